@@ -1,0 +1,1 @@
+"""Score-driven (GAS) time-series models as sktime forecasters."""

@@ -1,0 +1,1 @@
+"""The internal engine: arrays in, arrays out. Nothing here is public API."""

@@ -1,0 +1,94 @@
+"""Types, the warning class and message helpers that the whole package shares."""
+
+import difflib
+import pickle
+import sys
+import warnings
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+Value = Any  # a float, an array, or the symbol that stands for one while a formula is traced
+
+_PACKAGE = str(Path(__file__).parent.parent)
+
+
+class GASWarning(UserWarning):
+    """A fit or a forecast is doubtful. The message says why, and what to try."""
+
+
+class RowError(ValueError):
+    """An error at one row. The engine knows its position; the caller supplies its label."""
+
+    def __init__(self, template: str, row: int) -> None:
+        super().__init__(template, row)
+        self.template, self.row = template, row
+
+    def __str__(self) -> str:
+        return self.at(str(self.row))
+
+    def at(self, label: str) -> str:
+        """Return the message with the row called `label`."""
+        return self.template.replace("{row}", label)
+
+
+class ValueObject:
+    """Equal, hashed and printed by class and attributes, so that it can key a cache."""
+
+    def _key(self) -> tuple[Any, ...]:
+        items = vars(self).items()
+        return type(self), *(
+            (k, v if isinstance(v, Hashable) else pickle.dumps(v)) for k, v in items
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ValueObject) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def warn(message: str) -> None:
+    """Issue a `GASWarning` that points at the first caller outside this package and sktime."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__", "").startswith("sktime.")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GASWarning, stacklevel=level)
+
+
+def check_name(what: str, name: object, choices: Iterable[Any]) -> None:
+    """Refuse a name that is not among the choices, listing them and suggesting the nearest."""
+    choices = list(choices)
+    if isinstance(name, Hashable) and name in choices:
+        return
+    nearest = difflib.get_close_matches(str(name).lower(), map(str, choices), n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise ValueError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(choices, 40)}.")
+
+
+def check_whole(what: str, value: Any, least: int) -> int:
+    """Return `value` as an int, or refuse it if it is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """Join the first few items for a message, and count the rest."""
+    items = list(items)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest

@@ -1,0 +1,162 @@
+"""The base class of all families."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktime_gas.engine.common import Array, Value, ValueObject, check_name
+from sktime_gas.engine.distributions.support import SUPPORTS, Support
+from sktime_gas.engine.quantiles import invert_cdf
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a `Distribution`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in `time_varying_params`, `links` and the coefficient labels.
+    lower, upper : float, default=-inf and inf
+        Its open range, which also picks its default link: identity, log or logit.
+    role : {"level", "spread", "shape"}, default="level"
+        A "level" moves the centre of the distribution and a "spread" its width; both vary over
+        time by default. A "shape" (a tail shape or an end of the support) is constant by default.
+    """
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    role: str = "level"
+
+    def __post_init__(self) -> None:
+        check_name("role", self.role, ["level", "spread", "shape"])
+
+
+class Distribution(ValueObject, ABC):
+    """Base class of families. Subclass it to add your own.
+
+    Methods take the parameters in the order of `parameters`, and must broadcast over arrays.
+    `logpdf`, `information` and `deviation` are also traced, differentiated and compiled, so write
+    them with arithmetic, NumPy and SciPy ufuncs, ``np.where`` and `trigamma`, and without ``if``.
+
+    Attributes
+    ----------
+    parameters : sequence of Parameter
+    support : str
+        One of "real", "positive", "nonnegative" (with a mass at zero), "unit", "count", "integer"
+        and "binary".
+    name : str
+        Shown in summaries and messages. The class's name by default.
+    """
+
+    parameters: Sequence[Parameter]
+    support: str = "real"
+    name: str
+    _information_note = ""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    @abstractmethod
+    def logpdf(self, y: Value, /, *params: Value) -> Value:
+        """Return the log-density, or the log of the mass for whole numbers and atoms."""
+
+    @abstractmethod
+    def cdf(self, y: Value, /, *params: Value) -> Value:
+        """Return the probability of a value up to `y`, for `y` inside the support."""
+
+    @abstractmethod
+    def mean(self, *params: Value) -> Value:
+        """Return the mean: inf where it diverges, and NaN where it is undefined."""
+
+    @abstractmethod
+    def var(self, *params: Value) -> Value:
+        """Return the variance, or inf where it does not exist."""
+
+    @abstractmethod
+    def guess(self, y: Array) -> Sequence[float]:
+        """Return rough parameters for a sample, from which the static fit starts."""
+
+    def information(self, *params: Value) -> Sequence[Sequence[Value]] | None:
+        """Return the Fisher information as rows; only the lower triangle is read.
+
+        A family without it runs under ``scaling=0`` only.
+        """
+        return None
+
+    def ppf(self, p: Value, /, *params: Value) -> Value:
+        """Return quantiles. By default, invert `cdf`, which needs a finite variance."""
+        domain, mean, sd = self.domain, self.mean(*params), np.sqrt(self.var(*params))
+        if np.any(np.isinf(sd)):
+            raise NotImplementedError(f"{self.name} has no variance, so it must define ppf.")
+        inner = np.clip(p, 1e-300, 1 - 1e-16)
+        reach = sd * np.sqrt(1 / np.maximum(np.minimum(inner, 1 - inner), 1e-16))  # Chebyshev
+        low, high = np.maximum(mean - reach, domain.lower), np.minimum(mean + reach, domain.upper)
+        return invert_cdf(lambda x: self.probability(x, *params), inner, low, high, domain.discrete)
+
+    def sample(self, rng: np.random.Generator, size: int, /, *params: Value) -> Value:
+        """Draw `size` values; each parameter is a number or has that size. By default, by `ppf`."""
+        return self.ppf(rng.random(size), *params)
+
+    def deviation(self, y: Value, /, *params: Value) -> Value:
+        """Return y's signed distance from the centre, on the scale of the first parameter.
+
+        Define it for a location family. With a squared scale `sigma2`, it allows leverage.
+        """
+        return None
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        """Return ranges for parameters whose estimate could otherwise run off to infinity."""
+        return {}
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def domain(self) -> Support:
+        return SUPPORTS[self.support]
+
+    @property
+    def has_location(self) -> bool:
+        return type(self).deviation is not Distribution.deviation
+
+    @property
+    def leverage_index(self) -> int | None:
+        return self.names.index("sigma2") if self.has_location and "sigma2" in self.names else None
+
+    def valid(self, *params: Value) -> Value:
+        inside: Value = True
+        for parameter, value in zip(self.parameters, params, strict=True):
+            inside = inside & (value > parameter.lower) & (value < parameter.upper)
+        return inside
+
+    def log_density(self, y: Value, *params: Value) -> Value:
+        # `logpdf` for any y, inside the support or not
+        with np.errstate(all="ignore"):
+            outside = np.where(np.isnan(y), np.nan, -np.inf)
+            return np.where(self.domain.contains(y), self.logpdf(y, *params), outside)
+
+    def probability(self, y: Value, *params: Value) -> Value:
+        # `cdf` for any y, inside the support or not
+        domain = self.domain
+        with np.errstate(all="ignore"):
+            inside = self.cdf(np.floor(y) if domain.discrete else y, *params)
+        below = y < domain.lower if domain.closed else y <= domain.lower
+        return np.where(below, 0.0, np.where(y >= domain.upper, 1.0, inside))
+
+
+def spread_of(y: Array) -> float:
+    """Return the variance, or a tiny one in the data's units if the sample is constant."""
+    return float(np.var(y)) or (1e-6 * (abs(float(y[0])) or 1.0)) ** 2
+
+
+def robust_centre_and_spread(y: Array) -> tuple[float, float]:
+    """Return the median and a squared scale that a few outliers cannot move."""
+    low, centre, high = np.sort(y)[(np.array([0.16, 0.5, 0.84]) * len(y)).astype(int)]
+    return float(centre), float((high - low) ** 2 / 4) or spread_of(y)

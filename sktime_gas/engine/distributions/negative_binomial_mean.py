@@ -1,0 +1,69 @@
+"""The negative binomial family by its mean."""
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.common import Array, Value
+from sktime_gas.engine.compiler.functions import series
+from sktime_gas.engine.distributions.base import (
+    Distribution,
+    Parameter,
+)
+from sktime_gas.engine.distributions.poisson import draw_poisson, positive_mean
+
+_NODES = 40
+
+
+def _information_term(index: Value, mean: Value, r: Value) -> Value:
+    """Return one node of an integral over the generating function, in log t.
+
+    The usual sum over the counts would take as many terms as the mean is large.
+    """
+    first = np.log(3e-3 / (mean / r + mean + r + 1))
+    width = (np.log(30 / r) - first) / (_NODES - 1)
+    t = np.exp(first + width * index)
+    w = -np.expm1(-t)
+    gap = np.expm1(-mean * t) - t / w * np.expm1(-r * np.log1p(mean * w / r))
+    return width * t * np.exp(-r * t) * gap
+
+
+def size_information(mean: Value, r: Value) -> Value:
+    """Return the information about r = 1 / dispersion when the mean is held."""
+    nearly_poisson = 0.5 * (mean / (r * (r + mean))) ** 2  # where the integral cancels away
+    return np.where(r > 1e4, nearly_poisson, series(_information_term, _NODES, mean, r))
+
+
+class NegativeBinomialMean(Distribution):
+    """Mean `mean` and variance `mean` + `dispersion` * `mean`^2."""
+
+    name = "negative_binomial_mean"
+    parameters = (Parameter("mean", 0), Parameter("dispersion", 0, role="spread"))
+    support = "count"
+
+    def logpdf(self, y: Value, mean: Value, dispersion: Value) -> Value:
+        r = 1 / dispersion
+        ways = special.gammaln(y + r) - special.gammaln(r) - special.gammaln(y + 1)
+        return ways - y * np.log1p(r / mean) - r * np.log1p(dispersion * mean)
+
+    def information(self, mean: Value, dispersion: Value) -> list[list[Value]]:
+        own = size_information(mean, 1 / dispersion) / dispersion**4
+        return [[1 / self.var(mean, dispersion)], [0, own]]
+
+    def cdf(self, y: Value, mean: Value, dispersion: Value) -> Value:
+        return special.betainc(1 / dispersion, y + 1, 1 / (1 + dispersion * mean))
+
+    def sample(self, rng: np.random.Generator, size: int, mean: Value, dispersion: Value) -> Value:
+        return draw_poisson(rng, size, mean * dispersion * rng.standard_gamma(1 / dispersion, size))
+
+    def mean(self, mean: Value, dispersion: Value) -> Value:
+        return mean
+
+    def var(self, mean: Value, dispersion: Value) -> Value:
+        return mean * (1 + dispersion * mean)
+
+    def guess(self, y: Array) -> list[float]:
+        mean = positive_mean(y)
+        return [mean, max(y.var() / mean - 1, 0.1) / mean]
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        return {"dispersion": (1e-3 / max(y.mean(), 1.0), 1e4)}  # 0.1% above Poisson's variance

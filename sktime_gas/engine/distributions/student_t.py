@@ -1,0 +1,74 @@
+"""Student's t with a location and a scale."""
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.common import Array, Value
+from sktime_gas.engine.compiler.functions import trigamma
+from sktime_gas.engine.distributions.base import (
+    Distribution,
+    Parameter,
+    robust_centre_and_spread,
+)
+
+NU_LIMITS = (0.3, 500.0)
+
+
+class StudentT(Distribution):
+    """Location `mu`, squared scale `sigma2` and `nu` degrees of freedom."""
+
+    name = "t"
+    parameters = (
+        Parameter("mu"),
+        Parameter("sigma2", 0, role="spread"),
+        Parameter("nu", 0, role="shape"),
+    )
+
+    def logpdf(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
+        constant = (
+            special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - 0.5 * np.log(np.pi * nu)
+        )
+        return (
+            constant - 0.5 * np.log(sigma2) - (nu + 1) / 2 * np.log(1 + (y - mu) ** 2 / nu / sigma2)
+        )
+
+    def information(self, mu: Value, sigma2: Value, nu: Value) -> list[list[Value]]:
+        tails = (trigamma(nu / 2) - trigamma((nu + 1) / 2)) / 4
+        tails = tails - (nu + 5) / (2 * nu * (nu + 1) * (nu + 3))
+        return [
+            [(nu + 1) / ((nu + 3) * sigma2)],
+            [0, nu / (2 * (nu + 3) * sigma2**2)],
+            [0, -1 / ((nu + 1) * (nu + 3) * sigma2), tails],
+        ]
+
+    def deviation(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
+        return y - mu
+
+    def cdf(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
+        return special.stdtr(nu, (y - mu) / np.sqrt(sigma2))
+
+    def ppf(self, p: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
+        # The lower tail alone is used, where SciPy keeps its precision.
+        tail = np.minimum(p, 1 - p)
+        size = np.where(tail > 0, np.abs(special.stdtrit(nu, tail)), np.inf)
+        return mu + np.sqrt(sigma2) * np.sign(p - 0.5) * size
+
+    def sample(
+        self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, nu: Value
+    ) -> Value:
+        return mu + rng.standard_normal(size) * np.sqrt(
+            sigma2 * (nu / 2) / rng.standard_gamma(nu / 2, size)
+        )
+
+    def mean(self, mu: Value, sigma2: Value, nu: Value) -> Value:
+        return np.where(nu > 1, mu, np.nan)
+
+    def var(self, mu: Value, sigma2: Value, nu: Value) -> Value:
+        return sigma2 * nu / np.maximum(nu - 2, 0.0)
+
+    def guess(self, y: Array) -> list[float]:
+        centre, spread = robust_centre_and_spread(y)
+        return [centre, 0.85 * spread, 6.0]
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        return {"nu": NU_LIMITS}

@@ -1,0 +1,1 @@
+"""Maximum likelihood: coordinates, starting values, optimizers and standard errors."""

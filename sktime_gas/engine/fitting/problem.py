@@ -1,0 +1,44 @@
+"""Sets up one estimation: the constant fit, the scales, and the objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.common import Array
+from sktime_gas.engine.fitting.objective import Objective
+from sktime_gas.engine.fitting.options import Options
+from sktime_gas.engine.fitting.scales import Scales, scales_at
+from sktime_gas.engine.fitting.signal import Sketch, noisy_signal, sketch
+from sktime_gas.engine.fitting.static import static_fit
+from sktime_gas.engine.spec import Spec
+
+_ROUGH = 1e-3  # tolerance of the constant fits, which only seed the search
+
+
+class Problem(NamedTuple):
+    """An objective, with what the data say before any search."""
+
+    objective: Objective
+    static: Array  # the constant model's parameters on the link scale
+    scales: Scales
+    sketch: Sketch | None
+
+
+def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None) -> Problem:
+    """Return the problem of estimating this model on these data."""
+    observed = y[~np.isnan(y)]
+    constant = [name for i, name in enumerate(spec.family.names) if i not in spec.varying]
+    labels = {f"omega[{name}]" for name in constant}
+    held = {label: value for label, value in options.fixed.items() if label in labels}
+    centre = static = static_fit(spec, observed, held, tol=_ROUGH)
+    moving = spec.lead in spec.varying or spec.lead in spec.exog_params
+    signal = noisy_signal(spec, y, static) if moving else None
+    outline = None if signal is None else sketch(spec, signal, X)
+    if outline is not None and 0.3 < outline.explained < 1 - 1e-12:
+        # The constant fit mistakes the leading parameter's moves for noise; take them out.
+        rows = np.flatnonzero(np.isfinite(outline.fitted))
+        offset = outline.fitted[rows] - outline.mean
+        centre = static_fit(spec, y[rows], held, offset, static, _ROUGH)
+    scales = scales_at(spec, centre, observed)
+    limits = spec.family.search_limits(observed)
+    return Problem(Objective(spec, options, scales, y, X, initial, limits), static, scales, outline)

@@ -1,0 +1,61 @@
+"""Fits of a family with constant parameters."""
+
+import math
+
+import numpy as np
+
+from sktime_gas.engine.common import Array
+from sktime_gas.engine.fitting.objective import Objective
+from sktime_gas.engine.fitting.options import Options
+from sktime_gas.engine.fitting.quasi_newton import quasi_newton
+from sktime_gas.engine.fitting.scales import scales_at
+from sktime_gas.engine.spec import Spec
+
+_REACH = 25.0  # how many large moves an estimate may stray from the family's guess
+
+
+def rough_fit(spec: Spec, y: Array) -> Array:
+    """Return the family's guess on the link scale. `y` has no missing values."""
+    with np.errstate(all="ignore"):
+        guess = np.array(spec.family.guess(y), dtype=float)
+    if guess.shape != (len(spec.links),) or not spec.family.valid(*guess):
+        raise ValueError(
+            f"{spec.family.name} found no valid parameters for these data (its guess was {guess}). "
+            "Check y for extreme values, rescale it, or try another family."
+        )
+    return np.nan_to_num(spec.to_link(guess), nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def static_fit(
+    spec: Spec,
+    y: Array,
+    held: dict[str, float] | None = None,
+    offset: Array | None = None,
+    start: Array | None = None,
+    tol: float = 1e-9,
+) -> Array:
+    """Return the maximum-likelihood parameters on the link scale. `y` has no missing values.
+
+    `held` fixes some, by the label of their omega. `offset` is added to the leading parameter.
+    """
+    constant = spec.constant(None if offset is None else spec.lead)
+    centre = rough_fit(constant, y) if start is None else start.copy()
+    fixed = dict(held or {})
+    for i, name in enumerate(spec.family.names):
+        centre[i] = fixed.get(f"omega[{name}]", centre[i])
+    if offset is not None:
+        fixed[f"beta[{spec.family.names[spec.lead]},offset]"] = 1.0
+    if len(fixed) == len(centre) + (offset is not None) or y.min() == y.max():
+        return centre  # a constant sample has no maximum
+    X = np.empty((len(y), 0)) if offset is None else offset[:, None]
+    scales, limits = scales_at(constant, centre, y), spec.family.search_limits(y)
+    objective = Objective(constant, Options(fixed), scales, y, X, None, limits)
+    box = objective.coordinates
+    box.lower, box.upper = (
+        np.clip(box.lower, -_REACH, box.upper),
+        np.clip(box.upper, box.lower, _REACH),
+    )
+    z = np.clip(0.0, box.lower, box.upper)
+    if objective.value(z) == math.inf:
+        return centre
+    return box.coefficients(quasi_newton(objective, z, tol, 100).z)[: len(centre)]

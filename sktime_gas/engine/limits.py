@@ -1,0 +1,13 @@
+"""Size limits, so that an impossible request is refused before it takes the machine's memory."""
+
+MAX_LAG = 20_000
+MAX_STORED_VALUES = 400_000_000  # 3.2 GB
+MAX_SIMULATED_VALUES = 1_000_000_000  # about a minute
+MAX_HORIZON = 5_000_000
+MAX_SEASONAL_STATES = 500
+
+
+def check_limit(what: str, size: float, limit: int, remedy: str) -> None:
+    """Refuse a size above its limit, stating both."""
+    if size > limit:
+        raise ValueError(f"{what} is {size:,.0f}, above the limit of {limit:,}. {remedy}")
