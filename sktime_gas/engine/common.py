@@ -4,7 +4,9 @@ import difflib
 import pickle
 import sys
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -17,6 +19,7 @@ IntArray = NDArray[np.int64]
 Value = Any  # a float, an array, or the symbol that stands for one while a formula is traced
 
 _PACKAGE = str(Path(__file__).parent.parent)
+_held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class GASWarning(UserWarning):
@@ -60,6 +63,9 @@ class ValueObject:
 
 def warn(message: str) -> None:
     """Issue a `GASWarning` that points at the first caller outside this package and sktime."""
+    if (held := _held_warnings.get()) is not None:
+        held.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and (
@@ -68,6 +74,17 @@ def warn(message: str) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GASWarning, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings instead of issuing them, so that a worker can return them."""
+    held: list[str] = []
+    token = _held_warnings.set(held)
+    try:
+        yield held
+    finally:
+        _held_warnings.reset(token)
 
 
 def check_name(what: str, name: object, choices: Iterable[Any]) -> None:

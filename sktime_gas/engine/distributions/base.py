@@ -1,9 +1,11 @@
 """The base class of all families."""
 
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -57,6 +59,7 @@ class Distribution(ValueObject, ABC):
     support: str = "real"
     name: str
     _information_note = ""
+    _kinked = False  # whether the log-density has a corner in its location
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -131,10 +134,8 @@ class Distribution(ValueObject, ABC):
         return self.names.index("sigma2") if self.has_location and "sigma2" in self.names else None
 
     def valid(self, *params: Value) -> Value:
-        inside: Value = True
-        for parameter, value in zip(self.parameters, params, strict=True):
-            inside = inside & (value > parameter.lower) & (value < parameter.upper)
-        return inside
+        pairs = zip(self.parameters, params, strict=True)
+        return reduce(operator.and_, ((value > p.lower) & (value < p.upper) for p, value in pairs))
 
     def log_density(self, y: Value, *params: Value) -> Value:
         # `logpdf` for any y, inside the support or not

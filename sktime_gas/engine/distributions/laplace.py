@@ -15,6 +15,7 @@ class Laplace(Distribution):
 
     name = "laplace"
     parameters = Normal.parameters
+    _kinked = True
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value) -> Value:
         return -0.5 * np.log(4 * sigma2) - np.abs(y - mu) / np.sqrt(sigma2)

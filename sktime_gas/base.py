@@ -1,0 +1,303 @@
+"""sktime's hooks, which both forecasters share."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.utils.validation.forecasting import check_fh
+
+from sktime_gas.data import storage
+from sktime_gas.data.broadcast import Broadcast
+from sktime_gas.data.cleaning import clean
+from sktime_gas.data.panel import Key, Layout, join, split_regressors, split_targets
+from sktime_gas.data.series import FittedSeries, Labelled, Request, naming_rows
+from sktime_gas.engine.common import Array, check_name, check_whole, listing, warn
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.forecasting.track import Recipe
+from sktime_gas.engine.limits import MAX_HORIZON, check_limit
+
+_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+
+class ScoreDrivenForecaster(BaseForecaster):
+    """Fits a recipe to each series of y, and forecasts from the results.
+
+    Panels are taken whole rather than broadcast by sktime, which would rule out `predict_proba`
+    and updates of only some series.
+    """
+
+    _tags = {
+        "authors": "The sktime-gas developers",
+        "maintainers": "The sktime-gas developers",
+        "y_inner_mtype": _FRAMES,
+        "X_inner_mtype": _FRAMES,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "capability:random_state": True,
+        "capability:non_contiguous_X": False,
+        "capability:categorical_in_X": False,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+        "property:randomness": "derandomized",
+    }
+
+    point: str
+    n_paths: int
+    parameter_uncertainty: bool
+    on_error: str
+    random_state: Any
+    verbose: int
+
+    def _recipe(self, regressors: list[Any]) -> tuple[Recipe, list[Any]]:
+        """Check the arguments; return the way to fit a series, and the columns of X that it uses."""
+        raise NotImplementedError
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
+        return super()._check_X_y(X=clean(X, "X"), y=clean(y, "y"), **kwargs)
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
+        """Leave frequencies to the calendar: sktime's arithmetic errs at holidays and clock changes."""
+        if fh is None:
+            return super()._check_fh(fh, pred_int)
+        if isinstance(fh, int | np.integer | range):
+            size = len(fh) if isinstance(fh, range) else int(fh)
+            check_limit("The number of steps in fh", size, MAX_HORIZON, "Shorten fh.")
+        self._fh = check_fh(fh)
+        return self._fh
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        """Leave the cutoff to `_keep`, which sets it only once the work has succeeded."""
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        check_name("point", self.point, ["mean", "median"])
+        check_name("on_error", self.on_error, ["raise", "skip"])
+        check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
+        check_whole("n_paths", self.n_paths, 1)
+        y, X = clean(y, "y"), clean(X, "X")  # again, for input that sktime has converted
+        recipe, regressors = self._recipe([] if X is None else list(X.columns))
+        layout = self._layout = Layout(list(y.index.names), list(y.columns), regressors)
+        exog, entropy = split_regressors(X, layout), self._entropy()
+        jobs = {
+            key: (values, exog.get(key[0]), layout.seed(entropy, key))
+            for key, values in split_targets(y, layout).items()
+        }
+        task = partial(FittedSeries.fit, recipe=recipe, regressors=tuple(map(str, regressors)))
+        series, self._failures = self._broadcast().run(task, jobs)
+        self._keep(series)
+        return self
+
+    def _entropy(self) -> int:
+        state = self.random_state
+        if isinstance(state, np.random.RandomState | np.random.Generator):
+            return int.from_bytes(copy.deepcopy(state).bytes(8))
+        if state is None:
+            return int(np.random.default_rng().integers(2**63))
+        return check_whole("random_state", state, 0)
+
+    def _broadcast(self) -> Broadcast:
+        config = {} if self._layout.is_single else self.get_config()
+        backend = config.get("backend:parallel"), config.get("backend:parallel:params")
+        return Broadcast(self._layout, *backend, self.on_error == "skip")
+
+    def _keep(self, series: dict[Key, FittedSeries]) -> None:
+        latest = max(series.values(), key=FittedSeries.last_stamp)
+        if self._layout.is_single:
+            with naming_rows(latest.calendar):
+                latest.track.tapes()  # now, so that the next update filters only its own rows
+        self._series, self._cutoff = series, latest.cutoff().rename(self._layout.index_names[-1])
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        before = dict(vars(self), _converter_store_y=dict(self._converter_store_y))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Merge new or revised rows by label, and move the cutoff to the last of them.
+
+        If this fails, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y : Series or DataFrame
+            New rows, rows seen before, or both. In a panel, it may hold only some series.
+        X : DataFrame, optional
+            The regressors for the new rows.
+        update_params : bool, default=True
+            Estimate again on all rows, starting from the current estimates. If False, keep the
+            coefficients and filter from the first row that changed.
+
+        Returns
+        -------
+        self
+        """
+        with self._all_or_nothing():
+            return super().update(y, X, update_params)
+
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> Self:
+        layout = self._layout
+        targets = split_targets(clean(y, "y"), layout)
+        exog = split_regressors(clean(X, "X"), layout)
+        if new := [key for key in targets if key not in self._series and key not in self._failures]:
+            names = listing(map(layout.describe, new))
+            raise ValueError(f"y has series that fit did not see: {names}. Call fit on all series.")
+        recipe = self._recipe(layout.regressors)[0] if update_params else None
+        jobs = {
+            key: (self._series[key], values, exog.get(key[0]), recipe)
+            for key, values in targets.items()
+            if key in self._series
+        }
+        updated, failures = self._broadcast().run(FittedSeries.updated, jobs)
+        self._keep(self._series | updated)
+        self._failures = {k: v for k, v in self._failures.items() if k not in updated} | failures
+        return self
+
+    def _predict_moving_cutoff(
+        self,
+        y: Any,
+        cv: Any,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Roll through y as sktime does, without its step back, which needs a frequency."""
+        from sktime.forecasting.base._base import _format_moving_cutoff_predictions
+
+        model, forecasts, cutoffs = copy.copy(self) if reset_forecaster else self, [], []
+        as_series = self._y_metadata["mtype"] == "pd.Series"
+        if as_series:
+            y = y.iloc[:, 0].rename(self._converter_store_y.get("name"))
+        for window, _ in cv.split(y):
+            forecasts.append(model.update(y.iloc[window], X, update_params).predict(cv.get_fh(), X))
+            cutoffs.append(model.cutoff)
+        return _format_moving_cutoff_predictions(forecasts, cutoffs)
+
+    def _forecast_each(
+        self,
+        summarise: Callable[[Predictive], Any],
+        fh: ForecastingHorizon,
+        X: pd.DataFrame | None,
+        n_paths: int | None = None,
+    ) -> dict[Key, Labelled]:
+        """Apply a function to each series' forecast."""
+        if X is not None and not self._layout.regressors and self._recipe(list(X.columns))[1]:
+            warn("X is ignored, because fit was given no regressors. Pass X to fit as well.")
+        n_paths = check_whole("n_paths", self.n_paths if n_paths is None else n_paths, 1)
+        request = Request(fh.to_pandas(), fh.is_relative, n_paths, bool(self.parameter_uncertainty))
+        exog = split_regressors(clean(X, "X"), self._layout)
+        jobs = {key: (series, exog.get(key[0])) for key, series in self._series.items()}
+        return self._broadcast().run(partial(_forecast_one, summarise, request), jobs)[0]
+
+    def _by_level(self, table: pd.DataFrame, *levels: list[Any]) -> pd.DataFrame:
+        """Label the columns as sktime does, with y's column on top even if it is the only one."""
+        names = self._layout.columns
+        if len(names) > 1:
+            names = table.columns.get_level_values(0).unique()
+        table.columns = pd.MultiIndex.from_product([names, *levels])
+        return table
+
+    def _tabulate(
+        self, summarise: Callable[[Predictive], Array], fh: Any, X: Any, *levels: list[Any]
+    ) -> pd.DataFrame:
+        results = self._forecast_each(summarise, fh, X)
+        if not levels:
+            return join(self._layout, results, None)
+        width = pd.RangeIndex(np.prod([len(level) for level in levels]))
+        return self._by_level(join(self._layout, results, width), *levels)
+
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
+        return self._tabulate(partial(summaries.point, kind=self.point), fh, X)
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: Any, alpha: list[float]
+    ) -> pd.DataFrame:
+        return self._tabulate(partial(summaries.quantiles, levels=alpha), fh, X, alpha)
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: Any, coverage: list[float]
+    ) -> pd.DataFrame:
+        levels = [0.5 + side * c / 2 for c in coverage for side in (-1, 1)]
+        summarise = partial(summaries.quantiles, levels=levels)
+        return self._tabulate(summarise, fh, X, coverage, ["lower", "upper"])
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
+    ) -> pd.DataFrame:
+        if not cov:
+            return self._tabulate(summaries.variance, fh, X)
+        results = self._forecast_each(summaries.covariance, fh, X)
+        times = [result.time for result in results.values()]
+        if any(result.values.shape[1] < len(fh) for result in results.values()):
+            raise ValueError(
+                "cov=True needs a forecast at every step, but fh starts before y does."
+            )
+        # Series that end at different times share only their steps.
+        steps = times[0] if all(time.equals(times[0]) for time in times) else fh.to_pandas()
+        return self._by_level(join(self._layout, results, steps), steps)
+
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        from sktime_gas.proba import join_distributions  # skpro is slow to import
+
+        if not marginal:
+            warn(
+                "predict_proba gives each step's marginal distribution. Use simulate for joint paths."
+            )
+        results: Any = self._forecast_each(summaries.distributions, fh, X)
+        nominal = any(series.calendar.spacing.by_row for series in self._series.values())
+        return join_distributions(self._layout, results, nominal)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _converter_store_y=dict(self._converter_store_y))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self), format_version=storage.FORMAT_VERSION)
+        if "_series" in state:
+            state["_layout"] = self._layout._asdict()
+            state["_series"] = {key: storage.to_plain(one) for key, one in self._series.items()}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        storage.check_version(state.pop("format_version", None))
+        if "_series" in state:
+            state["_layout"] = Layout(**state["_layout"])
+            state["_series"] = {
+                key: storage.from_plain(one) for key, one in state["_series"].items()
+            }
+        vars(self).update(state)
+
+
+def _forecast_one(
+    summarise: Callable[[Predictive], Any],
+    request: Request,
+    series: FittedSeries,
+    X: Labelled | None,
+) -> Labelled:
+    stamps, forecast = series.forecast(request, X)
+    early = stamps[: len(stamps) - len(forecast.steps)]
+    if len(early):
+        message = f"fh reaches before the first row of y, at {series.calendar.names(early)}"
+        if not len(forecast.steps):
+            raise ValueError(f"{message}, and no forecast exists there. Ask for later steps.")
+        warn(f"{message}. The forecasts there are NaN.")
+    with naming_rows(series.calendar):
+        values = summarise(forecast)
+    if len(early) and isinstance(values, np.ndarray):
+        values = np.vstack([np.full((len(early), values.shape[1]), np.nan), values])
+    return Labelled(series.calendar.labels(stamps), values)

@@ -1,0 +1,1 @@
+"""Labels, calendars and panels: from pandas to the engine's arrays, and back."""

@@ -1,0 +1,1 @@
+"""Forecasts from a fitted model: its history, simulated paths and their distributions."""

@@ -1,0 +1,40 @@
+"""One-step residuals of a track. They are NaN where y is missing."""
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.common import Array, check_name, warn
+from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.forecasting.track import RESIDUALS, Track
+
+KINDS = ("quantile", "pit", "pearson", "score")
+
+
+def residuals(track: Track, kind: str) -> Array:
+    """Return one column, or for "score" one for each time-varying parameter of the main model."""
+    check_name("kind", kind, KINDS)
+    y, X = track.arrays()
+    if kind == "score":
+        model = track.fit.model
+        first = model.recursion.params.stop
+        shocks = track.tape()[:, first : first + len(model.spec.varying)]
+        return np.where(np.isnan(y)[:, None], np.nan, shocks)
+    result, row, rng = np.empty(len(y)), 0, track.rng(RESIDUALS)
+    for mixture in Predictive(track, np.arange(1 - len(y), 1), X[:0], 1, False).marginals():
+        rows = slice(row, row := row + len(mixture))
+        x = y[rows]
+        if kind == "pearson":
+            variance = mixture.var()
+            if not np.isfinite(variance).all():
+                warn("Pearson residuals are NaN where the variance does not exist. Use 'quantile'.")
+            result[rows] = (x - mixture.mean()) / np.sqrt(
+                np.where(variance < np.inf, variance, np.nan)
+            )
+            continue
+        pit = mixture.cdf(x)
+        if mixture.domain.discrete or mixture.domain.closed:
+            # Spreading each mass evenly makes the transform of a right model uniform.
+            atom = mixture.domain.discrete | (x == mixture.domain.lower)
+            pit -= rng.random(len(x)) * np.where(atom, pit - mixture.cdf(x - 1), 0.0)
+        result[rows] = pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53))
+    return np.where(np.isnan(y), np.nan, result)[:, None]

@@ -1,0 +1,127 @@
+"""The numbers that users ask of a forecast. Each function returns one row for each step."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sktime_gas.engine.common import Array, warn
+from sktime_gas.engine.forecasting.integrals import tail_mean
+from sktime_gas.engine.forecasting.mixture import Mixture
+from sktime_gas.engine.forecasting.predictive import Predictive
+
+
+def _stream(forecast: Predictive, cumulative: bool) -> Iterable[Mixture]:
+    if not cumulative:
+        return forecast.marginals()
+    return forecast.totals()
+
+
+def point(forecast: Predictive, kind: str) -> Array:
+    """Return the mean or the median."""
+    if kind == "median":
+        return quantiles(forecast, [0.5])
+    means = np.concatenate([mixture.mean() for mixture in forecast.marginals()])
+    if not np.isfinite(means).all():
+        raise ValueError(
+            f"The mean does not exist at step {forecast.steps[np.isfinite(means).argmin()]}: the "
+            f"tails of the fitted {forecast.track.fit.model.spec.family.name!r} are too heavy. "
+            "Use point='median', or predict_quantiles."
+        )
+    return means[:, None]
+
+
+def quantiles(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
+    """Return one column for each level, of y or of its sum from step 1."""
+    return np.vstack([m.ppf(np.tile(levels, (len(m), 1))) for m in _stream(forecast, cumulative)])
+
+
+def shortfall(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
+    """Return the mean beyond each level's quantile, of y or of its sum from step 1."""
+    rows = [
+        np.column_stack([tail_mean(m, a) for a in levels]) for m in _stream(forecast, cumulative)
+    ]
+    return _flag_infinite(np.vstack(rows), "expected shortfall")
+
+
+def variance(forecast: Predictive) -> Array:
+    """Return the variance."""
+    values = np.concatenate([mixture.var() for mixture in forecast.marginals()])
+    return _flag_infinite(values[:, None], "variance")
+
+
+def _flag_infinite(values: Array, what: str) -> Array:
+    if not np.isfinite(values).all():
+        warn(
+            f"The {what} does not exist, because the fitted tails are too heavy, and is given as "
+            "infinite. Use quantiles or intervals instead."
+        )
+    return values
+
+
+def covariance(forecast: Predictive) -> Array:
+    """Return the covariance across steps: the paths' correlation, scaled to `variance`.
+
+    The errors of in-sample forecasts, which each look one step ahead, are uncorrelated.
+    """
+    forecast.check_storage(max(2, len(forecast.steps) // forecast.n_paths))
+    sd, ahead = np.sqrt(variance(forecast)), forecast.steps > 0
+    correlation = np.eye(len(sd))
+    with np.errstate(all="ignore"):
+        if ahead.sum() > 1:
+            paths = draws(forecast)[ahead]
+            paths = paths[:, ~np.isnan(paths).any(axis=0)]
+            correlation[np.ix_(ahead, ahead)] = np.nan_to_num(np.corrcoef(paths))
+            np.fill_diagonal(correlation, 1.0)
+        return np.where(correlation == 0, 0.0, correlation * sd * sd.T)
+
+
+def draws(forecast: Predictive) -> Array:
+    """Return joint scenarios, one column a path."""
+    paths = _stack(forecast, (m.draws for m in forecast.scenarios()), forecast.n_paths)
+    if len(forecast.track.ensemble.fits) > 1:  # so that any first few paths mix the models
+        return paths[:, np.random.default_rng(0).permutation(forecast.n_paths)]
+    return paths
+
+
+def parameter_paths(forecast: Predictive) -> Array:
+    """Return the parameters behind `draws`: all paths of the first, then of the next."""
+    k, members = len(forecast.track.fit.model.spec.links), np.arange(forecast.n_paths)
+    blocks = (
+        np.hstack([p[:, members % p.shape[1]] for p in m.parts[0].params])
+        for m in forecast.scenarios(k)
+    )
+    return _stack(forecast, blocks, k * forecast.n_paths)
+
+
+def _stack(forecast: Predictive, blocks: Iterable[Array | None], columns: int) -> Array:
+    """Stack blocks of rows without holding them all at once."""
+    result, row = None, 0
+    for block in blocks:
+        assert block is not None
+        if result is None:
+            whole = len(block) == len(forecast.steps)
+            result = block if whole else np.empty((len(forecast.steps), columns))
+        result[row : row + len(block)] = block
+        row += len(block)
+    assert result is not None
+    return result
+
+
+def parameters(forecast: Predictive, levels: list[float] | None) -> Array:
+    """Return each parameter's expected value, or its quantiles at all the levels."""
+
+    def summarise(values: Array) -> Array:
+        if levels is None:
+            return values.mean(axis=1, keepdims=True)
+        return np.quantile(values, levels, axis=1).T
+
+    return np.vstack(
+        [np.hstack([*map(summarise, m.parts[0].params)]) for m in forecast.marginals()]
+    )
+
+
+def distributions(forecast: Predictive) -> list[Mixture]:
+    """Return the steps' distributions themselves, in blocks of rows."""
+    if forecast.steps[-1] > 1:
+        forecast.check_storage(2 + len(forecast.track.fit.model.spec.varying))
+    return list(forecast.marginals())

@@ -1,0 +1,253 @@
+"""The forecaster for one score-driven model of the user's choosing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.data.cleaning import clean
+from sktime_gas.data.panel import split_regressors
+from sktime_gas.engine.common import check_whole
+from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.forecasting.resampling import draw_series
+from sktime_gas.engine.limits import MAX_HORIZON, check_limit
+from sktime_gas.engine.links import Link
+from sktime_gas.engine.recipe import OneModel
+from sktime_gas.estimates import EstimatedForecaster
+
+_STRUCTURE = [
+    "distribution",
+    "score_lags",
+    "ar_lags",
+    "scaling",
+    "time_varying_params",
+    "links",
+    "fisher",
+    "exog_params",
+    "exog_mode",
+    "leverage",
+    "trend",
+    "sp",
+    "seasonal",
+    "harmonics",
+]
+_SETTINGS = [
+    "fixed",
+    "bounds",
+    "start",
+    "enforce_stability",
+    "optimizer",
+    "n_starts",
+    "tol",
+    "max_iter",
+    "verbose",
+]
+
+
+class GASForecaster(EstimatedForecaster):
+    """A generalized autoregressive score (GAS) model, estimated by maximum likelihood.
+
+    Each time-varying parameter of the distribution follows, on the scale of its link,
+    ``g[t+1] = omega + sum(A_i * s[t-i+1]) + sum(B_j * g[t-j+1])``, where ``s`` is the scaled score
+    of the last observation. Regressors, a trend and seasons add to that.
+
+    Parameters
+    ----------
+    distribution : str or Distribution, default="normal"
+        The family, such as "t", "gamma_mean", "negative_binomial_mean" or "beta_mean".
+    score_lags : int or sequence of int, default=1
+        The lags of the score: n means 1 to n, a sequence means just those, and 0 none.
+    ar_lags : int or sequence of int, default=1
+        The autoregressive lags, likewise.
+    scaling : {0, 0.5, 1}, default=1.0
+        The power of the inverse Fisher information that scales the score.
+    time_varying_params : str, sequence of str or "all", optional
+        By default, all parameters but tail shapes and the ends of the support.
+    links : dict, optional
+        Maps parameters to "identity", "log", "logit" or a `Link`. By default each link keeps its
+        parameter in range.
+    fisher : {"varying", "full", "diagonal"}, default="varying"
+        Scale by the information of the time-varying parameters, of all, or by its diagonal.
+    initialization : {"auto", "unconditional", "static", "seasonal"} or array, default="auto"
+        The parameters in the first L rows, where L is the largest lag. An array has shape
+        (L, parameters), on the natural scale. "auto" is "seasonal" if L is at least 4, each of the
+        L positions has 5 distinct values, and there are no regressors or components; else "static"
+        for joint regressors or a fixed unit root; else "unconditional".
+    fixed : dict, optional
+        Coefficients to hold, by label. If all are held, `fit` only filters.
+    bounds : dict, optional
+        A (lower, upper) pair by label, with None for no limit. It replaces any default bound.
+    start : dict, optional
+        Values by label for the first start.
+    enforce_stability : bool, default=True
+        Keep the autoregression stationary and the filter invertible. With one score lag, also keep
+        the loading of a spread or a shape from going negative.
+    optimizer : {"auto", "nelder-mead", "l-bfgs-b", "slsqp", "trust-constr"}, default="auto"
+        "auto" is a quasi-Newton search made for this likelihood. The others are SciPy's.
+    n_starts : int, default=3
+        How many starting points to try. They come from the data, not from `random_state`.
+    tol : float, optional
+        Stop when less log-likelihood than this is left to gain. By default 1e-7.
+    max_iter : int, optional
+        The most iterations from each start.
+    exog_params : str, sequence of str or "all", optional
+        The parameters that the columns of X move. By default the first time-varying one; an empty
+        list ignores X.
+    exog_mode : {"separate", "joint"}, default="separate"
+        Add the regressors after the recursion, or inside it, where their effect lingers.
+    leverage : bool, default=False
+        Let the sign of a shock move `sigma2`.
+    parameter_uncertainty : bool, default=False
+        Carry the error in the estimated coefficients into every forecast.
+    trend : {None, "level", "damped", "linear"}, default=None
+        A score-driven trend in the first time-varying parameter.
+    sp : float or sequence of float, optional
+        Seasonal periods of that parameter, such as 12, 52.18 or [48, 336].
+    seasonal : {"auto", "dummy", "trigonometric"}, default="auto"
+        "auto" uses dummies for the shortest period if it is whole and at most 24, and else waves.
+    harmonics : int or sequence of int, optional
+        The number of harmonics of each trigonometric period. By default up to 10.
+    point : {"mean", "median"}, default="mean"
+        What `predict` returns.
+    n_paths : int, default=10_000
+        The simulated paths behind forecasts beyond step 1.
+    on_error : {"raise", "skip"}, default="raise"
+        Whether one failing series among several stops the run, or is reported and left out.
+    random_state : int, optional
+        Seeds the simulations.
+    verbose : {0, 1, 2, 3}, default=0
+        Print 1: each start's log-likelihood and the bootstrap's progress, 2: also the optimizer's
+        report, 3: also each iteration.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_lynx
+    >>> from sktime_gas import GASForecaster
+    >>> forecaster = GASForecaster("lognormal", 2, 2, time_varying_params=["mu"], random_state=0)
+    >>> quantiles = forecaster.fit(load_lynx()).predict_quantiles([1, 2, 3], alpha=[0.1, 0.9])
+    >>> quantiles.shape
+    (3, 2)
+    >>> list(forecaster.coef_.index)
+    ['omega[mu]', 'omega[sigma2]', 'A1[mu]', 'A2[mu]', 'B1[mu]', 'B2[mu]']
+    """
+
+    def __init__(
+        self,
+        distribution: str | Distribution = "normal",
+        score_lags: int | Sequence[int] = 1,
+        ar_lags: int | Sequence[int] = 1,
+        scaling: float = 1.0,
+        time_varying_params: str | Sequence[str] | None = None,
+        *,
+        links: Mapping[str, str | Link] | None = None,
+        fisher: str = "varying",
+        initialization: Any = "auto",
+        fixed: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        start: Mapping[str, float] | None = None,
+        enforce_stability: bool = True,
+        optimizer: str = "auto",
+        n_starts: int = 3,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        exog_params: str | Sequence[str] | None = None,
+        exog_mode: str = "separate",
+        leverage: bool = False,
+        parameter_uncertainty: bool = False,
+        trend: str | None = None,
+        sp: float | Sequence[float] | None = None,
+        seasonal: str = "auto",
+        harmonics: int | Sequence[int] | None = None,
+        point: str = "mean",
+        n_paths: int = 10_000,
+        on_error: str = "raise",
+        random_state: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.distribution = distribution
+        self.score_lags = score_lags
+        self.ar_lags = ar_lags
+        self.scaling = scaling
+        self.time_varying_params = time_varying_params
+        self.links = links
+        self.fisher = fisher
+        self.initialization = initialization
+        self.fixed = fixed
+        self.bounds = bounds
+        self.start = start
+        self.enforce_stability = enforce_stability
+        self.optimizer = optimizer
+        self.n_starts = n_starts
+        self.tol = tol
+        self.max_iter = max_iter
+        self.exog_params = exog_params
+        self.exog_mode = exog_mode
+        self.leverage = leverage
+        self.parameter_uncertainty = parameter_uncertainty
+        self.trend = trend
+        self.sp = sp
+        self.seasonal = seasonal
+        self.harmonics = harmonics
+        self.point = point
+        self.n_paths = n_paths
+        self.on_error = on_error
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    def _recipe(self, regressors: list[Any]) -> tuple[OneModel, list[Any]]:
+        structure, settings = (
+            {n: getattr(self, n) for n in names} for names in (_STRUCTURE, _SETTINGS)
+        )
+        recipe = OneModel(structure, settings, self.initialization, tuple(map(str, regressors)))
+        return recipe, regressors if recipe.spec.regressors else []
+
+    def draw_series(self, n_rows: int, X: pd.DataFrame | None = None) -> pd.Series:
+        """Draw a new series from the fitted coefficients or, before `fit`, from those in `fixed`.
+
+        Parameters
+        ----------
+        n_rows : int
+            Its length.
+        X : DataFrame, optional
+            The regressors, one row for each row of the series.
+
+        Returns
+        -------
+        Series
+            With X's index, or else numbered from 0.
+
+        Examples
+        --------
+        >>> fixed = {"omega[rate]": 0.1, "A1[rate]": 0.2, "B1[rate]": 0.9}
+        >>> len(GASForecaster("poisson", fixed=fixed, random_state=0).draw_series(100))
+        100
+        """
+        check_limit("n_rows", check_whole("n_rows", n_rows, 1), MAX_HORIZON, "Draw fewer rows.")
+        X = pd.DataFrame(index=pd.RangeIndex(n_rows)) if X is None else clean(pd.DataFrame(X), "X")
+        if self.is_fitted:
+            model = self._only("draw_series").track.fit.model
+            values = split_regressors(X, self._layout)[()].values
+        else:
+            recipe, columns = self._recipe(list(X.columns))
+            model, values = recipe.without_data(), X[columns].to_numpy(dtype=float)
+        if len(X) != n_rows or np.isnan(values).any():
+            raise ValueError(f"X must have {n_rows} rows, one for each to draw, and no NaN.")
+        y = draw_series(model, values, 1, [self._entropy()])[:, 0]
+        if np.isnan(y).any():
+            raise ValueError(
+                f"The series explodes or leaves the parameters' range at row {np.isnan(y).argmax()}. "
+                "Use smaller A or B coefficients."
+            )
+        return pd.Series(y, X.index)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the parameter sets on which sktime checks this class."""
+        quick = {"n_paths": 200, "n_starts": 1}
+        return [
+            quick,
+            quick | {"distribution": "t", "scaling": 0.5, "ar_lags": [1, 3], "point": "median"},
+            quick | {"trend": "level", "score_lags": 0, "ar_lags": 0, "distribution": "logistic"},
+        ]
