@@ -33,9 +33,9 @@ class OneModel:
             spec, given = choose_initialization(self.spec, self.options, self.initialization, y)
             fit = estimate(spec, self.options, y, X, given)
         else:
-            model, options = previous.fits[0].model, previous.fits[0].options
+            model = previous.fits[0].model
             given = model.initial if model.spec.initialization == "given" else None
-            fit = estimate(model.spec, options, y, X, given, model.coef)
+            fit = estimate(model.spec, self.options, y, X, given, model.coef)
         if not fit.n_free:
             fit.model.filter(y, X)  # fixed coefficients may not suit the data
         for doubt in fit.doubts:

@@ -71,7 +71,7 @@ def doubts_about(
             f"The optimizer did not converge ({best.status} after {best.iterations} iterations), "
             f"so the estimates may not be the best. Try a larger max_iter or n_starts, {_SIMPLER}."
         )
-    if objective.barrier > 1e-3 or (objective.guarded and not objective.forgetting() > 0):
+    if objective.at_edge or (objective.guarded and not objective.forgetting() > 0):
         doubts.append(
             "The estimates lie on the edge of stability, so the model probably has more dynamics "
             f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."

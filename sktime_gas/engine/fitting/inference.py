@@ -42,7 +42,7 @@ class Inference:
         self._box, self._guarded = objective.coordinates, objective.guarded
         self._z = self._box.locate(model.coef)
         objective.value(self._z)
-        self._at_edge = objective.barrier > 1e-3
+        self._at_edge = objective.at_edge
         objective.guarded = False  # the barrier is no part of the likelihood
         objective.value(self._z)
         self._products = objective.score_products()

@@ -100,6 +100,11 @@ class Objective:
             penalty = 0.5 * float(self._prior_precision @ distance**2)
         return penalty + self.barrier - loglik
 
+    @property
+    def at_edge(self) -> bool:
+        """Whether the stability barrier is holding this point back."""
+        return self.barrier > 1e-5
+
     def forgetting(self, enough: float = -math.inf) -> float:
         """Return how thoroughly the filter forgets its start: positive if it is invertible."""
         growth = log_growth(

@@ -1,5 +1,7 @@
 """Sets up one estimation: the constant fit, the scales, and the objective."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,11 @@ class Problem(NamedTuple):
     static: Array  # the constant model's parameters on the link scale
     scales: Scales
     sketch: Sketch | None
+    build: Callable[[Options], Objective]
+
+    def restricted(self, options: Options) -> "Problem":
+        """Return the same problem under other bounds."""
+        return self._replace(objective=self.build(options))
 
 
 def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None) -> Problem:
@@ -41,4 +48,5 @@ def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None
         centre = static_fit(spec, y[rows], held, offset, static, _ROUGH)
     scales = scales_at(spec, centre, observed)
     limits = spec.family.search_limits(observed)
-    return Problem(Objective(spec, options, scales, y, X, initial, limits), static, scales, outline)
+    build = partial(Objective, spec, scales=scales, y=y, X=X, initial=initial, limits=limits)
+    return Problem(build(options), static, scales, outline, build)

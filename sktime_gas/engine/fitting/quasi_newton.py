@@ -20,7 +20,7 @@ _SAME_BASIN = 1.0  # log-likelihood below a known optimum, by its quadratic mode
 
 
 class Outcome(NamedTuple):
-    """Where one search ended. `status` is "converged", "merged", "stalled" or "out of iterations"."""
+    """Where one search ended. `status` is "converged", or else says why it stopped."""
 
     z: Array
     value: float
@@ -35,26 +35,33 @@ def quasi_newton(
     tol: float,
     max_iter: int,
     known: Sequence[Outcome] = (),
+    patience: float = math.inf,
     report: Callable[[int, float], None] | None = None,
 ) -> Outcome:
-    """Minimise from `z` until a Newton step would gain less than `tol`."""
+    """Minimise from `z` until a Newton step would gain less than `tol`.
+
+    Give up after `patience` iterations at the edge of stability, where progress is slow.
+    """
     lower, upper, d = objective.coordinates.lower, objective.coordinates.upper, len(z)
     step, scratch = np.empty(d), np.empty((d + 2, d))
     value = objective.value(z)
     gradient, curvature, age = objective.gradient(), objective.curvature(), 0
     for iteration in range(max_iter + 1):
         slope, largest = bounded_step(curvature, gradient, z, lower, upper, step, scratch)
-        if -slope / 2 < tol:
+        if abs(slope) / 2 < tol:
             return Outcome(z, value, "converged", iteration, curvature)
         for optimum in known:
             if _in_basin(optimum, z, value):
                 return optimum._replace(status="merged", iterations=iteration)
         if iteration == max_iter:
             break
-        found = _line_search(objective, z, value, step, slope, min(1.0, _LONGEST_STEP / largest))
+        if (patience := patience - objective.at_edge) < 0:
+            return Outcome(z, value, "at the edge", iteration)
+        length = _LONGEST_STEP / max(largest, _LONGEST_STEP)
+        found = _line_search(objective, z, value, step, slope, length)
         if found is None:
             if age == 0:
-                status = "converged" if -slope / 2 < _ROUNDING_GAIN else "stalled"
+                status = "converged" if abs(slope) / 2 < _ROUNDING_GAIN else "stalled"
                 return Outcome(z, value, status, iteration, curvature)
             objective.value(z)
             curvature, age = objective.curvature(), 0

@@ -1,0 +1,101 @@
+"""Runs an optimizer from several starts, keeps the best outcome and reports progress."""
+
+import itertools
+import math
+import time
+
+from sktime_gas.engine.common import Array
+from sktime_gas.engine.fitting.problem import Problem
+from sktime_gas.engine.fitting.quasi_newton import Outcome, quasi_newton
+from sktime_gas.engine.fitting.scipy_search import scipy_search
+from sktime_gas.engine.fitting.starts import Starts
+
+_TOL = 1e-7
+_PATIENCE = 12  # iterations that a start may spend at the edge of stability
+
+
+class Search:
+    """The search for one problem's optimum. `best` is None until a start has a likelihood."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.objective, self.starts = problem.objective, Starts(problem)
+        self.box, self.options = self.objective.coordinates, self.objective.coordinates.options
+        self.best: Outcome | None = None
+        self._optima: list[Outcome] = []
+        self._began = time.perf_counter()
+
+    @property
+    def coef(self) -> Array:
+        assert self.best is not None
+        return self.box.coefficients(self.best.z)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the best outcome is an optimum clear of the edge of stability."""
+        if self.best is None or self.best.status != "converged":
+            return False
+        self.objective.value(self.best.z)
+        return not self.objective.at_edge
+
+    def run(self, previous: Array | None) -> None:
+        """Search from `previous` coefficients if that is enough, and else from fresh starts."""
+        constant = self.starts.constant()
+        floor = self.objective.value(constant)
+        if previous is not None and self.objective.value(z := self.box.locate(previous)) < floor:
+            self._rounds([z])
+            if self.settled:
+                return
+        self._rounds(list(itertools.islice(self.starts, self.options.n_starts)))
+        if floor < (math.inf if self.best is None else self.best.value):
+            self._rounds([constant])
+
+    def finish(self) -> Outcome:
+        """Carry the best outcome as far as it will go, and return it."""
+        best = self.best
+        assert best is not None
+        if best.status == "at the edge":
+            best = self._descend(best.z, "auto", math.inf)
+        if best.status == "stalled" and self.options.optimizer == "auto":
+            # Gradients stall at a kink, such as the Laplace density's. The simplex does not.
+            best = self._descend(best.z, "nelder-mead")
+        self.best = best
+        if self.options.verbose >= 2:
+            self._say("\nBest result", best.z)
+            print(
+                f" * Status: {best.status}\n * Optimizer: {self.options.optimizer}\n"
+                f" * Coefficients: {self.coef}\n * Iterations: {best.iterations}\n"
+                f" * Likelihood evaluations: {self.objective.evaluations}\n"
+                f" * Seconds: {time.perf_counter() - self._began:.3f}"
+            )
+        return best
+
+    def _rounds(self, points: list[Array]) -> None:
+        for number, z in enumerate(points, 1):
+            outcome = self._descend(z, self.options.optimizer)
+            if outcome.status == "converged":
+                self._optima.append(outcome)
+            if self.best is None or _merit(outcome) > _merit(self.best) + 1e-5:
+                self.best = outcome
+            if self.options.verbose:
+                self._say(f"Round {number} of {len(points)}", outcome.z)
+
+    def _descend(self, z: Array, optimizer: str, patience: float = _PATIENCE) -> Outcome:
+        options, tol = self.options, self.options.tol or _TOL
+        report = _print_iteration if options.verbose >= 3 else None
+        if optimizer != "auto":
+            return scipy_search(self.objective, z, optimizer, tol, options.max_iter, report)
+        max_iter = options.max_iter or 300 + 20 * len(z)
+        return quasi_newton(self.objective, z, tol, max_iter, self._optima, patience, report)
+
+    def _say(self, heading: str, z: Array) -> None:
+        self.objective.value(z)
+        print(f"{heading} - Log-likelihood: {self.objective.loglik:.6f}", flush=True)
+
+
+def _merit(outcome: Outcome) -> float:
+    """Rank outcomes by their objective; between near equals, the one that converged wins."""
+    return 1e-3 * (outcome.status == "converged") - outcome.value
+
+
+def _print_iteration(iteration: int, value: float) -> None:
+    print(f"  Iteration {iteration} - Objective: {value:.8f}", flush=True)
