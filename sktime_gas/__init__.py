@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public API. Every submodule is internal.
 """
 
+from sktime_gas.auto import AutoGASForecaster
 from sktime_gas.engine.common import GASWarning
 from sktime_gas.engine.compiler.functions import trigamma
 from sktime_gas.engine.distributions.base import Distribution, Parameter
@@ -12,6 +13,7 @@ from sktime_gas.risk import backtest_value_at_risk
 
 __version__ = "0.1.0"
 __all__ = [
+    "AutoGASForecaster",
     "Distribution",
     "GASForecaster",
     "GASWarning",

@@ -14,6 +14,7 @@ from sktime_gas.data.calendar import Calendar
 from sktime_gas.data.series import FittedSeries
 from sktime_gas.data.spacing import Spacing
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.trimmed_log_t import TrimmedLogT
 from sktime_gas.engine.fitting.estimation import Fit
 from sktime_gas.engine.fitting.options import Options
 from sktime_gas.engine.forecasting.track import Ensemble, Track
@@ -23,6 +24,7 @@ from sktime_gas.engine.rows import Rows
 from sktime_gas.engine.spec import Season, Spec, coefficients_of
 
 FORMAT_VERSION = 1
+_NAMED_FAMILIES = FAMILIES | {TrimmedLogT.name: TrimmedLogT()}
 _LINK_NAMES = {link: name for name, link in NAMED_LINKS.items()}
 
 
@@ -51,6 +53,7 @@ def to_plain(series: FittedSeries) -> dict[str, Any]:
         "fits": [_fit_to_plain(fit) for fit in track.ensemble.fits],
         "weights": track.ensemble.weights,
         "candidates": track.ensemble.candidates,
+        "limits": track.ensemble.limits,
     }
 
 
@@ -59,7 +62,7 @@ def from_plain(plain: dict[str, Any]) -> FittedSeries:
     dtype = pd.api.types.pandas_dtype(plain["dtype"])
     calendar = Calendar(dtype, Spacing(**plain["spacing"]), Rows(plain["stamps"]))
     fits = tuple(map(_fit_from_plain, plain["fits"]))
-    ensemble = Ensemble(fits, plain["weights"], plain["candidates"])
+    ensemble = Ensemble(fits, plain["weights"], plain["candidates"], plain["limits"])
     rest = (plain[key] for key in ("filler", "end", "n_estimated", "seed"))
     return FittedSeries(calendar, Track(ensemble, plain["regressors"], Rows(plain["data"]), *rest))
 
@@ -71,7 +74,7 @@ def _fields(instance: Any) -> dict[str, Any]:
 def _fit_to_plain(fit: Fit) -> dict[str, Any]:
     spec, family = fit.model.spec, fit.model.spec.family
     structure = _fields(spec) | {
-        "family": family.name if FAMILIES.get(family.name) == family else family,
+        "family": family.name if _NAMED_FAMILIES.get(family.name) == family else family,
         "links": [
             (_LINK_NAMES[type(link)], dict(vars(link))) if type(link) in _LINK_NAMES else link
             for link in spec.links
@@ -91,7 +94,7 @@ def _fit_to_plain(fit: Fit) -> dict[str, Any]:
 def _fit_from_plain(plain: dict[str, Any]) -> Fit:
     structure = dict(plain["spec"])
     if isinstance(structure["family"], str):
-        structure["family"] = FAMILIES[structure["family"]]
+        structure["family"] = _NAMED_FAMILIES[structure["family"]]
     structure["links"] = tuple(
         NAMED_LINKS[link[0]](**link[1]) if isinstance(link, tuple) else link
         for link in structure["links"]

@@ -98,12 +98,13 @@ def _check_combination(spec: Spec) -> None:
         raise ValueError(f"{family.name} defines no information. Define it, or use scaling=0.")
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
+    """Return the items of a collection, or a single value as a list of one."""
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
 def _parameters(family: Distribution, names: Any, argument: str) -> tuple[int, ...]:
-    names = family.names if isinstance(names, str) and names == "all" else _as_list(names)
+    names = family.names if isinstance(names, str) and names == "all" else as_list(names)
     for name in names:
         check_name(f"parameter of {family.name} in {argument}:", name, family.names)
     return tuple(i for i, name in enumerate(family.names) if name in names)
@@ -138,7 +139,7 @@ def _links(family: Distribution, links: Any) -> tuple[Link, ...]:
 
 def periods_in(sp: Any) -> list[float]:
     """Return the seasonal periods in `sp`, in its order. A period of 1 means no season."""
-    periods = [] if sp is None else _as_list(sp)
+    periods = [] if sp is None else as_list(sp)
     for period in periods:
         number = isinstance(period, int | float | np.number) and not isinstance(period, bool)
         if not number or not (period == 1 or 2 <= period < math.inf):
@@ -152,7 +153,7 @@ def seasons_for(sp: Any, seasonal: Any = "auto", harmonics: Any = None) -> tuple
     """Return the seasonal components, shortest first, with no frequency in two of them."""
     check_name("seasonal", seasonal, ["auto", "dummy", "trigonometric"])
     periods = periods_in(sp)
-    counts = _as_list(harmonics) if np.iterable(harmonics) else [harmonics] * len(periods)
+    counts = as_list(harmonics) if np.iterable(harmonics) else [harmonics] * len(periods)
     if len(counts) != len(periods):
         raise ValueError(f"harmonics={harmonics} needs one number for each period in sp={sp}.")
     seasons: list[Season] = []

@@ -26,11 +26,19 @@ class Mixture:
     """One distribution for each row. Arguments and results have the rows on their first axis.
 
     Densities, probabilities and moments average the members, which is less noisy than counting
-    draws. Quantiles come from `draws` if there are any, and else from the members exactly.
+    draws. Quantiles come from `draws` if there are any, and else from the members exactly. Values
+    beyond `limits` count as the limit itself.
     """
 
-    def __init__(self, parts: Sequence[Part], draws: Array | None = None) -> None:
-        self.parts, self.draws = parts, draws
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        draws: Array | None = None,
+        limits: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
+        self.parts, self.limits = parts, limits
+        self._censored = bool(np.isfinite(limits).any())
+        self.draws = np.clip(draws, *limits) if self._censored and draws is not None else draws
         self.domain = parts[0].family.domain
 
     def __len__(self) -> int:
@@ -41,7 +49,7 @@ class Mixture:
         if np.array_equal(rows, np.arange(len(self))):
             return self
         parts = [part._replace(params=[p[rows] for p in part.params]) for part in self.parts]
-        return Mixture(parts, None if self.draws is None else self.draws[rows])
+        return Mixture(parts, None if self.draws is None else self.draws[rows], self.limits)
 
     @cached_property
     def sorted_draws(self) -> Array:
@@ -72,7 +80,14 @@ class Mixture:
             spread = np.abs(self.draws - self.draws[:, :1]).mean(axis=1)
             typical = np.abs(self.draws[:, :101]).max(axis=1)
             self._check_dominance("mean", [np.abs(m) for m in means], np.minimum(spread, typical))
-        return mean
+        return np.clip(self._or_censored(mean, np.mean), *self.limits)
+
+    def _or_censored(self, moments: Array, of_draws: Callable[..., Array]) -> Array:
+        """Use the draws' moment in rows that reach a limit, which the members know nothing of."""
+        if not self._censored or self.draws is None:
+            return moments
+        reached = np.isin(self.draws, self.limits).any(axis=1) & np.isfinite(moments)
+        return np.where(reached, of_draws(self.draws, axis=1), moments)
 
     def var(self) -> Array:
         """Return the variances, which are infinite where they do not exist."""
@@ -82,7 +97,8 @@ class Mixture:
         with np.errstate(all="ignore"):
             squares = [v + (m - mean) ** 2 for v, m in zip(within, means, strict=True)]
         self._check_dominance("variance", squares, 0.0)
-        return np.where(np.isfinite(mean[:, 0]), self._average(squares), np.inf)
+        variance = np.where(np.isfinite(mean[:, 0]), self._average(squares), np.inf)
+        return self._or_censored(variance, np.var)
 
     def _check_dominance(self, moment: str, sizes: list[Array], negligible: Value) -> None:
         total = self._average(sizes)
@@ -108,13 +124,14 @@ class Mixture:
     def cdf(self, x: Array) -> Array:
         """Return the probability of a value up to x."""
         average = self._average(self._members(lambda family, *a: family.probability(*a), x))
-        return np.minimum(average, 1.0)
+        return np.where(x >= self.limits[1], 1.0, np.minimum(average, 1.0) * (x >= self.limits[0]))
 
     def ppf(self, p: Array) -> Array:
         """Return quantiles at the levels `p`, of shape (rows, levels)."""
         if self.draws is not None:
             return sample_quantiles(self.sorted_draws, p, self.domain.discrete)
         each = np.concatenate(self._members(lambda family, *a: family.ppf(*a), p), axis=-1)
+        each = np.clip(each, *self.limits)
         if each.shape[-1] == 1:
             return each[..., 0]
         with np.errstate(all="ignore"):
@@ -131,7 +148,7 @@ class Mixture:
             members = rng.integers(max(p.shape[1] for p in part.params), size=len(rows))
             params = [p[rows, members % p.shape[1]] for p in part.params]
             draws[chosen == index] = part.family.sample(rng, len(rows), *params)
-        return draws
+        return np.clip(draws, *self.limits)
 
 
 def sample_quantiles(ordered: Array, p: Array, discrete: bool) -> Array:

@@ -1,6 +1,6 @@
 """A track's forecast distributions, a few rows at a time so that memory stays flat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +51,7 @@ class Predictive:
         self.check_storage(values_kept)
         rng = self.track.rng(IN_SAMPLE)
         for mixture in self._in_sample():
-            yield Mixture(mixture.parts, mixture.sample(rng, self.n_paths))
+            yield self._of(mixture.parts, mixture.sample(rng, self.n_paths))
         for chunk in self._simulate(self.steps[self.steps > 0]):
             yield self._mixture(chunk)
 
@@ -61,12 +61,15 @@ class Predictive:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
         running, row = np.zeros(self.n_paths), 0
         for chunk in self._simulate(np.arange(1, self.steps[-1] + 1)):
-            sums = running + np.cumsum(np.hstack([steps.draws for steps in chunk]), axis=0)
+            sums = running + np.cumsum(self._mixture(chunk).draws, axis=0)
             wanted = self.steps[(self.steps > row) & (self.steps <= row + len(sums))] - row - 1
             running, row = sums[-1], row + len(sums)
             if len(wanted):
                 parts = self._mixture([_survivors(steps) for steps in chunk]).take(wanted).parts
                 yield Mixture(parts, _survivors(Steps([], sums[wanted])).draws)
+
+    def _of(self, parts: Sequence[Part], draws: Array | None = None) -> Mixture:
+        return Mixture(parts, draws, self.track.ensemble.limits)
 
     def check_storage(self, values_kept: int) -> None:
         """Refuse to keep this many values for each step and path, if they would not fit."""
@@ -87,16 +90,18 @@ class Predictive:
                     tapes = track.refilter(member, padded)[1]
                 params = fit.model.spec.to_natural(tapes[..., fit.model.recursion.params].T)
                 parts.append(Part(fit.model.spec.family, list(params), weight))
-            mixture = Mixture(parts)
+            mixture = self._of(parts)
             yield (
-                Mixture(parts, mixture.sample(rng, _IN_SAMPLE_DRAWS)) if self.uncertain else mixture
+                self._of(parts, mixture.sample(rng, _IN_SAMPLE_DRAWS))
+                if self.uncertain
+                else mixture
             )
 
     def _next_row(self) -> Mixture:
         track, model = self.track, self.track.fit.model
         before = track.tape(0, track.end - model.recursion.plan.pad)
         tape = model.filter(np.array([np.nan]), self.X[:1], track.end, before)
-        return Mixture([Part(model.spec.family, list(model.params(tape[-1:])[..., None]))])
+        return self._of([Part(model.spec.family, list(model.params(tape[-1:])[..., None]))])
 
     def _start(self, member: int, n_paths: int, reach: float) -> Paths:
         track, model = self.track, self.track.ensemble.fits[member].model
@@ -117,7 +122,7 @@ class Predictive:
             Part(fit.model.spec.family, steps.params, steps.draws.shape[1] / self.n_paths)
             for fit, steps in zip(fits, chunk, strict=True)
         ]
-        return Mixture(parts, np.hstack([s.draws for s in chunk]) if chunk[1:] else chunk[0].draws)
+        return self._of(parts, np.hstack([s.draws for s in chunk]) if chunk[1:] else chunk[0].draws)
 
     def _simulate(self, ahead: IntArray) -> Iterator[list[Steps]]:
         """Yield each model's paths at these steps, and report those that explode."""

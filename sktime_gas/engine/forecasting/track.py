@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, RowError
+from sktime_gas.engine.common import Array, RowError, warn
 from sktime_gas.engine.fitting.estimation import Fit
 from sktime_gas.engine.fitting.inference import Covariance, Inference
 from sktime_gas.engine.kernels.plan import LOG_DENSITY
@@ -25,6 +25,17 @@ class Ensemble(NamedTuple):
     fits: tuple[Fit, ...]
     weights: tuple[float, ...] = (1.0,)
     candidates: tuple[dict[str, Any], ...] = ()
+    limits: tuple[float, float] = (-np.inf, np.inf)  # forecasts are censored to this range
+
+    def keeping(self, members: list[int]) -> "Ensemble":
+        """Return these models alone, with their weights scaled up."""
+        total = sum(self.weights[member] for member in members)
+        weights = {member: self.weights[member] / total for member in members}
+        # The candidates with a weight are the members, in order of their AIC.
+        rows = sorted(self.candidates, key=lambda row: (not row["weight"], row.get("aic", 0)))
+        rows = [row | {"weight": weights.get(member, 0.0)} for member, row in enumerate(rows)]
+        fits = tuple(self.fits[member] for member in members)
+        return Ensemble(fits, tuple(weights.values()), tuple(rows), self.limits)
 
 
 class Recipe(Protocol):
@@ -125,13 +136,24 @@ class Track:
         row = start + unchanged
         data = self.merge(row, values[unchanged:])
         y, X = _split(data.between(row), self.filler)
-        tapes = []
-        for fit, tape in zip(self.ensemble.fits, self.tapes(), strict=True):
-            check_support(fit.model.spec.family, y, row)
+        ensemble, tapes, errors = self.ensemble, {}, []
+        for member, (fit, tape) in enumerate(zip(ensemble.fits, self.tapes(), strict=True)):
             pad = fit.model.recursion.plan.pad
-            fresh = fit.model.filter(y, X, row, tape.between(row, row + pad))
-            tapes.append(tape.ending_with(row + pad, fresh[pad:]))
-        return replace(self, data=data, end=start + len(values), known_tapes=tapes)
+            try:
+                check_support(fit.model.spec.family, y, row)
+                fresh = fit.model.filter(y, X, row, tape.between(row, row + pad))
+                tapes[member] = tape.ending_with(row + pad, fresh[pad:])
+            except RowError as error:
+                errors.append(error)
+        if not tapes:
+            raise errors[0]
+        if errors:
+            warn("Some of the combined models cannot take the new values, and are dropped. Refit.")
+            ensemble = ensemble.keeping(list(tapes))
+        if np.any((y < ensemble.limits[0]) | (y > ensemble.limits[1])):
+            ensemble = ensemble._replace(limits=(-np.inf, np.inf))
+        end = start + len(values)
+        return replace(self, ensemble=ensemble, data=data, end=end, known_tapes=[*tapes.values()])
 
     def inference(self, member: int = 0) -> Inference:
         """Return the likelihood's curvature on the rows that gave the estimates."""

@@ -1,0 +1,122 @@
+"""The forecaster that chooses its own models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from sktime_gas.analysis import AnalysableForecaster
+from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.selection.tournament import Tournament
+
+_COLUMNS = [
+    "distribution",
+    "dynamics",
+    "trend",
+    "sp",
+    "time_varying",
+    "loglik",
+    "n_coefficients",
+    "aic",
+    "weight",
+    "converged",
+    "note",
+]
+
+
+class AutoGASForecaster(AnalysableForecaster):
+    """Fits the score-driven models that suit a series, and forecasts with a mixture of them.
+
+    It reads from the data whether they are real, positive, counts, shares or full of zeros. It
+    then tries suitable families with several trends, seasons and lags, and weighs them by AIC.
+
+    Parameters
+    ----------
+    sp : float or sequence of float, optional
+        The seasonal periods, such as 12, 52.18 or [48, 336]. One that the data do not show, or
+        cover less than one and a half times, is left out.
+    distributions : sequence of str or Distribution, optional
+        Try only these families.
+    trends : sequence of {None, "level", "damped", "linear"}, optional
+        Try only these trends. None in the list stands for the models without one.
+    support : {"auto", "real", "positive", "nonnegative", "unit", "count", "binary"}, default="auto"
+        The kind of data, if it should not be read from them.
+    combine : bool, default=True
+        Mix the candidates. If False, use the one with the lowest AIC.
+    parameter_uncertainty : bool, default=False
+        Carry the error in each model's coefficients into every forecast.
+    point : {"mean", "median"}, default="mean"
+        What `predict` returns.
+    n_paths : int, default=10_000
+        The simulated paths behind forecasts, shared among the models by weight.
+    on_error : {"raise", "skip"}, default="raise"
+        Whether one failing series among several stops the run, or is reported and left out.
+    random_state : int, optional
+        Seeds the simulations.
+    verbose : int, default=0
+        If not 0, print each candidate as it is fitted.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_gas import AutoGASForecaster
+    >>> forecaster = AutoGASForecaster(sp=12, random_state=0).fit(load_airline())
+    >>> forecaster.predict_interval([1, 2, 3], coverage=0.9).shape
+    (3, 2)
+    >>> round(float(forecaster.candidates_["weight"].sum()), 6)
+    1.0
+    """
+
+    def __init__(
+        self,
+        sp: float | Sequence[float] | None = None,
+        *,
+        distributions: Sequence[str | Distribution] | None = None,
+        trends: Sequence[str | None] | None = None,
+        support: str = "auto",
+        combine: bool = True,
+        parameter_uncertainty: bool = False,
+        point: str = "mean",
+        n_paths: int = 10_000,
+        on_error: str = "raise",
+        random_state: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.sp = sp
+        self.distributions = distributions
+        self.trends = trends
+        self.support = support
+        self.combine = combine
+        self.parameter_uncertainty = parameter_uncertainty
+        self.point = point
+        self.n_paths = n_paths
+        self.on_error = on_error
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    def _recipe(self, regressors: list[Any]) -> tuple[Tournament, list[Any]]:
+        choices = self.sp, self.distributions, self.trends, self.support, self.combine
+        return Tournament(*choices, self.verbose, tuple(map(str, regressors))), regressors
+
+    @property
+    def candidates_(self) -> pd.DataFrame:
+        """The models tried, best first, with their scores and weights. `note` says why one failed."""
+        self.check_is_fitted()
+        labels, rows = [], []
+        for key, series in self._series.items():
+            ranked = sorted(
+                series.track.ensemble.candidates, key=lambda c: c.get("aic", float("inf"))
+            )
+            labels += [(*self._layout.label(key), rank) for rank in range(len(ranked))]
+            rows += ranked
+        index = None if self._layout.is_single else pd.MultiIndex.from_tuples(labels)
+        return pd.DataFrame(rows, index, _COLUMNS)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the parameter sets on which sktime checks this class."""
+        return [
+            {"n_paths": 200, "trends": ["level"]},
+            {"n_paths": 200, "sp": 4, "distributions": ["normal"], "trends": [None, "damped"]},
+        ]

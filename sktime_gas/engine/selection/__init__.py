@@ -1,0 +1,1 @@
+"""The automatic search: which models to try on a series, and how to weigh them."""

@@ -1,0 +1,115 @@
+"""The models worth trying on a series.
+
+The priors are weak normal ones that matter only for short series. They, and the menu itself, were
+chosen on validation windows inside the training parts of several public collections.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.common import Array
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.distributions.support import narrowest_support
+from sktime_gas.engine.distributions.trimmed_log_t import TrimmedLogT
+
+_TRIMMED = TrimmedLogT()
+FAMILIES_BY_SUPPORT: dict[str, list[Distribution]] = {
+    "real": [FAMILIES["t"], FAMILIES["skew_t"]],
+    "positive": [FAMILIES["t"], _TRIMMED],
+    "nonnegative": [FAMILIES["zero_adjusted_gamma"]],
+    "unit": [FAMILIES["logitnormal"], FAMILIES["beta_mean"]],
+    "count": [FAMILIES["negative_binomial_mean"]],
+    "binary": [FAMILIES["bernoulli"]],
+}
+_LARGEST_COUNT = 500  # the median above which whole numbers are modelled as continuous
+_MANY_ZEROS = 0.05
+_SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units
+_LONG_ENOUGH_FOR_LEVERAGE = 250
+
+
+class Belief(NamedTuple):
+    """A normal prior within bounds. With an sd of 0 the coefficient is fixed."""
+
+    mean: float
+    sd: float
+    lower: float = 0.0
+    upper: float = 1.2
+
+
+class Shape(NamedTuple):
+    """A kind of dynamics. `beliefs` are keyed by the stem of the leading parameter's labels."""
+
+    name: str
+    trend: str | None = None
+    lags: int = 0
+    beliefs: dict[str, Belief] = {}
+    scaling: float = 1.0
+    additive: bool = False  # the identity link, which keeps small counts from exploding
+    leverage: bool = False
+
+
+SEASONAL_GAIN = Belief(0.18, 0.06, upper=0.6)
+SPREAD_BELIEFS = {"A1": Belief(0.05, 0.03, upper=0.3), "B1": Belief(0.95, 0.03, upper=0.998)}
+_LEVEL = {"kappa_level": Belief(0.35, 0.2)}
+_DAMPED = {"kappa_slope": Belief(0.02, 0.03, upper=0.3), "damping": Belief(0.93, 0.04, 0.8, 0.98)}
+_DRIFT = _LEVEL | {"kappa_slope": Belief(0.0, 0.0)}
+_TRANSIENT = {"A1": Belief(0.2, 0.15), "B1": Belief(0.6, 0.2, upper=0.99)}
+_PERSISTENT = {"A1": Belief(0.4, 0.25, upper=2.0), "B1": Belief(0.85, 0.15, upper=0.99)}
+CONSTANT = Shape("constant")
+_CONTINUOUS = [
+    Shape("level", "level", 0, _LEVEL),
+    Shape("damped", "damped", 0, _LEVEL | _DAMPED),
+    Shape("drift", "linear", 0, _DRIFT),
+    Shape("drift + transient", "linear", 1, _DRIFT | _TRANSIENT),
+    Shape("stationary", None, 1, _PERSISTENT),
+]
+
+
+def _smoother(name: str, loading: float, persistence: float) -> Shape:
+    beliefs = {"A1": Belief(loading, 0.03, upper=0.7), "B1": Belief(persistence, 0.01, 0.7, 0.995)}
+    return Shape(name, None, 1, beliefs, additive=True)
+
+
+_SPARSE = [_smoother("slow smoother", 0.1, 0.98), _smoother("fast smoother", 0.2, 0.95)]
+_GENTLE = {"A1": Belief(0.15, 0.08, upper=0.6), "B1": Belief(0.93, 0.05, upper=0.995)}
+_STANDARDISED = Shape("standardised", None, 1, _GENTLE, scaling=0.5)
+_SLOW_LEVEL = Shape("slow level", "level", 0, {"kappa_level": Belief(0.1, 0.05)}, scaling=0.5)
+
+
+def read_support(y: Array) -> str:
+    """Name the kind of data that these observations are best modelled as."""
+    support, zeros = narrowest_support(y), np.mean(y == 0)
+    if support == "count" and np.median(y) > _LARGEST_COUNT and zeros < _MANY_ZEROS:
+        return "positive"
+    if support == "nonnegative" and zeros < _MANY_ZEROS:
+        return "positive"
+    if support == "unit" and y.max() < _SMALLEST_SHARE:
+        return "positive"
+    return "real" if support == "integer" else support
+
+
+def shapes_for(family: Distribution, y: Array, seasonal: bool, regressors: bool) -> list[Shape]:
+    """Return the dynamics to try with a family. `y` has no missing values."""
+    if len(y) < 4 or np.ptp(y) == 0:
+        return [CONSTANT]
+    sparse = family.domain.closed and (np.mean(y == 0) > _MANY_ZEROS or family.support == "binary")
+    if sparse:
+        smooth = family.support == "count" and not regressors
+        return [CONSTANT, _STANDARDISED, *(_SPARSE if smooth else [_SLOW_LEVEL])]
+    centred = y - y.mean()
+    noisy = centred[1:] @ centred[:-1] < 0.3 * (centred @ centred)
+    if family.name == "skew_t" and noisy and len(y) >= _LONG_ENOUGH_FOR_LEVERAGE:
+        return [CONSTANT, Shape("constant + leverage", leverage=True)]
+    cycle = [Shape("cycle", None, 2)] if len(y) >= 60 and not seasonal and not noisy else []
+    return [CONSTANT] * bool(noisy) + _CONTINUOUS + cycle
+
+
+def with_trends(shapes: list[Shape], trends: list[str | None]) -> list[Shape]:
+    """Keep the shapes that have these trends, and add a plain one for any trend that none has."""
+    kept = [shape for shape in shapes if shape.trend in trends]
+    for trend in trends:
+        if all(shape.trend != trend for shape in kept):
+            kept.append(next(shape for shape in _CONTINUOUS if shape.trend == trend))
+    return kept

@@ -1,0 +1,168 @@
+"""Fits every candidate to a series and weighs them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sktime_gas.engine.common import Array, check_name, warn
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.distributions.support import SUPPORTS
+from sktime_gas.engine.forecasting.track import Ensemble
+from sktime_gas.engine.model import check_support
+from sktime_gas.engine.selection import menu
+from sktime_gas.engine.selection.candidate import Scored, fit_candidate, structure, widened
+from sktime_gas.engine.selection.seasons import Pattern, seasonal_patterns
+from sktime_gas.engine.spec import Season, Spec
+from sktime_gas.engine.specify import as_list, find_family, periods_in, seasons_for
+
+_TEMPERATURE = 20.0  # weights are exp(-AIC / this); Akaike's own 2 trusts one model too much
+_SMALLEST_WEIGHT = 0.01
+_WEAKEST_SEASON = 0.25
+_LONG_HARMONICS = 24
+
+
+class Tournament:
+    """The recipe of `AutoGASForecaster`, whose arguments these are."""
+
+    def __init__(
+        self,
+        sp: Any,
+        distributions: Any,
+        trends: Any,
+        support: Any,
+        combine: Any,
+        verbose: Any,
+        regressors: tuple[str, ...],
+    ) -> None:
+        check_name("support", support, ["auto", *menu.FAMILIES_BY_SUPPORT])
+        check_name("combine", combine, [True, False])
+        check_name("verbose", verbose, range(4))
+        self.periods, self.regressors = sorted(periods_in(sp)), regressors
+        self.support, self.combine, self.verbose = support, combine, verbose
+        self.families = (
+            None if distributions is None else list(map(find_family, as_list(distributions)))
+        )
+        self.trends = None if trends is None else as_list(trends)
+        for trend in self.trends or []:
+            check_name("trend", trend, [None, "level", "damped", "linear"])
+        if self.families == [] or self.trends == []:
+            raise ValueError("distributions and trends must each be None or name something to try.")
+
+    def __call__(self, y: Array, X: Array, previous: Ensemble | None) -> Ensemble:
+        observed = y[~np.isnan(y)]
+        if not len(observed):
+            raise ValueError("y has no observed value: every row is missing.")
+        support = menu.read_support(observed) if self.support == "auto" else self.support
+        families = self._families(support, y, observed)
+        patterns: dict[tuple[Any, ...], dict[Season, Pattern]] = {}
+        rows, scores, errors = [], {}, []
+        plans = list(self._plans(families, observed))
+        for number, (family, shape) in enumerate(plans, 1):
+            row: dict[str, Any] = {"distribution": family.name, "dynamics": shape.name}
+            try:
+                spec = structure(family, shape, len(observed), self.regressors)
+                if (key := (family, spec.links)) not in patterns:
+                    patterns[key] = {} if shape.additive else self._seasons(spec, y, X)
+                scores[len(rows)] = scored = fit_candidate(spec, shape, patterns[key], y, X)
+                row |= _describe(scored)
+            except ValueError as error:
+                errors.append(error)
+                row["note"] = str(error)
+            rows.append(row)
+            if self.verbose:
+                result = row.get("note") or f"AIC {row['aic']:.2f}"
+                print(f"Candidate {number} of {len(plans)}: {family.name}, {shape.name} - {result}")
+            if number == len(plans) and not scores and shape != menu.CONSTANT:
+                plans.append((families[0], menu.CONSTANT))
+        if not scores:
+            raise errors[-1]
+        weights = self._weights(scores, len(observed))
+        for position, row in enumerate(rows):
+            row["weight"] = weights.get(position, 0.0)
+        fits = tuple(widened(scores[position], len(observed)) for position in weights)
+        if np.ptp(observed) == 0:
+            warn("y is constant, so a model without dynamics is used, whose spread is a guess.")
+        elif not any(fit.converged for fit in fits):
+            warn(
+                "None of the chosen models converged, so the forecast is doubtful. See candidates_."
+            )
+        return Ensemble(fits, tuple(weights.values()), tuple(rows), _range(support, observed))
+
+    def _families(self, support: str, y: Array, observed: Array) -> list[Distribution]:
+        """Return families that can take the data and whose likelihoods can be compared."""
+        if self.families is None and np.ptp(observed) == 0 and not SUPPORTS[support].discrete:
+            return [FAMILIES["normal"]]
+        wanted = self.families or menu.FAMILIES_BY_SUPPORT[support]
+        able = [family for family in wanted if family.domain.contains(observed).all()]
+        if not able:
+            check_support(wanted[0], y)
+
+        # A mass and a density are in different units, so one kind must be chosen beforehand.
+        def measure(family: Distribution) -> tuple[bool, bool]:
+            return family.domain.discrete, family.support == "nonnegative" and observed.min() == 0
+
+        preferred = measure(menu.FAMILIES_BY_SUPPORT[support][0])
+        chosen = preferred if preferred in map(measure, able) else measure(able[0])
+        kept = [family for family in able if measure(family) == chosen]
+        if self.families and len(kept) < len(wanted):
+            left = ", ".join(family.name for family in wanted if family not in kept)
+            warn(
+                f"Left out {left}: a family must allow every value of y, and a likelihood of "
+                "masses cannot be compared with one of densities."
+            )
+        return kept
+
+    def _plans(
+        self, families: list[Distribution], observed: Array
+    ) -> Iterator[tuple[Distribution, menu.Shape]]:
+        for family in families:
+            shapes = menu.shapes_for(family, observed, bool(self.periods), bool(self.regressors))
+            if family.name == "skew_t" and self.families is None and not shapes[-1].leverage:
+                continue  # by default it is only for returns
+            if self.trends is not None:
+                shapes = menu.with_trends(shapes, self.trends)
+            yield from ((family, shape) for shape in shapes)
+
+    def _seasons(self, spec: Spec, y: Array, X: Array) -> dict[Season, Pattern]:
+        """Return the seasons that the data are long enough for, and show."""
+        periods = [period for period in self.periods if len(y) >= 1.5 * period]
+        if not periods:
+            return {}
+        seasons = seasons_for(periods, harmonics=[None] + [_LONG_HARMONICS] * len(periods[1:]))
+        found = seasonal_patterns(replace(spec, seasons=seasons, trend="level"), y, X)
+        return {s: p for s, p in zip(seasons, found, strict=True) if p.strength > _WEAKEST_SEASON}
+
+    def _weights(self, scores: dict[int, Scored], n_obs: int) -> dict[int, float]:
+        """Return the weights that are not negligible, largest first."""
+        order = sorted(scores, key=lambda position: scores[position].aic)
+        excess = np.array([scores[position].aic - scores[order[0]].aic for position in order])
+        # Differences grow with the rows, but say no more about distant steps.
+        weights = np.exp(-excess / (_TEMPERATURE * max(1.0, n_obs / 300) ** 0.5))
+        weights = (
+            weights[weights >= _SMALLEST_WEIGHT * weights.sum()] if self.combine else weights[:1]
+        )
+        return dict(zip(order, (weights / weights.sum()).tolist(), strict=False))
+
+
+def _describe(scored: Scored) -> dict[str, Any]:
+    spec = scored.fit.model.spec
+    return {
+        "trend": spec.trend,
+        "sp": tuple(season.period for season in spec.seasons),
+        "time_varying": tuple(spec.family.names[i] for i in spec.varying),
+        "loglik": scored.loglik,
+        "n_coefficients": scored.size,
+        "aic": scored.aic,
+        "converged": scored.fit.converged,
+        "note": "",
+    }
+
+
+def _range(support: str, observed: Array) -> tuple[float, float]:
+    """Return the range that forecasts are held to, which not every family keeps by itself."""
+    if support != "positive" or observed.min() < 0:
+        return -np.inf, np.inf
+    return 0.0, 1.0 if observed.max() == 1 else np.inf
