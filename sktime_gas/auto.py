@@ -47,7 +47,7 @@ class AutoGASForecaster(AnalysableForecaster):
         Carry the error in each model's coefficients into every forecast.
     point : {"mean", "median"}, default="mean"
         What `predict` returns.
-    n_paths : int, default=10_000
+    n_paths : int, default=5_000
         The simulated paths behind forecasts, shared among the models by weight.
     on_error : {"raise", "skip"}, default="raise"
         Whether one failing series among several stops the run, or is reported and left out.
@@ -77,7 +77,7 @@ class AutoGASForecaster(AnalysableForecaster):
         combine: bool = True,
         parameter_uncertainty: bool = False,
         point: str = "mean",
-        n_paths: int = 10_000,
+        n_paths: int = 5_000,
         on_error: str = "raise",
         random_state: int | None = None,
         verbose: int = 0,

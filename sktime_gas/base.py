@@ -13,7 +13,7 @@ from sktime.utils.validation.forecasting import check_fh
 
 from sktime_gas.data import storage
 from sktime_gas.data.broadcast import Broadcast
-from sktime_gas.data.cleaning import clean
+from sktime_gas.data.cleaning import as_frame, clean, is_plain_pandas
 from sktime_gas.data.panel import Key, Layout, join, split_regressors, split_targets
 from sktime_gas.data.series import FittedSeries, Labelled, Request, naming_rows
 from sktime_gas.engine.common import Array, check_name, check_whole, listing, warn
@@ -62,7 +62,28 @@ class ScoreDrivenForecaster(BaseForecaster):
         raise NotImplementedError
 
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
-        return super()._check_X_y(X=clean(X, "X"), y=clean(y, "y"), **kwargs)
+        """Check pandas input directly, since sktime's general checks take as long as a fit."""
+        X, y = clean(X, "X"), clean(y, "y")
+        given = [data for data in (X, y) if data is not None]
+        if (
+            kwargs
+            or not all(map(is_plain_pandas, given))
+            or len({d.index.nlevels for d in given}) > 1
+        ):
+            X, y, *schemas = super()._check_X_y(X=X, y=y, **kwargs)
+            return clean(X, "X"), clean(y, "y"), *schemas
+        if y is not None:
+            depth = min(y.index.nlevels, 3) - 1
+            self._converter_store_y = {"name": y.name} if y.ndim == 1 else {}
+            self._y_mtype_last_seen = "pd.Series" if y.ndim == 1 and not depth else _FRAMES[depth]
+            y = as_frame(y)
+            self._y_metadata = {
+                "mtype": self._y_mtype_last_seen,
+                "scitype": ("Series", "Panel", "Hierarchical")[depth],
+                "feature_names": list(y.columns),
+                "n_features": y.shape[1],
+            }
+        return None if X is None else as_frame(X), y, None, None
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
         """Leave frequencies to the calendar: sktime's arithmetic errs at holidays and clock changes."""
@@ -82,7 +103,6 @@ class ScoreDrivenForecaster(BaseForecaster):
         check_name("on_error", self.on_error, ["raise", "skip"])
         check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
         check_whole("n_paths", self.n_paths, 1)
-        y, X = clean(y, "y"), clean(X, "X")  # again, for input that sktime has converted
         recipe, regressors = self._recipe([] if X is None else list(X.columns))
         layout = self._layout = Layout(list(y.index.names), list(y.columns), regressors)
         exog, entropy = split_regressors(X, layout), self._entropy()
@@ -150,8 +170,8 @@ class ScoreDrivenForecaster(BaseForecaster):
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
         layout = self._layout
-        targets = split_targets(clean(y, "y"), layout)
-        exog = split_regressors(clean(X, "X"), layout)
+        targets = split_targets(y, layout)
+        exog = split_regressors(X, layout)
         if new := [key for key in targets if key not in self._series and key not in self._failures]:
             names = listing(map(layout.describe, new))
             raise ValueError(f"y has series that fit did not see: {names}. Call fit on all series.")
@@ -198,7 +218,7 @@ class ScoreDrivenForecaster(BaseForecaster):
             warn("X is ignored, because fit was given no regressors. Pass X to fit as well.")
         n_paths = check_whole("n_paths", self.n_paths if n_paths is None else n_paths, 1)
         request = Request(fh.to_pandas(), fh.is_relative, n_paths, bool(self.parameter_uncertainty))
-        exog = split_regressors(clean(X, "X"), self._layout)
+        exog = split_regressors(X, self._layout)
         jobs = {key: (series, exog.get(key[0])) for key, series in self._series.items()}
         return self._broadcast().run(partial(_forecast_one, summarise, request), jobs)[0]
 

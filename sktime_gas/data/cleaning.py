@@ -19,7 +19,7 @@ def show(label: Any) -> str:
 
 def clean(data: Any, name: str) -> Any:
     """Return a Series or DataFrame cleaned; leave other containers to sktime."""
-    if not isinstance(data, pd.Series | pd.DataFrame) or _is_nested(data):
+    if not is_plain_pandas(data):
         return data
     if not len(data):
         raise ValueError(f"{name} has no rows.")
@@ -29,9 +29,16 @@ def clean(data: Any, name: str) -> Any:
     return _as_floats(_in_time_order(data, name), name)
 
 
-def _is_nested(data: Any) -> bool:
-    frame = isinstance(data, pd.DataFrame) and data.size > 0
-    return frame and data.dtypes.iloc[0] == "object" and isinstance(data.iat[0, 0], pd.Series)
+def is_plain_pandas(data: Any) -> bool:
+    """Tell whether this is a Series or a DataFrame, other than sktime's frames of Series."""
+    if not isinstance(data, pd.DataFrame):
+        return isinstance(data, pd.Series)
+    return not (data.size and isinstance(data.iat[0, 0], pd.Series))
+
+
+def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    """Return a Series as a frame of one column."""
+    return data.to_frame() if data.ndim == 1 else data
 
 
 def _in_time_order(data: Any, name: str) -> Any:

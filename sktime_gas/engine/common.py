@@ -45,10 +45,9 @@ class ValueObject:
     """Equal, hashed and printed by class and attributes, so that it can key a cache."""
 
     def _key(self) -> tuple[Any, ...]:
-        items = vars(self).items()
-        return type(self), *(
-            (k, v if isinstance(v, Hashable) else pickle.dumps(v)) for k, v in items
-        )
+        if not (items := vars(self).items()):
+            return (type(self),)
+        return type(self), *((k, v if v.__hash__ else pickle.dumps(v)) for k, v in items)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ValueObject) and self._key() == other._key()

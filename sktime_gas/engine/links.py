@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -52,7 +53,7 @@ class Log(Link):
         return np.log(value - self.lower)
 
     def inverse(self, f: Value) -> Value:
-        return self.lower + np.exp(f)
+        return self.lower + np.exp(f) if self.lower else np.exp(f)
 
 
 class Logit(Link):
@@ -79,6 +80,7 @@ class Logit(Link):
 NAMED_LINKS: dict[str, type[Link]] = {"identity": Identity, "log": Log, "logit": Logit}
 
 
+@cache
 def default_link(lower: float, upper: float) -> Link:
     """Return the link that keeps a parameter between these bounds."""
     if math.isinf(lower):

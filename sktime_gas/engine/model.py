@@ -1,6 +1,7 @@
 """A model with its numbers, and its filter."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Model:
     coef: Array
     initial: Array | None = None
 
-    @property
+    @cached_property
     def recursion(self) -> Recursion:
         return recursion_of(self.spec)
 

@@ -40,6 +40,7 @@ class Recursion:
         self.regressors = slice(PARAMS + k + channels, self._width)
         self.components: dict[str, list[int]] = {}  # the columns that add up to each
         self.states: dict[int, tuple[int, float]] = {}  # column: its parameter, its relative size
+        self._steps: dict[bool, tuple[int, Array]] = {}
         self._opening: Equations = {}
         self._later: Equations = {}
         self._seeds: list[Term] = []
@@ -139,12 +140,15 @@ class Recursion:
 
     def _assemble(self, k: int, channels: int) -> Plan:
         width, rows, factors = self._width, [], []
+        inputs = {ONES, *range(self.regressors.start, self.regressors.stop)}
         for equations in (self._opening, self._later):
             for target, terms in equations.items():
                 for position, term in enumerate(terms, 1):
                     ends = target if position == len(terms) else -1
                     offset = term.source - term.lag * width
-                    rows.append((offset, ends, term.coef, term.source, term.lag))
+                    rows.append(
+                        (offset, ends, term.coef, term.source, term.lag, term.source not in inputs)
+                    )
                     factors.append(term.factor)
         pad = max([1, *(term.lag for terms in self._later.values() for term in terms)])
         seeds = [((pad - term.lag) * width + term.source, term.coef) for term in self._seeds]
@@ -185,6 +189,12 @@ class Recursion:
 
     def new_step(self, full: bool = True) -> tuple[int, Array]:
         """Return the address of the family's step, and a fresh workspace set up for this model."""
+        if full not in self._steps:
+            self._steps[full] = self._set_up_step(full)
+        address, work = self._steps[full]
+        return address, work.copy()
+
+    def _set_up_step(self, full: bool) -> tuple[int, Array]:
         spec = self.spec
         step = compile_step(spec.family, full)
         work = np.full(step.workspace_size, np.nan)

@@ -77,14 +77,15 @@ class _StepWriter:
         self.out = out = Emitter("y, f, shocks, slopes, w", self.slots[-1])
         self._write_links(family)
         out.line("if y != y: return 0.0")
-        result = "0.0"
-        if full:
-            result, *score = out.values(self.formulas.logpdf, *self.formulas.score)
-            self._store("slopes", "0", score)
+        # The next row waits only for the shocks, so they come before the log-density.
+        usual = [i for i, p in enumerate(family.parameters) if p.role != "shape"]
+        out.values(*(self.formulas.score[i] for i in usual if full))
         out.line(f"power = w[{ws.POWER}]")
         for i in range(self.k):
             with out.block(f"if w[{ws.SETTINGS + ws.RECORD * i + ws.IN_BLOCK}] != 0.0"):
                 self._write_shock(i)
+        result, *score = out.values(self.formulas.logpdf, *self.formulas.score) if full else ["0.0"]
+        self._store("slopes", "0", score)
         out.line(f"return {result}")
 
     def _store(self, array: str, start: object, names: list[str]) -> None:

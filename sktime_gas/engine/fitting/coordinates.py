@@ -9,6 +9,7 @@ from sktime_gas.engine.kernels.coordinates import DRIFT, MEAN, PLAIN, Chart, exp
 from sktime_gas.engine.spec import Coefficient, Spec, coefficients_of
 
 _LARGEST_PERSISTENCE = 0.9999
+_SQUASHED_UNIT = 0.5
 _DAMPING = (0.8, 0.98)
 
 
@@ -37,6 +38,7 @@ class Coordinates:
         coordinate[self.free] = range(len(self.free))
         means = X.mean(axis=0) if X.size else np.zeros(X.shape[1])
         free_ar = [any(coordinate[c] >= 0 for c in table.of("B", i)) for i in range(k)]
+        squashed = np.array([self._squashes(c) for c in table.all], dtype=np.int64)
         self.chart = Chart(
             origin=np.array([options.fixed.get(label, 0.0) for label in table.labels]),
             owner=np.array([c.owner for c in table.all], dtype=np.int64),
@@ -45,7 +47,8 @@ class Coordinates:
                 [means[c.detail] if c.kind == "beta" else 0.0 for c in table.all]
             ),
             coordinate=coordinate,
-            unit=coefficient_units(spec, scales, X),
+            unit=np.where(squashed, _SQUASHED_UNIT, coefficient_units(spec, scales, X)),
+            squashed=squashed,
             omega=np.array([(table.of("omega", i) or [-1])[0] for i in range(k)], dtype=np.int64),
             mode=np.array([self._mode(i) for i in range(k)], dtype=np.int64),
             centre=scales.centre,
@@ -62,7 +65,15 @@ class Coordinates:
         self._scratch = np.zeros(max(spec.ar_lags, default=0) + 1)
 
     def _scaled(self, values: Array) -> Array:
+        bent = self.chart.squashed[self.free] > 0
+        if bent.any():
+            values = values.copy()
+            values[bent] = np.arctanh(values[bent].clip(-1 + 1e-12, 1 - 1e-12))
         return (values - self.chart.origin[self.free]) / self.chart.unit[self.free]
+
+    def _squashes(self, c: Coefficient) -> bool:
+        """Search a lone B through its tanh, in which the likelihood is far closer to quadratic."""
+        return c.kind == "B" and len(self.spec.ar_lags) == 1 and self.options.enforce_stability
 
     def _mode(self, i: int) -> int:
         spec, options = self.spec, self.options

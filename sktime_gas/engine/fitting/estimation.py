@@ -46,16 +46,16 @@ def estimate(
         return Fit(Model(spec, np.array([options.fixed[c] for c in labels]), initial), options)
     problem = pose(spec, options, y, X, initial)
     search, n_obs = Search(problem), int(np.isfinite(y).sum())
-    constant = search.starts.constant()
-    if np.nanmin(y) == np.nanmax(y) and search.objective.value(constant) < math.inf:
+    constant = search.starts.constant
+    if np.nanmin(y) == np.nanmax(y) and search.objective.value(constant()) < math.inf:
         doubt = "y is constant, so neither its dynamics nor its spread can be estimated."
         return Fit(
-            Model(spec, search.box.coefficients(constant), initial), options, False, (doubt,)
+            Model(spec, search.box.coefficients(constant()), initial), options, False, (doubt,)
         )
 
     search.run(previous)
     if search.best is None:
-        Model(spec, search.box.coefficients(constant), initial).filter(y, X)  # may name a row
+        Model(spec, search.box.coefficients(constant()), initial).filter(y, X)  # may name a row
         raise ValueError(
             "No stable model fits within the given fixed values and bounds. "
             "Loosen them, give start, or set enforce_stability=False."
@@ -63,7 +63,9 @@ def estimate(
     if plain := plain_options(search, problem.scales, n_obs):
         rival = Search(problem.restricted(plain))
         rival.run(None)
-        if rival.best and rival.best.value < search.best.value + clear_gain(len(constant), n_obs):
+        if rival.best and rival.best.value < search.best.value + clear_gain(
+            len(search.best.z), n_obs
+        ):
             search = rival
             if options.verbose:
                 print("That optimum is fragile, so the best plain filter is kept instead.")

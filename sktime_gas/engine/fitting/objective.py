@@ -19,6 +19,7 @@ from sktime_gas.engine.spec import Spec
 # starting state by less than a factor e.
 _STATIONARITY_ZONE = 5e-5
 _BARRIER_WEIGHT = 0.2
+_CURVATURE_ROWS = 700
 _FORGOTTEN = -30.0
 
 
@@ -48,13 +49,15 @@ class Objective:
         self.coordinates = Coordinates(spec, options, scales, X, limits)
         self.guarded = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
         self.loglik, self.barrier, self.evaluations = -math.inf, 0.0, 0
+        self.n_rows = len(y)
         self._plan = plan = recursion.plan
         self._y, self._tape = np.array(y), recursion.new_tape(X, initial)
         self._step, self._work = recursion.new_step()
         self._weights = np.empty(len(plan.factors))
         self._slopes = np.empty((len(y), plan.k * (1 + plan.channels)))
-        self._ring = np.zeros(plan.ring)
-        self._z = np.empty(0)
+        self._ring = np.zeros(plan.ring + len(plan.factors))
+        self._z, self._value = np.empty(0), math.nan
+        self._key: tuple[bytes, bool] | None = None
 
         table = self.coordinates.table
         self._prior_at = np.array([table.position[label] for label in options.priors], dtype=int)
@@ -71,9 +74,14 @@ class Objective:
 
     def value(self, z: Array) -> float:
         """Return the objective at `z`, or infinity where the model is invalid or unstable."""
-        self._z, self.barrier, self.loglik = z, 0.0, -math.inf
-        self.evaluations += 1
         room = self.coordinates.move_to(z)
+        if (key := (z.tobytes(), self.guarded)) != self._key:
+            self._z, self._key, self._value = z, key, self._evaluate(room)
+        return self._value
+
+    def _evaluate(self, room: float) -> float:
+        self.barrier, self.loglik = 0.0, -math.inf
+        self.evaluations += 1
         if self.guarded and not room > 0:
             return math.inf
         coef = self.coordinates.coef
@@ -156,7 +164,7 @@ class Objective:
         """Return a cheap positive definite stand-in for the Hessian."""
         d = len(self._z)
         with np.errstate(all="ignore"):
-            matrix = self.score_products(max(500, 40 * d, 10 * self._plan.pad))
+            matrix = self.score_products(max(_CURVATURE_ROWS, 40 * d, 10 * self._plan.pad))
         if not np.isfinite(matrix).all():
             matrix = np.eye(d) * len(self._y)
         if len(self._prior_at):

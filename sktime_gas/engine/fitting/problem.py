@@ -11,7 +11,7 @@ from sktime_gas.engine.fitting.objective import Objective
 from sktime_gas.engine.fitting.options import Options
 from sktime_gas.engine.fitting.scales import Scales, scales_at
 from sktime_gas.engine.fitting.signal import Sketch, noisy_signal, sketch
-from sktime_gas.engine.fitting.static import static_fit
+from sktime_gas.engine.fitting.static import rough_fit, static_fit
 from sktime_gas.engine.spec import Spec
 
 _ROUGH = 1e-3  # tolerance of the constant fits, which only seed the search
@@ -21,7 +21,8 @@ class Problem(NamedTuple):
     """An objective, with what the data say before any search."""
 
     objective: Objective
-    static: Array  # the constant model's parameters on the link scale
+    static: Array  # roughly the constant model's parameters, on the link scale
+    exact_static: Callable[[], Array]
     scales: Scales
     sketch: Sketch | None
     build: Callable[[Options], Objective]
@@ -37,7 +38,11 @@ def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None
     constant = [name for i, name in enumerate(spec.family.names) if i not in spec.varying]
     labels = {f"omega[{name}]" for name in constant}
     held = {label: value for label, value in options.fixed.items() if label in labels}
-    centre = static = static_fit(spec, observed, held, tol=_ROUGH)
+    # A location family's own guess is as good a start as its constant fit, and far cheaper.
+    exact = partial(static_fit, spec, observed, held)
+    centre = static = (
+        rough_fit(spec, observed, held) if spec.family.has_location else exact(tol=_ROUGH)
+    )
     moving = spec.lead in spec.varying or spec.lead in spec.exog_params
     signal = noisy_signal(spec, y, static) if moving else None
     outline = None if signal is None else sketch(spec, signal, X)
@@ -45,8 +50,24 @@ def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None
         # The constant fit mistakes the leading parameter's moves for noise; take them out.
         rows = np.flatnonzero(np.isfinite(outline.fitted))
         offset = outline.fitted[rows] - outline.mean
-        centre = static_fit(spec, y[rows], held, offset, static, _ROUGH)
+        if spec.family.leverage_index is None:
+            centre = static_fit(spec, y[rows], held, offset, static, _ROUGH)
+        else:
+            centre = _rescaled(spec, y[rows], offset, static, held)
     scales = scales_at(spec, centre, observed)
     limits = spec.family.search_limits(observed)
     build = partial(Objective, spec, scales=scales, y=y, X=X, initial=initial, limits=limits)
-    return Problem(build(options), static, scales, outline, build)
+    return Problem(build(options), static, exact, scales, outline, build)
+
+
+def _rescaled(spec: Spec, y: Array, offset: Array, static: Array, held: dict[str, float]) -> Array:
+    """Return a location family's parameters with the scale of what the offset leaves of y."""
+    family, i = spec.family, spec.family.leverage_index
+    params = spec.to_natural(static)
+    before = family.deviation(y, *params)
+    centre = spec.links[spec.lead].inverse(static[spec.lead] + offset)
+    after = before - (centre - params[spec.lead])
+    params[i] *= (np.abs(after - after.mean()).mean() / np.abs(before).mean()) ** 2
+    rescaled = spec.to_link(params)
+    rescaled[spec.lead] = spec.links[spec.lead].forward(params[spec.lead] + after.mean())
+    return rescaled if np.isfinite(rescaled).all() and "omega[sigma2]" not in held else static

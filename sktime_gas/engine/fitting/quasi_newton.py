@@ -14,6 +14,7 @@ from sktime_gas.engine.common import Array
 from sktime_gas.engine.fitting.objective import Objective
 from sktime_gas.engine.kernels.newton import bounded_step, learn_curvature, move
 
+_FAR = 10.0  # after a gain this large, what was learnt of the curvature is out of date
 _LONGEST_STEP = 3.0
 _ROUNDING_GAIN = 1e-3  # a failed line search with less than this to gain is rounding noise
 _SAME_BASIN = 1.0  # log-likelihood below a known optimum, by its quadratic model
@@ -69,6 +70,8 @@ def quasi_newton(
         new_z, new_value, new_gradient = found
         learn_curvature(curvature, z, new_z, gradient, new_gradient, scratch)
         age += 1
+        if value - new_value > _FAR:
+            curvature, age = objective.curvature(), 0
         if value - new_value < tol / 100 and -slope / 2 > _ROUNDING_GAIN:
             return Outcome(new_z, new_value, "stalled", iteration + 1, curvature)
         z, value, gradient = found

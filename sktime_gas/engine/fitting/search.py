@@ -11,6 +11,7 @@ from sktime_gas.engine.fitting.scipy_search import scipy_search
 from sktime_gas.engine.fitting.starts import Starts
 
 _TOL = 1e-7
+_LONG = 300  # rows a coefficient
 _PATIENCE = 12  # iterations that a start may spend at the edge of stability
 
 
@@ -22,6 +23,12 @@ class Search:
         self.box, self.options = self.objective.coordinates, self.objective.coordinates.options
         self.best: Outcome | None = None
         self._optima: list[Outcome] = []
+        spec, n = self.box.spec, self.objective.n_rows
+        self._far = 10 + 0.05 * n  # more than a rough constant fit falls short of the exact one
+        simple = len(spec.varying) == spec.largest_lag == 1 and not spec.has_components
+        self._smooth = (
+            simple and n >= _LONG * len(self.box.free) and self.options.optimizer == "auto"
+        )
         self._began = time.perf_counter()
 
     @property
@@ -39,15 +46,18 @@ class Search:
 
     def run(self, previous: Array | None) -> None:
         """Search from `previous` coefficients if that is enough, and else from fresh starts."""
-        constant = self.starts.constant()
-        floor = self.objective.value(constant)
+        floor = self.objective.value(self.starts.constant())
         if previous is not None and self.objective.value(z := self.box.locate(previous)) < floor:
             self._rounds([z])
             if self.settled:
                 return
         self._rounds(list(itertools.islice(self.starts, self.options.n_starts)))
-        if floor < (math.inf if self.best is None else self.best.value):
-            self._rounds([constant])
+        reached = math.inf if self.best is None else self.best.value
+        if reached == math.inf or not (self.options.priors or floor - reached > self._far):
+            # Make sure that the fit is no worse than the constant model that it nests.
+            constant = self.starts.constant(exact=True)
+            if self.objective.value(constant) < reached:
+                self._rounds([constant])
 
     def finish(self) -> Outcome:
         """Carry the best outcome as far as it will go, and return it."""
@@ -71,13 +81,25 @@ class Search:
 
     def _rounds(self, points: list[Array]) -> None:
         for number, z in enumerate(points, 1):
-            outcome = self._descend(z, self.options.optimizer)
+            outcome = self._above_optimum(z) or self._descend(z, self.options.optimizer)
             if outcome.status == "converged":
                 self._optima.append(outcome)
             if self.best is None or _merit(outcome) > _merit(self.best) + 1e-5:
                 self.best = outcome
             if self.options.verbose:
                 self._say(f"Round {number} of {len(points)}", outcome.z)
+
+    def _above_optimum(self, z: Array) -> Outcome | None:
+        """Return the best optimum if no ridge lies between it and `z`, where that is proof enough.
+
+        It is for one first-order parameter on a long sample, whose likelihood is smooth.
+        """
+        best = self.best
+        if not self._smooth or best is None or best.status != "converged":
+            return None
+        between = self.objective.value((z + best.z) / 2)
+        convex = best.value < between < (self.starts.value_at(z) + best.value) / 2
+        return best._replace(status="merged") if convex else None
 
     def _descend(self, z: Array, optimizer: str, patience: float = _PATIENCE) -> Outcome:
         options, tol = self.options, self.options.tol or _TOL

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -37,33 +38,37 @@ class Starts:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._objective = problem, problem.objective
         self._box = box = problem.objective.coordinates
+        self._screened: dict[bytes, float] = {}
         self._spec, self._table = box.spec, box.table
 
-    def constant(self) -> Array:
-        """Return the point nearest to the constant model."""
+    def constant(self, exact: bool = False) -> Array:
+        """Return the point nearest to the constant model, or to a rough fit of it."""
+        static = self._problem.exact_static() if exact else self._problem.static
         coef = np.zeros(len(self._table))
-        coef[self._of("level0")] = self._problem.static[self._spec.lead]
-        return self._box.locate(coef, self._problem.static)
+        coef[self._of("level0")] = static[self._spec.lead]
+        return self._box.locate(coef, static)
 
     def __iter__(self) -> Iterator[Array]:
         """Yield points with a finite objective: the best of each style, then random ones."""
         plain = best = self._plain()
         rankings = {}
         for i in self._spec.varying:
-            scored = [(self._value(_apply(best, i, c)), c) for c in self._choices(i)]
-            scored.sort(key=lambda pair: pair[0])
+            if not (choices := self._choices(i)):
+                continue
+            scored = sorted(
+                ((self._value(_apply(best, i, c)), c) for c in choices), key=itemgetter(0)
+            )
             styles = {choice.style: choice for _, choice in reversed(scored)}
             rankings[i] = [choice for _, choice in scored if styles[choice.style] is choice]
-            if scored and scored[0][0] < math.inf:
+            if scored[0][0] < math.inf:
                 best = _apply(best, i, scored[0][1])
-        rankings = {i: ranking for i, ranking in rankings.items() if ranking}
-        rng = np.random.default_rng(0)  # fixed, so that the fit is a function of the data alone
         for attempt in range(1000 if rankings else 1):
             guess = plain
             for i, ranking in rankings.items():
                 guess = _apply(guess, i, ranking[attempt % len(ranking)])
             if rankings and attempt >= max(map(len, rankings.values())):
-                noise = rng.normal(0, 0.4, len(guess.coef))
+                # Seeded by the attempt, so that the fit is a function of the data alone.
+                noise = np.random.default_rng(attempt).normal(0, 0.4, len(guess.coef))
                 guess = guess._replace(coef=guess.coef + noise * self._box.chart.unit)
             z = self._calm(guess, overrides=attempt == 0)
             if z is not None:
@@ -75,7 +80,13 @@ class Starts:
         return self._table.of(kind, self._spec.lead if owner is None else owner)
 
     def _value(self, guess: Guess) -> float:
-        return self._objective.value(self._box.locate(*guess))
+        return self.value_at(self._box.locate(*guess))
+
+    def value_at(self, z: Array) -> float:
+        """Return the objective, running the filter only for a point not screened before."""
+        if (key := z.tobytes()) not in self._screened:
+            self._screened[key] = self._objective.value(z)
+        return self._screened[key]
 
     def _calm(self, guess: Guess, overrides: bool) -> Array | None:
         """Add the user's starting values, then weaken the dynamics until the filter survives."""
@@ -90,7 +101,7 @@ class Starts:
                 means[table.all[c].owner] = np.nan
         for _ in range(8):
             z = self._box.locate(coef, means)
-            if self._objective.value(z) < math.inf:
+            if self.value_at(z) < math.inf:
                 return z
             coef *= shrink
         if overrides and self._box.options.start:
@@ -121,6 +132,12 @@ class Starts:
             values = dict(zip(a, [unit * value for value in loadings], strict=False))
             return values | dict(zip(b, persistence, strict=False))
 
+        if self._box.options.priors:  # they say where to start
+            priors, table = self._box.options.priors, self._table
+            own = (c for c in map(table.position.get, priors) if c and table.all[c].owner == i)
+            values = {c: priors[table.labels[c]][0] for c in own}
+            if values:
+                return [_Choice("prior", values)]
         seasons = dict.fromkeys(self._of("kappa_season", i), 0.05 * unit)
         if leads and spec.trend:
             return [

@@ -14,7 +14,7 @@ from sktime_gas.engine.spec import Spec
 _REACH = 25.0  # how many large moves an estimate may stray from the family's guess
 
 
-def rough_fit(spec: Spec, y: Array) -> Array:
+def rough_fit(spec: Spec, y: Array, held: dict[str, float] | None = None) -> Array:
     """Return the family's guess on the link scale. `y` has no missing values."""
     with np.errstate(all="ignore"):
         guess = np.array(spec.family.guess(y), dtype=float)
@@ -23,7 +23,11 @@ def rough_fit(spec: Spec, y: Array) -> Array:
             f"{spec.family.name} found no valid parameters for these data (its guess was {guess}). "
             "Check y for extreme values, rescale it, or try another family."
         )
-    return np.nan_to_num(spec.to_link(guess), nan=0.0, posinf=0.0, neginf=0.0)
+    centre = spec.to_link(guess)
+    centre[~np.isfinite(centre)] = 0.0  # the guess is outside the range of a user's link
+    for i, name in enumerate(spec.family.names):
+        centre[i] = (held or {}).get(f"omega[{name}]", centre[i])
+    return centre
 
 
 def static_fit(
@@ -39,10 +43,8 @@ def static_fit(
     `held` fixes some, by the label of their omega. `offset` is added to the leading parameter.
     """
     constant = spec.constant(None if offset is None else spec.lead)
-    centre = rough_fit(constant, y) if start is None else start.copy()
+    centre = rough_fit(constant, y, held) if start is None else start
     fixed = dict(held or {})
-    for i, name in enumerate(spec.family.names):
-        centre[i] = fixed.get(f"omega[{name}]", centre[i])
     if offset is not None:
         fixed[f"beta[{spec.family.names[spec.lead]},offset]"] = 1.0
     if len(fixed) == len(centre) + (offset is not None) or y.min() == y.max():

@@ -1,5 +1,6 @@
 """The map from the optimizer's coordinates to coefficients."""
 
+import math
 from typing import NamedTuple
 
 from sktime_gas.engine.common import Array, IntArray
@@ -18,6 +19,7 @@ class Chart(NamedTuple):
     regressor_mean: Array  # 0 unless the coefficient is a beta
     coordinate: IntArray  # -1 if the coefficient is fixed
     unit: Array
+    squashed: IntArray  # whether the coefficient is the tanh of its coordinate
     omega: IntArray  # -1 if the parameter has none
     mode: IntArray
     centre: Array
@@ -39,6 +41,9 @@ def expand(chart: Chart, z: Array, coef: Array, jacobian: Array, scratch: Array)
         if a >= 0:
             coef[c] += chart.unit[c] * z[a]
             jacobian[c, a] = chart.unit[c]
+            if chart.squashed[c]:
+                coef[c] = math.tanh(coef[c])
+                jacobian[c, a] *= 1.0 - coef[c] * coef[c]
     coef[n] = 1.0
     for i in range(len(chart.omega)):
         gap, shift, order = 1.0, 0.0, 0
@@ -64,7 +69,7 @@ def expand(chart: Chart, z: Array, coef: Array, jacobian: Array, scratch: Array)
             for c in range(n):
                 a = chart.coordinate[c]
                 if a >= 0 and chart.owner[c] == i:
-                    lagged = chart.unit[c] if chart.ar_lag[c] > 0 else 0.0
+                    lagged = jacobian[c, a] if chart.ar_lag[c] > 0 else 0.0
                     if mode != PLAIN and c != omega:
                         moved = chart.regressor_mean[c] * chart.unit[c]
                         jacobian[omega, a] = -level * lagged - moved * (1.0 if chart.joint else gap)

@@ -11,8 +11,9 @@ from sktime_gas.engine.common import Array, IntArray
 
 # The tape's first columns. After the k parameters come the shocks, regressors and other states.
 ONES, LOG_DENSITY, PARAMS = range(3)
-# The fields of a term. TARGET is -1 on all but the last term of a sum.
-OFFSET, TARGET, COEF, SOURCE, LAG, FIELDS = range(6)
+# The fields of a term. TARGET is -1 on all but the last term of a sum. FEEDBACK is 0 if the
+# source is an input, which no coefficient moves.
+OFFSET, TARGET, COEF, SOURCE, LAG, FEEDBACK, FIELDS = range(7)
 
 
 class Plan(NamedTuple):

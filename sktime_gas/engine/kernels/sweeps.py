@@ -7,7 +7,16 @@ from sktime_gas.engine.compiler.cache import kernel
 from sktime_gas.engine.compiler.pointers import call_step, pointer
 from sktime_gas.engine.compiler.workspace import MATRIX
 from sktime_gas.engine.kernels.matrix_scaling import scale_by_matrix
-from sktime_gas.engine.kernels.plan import COEF, FIELDS, LOG_DENSITY, OFFSET, PARAMS, TARGET, Plan
+from sktime_gas.engine.kernels.plan import (
+    COEF,
+    FEEDBACK,
+    FIELDS,
+    LOG_DENSITY,
+    OFFSET,
+    PARAMS,
+    TARGET,
+    Plan,
+)
 
 
 @kernel
@@ -78,18 +87,20 @@ def backward(
 ) -> None:
     """Add the log-likelihood's gradient to `gradient`, after `forward` has run from row 0.
 
-    `ring` must be zero. It holds the derivative by each cell of the last few rows of the tape.
+    `ring` must be zero. It holds the derivative by each cell of the last few rows of the tape, and
+    then that by each term's weight.
     """
     k, width, mask, n_terms = plan.k, plan.width, plan.ring - 1, len(plan.factors)
     terms, weight, factor = pointer(plan.terms, 0), pointer(weights, 0), pointer(plan.factors, 0)
-    adjoint, out = pointer(ring, 0), pointer(gradient, 0)
+    adjoint, by_term, out = pointer(ring, 0), pointer(ring, plan.ring), pointer(gradient, 0)
     for t in range(len(slopes) - 1, -1, -1):
         base = (plan.pad + t) * width
         row, row_slopes = pointer(tape, base), pointer(slopes, t * slopes.shape[1])
         for j in range(k):
             adjoint[(base + PARAMS + j) & mask] += row_slopes[j]
         for c in range(plan.channels):
-            pull = adjoint[(base + PARAMS + k + c) & mask]
+            cell = (base + PARAMS + k + c) & mask
+            pull, adjoint[cell] = adjoint[cell], 0.0
             for j in range(k):
                 adjoint[(base + PARAMS + j) & mask] += pull * row_slopes[(c + 1) * k + j]
         opening = t < plan.opening_rows
@@ -98,10 +109,15 @@ def backward(
         for q in range(last - 1, -1 if opening else plan.opening_terms - 1, -1):
             target, offset = terms[FIELDS * q + TARGET], terms[FIELDS * q + OFFSET]
             if target >= 0:
-                pull = adjoint[(base + target) & mask]
-            out[terms[FIELDS * q + COEF]] += pull * factor[q] * row[offset]
-            adjoint[(base + offset) & mask] += pull * weight[q]
-        for column in range(width):
-            adjoint[(base + column) & mask] = 0.0
+                cell = (base + target) & mask
+                pull, adjoint[cell] = adjoint[cell], 0.0
+            by_term[q] += pull * row[offset]
+            if terms[FIELDS * q + FEEDBACK]:
+                adjoint[(base + offset) & mask] += pull * weight[q]
+        if opening:  # given parameters are no term's target
+            for j in range(k):
+                adjoint[(base + PARAMS + j) & mask] = 0.0
+    for q in range(n_terms):
+        out[terms[FIELDS * q + COEF]] += factor[q] * by_term[q]
     for q in range(len(plan.seeds)):
         out[plan.seeds[q, 1]] += plan.seed_factors[q] * adjoint[plan.seeds[q, 0] & mask]

@@ -5,7 +5,7 @@ import math
 from sktime_gas.engine.common import Array, IntArray
 from sktime_gas.engine.compiler.cache import kernel
 from sktime_gas.engine.compiler.pointers import pointer
-from sktime_gas.engine.kernels.plan import COEF, FIELDS, OFFSET, PARAMS, TARGET, Plan
+from sktime_gas.engine.kernels.plan import COEF, FEEDBACK, FIELDS, OFFSET, PARAMS, TARGET, Plan
 
 
 @kernel
@@ -87,7 +87,7 @@ def log_growth(
             total = 0.0
             for q in range(plan.opening_terms, n_terms):
                 offset, target = terms[FIELDS * q + OFFSET], terms[FIELDS * q + TARGET]
-                if offset < 0 or (offset >= PARAMS and nudge[offset] != 0.0):  # else an input
+                if terms[FIELDS * q + FEEDBACK]:
                     total += weight[q] * cell[(base + offset) & mask]
                 if target >= 0:
                     cell[(base + target) & mask] = total
