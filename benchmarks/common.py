@@ -1,0 +1,42 @@
+"""Timing and data that the benchmarks share."""
+
+import os
+import platform
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def race(*contenders, seconds=4.0):
+    """Return each function's median time. They take turns, so a busy machine slows all alike."""
+    for run in contenders:
+        run()
+    times, began = [], time.perf_counter()
+    while len(times) < 3 or time.perf_counter() - began < seconds:
+        times.append([timed(run) for run in contenders])
+    return np.median(times, axis=0)
+
+
+def timed(run):
+    began = time.perf_counter()
+    run()
+    return time.perf_counter() - began
+
+
+def data_file(name):
+    path = Path(os.environ.get("SKTIME_GAS_DATA", "")) / name
+    if not path.exists():
+        raise SystemExit(f"Set SKTIME_GAS_DATA to a folder that holds {name}.")
+    return pd.read_csv(path)
+
+
+def sp500_returns():
+    from arch.data import sp500
+
+    return (100 * np.log(sp500.load()["Adj Close"]).diff()).dropna().rename("returns")
+
+
+def describe_machine():
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

@@ -1,0 +1,127 @@
+"""Speed against the alternatives, as ratios from one run. Usage: python benchmarks/speed.py."""
+
+import math
+import warnings
+
+import numba
+import numpy as np
+import pandas as pd
+from arch import arch_model
+from common import data_file, describe_machine, race, sp500_returns
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.performance_metrics.forecasting.probabilistic import CRPS
+from sktime.split import ExpandingWindowSplitter
+
+from sktime_gas import GASForecaster
+from sktime_gas.engine.fitting.options import Options
+from sktime_gas.engine.fitting.problem import pose
+from sktime_gas.engine.specify import specify
+
+VOLATILITY = {"distribution": "t", "time_varying_params": ["sigma2"]}
+
+
+def report(work, ours, baseline, target, faster=True):
+    ratio = f"{baseline / ours:.1f}x faster" if faster else f"{ours / baseline:.2f}x its time"
+    print(f"{work:<46}{1e3 * ours:9.3f} ms {1e3 * baseline:9.3f} ms  {ratio:<16}({target})")
+
+
+def against_arch():
+    y, returns = data_file("bg96.csv")["ret"], sp500_returns()
+    garch = GASForecaster(time_varying_params=["sigma2"], links={"sigma2": "identity"})
+    times = race(lambda: garch.fit(y), lambda: arch_model(y).fit(disp="off"))
+    report("GARCH(1,1) fit, against arch", *times, "3x faster")
+    ours = GASForecaster(**VOLATILITY)
+    times = race(lambda: ours.fit(returns), lambda: arch_model(returns, dist="t").fit(disp="off"))
+    report("t volatility fit, against arch", *times, "3x faster")
+    theirs = arch_model(returns, dist="t").fit(disp="off")
+    times = race(
+        lambda: ours.simulate(12),
+        lambda: theirs.forecast(horizon=12, method="simulation", simulations=10_000),
+    )
+    report("12 steps x 10,000 paths, against arch", *times, "2x faster")
+
+
+@numba.njit
+def inflation_loglik(y, coef):
+    """Return the inflation model's likelihood, from a loop written for it alone."""
+    omega_mu, omega_scale, log_nu, a_mu, a_scale, b_mu, b_scale = coef
+    nu = math.exp(log_nu)
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(math.pi * nu) / 2
+    mu, f, total = omega_mu / (1 - b_mu), omega_scale / (1 - b_scale), 0.0
+    for value in y:
+        error, spread = value - mu, nu * math.exp(f)
+        total += constant - f / 2 - (nu + 1) / 2 * math.log1p(error * error / spread)
+        score = (nu + 1) * error / (spread + error * error)
+        mu = omega_mu + a_mu * score + b_mu * mu
+        f = omega_scale + a_scale * (score * error - 1) / 2 + b_scale * f
+    return total
+
+
+def likelihood_and_gradient(y, coef):
+    """Time the objective, which has no public form, with the sample repeated to drown the calls."""
+    y = np.tile(y, 20)
+    options = Options(enforce_stability=False)
+    objective = pose(specify("t", scaling=0), options, y, np.empty((len(y), 0)), None).objective
+    z = objective.coordinates.locate(coef)
+    assert math.isclose(-objective.value(z), inflation_loglik(y, coef))
+
+    def both():
+        z[0] += 1e-12  # or the objective would remember its value
+        objective.value(z)
+        objective.gradient()
+
+    ours, floor = race(both, lambda: inflation_loglik(y, coef))
+    report("Likelihood and gradient, against a bare loop", ours, floor, "at most 3x", False)
+    print(f"{'':4}{1e9 * ours / len(y):.0f} ns a row against {1e9 * floor / len(y):.0f}")
+
+
+def the_papers_fits():
+    y, inflation = data_file("cpichg.csv")["cpichg"], GASForecaster("t", scaling=0)
+    likelihood_and_gradient(y.to_numpy(), inflation.fit(y).coef_.to_numpy())
+    report("Inflation fit, against R's stated 700 ms", *race(lambda: inflation.fit(y)), 0.7, "10 ms")
+    inflow, lags = data_file("ane_northeastern.csv")["ane"][:400], [1, 2, 11, 12]
+    ours = GASForecaster("lognormal", lags, lags, 0, ["mu"])
+    simplex = ours.clone().set_params(optimizer="nelder-mead")
+    times = race(lambda: ours.fit(inflow), lambda: simplex.fit(inflow))
+    report("Hydropower fit, against Nelder-Mead", *times, "10x faster")
+
+
+def updates():
+    fitted = GASForecaster(**VOLATILITY, random_state=0).fit(sp500_returns())
+    y = fitted.draw_series(120_000)
+
+    def updater(history):
+        forecaster = fitted.clone().set_params(fixed=dict(fitted.coef_)).fit(y[:history])
+        rows = iter(range(history, len(y)))
+        return lambda: forecaster.update(y.iloc[[next(rows)]], update_params=False)
+
+    times = race(updater(100_000), updater(1_000), seconds=2)
+    report("One-row update, 100,000 against 1,000 rows", *times, "at most 2x", False)
+
+
+def backtest():
+    y = pd.Series(data_file("cpichg.csv")["cpichg"].to_numpy())
+    folds = ExpandingWindowSplitter(fh=1, initial_window=len(y) - 100)
+
+    def run(forecaster):
+        scores = evaluate(forecaster, folds, y, strategy="update", scoring=CRPS(), error_score="raise")
+        assert len(scores) == 100
+
+    times = race(lambda: run(GASForecaster("t")), lambda: run(NaiveForecaster()))
+    report("100-fold backtest, against NaiveForecaster", *times, "at most 2x", False)
+
+
+def crps():
+    forecast = GASForecaster(**VOLATILITY).fit(sp500_returns()).predict_proba
+    outcomes = forecast(12).mean()
+    alone, scored = race(lambda: forecast(12), lambda: CRPS()(outcomes, forecast(12)))
+    print(f"{'CRPS of 12 steps x 10,000 paths':<46}{1e3 * (scored - alone):9.3f} ms (under 30 ms)")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    describe_machine()
+    print(f"{'':<46}{'ours':>12} {'baseline':>12}")
+    for part in (against_arch, the_papers_fits, updates, backtest, crps):
+        part()
