@@ -79,7 +79,9 @@ def likelihood_and_gradient(y, coef):
 def the_papers_fits():
     y, inflation = data_file("cpichg.csv")["cpichg"], GASForecaster("t", scaling=0)
     likelihood_and_gradient(y.to_numpy(), inflation.fit(y).coef_.to_numpy())
-    report("Inflation fit, against R's stated 700 ms", *race(lambda: inflation.fit(y)), 0.7, "10 ms")
+    report(
+        "Inflation fit, against R's stated 700 ms", *race(lambda: inflation.fit(y)), 0.7, "10 ms"
+    )
     inflow, lags = data_file("ane_northeastern.csv")["ane"][:400], [1, 2, 11, 12]
     ours = GASForecaster("lognormal", lags, lags, 0, ["mu"])
     simplex = ours.clone().set_params(optimizer="nelder-mead")
@@ -105,7 +107,9 @@ def backtest():
     folds = ExpandingWindowSplitter(fh=1, initial_window=len(y) - 100)
 
     def run(forecaster):
-        scores = evaluate(forecaster, folds, y, strategy="update", scoring=CRPS(), error_score="raise")
+        scores = evaluate(
+            forecaster, folds, y, strategy="update", scoring=CRPS(), error_score="raise"
+        )
         assert len(scores) == 100
 
     times = race(lambda: run(GASForecaster("t")), lambda: run(NaiveForecaster()))

@@ -23,10 +23,12 @@ FAMILIES_BY_SUPPORT: dict[str, list[Distribution]] = {
     "count": [FAMILIES["negative_binomial_mean"]],
     "binary": [FAMILIES["bernoulli"]],
 }
-_LARGEST_COUNT = 500  # the median above which whole numbers are modelled as continuous
+_LARGEST_COUNT = 200  # the median above which whole numbers are modelled as continuous
 _MANY_ZEROS = 0.05
 _SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units
 _LONG_ENOUGH_FOR_LEVERAGE = 250
+_WEAKEST_SEASON = 0.25
+_WEAKEST_SPARSE_SEASON = 0.6  # a few spikes easily pass for a season
 
 
 class Belief(NamedTuple):
@@ -50,7 +52,7 @@ class Shape(NamedTuple):
     leverage: bool = False
 
 
-SEASONAL_GAIN = Belief(0.18, 0.06, upper=0.6)
+SEASONAL_GAIN = Belief(0.22, 0.05, upper=0.6)
 SPREAD_BELIEFS = {"A1": Belief(0.05, 0.03, upper=0.3), "B1": Belief(0.95, 0.03, upper=0.998)}
 _LEVEL = {"kappa_level": Belief(0.35, 0.2)}
 _DAMPED = {"kappa_slope": Belief(0.02, 0.03, upper=0.3), "damping": Belief(0.93, 0.04, 0.8, 0.98)}
@@ -63,8 +65,8 @@ _CONTINUOUS = [
     Shape("damped", "damped", 0, _LEVEL | _DAMPED),
     Shape("drift", "linear", 0, _DRIFT),
     Shape("drift + transient", "linear", 1, _DRIFT | _TRANSIENT),
-    Shape("stationary", None, 1, _PERSISTENT),
 ]
+_STATIONARY = Shape("stationary", None, 1, _PERSISTENT)
 
 
 def _smoother(name: str, loading: float, persistence: float) -> Shape:
@@ -72,7 +74,7 @@ def _smoother(name: str, loading: float, persistence: float) -> Shape:
     return Shape(name, None, 1, beliefs, additive=True)
 
 
-_SPARSE = [_smoother("slow smoother", 0.1, 0.98), _smoother("fast smoother", 0.2, 0.95)]
+_SMOOTHERS = [_smoother("slow smoother", 0.1, 0.98), _smoother("fast smoother", 0.2, 0.95)]
 _GENTLE = {"A1": Belief(0.15, 0.08, upper=0.6), "B1": Belief(0.93, 0.05, upper=0.995)}
 _STANDARDISED = Shape("standardised", None, 1, _GENTLE, scaling=0.5)
 _SLOW_LEVEL = Shape("slow level", "level", 0, {"kappa_level": Belief(0.1, 0.05)}, scaling=0.5)
@@ -90,20 +92,37 @@ def read_support(y: Array) -> str:
     return "real" if support == "integer" else support
 
 
+def _is_sparse(family: Distribution, y: Array) -> bool:
+    return family.support == "binary" or bool(
+        family.domain.closed and np.mean(y == 0) > _MANY_ZEROS
+    )
+
+
+def weakest_season(family: Distribution, y: Array) -> float:
+    """Return the strength below which a season is left out."""
+    return _WEAKEST_SPARSE_SEASON if _is_sparse(family, y) else _WEAKEST_SEASON
+
+
 def shapes_for(family: Distribution, y: Array, seasonal: bool, regressors: bool) -> list[Shape]:
     """Return the dynamics to try with a family. `y` has no missing values."""
     if len(y) < 4 or np.ptp(y) == 0:
         return [CONSTANT]
-    sparse = family.domain.closed and (np.mean(y == 0) > _MANY_ZEROS or family.support == "binary")
-    if sparse:
-        smooth = family.support == "count" and not regressors
-        return [CONSTANT, _STANDARDISED, *(_SPARSE if smooth else [_SLOW_LEVEL])]
-    centred = y - y.mean()
-    noisy = centred[1:] @ centred[:-1] < 0.3 * (centred @ centred)
+    smoothers = _SMOOTHERS if family.support == "count" and not regressors else []
+    if _is_sparse(family, y):
+        # Sparse counts say too little to choose their own dynamics, so the priors mostly do.
+        if smoothers:
+            return smoothers + [_STANDARDISED] * seasonal
+        return [CONSTANT, _STANDARDISED, _SLOW_LEVEL]
+    centred, third = (y - y.mean()) / y.std(), len(y) // 3
+    noisy = np.mean(centred[1:] * centred[:-1]) < 0.3
     if family.name == "skew_t" and noisy and len(y) >= _LONG_ENOUGH_FOR_LEVERAGE:
         return [CONSTANT, Shape("constant + leverage", leverage=True)]
-    cycle = [Shape("cycle", None, 2)] if len(y) >= 60 and not seasonal and not noisy else []
-    return [CONSTANT] * bool(noisy) + _CONTINUOUS + cycle
+    shapes = [CONSTANT] * bool(noisy) + _CONTINUOUS + smoothers
+    if abs(centred[:third].mean() - centred[-third:].mean()) < 1.2:  # it may revert to its mean
+        shapes.append(_STATIONARY)
+        if len(y) >= 60 and not seasonal and not noisy:
+            shapes.append(Shape("cycle", None, 2))
+    return shapes
 
 
 def with_trends(shapes: list[Shape], trends: list[str | None]) -> list[Shape]:
@@ -111,5 +130,7 @@ def with_trends(shapes: list[Shape], trends: list[str | None]) -> list[Shape]:
     kept = [shape for shape in shapes if shape.trend in trends]
     for trend in trends:
         if all(shape.trend != trend for shape in kept):
-            kept.append(next(shape for shape in _CONTINUOUS if shape.trend == trend))
+            kept.append(
+                next(shape for shape in [*_CONTINUOUS, _STATIONARY] if shape.trend == trend)
+            )
     return kept

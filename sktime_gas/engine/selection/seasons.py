@@ -9,7 +9,7 @@ from sktime_gas.engine.fitting.signal import least_squares, moving_average, nois
 from sktime_gas.engine.fitting.static import rough_fit
 from sktime_gas.engine.spec import Season, Spec
 
-_EARLY_CYCLES = 3.5
+_EARLY_CYCLES = 3
 _MOST_ROWS = 20_000
 
 

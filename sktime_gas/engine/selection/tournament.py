@@ -15,12 +15,11 @@ from sktime_gas.engine.model import check_support
 from sktime_gas.engine.selection import menu
 from sktime_gas.engine.selection.candidate import Scored, fit_candidate, structure, widened
 from sktime_gas.engine.selection.seasons import Pattern, seasonal_patterns
-from sktime_gas.engine.spec import Season, Spec
+from sktime_gas.engine.spec import Season
 from sktime_gas.engine.specify import as_list, find_family, periods_in, seasons_for
 
 _TEMPERATURE = 20.0  # weights are exp(-AIC / this); Akaike's own 2 trusts one model too much
 _SMALLEST_WEIGHT = 0.01
-_WEAKEST_SEASON = 0.25
 _LONG_HARMONICS = 24
 
 
@@ -57,16 +56,15 @@ class Tournament:
             raise ValueError("y has no observed value: every row is missing.")
         support = menu.read_support(observed) if self.support == "auto" else self.support
         families = self._families(support, y, observed)
-        patterns: dict[tuple[Any, ...], dict[Season, Pattern]] = {}
+        patterns = {family: self._seasons(family, y, X) for family in families}
         rows, scores, errors = [], {}, []
-        plans = list(self._plans(families, observed))
+        plans = list(self._plans(patterns, observed))
         for number, (family, shape) in enumerate(plans, 1):
             row: dict[str, Any] = {"distribution": family.name, "dynamics": shape.name}
             try:
                 spec = structure(family, shape, len(observed), self.regressors)
-                if (key := (family, spec.links)) not in patterns:
-                    patterns[key] = {} if shape.additive else self._seasons(spec, y, X)
-                scores[len(rows)] = scored = fit_candidate(spec, shape, patterns[key], y, X)
+                seasons = {} if shape.additive else patterns[family]
+                scores[len(rows)] = scored = fit_candidate(spec, shape, seasons, y, X)
                 row |= _describe(scored)
             except ValueError as error:
                 errors.append(error)
@@ -116,24 +114,27 @@ class Tournament:
         return kept
 
     def _plans(
-        self, families: list[Distribution], observed: Array
+        self, patterns: dict[Distribution, dict[Season, Pattern]], observed: Array
     ) -> Iterator[tuple[Distribution, menu.Shape]]:
-        for family in families:
-            shapes = menu.shapes_for(family, observed, bool(self.periods), bool(self.regressors))
+        for family, seasons in patterns.items():
+            shapes = menu.shapes_for(family, observed, bool(seasons), bool(self.regressors))
             if family.name == "skew_t" and self.families is None and not shapes[-1].leverage:
                 continue  # by default it is only for returns
             if self.trends is not None:
                 shapes = menu.with_trends(shapes, self.trends)
             yield from ((family, shape) for shape in shapes)
 
-    def _seasons(self, spec: Spec, y: Array, X: Array) -> dict[Season, Pattern]:
+    def _seasons(self, family: Distribution, y: Array, X: Array) -> dict[Season, Pattern]:
         """Return the seasons that the data are long enough for, and show."""
         periods = [period for period in self.periods if len(y) >= 1.5 * period]
-        if not periods:
+        observed = y[~np.isnan(y)]
+        if not periods or np.ptp(observed) == 0:
             return {}
         seasons = seasons_for(periods, harmonics=[None] + [_LONG_HARMONICS] * len(periods[1:]))
+        spec = structure(family, menu.CONSTANT, 0, self.regressors)
+        weakest = menu.weakest_season(family, observed)
         found = seasonal_patterns(replace(spec, seasons=seasons, trend="level"), y, X)
-        return {s: p for s, p in zip(seasons, found, strict=True) if p.strength > _WEAKEST_SEASON}
+        return {s: p for s, p in zip(seasons, found, strict=True) if p.strength > weakest}
 
     def _weights(self, scores: dict[int, Scored], n_obs: int) -> dict[int, float]:
         """Return the weights that are not negligible, largest first."""

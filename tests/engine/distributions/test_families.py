@@ -1,0 +1,189 @@
+"""One suite over every family."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+from sktime_gas import GASForecaster
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.fitting.options import Options
+from sktime_gas.engine.fitting.problem import pose
+from sktime_gas.engine.fitting.scales import scales_at
+from sktime_gas.engine.fitting.static import static_fit
+from sktime_gas.engine.model import Model
+from sktime_gas.engine.spec import coefficients_of
+from sktime_gas.engine.specify import specify
+from tests.helpers import SCIPY, scipy_logpdf
+
+pytestmark = [pytest.mark.parametrize("name", FAMILIES), pytest.mark.filterwarnings("ignore")]
+LEVELS = np.array([0.003, 0.11, 0.33, 0.52, 0.77, 0.99])
+
+
+def setting(name):
+    params, make = SCIPY[name]
+    return FAMILIES[name], np.array(params), make(*params)
+
+
+def numerical_score(function, point, step=1e-6):
+    moves = np.eye(len(point)) * step
+    return np.array(
+        [(function(point + move) - function(point - move)) / (2 * step) for move in moves]
+    )
+
+
+def information_matrix(family, params):
+    rows = family.information(*params)
+    k = range(len(params))
+    return np.array([[float(rows[max(i, j)][min(i, j)]) for j in k] for i in k])
+
+
+def engine_shocks(name, params, y, **options):
+    """Return the log-density and the scaled scores that the compiled step gives."""
+    spec = specify(name, 0, 0, time_varying_params="all", **options)
+    model = Model(spec, spec.to_link(params))
+    tape, first = model.filter(y, np.empty((len(y), 0)))[1:], model.recursion.params.stop
+    return spec, tape[:, 1], tape[:, first:]
+
+
+def true_model(name, scaling, varying, gain=0.1):
+    """Return coefficients that hold the typical parameters as their long-run means."""
+    family, params, _ = setting(name)
+    spec = specify(name, scaling=scaling, time_varying_params=varying)
+    centre = spec.to_link(params)
+    loading = scales_at(spec, centre, params).loading
+    values = {"A": gain * loading, "B": np.full(len(params), 0.9), "omega": centre.copy()}
+    values["omega"][list(spec.varying)] *= 0.1
+    return spec, {c.label: values[c.kind][c.owner] for c in coefficients_of(spec).all}
+
+
+def test_density_cdf_and_quantiles_match_scipy(name):
+    family, params, reference = setting(name)
+    y = reference.ppf(LEVELS)
+    np.testing.assert_allclose(family.ppf(LEVELS, *params), y, rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(family.probability(y, *params), reference.cdf(y), atol=1e-7)
+    expected = scipy_logpdf(name, y, params)
+    np.testing.assert_allclose(family.log_density(y, *params), expected, rtol=1e-10)
+    np.testing.assert_allclose(engine_shocks(name, params, y)[1], expected, rtol=1e-10)
+
+
+def test_moments_match_scipy(name):
+    family, params, reference = setting(name)
+    expected = [np.inf, np.inf] if name == "log_t" else [reference.mean(), reference.var()]
+    np.testing.assert_allclose([family.mean(*params), family.var(*params)], expected, rtol=1e-6)
+
+
+def test_outside_the_support_there_is_no_probability(name):
+    family, params, _ = setting(name)
+    ends = np.array([-np.inf, np.inf])
+    assert family.probability(ends, *params).tolist() == [0, 1]
+    if family.domain.lower == 0:
+        assert family.probability(np.array(-0.5), *params) == 0
+        assert family.log_density(np.array(-1.0), *params) == -np.inf
+
+
+def test_score_matches_numerical_derivatives(name):
+    _, params, reference = setting(name)
+    y = reference.ppf(LEVELS)
+    spec, _, shocks = engine_shocks(name, params, y, scaling=0)
+    expected = numerical_score(
+        lambda f: scipy_logpdf(name, y, spec.to_natural(f)), spec.to_link(params)
+    )
+    np.testing.assert_allclose(shocks, expected.T, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("stretch", [1.0, 2.3])
+def test_information_is_the_covariance_of_the_score(name, stretch):
+    family, params, _ = setting(name)
+    params = params * stretch
+    if family.domain.discrete:
+        y = np.arange(max(family.domain.lower, -100), min(family.domain.upper, 2000) + 1.0)
+        weights = np.exp(family.logpdf(y, *params))
+    else:
+        z = np.linspace(-6.5, 6.5, 200_001)
+        y, weights = family.ppf(special.ndtr(z), *params), stats.norm.pdf(z) * (z[1] - z[0])
+    with np.errstate(all="ignore"):
+        score = np.nan_to_num(numerical_score(lambda p: family.logpdf(y, *p), params))
+    expected = (score * weights) @ score.T
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
+    np.testing.assert_allclose(
+        information_matrix(family, params) / scale, expected / scale, atol=3e-4
+    )
+
+
+@pytest.mark.parametrize("scaling", [0.5, 1])
+def test_scaled_score_follows_its_definition(name, scaling):
+    family, params, reference = setting(name)
+    y = reference.ppf(LEVELS)
+    spec, _, score = engine_shocks(name, params, y, scaling=0)
+    slopes = numerical_score(spec.to_natural, spec.to_link(params))
+    inverse = np.linalg.inv(slopes @ information_matrix(family, params) @ slopes)
+    expected = score @ (inverse if scaling == 1 else np.linalg.cholesky(inverse))
+    shocks = engine_shocks(name, params, y, scaling=scaling)[2]
+    np.testing.assert_allclose(shocks, expected, rtol=1e-5, atol=1e-6)
+
+
+def test_sampler_follows_the_cdf(name):
+    family, params, _ = setting(name)
+    draws = family.sample(np.random.default_rng(1), 40_000, *params)
+    assert family.domain.contains(draws).all()
+    points = family.ppf(np.linspace(0.01, 0.99, 50), *params)
+    shares = (draws[:, None] <= points).mean(axis=0)
+    assert np.abs(shares - family.probability(points, *params)).max() < 1.95 / np.sqrt(len(draws))
+
+
+@given(level=st.floats(1e-6, 1 - 1e-6), stretch=st.floats(0.3, 2.4))
+def test_a_quantile_is_the_least_value_that_reaches_its_level(name, level, stretch):
+    family, params, _ = setting(name)
+    params = params * stretch
+    q = family.ppf(np.array(level), *params)
+    step = 1.0 if family.domain.discrete else 1e-7 * max(abs(q), 1e-300)
+    assert family.probability(q - step, *params) <= level + 1e-9
+    assert family.probability(q + step * (not family.domain.discrete), *params) >= level - 1e-9
+
+
+def test_static_fit_maximises_the_likelihood(name):
+    family, params, _ = setting(name)
+    y, spec = family.sample(np.random.default_rng(2), 3000, *params), specify(name)
+    found = static_fit(spec, y)
+
+    def loglik(f):
+        return family.logpdf(y, *spec.to_natural(f)).sum()
+
+    assert 0 <= loglik(found) - loglik(spec.to_link(params)) < 10
+    moves = np.random.default_rng(3).normal(0, 1e-3, (20, len(params)))
+    assert max(loglik(found + move) for move in moves) < loglik(found) + 0.01
+
+
+@pytest.mark.parametrize("fisher", ["varying", "full", "diagonal"])
+@pytest.mark.parametrize("scaling", [0, 0.5, 1])
+def test_gradient_matches_finite_differences(name, scaling, fisher):
+    family, params, _ = setting(name)
+    varying = family.names[-1:] if fisher == "full" else "all"
+    _, truth = true_model(name, scaling, varying, gain=0.002)
+    y = family.sample(np.random.default_rng(4), 40, *params)
+    y[[0, 17]] = np.nan
+    spec = specify(name, scaling=scaling, time_varying_params=varying, fisher=fisher)
+    objective = pose(spec, Options(enforce_stability=False), y, np.empty((40, 0)), None).objective
+    objective.coordinates.lower[:], objective.coordinates.upper[:] = -np.inf, np.inf
+    z = objective.coordinates.locate(np.array(list(truth.values())))
+    expected = numerical_score(objective.value, z, 1e-7)
+    assert np.isfinite(objective.value(z))
+    np.testing.assert_allclose(objective.gradient(), expected, rtol=2e-4, atol=2e-5)
+
+
+@pytest.mark.parametrize("scaling", [0, 0.5, 1])
+def test_known_coefficients_are_recovered(name, scaling):
+    family = FAMILIES[name]
+    # The Laplace location's score is a sign, so its likelihood has no usable curvature.
+    chosen = {"laplace": "sigma2", "beta_location_scale": "alpha"}.get(name, family.names[0])
+    _, truth = true_model(name, scaling, chosen, gain=0.15)
+    model = GASForecaster(name, scaling=scaling, time_varying_params=chosen, random_state=5)
+    known = model.clone().set_params(fixed=truth)
+    y = known.draw_series(1500 if name == "skellam" else 5000)
+    model.fit(y)
+    assert model.converged_
+    assert 0 <= model.loglik_ - known.fit(y).loglik_ < 12
+    errors = (model.coef_ - known.coef_) / model.standard_errors()
+    assert (errors.abs() < 4).all(), errors

@@ -1,0 +1,148 @@
+"""Independent references and small data sets that the tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from sktime_gas import GASForecaster
+
+ROOT = Path(__file__).parent.parent
+
+
+def run_python(*arguments, check=True, **environment):
+    """Run a new interpreter at the project's root, and return the finished process."""
+    env = os.environ | {"PYTHONPATH": str(ROOT)} | environment
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=ROOT, env=env, capture_output=True, text=True
+    )
+    assert not (check and done.returncode), done.stdout + done.stderr
+    return done
+
+
+T_MODEL = {
+    "omega[mu]": 0.1,
+    "omega[sigma2]": -0.05,
+    "omega[nu]": np.log(7),
+    "A1[mu]": 0.3,
+    "A1[sigma2]": 0.08,
+    "B1[mu]": 0.8,
+    "B1[sigma2]": 0.9,
+}
+
+
+def t_series(n=300, seed=0, index=None):
+    y = GASForecaster("t", fixed=T_MODEL, random_state=seed).draw_series(n).rename("y")
+    return y if index is None else y.set_axis(index)
+
+
+def count_series(n=300, seed=0):
+    fixed = {"omega[rate]": 0.15, "A1[rate]": 0.25, "B1[rate]": 0.9}
+    return GASForecaster("poisson", fixed=fixed, random_state=seed).draw_series(n).rename("y")
+
+
+def panel(lengths=(80, 100, 120)):
+    series = {f"s{i}": t_series(n, seed=i) for i, n in enumerate(lengths)}
+    return pd.concat(series, names=["id", "time"]).to_frame()
+
+
+def frozen(forecaster):
+    """Return an unfitted copy whose coefficients are fixed at their estimates."""
+    return forecaster.clone().set_params(fixed=dict(forecaster.coef_))
+
+
+class Transformed:
+    """The distribution of inverse(Z), for a SciPy distribution of Z."""
+
+    def __init__(self, base, forward, inverse, slope):
+        self.cdf = lambda y: base.cdf(forward(y))
+        self.ppf = lambda p: inverse(base.ppf(p))
+        self.logpdf = lambda y: base.logpdf(forward(y)) + np.log(slope(y))
+        self.mean = lambda: base.expect(inverse)
+        self.var = lambda: base.expect(lambda z: inverse(z) ** 2) - self.mean() ** 2
+
+
+class WithZeros:
+    def __init__(self, base, p, discrete):
+        log = base.logpmf if discrete else base.logpdf
+        at_zero = np.log(p + (1 - p) * base.cdf(0))
+        self.logpdf = lambda y: np.where(y > 0, np.log(1 - p) + log(y), at_zero)
+        self.cdf = lambda y: np.where(y >= 0, p + (1 - p) * base.cdf(y), 0)
+        self.ppf = lambda u: np.maximum(base.ppf(np.maximum(u - p, 0) / (1 - p)), 0)
+        self.mean = lambda: (1 - p) * base.mean()
+        self.var = lambda: (1 - p) * base.moment(2) - self.mean() ** 2
+
+
+def two_piece_t(mu, sigma2, nu, skew):
+    """Only the density is written out; SciPy integrates and inverts it."""
+
+    class TwoPiece(stats.rv_continuous):
+        def _pdf(self, z):
+            return stats.t.pdf(z / np.where(z < 0, 1 - skew, 1 + skew), nu)
+
+        def _munp(self, order):
+            return sum(self.expect(lambda z: z**order, **{end: 0}) for end in ("lb", "ub"))
+
+    return TwoPiece()(mu, np.sqrt(sigma2))
+
+
+def _nbinom(mean, d):
+    return stats.nbinom(1 / d, 1 / (1 + d * mean))
+
+
+# For each family: typical parameters, and the same distribution from SciPy.
+SCIPY = {
+    "normal": ([0.5, 2.0], lambda m, v: stats.norm(m, v**0.5)),
+    "t": ([0.5, 2.0, 7.0], lambda m, v, nu: stats.t(nu, m, v**0.5)),
+    "standard_t": ([3.0], stats.t),
+    "skew_t": ([0.5, 2.0, 7.0, -0.3], two_piece_t),
+    "laplace": ([0.5, 2.0], lambda m, v: stats.laplace(m, v**0.5)),
+    "logistic": ([0.5, 2.0], lambda m, v: stats.logistic(m, v**0.5)),
+    "ged": ([0.5, 2.0, 2.5], lambda m, v, nu: stats.gennorm(nu, m, v**0.5)),
+    "lognormal": ([0.5, 0.3], lambda m, v: stats.lognorm(v**0.5, scale=np.exp(m))),
+    "log_t": (
+        [0.5, 0.3, 7.0],
+        lambda m, v, nu: Transformed(stats.t(nu, m, v**0.5), np.log, np.exp, lambda y: 1 / y),
+    ),
+    "exponential": ([1.7], lambda rate: stats.expon(scale=1 / rate)),
+    "gamma": ([3.0, 0.7], lambda a, scale: stats.gamma(a, scale=scale)),
+    "gamma_mean": ([2.0, 3.0], lambda mean, a: stats.gamma(a, scale=mean / a)),
+    "weibull": ([2.0, 1.6], lambda scale, c: stats.weibull_min(c, scale=scale)),
+    "generalized_gamma": ([2.0, 1.8, 1.3], lambda s, a, c: stats.gengamma(a, c, scale=s)),
+    "burr": ([2.0, 3.0, 1.8], lambda s, c, d: stats.burr12(c, d, scale=s)),
+    "zero_adjusted_gamma": (
+        [2.0, 3.0, 0.3],
+        lambda mean, a, p: WithZeros(stats.gamma(a, scale=mean / a), p, False),
+    ),
+    "logitnormal": (
+        [0.4, 0.6],
+        lambda m, v: Transformed(
+            stats.norm(m, v**0.5), special.logit, special.expit, lambda y: 1 / (y * (1 - y))
+        ),
+    ),
+    "beta": ([4.0, 6.0], stats.beta),
+    "beta_mean": ([0.3, 12.0], lambda m, k: stats.beta(m * k, (1 - m) * k)),
+    "beta_location_scale": (
+        [-1.0, 3.0, 6.0, 7.0],
+        lambda lo, hi, a, b: stats.beta(a, b, lo, hi - lo),
+    ),
+    "poisson": ([4.0], stats.poisson),
+    "negative_binomial": ([4.0, 0.35], stats.nbinom),
+    "negative_binomial_mean": ([6.0, 0.4], _nbinom),
+    "zero_inflated_poisson": ([5.0, 0.25], lambda rate, p: WithZeros(stats.poisson(rate), p, True)),
+    "zero_inflated_negative_binomial": (
+        [8.0, 0.3, 0.25],
+        lambda mean, d, p: WithZeros(_nbinom(mean, d), p, True),
+    ),
+    "bernoulli": ([0.4], stats.bernoulli),
+    "skellam": ([5.0, 3.0], stats.skellam),
+}
+
+
+def scipy_logpdf(name, y, params):
+    reference = SCIPY[name][1](*params)
+    return reference.logpmf(y) if hasattr(reference, "logpmf") else reference.logpdf(y)

@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from sktime_gas import GASForecaster, backtest_value_at_risk
+from tests.helpers import count_series, t_series
+
+
+def test_step_one_risk_matches_scipy():
+    model = GASForecaster("t").fit(t_series())
+    mu, sigma2, nu = model.predict_params(1).iloc[0]
+    exact = stats.t(nu, mu, sigma2**0.5)
+    low, high = exact.ppf([0.01, 0.975])
+    assert_allclose(model.value_at_risk(1, alpha=[0.01, 0.975]), [[low, high]])
+    tails = [exact.expect(ub=low, conditional=True), exact.expect(lb=high, conditional=True)]
+    assert_allclose(model.expected_shortfall(1, alpha=[0.01, 0.975]), [tails], rtol=1e-6)
+
+
+def test_shortfall_of_counts_splits_the_mass_at_the_quantile():
+    model = GASForecaster("poisson").fit(count_series())
+    levels = 0.9 + 0.1 * (np.arange(200_000) + 0.5) / 200_000
+    expected = stats.poisson.ppf(levels, model.predict(1).iloc[0]).mean()
+    assert model.expected_shortfall(1, alpha=0.9).iloc[0, 0] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_later_risk_comes_from_the_scenarios(cumulative):
+    model = GASForecaster("t", random_state=0).fit(t_series())
+    paths = model.simulate(60)
+    paths = np.sort((paths.cumsum() if cumulative else paths).iloc[[4, 59]], axis=1)
+    assert_allclose(
+        model.value_at_risk([5, 60], cumulative=cumulative).iloc[:, 0],
+        np.quantile(paths, 0.05, axis=1),
+    )
+    assert_allclose(
+        model.expected_shortfall([5, 60], cumulative=cumulative).iloc[:, 0],
+        paths[:, :500].mean(axis=1),
+    )
+
+
+def test_backtests_match_their_textbook_forms():
+    rng = np.random.default_rng(0)
+    y, quantile = rng.normal(size=1000), rng.normal(-1.5, 0.1, 1000)
+    table, hit = backtest_value_at_risk(y, quantile, 0.05), y < quantile
+    counts = [hit.sum(), (~hit).sum()]
+    kupiec = stats.power_divergence(counts, [50, 950], lambda_="log-likelihood")
+    assert_allclose(table.loc["kupiec", ["statistic", "p_value"]], kupiec)
+    transitions = pd.crosstab(hit[:-1], hit[1:])
+    independence = stats.chi2_contingency(transitions, correction=False, lambda_="log-likelihood")
+    assert_allclose(
+        table.loc["christoffersen_independence", ["statistic", "p_value"]], independence[:2]
+    )
+    assert table.loc["christoffersen_coverage", "statistic"] == pytest.approx(
+        kupiec[0] + independence[0]
+    )
+    excess = pd.Series(hit - 0.05)
+    design = sm.add_constant(
+        pd.concat([pd.Series(quantile), *map(excess.shift, range(1, 5))], axis=1).to_numpy()
+    )
+    fitted = sm.OLS(excess[4:], design[4:]).fit().fittedvalues
+    assert_allclose(
+        table.loc["dynamic_quantile", ["statistic", "df"]], [(fitted**2).sum() / 0.0475, 6]
+    )
+    assert_allclose(backtest_value_at_risk(-y, -quantile, 0.95), table)
+
+
+@pytest.mark.parametrize("quantile, violations", [(-9.0, 0), (9.0, 250)])
+def test_backtests_work_with_no_violations_and_with_nothing_else(quantile, violations):
+    table = backtest_value_at_risk(np.zeros(250), np.full(250, quantile), 0.01)
+    assert np.isfinite(table).all(axis=None)
+    assert (table["violations"] == violations).all()
+    assert table.loc["kupiec", "p_value"] < 0.05
+
+
+def test_a_backtest_aligns_by_label_and_names_a_gap():
+    y = t_series(1000)
+    forecasts = GASForecaster("t").fit(y).value_at_risk(range(-999, 1))
+    assert (backtest_value_at_risk(y[500:], forecasts, 0.05)["p_value"] > 0.01).all()
+    with pytest.raises(ValueError, match="no forecast for row 7"):
+        backtest_value_at_risk(y, forecasts.drop(7), 0.05)
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        backtest_value_at_risk(y, forecasts, 5)

@@ -1,0 +1,128 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_series_equal
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+
+from sktime_gas import GASForecaster
+from sktime_gas.engine.model import Model
+from tests.helpers import T_MODEL, count_series, frozen, t_series
+
+SEASONAL = {
+    "distribution": "t",
+    "ar_lags": [1, 3],
+    "trend": "level",
+    "sp": 4,
+    "random_state": 0,
+    "n_paths": 50,
+}
+
+
+@given(
+    windows=st.lists(
+        st.tuples(st.integers(0, 70), st.integers(1, 30), st.booleans()), min_size=1, max_size=4
+    )
+)
+@pytest.mark.filterwarnings("ignore")
+def test_any_updates_equal_filtering_the_merged_series(windows):
+    source, X = t_series(100), pd.DataFrame({"x": np.sin(np.arange(110.0))})
+    model = GASForecaster(**SEASONAL).fit(source[:60], X)
+    merged = source.where(source.index < 60)
+    for start, length, revised in windows:
+        window = source[start : start + length] + 0.3 * revised
+        merged[window.index] = window
+        model.update(window, X, update_params=False)
+    end = max(window.index[-1] + 1, 3)
+    model.update(merged[:end], X, update_params=False)
+    whole = frozen(model).fit(merged[:end], X)
+    assert model.cutoff[0] == end - 1
+    assert (model.loglik_, model.n_obs_) == (pytest.approx(whole.loglik_), whole.n_obs_)
+    assert_frame_equal(model.simulate(5, X), whole.simulate(5, X))
+
+
+def test_only_new_or_revised_rows_are_filtered(monkeypatch):
+    y, filtered, original = t_series(), [], Model.filter
+    model = GASForecaster("t").fit(y[:290])
+    monkeypatch.setattr(
+        Model, "filter", lambda m, y, *rest: filtered.append(len(y)) or original(m, y, *rest)
+    )
+    model.update(y[:291], update_params=False).update(y[:291], update_params=False)
+    model.update(y.mask(y.index == 280, 0.0), update_params=False)
+    assert filtered == [1, 20]
+
+
+def test_refitting_starts_from_the_estimates_and_reaches_the_same_optimum(capsys):
+    y = t_series(600)
+    model = GASForecaster("t", verbose=1).fit(y[:550])
+    capsys.readouterr()
+    model.update(y[500:])
+    assert "Round 1 of 1" in capsys.readouterr().out
+    assert_allclose(model.coef_, GASForecaster("t").fit(y).coef_, atol=1e-3)
+    assert model.n_obs_ == 600
+
+
+@pytest.mark.parametrize("update_params", [False, True])
+@pytest.mark.parametrize(
+    "bad, cause",
+    [
+        (pd.Series([1.0, -2.0], [300, 301]), "-2 at row 301"),
+        (pd.DataFrame({"y": [1.0, np.inf]}, [300, 301]), "infinite at row 301"),
+        (pd.Series([1.0], pd.to_datetime(["2020-01-01"])), "labels of type"),
+        (pd.Series([1.0], [-4]), "before the fitted series"),
+        (pd.DataFrame({"a": [1.0], "b": [1.0]}, [300]), "columns of y have changed"),
+    ],
+)
+def test_a_failed_update_changes_nothing(bad, cause, update_params):
+    model = GASForecaster("poisson").fit(count_series())
+    forecast, saved = model.predict(3), pickle.dumps(model)
+    with pytest.raises(ValueError, match=cause):
+        model.update(bad, update_params=update_params)
+    assert pickle.dumps(model) == saved
+    assert_series_equal(model.predict(3), forecast)
+
+
+@pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
+@pytest.mark.parametrize("sliding", [False, True])
+def test_evaluate_equals_a_loop_by_hand(strategy, sliding):
+    y, model = t_series(440), GASForecaster("t", random_state=0, n_paths=500)
+    splitter, size = (
+        (SlidingWindowSplitter, "window_length")
+        if sliding
+        else (ExpandingWindowSplitter, "initial_window")
+    )
+    folds = splitter(fh=[1, 3], step_length=15, **{size: 400})
+    results = evaluate(model, folds, y, strategy=strategy, return_data=True, error_score="raise")
+    first = frozen(model.clone().fit(y[:400]))
+    for train, forecast in zip(results["y_train"], results["y_pred"], strict=True):
+        data = train if strategy == "refit" else y[: train.index[-1] + 1]
+        expected = (
+            (first if strategy == "no-update_params" else model).clone().fit(data).predict([1, 3])
+        )
+        assert_series_equal(forecast, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("folds", [None, SlidingWindowSplitter(fh=1, window_length=5)])
+@pytest.mark.parametrize("start", [100, 80])
+def test_update_predict_gives_the_filters_forecasts_without_looking_ahead(folds, start):
+    y = t_series(130)
+    model = GASForecaster("t", fixed=T_MODEL)
+    expected = model.clone().fit(y).filtered_params_["mu"]
+    rolled = model.fit(y[:100]).update_predict(y[start:], folds, update_params=False)
+    assert rolled.index[-1] == 129
+    assert_allclose(rolled, expected[rolled.index])
+    assert model.cutoff[0] == 99
+
+
+def test_residuals_are_one_step_errors_in_the_sample():
+    y = t_series(130)
+    model = GASForecaster("t", random_state=0).fit(y[:120], fh=[1])
+    expected = (y[:120] - model.filtered_params_["mu"]).rename("y")
+    assert_series_equal(model.predict_residuals(), expected)
+    assert_series_equal(model.predict_residuals(y[10:50]), expected[10:50])
+    assert_allclose(model.predict_residuals(y[120:]), y[120:] - model.predict(10))
