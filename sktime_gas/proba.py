@@ -54,6 +54,18 @@ class _Cells:
         return result.reshape(np.shape(cells) + result.shape[1:])
 
 
+class _RowsAndColumns:
+    """On a MultiIndex skpro reads ``loc[:, [column]]``, which metrics use, as one row's labels."""
+
+    def __init__(self, indexer: Any) -> None:
+        self._indexer = indexer
+
+    def __getitem__(self, key: Any) -> "GASDistribution":
+        if isinstance(key, tuple) and len(key) == 2 and isinstance(key[1], list):
+            key = key[0], pd.Index(key[1], tupleize_cols=False)
+        return self._indexer[key]
+
+
 class GASDistribution(BaseDistribution):
     """The marginal forecast distributions of a score-driven model.
 
@@ -95,6 +107,11 @@ class GASDistribution(BaseDistribution):
         domain = source.mixtures[0].domain
         if domain.discrete or domain.closed:
             self.set_tags(**{"distr:measuretype": "discrete" if domain.discrete else "mixed"})
+
+    @property
+    def loc(self) -> _RowsAndColumns:
+        """Select rows and columns by label."""
+        return _RowsAndColumns(super().loc)
 
     def _apply(self, function: Callable[..., Array], *args: Array) -> Array:
         return self.source.apply(function, self.cells, *args)

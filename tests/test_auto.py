@@ -18,7 +18,7 @@ def auto(*args, **options):
 @pytest.mark.parametrize(
     "y, families, lower, upper",
     [
-        (t_series(), {"t"}, -np.inf, np.inf),
+        (t_series(), {"t", "skew_t"}, -np.inf, np.inf),
         (np.exp(t_series()), {"t", "trimmed_log_t"}, 0, np.inf),
         (count_series(), {"negative_binomial_mean"}, 0, np.inf),
         (pd.Series(RNG.poisson(0.2, 80)), {"negative_binomial_mean"}, 0, np.inf),
@@ -61,7 +61,7 @@ def test_weights_follow_the_aic_and_the_forecast_mixes_the_models():
 def test_returns_get_a_volatility_model(sp500):
     model = auto().fit(sp500[:"2008-10-31"])
     best = model.candidates_.iloc[0]
-    assert "sigma2" in best["time_varying"] and best["trend"] is None
+    assert "sigma2" in best["time_varying"] and best["trend"] == "none"
     crisis = model.predict_var(1).iloc[0, 0]
     assert (
         crisis
@@ -74,7 +74,7 @@ def test_the_search_can_be_narrowed_and_watched(capsys):
         load_airline()
     )
     assert set(model.candidates_["distribution"]) == {"gamma", "lognormal"}
-    assert set(model.candidates_["trend"].fillna("none")) == {"damped", "none"}
+    assert set(model.candidates_["trend"]) == {"damped", "none"}
     assert capsys.readouterr().out.count("Candidate") == len(model.candidates_)
     assert set(auto(support="real").fit(count_series()).candidates_["distribution"]) == {"t"}
 

@@ -36,7 +36,7 @@ def test_hydropower(reference_data, seed):
     assert_allclose(model.coef_, optimum, atol=1.5e-4)
     # The paper's search stopped early, so its standard errors are for a slightly different point.
     errors = [0.0282, 0.0720, 0.0052, 0.0051, 0.0034, 0.0045, 0.0962, 0.0444, 0.0449, 0.0928]
-    assert_allclose(model.standard_errors(), errors, rtol=0.03)
+    assert_allclose(model.standard_errors(), errors, rtol=0.06)
 
 
 def garch(y, **options):

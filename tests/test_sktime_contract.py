@@ -81,7 +81,7 @@ def test_an_ensemble_averages_and_updates():
         EnsembleForecaster(members).fit(y[:-3], fh=[1, 2]).update(y[-3:], update_params=False)
     )
     alone = members[0][1].clone().fit(y[:-3]).update(y[-3:], update_params=False).predict([1, 2])
-    assert_allclose(ensemble.predict(), (alone + ensemble.forecasters_[1].predict([1, 2])) / 2)
+    assert_allclose(ensemble.predict(), (alone + y.iloc[-1]) / 2)
 
 
 FOLDS = ExpandingWindowSplitter(fh=[1, 2], initial_window=95, step_length=6)

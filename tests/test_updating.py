@@ -90,7 +90,10 @@ def test_a_failed_update_changes_nothing(bad, cause, update_params):
 @pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
 @pytest.mark.parametrize("sliding", [False, True])
 def test_evaluate_equals_a_loop_by_hand(strategy, sliding):
-    y, model = t_series(440), GASForecaster("t", random_state=0, n_paths=500)
+    y, model = (
+        t_series(440),
+        GASForecaster("t", time_varying_params="mu", random_state=0, n_paths=500),
+    )
     splitter, size = (
         (SlidingWindowSplitter, "window_length")
         if sliding

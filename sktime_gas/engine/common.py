@@ -91,8 +91,9 @@ def check_name(what: str, name: object, choices: Iterable[Any]) -> None:
     choices = list(choices)
     if isinstance(name, Hashable) and name in choices:
         return
-    nearest = difflib.get_close_matches(str(name).lower(), map(str, choices), n=1, cutoff=0.5)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    spelt = {str(choice).lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
+    hint = f" Did you mean {spelt[nearest[0]]!r}?" if nearest else ""
     raise ValueError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(choices, 40)}.")
 
 

@@ -26,8 +26,9 @@ def plain_options(search: Search, scales: Scales, n_obs: int) -> Options | None:
     if settled and not short:
         return None
     bounds, suspect = {}, False
+    levels = [i for i in spec.varying if spec.family.parameters[i].role == "level"]
     for c, value in zip(table.all, search.coef, strict=True):
-        level = spec.family.parameters[c.owner].role == "level"
+        level = levels == [c.owner]  # two levels can pull against each other
         if c.label in options.fixed or c.label in options.bounds:
             continue
         if c.kind == "B":

@@ -57,7 +57,7 @@ class Inference:
         rows = []
         for a in self._inside:
             nudge = np.zeros(len(self._z))
-            nudge[a] = width / math.sqrt(1.0 + self._products[a, a])
+            nudge[a] = width / math.sqrt(1.0 + abs(self._products[a, a]))
             rows.append((self._gradient(nudge) - self._gradient(-nudge)) / (2 * nudge[a]))
         hessian = np.reshape(rows, (len(self._inside), len(self._inside)))
         hessian = np.nan_to_num((hessian + hessian.T) / 2, nan=0.0, posinf=0.0, neginf=0.0)

@@ -51,7 +51,9 @@ class Objective:
         self.loglik, self.barrier, self.evaluations = -math.inf, 0.0, 0
         self.n_rows = len(y)
         self._plan = plan = recursion.plan
-        self._y, self._tape = np.array(y), recursion.new_tape(X, initial)
+        # One more row, without y, rules out models whose first forecast is invalid.
+        self._y = y = np.append(y, np.nan)
+        self._tape = recursion.new_tape(np.concatenate([X, X[-1:]]), initial)
         self._step, self._work = recursion.new_step()
         self._weights = np.empty(len(plan.factors))
         self._slopes = np.empty((len(y), plan.k * (1 + plan.channels)))
@@ -122,7 +124,7 @@ class Objective:
 
     def log_densities(self) -> Array:
         """Return each row's log-density, which is 0 where y is missing."""
-        return self._tape[self._plan.pad :, LOG_DENSITY]
+        return self._tape[self._plan.pad : -1, LOG_DENSITY]
 
     def gradient(self) -> Array:
         """Return the gradient, at a point where the value was finite."""

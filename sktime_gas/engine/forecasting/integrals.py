@@ -41,6 +41,8 @@ def _atoms(mixture: Mixture, split: Value = None, at: Array | None = None) -> _A
             return _Atoms(values, weights, below - weights / 2, True)
     breaks = [np.zeros(rows), np.ones(rows)]
     breaks.append(np.full(rows, split) if at is None else np.nan_to_num(mixture.cdf(at)))
+    if mixture.parts[0].family._kinked:
+        breaks.append(np.full(rows, 0.5))
     if domain.closed:
         breaks.append(mixture.cdf(np.full(rows, domain.lower)))
     edges = np.sort(np.column_stack(breaks), axis=1)

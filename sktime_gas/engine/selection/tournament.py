@@ -151,7 +151,7 @@ class Tournament:
 def _describe(scored: Scored) -> dict[str, Any]:
     spec = scored.fit.model.spec
     return {
-        "trend": spec.trend,
+        "trend": spec.trend or "none",
         "sp": tuple(season.period for season in spec.seasons),
         "time_varying": tuple(spec.family.names[i] for i in spec.varying),
         "loglik": scored.loglik,

@@ -101,8 +101,9 @@ def test_information_is_the_covariance_of_the_score(name, stretch):
         y = np.arange(max(family.domain.lower, -100), min(family.domain.upper, 2000) + 1.0)
         weights = np.exp(family.logpdf(y, *params))
     else:
-        z = np.linspace(-6.5, 6.5, 200_001)
-        y, weights = family.ppf(special.ndtr(z), *params), stats.norm.pdf(z) * (z[1] - z[0])
+        z, atom = np.linspace(-6.5, 6.5, 200_001), params[-1] * family.domain.closed
+        y = family.ppf(np.r_[atom + (1 - atom) * special.ndtr(z), atom or 0.5], *params)
+        weights = np.r_[(1 - atom) * stats.norm.pdf(z) * (z[1] - z[0]), atom]
     with np.errstate(all="ignore"):
         score = np.nan_to_num(numerical_score(lambda p: family.logpdf(y, *p), params))
     expected = (score * weights) @ score.T

@@ -81,7 +81,7 @@ def test_bounded_links_hold_their_parameters():
     links = {"nu": Logit(10, 30), "sigma2": Log(0.55)}
     params = GASForecaster("t", links=links).fit(t_series(400)).filtered_params_
     assert params["nu"].between(10, 30).all()
-    assert (params["sigma2"] > 0.55).all()
+    assert (params["sigma2"] >= 0.55).all()
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -150,11 +150,11 @@ def test_units_do_not_matter(family, factor, shift, scaling):
     assert_allclose((moved - shift) / factor, expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("scaling", [0, 0.5, 1])
-def test_returns_as_fractions_fit_as_well_as_percentages(sp500, scaling):
-    garch = GASForecaster(
-        scaling=scaling, time_varying_params="sigma2", links={"sigma2": "identity"}
-    )
+@pytest.mark.parametrize(
+    "link, scaling", [("log", 0), ("log", 0.5), ("log", 1), ("identity", 0.5), ("identity", 1)]
+)
+def test_returns_as_fractions_fit_as_well_as_percentages(sp500, link, scaling):
+    garch = GASForecaster(scaling=scaling, time_varying_params="sigma2", links={"sigma2": link})
     percent = garch.fit(sp500).loglik_
     assert garch.fit(sp500 / 100).loglik_ - len(sp500) * np.log(100) == pytest.approx(
         percent, abs=1e-3

@@ -25,13 +25,14 @@ def test_a_static_poisson_regression_matches_statsmodels():
     assert_allclose(ours.covariance("opg"), np.linalg.inv(scores.T @ scores), rtol=1e-3)
 
 
-def test_the_hessian_is_that_of_the_reported_coefficients():
+@pytest.mark.parametrize("lags", [1, [1, 2]])
+def test_the_hessian_is_that_of_the_reported_coefficients(lags):
     y = count_series(500)
-    model = GASForecaster("poisson").fit(y)
+    model = GASForecaster("poisson", ar_lags=lags).fit(y)
 
     def loglik(values):
         fixed = dict(zip(model.coef_.index, values, strict=True))
-        return GASForecaster("poisson", fixed=fixed).fit(y).loglik_
+        return GASForecaster("poisson", ar_lags=lags, fixed=fixed).fit(y).loglik_
 
     expected = np.linalg.inv(-approx_hess(model.coef_.to_numpy(), loglik))
     assert_allclose(model.covariance(), expected, rtol=2e-3)
