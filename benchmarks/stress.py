@@ -20,6 +20,11 @@ REFUSALS = {
     "explode": "paths explode",
     "mean does not exist": "no mean",
 }
+DOUBTS = {
+    "did not converge": "not converged",
+    "edge of": "edge of stability",
+    "paths": "extreme paths",
+}
 
 
 def pick(rng, *choices):
@@ -96,7 +101,7 @@ def check(model, y):
 
 
 def outcome(seed):
-    """Return "ok", "warned", "refused: ..." or "FAILED: ..."."""
+    """Return "ok", "warned: ...", "refused: ..." or "FAILED: ..."."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -109,7 +114,9 @@ def outcome(seed):
     strays = [f"stray warning {w.message}" for w in caught if w.category is RuntimeWarning]
     if fault or strays:
         return f"FAILED: {fault or strays[0]}"
-    return "warned" if any(w.category is GASWarning for w in caught) else "ok"
+    doubts = " ".join(str(w.message) for w in caught if w.category is GASWarning)
+    reasons = [reason for words, reason in DOUBTS.items() if words in doubts]
+    return f"warned: {[*reasons, 'other'][0]}" if doubts else "ok"
 
 
 def timed_outcome(seed):
@@ -120,11 +127,15 @@ def timed_outcome(seed):
 if __name__ == "__main__":
     from joblib import Parallel, delayed
 
-    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 2000)
+    seeds = range(*map(int, sys.argv[1:] or [2000]))
     outcomes, seconds = zip(*Parallel(2)(map(delayed(timed_outcome), seeds)), strict=True)
     for name, count in collections.Counter(outcomes).most_common():
-        failing = [seed for seed in seeds if outcomes[seed] == name] if "FAILED" in name else []
+        failing = (
+            [seed for seed in seeds if outcomes[seed - seeds[0]] == name]
+            if "FAILED" in name
+            else []
+        )
         print(f"{count:5} {name}", *failing[:20])
     print(
-        f"Median {np.median(seconds):.2f} s; slowest {max(seconds):.1f} s (seed {np.argmax(seconds)})"
+        f"Median {np.median(seconds):.2f} s; slowest {max(seconds):.1f} s (seed {seeds[np.argmax(seconds)]})"
     )

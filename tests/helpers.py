@@ -87,7 +87,7 @@ def two_piece_t(mu, sigma2, nu, skew):
         def _munp(self, order):
             return sum(self.expect(lambda z: z**order, **{end: 0}) for end in ("lb", "ub"))
 
-    return TwoPiece()(mu, np.sqrt(sigma2))
+    return TwoPiece()(mu - np.sqrt(sigma2) * TwoPiece().mean(), np.sqrt(sigma2))
 
 
 def _nbinom(mean, d):

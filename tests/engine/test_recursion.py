@@ -139,20 +139,27 @@ def test_garch_equals_arch(sp500):
     )
 
 
-def test_leverage_with_the_identity_link_is_gjr_garch(sp500):
-    theirs = arch_model(sp500, o=1).fit(disp="off")
-    mu, omega, alpha, gamma, beta = theirs.params
-    loading = alpha + gamma / 2
-    values = [mu, omega, loading, loading + beta, gamma / 2]
-    labels = ["omega[mu]", "omega[sigma2]", "A1[sigma2]", "B1[sigma2]", "leverage1[sigma2]"]
-    ours = GASForecaster(
-        time_varying_params="sigma2",
-        links={"sigma2": "identity"},
-        leverage=True,
-        initialization=[[mu, theirs.conditional_volatility.iloc[0] ** 2]],
-        fixed=dict(zip(labels, values, strict=True)),
-    ).fit(sp500)
-    np.testing.assert_allclose(ours.filtered_params_["sigma2"], theirs.conditional_volatility**2)
+def test_leverage_equals_plain_python(sp500):
+    model = GASForecaster("t", scaling=0, time_varying_params="sigma2", leverage=True).fit(sp500)
+    mu, omega, log_nu, a, b, leverage = model.coef_
+    f, nu = [omega / (1 - b)], np.exp(log_nu)
+    for value in sp500[:-1]:
+        z = (value - mu) * np.exp(-f[-1] / 2)
+        score = ((nu + 1) * z**2 / (nu + z**2) - 1) / 2
+        f.append(omega + a * score + b * f[-1] - leverage * z / np.sqrt(1 + z**2 / 100) / 2)
+    np.testing.assert_allclose(model.filtered_params_["sigma2"], np.exp(f))
+    assert leverage > 5 * model.standard_errors()["leverage1[sigma2]"]
+
+
+def test_leverage_chosen_on_the_first_part_beats_arch_on_the_rest(sp500):
+    fits = [
+        GASForecaster(family, lags, lags, 1, "sigma2", leverage=True).fit(sp500[:3018])
+        for family in ("t", "skew_t")
+        for lags in (1, 2)
+    ]
+    best = min(fits, key=lambda model: model.bic_)
+    before, egarch_skew_t = best.loglik_, -1.1328
+    assert (best.update(sp500, update_params=False).loglik_ - before) / 2012 > egarch_skew_t
 
 
 @pytest.mark.parametrize("theta", [0.3, -0.9])

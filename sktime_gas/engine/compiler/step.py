@@ -20,6 +20,8 @@ from sktime_gas.engine.compiler.pointers import LINK, STEP
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.links import Link
 
+_LEVERAGE_CAP = 10.0
+
 
 class CompiledStep(NamedTuple):
     """A step's address and the size of the workspace that it needs."""
@@ -50,10 +52,10 @@ class Formulas:
             ]
         self.leverage: dict[int, Value] = {}
         if (i := family.leverage_index) is not None:
-            # The score of a squared scale is -1 / (2 sigma2) at the centre. Measured from there,
-            # the signed shock is continuous in y.
-            size = self.score[i] + 0.5 * derivative(np.log(self.params[i]), self.names[i])
-            self.leverage[i] = -np.sign(family.deviation(y, *self.params)) * size
+            # Linear in the standardised error but for outliers, and in the units of a score.
+            z = family.deviation(y, *self.params) / np.sqrt(self.params[i])
+            log_scale_slope = derivative(np.log(self.params[i]), self.names[i]) / 2
+            self.leverage[i] = -z / np.sqrt(1 + (z / _LEVERAGE_CAP) ** 2) * log_scale_slope
 
     def slopes(self, expr: Value) -> list[Value]:
         """Differentiate by every parameter."""

@@ -31,6 +31,11 @@ def matrix_slots(k: int) -> tuple[int, int, int, int, int, int]:
 def unlink(f: float, record: Any, needs_log: bool) -> float:
     """Fill in a parameter's record from its value on the link scale, and return the parameter."""
     kind, lower = record[KIND], record[LOWER]
+    if kind == LOG and lower == 0.0:  # apart, or the compiler takes the logarithm regardless
+        value = math.exp(f)
+        record[VALUE], record[VALUE + 1], record[VALUE + 2] = value, value, value
+        record[LOG_VALUE] = f
+        return value
     if kind == IDENTITY:
         value, slope, curve = f, 1.0, 0.0
     elif kind == LOG:
@@ -47,5 +52,5 @@ def unlink(f: float, record: Any, needs_log: bool) -> float:
         slope, curve = record[VALUE + 1], record[VALUE + 2]
     record[VALUE], record[VALUE + 1], record[VALUE + 2] = value, slope, curve
     if needs_log:
-        record[LOG_VALUE] = f if kind == LOG and lower == 0.0 else math.log(value)
+        record[LOG_VALUE] = math.log(value)
     return value

@@ -167,7 +167,7 @@ class Objective:
         d = len(self._z)
         with np.errstate(all="ignore"):
             matrix = self.score_products(max(_CURVATURE_ROWS, 40 * d, 10 * self._plan.pad))
-        if not np.isfinite(matrix).all():
+        if not (np.isfinite(matrix).all() and matrix.diagonal().min(initial=0) >= 0):
             matrix = np.eye(d) * len(self._y)
         if len(self._prior_at):
             slopes = self.coordinates.jacobian[self._prior_at]

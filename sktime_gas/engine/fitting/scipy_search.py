@@ -69,3 +69,8 @@ def scipy_search(
     exhausted = max_iter is not None and result.nit >= max_iter
     status = "converged" if result.success else "out of iterations" if exhausted else "stalled"
     return best._replace(status=status, iterations=result.nit)
+
+
+def polish(objective: Objective, z: Array, max_iter: int | None = None) -> Outcome:
+    """Go on with a short simplex search where gradients stall, as at the Laplace density's kink."""
+    return scipy_search(objective, z, "nelder-mead", 1e-4, max_iter or min(150 * len(z), 1200))

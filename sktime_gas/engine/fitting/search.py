@@ -7,7 +7,7 @@ import time
 from sktime_gas.engine.common import Array
 from sktime_gas.engine.fitting.problem import Problem
 from sktime_gas.engine.fitting.quasi_newton import Outcome, quasi_newton
-from sktime_gas.engine.fitting.scipy_search import scipy_search
+from sktime_gas.engine.fitting.scipy_search import polish, scipy_search
 from sktime_gas.engine.fitting.starts import Starts
 
 _TOL = 1e-7
@@ -24,7 +24,7 @@ class Search:
         self.best: Outcome | None = None
         self._optima: list[Outcome] = []
         spec, n = self.box.spec, self.objective.n_rows
-        self._far = 10 + 0.05 * n  # more than a rough constant fit falls short of the exact one
+        self._far = 30 + 0.05 * n  # more than a rough constant fit falls short of the exact one
         simple = len(spec.varying) == spec.largest_lag == 1 and not spec.has_components
         self._smooth = (
             simple and n >= _LONG * len(self.box.free) and self.options.optimizer == "auto"
@@ -53,7 +53,8 @@ class Search:
                 return
         self._rounds(list(itertools.islice(self.starts, self.options.n_starts)))
         reached = math.inf if self.best is None else self.best.value
-        if reached == math.inf or not (self.options.priors or floor - reached > self._far):
+        clearly_better = floor - reached > self._far and self.settled
+        if reached == math.inf or not (self.options.priors or clearly_better):
             # Make sure that the fit is no worse than the constant model that it nests.
             constant = self.starts.constant(exact=True)
             if self.objective.value(constant) < reached:
@@ -66,8 +67,7 @@ class Search:
         if best.status == "at the edge":
             best = self._descend(best.z, "auto", math.inf)
         if best.status == "stalled" and self.options.optimizer == "auto":
-            # Gradients stall at a kink, such as the Laplace density's. The simplex does not.
-            best = self._descend(best.z, "nelder-mead")
+            best = polish(self.objective, best.z, self.options.max_iter)
         self.best = best
         if self.options.verbose >= 2:
             self._say("\nBest result", best.z)

@@ -9,9 +9,11 @@ from sktime_gas.engine.fitting.objective import Objective
 from sktime_gas.engine.fitting.options import Options
 from sktime_gas.engine.fitting.quasi_newton import quasi_newton
 from sktime_gas.engine.fitting.scales import scales_at
+from sktime_gas.engine.fitting.scipy_search import polish
 from sktime_gas.engine.spec import Spec
 
-_REACH = 25.0  # how many large moves an estimate may stray from the family's guess
+_EXACT = 1e-9
+_REACH = 40.0  # how many large moves an estimate may stray from the family's guess
 
 
 def rough_fit(spec: Spec, y: Array, held: dict[str, float] | None = None) -> Array:
@@ -36,7 +38,7 @@ def static_fit(
     held: dict[str, float] | None = None,
     offset: Array | None = None,
     start: Array | None = None,
-    tol: float = 1e-9,
+    tol: float = _EXACT,
 ) -> Array:
     """Return the maximum-likelihood parameters on the link scale. `y` has no missing values.
 
@@ -60,4 +62,7 @@ def static_fit(
     z = np.clip(0.0, box.lower, box.upper)
     if objective.value(z) == math.inf:
         return centre
-    return box.coefficients(quasi_newton(objective, z, tol, 100).z)[: len(centre)]
+    outcome = quasi_newton(objective, z, tol, 100)
+    if outcome.status != "converged" and tol <= _EXACT:
+        outcome = polish(objective, outcome.z)
+    return box.coefficients(outcome.z)[: len(centre)]

@@ -58,6 +58,7 @@ def structure(family: Distribution, shape: Shape, n_obs: int, regressors: tuple[
         shape.scaling,
         varying,
         links={lead: "identity"} if shape.additive else None,
+        fisher="diagonal",
         leverage=shape.leverage,
         trend=shape.trend,
         regressors=regressors,
