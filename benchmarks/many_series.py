@@ -49,9 +49,8 @@ def run(y, backend, **params):
     with peak_memory() as peak:
         seconds = timed(lambda: forecasts.append(forecaster.fit(y).predict_quantiles(12)))
     count = len(y) // ROWS
-    print(
-        f"{backend or 'serial':<8}{count:7,} series {seconds:7.1f} s {count / seconds:6.0f} a second {peak[0]:6.0f} MB"
-    )
+    speed = f"{seconds:7.1f} s {count / seconds:6.0f} a second"
+    print(f"{backend or 'serial':<8}{count:7,} series {speed} {peak[0]:6.0f} MB", flush=True)
     return seconds, forecasts[0]
 
 

@@ -22,7 +22,8 @@ y, start = load_airline(), time.perf_counter()
 model = eval("sktime_gas." + sys.argv[1]).fit(y)
 fitted = time.perf_counter()
 model.predict_quantiles(12)
-print(f"import {imported - began:.1f} s, fit {fitted - start:.2f} s, forecast {time.perf_counter() - fitted:.2f} s")
+forecast = time.perf_counter() - fitted
+print(f"import {imported - began:.1f} s, fit {fitted - start:.2f} s, forecast {forecast:.2f} s")
 """
 
 
@@ -38,7 +39,8 @@ def tenfold(work, run, size):
     small, large = (lambda: run(size)), (lambda: run(10 * size))
     times, memory = race(small, large, seconds=2), [megabytes(small), megabytes(large)]
     print(
-        f"{work} {size:,} to {10 * size:,}: {times[0]:.3f} to {times[1]:.3f} s ({times[1] / times[0]:.1f}x), "
+        f"{work} {size:,} to {10 * size:,}: "
+        f"{times[0]:.3f} to {times[1]:.3f} s ({times[1] / times[0]:.1f}x), "
         f"{memory[0]:.1f} to {memory[1]:.1f} MB ({memory[1] / memory[0]:.1f}x)"
     )
 

@@ -136,6 +136,5 @@ if __name__ == "__main__":
             else []
         )
         print(f"{count:5} {name}", *failing[:20])
-    print(
-        f"Median {np.median(seconds):.2f} s; slowest {max(seconds):.1f} s (seed {seeds[np.argmax(seconds)]})"
-    )
+    slowest = f"{max(seconds):.1f} s (seed {seeds[np.argmax(seconds)]})"
+    print(f"Median {np.median(seconds):.2f} s; slowest {slowest}")

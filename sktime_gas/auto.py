@@ -101,7 +101,7 @@ class AutoGASForecaster(AnalysableForecaster):
 
     @property
     def candidates_(self) -> pd.DataFrame:
-        """The models tried, best first, with their scores and weights. `note` says why one failed."""
+        """The models tried, best first, with their scores and weights, or why they failed."""
         self.check_is_fitted()
         labels, rows = [], []
         for key, series in self._series.items():

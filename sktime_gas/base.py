@@ -58,7 +58,7 @@ class ScoreDrivenForecaster(BaseForecaster):
     verbose: int
 
     def _recipe(self, regressors: list[Any]) -> tuple[Recipe, list[Any]]:
-        """Check the arguments; return the way to fit a series, and the columns of X that it uses."""
+        """Check the arguments; return how to fit a series, and the columns of X that it uses."""
         raise NotImplementedError
 
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
@@ -86,7 +86,7 @@ class ScoreDrivenForecaster(BaseForecaster):
         return None if X is None else as_frame(X), y, None, None
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
-        """Leave frequencies to the calendar: sktime's arithmetic errs at holidays and clock changes."""
+        """Leave frequencies to the calendar, since sktime errs at holidays and clock changes."""
         if fh is None:
             return super()._check_fh(fh, pred_int)
         if isinstance(fh, int | np.integer | range):
@@ -137,7 +137,7 @@ class ScoreDrivenForecaster(BaseForecaster):
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
-        before = dict(vars(self), _converter_store_y=dict(self._converter_store_y))
+        before = copy.copy(self).__dict__
         try:
             yield
         except BaseException:
@@ -273,16 +273,14 @@ class ScoreDrivenForecaster(BaseForecaster):
         from sktime_gas.proba import join_distributions  # skpro is slow to import
 
         if not marginal:
-            warn(
-                "predict_proba gives each step's marginal distribution. Use simulate for joint paths."
-            )
+            warn("predict_proba gives only each step's marginal. Use simulate for joint paths.")
         results: Any = self._forecast_each(summaries.distributions, fh, X)
         nominal = any(series.calendar.spacing.by_row for series in self._series.values())
         return join_distributions(self._layout, results, nominal)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _converter_store_y=dict(self._converter_store_y))
+        twin.__dict__ = dict(vars(self), _converter_store_y=dict(self._converter_store_y))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -300,7 +298,7 @@ class ScoreDrivenForecaster(BaseForecaster):
             state["_series"] = {
                 key: storage.from_plain(one) for key, one in state["_series"].items()
             }
-        vars(self).update(state)
+        self.__dict__ = state
 
 
 def _forecast_one(

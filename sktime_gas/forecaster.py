@@ -237,8 +237,8 @@ class GASForecaster(EstimatedForecaster):
         y = draw_series(model, values, 1, [self._entropy()])[:, 0]
         if np.isnan(y).any():
             raise ValueError(
-                f"The series explodes or leaves the parameters' range at row {np.isnan(y).argmax()}. "
-                "Use smaller A or B coefficients."
+                "The series explodes or leaves the parameters' range at row "
+                f"{np.isnan(y).argmax()}. Use smaller A or B coefficients."
             )
         return pd.Series(y, X.index)
 

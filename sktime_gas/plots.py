@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _BLUE, _INK, _RED, _GREY = "#2a6fb0", "#222222", "#c8402f", "#777777"
 
 
-def _figure(height: float, mosaic: list[list[str]], **options: Any) -> tuple["Figure", Any]:
+def _figure(height: float, mosaic: list[Any], **options: Any) -> tuple["Figure", Any]:
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -107,7 +107,8 @@ def diagnostics_panel(residuals: pd.Series) -> "Figure":
     path.set_title("Quantile residuals")
 
     bins = int(np.clip(len(z) // 25, 5, 20))
-    pit.hist(special.ndtr(z), bins, (0, 1), density=True, color=_tint(0.6), edgecolor="white")
+    edges = np.linspace(0, 1, bins + 1)
+    pit.hist(special.ndtr(z), edges, density=True, color=_tint(0.6), edgecolor="white")
     for limit in stats.binom.interval(0.95, len(z), 1 / bins):
         pit.axhline(limit * bins / len(z), color=_RED, linestyle="--", linewidth=0.8)
     pit.set(title="PIT, with 95% limits if uniform", ylabel="Density", xlim=(0, 1))

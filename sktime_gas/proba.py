@@ -20,7 +20,7 @@ _LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
 class _Cells:
-    """Finds each cell's distribution. Cells are numbered through the mixtures' rows; -1 is empty."""
+    """Finds each cell's distribution. Cells number the mixtures' rows, and -1 is empty."""
 
     def __init__(self, mixtures: Sequence[Mixture], nominal: bool) -> None:
         self.mixtures, self.nominal = mixtures, nominal

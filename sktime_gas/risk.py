@@ -60,7 +60,7 @@ def backtest_value_at_risk(y: Any, value_at_risk: Any, alpha: float, lags: int =
         "kupiec": (kupiec, 1),
         "christoffersen_independence": (independence, 1),
         "christoffersen_coverage": (kupiec + independence, 2),
-        "dynamic_quantile": _dynamic_quantile(hit - rate, quantile, rate, lags),
+        "dynamic_quantile": _dynamic_quantile(hit.astype(float) - rate, quantile, rate, lags),
     }
     table = pd.DataFrame.from_dict(tests, "index", columns=["statistic", "df"]).clip(lower=0)
     p_value = stats.chi2.sf(table["statistic"], table["df"])
@@ -81,7 +81,7 @@ def _paired(y: Any, forecasts: Any) -> tuple[Array, Array]:
     if quantile.isna().any():
         raise ValueError(
             f"value_at_risk has no forecast for row {show(quantile.isna().idxmax())} of y. "
-            "Pass only the outcomes that were forecast, or pass both as arrays to match by position."
+            "Pass only the outcomes that were forecast, or pass arrays to match by position."
         )
     return outcome.to_numpy(), quantile.to_numpy()
 

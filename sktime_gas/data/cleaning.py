@@ -26,7 +26,7 @@ def clean(data: Any, name: str) -> Any:
     if isinstance(data, pd.DataFrame) and not data.columns.is_unique:
         repeated = data.columns[data.columns.duplicated()]
         raise ValueError(f"{name} has repeated column names: {listing(repeated)}. Rename them.")
-    return _as_floats(_in_time_order(data, name), name)
+    return _as_floats(_in_time_order(_with_time_index(data, name), name), name)
 
 
 def is_plain_pandas(data: Any) -> bool:
@@ -41,15 +41,30 @@ def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return data.to_frame() if data.ndim == 1 else data
 
 
+def _with_time_index(data: Any, name: str) -> Any:
+    """Read years stored as floats as integers, and Python's dates as pandas' own."""
+    index = data.index
+    time = index.levels[-1] if index.nlevels > 1 else index
+    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) or time.dtype.kind in "iu":
+        return data
+    time = pd.Index(time.to_numpy()).infer_objects()
+    if time.inferred_type == "date":
+        time = pd.to_datetime(time)
+    elif time.dtype.kind == "f" and np.all(np.isfinite(time) & (time.to_numpy().round() == time)):
+        time = time.astype(np.int64)
+    if not isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) and time.dtype.kind not in "iu":
+        raise TypeError(
+            f"The time index of {name} has type {time.dtype}, as in {time[:2].tolist()}, but must "
+            "hold dates, periods or whole numbers. Convert text with pd.to_datetime(index, "
+            "format=...), or number the rows with reset_index(drop=True)."
+        )
+    time = time.rename(index.names[-1])
+    return data.set_axis(index.set_levels(time, level=-1) if index.nlevels > 1 else time)
+
+
 def _in_time_order(data: Any, name: str) -> Any:
     index = data.index
     time = index.levels[-1] if index.nlevels > 1 else index
-    if not isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) and time.dtype.kind not in "iu":
-        raise TypeError(
-            f"The time index of {name} has type {time.dtype} (its first label is {time[0]!r}), but "
-            "must hold dates, periods or integers. Convert text with pd.to_datetime(index, "
-            "format=...), or number the rows with reset_index(drop=True)."
-        )
     absent = np.min(index.codes, axis=0) < 0 if index.nlevels > 1 else index.isna()
     if absent.any():
         raise ValueError(f"Row {absent.argmax()} of {name} has a missing label. Drop or label it.")
@@ -94,7 +109,7 @@ def _column_as_floats(column: pd.Series, name: str) -> pd.Series:
                 raise TypeError(
                     f"{name} must be numeric, but holds text or categorical values: "
                     f"{column.iloc[row]!r} at row {show(column.index[row])}. Convert it to numbers "
-                    "(pd.to_numeric, or pd.get_dummies for a regressor), with NaN where it is missing."
+                    "(pd.to_numeric, or pd.get_dummies for a regressor), with NaN for gaps."
                 )
         values = numbers.to_numpy(dtype=float, na_value=np.nan)
         column = pd.Series(values, column.index, name=column.name)

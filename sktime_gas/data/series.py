@@ -96,7 +96,7 @@ class FittedSeries:
         return int(self.calendar.stamps.between(self.track.end - 1, self.track.end)[0])
 
     def cutoff(self) -> pd.Index:
-        """Return the last label before the forecasts, with the calendar's frequency if it has one."""
+        """Return the last label before the forecasts, with the calendar's frequency if any."""
         label = self.calendar.labels(np.array([self.last_stamp()]))
         spacing = self.calendar.spacing
         if isinstance(label, pd.DatetimeIndex) and spacing.offset and not spacing.by_row:
@@ -138,9 +138,9 @@ class FittedSeries:
             _align(values, stamps, calendar, X)
             if (lacking := np.isnan(values).any(axis=1)).any():
                 raise ValueError(
-                    f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. Pass "
-                    f"X with the columns {list(track.regressors)} for every step up to the last in "
-                    "fh; in a backtest, use an fh without gaps."
+                    f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "
+                    f"Pass X with the columns {list(track.regressors)} for every step up to the "
+                    "last in fh; in a backtest, use an fh without gaps."
                 )
         return values
 

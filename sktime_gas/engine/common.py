@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Value = Any  # a float, an array, or the symbol that stands for one while a formula is traced
 
 _PACKAGE = str(Path(__file__).parent.parent)

@@ -77,8 +77,8 @@ def check_support(family: Distribution, y: Array, first_row: int = 0) -> None:
         row = int(impossible.argmax())
         example = SUPPORTS[narrowest_support(y[~np.isnan(y)])].example
         raise RowError(
-            f"y is {y[row]:.15g} at row {{row}}, outside the support of {family.name!r}, which takes "
-            f"only {family.domain.description}. Use a family that fits these data, such as "
+            f"y is {y[row]:.15g} at row {{row}}, outside the support of {family.name!r}, which "
+            f"takes only {family.domain.description}. Use a family that fits these data, such as "
             f"distribution={example!r}, or set that value to NaN.",
             first_row + row,
         )

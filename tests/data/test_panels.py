@@ -122,7 +122,7 @@ def test_a_family_defined_in_a_script_travels_to_workers():
     script = """
 exec(open("examples/custom_family.py").read().split("if __name__")[0])
 from tests.helpers import panel
-model = GASForecaster(Gumbel(), time_varying_params="loc", links={"scale": Softplus()}, random_state=0)
+model = GASForecaster(Gumbel(), 1, 1, 1, "loc", links={"scale": Softplus()}, random_state=0)
 serial = model.clone().fit(panel()).predict(3)
 model.set_config(**{"backend:parallel": "loky", "backend:parallel:params": {"n_jobs": 2}})
 print(model.fit(panel()).predict(3).equals(serial))

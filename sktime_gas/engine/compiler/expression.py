@@ -111,13 +111,13 @@ def where(condition: Expr, a: Expr, b: Expr) -> Expr:
     return a if a is b else node("where", condition, a, b)
 
 
-def _log(a: Expr) -> Expr:
+def _log(a: Expr) -> Value:
     if a.op == "multiply" and a.args[0].op == "constant" and a.args[0].data > 0:
         return _log(a.args[0]) + _log(a.args[1])
     return wrap(math.log(a.data)) if a.op == "constant" else node("log", a)
 
 
-def _power(a: Expr, b: Expr) -> Expr:
+def _power(a: Value, b: Value) -> Value:
     if b.op == "constant" and b.data == 0.5:
         return node("sqrt", a)
     if b.op != "constant" or not b.data.is_integer():

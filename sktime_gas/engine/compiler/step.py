@@ -46,7 +46,7 @@ class Formulas:
                 raise ValueError(
                     f"{family.name}.information must return {k} rows, each reaching the diagonal."
                 )
-            rate = [node("link", data=(i, 1)) for i in range(k)]
+            rate: list[Value] = [node("link", data=(i, 1)) for i in range(k)]
             self.information = [
                 [wrap(lower[i][j]) * rate[i] * rate[j] for j in range(i + 1)] for i in range(k)
             ]

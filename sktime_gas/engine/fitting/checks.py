@@ -49,7 +49,7 @@ def _check_regressors(names: list[str], X: Array) -> None:
                 "told from the intercept's. Drop that column from X."
             )
     scaled = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
-    triangle = np.linalg.qr(scaled, mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
     for j, name in enumerate(names):
         if j >= len(triangle) or abs(triangle[j, j]) < 1e-6:
             shares = np.linalg.lstsq(scaled[:, :j], scaled[:, j])[0]

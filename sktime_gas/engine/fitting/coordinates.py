@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Array
+from sktime_gas.engine.common import Array, Mask
 from sktime_gas.engine.fitting.options import Options
 from sktime_gas.engine.fitting.scales import Scales, coefficient_units
 from sktime_gas.engine.kernels.coordinates import DRIFT, MEAN, PLAIN, Chart, expand
@@ -136,6 +136,6 @@ class Coordinates:
                 values[c] /= gap
         return np.minimum(np.maximum(self._scaled(values[self.free]), self.lower), self.upper)
 
-    def on_bound(self, z: Array) -> Array:
+    def on_bound(self, z: Array) -> Mask:
         """Tell for each coordinate whether it sits on a side of the box."""
         return np.minimum(z - self.lower, self.upper - z) < 1e-6

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, check_name, listing
+from sktime_gas.engine.common import Array, Mask, check_name, listing
 from sktime_gas.engine.fitting.estimation import Fit
 from sktime_gas.engine.fitting.problem import pose
 
@@ -110,7 +110,7 @@ class Inference:
         return np.array(draws)
 
 
-def _partial_inverse(matrix: Array) -> tuple[Array, Array]:
+def _partial_inverse(matrix: Array) -> tuple[Array, Mask]:
     """Invert over the well-determined directions; also flag the coordinates that others touch."""
     diagonal = np.diag(matrix)
     flat = ~(diagonal > 1e-6)

@@ -25,7 +25,7 @@ def scales_at(spec: Spec, centre: Array, y: Array) -> Scales:
         slope = (spec.to_natural(centre + nudge) - spec.to_natural(centre - nudge)) / (2 * nudge)
         own = [np.nan if rows is None else float(rows[i][i]) for i in range(len(params))]
         information = np.array(own) * slope**2
-        for i in np.flatnonzero(~((information > 0) & (information < np.inf))):
+        for i in np.flatnonzero(~((information > 0) & (information < np.inf))).tolist():
             information[i] = _mean_squared_score(spec, centre, i, y)
     # Where a parameter is weakly identified, one standard error would leave its range.
     room = [min(v - p.lower, p.upper - v) for v, p in zip(params, family.parameters, strict=True)]

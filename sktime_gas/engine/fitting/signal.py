@@ -36,7 +36,7 @@ def noisy_signal(spec: Spec, y: Array, centre: Array) -> Array | None:
             signal = link.forward(params[lead] + family.deviation(y, *params))
             return signal if np.isfinite(signal).sum() == np.isfinite(y).sum() else None
         # Elsewhere the mean, or its odds, is taken to be proportional to a power of the parameter.
-        mean, bounded = np.nanmean(y), np.isfinite(family.domain.upper)
+        mean, bounded = float(np.nanmean(y)), np.isfinite(family.domain.upper)
         transform = np.asarray if family.support == "real" else special.logit if bounded else np.log
         pull = 0.5 if family.support == "binary" else family.domain.closed * 0.3 / max(mean, 1.0)
         if family.support == "nonnegative":

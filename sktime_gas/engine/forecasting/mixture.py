@@ -106,8 +106,9 @@ class Mixture:
             largest = part.weight * size.max(axis=1) / size.shape[1]
             if size.shape[1] >= 100 and np.any(largest > _DOMINANT_SHARE * (total + negligible)):
                 warn(
-                    f"A few extreme paths decide the forecast {moment}, so it is unreliable and may "
-                    "not exist. Use quantiles or point='median', or fewer time-varying parameters."
+                    f"A few extreme paths decide the forecast {moment}, so it is unreliable and "
+                    "may not exist. Use quantiles or point='median', or try scaling=0.5 or fewer "
+                    "time-varying parameters."
                 )
                 return
 

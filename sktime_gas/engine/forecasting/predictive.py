@@ -15,7 +15,7 @@ _CHUNK = 500_000  # simulated values held at once
 _IN_SAMPLE_DRAWS = 4000
 _RUNAWAY = 1e8  # times the largest recent observation
 _MOST_EXPLODED = 0.1
-_REMEDY = "Use a shorter horizon, fewer time-varying parameters, or a family with heavier tails."
+_REMEDY = "Try scaling=0.5, a shorter horizon, fewer time-varying parameters, or heavier tails."
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Predictive:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
         running, row = np.zeros(self.n_paths), 0
         for chunk in self._simulate(np.arange(1, self.steps[-1] + 1)):
-            sums = running + np.cumsum(self._mixture(chunk).draws, axis=0)
+            sums = running + np.asarray(self._mixture(chunk).draws).cumsum(axis=0)
             wanted = self.steps[(self.steps > row) & (self.steps <= row + len(sums))] - row - 1
             running, row = sums[-1], row + len(sums)
             if len(wanted):
@@ -147,9 +147,9 @@ class Predictive:
             yield chunk
         if exploded:
             warn(
-                f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the parameters' "
-                "range. They are NaN in scenarios and left out of forecasts, whose tails, mean and "
-                f"variance are therefore too small. {_REMEDY}"
+                f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
+                "parameters' range. They are NaN in scenarios and left out of forecasts, whose "
+                f"tails, mean and variance are therefore too small. {_REMEDY}"
             )
 
 

@@ -41,7 +41,8 @@ def bootstrap(track: Track, count: int, verbose: int) -> Array:
             print(f"Bootstrap {done} of {count}", flush=True)
     if unsure or len(estimates) < count:
         warn(
-            f"Of {count} bootstrap series, {count - len(estimates)} exploded or could not be fitted "
-            f"and are left out, and {unsure} fits did not converge. If that is many, simplify the model."
+            f"Of {count} bootstrap series, {count - len(estimates)} exploded or could not be "
+            f"fitted and are left out, and {unsure} fits did not converge. If that is many, "
+            "simplify the model."
         )
     return np.reshape(estimates, (-1, len(model.coef)))

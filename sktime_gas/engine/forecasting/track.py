@@ -96,7 +96,7 @@ class Track:
         return self.known_tapes
 
     def tape(self, member: int = 0, start: int = 0) -> Array:
-        """Return a model's tape from row `start`, which may reach into its padding, to the origin."""
+        """Return a model's tape from row `start`, which may lie in its padding, to the origin."""
         pad = self.ensemble.fits[member].model.recursion.plan.pad
         return self.tapes()[member].between(pad + start, pad + self.end)
 

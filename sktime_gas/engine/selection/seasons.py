@@ -47,7 +47,7 @@ def seasonal_patterns(spec: Spec, y: Array, X: Array) -> list[Pattern]:
 def _detrended(signal: Array, season: Season) -> Array:
     if len(signal) >= 2 * season.period + 4:
         return signal - moving_average(signal, season.period)
-    line = np.column_stack([np.ones(len(signal)), np.arange(len(signal))])
+    line = np.column_stack([np.ones(len(signal)), np.arange(len(signal))]).astype(float)
     return signal - line @ least_squares(line, signal)
 
 

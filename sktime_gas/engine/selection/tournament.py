@@ -57,7 +57,8 @@ class Tournament:
         support = menu.read_support(observed) if self.support == "auto" else self.support
         families = self._families(support, y, observed)
         patterns = {family: self._seasons(family, y, X) for family in families}
-        rows, scores, errors = [], {}, []
+        rows: list[dict[str, Any]] = []
+        scores, errors = {}, []
         plans = list(self._plans(patterns, observed))
         for number, (family, shape) in enumerate(plans, 1):
             row: dict[str, Any] = {"distribution": family.name, "dynamics": shape.name}

@@ -1,5 +1,7 @@
 """One suite over every family."""
 
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -21,9 +23,14 @@ pytestmark = [pytest.mark.parametrize("name", FAMILIES), pytest.mark.filterwarni
 LEVELS = np.array([0.003, 0.11, 0.33, 0.52, 0.77, 0.99])
 
 
-def setting(name):
+@functools.cache
+def reference_for(name):
     params, make = SCIPY[name]
-    return FAMILIES[name], np.array(params), make(*params)
+    return make(*params)
+
+
+def setting(name):
+    return FAMILIES[name], np.array(SCIPY[name][0]), reference_for(name)
 
 
 def numerical_score(function, point, step=1e-6):
@@ -49,7 +56,7 @@ def engine_shocks(name, params, y, **options):
 
 def true_model(name, scaling, varying, gain=0.1):
     """Return coefficients that hold the typical parameters as their long-run means."""
-    family, params, _ = setting(name)
+    params = setting(name)[1]
     spec = specify(name, scaling=scaling, time_varying_params=varying)
     centre = spec.to_link(params)
     loading = scales_at(spec, centre, params).loading

@@ -34,7 +34,7 @@ def test_the_hessian_is_that_of_the_reported_coefficients(lags):
         fixed = dict(zip(model.coef_.index, values, strict=True))
         return GASForecaster("poisson", ar_lags=lags, fixed=fixed).fit(y).loglik_
 
-    expected = np.linalg.inv(-approx_hess(model.coef_.to_numpy(), loglik))
+    expected = np.linalg.inv(-approx_hess(model.coef_.to_numpy(), loglik, epsilon=3e-5))
     assert_allclose(model.covariance(), expected, rtol=2e-3)
 
 

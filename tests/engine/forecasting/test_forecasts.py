@@ -127,7 +127,7 @@ def heavy(nu):
 
 
 def test_moments_that_do_not_exist_are_not_numbers():
-    with pytest.raises(ValueError, match="mean does not exist.*median"):
+    with pytest.raises(ValueError, match=r"mean does not exist.*median"):
         heavy(0.9).predict(2)
     with pytest.raises(ValueError, match="mean does not exist"):
         GASForecaster("log_t").fit(np.exp(t_series())).predict(1)
