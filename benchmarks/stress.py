@@ -93,7 +93,7 @@ def check(model, y):
     quantiles = model.predict_quantiles(
         [0, 1, 2, 12], alpha=[0.01, 0.25, 0.5, 0.75, 0.99]
     ).to_numpy()
-    if not FAMILIES[model.distribution].domain.contains(quantiles).all():
+    if not FAMILIES[model.distribution]._domain.contains(quantiles).all():
         return "quantiles outside the support"
     if np.any(np.diff(quantiles) < 0):
         return "quantiles out of order"

@@ -284,21 +284,13 @@ class ScoreDrivenForecaster(BaseForecaster):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self), format_version=storage.FORMAT_VERSION)
-        if "_series" in state:
-            state["_layout"] = self._layout._asdict()
-            state["_series"] = {key: storage.to_plain(one) for key, one in self._series.items()}
-        return state
+        return storage.pack(vars(self))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        storage.check_version(state.pop("format_version", None))
-        if "_series" in state:
-            state["_layout"] = Layout(**state["_layout"])
-            state["_series"] = {
-                key: storage.from_plain(one) for key, one in state["_series"].items()
-            }
-        self.__dict__ = state
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        state = storage.unpack(saved)
+        # This supplies whatever this package or sktime has added since the file was written.
+        type(self).__init__(self, **{n: state[n] for n in self.get_param_names() if n in state})
+        self.__dict__.update(state)
 
 
 def _forecast_one(

@@ -44,13 +44,13 @@ def test_crps_and_log_loss_match_their_definitions(name, level):
     x, model = float(family.ppf(np.array(level), *params)), constant_model(name)
 
     def gap(v):
-        return (family.probability(np.asarray(v), *params) - (v >= x)) ** 2
+        return (family._probability(np.asarray(v), *params) - (v >= x)) ** 2
 
-    if family.domain.discrete:
+    if family._domain.discrete:
         expected = gap(np.arange(-100.0, 500)).sum()
     else:
         expected = (
-            integrate.quad(gap, family.domain.lower, x)[0] + integrate.quad(gap, x, np.inf)[0]
+            integrate.quad(gap, family._domain.lower, x)[0] + integrate.quad(gap, x, np.inf)[0]
         )
     for step, tolerance in ((1, 2e-4), (3, 0.04)):
         outcome, forecast = pd.Series([x], [1 + step]), model.predict_proba([step])

@@ -50,7 +50,7 @@ def test_every_family_keeps_the_contract_on_its_own_data(name):
     before = dict(vars(model))
     quantiles = model.predict_quantiles(alpha=[0.1, 0.5, 0.9])
     assert list(quantiles.index) == [y.index[-1] + step for step in (-2, 1, 4)]
-    assert FAMILIES[name].domain.contains(quantiles.to_numpy()).all()
+    assert FAMILIES[name]._domain.contains(quantiles.to_numpy()).all()
     assert (np.diff(quantiles) >= 0).all()
     assert_allclose(model.predict(), quantiles["y", 0.5])
     assert_allclose(model.predict_proba().quantile([0.1, 0.5, 0.9]), quantiles)

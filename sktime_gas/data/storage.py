@@ -1,16 +1,19 @@
-"""The saved form of a fitted series: plain data, with nothing compiled or derived.
+"""The saved form of a forecaster: plain data, with nothing compiled or derived.
 
-A change here needs a new FORMAT_VERSION and a migration in `from_plain`.
+A change here needs a new FORMAT_VERSION and a migration in `unpack`.
 """
 
 import copyreg
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_gas.data.calendar import Calendar
+from sktime_gas.data.panel import Layout
 from sktime_gas.data.series import FittedSeries
 from sktime_gas.data.spacing import Spacing
 from sktime_gas.engine.distributions import FAMILIES
@@ -28,13 +31,33 @@ _NAMED_FAMILIES = FAMILIES | {TrimmedLogT.name: TrimmedLogT()}
 _LINK_NAMES = {link: name for name, link in NAMED_LINKS.items()}
 
 
-def check_version(version: Any) -> None:
-    """Refuse a format that this release does not know."""
-    if version != FORMAT_VERSION:
+def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a forecaster's attributes in their saved form."""
+    state: dict[str, Any] = dict(attributes, format_version=FORMAT_VERSION)
+    if (fh := state.get("_fh")) is not None:
+        state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
+    if "_layout" in state:
+        state["_layout"] = state["_layout"]._asdict()
+    if "_series" in state:
+        state["_series"] = {key: to_plain(series) for key, series in state["_series"].items()}
+    return state
+
+
+def unpack(saved: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes that `pack` described, in this release or an earlier one."""
+    state = dict(saved)
+    if (version := state.pop("format_version", None)) != FORMAT_VERSION:
         raise ValueError(
             f"This forecaster was saved in format version {version}, but this sktime-gas reads "
             f"versions up to {FORMAT_VERSION}. Upgrade sktime-gas."
         )
+    if state.get("_fh") is not None:
+        state["_fh"] = ForecastingHorizon(**state["_fh"])
+    if "_layout" in state:
+        state["_layout"] = Layout(**state["_layout"])
+    if "_series" in state:
+        state["_series"] = {key: from_plain(plain) for key, plain in state["_series"].items()}
+    return state
 
 
 def to_plain(series: FittedSeries) -> dict[str, Any]:

@@ -57,9 +57,9 @@ class Model:
 def _describe_breakdown(spec: Spec, y: float, params: Array) -> str:
     family = spec.family
     shown = ", ".join(f"{n}={value:.4g}" for n, value in zip(family.names, params, strict=True))
-    if not family.valid(*params):
+    if not family._valid(*params):
         cause = "the parameters are outside their range"
-    elif not np.isfinite(family.log_density(y, *params)):
+    elif not np.isfinite(family._log_density(y, *params)):
         cause = f"y={y:g} is impossible under the parameters"
     else:
         cause = f"the scaled score is not finite.{family._information_note} The parameters are"
@@ -72,13 +72,13 @@ def _describe_breakdown(spec: Spec, y: float, params: Array) -> str:
 
 def check_support(family: Distribution, y: Array, first_row: int = 0) -> None:
     """Refuse a value that the family cannot take, naming a family that can."""
-    impossible = ~(family.domain.contains(y) | np.isnan(y))
+    impossible = ~(family._domain.contains(y) | np.isnan(y))
     if impossible.any():
         row = int(impossible.argmax())
         example = SUPPORTS[narrowest_support(y[~np.isnan(y)])].example
         raise RowError(
             f"y is {y[row]:.15g} at row {{row}}, outside the support of {family.name!r}, which "
-            f"takes only {family.domain.description}. Use a family that fits these data, such as "
+            f"takes only {family._domain.description}. Use a family that fits these data, such as "
             f"distribution={example!r}, or set that value to NaN.",
             first_row + row,
         )

@@ -122,7 +122,7 @@ class Coefficients:
         for i in range(len(names)):
             if not (spec.trend and i == lead):  # the level takes the place of an intercept
                 add("omega", "omega", i)
-        levered = [i for i in spec.varying if spec.leverage and i == spec.family.leverage_index]
+        levered = [i for i in spec.varying if spec.leverage and i == spec.family._leverage_index]
         for kind, lags, owners in (
             ("A", spec.score_lags, spec.varying),
             ("B", spec.ar_lags, spec.varying),

@@ -86,13 +86,13 @@ def _check_combination(spec: Spec) -> None:
     family = spec.family
     if spec.has_components and not spec.varying:
         raise ValueError("trend and sp drive a time-varying parameter, so name at least one.")
-    if spec.leverage and family.leverage_index is None:
-        able = [name for name, other in FAMILIES.items() if other.leverage_index is not None]
+    if spec.leverage and family._leverage_index is None:
+        able = [name for name, other in FAMILIES.items() if other._leverage_index is not None]
         raise ValueError(
             f"leverage needs a family with a location and a scale, which {family.name} is not. "
             f"Choose from: {', '.join(able)}."
         )
-    if spec.leverage and not (family.leverage_index in spec.varying and spec.score_lags):
+    if spec.leverage and not (family._leverage_index in spec.varying and spec.score_lags):
         raise ValueError("leverage needs sigma2 in time_varying_params, and a score lag.")
     if spec.scaling and spec.varying and type(family).information is Distribution.information:
         raise ValueError(f"{family.name} defines no information. Define it, or use scaling=0.")

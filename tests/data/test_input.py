@@ -22,6 +22,25 @@ def test_any_numeric_type_gives_the_result_of_floats(dtype):
     assert forecast(y.astype(int).astype(dtype)).equals(forecast(y))
 
 
+@pytest.mark.parametrize(
+    "given, proper",
+    [
+        (np.arange(1700.0, 2000.0), np.arange(1700, 2000)),
+        (pd.Index(range(300), dtype=object), np.arange(300)),
+        (pd.Index(DAYS[:300].date), DAYS[:300]),
+        (DAYS[:300].astype(object), DAYS[:300]),
+        (pd.CategoricalIndex(DAYS[:300]), DAYS[:300]),
+    ],
+)
+def test_other_types_of_time_label_are_read(given, proper):
+    y = count_series()
+    assert forecast(y.set_axis(given)).to_dict() == forecast(y.set_axis(proper)).to_dict()
+    found, expected = (
+        forecast(pd.concat({"a": y.set_axis(i)}).to_frame()) for i in (given, proper)
+    )
+    assert found.to_dict() == expected.to_dict()
+
+
 @pytest.mark.parametrize("dtype", ["bool", "boolean"])
 def test_booleans_are_zeros_and_ones(dtype):
     flags = count_series(303) > 4
@@ -73,6 +92,7 @@ def dated(edit):
         ),
         ({}, dated(1).iloc[[0, 1, 1, 2]], "repeated.*2022-01-02"),
         ({}, dated(1).rename(str), "to_datetime"),
+        ({}, dated(1).set_axis(1990 + np.arange(300) / 4), r"1990.25.*reset_index"),
         (
             {},
             dated(1).set_axis(DAYS[:300].where(DAYS[:300].day != 3)),
@@ -207,7 +227,7 @@ HARD = {
 @pytest.mark.parametrize("family", FAMILIES)
 def test_hard_series_give_ordered_forecasts_or_a_clear_error(family):
     for name, values in HARD.items():
-        y, domain = pd.Series(values, dtype=float), FAMILIES[family].domain
+        y, domain = pd.Series(values, dtype=float), FAMILIES[family]._domain
         model = GASForecaster(family, n_paths=300, random_state=0)
         try:
             quantiles = model.fit(y).predict_quantiles(5, alpha=[0.05, 0.5, 0.95]).to_numpy()

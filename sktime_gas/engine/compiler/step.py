@@ -51,7 +51,7 @@ class Formulas:
                 [wrap(lower[i][j]) * rate[i] * rate[j] for j in range(i + 1)] for i in range(k)
             ]
         self.leverage: dict[int, Value] = {}
-        if (i := family.leverage_index) is not None:
+        if (i := family._leverage_index) is not None:
             # Linear in the standardised error but for outliers, and in the units of a score.
             z = family.deviation(y, *self.params) / np.sqrt(self.params[i])
             log_scale_slope = derivative(np.log(self.params[i]), self.names[i]) / 2

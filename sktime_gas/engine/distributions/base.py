@@ -94,13 +94,15 @@ class Distribution(ValueObject, ABC):
 
     def ppf(self, p: Value, /, *params: Value) -> Value:
         """Return quantiles. By default, invert `cdf`, which needs a finite variance."""
-        domain, mean, sd = self.domain, self.mean(*params), np.sqrt(self.var(*params))
+        domain, mean, sd = self._domain, self.mean(*params), np.sqrt(self.var(*params))
         if np.any(np.isinf(sd)):
             raise NotImplementedError(f"{self.name} has no variance, so it must define ppf.")
         inner = np.clip(p, 1e-300, 1 - 1e-16)
         reach = sd * np.sqrt(1 / np.maximum(np.minimum(inner, 1 - inner), 1e-16))  # Chebyshev
         low, high = np.maximum(mean - reach, domain.lower), np.minimum(mean + reach, domain.upper)
-        return invert_cdf(lambda x: self.probability(x, *params), inner, low, high, domain.discrete)
+        return invert_cdf(
+            lambda x: self._probability(x, *params), inner, low, high, domain.discrete
+        )
 
     def sample(self, rng: np.random.Generator, size: int, /, *params: Value) -> Value:
         """Draw `size` values; each parameter is a number or has that size. By default, by `ppf`."""
@@ -119,33 +121,36 @@ class Distribution(ValueObject, ABC):
 
     @property
     def names(self) -> list[str]:
+        """The names of the parameters."""
         return [parameter.name for parameter in self.parameters]
 
+    # The rest serves the engine, and is no part of the public API.
+
     @property
-    def domain(self) -> Support:
+    def _domain(self) -> Support:
         return SUPPORTS[self.support]
 
     @property
-    def has_location(self) -> bool:
+    def _has_location(self) -> bool:
         return type(self).deviation is not Distribution.deviation
 
     @property
-    def leverage_index(self) -> int | None:
-        return self.names.index("sigma2") if self.has_location and "sigma2" in self.names else None
+    def _leverage_index(self) -> int | None:
+        return self.names.index("sigma2") if self._has_location and "sigma2" in self.names else None
 
-    def valid(self, *params: Value) -> Value:
+    def _valid(self, *params: Value) -> Value:
         pairs = zip(self.parameters, params, strict=True)
         return reduce(operator.and_, ((value > p.lower) & (value < p.upper) for p, value in pairs))
 
-    def log_density(self, y: Value, *params: Value) -> Value:
-        # `logpdf` for any y, inside the support or not
+    def _log_density(self, y: Value, *params: Value) -> Value:
+        """Return `logpdf` for any y, inside the support or not."""
         with np.errstate(all="ignore"):
             outside = np.where(np.isnan(y), np.nan, -np.inf)
-            return np.where(self.domain.contains(y), self.logpdf(y, *params), outside)
+            return np.where(self._domain.contains(y), self.logpdf(y, *params), outside)
 
-    def probability(self, y: Value, *params: Value) -> Value:
-        # `cdf` for any y, inside the support or not
-        domain = self.domain
+    def _probability(self, y: Value, *params: Value) -> Value:
+        """Return `cdf` for any y, inside the support or not."""
+        domain = self._domain
         with np.errstate(all="ignore"):
             inside = self.cdf(np.floor(y) if domain.discrete else y, *params)
         below = y < domain.lower if domain.closed else y <= domain.lower

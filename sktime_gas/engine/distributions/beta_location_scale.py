@@ -41,8 +41,8 @@ class BetaLocationScale(Distribution):
             [-1 / width, -alpha / ((beta - 1) * width), ab, bb],
         ]
 
-    def valid(self, *params: Value) -> Value:
-        return super().valid(*params) & (params[0] < params[1])
+    def _valid(self, *params: Value) -> Value:
+        return super()._valid(*params) & (params[0] < params[1])
 
     def cdf(self, y: Value, lower: Value, upper: Value, alpha: Value, beta: Value) -> Value:
         return _BETA.cdf(np.clip((y - lower) / (upper - lower), 0, 1), alpha, beta)

@@ -64,8 +64,8 @@ class SkewT(Distribution):
     def deviation(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         return y - mu
 
-    def valid(self, *params: Value) -> Value:
-        return super().valid(*params) & (params[2] > 1)
+    def _valid(self, *params: Value) -> Value:
+        return super()._valid(*params) & (params[2] > 1)
 
     def cdf(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         error = y - _mode(mu, sigma2, nu, skew)

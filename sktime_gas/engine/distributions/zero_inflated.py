@@ -35,7 +35,7 @@ class ZeroInflated(Distribution):
 
     def cdf(self, y: Value, *params: Value) -> Value:
         *inner, p = params
-        return p + (1 - p) * self.base.probability(y, *inner)
+        return p + (1 - p) * self.base._probability(y, *inner)
 
     def sample(self, rng: np.random.Generator, size: int, *params: Value) -> Value:
         *inner, p = params

@@ -82,7 +82,7 @@ def doubts_about(
             f"There are {len(best.z)} coefficients to estimate from only {len(observed)} "
             "observations. Give more rows, or use a simpler model."
         )
-    if not model.spec.family.domain.closed and _collapsed(objective.log_densities(), y):
+    if not model.spec.family._domain.closed and _collapsed(objective.log_densities(), y):
         doubts.append(
             "The fitted spread collapses onto values that repeat or that the model fits exactly, "
             "where the likelihood has no maximum, so the intervals may be far too narrow. "

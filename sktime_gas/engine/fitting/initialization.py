@@ -71,7 +71,7 @@ def _given(spec: Spec, values: Any) -> Array:
             f"largest, and one column for each of {', '.join(family.names)}."
         )
     f = spec.to_link(params.T).T
-    valid = family.valid(*params.T) & np.isfinite(f).all(axis=1)
+    valid = family._valid(*params.T) & np.isfinite(f).all(axis=1)
     if not np.all(valid):
         row = int(np.argmin(valid))
         raise ValueError(

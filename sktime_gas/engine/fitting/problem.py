@@ -41,7 +41,7 @@ def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None
     # A location family's own guess is as good a start as its constant fit, and far cheaper.
     exact = partial(static_fit, spec, observed, held)
     centre = static = (
-        rough_fit(spec, observed, held) if spec.family.has_location else exact(tol=_ROUGH)
+        rough_fit(spec, observed, held) if spec.family._has_location else exact(tol=_ROUGH)
     )
     moving = spec.lead in spec.varying or spec.lead in spec.exog_params
     signal = noisy_signal(spec, y, static) if moving else None
@@ -50,7 +50,7 @@ def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None
         # The constant fit mistakes the leading parameter's moves for noise; take them out.
         rows = np.flatnonzero(np.isfinite(outline.fitted))
         offset = outline.fitted[rows] - outline.mean
-        if spec.family.leverage_index is None:
+        if spec.family._leverage_index is None:
             centre = static_fit(spec, y[rows], held, offset, static, _ROUGH)
         else:
             centre = _rescaled(spec, y[rows], offset, static, held)
@@ -62,7 +62,7 @@ def pose(spec: Spec, options: Options, y: Array, X: Array, initial: Array | None
 
 def _rescaled(spec: Spec, y: Array, offset: Array, static: Array, held: dict[str, float]) -> Array:
     """Return a location family's parameters with the scale of what the offset leaves of y."""
-    family, i = spec.family, spec.family.leverage_index
+    family, i = spec.family, spec.family._leverage_index
     params = spec.to_natural(static)
     before = family.deviation(y, *params)
     centre = spec.links[spec.lead].inverse(static[spec.lead] + offset)

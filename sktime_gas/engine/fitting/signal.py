@@ -32,13 +32,13 @@ def noisy_signal(spec: Spec, y: Array, centre: Array) -> Array | None:
         return None
     params = spec.to_natural(centre)
     with np.errstate(all="ignore"):
-        if family.has_location:
+        if family._has_location:
             signal = link.forward(params[lead] + family.deviation(y, *params))
             return signal if np.isfinite(signal).sum() == np.isfinite(y).sum() else None
         # Elsewhere the mean, or its odds, is taken to be proportional to a power of the parameter.
-        mean, bounded = float(np.nanmean(y)), np.isfinite(family.domain.upper)
+        mean, bounded = float(np.nanmean(y)), np.isfinite(family._domain.upper)
         transform = np.asarray if family.support == "real" else special.logit if bounded else np.log
-        pull = 0.5 if family.support == "binary" else family.domain.closed * 0.3 / max(mean, 1.0)
+        pull = 0.5 if family.support == "binary" else family._domain.closed * 0.3 / max(mean, 1.0)
         if family.support == "nonnegative":
             pull = 0.1
         values = transform(y + pull * (mean - y))

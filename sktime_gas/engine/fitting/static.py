@@ -20,7 +20,7 @@ def rough_fit(spec: Spec, y: Array, held: dict[str, float] | None = None) -> Arr
     """Return the family's guess on the link scale. `y` has no missing values."""
     with np.errstate(all="ignore"):
         guess = np.array(spec.family.guess(y), dtype=float)
-    if guess.shape != (len(spec.links),) or not spec.family.valid(*guess):
+    if guess.shape != (len(spec.links),) or not spec.family._valid(*guess):
         raise ValueError(
             f"{spec.family.name} found no valid parameters for these data (its guess was {guess}). "
             "Check y for extreme values, rescale it, or try another family."

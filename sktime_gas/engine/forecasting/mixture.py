@@ -39,7 +39,7 @@ class Mixture:
         self.parts, self.limits = parts, limits
         self._censored = bool(np.isfinite(limits).any())
         self.draws = np.clip(draws, *limits) if self._censored and draws is not None else draws
-        self.domain = parts[0].family.domain
+        self.domain = parts[0].family._domain
 
     def __len__(self) -> int:
         return len(self.parts[0].params[0])
@@ -114,7 +114,7 @@ class Mixture:
 
     def log_density(self, x: Array) -> Array:
         """Return the log-density, or the log of the mass for whole numbers and atoms."""
-        logs = self._members(lambda family, *args: family.log_density(*args), x)
+        logs = self._members(lambda family, *args: family._log_density(*args), x)
         with np.errstate(all="ignore"):
             totals = [
                 special.logsumexp(values, axis=-1) + np.log(part.weight / values.shape[-1])
@@ -124,7 +124,7 @@ class Mixture:
 
     def cdf(self, x: Array) -> Array:
         """Return the probability of a value up to x."""
-        average = self._average(self._members(lambda family, *a: family.probability(*a), x))
+        average = self._average(self._members(lambda family, *a: family._probability(*a), x))
         return np.where(x >= self.limits[1], 1.0, np.minimum(average, 1.0) * (x >= self.limits[0]))
 
     def ppf(self, p: Array) -> Array:

@@ -140,7 +140,7 @@ class _Block:
 
     def _draw(self, params: list[Value]) -> Array:
         family = self._model.spec.family
-        valid = family.valid(*params)
+        valid = family._valid(*params)
         if np.all(valid):
             y = family.sample(self._rng, self._size, *params)
         else:
@@ -148,6 +148,6 @@ class _Block:
             if alive.any():
                 living = (np.broadcast_to(value, self._size)[alive] for value in params)
                 y[alive] = family.sample(self._rng, int(alive.sum()), *living)
-        y = np.asarray(family.domain.pull_inside(y), dtype=float)
+        y = np.asarray(family._domain.pull_inside(y), dtype=float)
         y[np.abs(y) > self._reach] = np.nan
         return y

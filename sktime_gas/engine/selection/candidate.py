@@ -13,7 +13,7 @@ from sktime_gas.engine.fitting.options import Options
 from sktime_gas.engine.forecasting.paths import Origin, Paths
 from sktime_gas.engine.kernels.plan import LOG_DENSITY
 from sktime_gas.engine.model import Model
-from sktime_gas.engine.selection.menu import SEASONAL_GAIN, SPREAD_BELIEFS, Belief, Shape
+from sktime_gas.engine.selection.menu import SEASONAL_GAIN, Belief, Shape, spread_beliefs
 from sktime_gas.engine.selection.seasons import Pattern
 from sktime_gas.engine.spec import Season, Spec, coefficients_of
 from sktime_gas.engine.specify import specify
@@ -21,7 +21,7 @@ from sktime_gas.engine.specify import specify
 _TYPICAL_NU = 12.0
 _LONG_ENOUGH_FOR_NU = 500
 _LONG_ENOUGH_FOR_SPREAD = 8
-_TREND_INFLATION = 1.1  # of the variance: trend models are overconfident on validation windows
+_TREND_DOUBT = 5  # over the rows, the share of variance that a trend model's forecasts overlook
 _TRIAL = (200, 24)  # paths and steps
 
 
@@ -46,7 +46,7 @@ def structure(family: Distribution, shape: Shape, n_obs: int, regressors: tuple[
     )
     varying = [lead]
     # Only the t's bounded score makes a moving spread safe from outliers.
-    if "nu" in family.names and family.name != "ged" and family.has_location:
+    if "nu" in family.names and family.name != "ged" and family._has_location:
         varying += ["sigma2"] * (n_obs >= _LONG_ENOUGH_FOR_SPREAD)
     elif "p_zero" in family.names and shape.lags:
         varying += ["p_zero"]
@@ -83,7 +83,7 @@ def fit_candidate(
             fixed[label] = belief.mean
     fit = estimate(spec, options, y, X)
     tape = fit.model.filter(y, X)
-    if not spec.family.has_location:
+    if not spec.family._has_location:
         _try_out(fit.model, tape, X)
     size = fit.n_free + sum(p.strength * len(p.states) for p in patterns.values())
     return Scored(fit, float(tape[:, LOG_DENSITY].sum()), size)
@@ -93,14 +93,14 @@ def _beliefs(spec: Spec, shape: Shape, n_obs: int) -> dict[str, Belief]:
     beliefs, held = {}, Belief(0.0, 0.0)
     for c in coefficients_of(spec).all:
         stem = c.label.partition("[")[0]
-        if c.label == "omega[nu]" and spec.family.has_location and spec.family.name != "ged":
+        if c.label == "omega[nu]" and spec.family._has_location and spec.family.name != "ged":
             free = n_obs >= _LONG_ENOUGH_FOR_NU or shape.name.startswith("constant")
             beliefs[c.label] = Belief(math.log(_TYPICAL_NU), 0.5 * free, math.log(3), math.log(60))
         elif c.kind == "kappa_season":
             # A score in standard units, or from sparse data, says little about one season.
             beliefs[c.label] = SEASONAL_GAIN if shape.scaling == 1 and shape.beliefs else held
         elif c.owner != spec.lead and c.kind in ("A", "B"):
-            beliefs[c.label] = SPREAD_BELIEFS.get(stem, held)
+            beliefs[c.label] = spread_beliefs(n_obs).get(stem, held)
         elif c.kind in ("A", "B") and not shape.lags:
             beliefs[c.label] = held
         elif stem in shape.beliefs:
@@ -122,9 +122,9 @@ def widened(scored: Scored, n_obs: int) -> Fit:
     """Raise the variance by Akaike's final prediction error, since the fit has seen the data."""
     fit, spec = scored.fit, scored.fit.model.spec
     table, coef = coefficients_of(spec), fit.model.coef.copy()
-    if (i := spec.family.leverage_index) is None:
+    if (i := spec.family._leverage_index) is None:
         return fit
     factor = (n_obs + scored.size) / max(n_obs - scored.size, n_obs / 2)
-    factor *= _TREND_INFLATION if spec.trend else 1.0
+    factor *= 1 + _TREND_DOUBT / n_obs if spec.trend else 1.0
     coef[table.of("omega", i)] += (1 - coef[table.of("B", i)].sum()) * math.log(factor)
     return replace(fit, model=replace(fit.model, coef=coef))

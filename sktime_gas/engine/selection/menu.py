@@ -20,10 +20,11 @@ FAMILIES_BY_SUPPORT: dict[str, list[Distribution]] = {
     "positive": [FAMILIES["t"], _TRIMMED],
     "nonnegative": [FAMILIES["zero_adjusted_gamma"]],
     "unit": [FAMILIES["logitnormal"], FAMILIES["beta_mean"]],
-    "count": [FAMILIES["negative_binomial_mean"]],
+    "count": [FAMILIES["negative_binomial_mean"], FAMILIES["poisson"]],
     "binary": [FAMILIES["bernoulli"]],
 }
 _LARGEST_COUNT = 200  # the median above which whole numbers are modelled as continuous
+_TELLING_TWOS = 3  # rare ones may be counts, unless a Poisson would have given this many twos
 _MANY_ZEROS = 0.05
 _SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units
 _LONG_ENOUGH_FOR_LEVERAGE = 250
@@ -52,8 +53,7 @@ class Shape(NamedTuple):
     leverage: bool = False
 
 
-SEASONAL_GAIN = Belief(0.22, 0.05, upper=0.6)
-SPREAD_BELIEFS = {"A1": Belief(0.05, 0.03, upper=0.3), "B1": Belief(0.95, 0.03, upper=0.998)}
+SEASONAL_GAIN = Belief(0.26, 0.05, upper=0.6)
 _LEVEL = {"kappa_level": Belief(0.35, 0.2)}
 _DAMPED = {"kappa_slope": Belief(0.02, 0.03, upper=0.3), "damping": Belief(0.93, 0.04, 0.8, 0.98)}
 _DRIFT = _LEVEL | {"kappa_slope": Belief(0.0, 0.0)}
@@ -67,6 +67,13 @@ _CONTINUOUS = [
     Shape("drift + transient", "linear", 1, _DRIFT | _TRANSIENT),
 ]
 _STATIONARY = Shape("stationary", None, 1, _PERSISTENT)
+
+
+def spread_beliefs(n_obs: int) -> dict[str, Belief]:
+    """Return the priors of a moving spread. The longer the past, the less its average says."""
+    decay = float(np.clip(4 / n_obs, 0.01, 0.05))
+    persistence = Belief(1 - decay, max(0.6 * decay, 0.01), upper=0.998)
+    return {"A1": Belief(0.05, 0.03, upper=0.3), "B1": persistence}
 
 
 def _smoother(name: str, loading: float, persistence: float) -> Shape:
@@ -83,6 +90,8 @@ _SLOW_LEVEL = Shape("slow level", "level", 0, {"kappa_level": Belief(0.1, 0.05)}
 def read_support(y: Array) -> str:
     """Name the kind of data that these observations are best modelled as."""
     support, zeros = narrowest_support(y), np.mean(y == 0)
+    if support == "binary" and len(y) * y.mean() ** 2 / 2 < _TELLING_TWOS:
+        return "count"
     if support == "count" and np.median(y) > _LARGEST_COUNT and zeros < _MANY_ZEROS:
         return "positive"
     if support == "nonnegative" and zeros < _MANY_ZEROS:
@@ -94,7 +103,7 @@ def read_support(y: Array) -> str:
 
 def _is_sparse(family: Distribution, y: Array) -> bool:
     return family.support == "binary" or bool(
-        family.domain.closed and np.mean(y == 0) > _MANY_ZEROS
+        family._domain.closed and np.mean(y == 0) > _MANY_ZEROS
     )
 
 

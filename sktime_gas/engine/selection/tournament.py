@@ -95,13 +95,13 @@ class Tournament:
         if self.families is None and np.ptp(observed) == 0 and not SUPPORTS[support].discrete:
             return [FAMILIES["normal"]]
         wanted = self.families or menu.FAMILIES_BY_SUPPORT[support]
-        able = [family for family in wanted if family.domain.contains(observed).all()]
+        able = [family for family in wanted if family._domain.contains(observed).all()]
         if not able:
             check_support(wanted[0], y)
 
         # A mass and a density are in different units, so one kind must be chosen beforehand.
         def measure(family: Distribution) -> tuple[bool, bool]:
-            return family.domain.discrete, family.support == "nonnegative" and observed.min() == 0
+            return family._domain.discrete, family.support == "nonnegative" and observed.min() == 0
 
         preferred = measure(menu.FAMILIES_BY_SUPPORT[support][0])
         chosen = preferred if preferred in map(measure, able) else measure(able[0])

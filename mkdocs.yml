@@ -1,0 +1,37 @@
+site_name: sktime-gas
+site_description: Score-driven (GAS) time-series models as sktime forecasters
+theme:
+  name: readthedocs
+nav:
+  - Getting started: index.md
+  - The model: model.md
+  - Choosing a family: families.md
+  - Pipelines, backtests and tuning: pipelines.md
+  - Regressors, gaps and calendars: data.md
+  - Components and automatic selection: components.md
+  - Diagnostics and risk: diagnostics.md
+  - Adding a family: extending.md
+  - Many series: many-series.md
+  - Benchmarks: benchmarks.md
+  - Moving from Julia, R and arch: migrating.md
+  - Limits and error messages: limits.md
+  - API reference: api.md
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            filters: ["!^_", "!^get_test_params$"]

@@ -1,0 +1,102 @@
+"""Every Python block of the README and the manual, and every example, runs."""
+
+import re
+import runpy
+import urllib.error
+import urllib.request
+from io import BytesIO
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from sktime_gas.engine import limits
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.specify import specify
+from tests.helpers import ROOT
+
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    if BLOCK.search(page.read_text("utf-8"))
+]
+# What each example must print, and the published data that it needs.
+EXAMPLES = {
+    "quickstart": ("1960-12", None),
+    "custom_family": ("Gumbel", None),
+    "pipeline": ("upper", None),
+    "backtest": ("test_CRPS", None),
+    "grid_search": ("ar_lags", None),
+    "paper_inflation": ("-178.2065", "cpichg"),
+    "paper_hydropower": ("-779.7753", "ane_northeastern"),
+    "paper_garch": ("beta = 0.8059", "bg96"),
+}
+
+
+def manual(name):
+    return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+
+
+@pytest.fixture(autouse=True)
+def offline_in_a_scratch_folder(monkeypatch, tmp_path):
+    def refuse(*_, **__):
+        raise urllib.error.URLError("no network")
+
+    monkeypatch.setattr(urllib.request, "urlopen", refuse)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_a_pages_code_runs_and_doubts_nothing(page, recwarn):
+    namespace = {"__name__": "page"}
+    for block in BLOCK.findall(page.read_text("utf-8")):
+        exec(compile(block, page.name, "exec"), namespace)
+    doubts = [str(w.message) for w in recwarn if w.category.__name__ == "GASWarning"]
+    assert [doubt for doubt in doubts if not doubt.startswith("Skipped 1 of 6")] == []
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_prints_its_result(name, reference_data, capsys):
+    expected, data = EXAMPLES[name]
+    if data:
+        reference_data(data)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert expected in printed and "NaN" not in printed
+
+
+def test_no_example_is_left_out():
+    assert {path.stem for path in ROOT.glob("examples/*.py")} == {*EXAMPLES, "paper_data"}
+
+
+def test_the_papers_data_come_from_the_web_or_else_with_a_plain_message(monkeypatch):
+    monkeypatch.delenv("SKTIME_GAS_DATA", raising=False)
+    path = str(ROOT / "examples" / "paper_data.py")
+    with pytest.raises(SystemExit, match=r"SKTIME_GAS_DATA.*cpichg.csv is out of reach"):
+        runpy.run_path(path)["load"]("cpichg")
+    monkeypatch.setattr(urllib.request, "urlopen", lambda *_, **__: BytesIO(b"1.5\n2.5\n"))
+    y = runpy.run_path(path)["load"]("cpichg")
+    assert y.rename(str).to_dict() == {"1947Q2": 1.5, "1947Q3": 2.5}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_table_of_families_is_true(name):
+    spec = specify(name)
+    names = [f"**{p}**" if i in spec.varying else p for i, p in enumerate(spec.family.names)]
+    links = [type(link).__name__.lower() for link in spec.links]
+    [row] = re.findall(rf"^\| `{name}` \| (.*?) \|.*\| (.*?) \|$", manual("families"), re.MULTILINE)
+    assert row == (", ".join(names), ", ".join(links))
+
+
+def test_the_limits_and_messages_in_the_manual_are_the_codes():
+    page = manual("limits")
+    sizes = [value for name, value in vars(limits).items() if name.startswith("MAX_")]
+    assert np.all([f"| {size:,} " in page for size in sizes])
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("sktime_gas/**/*.py"))
+    source = re.sub(r'"\n\s*f?"', "", source)
+    quoted = re.findall(r"^\| `([a-zA-Z]+ [^`]+)`", page, re.MULTILINE)
+    assert len(quoted) > 10 and [words for words in quoted if words not in source] == []
