@@ -14,7 +14,7 @@ from sktime.utils.validation.forecasting import check_fh
 from sktime_gas.data import storage
 from sktime_gas.data.broadcast import Broadcast
 from sktime_gas.data.cleaning import as_frame, clean, is_plain_pandas
-from sktime_gas.data.panel import Key, Layout, join, split_regressors, split_targets
+from sktime_gas.data.panel import Key, Layout, join, latest_cutoff, split_regressors, split_targets
 from sktime_gas.data.series import FittedSeries, Labelled, Request, naming_rows
 from sktime_gas.engine.common import Array, check_name, check_whole, listing, warn
 from sktime_gas.engine.forecasting import summaries
@@ -129,11 +129,11 @@ class ScoreDrivenForecaster(BaseForecaster):
         return Broadcast(self._layout, *backend, self.on_error == "skip")
 
     def _keep(self, series: dict[Key, FittedSeries]) -> None:
-        latest = max(series.values(), key=FittedSeries.last_stamp)
         if self._layout.is_single:
-            with naming_rows(latest.calendar):
-                latest.track.tapes()  # now, so that the next update filters only its own rows
-        self._series, self._cutoff = series, latest.cutoff().rename(self._layout.index_names[-1])
+            [only] = series.values()
+            with naming_rows(only.calendar):
+                only.track.tapes()  # now, so that the next update filters only its own rows
+        self._series, self._cutoff = series, latest_cutoff(self._layout, series)
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:

@@ -20,8 +20,9 @@ def auto(*args, **options):
     [
         (t_series(), {"t", "skew_t"}, -np.inf, np.inf),
         (np.exp(t_series()), {"t", "trimmed_log_t"}, 0, np.inf),
-        (count_series(), {"negative_binomial_mean"}, 0, np.inf),
-        (pd.Series(RNG.poisson(0.2, 80)), {"negative_binomial_mean"}, 0, np.inf),
+        (count_series(), {"negative_binomial_mean", "poisson"}, 0, np.inf),
+        (pd.Series(RNG.poisson(0.2, 80)), {"negative_binomial_mean", "poisson"}, 0, np.inf),
+        (pd.Series(np.arange(40) % 13 == 7), {"negative_binomial_mean", "poisson"}, 0, np.inf),
         (1 / (1 + np.exp(t_series())), {"logitnormal", "beta_mean"}, 0, 1),
         (t_series().clip(0), {"zero_adjusted_gamma"}, 0, np.inf),
         (t_series() > 0.5, {"bernoulli"}, 0, 1),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.data.cleaning import show
-from sktime_gas.data.series import Labelled
+from sktime_gas.data.series import FittedSeries, Labelled
 from sktime_gas.engine.common import Array
 
 Instance = tuple[Any, ...]  # the labels on all levels but time; empty outside a panel
@@ -93,6 +93,11 @@ def _same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.Data
             f"{[c for c in given if c not in columns]} are new. Pass the columns {columns}."
         )
     return frame if given == columns else frame[columns]
+
+
+def latest_cutoff(layout: Layout, series: Mapping[Key, FittedSeries]) -> pd.Index:
+    """Return the cutoff of the series that ends last, which is the one that sktime sees."""
+    return max(series.values(), key=FittedSeries.last_stamp).cutoff().rename(layout.index_names[-1])
 
 
 def row_index(layout: Layout, labels: Mapping[Instance, pd.Index]) -> pd.Index:

@@ -3,8 +3,10 @@
 A change here needs a new FORMAT_VERSION and a migration in `unpack`.
 """
 
+import contextlib
 import copyreg
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +15,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_gas.data.calendar import Calendar
-from sktime_gas.data.panel import Layout
+from sktime_gas.data.panel import Layout, latest_cutoff
 from sktime_gas.data.series import FittedSeries
 from sktime_gas.data.spacing import Spacing
 from sktime_gas.engine.distributions import FAMILIES
@@ -39,6 +41,7 @@ def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
     if "_layout" in state:
         state["_layout"] = state["_layout"]._asdict()
     if "_series" in state:
+        del state["_cutoff"]
         state["_series"] = {key: to_plain(series) for key, series in state["_series"].items()}
     return state
 
@@ -57,6 +60,7 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         state["_layout"] = Layout(**state["_layout"])
     if "_series" in state:
         state["_series"] = {key: from_plain(plain) for key, plain in state["_series"].items()}
+        state["_cutoff"] = latest_cutoff(state["_layout"], state["_series"])
     return state
 
 
@@ -64,7 +68,7 @@ def to_plain(series: FittedSeries) -> dict[str, Any]:
     """Return built-in containers and arrays; only pandas' time types and users' classes stay."""
     calendar, track = series.calendar, series.track
     return {
-        "dtype": calendar.dtype,
+        "dtype": _name_of(calendar.dtype),
         "spacing": calendar.spacing._asdict(),
         "stamps": calendar.stamps.between(),
         "data": track.data.between(),
@@ -88,6 +92,15 @@ def from_plain(plain: dict[str, Any]) -> FittedSeries:
     ensemble = Ensemble(fits, plain["weights"], plain["candidates"], plain["limits"])
     rest = (plain[key] for key in ("filler", "end", "n_estimated", "seed"))
     return FittedSeries(calendar, Track(ensemble, plain["regressors"], Rows(plain["data"]), *rest))
+
+
+@functools.cache
+def _name_of(dtype: Any) -> Any:
+    """Spell a type out if pandas can read it back, since its time zone library may change."""
+    with contextlib.suppress(TypeError):
+        if pd.api.types.pandas_dtype(str(dtype)) == dtype:
+            return str(dtype)
+    return dtype
 
 
 def _fields(instance: Any) -> dict[str, Any]:

@@ -44,8 +44,10 @@ class Inference:
         objective.value(self._z)
         self._at_edge = objective.at_edge
         objective.guarded = False  # the barrier is no part of the likelihood
-        objective.value(self._z)
-        self._products = objective.score_products()
+        # Rounding alone can break a chaotic filter, which then has no curvature to read.
+        self._products = np.zeros((len(self._z), len(self._z)))
+        if objective.value(self._z) < math.inf:
+            self._products = objective.score_products()
         self._jacobian = self._box.jacobian[: len(model.coef)].copy()
         self._inside = np.flatnonzero(~self._box.on_bound(self._z))
 
