@@ -18,7 +18,7 @@ def auto(*args, **options):
 @pytest.mark.parametrize(
     "y, families, lower, upper",
     [
-        (t_series(), {"t", "skew_t"}, -np.inf, np.inf),
+        (pd.Series(np.random.default_rng(1).standard_t(5, 300)), {"t", "skew_t"}, -np.inf, np.inf),
         (np.exp(t_series()), {"t", "trimmed_log_t"}, 0, np.inf),
         (count_series(), {"negative_binomial_mean", "poisson"}, 0, np.inf),
         (pd.Series(RNG.poisson(0.2, 80)), {"negative_binomial_mean", "poisson"}, 0, np.inf),

@@ -92,7 +92,9 @@ def read_spacing(index: pd.Index) -> Spacing:
     wall = index.tz_localize(None)
     days, times = np.divmod(wall.asi8, _day(index))
     daily = np.all(times == times[0]) and np.all(np.diff(days) > 0)
-    name = pd.infer_freq(index) if len(index) > 2 else None
+    # pandas is slow to give up on a long index, so it sees the first rows first.
+    name = pd.infer_freq(index[:50]) if len(index) > 2 else None
+    name = name if name in (None, "B") else pd.infer_freq(index)
     spacing = _monthly(wall) if daily and np.diff(days).min() >= 25 else None
     if name not in (None, "B") and not (spacing and name.endswith("D")):
         return _of_offset(to_offset(name), index)
@@ -144,7 +146,7 @@ def _monthly(wall: pd.DatetimeIndex) -> Spacing | None:
 
 def _sessions(days: IntArray, times: IntArray, per_day: int) -> Spacing | None:
     """Recognise trading days or opening hours: some weekdays or hours never occur."""
-    dates, slots = np.unique(days), np.unique(times)
+    dates, slots = pd.unique(days), np.sort(pd.unique(times))
     calendar = np.arange(dates[0], dates[-1] + 1)
     weekdays = np.bincount((dates + 3) % 7, minlength=7) > 0  # day 0 was a Thursday
     if not weekdays[5:].any() and weekdays.sum() > 2:

@@ -146,9 +146,8 @@ class Recursion:
                 for position, term in enumerate(terms, 1):
                     ends = target if position == len(terms) else -1
                     offset = term.source - term.lag * width
-                    rows.append(
-                        (offset, ends, term.coef, term.source, term.lag, term.source not in inputs)
-                    )
+                    feedback = term.source not in inputs
+                    rows.append((offset, ends, target, term.coef, term.source, term.lag, feedback))
                     factors.append(term.factor)
         pad = max([1, *(term.lag for terms in self._later.values() for term in terms)])
         seeds = [((pad - term.lag) * width + term.source, term.coef) for term in self._seeds]

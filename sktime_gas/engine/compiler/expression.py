@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import zlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -17,10 +18,12 @@ _interned: dict[tuple[Any, ...], "Expr"] = {}
 class Expr:
     """One operation of a formula. Equal subexpressions are one object, so they run once."""
 
-    __slots__ = ("args", "data", "op", "serial", "symbols")
+    __slots__ = ("args", "data", "digest", "op", "serial", "symbols")
 
     def __init__(self, op: str, args: tuple["Expr", ...], data: Any) -> None:
         self.op, self.args, self.data, self.serial = op, args, data, next(_serials)
+        # Unlike the serial, this orders operands alike in every process.
+        self.digest: int = zlib.crc32(repr((op, data, [arg.digest for arg in args])).encode())
         symbols = frozenset().union(*(arg.symbols for arg in args))
         if op == "symbol":
             symbols = frozenset([data])
@@ -76,25 +79,35 @@ def wrap(value: Value) -> Expr:
 ZERO, ONE = wrap(0), wrap(1)
 
 
+def _factored(a: Expr) -> tuple[float, Expr]:
+    """Split an expression into a constant factor and the rest."""
+    if a.op == "constant":
+        return a.data, ONE
+    scaled = a.op == "multiply" and a.args[0].op == "constant"
+    return (a.args[0].data, a.args[1]) if scaled else (1.0, a)
+
+
+def _commuting(op: str, a: Expr, b: Expr) -> Expr:
+    return node(op, a, b) if a.digest <= b.digest else node(op, b, a)
+
+
 def add(a: Expr, b: Expr) -> Expr:
     """Return a + b, simplified."""
-    if a.op == b.op == "constant":
-        return wrap(a.data + b.data)
-    return b if a is ZERO else a if b is ZERO else node("add", a, b)
+    (p, x), (q, z) = _factored(a), _factored(b)
+    if x is z:
+        return multiply(wrap(p + q), x)
+    if p == q != 1.0 and x is not ONE and z is not ONE:
+        return multiply(wrap(p), add(x, z))
+    return b if a is ZERO else a if b is ZERO else _commuting("add", a, b)
 
 
 def multiply(a: Expr, b: Expr) -> Expr:
-    """Return a * b, simplified, with any constant factor in front."""
-    if b.op == "constant":
-        a, b = b, a
-    if a.op == "constant":
-        if b.op == "constant":
-            return wrap(a.data * b.data)
-        if a is ZERO or a is ONE:
-            return ZERO if a is ZERO else b
-        if b.op == "multiply" and b.args[0].op == "constant":
-            return multiply(wrap(a.data * b.args[0].data), b.args[1])
-    return node("multiply", a, b)
+    """Return a * b, simplified, with all constant factors gathered in front."""
+    (p, x), (q, z) = _factored(a), _factored(b)
+    rest = z if x is ONE else x if z is ONE else _commuting("multiply", x, z)
+    if p * q == 0 or rest is ONE:
+        return wrap(p * q)
+    return rest if p * q == 1 else node("multiply", wrap(p * q), rest)
 
 
 def reciprocal(a: Expr) -> Expr:

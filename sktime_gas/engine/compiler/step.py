@@ -105,7 +105,8 @@ class _StepWriter:
             out.line(f"f{i} = f[{i}]")
             with out.block(f"if f{i} != w[{record + ws.LAST_F}]"):
                 out.line(f"value = unlink(f{i}, pointer(w, {record}), {log.serial in used})")
-                out.line(f"valid = (value > {parameter.lower}) & (value < {parameter.upper})")
+                lower, upper = max(parameter.lower, -ws.LARGEST), min(parameter.upper, ws.LARGEST)
+                out.line(f"valid = (value > {lower}) & (value < {upper})")
                 out.line(f"w[{record + ws.LAST_F}] = f{i} if valid else nan")
                 out.line("if not valid: return nan")
             for order in range(3):

@@ -14,6 +14,7 @@ POWER, MATRIX, LEVERAGE_CHANNEL, SETTINGS = range(4)
 # A record. VALUE is followed by its first and second derivative.
 IN_BLOCK, CHANNEL, KIND, LOWER, UPPER, LAST_F, VALUE = range(7)
 LOG_VALUE, RECORD = 9, 10
+LARGEST = 1e308  # a comparison with infinity itself compiles to slower code
 IDENTITY, LOG, LOGIT, CUSTOM = 0.0, 1.0, 2.0, 3.0  # for CUSTOM, LOWER is the link's address
 
 

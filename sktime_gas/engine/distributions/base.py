@@ -140,7 +140,9 @@ class Distribution(ValueObject, ABC):
 
     def _valid(self, *params: Value) -> Value:
         pairs = zip(self.parameters, params, strict=True)
-        return reduce(operator.and_, ((value > p.lower) & (value < p.upper) for p, value in pairs))
+        checks = [(value > p.lower) & (value < p.upper) for p, value in pairs]
+        # Broadcasting a scalar through & is slow, and a true one changes nothing.
+        return reduce(operator.and_, [check for check in checks if check is not np.True_] or checks)
 
     def _log_density(self, y: Value, *params: Value) -> Value:
         """Return `logpdf` for any y, inside the support or not."""

@@ -19,7 +19,7 @@ from sktime_gas.engine.spec import Spec
 # starting state by less than a factor e.
 _STATIONARITY_ZONE = 5e-5
 _BARRIER_WEIGHT = 0.2
-_CURVATURE_ROWS = 700
+_CURVATURE_ROWS = 2500
 _FORGOTTEN = -30.0
 
 
@@ -57,7 +57,8 @@ class Objective:
         self._step, self._work = recursion.new_step()
         self._weights = np.empty(len(plan.factors))
         self._slopes = np.empty((len(y), plan.k * (1 + plan.channels)))
-        self._ring = np.zeros(plan.ring + len(plan.factors))
+        self._ring = np.zeros(plan.ring)
+        self._adjoint = np.empty(self._tape.size + len(plan.factors))
         self._z, self._value = np.empty(0), math.nan
         self._key: tuple[bytes, bool] | None = None
 
@@ -130,8 +131,8 @@ class Objective:
         """Return the gradient, at a point where the value was finite."""
         coef = self.coordinates.coef
         by_coef = np.zeros(len(coef))
-        self._ring.fill(0.0)
-        backward(self._plan, self._weights, self._tape, self._slopes, self._ring, by_coef)
+        self._adjoint.fill(0.0)
+        backward(self._plan, self._weights, self._tape, self._slopes, self._adjoint, by_coef)
         if len(self._prior_at):
             distance = coef[self._prior_at] - self._prior_mean
             by_coef[self._prior_at] -= self._prior_precision * distance

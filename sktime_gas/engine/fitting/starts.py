@@ -12,7 +12,7 @@ from sktime_gas.engine.fitting.problem import Problem
 
 # Pairs of a loading, in units of a large one, and a persistence.
 _LEVEL_GRID = ((0.03, 0.98), (0.1, 0.9), (0.3, 0.95), (0.8, 0.98), (0.2, 0.5), (0.6, 0.6))
-_SPREAD_GRID = ((0.04, 0.98), (0.08, 0.9), (0.1, 0.6))
+_SPREAD_GRID = ((0.06, 0.98), (0.08, 0.9), (0.1, 0.6))
 _LEVEL_GAINS = (0.03, 0.2, 0.5, 0.9)
 _SHOCKS = ("A", "leverage", "kappa_level", "kappa_slope", "kappa_season")
 

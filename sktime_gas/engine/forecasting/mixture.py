@@ -27,7 +27,7 @@ class Mixture:
 
     Densities, probabilities and moments average the members, which is less noisy than counting
     draws. Quantiles come from `draws` if there are any, and else from the members exactly. Values
-    beyond `limits` count as the limit itself.
+    beyond `limits` count as the limit itself, as they must already in `draws`.
     """
 
     def __init__(
@@ -36,9 +36,7 @@ class Mixture:
         draws: Array | None = None,
         limits: tuple[float, float] = (-np.inf, np.inf),
     ) -> None:
-        self.parts, self.limits = parts, limits
-        self._censored = bool(np.isfinite(limits).any())
-        self.draws = np.clip(draws, *limits) if self._censored and draws is not None else draws
+        self.parts, self.draws, self.limits = parts, draws, limits
         self.domain = parts[0].family._domain
 
     def __len__(self) -> int:
@@ -84,7 +82,7 @@ class Mixture:
 
     def _or_censored(self, moments: Array, of_draws: Callable[..., Array]) -> Array:
         """Use the draws' moment in rows that reach a limit, which the members know nothing of."""
-        if not self._censored or self.draws is None:
+        if self.draws is None or np.isinf(self.limits).all():
             return moments
         reached = np.isin(self.draws, self.limits).any(axis=1) & np.isfinite(moments)
         return np.where(reached, of_draws(self.draws, axis=1), moments)

@@ -17,7 +17,7 @@ from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.model import Model
 
 _BLOCK = 5000  # fixed, so that results do not depend on the number of threads
-_WORTH_THREADS = 40_000  # simulated values
+_WORTH_THREADS = 200_000  # simulated values; for fewer, waking a thread costs what it saves
 
 
 class Origin(NamedTuple):
@@ -63,9 +63,10 @@ class Paths:
             for start in range(0, n_paths, _BLOCK)
         ]
 
-    def run(self, X: Array, keep: IntArray) -> Steps:
+    def run(self, X: Array, keep: IntArray, with_params: bool = True) -> Steps:
         """Take one step for each row of X, and return those at the positions in `keep`."""
-        params = [np.empty((len(keep), 1 if shared else self.n_paths)) for shared in self.shared]
+        widths = [1 if shared else self.n_paths for shared in self.shared if with_params]
+        params = [np.empty((len(keep), width)) for width in widths]
         steps = Steps(params, np.empty((len(keep), self.n_paths)))
         places = dict(zip(keep.tolist(), range(len(keep)), strict=True))
         threads = (
@@ -110,15 +111,20 @@ class _Block:
         self._state[:-1] = paths.state[:, variants]
         self._weights = np.ascontiguousarray(paths.weights[:, variants])
         self._step, self._work = self._model.recursion.new_step(full=False)
+        self._f = np.empty((self._model.recursion.plan.k, self._size))
+        self._y: Array | None = None  # the last draws, whose shocks wait until a row needs them
 
     def run(self, X: Array, places: dict[int, int], steps: Steps) -> None:
-        model, first, state = self._model, self._first, self._state
+        model, first, state, f = self._model, self._first, self._state, self._f
         recursion = model.recursion
         plan, regressors = recursion.plan, first[recursion.regressors]
-        f = np.empty((plan.k, self._size))
         scratch, slots = np.empty(plan.k + plan.channels), np.empty(plan.channels, dtype=np.int64)
         for position, x in enumerate(X):
             t = self._row
+            if self._y is not None:
+                absorb(
+                    plan, self._step, self._work, first, t - 1, f, self._y, state, scratch, slots
+                )
             if len(x):
                 state[regressors] = x[:, None]
             if t < plan.opening_rows and model.initial is not None:
@@ -130,18 +136,17 @@ class _Block:
                 link.inverse(row[0] if shared else row)
                 for link, row, shared in zip(model.spec.links, f, self._shared, strict=True)
             ]
-            y = self._draw(params)
-            absorb(plan, self._step, self._work, first, t, f, y, state, scratch, slots)
+            y = self._y = self._draw(params)
             self._row += 1
             if (place := places.get(position)) is not None:
                 steps.draws[place, self._columns] = y
-                for kept, values, shared in zip(steps.params, params, self._shared, strict=True):
+                for kept, values, shared in zip(steps.params, params, self._shared, strict=False):
                     kept[place, 0 if shared else self._columns] = values
 
     def _draw(self, params: list[Value]) -> Array:
         family = self._model.spec.family
         valid = family._valid(*params)
-        if np.all(valid):
+        if valid.all():
             y = family.sample(self._rng, self._size, *params)
         else:
             y, alive = np.full(self._size, np.nan), np.broadcast_to(valid, self._size)

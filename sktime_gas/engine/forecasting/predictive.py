@@ -46,14 +46,14 @@ class Predictive:
         for chunk in self._simulate(ahead):
             yield self._mixture([_survivors(steps) for steps in chunk])
 
-    def scenarios(self, values_kept: int = 1) -> Iterator[Mixture]:
-        """Yield the steps in order with one column a path, which is NaN once it has exploded."""
-        self.check_storage(values_kept)
+    def scenarios(self, with_params: bool) -> Iterator[Steps]:
+        """Yield the steps in order. The parameters, if wanted, are those of the main model."""
+        self.check_storage(len(self.track.fit.model.spec.links) if with_params else 1)
         rng = self.track.rng(IN_SAMPLE)
         for mixture in self._in_sample():
-            yield self._of(mixture.parts, mixture.sample(rng, self.n_paths))
-        for chunk in self._simulate(self.steps[self.steps > 0]):
-            yield self._mixture(chunk)
+            yield Steps(list(mixture.parts[0].params), mixture.sample(rng, self.n_paths))
+        for chunk in self._simulate(self.steps[self.steps > 0], with_params):
+            yield Steps(chunk[0].params, self._draws(chunk))
 
     def totals(self) -> Iterator[Mixture]:
         """Yield the distribution of the sum from step 1 to each step, as draws."""
@@ -61,7 +61,7 @@ class Predictive:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
         running, row = np.zeros(self.n_paths), 0
         for chunk in self._simulate(np.arange(1, self.steps[-1] + 1)):
-            sums = running + np.asarray(self._mixture(chunk).draws).cumsum(axis=0)
+            sums = running + self._draws(chunk).cumsum(axis=0)
             wanted = self.steps[(self.steps > row) & (self.steps <= row + len(sums))] - row - 1
             running, row = sums[-1], row + len(sums)
             if len(wanted):
@@ -122,9 +122,14 @@ class Predictive:
             Part(fit.model.spec.family, steps.params, steps.draws.shape[1] / self.n_paths)
             for fit, steps in zip(fits, chunk, strict=True)
         ]
-        return self._of(parts, np.hstack([s.draws for s in chunk]) if chunk[1:] else chunk[0].draws)
+        return self._of(parts, self._draws(chunk))
 
-    def _simulate(self, ahead: IntArray) -> Iterator[list[Steps]]:
+    def _draws(self, chunk: list[Steps]) -> Array:
+        draws = np.hstack([steps.draws for steps in chunk]) if chunk[1:] else chunk[0].draws
+        limits = self.track.ensemble.limits
+        return np.clip(draws, *limits) if np.isfinite(limits).any() else draws
+
+    def _simulate(self, ahead: IntArray, with_params: bool = True) -> Iterator[list[Steps]]:
         """Yield each model's paths at these steps, and report those that explode."""
         if not len(ahead):
             return
@@ -136,7 +141,8 @@ class Predictive:
         done, exploded, rows = 0, 0, max(_CHUNK // self.n_paths, 1)
         for start in range(0, len(ahead), rows):
             wanted = ahead[start : start + rows]
-            chunk = [paths.run(self.X[done : wanted[-1]], wanted - done - 1) for paths in members]
+            X, keep = self.X[done : wanted[-1]], wanted - done - 1
+            chunk = [paths.run(X, keep, with_params) for paths in members]
             done = int(wanted[-1])
             exploded = max(exploded, sum(int(np.isnan(steps.draws[-1]).sum()) for steps in chunk))
             if exploded > _MOST_EXPLODED * self.n_paths:

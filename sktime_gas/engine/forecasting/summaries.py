@@ -11,9 +11,7 @@ from sktime_gas.engine.forecasting.predictive import Predictive
 
 
 def _stream(forecast: Predictive, cumulative: bool) -> Iterable[Mixture]:
-    if not cumulative:
-        return forecast.marginals()
-    return forecast.totals()
+    return forecast.totals() if cumulative else forecast.marginals()
 
 
 def point(forecast: Predictive, kind: str) -> Array:
@@ -77,7 +75,7 @@ def covariance(forecast: Predictive) -> Array:
 
 def draws(forecast: Predictive) -> Array:
     """Return joint scenarios, one column a path."""
-    paths = _stack(forecast, (m.draws for m in forecast.scenarios()), forecast.n_paths)
+    paths = _stack(forecast, (s.draws for s in forecast.scenarios(False)), forecast.n_paths)
     if len(forecast.track.ensemble.fits) > 1:  # so that any first few paths mix the models
         return paths[:, np.random.default_rng(0).permutation(forecast.n_paths)]
     return paths
@@ -87,17 +85,16 @@ def parameter_paths(forecast: Predictive) -> Array:
     """Return the parameters behind `draws`: all paths of the first, then of the next."""
     k, members = len(forecast.track.fit.model.spec.links), np.arange(forecast.n_paths)
     blocks = (
-        np.hstack([p[:, members % p.shape[1]] for p in m.parts[0].params])
-        for m in forecast.scenarios(k)
+        np.hstack([p[:, members % p.shape[1]] for p in steps.params])
+        for steps in forecast.scenarios(True)
     )
     return _stack(forecast, blocks, k * forecast.n_paths)
 
 
-def _stack(forecast: Predictive, blocks: Iterable[Array | None], columns: int) -> Array:
+def _stack(forecast: Predictive, blocks: Iterable[Array], columns: int) -> Array:
     """Stack blocks of rows without holding them all at once."""
     result, row = None, 0
     for block in blocks:
-        assert block is not None
         if result is None:
             whole = len(block) == len(forecast.steps)
             result = block if whole else np.empty((len(forecast.steps), columns))

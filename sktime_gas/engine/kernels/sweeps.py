@@ -5,15 +5,15 @@ import math
 from sktime_gas.engine.common import Array
 from sktime_gas.engine.compiler.cache import kernel
 from sktime_gas.engine.compiler.pointers import call_step, pointer
-from sktime_gas.engine.compiler.workspace import MATRIX
+from sktime_gas.engine.compiler.workspace import LARGEST, MATRIX
 from sktime_gas.engine.kernels.matrix_scaling import scale_by_matrix
 from sktime_gas.engine.kernels.plan import (
     COEF,
-    FEEDBACK,
     FIELDS,
     LOG_DENSITY,
     OFFSET,
     PARAMS,
+    SUM,
     TARGET,
     Plan,
 )
@@ -71,11 +71,11 @@ def forward(
                 row_slopes[j] = 0.0
         elif matrix:
             scale_by_matrix(w, k, shocks, row_slopes, k)
-        check = log_density
-        for c in range(channels):
-            check += shocks[c]
-        if not abs(check) < math.inf:
+        if not abs(log_density) < LARGEST:
             return math.nan, t
+        for c in range(channels):
+            if not abs(shocks[c]) < LARGEST:
+                return math.nan, t
         row[LOG_DENSITY] = log_density
         loglik += log_density
     return loglik, -1
@@ -83,41 +83,35 @@ def forward(
 
 @kernel
 def backward(
-    plan: Plan, weights: Array, tape: Array, slopes: Array, ring: Array, gradient: Array
+    plan: Plan, weights: Array, tape: Array, slopes: Array, adjoint: Array, gradient: Array
 ) -> None:
     """Add the log-likelihood's gradient to `gradient`, after `forward` has run from row 0.
 
-    `ring` must be zero. It holds the derivative by each cell of the last few rows of the tape, and
-    then that by each term's weight.
+    `adjoint` must be zero. It receives the derivative by each cell of the tape, and then that by
+    each term's weight.
     """
-    k, width, mask, n_terms = plan.k, plan.width, plan.ring - 1, len(plan.factors)
-    terms, weight, factor = pointer(plan.terms, 0), pointer(weights, 0), pointer(plan.factors, 0)
-    adjoint, by_term, out = pointer(ring, 0), pointer(ring, plan.ring), pointer(gradient, 0)
+    k, channels, n_terms = plan.k, plan.channels, len(plan.factors)
+    terms, weight, by_term = (
+        pointer(plan.terms, 0),
+        pointer(weights, 0),
+        pointer(adjoint, tape.size),
+    )
     for t in range(len(slopes) - 1, -1, -1):
-        base = (plan.pad + t) * width
-        row, row_slopes = pointer(tape, base), pointer(slopes, t * slopes.shape[1])
+        base = (plan.pad + t) * plan.width
+        row, pulls = pointer(tape, base), pointer(adjoint, base)
+        row_slopes = pointer(slopes, t * slopes.shape[1])
         for j in range(k):
-            adjoint[(base + PARAMS + j) & mask] += row_slopes[j]
-        for c in range(plan.channels):
-            cell = (base + PARAMS + k + c) & mask
-            pull, adjoint[cell] = adjoint[cell], 0.0
-            for j in range(k):
-                adjoint[(base + PARAMS + j) & mask] += pull * row_slopes[(c + 1) * k + j]
+            total = pulls[PARAMS + j] + row_slopes[j]
+            for c in range(channels):
+                total += pulls[PARAMS + k + c] * row_slopes[(c + 1) * k + j]
+            pulls[PARAMS + j] = total
         opening = t < plan.opening_rows
         last = plan.opening_terms if opening else n_terms
-        pull = 0.0
         for q in range(last - 1, -1 if opening else plan.opening_terms - 1, -1):
-            target, offset = terms[FIELDS * q + TARGET], terms[FIELDS * q + OFFSET]
-            if target >= 0:
-                cell = (base + target) & mask
-                pull, adjoint[cell] = adjoint[cell], 0.0
+            pull, offset = pulls[terms[FIELDS * q + SUM]], terms[FIELDS * q + OFFSET]
             by_term[q] += pull * row[offset]
-            if terms[FIELDS * q + FEEDBACK]:
-                adjoint[(base + offset) & mask] += pull * weight[q]
-        if opening:  # given parameters are no term's target
-            for j in range(k):
-                adjoint[(base + PARAMS + j) & mask] = 0.0
+            pulls[offset] += pull * weight[q]
     for q in range(n_terms):
-        out[terms[FIELDS * q + COEF]] += factor[q] * by_term[q]
+        gradient[terms[FIELDS * q + COEF]] += plan.factors[q] * by_term[q]
     for q in range(len(plan.seeds)):
-        out[plan.seeds[q, 1]] += plan.seed_factors[q] * adjoint[plan.seeds[q, 0] & mask]
+        gradient[plan.seeds[q, 1]] += plan.seed_factors[q] * adjoint[plan.seeds[q, 0]]

@@ -64,17 +64,17 @@ def test_any_number_of_threads_gives_the_same_paths(model, monkeypatch):
     results = []
     for threads in (1, 2, 3):
         monkeypatch.setattr(paths, "_threads", lambda threads=threads: threads)
-        results.append(model.simulate(6, n_paths=23_000))
+        results.append(model.simulate(12, n_paths=23_000))
     assert results[0].equals(results[1]) and results[0].equals(results[2])
 
 
 def _in_child(model):
-    return paths._threads(), model.simulate(12)
+    return paths._threads(), model.simulate(30)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_a_forked_worker_simulates_on_one_thread(model):
-    expected = model.simulate(12)
+    expected = model.simulate(30)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         threads, scenarios = pool.apply_async(_in_child, (model,)).get(120)
     assert threads == 1
