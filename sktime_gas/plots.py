@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from sktime_gas.extras import import_extra
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -14,13 +16,7 @@ _BLUE, _INK, _RED, _GREY = "#2a6fb0", "#222222", "#c8402f", "#777777"
 
 
 def _figure(height: float, mosaic: list[Any], **options: Any) -> tuple["Figure", Any]:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            'Plots need matplotlib. Install the extra with pip install "sktime-gas[plot]" '
-            '(in a clone: pip install ".[plot]"), or just pip install matplotlib.'
-        ) from error
+    pyplot = import_extra("matplotlib.pyplot", "plot")
     figure, axes = pyplot.subplot_mosaic(
         mosaic, figsize=(9, height), layout="constrained", **options
     )

@@ -78,6 +78,6 @@ def test_plots_draw_the_models_numbers(index):
 
 
 def test_without_matplotlib_the_message_names_the_install_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
         GASForecaster().fit(t_series()).plot_diagnostics()

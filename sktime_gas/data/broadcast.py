@@ -7,6 +7,7 @@ from sktime.utils.parallel import parallelize
 
 from sktime_gas.data.panel import Key, Layout
 from sktime_gas.engine.common import holding_warnings, listing, warn
+from sktime_gas.extras import import_extra
 
 _LARGEST_BATCH = 200
 _FEWEST_BATCHES = 16
@@ -33,6 +34,8 @@ class Broadcast(NamedTuple):
             for start in range(0, len(items), size)
         ]
         backend = "dask" if self.backend == "dask_lazy" else self.backend
+        if backend == "dask":
+            import_extra("dask", "dask")
         if backend in (None, "None"):
             done: Any = map(_run_batch, batches)  # lazily, so that an error stops the run at once
         else:

@@ -1,3 +1,4 @@
+import sys
 import time
 
 import numpy as np
@@ -116,6 +117,12 @@ def test_parallel_back_ends_equal_the_serial_run(forecaster, backend):
     serial, parallel = forecaster.clone().fit(y), forecaster.clone().set_config(**config).fit(y)
     assert_frame_equal(parallel.predict_quantiles(3), serial.predict_quantiles(3), check_exact=True)
     assert_frame_equal(parallel.predict_proba(3).var(), serial.predict_var(3), check_exact=True)
+
+
+def test_without_dask_the_message_names_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask", None)
+    with pytest.raises(ImportError, match=r'pip install "sktime-gas\[dask\]"'):
+        GASForecaster().set_config(**{"backend:parallel": "dask"}).fit(panel())
 
 
 def test_a_family_defined_in_a_script_travels_to_workers():
