@@ -45,8 +45,9 @@ class AutoGASForecaster(AnalysableForecaster):
         Mix the candidates. If False, use the one with the lowest AIC.
     parameter_uncertainty : bool, default=False
         Carry the error in each model's coefficients into every forecast.
-    point : {"mean", "median"}, default="mean"
-        What `predict` returns.
+    point : {"auto", "mean", "median"}, default="auto"
+        What `predict` returns. "auto" is the median if a model is for strictly positive data, since
+        a far tail can decide its mean, and else the mean.
     n_paths : int, default=5_000
         The simulated paths behind forecasts, shared among the models by weight.
     on_error : {"raise", "skip"}, default="raise"
@@ -67,6 +68,8 @@ class AutoGASForecaster(AnalysableForecaster):
     1.0
     """
 
+    _points = ("auto", "mean", "median")
+
     def __init__(
         self,
         sp: float | Sequence[float] | None = None,
@@ -76,7 +79,7 @@ class AutoGASForecaster(AnalysableForecaster):
         support: str = "auto",
         combine: bool = True,
         parameter_uncertainty: bool = False,
-        point: str = "mean",
+        point: str = "auto",
         n_paths: int = 5_000,
         on_error: str = "raise",
         random_state: int | None = None,

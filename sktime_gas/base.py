@@ -50,6 +50,7 @@ class ScoreDrivenForecaster(BaseForecaster):
         "property:randomness": "derandomized",
     }
 
+    _points: tuple[str, ...] = ("mean", "median")
     point: str
     n_paths: int
     parameter_uncertainty: bool
@@ -99,7 +100,7 @@ class ScoreDrivenForecaster(BaseForecaster):
         """Leave the cutoff to `_keep`, which sets it only once the work has succeeded."""
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
-        check_name("point", self.point, ["mean", "median"])
+        check_name("point", self.point, self._points)
         check_name("on_error", self.on_error, ["raise", "skip"])
         check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
         check_whole("n_paths", self.n_paths, 1)
@@ -163,6 +164,11 @@ class ScoreDrivenForecaster(BaseForecaster):
         -------
         self
         """
+        if isinstance(y, np.ndarray):
+            raise TypeError(
+                "update merges rows by label, and an array has none. Pass a Series, such as "
+                "pd.Series(values, index=range(n, n + len(values))) after fitting n rows."
+            )
         with self._all_or_nothing():
             return super().update(y, X, update_params)
 

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sktime.datasets import load_airline
+from sktime.datasets import load_airline, load_lynx
 
 from sktime_gas import AutoGASForecaster, GASWarning
+from sktime_gas.engine.selection.zeros import zero_pattern
 from tests.data.test_input import HARD
 from tests.helpers import count_series, t_series
 
@@ -36,6 +37,44 @@ def test_the_support_is_read_from_the_data(y, families, lower, upper):
     assert (paths % 1 == 0).all() == (y % 1 == 0).all()
     assert model.predict([-1, 1, 12]).between(lower, upper).all()
     assert model.diagnostics().loc["uniformity", "p_value"] > 1e-3
+
+
+def test_zeros_that_keep_to_a_season_are_forecast_there():
+    day = np.arange(7 * 30 + 3) % 7
+    means = np.array([5, 6, 7, 9, 14, 20, 0])
+    y = pd.Series(np.random.default_rng(0).gamma(20, 1 / 20, len(day)) * means[day])
+    model, ahead = auto(7).fit(y), (day[-1] + 1 + np.arange(14)) % 7
+    assert_allclose(model.predict(14), means[ahead], rtol=0.15, atol=0.1)
+    assert_allclose(model.predict_proba(14).cdf(0).iloc[:, 0], ahead == 6, atol=0.02)
+
+
+def test_zeros_at_random_get_no_season():
+    rng = np.random.default_rng(0)
+    found = [zero_pattern(rng.integers(0, 3, 100).astype(float), [7.0, 12.0]) for _ in range(100)]
+    assert sum(map(bool, found)) <= 3
+
+
+def test_the_default_point_stays_in_scale_when_a_far_tail_decides_the_mean():
+    y = load_lynx()
+    model = auto().fit(y)
+    assert model.predict(20).max() < y.max()
+    assert_allclose(model.predict(20), model.predict_quantiles(20, alpha=0.5).iloc[:, 0])
+    counts = auto().fit(count_series())
+    assert_allclose(counts.predict(3), counts.predict_proba(3).mean().iloc[:, 0])
+
+
+def test_step_one_is_exact():
+    first, second = (auto(12, random_state=seed).fit(load_airline()) for seed in (0, 1))
+    quantile = first.predict_quantiles(1, alpha=0.95)
+    assert quantile.equals(second.predict_quantiles(1, alpha=0.95))
+    assert first.predict_proba(1).cdf(quantile.to_numpy()).iloc[0, 0] == pytest.approx(0.95)
+
+
+def test_a_value_that_no_model_allows_asks_for_a_new_choice():
+    y = load_airline()
+    model = auto(12, distributions=["lognormal"]).fit(y[:-1])
+    with pytest.raises(ValueError, match=r"row 1960-12.*update_params=True"):
+        model.update(y[-1:] * 0, update_params=False)
 
 
 def test_trend_and_season_are_followed():

@@ -129,3 +129,15 @@ def test_residuals_are_one_step_errors_in_the_sample():
     assert_series_equal(model.predict_residuals(), expected)
     assert_series_equal(model.predict_residuals(y[10:50]), expected[10:50])
     assert_allclose(model.predict_residuals(y[120:]), y[120:] - model.predict(10))
+
+
+def test_an_array_cannot_rewind_the_series():
+    y = t_series().to_numpy()
+    with pytest.raises(TypeError, match="an array has none"):
+        GASForecaster().fit(y[:290]).update(y[290:])
+
+
+def test_a_refused_update_suggests_a_family_for_the_whole_series():
+    y = np.exp(t_series())
+    with pytest.raises(ValueError, match=r"row 299.*zero_adjusted_gamma"):
+        GASForecaster("lognormal").fit(y[:-1]).update(y[-1:] * 0, update_params=False)

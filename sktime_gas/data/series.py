@@ -140,7 +140,8 @@ class FittedSeries:
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "
                     f"Pass X with the columns {list(track.regressors)} for every step up to the "
-                    "last in fh; in a backtest, use an fh without gaps."
+                    "last in fh; in a backtest, use an fh without gaps. An array is numbered "
+                    "from 0, so it needs the training rows too."
                 )
         return values
 
@@ -151,7 +152,9 @@ def _allowing_holidays(calendar: Calendar, stamps: IntArray) -> Calendar:
     if not calendar.spacing.by_row or not len(later):
         return calendar
     rows = calendar.rows_of(later)
-    skipped = rows[-1] + 1 - len(calendar) - len(later)
+    if calendar.spacing.weekdays and np.any(rows == NOWHERE):
+        return calendar
+    skipped = int(rows[-1]) + 1 - len(calendar) - len(later)
     sessions = max(len(calendar.spacing.times), 1)
     nearly_full = len(later) > 1 and skipped <= sessions + _HOLIDAY_SHARE * len(later)
     return calendar.expecting(later) if nearly_full or not calendar.spacing.weekdays else calendar

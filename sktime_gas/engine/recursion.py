@@ -48,6 +48,7 @@ class Recursion:
             self._add_trend()
         for j, season in enumerate(spec.seasons):
             self._add_season(j, season)
+        self._offsets = {i: self._add_cycle(values) for i, values in spec.offsets}
         self._opening.update(self._later)
         for i in range(k):
             self._add_parameter(i)
@@ -105,6 +106,13 @@ class Recursion:
                 self._later[state] = [*turned, Term(shock, kappa, 1, share * row[0])]
                 self._seeds.append(Term(state, next(unseeded), 1))
 
+    def _add_cycle(self, values: tuple[float, ...]) -> int:
+        column, m = self._width, len(values)
+        self._width += 1
+        self._later[column] = [Term(column, self._one, m)]
+        self._seeds += [Term(column, self._one, m - t, value) for t, value in enumerate(values)]
+        return column
+
     def _add_parameter(self, i: int) -> None:
         spec, table, f = self.spec, self.coefficients.all, PARAMS + i
         varying = i in spec.varying and spec.largest_lag > 0
@@ -113,6 +121,8 @@ class Recursion:
         if i == spec.lead:
             parts = (columns for name, columns in self.components.items() if name != "slope")
             outside += [Term(column, self._one) for columns in parts for column in columns]
+        if i in self._offsets:
+            outside.append(Term(self._offsets[i], self._one))
         if i in spec.varying:
             self.states[f] = (i, 1.0)
         g = self._new_state(i) if outside and varying else f

@@ -60,6 +60,7 @@ class Spec:
     regressors: tuple[str, ...] = ()
     exog_params: tuple[int, ...] = ()
     joint: bool = False
+    offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a known cycle to add to a parameter
 
     @property
     def largest_lag(self) -> int:

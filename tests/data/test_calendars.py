@@ -121,3 +121,11 @@ def test_labels_off_the_calendar_are_refused():
         fitted.update(pd.Series([1.0], stray))
     with pytest.raises(ValueError, match="reset_index"):
         model().fit(pd.Series([1.0, 2, 3], [0, 1, 10**12]))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("days", [1, 4])
+def test_a_weekend_is_no_trading_day(sp500, days):
+    model = GASForecaster("t", time_varying_params="sigma2").fit(sp500[:"2018-12-14"])
+    with pytest.raises(ValueError, match="off the series' calendar: 2018-12-15"):
+        model.predict(pd.date_range("2018-12-15", periods=days))

@@ -3,11 +3,7 @@
 import numpy as np
 
 from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-    Parameter,
-    spread_of,
-)
+from sktime_gas.engine.distributions.base import Distribution, Parameter, spread_of
 from sktime_gas.engine.distributions.beta import Beta
 
 _BETA = Beta()

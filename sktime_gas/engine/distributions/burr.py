@@ -5,10 +5,7 @@ from scipy import special
 
 from sktime_gas.engine.common import Array, Value
 from sktime_gas.engine.compiler.functions import trigamma
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-    Parameter,
-)
+from sktime_gas.engine.distributions.base import Distribution, Parameter
 
 
 class Burr(Distribution):

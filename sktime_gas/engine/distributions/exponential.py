@@ -3,10 +3,7 @@
 import numpy as np
 
 from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-    Parameter,
-)
+from sktime_gas.engine.distributions.base import Distribution, Parameter
 
 
 class Exponential(Distribution):

@@ -4,10 +4,8 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-    robust_centre_and_spread,
-)
+from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.distributions.laplace import Laplace
 from sktime_gas.engine.distributions.normal import Normal
 
 
@@ -40,5 +38,5 @@ class Logistic(Distribution):
         return sigma2 * np.pi**2 / 3
 
     def guess(self, y: Array) -> list[float]:
-        centre, spread = robust_centre_and_spread(y)
-        return [centre, spread / 2.75]
+        centre, laplace_spread = Laplace().guess(y)
+        return [centre, laplace_spread / np.log(4) ** 2]

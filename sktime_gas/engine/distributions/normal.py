@@ -4,11 +4,7 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-    Parameter,
-    spread_of,
-)
+from sktime_gas.engine.distributions.base import Distribution, Parameter, spread_of
 
 
 class Normal(Distribution):

@@ -5,9 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from sktime_gas.engine.common import Value
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-)
+from sktime_gas.engine.distributions.base import Distribution
 
 
 class Reparametrized(Distribution):

@@ -4,10 +4,7 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import (
-    Distribution,
-    Parameter,
-)
+from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.student_t import NU_LIMITS, StudentT
 
 _T = StudentT()

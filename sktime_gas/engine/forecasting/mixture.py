@@ -77,7 +77,8 @@ class Mixture:
         if check and self.draws is not None:
             spread = np.abs(self.draws - self.draws[:, :1]).mean(axis=1)
             typical = np.abs(self.draws[:, :101]).max(axis=1)
-            self._check_dominance("mean", [np.abs(m) for m in means], np.minimum(spread, typical))
+            scale = np.minimum(spread, typical)  # zero in a row that is nearly always zero
+            self._check_dominance("mean", [np.abs(m) for m in means], scale.clip(scale.mean()))
         return np.clip(self._or_censored(mean, np.mean), *self.limits)
 
     def _or_censored(self, moments: Array, of_draws: Callable[..., Array]) -> Array:

@@ -35,12 +35,7 @@ class Predictive:
         """Yield each step's distribution, in order, exact wherever that is possible."""
         yield from self._in_sample()
         ahead = self.steps[self.steps > 0]
-        if (
-            len(ahead)
-            and ahead[0] == 1
-            and len(self.track.ensemble.fits) == 1
-            and not self.uncertain
-        ):
+        if len(ahead) and ahead[0] == 1 and not self.uncertain:
             yield self._next_row()
             ahead = ahead[1:]
         for chunk in self._simulate(ahead):
@@ -98,10 +93,13 @@ class Predictive:
             )
 
     def _next_row(self) -> Mixture:
-        track, model = self.track, self.track.fit.model
-        before = track.tape(0, track.end - model.recursion.plan.pad)
-        tape = model.filter(np.array([np.nan]), self.X[:1], track.end, before)
-        return self._of([Part(model.spec.family, list(model.params(tape[-1:])[..., None]))])
+        track, parts = self.track, []
+        for member, (fit, weight) in enumerate(zip(*track.ensemble[:2], strict=True)):
+            model = fit.model
+            before = track.tape(member, track.end - model.recursion.plan.pad)
+            tape = model.filter(np.array([np.nan]), self.X[:1], track.end, before)
+            parts.append(Part(model.spec.family, list(model.params(tape[-1:])[..., None]), weight))
+        return self._of(parts)
 
     def _start(self, member: int, n_paths: int, reach: float) -> Paths:
         track, model = self.track, self.track.ensemble.fits[member].model

@@ -15,8 +15,9 @@ def _stream(forecast: Predictive, cumulative: bool) -> Iterable[Mixture]:
 
 
 def point(forecast: Predictive, kind: str) -> Array:
-    """Return the mean or the median."""
-    if kind == "median":
+    """Return the mean or the median; "auto" is the median if a model is for positive data."""
+    supports = [fit.model.spec.family.support for fit in forecast.track.ensemble.fits]
+    if kind == "median" or (kind == "auto" and "positive" in supports):
         return quantiles(forecast, [0.5])
     means = np.concatenate([mixture.mean() for mixture in forecast.marginals()])
     if not np.isfinite(means).all():

@@ -145,7 +145,14 @@ class Track:
                 tapes[member] = tape.ending_with(row + pad, fresh[pad:])
             except RowError as error:
                 errors.append(error)
+        if not tapes and ensemble.candidates:
+            raise RowError(
+                "None of the chosen models can take the value of y at row {row}. Check that row, "
+                "or choose again with update_params=True.",
+                errors[0].row,
+            )
         if not tapes:
+            check_support(self.fit.model.spec.family, data.between()[:, 0])  # advice for all rows
             raise errors[0]
         if errors:
             warn("Some of the combined models cannot take the new values, and are dropped. Refit.")

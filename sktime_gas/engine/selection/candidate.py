@@ -37,8 +37,14 @@ class Scored(NamedTuple):
         return 2 * self.size - 2 * self.loglik
 
 
-def structure(family: Distribution, shape: Shape, n_obs: int, regressors: tuple[str, ...]) -> Spec:
-    """Return the candidate's model without seasons."""
+def structure(
+    family: Distribution,
+    shape: Shape,
+    n_obs: int,
+    regressors: tuple[str, ...],
+    zeros: tuple[float, ...] = (),
+) -> Spec:
+    """Return the candidate's model without seasons, but for any pattern in its zeros."""
     lead = (
         "scale"
         if "scale" in family.names
@@ -51,7 +57,7 @@ def structure(family: Distribution, shape: Shape, n_obs: int, regressors: tuple[
     elif "p_zero" in family.names and shape.lags:
         varying += ["p_zero"]
     lags = max(shape.lags, len(varying) - 1)
-    return specify(
+    spec = specify(
         family,
         lags,
         lags,
@@ -63,6 +69,9 @@ def structure(family: Distribution, shape: Shape, n_obs: int, regressors: tuple[
         trend=shape.trend,
         regressors=regressors,
     )
+    if zeros and "p_zero" in family.names:
+        return replace(spec, offsets=((family.names.index("p_zero"), zeros),))
+    return spec
 
 
 def fit_candidate(

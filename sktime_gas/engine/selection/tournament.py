@@ -15,6 +15,7 @@ from sktime_gas.engine.model import check_support
 from sktime_gas.engine.selection import menu
 from sktime_gas.engine.selection.candidate import Scored, fit_candidate, structure, widened
 from sktime_gas.engine.selection.seasons import Pattern, seasonal_patterns
+from sktime_gas.engine.selection.zeros import amounts, zero_pattern
 from sktime_gas.engine.spec import Season
 from sktime_gas.engine.specify import as_list, find_family, periods_in, seasons_for
 
@@ -56,14 +57,16 @@ class Tournament:
             raise ValueError("y has no observed value: every row is missing.")
         support = menu.read_support(observed) if self.support == "auto" else self.support
         families = self._families(support, y, observed)
-        patterns = {family: self._seasons(family, y, X) for family in families}
+        inflated = any("p_zero" in family.names for family in families)
+        zeros = zero_pattern(y, self.periods) if inflated else ()
+        patterns = {family: self._seasons(family, y, X, len(zeros)) for family in families}
         rows: list[dict[str, Any]] = []
         scores, errors = {}, []
         plans = list(self._plans(patterns, observed))
         for number, (family, shape) in enumerate(plans, 1):
             row: dict[str, Any] = {"distribution": family.name, "dynamics": shape.name}
             try:
-                spec = structure(family, shape, len(observed), self.regressors)
+                spec = structure(family, shape, len(observed), self.regressors, zeros)
                 seasons = {} if shape.additive else patterns[family]
                 scores[len(rows)] = scored = fit_candidate(spec, shape, seasons, y, X)
                 row |= _describe(scored)
@@ -125,7 +128,9 @@ class Tournament:
                 shapes = menu.with_trends(shapes, self.trends)
             yield from ((family, shape) for shape in shapes)
 
-    def _seasons(self, family: Distribution, y: Array, X: Array) -> dict[Season, Pattern]:
+    def _seasons(
+        self, family: Distribution, y: Array, X: Array, zero_period: int
+    ) -> dict[Season, Pattern]:
         """Return the seasons that the data are long enough for, and show."""
         periods = [period for period in self.periods if len(y) >= 1.5 * period]
         observed = y[~np.isnan(y)]
@@ -134,6 +139,8 @@ class Tournament:
         seasons = seasons_for(periods, harmonics=[None] + [_LONG_HARMONICS] * len(periods[1:]))
         spec = structure(family, menu.CONSTANT, 0, self.regressors)
         weakest = menu.weakest_season(family, observed)
+        if zero_period and "p_zero" in family.names:  # which then accounts for the zeros
+            y = amounts(y, zero_period)
         found = seasonal_patterns(replace(spec, seasons=seasons, trend="level"), y, X)
         return {s: p for s, p in zip(seasons, found, strict=True) if p.strength > weakest}
 
