@@ -42,7 +42,7 @@ def peak_memory():
 
 
 def run(y, backend, **params):
-    forecaster = GASForecaster("t", time_varying_params="mu", n_paths=1000, random_state=0)
+    forecaster = GASForecaster("t", time_varying_params="mu", random_state=0)
     forecaster.set_config(**{"backend:parallel": backend, "backend:parallel:params": params})
     forecaster.fit(y[: 64 * ROWS]).predict_quantiles(12)  # starts the workers
     forecasts = []
