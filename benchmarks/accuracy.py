@@ -54,11 +54,15 @@ def from_intervals(model):
     return quantiles
 
 
+def empirical(train, horizon, period):
+    return np.tile(np.quantile(train, LEVELS, method="inverted_cdf"), (horizon, 1))
+
+
 METHODS = {
     "AutoGAS": auto_gas,
     "AutoETS": from_intervals(AutoETS),
     "AutoTheta": from_intervals(AutoTheta),
-    "empirical": lambda train, horizon, _: np.tile(np.quantile(train, LEVELS), (horizon, 1)),
+    "empirical": empirical,
 }
 
 
