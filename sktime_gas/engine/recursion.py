@@ -157,7 +157,7 @@ class Recursion:
                     ends = target if position == len(terms) else -1
                     offset = term.source - term.lag * width
                     feedback = term.source not in inputs
-                    rows.append((offset, ends, target, term.coef, term.source, term.lag, feedback))
+                    rows.append((offset, ends, term.coef, term.source, term.lag, feedback))
                     factors.append(term.factor)
         pad = max([1, *(term.lag for terms in self._later.values() for term in terms)])
         seeds = [((pad - term.lag) * width + term.source, term.coef) for term in self._seeds]

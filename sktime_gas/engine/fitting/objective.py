@@ -57,8 +57,7 @@ class Objective:
         self._step, self._work = recursion.new_step()
         self._weights = np.empty(len(plan.factors))
         self._slopes = np.empty((len(y), plan.k * (1 + plan.channels)))
-        self._ring = np.zeros(plan.ring)
-        self._adjoint = np.empty(self._tape.size + len(plan.factors))
+        self._ring = np.zeros(plan.ring + len(plan.factors))
         self._z, self._value = np.empty(0), math.nan
         self._key: tuple[bytes, bool] | None = None
 
@@ -131,8 +130,8 @@ class Objective:
         """Return the gradient, at a point where the value was finite."""
         coef = self.coordinates.coef
         by_coef = np.zeros(len(coef))
-        self._adjoint.fill(0.0)
-        backward(self._plan, self._weights, self._tape, self._slopes, self._adjoint, by_coef)
+        self._ring.fill(0.0)
+        backward(self._plan, self._weights, self._tape, self._slopes, self._ring, by_coef)
         if len(self._prior_at):
             distance = coef[self._prior_at] - self._prior_mean
             by_coef[self._prior_at] -= self._prior_precision * distance

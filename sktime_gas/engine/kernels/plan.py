@@ -11,9 +11,9 @@ from sktime_gas.engine.common import Array, IntArray
 
 # The tape's first columns. After the k parameters come the shocks, regressors and other states.
 ONES, LOG_DENSITY, PARAMS = range(3)
-# The fields of a term. SUM is the column that it adds to, and so is TARGET on the last term of a
-# sum; on the others TARGET is -1. FEEDBACK is 0 if the source is an input, which nothing moves.
-OFFSET, TARGET, SUM, COEF, SOURCE, LAG, FEEDBACK, FIELDS = range(8)
+# The fields of a term. TARGET is -1 on all but the last term of a sum. FEEDBACK is 0 if the
+# source is an input, which no coefficient moves.
+OFFSET, TARGET, COEF, SOURCE, LAG, FEEDBACK, FIELDS = range(7)
 
 
 class Plan(NamedTuple):

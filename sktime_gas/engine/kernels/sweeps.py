@@ -9,11 +9,11 @@ from sktime_gas.engine.compiler.workspace import LARGEST, MATRIX
 from sktime_gas.engine.kernels.matrix_scaling import scale_by_matrix
 from sktime_gas.engine.kernels.plan import (
     COEF,
+    FEEDBACK,
     FIELDS,
     LOG_DENSITY,
     OFFSET,
     PARAMS,
-    SUM,
     TARGET,
     Plan,
 )
@@ -83,35 +83,41 @@ def forward(
 
 @kernel
 def backward(
-    plan: Plan, weights: Array, tape: Array, slopes: Array, adjoint: Array, gradient: Array
+    plan: Plan, weights: Array, tape: Array, slopes: Array, ring: Array, gradient: Array
 ) -> None:
     """Add the log-likelihood's gradient to `gradient`, after `forward` has run from row 0.
 
-    `adjoint` must be zero. It receives the derivative by each cell of the tape, and then that by
-    each term's weight.
+    `ring` must be zero. It holds the derivative by each cell of the last few rows of the tape, and
+    then that by each term's weight.
     """
-    k, channels, n_terms = plan.k, plan.channels, len(plan.factors)
-    terms, weight, by_term = (
-        pointer(plan.terms, 0),
-        pointer(weights, 0),
-        pointer(adjoint, tape.size),
-    )
+    k, width, mask, n_terms = plan.k, plan.width, plan.ring - 1, len(plan.factors)
+    terms, weight, factor = pointer(plan.terms, 0), pointer(weights, 0), pointer(plan.factors, 0)
+    adjoint, by_term, out = pointer(ring, 0), pointer(ring, plan.ring), pointer(gradient, 0)
     for t in range(len(slopes) - 1, -1, -1):
-        base = (plan.pad + t) * plan.width
-        row, pulls = pointer(tape, base), pointer(adjoint, base)
-        row_slopes = pointer(slopes, t * slopes.shape[1])
+        base = (plan.pad + t) * width
+        row, row_slopes = pointer(tape, base), pointer(slopes, t * slopes.shape[1])
         for j in range(k):
-            total = pulls[PARAMS + j] + row_slopes[j]
-            for c in range(channels):
-                total += pulls[PARAMS + k + c] * row_slopes[(c + 1) * k + j]
-            pulls[PARAMS + j] = total
+            adjoint[(base + PARAMS + j) & mask] += row_slopes[j]
+        for c in range(plan.channels):
+            cell = (base + PARAMS + k + c) & mask
+            pull, adjoint[cell] = adjoint[cell], 0.0
+            for j in range(k):
+                adjoint[(base + PARAMS + j) & mask] += pull * row_slopes[(c + 1) * k + j]
         opening = t < plan.opening_rows
         last = plan.opening_terms if opening else n_terms
+        pull = 0.0
         for q in range(last - 1, -1 if opening else plan.opening_terms - 1, -1):
-            pull, offset = pulls[terms[FIELDS * q + SUM]], terms[FIELDS * q + OFFSET]
+            target, offset = terms[FIELDS * q + TARGET], terms[FIELDS * q + OFFSET]
+            if target >= 0:
+                cell = (base + target) & mask
+                pull, adjoint[cell] = adjoint[cell], 0.0
             by_term[q] += pull * row[offset]
-            pulls[offset] += pull * weight[q]
+            if terms[FIELDS * q + FEEDBACK]:
+                adjoint[(base + offset) & mask] += pull * weight[q]
+        if opening:  # given parameters are no term's target
+            for j in range(k):
+                adjoint[(base + PARAMS + j) & mask] = 0.0
     for q in range(n_terms):
-        gradient[terms[FIELDS * q + COEF]] += plan.factors[q] * by_term[q]
+        out[terms[FIELDS * q + COEF]] += factor[q] * by_term[q]
     for q in range(len(plan.seeds)):
-        gradient[plan.seeds[q, 1]] += plan.seed_factors[q] * adjoint[plan.seeds[q, 0]]
+        out[plan.seeds[q, 1]] += plan.seed_factors[q] * adjoint[plan.seeds[q, 0] & mask]
