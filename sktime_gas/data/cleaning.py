@@ -41,18 +41,22 @@ def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return data.to_frame() if data.ndim == 1 else data
 
 
+def _is_time(labels: pd.Index) -> bool:
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or labels.dtype.kind in "iu"
+
+
 def _with_time_index(data: Any, name: str) -> Any:
     """Read years stored as floats as integers, and Python's dates as pandas' own."""
     index = data.index
     time = index.levels[-1] if index.nlevels > 1 else index
-    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) or time.dtype.kind in "iu":
+    if _is_time(time):
         return data
     time = pd.Index(time.to_numpy()).infer_objects()
     if time.inferred_type == "date":
         time = pd.to_datetime(time)
     elif time.dtype.kind == "f" and np.all(np.isfinite(time) & (time.to_numpy().round() == time)):
         time = time.astype(np.int64)
-    if not isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) and time.dtype.kind not in "iu":
+    if not _is_time(time):
         raise TypeError(
             f"The time index of {name} has type {time.dtype}, as in {time[:2].tolist()}, but must "
             "hold dates, periods or whole numbers. Convert text with pd.to_datetime(index, "

@@ -11,6 +11,7 @@ from sktime_gas import GASForecaster, Link, trigamma
 from sktime_gas.engine.compiler import scalar_math
 from sktime_gas.engine.compiler.expression import symbol
 from sktime_gas.engine.distributions.negative_binomial_mean import size_information
+from sktime_gas.engine.kernels import paths, sweeps
 from sktime_gas.engine.recursion import recursion_of
 from sktime_gas.engine.specify import specify
 from tests.helpers import run_python, t_series
@@ -149,3 +150,8 @@ def test_it_runs_where_nothing_can_be_written(tmp_path):
     output = run_python("-P", "-c", script, PYTHONPATH=str(tmp_path), **folders).stdout.split()
     assert float(output[1]) < 0
     assert output[3].startswith(str(tmp_path))
+
+
+def test_kernels_release_the_gil():
+    for kernel in (sweeps.forward, sweeps.backward, paths.advance, paths.absorb):
+        assert kernel.targetoptions["nogil"]
