@@ -14,9 +14,9 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import GASForecaster
-from sktime_gas.engine.fitting.options import Options
-from sktime_gas.engine.fitting.problem import pose
-from sktime_gas.engine.specify import specify
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.model.arguments import specify
 
 VOLATILITY = {"distribution": "t", "time_varying_params": ["sigma2"]}
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sktime_gas import GASForecaster, GASWarning
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.traits import domain_of
 
 # A refusal counts as clear only if it is one of the package's own messages.
 REFUSALS = {
@@ -93,7 +94,7 @@ def check(model, y):
     quantiles = model.predict_quantiles(
         [0, 1, 2, 12], alpha=[0.01, 0.25, 0.5, 0.75, 0.99]
     ).to_numpy()
-    if not FAMILIES[model.distribution]._domain.contains(quantiles).all():
+    if not domain_of(FAMILIES[model.distribution]).contains(quantiles).all():
         return "quantiles outside the support"
     if np.any(np.diff(quantiles) < 0):
         return "quantiles out of order"

@@ -4,12 +4,12 @@ The names in ``__all__`` are the public API. Every submodule is internal.
 """
 
 from sktime_gas.auto import AutoGASForecaster
-from sktime_gas.engine.common import GASWarning
-from sktime_gas.engine.compiler.functions import trigamma
 from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.links import Link, Log, Logit
+from sktime_gas.engine.messages import GASWarning
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.risk import backtest_value_at_risk
+from sktime_gas.reports.risk import backtest_value_at_risk
 
 __version__ = "0.1.0"
 __all__ = [

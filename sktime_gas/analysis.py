@@ -10,17 +10,18 @@ import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_gas import plots
 from sktime_gas.base import ScoreDrivenForecaster
-from sktime_gas.data.panel import Layout, join, split_regressors, split_targets
-from sktime_gas.data.series import FittedSeries, Labelled, Request, naming_rows
-from sktime_gas.diagnostics import residual_tests
-from sktime_gas.engine.common import Array, listing
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.residuals import residuals
 from sktime_gas.engine.forecasting.track import Track
-from sktime_gas.risk import check_levels
+from sktime_gas.engine.messages import listing
+from sktime_gas.reports import plots
+from sktime_gas.reports.diagnostics import residual_tests
+from sktime_gas.reports.risk import check_levels
+from sktime_gas.tables.panel import Layout, join, split_regressors, split_targets
+from sktime_gas.tables.series import FittedSeries, Labelled, Request, naming_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,16 +11,24 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
-from sktime_gas.data import storage
-from sktime_gas.data.broadcast import Broadcast
-from sktime_gas.data.cleaning import as_frame, clean, is_plain_pandas
-from sktime_gas.data.panel import Key, Layout, join, latest_cutoff, split_regressors, split_targets
-from sktime_gas.data.series import FittedSeries, Labelled, Request, naming_rows
-from sktime_gas.engine.common import Array, check_name, check_whole, listing, warn
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Recipe
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
+from sktime_gas.engine.messages import check_name, check_whole, listing, warn
+from sktime_gas.storage import formats as storage
+from sktime_gas.tables.broadcast import Broadcast
+from sktime_gas.tables.cleaning import as_frame, clean, is_plain_pandas
+from sktime_gas.tables.panel import (
+    Key,
+    Layout,
+    join,
+    latest_cutoff,
+    split_regressors,
+    split_targets,
+)
+from sktime_gas.tables.series import FittedSeries, Labelled, Request, naming_rows
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
@@ -276,7 +284,7 @@ class ScoreDrivenForecaster(BaseForecaster):
         return self._by_level(join(self._layout, results, steps), steps)
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        from sktime_gas.proba import join_distributions  # skpro is slow to import
+        from sktime_gas.adapters.distribution import join_distributions  # skpro is slow to import
 
         if not marginal:
             warn("predict_proba gives only each step's marginal. Use simulate for joint paths.")

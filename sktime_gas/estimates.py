@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sktime_gas import plots
 from sktime_gas.analysis import AnalysableForecaster
-from sktime_gas.data.panel import join
-from sktime_gas.engine.common import Array, check_name, check_whole, warn
-from sktime_gas.engine.fitting.inference import KINDS, Covariance
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import resampling, summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Track
-from sktime_gas.engine.spec import Spec, coefficients_of
-from sktime_gas.risk import check_levels
-from sktime_gas.summary import Summary, summarise
+from sktime_gas.engine.inference.covariance import KINDS, Covariance
+from sktime_gas.engine.messages import check_name, check_whole, warn
+from sktime_gas.engine.model.coefficients import coefficients_of
+from sktime_gas.engine.model.structure import Spec
+from sktime_gas.reports import plots
+from sktime_gas.reports.risk import check_levels
+from sktime_gas.reports.summary import Summary, summarise
+from sktime_gas.tables.panel import join
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.data.cleaning import clean
-from sktime_gas.data.panel import split_regressors
-from sktime_gas.engine.common import check_whole
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.forecasting.resampling import draw_series
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
-from sktime_gas.engine.recipe import OneModel
+from sktime_gas.engine.messages import check_whole
+from sktime_gas.engine.selection.given import OneModel
 from sktime_gas.estimates import EstimatedForecaster
+from sktime_gas.tables.cleaning import clean
+from sktime_gas.tables.panel import split_regressors
 
 _STRUCTURE = [
     "distribution",

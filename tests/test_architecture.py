@@ -11,16 +11,15 @@ from tests.helpers import ROOT, run_python
 ENGINE = [
     "distributions",
     "kernels",
-    "spec",
-    "recursion",
     "model",
-    "fitting",
+    "estimation",
+    "inference",
     "forecasting",
     "selection",
 ]
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
-    "data",
+    "tables",
     "base",
     "analysis",
     "estimates",

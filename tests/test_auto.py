@@ -6,8 +6,8 @@ from sktime.datasets import load_airline, load_lynx
 
 from sktime_gas import AutoGASForecaster, GASWarning
 from sktime_gas.engine.selection.zeros import zero_pattern
-from tests.data.test_input import HARD
 from tests.helpers import count_series, t_series
+from tests.tables.test_input import HARD
 
 RNG = np.random.default_rng(0)
 

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 
 from sktime_gas.engine import limits
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.specify import specify
+from sktime_gas.engine.model.arguments import specify
 from tests.helpers import ROOT
 
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)

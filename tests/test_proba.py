@@ -12,8 +12,9 @@ from sktime.performance_metrics.forecasting.probabilistic import (
 )
 
 from sktime_gas import GASForecaster
+from sktime_gas.adapters.distribution import GASDistribution
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.proba import GASDistribution
+from sktime_gas.engine.distributions.traits import domain_of, probability
 from tests.helpers import SCIPY, count_series, scipy_logpdf, t_series
 
 
@@ -22,7 +23,7 @@ def score(metric, y, forecast):
 
 
 def constant_model(name, params=None):
-    from sktime_gas.engine.specify import specify
+    from sktime_gas.engine.model.arguments import specify
 
     params, spec = np.array(params or SCIPY[name][0]), specify(name)
     fixed = {f"omega[{n}]": f for n, f in zip(spec.family.names, spec.to_link(params), strict=True)}
@@ -44,13 +45,13 @@ def test_crps_and_log_loss_match_their_definitions(name, level):
     x, model = float(family.ppf(np.array(level), *params)), constant_model(name)
 
     def gap(v):
-        return (family._probability(np.asarray(v), *params) - (v >= x)) ** 2
+        return (probability(family, np.asarray(v), *params) - (v >= x)) ** 2
 
-    if family._domain.discrete:
+    if domain_of(family).discrete:
         expected = gap(np.arange(-100.0, 500)).sum()
     else:
         expected = (
-            integrate.quad(gap, family._domain.lower, x)[0] + integrate.quad(gap, x, np.inf)[0]
+            integrate.quad(gap, domain_of(family).lower, x)[0] + integrate.quad(gap, x, np.inf)[0]
         )
     for step, tolerance in ((1, 2e-4), (3, 0.04)):
         outcome, forecast = pd.Series([x], [1 + step]), model.predict_proba([step])

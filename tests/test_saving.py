@@ -15,7 +15,7 @@ from sktime.base import load
 
 from examples.custom_family import Gumbel, Softplus
 from sktime_gas import AutoGASForecaster, GASForecaster, Log, Logit
-from sktime_gas.data.storage import FORMAT_VERSION
+from sktime_gas.storage.formats import FORMAT_VERSION
 from tests.helpers import ROOT, count_series, panel, run_python, t_series
 
 SAVED = ROOT / "tests" / "saved"

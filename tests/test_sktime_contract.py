@@ -18,6 +18,7 @@ from sktime.utils.estimator_checks import check_estimator, parametrize_with_chec
 
 from sktime_gas import AutoGASForecaster, GASForecaster
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.traits import domain_of
 from tests.helpers import SCIPY
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -50,7 +51,7 @@ def test_every_family_keeps_the_contract_on_its_own_data(name):
     before = dict(vars(model))
     quantiles = model.predict_quantiles(alpha=[0.1, 0.5, 0.9])
     assert list(quantiles.index) == [y.index[-1] + step for step in (-2, 1, 4)]
-    assert FAMILIES[name]._domain.contains(quantiles.to_numpy()).all()
+    assert domain_of(FAMILIES[name]).contains(quantiles.to_numpy()).all()
     assert (np.diff(quantiles) >= 0).all()
     assert_allclose(model.predict(), quantiles["y", 0.5])
     assert_allclose(model.predict_proba().quantile([0.1, 0.5, 0.9]), quantiles)

@@ -11,7 +11,7 @@ from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from sktime_gas import GASForecaster
-from sktime_gas.engine.model import Model
+from sktime_gas.engine.model.filter import Model
 from tests.helpers import T_MODEL, count_series, frozen, t_series
 
 SEASONAL = {

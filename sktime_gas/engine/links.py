@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Value, ValueObject
+from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.values import ValueObject
 
 
 class Link(ValueObject, ABC):

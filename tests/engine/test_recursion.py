@@ -11,12 +11,12 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_gas import GASForecaster, Log, Logit
-from sktime_gas.engine.fitting.options import Options
-from sktime_gas.engine.fitting.problem import pose
-from sktime_gas.engine.fitting.starts import Starts
-from sktime_gas.engine.model import Model
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.starts import Starts
+from sktime_gas.engine.model.arguments import specify
+from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.rows import Rows
-from sktime_gas.engine.specify import specify
 from tests.helpers import t_series
 
 lag_sets = st.sets(st.integers(1, 6), max_size=3).map(sorted)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.compiler.expression import ONE, ZERO, Expr, node, where
 
 # The slope of each one-argument operation, from its argument x and its result r.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 
 _serials = itertools.count()
 _interned: dict[tuple[Any, ...], "Expr"] = {}

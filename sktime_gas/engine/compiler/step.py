@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.compiler import workspace as ws
 from sktime_gas.engine.compiler.cache import address_of
 from sktime_gas.engine.compiler.derivative import derivative
@@ -18,6 +18,7 @@ from sktime_gas.engine.compiler.emitter import Emitter
 from sktime_gas.engine.compiler.expression import ZERO, in_order, node, symbol, wrap
 from sktime_gas.engine.compiler.pointers import LINK, STEP
 from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.distributions.traits import scale_index
 from sktime_gas.engine.links import Link
 
 _LEVERAGE_CAP = 10.0
@@ -51,7 +52,7 @@ class Formulas:
                 [wrap(lower[i][j]) * rate[i] * rate[j] for j in range(i + 1)] for i in range(k)
             ]
         self.leverage: dict[int, Value] = {}
-        if (i := family._leverage_index) is not None:
+        if (i := scale_index(family)) is not None:
             # Linear in the standardised error but for outliers, and in the units of a score.
             z = family.deviation(y, *self.params) / np.sqrt(self.params[i])
             log_scale_slope = derivative(np.log(self.params[i]), self.names[i]) / 2

@@ -1,17 +1,17 @@
 """The base class of all families."""
 
 import math
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, Value, ValueObject, check_name
-from sktime_gas.engine.distributions.support import SUPPORTS, Support
-from sktime_gas.engine.quantiles import invert_cdf
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.inversion import invert_cdf
+from sktime_gas.engine.distributions.support import SUPPORTS
+from sktime_gas.engine.messages import check_name
+from sktime_gas.engine.values import ValueObject
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,6 @@ class Distribution(ValueObject, ABC):
     parameters: Sequence[Parameter]
     support: str = "real"
     name: str
-    _information_note = ""
-    _kinked = False  # whether the log-density has a corner in its location
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -94,14 +92,14 @@ class Distribution(ValueObject, ABC):
 
     def ppf(self, p: Value, /, *params: Value) -> Value:
         """Return quantiles. By default, invert `cdf`, which needs a finite variance."""
-        domain, mean, sd = self._domain, self.mean(*params), np.sqrt(self.var(*params))
+        domain, mean, sd = SUPPORTS[self.support], self.mean(*params), np.sqrt(self.var(*params))
         if np.any(np.isinf(sd)):
             raise NotImplementedError(f"{self.name} has no variance, so it must define ppf.")
         inner = np.clip(p, 1e-300, 1 - 1e-16)
         reach = sd * np.sqrt(1 / np.maximum(np.minimum(inner, 1 - inner), 1e-16))  # Chebyshev
         low, high = np.maximum(mean - reach, domain.lower), np.minimum(mean + reach, domain.upper)
         return invert_cdf(
-            lambda x: self._probability(x, *params), inner, low, high, domain.discrete
+            lambda x: domain.extend_cdf(self.cdf, x, *params), inner, low, high, domain.discrete
         )
 
     def sample(self, rng: np.random.Generator, size: int, /, *params: Value) -> Value:
@@ -124,39 +122,16 @@ class Distribution(ValueObject, ABC):
         """The names of the parameters."""
         return [parameter.name for parameter in self.parameters]
 
-    # The rest serves the engine, and is no part of the public API.
 
-    @property
-    def _domain(self) -> Support:
-        return SUPPORTS[self.support]
+class Irregular(Distribution):
+    """A built-in family that breaks a usual assumption, and says which."""
 
-    @property
-    def _has_location(self) -> bool:
-        return type(self).deviation is not Distribution.deviation
+    kinked = False  # whether the log-density has a corner in its location
+    information_note = ""  # where the information does not exist
 
-    @property
-    def _leverage_index(self) -> int | None:
-        return self.names.index("sigma2") if self._has_location and "sigma2" in self.names else None
-
-    def _valid(self, *params: Value) -> Value:
-        pairs = zip(self.parameters, params, strict=True)
-        checks = [(value > p.lower) & (value < p.upper) for p, value in pairs]
-        # Broadcasting a scalar through & is slow, and a true one changes nothing.
-        return reduce(operator.and_, [check for check in checks if check is not np.True_] or checks)
-
-    def _log_density(self, y: Value, *params: Value) -> Value:
-        """Return `logpdf` for any y, inside the support or not."""
-        with np.errstate(all="ignore"):
-            outside = np.where(np.isnan(y), np.nan, -np.inf)
-            return np.where(self._domain.contains(y), self.logpdf(y, *params), outside)
-
-    def _probability(self, y: Value, *params: Value) -> Value:
-        """Return `cdf` for any y, inside the support or not."""
-        domain = self._domain
-        with np.errstate(all="ignore"):
-            inside = self.cdf(np.floor(y) if domain.discrete else y, *params)
-        below = y < domain.lower if domain.closed else y <= domain.lower
-        return np.where(below, 0.0, np.where(y >= domain.upper, 1.0, inside))
+    def allows(self, *params: Value) -> Value:
+        """Tell whether the parameters meet conditions beyond each one's own range."""
+        return True
 
 
 def spread_of(y: Array) -> float:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Parameter, spread_of
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.base import Irregular, Parameter, spread_of
 from sktime_gas.engine.distributions.beta import Beta
 
 _BETA = Beta()
 
 
-class BetaLocationScale(Distribution):
+class BetaLocationScale(Irregular):
     """A beta stretched to lie between `lower` and `upper`."""
 
     name = "beta_location_scale"
@@ -18,7 +18,7 @@ class BetaLocationScale(Distribution):
         Parameter("upper", role="shape"),
         *_BETA.parameters,
     )
-    _information_note = " Its information about lower and upper exists only for shapes above 2."
+    information_note = " Its information about lower and upper exists only for shapes above 2."
 
     def logpdf(self, y: Value, lower: Value, upper: Value, alpha: Value, beta: Value) -> Value:
         inside = _BETA.logpdf((y - lower) / (upper - lower), alpha, beta) - np.log(upper - lower)
@@ -37,8 +37,8 @@ class BetaLocationScale(Distribution):
             [-1 / width, -alpha / ((beta - 1) * width), ab, bb],
         ]
 
-    def _valid(self, *params: Value) -> Value:
-        return super()._valid(*params) & (params[0] < params[1])
+    def allows(self, *params: Value) -> Value:
+        return params[0] < params[1]
 
     def cdf(self, y: Value, lower: Value, upper: Value, alpha: Value, beta: Value) -> Value:
         return _BETA.cdf(np.clip((y - lower) / (upper - lower), 0, 1), alpha, beta)

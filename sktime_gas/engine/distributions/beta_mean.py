@@ -1,10 +1,10 @@
 """The beta family by its mean."""
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.compiler.functions import trigamma
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Parameter
 from sktime_gas.engine.distributions.beta import Beta
 from sktime_gas.engine.distributions.reparametrized import Reparametrized
+from sktime_gas.engine.distributions.special import trigamma
 
 
 class BetaMean(Reparametrized):

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.compiler.functions import trigamma
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter, spread_of
 from sktime_gas.engine.distributions.normal import Normal
+from sktime_gas.engine.distributions.special import trigamma
 
 
 class GeneralizedError(Distribution):

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.compiler.functions import trigamma
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.distributions.weibull import Weibull
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, spread_of
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.base import Irregular, spread_of
 from sktime_gas.engine.distributions.normal import Normal
 
 
-class Laplace(Distribution):
+class Laplace(Irregular):
     """Location `mu` and squared scale `sigma2`."""
 
     name = "laplace"
     parameters = Normal.parameters
-    _kinked = True
+    kinked = True
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value) -> Value:
         return -0.5 * np.log(4 * sigma2) - np.abs(y - mu) / np.sqrt(sigma2)

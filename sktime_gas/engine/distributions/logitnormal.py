@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.normal import Normal
 from sktime_gas.engine.distributions.transformed import Transformed
 from sktime_gas.engine.links import Logit

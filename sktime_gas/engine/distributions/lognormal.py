@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.normal import Normal
 from sktime_gas.engine.distributions.transformed import Transformed
 

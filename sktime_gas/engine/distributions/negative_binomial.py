@@ -1,6 +1,6 @@
 """The negative binomial family."""
 
-from sktime_gas.engine.common import Array, Value
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Parameter
 from sktime_gas.engine.distributions.negative_binomial_mean import (
     NegativeBinomialMean,

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.compiler.functions import series
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.poisson import draw_poisson, positive_mean
+from sktime_gas.engine.distributions.special import series
 
 _NODES = 40
 

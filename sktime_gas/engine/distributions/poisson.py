@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.base import Distribution
 
 

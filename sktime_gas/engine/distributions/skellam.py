@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.compiler.functions import log_bessel, series
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.poisson import draw_poisson
+from sktime_gas.engine.distributions.special import log_bessel, series
 
 _REACH = 16
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.base import Irregular, Parameter
 from sktime_gas.engine.distributions.student_t import NU_LIMITS, StudentT
 
 _T = StudentT()
@@ -23,7 +23,7 @@ def _mode(mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
     return mu - skew * _shift_per_skew(sigma2, nu)
 
 
-class SkewT(Distribution):
+class SkewT(Irregular):
     """A t stretched by 1 + `skew` above its mode and by 1 - `skew` below, with mean `mu`.
 
     Holding the mean rather than the mode keeps a moving scale from moving expected returns.
@@ -61,8 +61,8 @@ class SkewT(Distribution):
     def deviation(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         return y - mu
 
-    def _valid(self, *params: Value) -> Value:
-        return super()._valid(*params) & (params[2] > 1)
+    def allows(self, *params: Value) -> Value:
+        return params[2] > 1
 
     def cdf(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         error = y - _mode(mu, sigma2, nu, skew)

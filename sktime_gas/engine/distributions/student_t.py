@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
-from sktime_gas.engine.compiler.functions import trigamma
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter, robust_centre_and_spread
+from sktime_gas.engine.distributions.special import trigamma
 
 NU_LIMITS = (0.3, 500.0)
 

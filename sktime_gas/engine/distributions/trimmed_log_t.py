@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.log_t import LogT
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(7)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.gamma_mean import GammaMean
 from sktime_gas.engine.distributions.zero_inflated import ZERO_SHARE, ZeroInflated
 

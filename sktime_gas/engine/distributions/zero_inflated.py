@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, Value
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.traits import probability
 
 ZERO_SHARE = Parameter("p_zero", 0, 1)
 
@@ -32,7 +33,7 @@ class ZeroInflated(Distribution):
 
     def cdf(self, y: Value, *params: Value) -> Value:
         *inner, p = params
-        return p + (1 - p) * self.base._probability(y, *inner)
+        return p + (1 - p) * probability(self.base, y, *inner)
 
     def sample(self, rng: np.random.Generator, size: int, *params: Value) -> Value:
         *inner, p = params

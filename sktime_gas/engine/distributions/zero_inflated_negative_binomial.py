@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.negative_binomial_mean import NegativeBinomialMean
 from sktime_gas.engine.distributions.zero_inflated import ZERO_SHARE, ZeroInflated
 

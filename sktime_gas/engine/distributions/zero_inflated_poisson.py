@@ -1,6 +1,6 @@
 """The zero-inflated Poisson family."""
 
-from sktime_gas.engine.common import Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.poisson import Poisson
 from sktime_gas.engine.distributions.zero_inflated import ZERO_SHARE, ZeroInflated
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, Value
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.traits import is_kinked
 from sktime_gas.engine.forecasting.mixture import Mixture
 
 # Tanh-sinh quadrature on (0, 1), which copes with quantiles that run to infinity at the ends.
@@ -41,7 +42,7 @@ def _atoms(mixture: Mixture, split: Value = None, at: Array | None = None) -> _A
             return _Atoms(values, weights, below - weights / 2, True)
     breaks = [np.zeros(rows), np.ones(rows)]
     breaks.append(np.full(rows, split) if at is None else np.nan_to_num(mixture.cdf(at)))
-    if mixture.parts[0].family._kinked:
+    if is_kinked(mixture.parts[0].family):
         breaks.append(np.full(rows, 0.5))
     if domain.closed:
         breaks.append(mixture.cdf(np.full(rows, domain.lower)))

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, IntArray, Value, warn
+from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.distributions.base import Distribution
-from sktime_gas.engine.quantiles import invert_cdf
+from sktime_gas.engine.distributions.inversion import invert_cdf
+from sktime_gas.engine.distributions.traits import domain_of, log_density, probability
+from sktime_gas.engine.messages import warn
 
 _DOMINANT_SHARE = 0.25
 
@@ -37,7 +39,7 @@ class Mixture:
         limits: tuple[float, float] = (-np.inf, np.inf),
     ) -> None:
         self.parts, self.draws, self.limits = parts, draws, limits
-        self.domain = parts[0].family._domain
+        self.domain = domain_of(parts[0].family)
 
     def __len__(self) -> int:
         return len(self.parts[0].params[0])
@@ -113,7 +115,7 @@ class Mixture:
 
     def log_density(self, x: Array) -> Array:
         """Return the log-density, or the log of the mass for whole numbers and atoms."""
-        logs = self._members(lambda family, *args: family._log_density(*args), x)
+        logs = self._members(lambda family, *args: log_density(family, *args), x)
         with np.errstate(all="ignore"):
             totals = [
                 special.logsumexp(values, axis=-1) + np.log(part.weight / values.shape[-1])
@@ -123,7 +125,7 @@ class Mixture:
 
     def cdf(self, x: Array) -> Array:
         """Return the probability of a value up to x."""
-        average = self._average(self._members(lambda family, *a: family._probability(*a), x))
+        average = self._average(self._members(lambda family, *a: probability(family, *a), x))
         return np.where(x >= self.limits[1], 1.0, np.minimum(average, 1.0) * (x >= self.limits[0]))
 
     def ppf(self, p: Array) -> Array:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sktime_gas.engine.common import Array, IntArray, Value
+from sktime_gas.engine.arrays import Array, IntArray, Value
+from sktime_gas.engine.distributions.traits import domain_of, is_valid
 from sktime_gas.engine.kernels.paths import absorb, advance
 from sktime_gas.engine.kernels.plan import COEF, LAG, ONES, PARAMS, SOURCE
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
-from sktime_gas.engine.model import Model
+from sktime_gas.engine.model.filter import Model
 
 _BLOCK = 5000  # fixed, so that results do not depend on the number of threads
 _WORTH_THREADS = 200_000  # simulated values; for fewer, waking a thread costs what it saves
@@ -145,7 +146,7 @@ class _Block:
 
     def _draw(self, params: list[Value]) -> Array:
         family = self._model.spec.family
-        valid = family._valid(*params)
+        valid = is_valid(family, *params)
         if valid.all():
             y = family.sample(self._rng, self._size, *params)
         else:
@@ -153,6 +154,6 @@ class _Block:
             if alive.any():
                 living = (np.broadcast_to(value, self._size)[alive] for value in params)
                 y[alive] = family.sample(self._rng, int(alive.sum()), *living)
-        y = np.asarray(family._domain.pull_inside(y), dtype=float)
+        y = np.asarray(domain_of(family).pull_inside(y), dtype=float)
         y[np.abs(y) > self._reach] = np.nan
         return y

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, IntArray, warn
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.forecasting.mixture import Mixture, Part
 from sktime_gas.engine.forecasting.paths import Origin, Paths, Steps
 from sktime_gas.engine.forecasting.track import IN_SAMPLE, PATHS, Track
 from sktime_gas.engine.limits import MAX_SIMULATED_VALUES, MAX_STORED_VALUES, check_limit
+from sktime_gas.engine.messages import warn
 
 _CHUNK = 500_000  # simulated values held at once
 _IN_SAMPLE_DRAWS = 4000

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, warn
-from sktime_gas.engine.fitting.estimation import estimate
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.fit import estimate
 from sktime_gas.engine.forecasting.paths import Origin, Paths
 from sktime_gas.engine.forecasting.track import BOOTSTRAP, Track
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
-from sktime_gas.engine.model import Model
+from sktime_gas.engine.messages import warn
+from sktime_gas.engine.model.filter import Model
 
 
 def draw_series(model: Model, X: Array, count: int, seed: Sequence[int]) -> Array:

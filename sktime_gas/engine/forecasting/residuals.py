@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array, check_name, warn
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import RESIDUALS, Track
+from sktime_gas.engine.messages import check_name, warn
 
 KINDS = ("quantile", "pit", "pearson", "score")
 

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, warn
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting.integrals import tail_mean
 from sktime_gas.engine.forecasting.mixture import Mixture
 from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.messages import warn
 
 
 def _stream(forecast: Predictive, cumulative: bool) -> Iterable[Mixture]:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, RowError, warn
-from sktime_gas.engine.fitting.estimation import Fit
-from sktime_gas.engine.fitting.inference import Covariance, Inference
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.fit import Fit
+from sktime_gas.engine.inference.covariance import Covariance, Inference
 from sktime_gas.engine.kernels.plan import LOG_DENSITY
-from sktime_gas.engine.model import Model, check_support
+from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
+from sktime_gas.engine.model.filter import Model, check_support
 from sktime_gas.engine.rows import Rows
 
 _COEFFICIENT_DRAWS = 400
@@ -36,6 +37,25 @@ class Ensemble(NamedTuple):
         rows = [row | {"weight": weights.get(member, 0.0)} for member, row in enumerate(rows)]
         fits = tuple(self.fits[member] for member in members)
         return Ensemble(fits, tuple(weights.values()), tuple(rows), self.limits)
+
+
+class Timing(NamedTuple):
+    """What the labels and the horizon say about a series' rows."""
+
+    periods: tuple[float, ...] | None = None  # the calendar's seasons, in rows; None without dates
+    clock: tuple[tuple[int, int], ...] = ()  # each row where the wall clock jumps, and by how many
+    horizon: int | None = None  # the furthest step that fit was told of
+
+
+class FitJob(NamedTuple):
+    """One series to estimate on its rows before `end`, perhaps starting from earlier models."""
+
+    regressors: tuple[str, ...]
+    data: Rows  # y, then the regressors; NaN where missing
+    end: int
+    seed: tuple[int, ...]
+    timing: Timing = Timing()
+    previous: Ensemble | None = None
 
 
 class Recipe(Protocol):
@@ -196,6 +216,11 @@ class Track:
         if not coefs:
             return model.coef[None], model.filter(y, X)[rows][None]
         return np.array(coefs), np.array(tapes)
+
+
+def fit_tracks(recipe: Recipe, jobs: list[FitJob]) -> list[Attempt]:
+    """Estimate a batch of series. Each attempt's result is a `Track`."""
+    return [attempt(Track.fitted, recipe, *job[:4], job.previous) for job in jobs]
 
 
 def _split(values: Array, filler: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from sktime_gas.engine.common import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.compiler.cache import kernel
 
 # How a coordinate sets omega: directly, as a drift around a centre, or through the long-run mean.

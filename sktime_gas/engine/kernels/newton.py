@@ -2,7 +2,7 @@
 
 import math
 
-from sktime_gas.engine.common import Array
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.compiler.cache import kernel
 
 

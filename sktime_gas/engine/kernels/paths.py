@@ -6,7 +6,7 @@
 
 import math
 
-from sktime_gas.engine.common import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.compiler.cache import helper, kernel
 from sktime_gas.engine.compiler.pointers import call_step, pointer
 from sktime_gas.engine.compiler.workspace import MATRIX

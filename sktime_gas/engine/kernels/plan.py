@@ -7,7 +7,7 @@ regressors, trend and seasonality are all such terms, so they share one loop and
 
 from typing import NamedTuple
 
-from sktime_gas.engine.common import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray
 
 # The tape's first columns. After the k parameters come the shocks, regressors and other states.
 ONES, LOG_DENSITY, PARAMS = range(3)

@@ -2,7 +2,7 @@
 
 import math
 
-from sktime_gas.engine.common import Array
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.compiler.cache import kernel
 from sktime_gas.engine.compiler.pointers import call_step, pointer
 from sktime_gas.engine.compiler.workspace import LARGEST, MATRIX

@@ -2,7 +2,7 @@
 
 import math
 
-from sktime_gas.engine.common import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.compiler.cache import kernel
 from sktime_gas.engine.compiler.pointers import pointer
 from sktime_gas.engine.kernels.plan import COEF, FEEDBACK, FIELDS, OFFSET, PARAMS, TARGET, Plan

@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.common import Array
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import Distribution
-from sktime_gas.engine.fitting.estimation import Fit, estimate
-from sktime_gas.engine.fitting.options import Options
+from sktime_gas.engine.distributions.traits import has_location, scale_index
+from sktime_gas.engine.estimation.fit import Fit, estimate
+from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.forecasting.paths import Origin, Paths
 from sktime_gas.engine.kernels.plan import LOG_DENSITY
-from sktime_gas.engine.model import Model
+from sktime_gas.engine.model.arguments import specify
+from sktime_gas.engine.model.coefficients import coefficients_of
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.structure import Season, Spec
 from sktime_gas.engine.selection.menu import SEASONAL_GAIN, Belief, Shape, spread_beliefs
 from sktime_gas.engine.selection.seasons import Pattern
-from sktime_gas.engine.spec import Season, Spec, coefficients_of
-from sktime_gas.engine.specify import specify
 
 _TYPICAL_NU = 12.0
 _LONG_ENOUGH_FOR_NU = 500
@@ -52,7 +54,7 @@ def structure(
     )
     varying = [lead]
     # Only the t's bounded score makes a moving spread safe from outliers.
-    if "nu" in family.names and family.name != "ged" and family._has_location:
+    if "nu" in family.names and family.name != "ged" and has_location(family):
         varying += ["sigma2"] * (n_obs >= _LONG_ENOUGH_FOR_SPREAD)
     elif "p_zero" in family.names and shape.lags:
         varying += ["p_zero"]
@@ -92,7 +94,7 @@ def fit_candidate(
             fixed[label] = belief.mean
     fit = estimate(spec, options, y, X)
     tape = fit.model.filter(y, X)
-    if not spec.family._has_location:
+    if not has_location(spec.family):
         _try_out(fit.model, tape, X)
     size = fit.n_free + sum(p.strength * len(p.states) for p in patterns.values())
     return Scored(fit, float(tape[:, LOG_DENSITY].sum()), size)
@@ -102,7 +104,7 @@ def _beliefs(spec: Spec, shape: Shape, n_obs: int) -> dict[str, Belief]:
     beliefs, held = {}, Belief(0.0, 0.0)
     for c in coefficients_of(spec).all:
         stem = c.label.partition("[")[0]
-        if c.label == "omega[nu]" and spec.family._has_location and spec.family.name != "ged":
+        if c.label == "omega[nu]" and has_location(spec.family) and spec.family.name != "ged":
             free = n_obs >= _LONG_ENOUGH_FOR_NU or shape.name.startswith("constant")
             beliefs[c.label] = Belief(math.log(_TYPICAL_NU), 0.5 * free, math.log(3), math.log(60))
         elif c.kind == "kappa_season":
@@ -131,7 +133,7 @@ def widened(scored: Scored, n_obs: int) -> Fit:
     """Raise the variance by Akaike's final prediction error, since the fit has seen the data."""
     fit, spec = scored.fit, scored.fit.model.spec
     table, coef = coefficients_of(spec), fit.model.coef.copy()
-    if (i := spec.family._leverage_index) is None:
+    if (i := scale_index(spec.family)) is None:
         return fit
     factor = (n_obs + scored.size) / max(n_obs - scored.size, n_obs / 2)
     factor *= 1 + _TREND_DOUBT / n_obs if spec.trend else 1.0

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.common import Array
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.support import narrowest_support
+from sktime_gas.engine.distributions.traits import domain_of
 from sktime_gas.engine.distributions.trimmed_log_t import TrimmedLogT
 
 _TRIMMED = TrimmedLogT()
@@ -103,7 +104,7 @@ def read_support(y: Array) -> str:
 
 def _is_sparse(family: Distribution, y: Array) -> bool:
     return family.support == "binary" or bool(
-        family._domain.closed and np.mean(y == 0) > _MANY_ZEROS
+        domain_of(family).closed and np.mean(y == 0) > _MANY_ZEROS
     )
 
 

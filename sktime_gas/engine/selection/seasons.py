@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.common import Array
-from sktime_gas.engine.fitting.signal import least_squares, moving_average, noisy_signal, sketch
-from sktime_gas.engine.fitting.static import rough_fit
-from sktime_gas.engine.spec import Season, Spec
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.signal import least_squares, moving_average, noisy_signal, sketch
+from sktime_gas.engine.estimation.static import rough_fit
+from sktime_gas.engine.model.structure import Season, Spec
 
 _EARLY_CYCLES = 3
 _MOST_ROWS = 20_000

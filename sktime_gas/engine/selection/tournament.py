@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from sktime_gas.engine.common import Array, check_name, warn
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.support import SUPPORTS
+from sktime_gas.engine.distributions.traits import domain_of
 from sktime_gas.engine.forecasting.track import Ensemble
-from sktime_gas.engine.model import check_support
+from sktime_gas.engine.messages import check_name, warn
+from sktime_gas.engine.model.arguments import as_list, find_family, periods_in, seasons_for
+from sktime_gas.engine.model.filter import check_support
+from sktime_gas.engine.model.structure import Season
 from sktime_gas.engine.selection import menu
 from sktime_gas.engine.selection.candidate import Scored, fit_candidate, structure, widened
 from sktime_gas.engine.selection.seasons import Pattern, seasonal_patterns
 from sktime_gas.engine.selection.zeros import amounts, zero_pattern
-from sktime_gas.engine.spec import Season
-from sktime_gas.engine.specify import as_list, find_family, periods_in, seasons_for
 
 _TEMPERATURE = 20.0  # weights are exp(-AIC / this); Akaike's own 2 trusts one model too much
 _SMALLEST_WEIGHT = 0.01
@@ -98,13 +100,15 @@ class Tournament:
         if self.families is None and np.ptp(observed) == 0 and not SUPPORTS[support].discrete:
             return [FAMILIES["normal"]]
         wanted = self.families or menu.FAMILIES_BY_SUPPORT[support]
-        able = [family for family in wanted if family._domain.contains(observed).all()]
+        able = [family for family in wanted if domain_of(family).contains(observed).all()]
         if not able:
             check_support(wanted[0], y)
 
         # A mass and a density are in different units, so one kind must be chosen beforehand.
         def measure(family: Distribution) -> tuple[bool, bool]:
-            return family._domain.discrete, family.support == "nonnegative" and observed.min() == 0
+            return domain_of(
+                family
+            ).discrete, family.support == "nonnegative" and observed.min() == 0
 
         preferred = measure(menu.FAMILIES_BY_SUPPORT[support][0])
         chosen = preferred if preferred in map(measure, able) else measure(able[0])

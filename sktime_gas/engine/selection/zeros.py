@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.common import Array
+from sktime_gas.engine.arrays import Array
 
 _LONGEST_PERIOD = 500
 _PRIOR_ROWS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # how far each position is pulled to the average

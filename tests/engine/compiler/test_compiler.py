@@ -12,8 +12,8 @@ from sktime_gas.engine.compiler import scalar_math
 from sktime_gas.engine.compiler.expression import symbol
 from sktime_gas.engine.distributions.negative_binomial_mean import size_information
 from sktime_gas.engine.kernels import paths, sweeps
-from sktime_gas.engine.recursion import recursion_of
-from sktime_gas.engine.specify import specify
+from sktime_gas.engine.model.arguments import specify
+from sktime_gas.engine.model.terms import recursion_of
 from tests.helpers import run_python, t_series
 
 
@@ -74,7 +74,7 @@ def every_function(f):
 @pytest.mark.parametrize("f", [0.4, 1.3])
 def test_every_traceable_function_has_the_right_value_and_slope(f):
     spec = specify("normal", 0, 0, 0, "mu", links={"mu": Formula(every_function)})
-    from sktime_gas.engine.model import Model
+    from sktime_gas.engine.model.filter import Model
 
     tape = Model(spec, np.array([f, 0.0])).filter(np.zeros(1), np.empty((1, 0)))
     slope = (every_function(f + 1e-6) - every_function(f - 1e-6)) / 2e-6

@@ -10,13 +10,14 @@ from scipy import special, stats
 
 from sktime_gas import GASForecaster
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.fitting.options import Options
-from sktime_gas.engine.fitting.problem import pose
-from sktime_gas.engine.fitting.scales import scales_at
-from sktime_gas.engine.fitting.static import static_fit
-from sktime_gas.engine.model import Model
-from sktime_gas.engine.spec import coefficients_of
-from sktime_gas.engine.specify import specify
+from sktime_gas.engine.distributions.traits import domain_of, log_density, probability
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.scales import scales_at
+from sktime_gas.engine.estimation.static import static_fit
+from sktime_gas.engine.model.arguments import specify
+from sktime_gas.engine.model.coefficients import coefficients_of
+from sktime_gas.engine.model.filter import Model
 from tests.helpers import SCIPY, scipy_logpdf
 
 pytestmark = [pytest.mark.parametrize("name", FAMILIES), pytest.mark.filterwarnings("ignore")]
@@ -69,9 +70,9 @@ def test_density_cdf_and_quantiles_match_scipy(name):
     family, params, reference = setting(name)
     y = reference.ppf(LEVELS)
     np.testing.assert_allclose(family.ppf(LEVELS, *params), y, rtol=1e-6, atol=1e-7)
-    np.testing.assert_allclose(family._probability(y, *params), reference.cdf(y), atol=1e-7)
+    np.testing.assert_allclose(probability(family, y, *params), reference.cdf(y), atol=1e-7)
     expected = scipy_logpdf(name, y, params)
-    np.testing.assert_allclose(family._log_density(y, *params), expected, rtol=1e-10)
+    np.testing.assert_allclose(log_density(family, y, *params), expected, rtol=1e-10)
     np.testing.assert_allclose(engine_shocks(name, params, y)[1], expected, rtol=1e-10)
 
 
@@ -84,10 +85,10 @@ def test_moments_match_scipy(name):
 def test_outside_the_support_there_is_no_probability(name):
     family, params, _ = setting(name)
     ends = np.array([-np.inf, np.inf])
-    assert family._probability(ends, *params).tolist() == [0, 1]
-    if family._domain.lower == 0:
-        assert family._probability(np.array(-0.5), *params) == 0
-        assert family._log_density(np.array(-1.0), *params) == -np.inf
+    assert probability(family, ends, *params).tolist() == [0, 1]
+    if domain_of(family).lower == 0:
+        assert probability(family, np.array(-0.5), *params) == 0
+        assert log_density(family, np.array(-1.0), *params) == -np.inf
 
 
 def test_score_matches_numerical_derivatives(name):
@@ -104,11 +105,11 @@ def test_score_matches_numerical_derivatives(name):
 def test_information_is_the_covariance_of_the_score(name, stretch):
     family, params, _ = setting(name)
     params = params * stretch
-    if family._domain.discrete:
-        y = np.arange(max(family._domain.lower, -100), min(family._domain.upper, 2000) + 1.0)
+    if domain_of(family).discrete:
+        y = np.arange(max(domain_of(family).lower, -100), min(domain_of(family).upper, 2000) + 1.0)
         weights = np.exp(family.logpdf(y, *params))
     else:
-        z, atom = np.linspace(-6.5, 6.5, 200_001), params[-1] * family._domain.closed
+        z, atom = np.linspace(-6.5, 6.5, 200_001), params[-1] * domain_of(family).closed
         y = family.ppf(np.r_[atom + (1 - atom) * special.ndtr(z), atom or 0.5], *params)
         weights = np.r_[(1 - atom) * stats.norm.pdf(z) * (z[1] - z[0]), atom]
     with np.errstate(all="ignore"):
@@ -135,10 +136,10 @@ def test_scaled_score_follows_its_definition(name, scaling):
 def test_sampler_follows_the_cdf(name):
     family, params, _ = setting(name)
     draws = family.sample(np.random.default_rng(1), 40_000, *params)
-    assert family._domain.contains(draws).all()
+    assert domain_of(family).contains(draws).all()
     points = family.ppf(np.linspace(0.01, 0.99, 50), *params)
     shares = (draws[:, None] <= points).mean(axis=0)
-    assert np.abs(shares - family._probability(points, *params)).max() < 1.95 / np.sqrt(len(draws))
+    assert np.abs(shares - probability(family, points, *params)).max() < 1.95 / np.sqrt(len(draws))
 
 
 @given(level=st.floats(1e-6, 1 - 1e-6), stretch=st.floats(0.3, 2.4))
@@ -146,9 +147,9 @@ def test_a_quantile_is_the_least_value_that_reaches_its_level(name, level, stret
     family, params, _ = setting(name)
     params = params * stretch
     q = family.ppf(np.array(level), *params)
-    step = 1.0 if family._domain.discrete else 1e-7 * max(abs(q), 1e-300)
-    assert family._probability(q - step, *params) <= level + 1e-9
-    assert family._probability(q + step * (not family._domain.discrete), *params) >= level - 1e-9
+    step = 1.0 if domain_of(family).discrete else 1e-7 * max(abs(q), 1e-300)
+    assert probability(family, q - step, *params) <= level + 1e-9
+    assert probability(family, q + step * (not domain_of(family).discrete), *params) >= level - 1e-9
 
 
 def test_static_fit_maximises_the_likelihood(name):

@@ -1,0 +1,1 @@
+"""The only code that uses a private name of sktime or skpro."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood: starts, coordinates, the objective and the search."""

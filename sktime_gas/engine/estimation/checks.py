@@ -1,0 +1,104 @@
+"""What is wrong with a sample before a fit, and what is doubtful after it."""
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.traits import domain_of
+from sktime_gas.engine.estimation.objective import Objective
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.quasi_newton import Outcome
+from sktime_gas.engine.limits import check_limit
+from sktime_gas.engine.messages import listing
+from sktime_gas.engine.model.coefficients import coefficients_of
+from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.model.structure import Spec
+
+_MOST_COEFFICIENTS = 1000
+_SIMPLER = "fewer lags or time-varying parameters, or another family"
+
+
+def check_sample(spec: Spec, options: Options, y: Array, X: Array) -> None:
+    """Refuse data on which this model cannot be estimated."""
+    observed = ~np.isnan(y)
+    if not observed.any():
+        raise ValueError("y has no observed value: every row is missing.")
+    check_support(spec.family, y)
+    table, lag = coefficients_of(spec), spec.largest_lag
+    n_free = len(table) - len(options.fixed)
+    check_limit("The number of coefficients", n_free, _MOST_COEFFICIENTS, "Use sparse lags.")
+    if len(y) < lag or (n_free and not observed[lag:].any()):
+        raise ValueError(
+            f"y has {len(y)} rows, {observed.sum()} of them observed, but a largest lag of {lag} "
+            f"needs at least {lag + 1} rows, with an observation after the first {lag}. "
+            "Give more rows, or use shorter lags."
+        )
+    period = max((season.period for season in spec.seasons), default=0)
+    if n_free and len(y) <= period:
+        raise ValueError(
+            f"y has {len(y)} rows, but sp={period:g} needs more than one full cycle. "
+            "Give more rows, or leave that period out."
+        )
+    estimated = {c.detail for c in table.all if c.kind == "beta" and c.label not in options.fixed}
+    if estimated:
+        columns = sorted(estimated)
+        _check_regressors([spec.regressors[j] for j in columns], X[observed][:, columns])
+
+
+def _check_regressors(names: list[str], X: Array) -> None:
+    for name, spread in zip(names, np.ptp(X, axis=0), strict=True):
+        if spread == 0:
+            raise ValueError(
+                f"The regressor {name!r} is constant where y is observed, so its effect cannot be "
+                "told from the intercept's. Drop that column from X."
+            )
+    scaled = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
+    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
+    for j, name in enumerate(names):
+        if j >= len(triangle) or abs(triangle[j, j]) < 1e-6:
+            shares = np.linalg.lstsq(scaled[:, :j], scaled[:, j])[0]
+            others = [repr(names[i]) for i in np.flatnonzero(np.abs(shares) > 1e-4)]
+            raise ValueError(
+                f"The regressor {name!r} is collinear with {listing(others, 12)} and the "
+                "intercept, so their effects cannot be told apart. Drop one of them from X."
+            )
+
+
+def doubts_about(
+    objective: Objective, best: Outcome, model: Model, y: Array
+) -> tuple[bool, tuple[str, ...]]:
+    """Return whether the search converged, and the reasons to doubt its result."""
+    objective.value(best.z)
+    converged, doubts = best.status == "converged", []
+    if not converged:
+        doubts.append(
+            f"The optimizer did not converge ({best.status} after {best.iterations} iterations), "
+            f"so the estimates may not be the best. Try a larger max_iter or n_starts, {_SIMPLER}."
+        )
+    if objective.at_edge or (objective.guarded and not objective.forgetting() > 0):
+        doubts.append(
+            "The estimates lie on the edge of stability, so the model probably has more dynamics "
+            f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."
+        )
+    observed = y[~np.isnan(y)]
+    if len(observed) <= len(best.z):
+        doubts.append(
+            f"There are {len(best.z)} coefficients to estimate from only {len(observed)} "
+            "observations. Give more rows, or use a simpler model."
+        )
+    if not domain_of(model.spec.family).closed and _collapsed(objective.log_densities(), y):
+        doubts.append(
+            "The fitted spread collapses onto values that repeat or that the model fits exactly, "
+            "where the likelihood has no maximum, so the intervals may be far too narrow. "
+            "Set filler values to NaN, or try a family for counts or zeros, or a constant spread."
+        )
+    return converged, tuple(doubts)
+
+
+def _collapsed(log_densities: Array, y: Array) -> bool:
+    """Tell whether several rows have a density far sharper than the data's finest spacing."""
+    changes = np.abs(np.diff(y[:5000]))
+    changes = changes[changes > 0]
+    if not len(changes):
+        return False
+    sharp = (log_densities > np.log(100 / changes.min())) & ~np.isnan(y)
+    return bool(sharp.sum() > 1)

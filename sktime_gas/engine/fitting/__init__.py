@@ -1,1 +1,0 @@
-"""Maximum likelihood: coordinates, starting values, optimizers and standard errors."""

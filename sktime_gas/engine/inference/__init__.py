@@ -1,0 +1,1 @@
+"""How sure the estimates are: covariances, the bootstrap and draws of coefficients."""

@@ -1,0 +1,103 @@
+"""Warnings, errors and the checks of arguments that word them."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from types import FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent.parent)
+_held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+
+
+class GASWarning(UserWarning):
+    """A fit or a forecast is doubtful. The message says why, and what to try."""
+
+
+class RowError(ValueError):
+    """An error at one row. The engine knows its position; the caller supplies its label."""
+
+    def __init__(self, template: str, row: int) -> None:
+        super().__init__(template, row)
+        self.template, self.row = template, row
+
+    def __str__(self) -> str:
+        return self.at(str(self.row))
+
+    def at(self, label: str) -> str:
+        """Return the message with the row called `label`."""
+        return self.template.replace("{row}", label)
+
+
+def warn(message: str) -> None:
+    """Issue a `GASWarning` that points at the first caller outside this package and sktime."""
+    if (held := _held_warnings.get()) is not None:
+        held.append(message)
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__", "").startswith("sktime.")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GASWarning, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings instead of issuing them, so that a worker can return them."""
+    held: list[str] = []
+    token = _held_warnings.set(held)
+    try:
+        yield held
+    finally:
+        _held_warnings.reset(token)
+
+
+class Attempt(NamedTuple):
+    """One series' result or error, and its warnings, so that it cannot disturb its batch."""
+
+    result: Any
+    error: Exception | None
+    messages: list[str]
+
+
+def attempt(task: Callable[..., Any], *arguments: Any) -> Attempt:
+    """Run a task, and hold back its warnings and any error about its input."""
+    with holding_warnings() as messages:
+        try:
+            return Attempt(task(*arguments), None, messages)
+        except (ValueError, TypeError, ArithmeticError) as error:
+            return Attempt(None, error, messages)
+
+
+def check_name(what: str, name: object, choices: Iterable[Any]) -> None:
+    """Refuse a name that is not among the choices, listing them and suggesting the nearest."""
+    choices = list(choices)
+    if isinstance(name, Hashable) and name in choices:
+        return
+    spelt = {str(choice).lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
+    hint = f" Did you mean {spelt[nearest[0]]!r}?" if nearest else ""
+    raise ValueError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(choices, 40)}.")
+
+
+def check_whole(what: str, value: Any, least: int) -> int:
+    """Return `value` as an int, or refuse it if it is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """Join the first few items for a message, and count the rest."""
+    items = list(items)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest

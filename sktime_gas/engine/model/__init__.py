@@ -1,0 +1,1 @@
+"""A model: its structure, its coefficients and the table of terms that the kernels run."""

@@ -1,0 +1,174 @@
+"""Checks a user's description of a model, and turns it into a `Spec`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.support import SUPPORTS
+from sktime_gas.engine.distributions.traits import scale_index
+from sktime_gas.engine.limits import MAX_LAG, MAX_SEASONAL_STATES, check_limit
+from sktime_gas.engine.links import NAMED_LINKS, Link, default_link
+from sktime_gas.engine.messages import check_name, check_whole
+from sktime_gas.engine.model.structure import Season, Spec
+
+_LONGEST_DUMMY_PERIOD = 24
+_DEFAULT_HARMONICS = 10
+
+
+def specify(
+    distribution: Any = "normal",
+    score_lags: Any = 1,
+    ar_lags: Any = 1,
+    scaling: Any = 1.0,
+    time_varying_params: Any = None,
+    links: Any = None,
+    fisher: Any = "varying",
+    exog_params: Any = None,
+    exog_mode: Any = "separate",
+    leverage: Any = False,
+    trend: Any = None,
+    sp: Any = None,
+    seasonal: Any = "auto",
+    harmonics: Any = None,
+    regressors: tuple[str, ...] = (),
+) -> Spec:
+    """Return the model that these arguments of `GASForecaster` describe."""
+    family = find_family(distribution)
+    check_name("scaling", scaling, [0, 0.5, 1])
+    check_name("fisher", fisher, ["varying", "full", "diagonal"])
+    check_name("exog_mode", exog_mode, ["separate", "joint"])
+    check_name("trend", trend, [None, "level", "damped", "linear"])
+    check_name("leverage", leverage, [False, True])
+    if time_varying_params is None:
+        varying = tuple(i for i, p in enumerate(family.parameters) if p.role != "shape") or (0,)
+    else:
+        varying = _parameters(family, time_varying_params, "time_varying_params")
+    driven = varying[:1] or (0,)
+    if exog_params is not None:
+        driven = _parameters(family, exog_params, "exog_params")
+    spec = Spec(
+        family=family,
+        links=_links(family, links),
+        varying=varying,
+        score_lags=_lags(score_lags, "score_lags"),
+        ar_lags=_lags(ar_lags, "ar_lags"),
+        scaling=float(scaling),
+        fisher=fisher,
+        leverage=bool(leverage),
+        trend=trend,
+        seasons=seasons_for(sp, seasonal, harmonics),
+        regressors=regressors if driven else (),
+        exog_params=driven if regressors else (),
+        joint=exog_mode == "joint",
+    )
+    _check_combination(spec)
+    return spec
+
+
+def find_family(distribution: Any) -> Distribution:
+    """Return a built-in family by name, or a user's own after checking it."""
+    if isinstance(distribution, type) and issubclass(distribution, Distribution):
+        raise TypeError(f"Pass an instance, {distribution.__name__}(), rather than the class.")
+    if not isinstance(distribution, Distribution):
+        check_name("distribution", distribution, FAMILIES)
+        return FAMILIES[distribution]
+    parameters = getattr(distribution, "parameters", ())
+    if not parameters or not all(isinstance(p, Parameter) for p in parameters):
+        raise TypeError(f"{distribution.name}.parameters must be a sequence of Parameter objects.")
+    check_name("support", distribution.support, SUPPORTS)
+    return distribution
+
+
+def _check_combination(spec: Spec) -> None:
+    family = spec.family
+    if spec.has_components and not spec.varying:
+        raise ValueError("trend and sp drive a time-varying parameter, so name at least one.")
+    if spec.leverage and scale_index(family) is None:
+        able = [name for name, other in FAMILIES.items() if scale_index(other) is not None]
+        raise ValueError(
+            f"leverage needs a family with a location and a scale, which {family.name} is not. "
+            f"Choose from: {', '.join(able)}."
+        )
+    if spec.leverage and not (scale_index(family) in spec.varying and spec.score_lags):
+        raise ValueError("leverage needs sigma2 in time_varying_params, and a score lag.")
+    if spec.scaling and spec.varying and type(family).information is Distribution.information:
+        raise ValueError(f"{family.name} defines no information. Define it, or use scaling=0.")
+
+
+def as_list(value: Any) -> list[Any]:
+    """Return the items of a collection, or a single value as a list of one."""
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def _parameters(family: Distribution, names: Any, argument: str) -> tuple[int, ...]:
+    names = family.names if isinstance(names, str) and names == "all" else as_list(names)
+    for name in names:
+        check_name(f"parameter of {family.name} in {argument}:", name, family.names)
+    return tuple(i for i, name in enumerate(family.names) if name in names)
+
+
+def _lags(lags: Any, argument: str) -> tuple[int, ...]:
+    remedy = "For a long cycle, use sp."
+    if not np.iterable(lags) or isinstance(lags, str):
+        count = 0 if lags is None else check_whole(argument, lags, 0)
+        check_limit(f"The largest lag in {argument}", count, MAX_LAG, remedy)
+        return tuple(range(1, count + 1))
+    chosen = [check_whole(f"Each lag in {argument}", lag, 1) for lag in lags]
+    check_limit(f"The largest lag in {argument}", max(chosen, default=0), MAX_LAG, remedy)
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"{argument}={chosen} has a repeated lag. List each lag once.")
+    return tuple(sorted(chosen))
+
+
+def _links(family: Distribution, links: Any) -> tuple[Link, ...]:
+    if not isinstance(links, Mapping | None):
+        raise TypeError("links must map parameters to links, such as {'sigma2': 'identity'}.")
+    chosen = {p.name: default_link(p.lower, p.upper) for p in family.parameters}
+    for name, link in (links or {}).items():
+        check_name(f"parameter of {family.name} in links:", name, family.names)
+        if not isinstance(link, Link):
+            check_name("link", link, NAMED_LINKS)
+            named = NAMED_LINKS[link]
+            link = chosen[name] if type(chosen[name]) is named else named()
+        chosen[name] = link
+    return tuple(chosen.values())
+
+
+def periods_in(sp: Any) -> list[float]:
+    """Return the seasonal periods in `sp`, in its order. A period of 1 means no season."""
+    periods = [] if sp is None else as_list(sp)
+    for period in periods:
+        number = isinstance(period, int | float | np.number) and not isinstance(period, bool)
+        if not number or not (period == 1 or 2 <= period < math.inf):
+            raise ValueError(f"Each period in sp must be 1 (none) or at least 2, not {period!r}.")
+    if len(set(periods)) < len(periods):
+        raise ValueError(f"sp={periods} has a repeated period. List each once.")
+    return [float(period) for period in periods if period != 1]
+
+
+def seasons_for(sp: Any, seasonal: Any = "auto", harmonics: Any = None) -> tuple[Season, ...]:
+    """Return the seasonal components, shortest first, with no frequency in two of them."""
+    check_name("seasonal", seasonal, ["auto", "dummy", "trigonometric"])
+    periods = periods_in(sp)
+    counts = as_list(harmonics) if np.iterable(harmonics) else [harmonics] * len(periods)
+    if len(counts) != len(periods):
+        raise ValueError(f"harmonics={harmonics} needs one number for each period in sp={sp}.")
+    seasons: list[Season] = []
+    taken: set[float] = set()
+    for period, count in sorted(zip(periods, counts, strict=True)):
+        short = period.is_integer() and period <= _LONGEST_DUMMY_PERIOD and not seasons
+        dummy = seasonal == "dummy" or (seasonal == "auto" and short and count is None)
+        if dummy and not period.is_integer():
+            raise ValueError(f"Dummies need a whole period, not {period}. Use seasonal='auto'.")
+        count = _DEFAULT_HARMONICS if count is None else check_whole("harmonics", count, 1)
+        count = int(period // 2 if dummy else min(count, period // 2))
+        remedy = "Use seasonal='trigonometric' with fewer harmonics."
+        check_limit("The number of seasonal states", 2 * count, MAX_SEASONAL_STATES, remedy)
+        new = tuple(j for j in range(1, count + 1) if round(j / period, 12) not in taken)
+        taken.update(round(j / period, 12) for j in new)
+        seasons.append(Season(period, () if dummy else new))
+    return tuple(seasons)

@@ -1,0 +1,1 @@
+"""Summaries, tests of residuals and of risk, and plots."""

@@ -1,0 +1,84 @@
+"""The saved form of a forecaster: plain data, with nothing compiled or derived.
+
+A change here needs a new FORMAT_VERSION and a migration in `unpack`.
+"""
+
+import contextlib
+import copyreg
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from sktime_gas.engine.rows import Rows
+from sktime_gas.storage.tracks import track_from_plain, track_to_plain
+from sktime_gas.tables.calendar import Calendar
+from sktime_gas.tables.panel import Layout, latest_cutoff
+from sktime_gas.tables.series import FittedSeries
+from sktime_gas.tables.spacing import Spacing
+
+FORMAT_VERSION = 1
+
+
+def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a forecaster's attributes in their saved form."""
+    state: dict[str, Any] = dict(attributes, format_version=FORMAT_VERSION)
+    if (fh := state.get("_fh")) is not None:
+        state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
+    if "_layout" in state:
+        state["_layout"] = state["_layout"]._asdict()
+    if "_series" in state:
+        del state["_cutoff"]
+        state["_series"] = {key: to_plain(series) for key, series in state["_series"].items()}
+    return state
+
+
+def unpack(saved: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes that `pack` described, in this release or an earlier one."""
+    state = dict(saved)
+    if (version := state.pop("format_version", None)) != FORMAT_VERSION:
+        raise ValueError(
+            f"This forecaster was saved in format version {version}, but this sktime-gas reads "
+            f"versions up to {FORMAT_VERSION}. Upgrade sktime-gas."
+        )
+    if state.get("_fh") is not None:
+        state["_fh"] = ForecastingHorizon(**state["_fh"])
+    if "_layout" in state:
+        state["_layout"] = Layout(**state["_layout"])
+    if "_series" in state:
+        state["_series"] = {key: from_plain(plain) for key, plain in state["_series"].items()}
+        state["_cutoff"] = latest_cutoff(state["_layout"], state["_series"])
+    return state
+
+
+def to_plain(series: FittedSeries) -> dict[str, Any]:
+    """Return built-in containers and arrays; only pandas' time types and users' classes stay."""
+    calendar, track = series.calendar, series.track
+    return {
+        "dtype": _name_of(calendar.dtype),
+        "spacing": calendar.spacing._asdict(),
+        "stamps": calendar.stamps.between(),
+        **track_to_plain(track),
+    }
+
+
+def from_plain(plain: dict[str, Any]) -> FittedSeries:
+    """Return the series that `to_plain` described."""
+    dtype = pd.api.types.pandas_dtype(plain["dtype"])
+    calendar = Calendar(dtype, Spacing(**plain["spacing"]), Rows(plain["stamps"]))
+    return FittedSeries(calendar, track_from_plain(plain))
+
+
+@functools.cache
+def _name_of(dtype: Any) -> Any:
+    """Spell a type out if pandas can read it back, since its time zone library may change."""
+    with contextlib.suppress(TypeError):
+        if pd.api.types.pandas_dtype(str(dtype)) == dtype:
+            return str(dtype)
+    return dtype
+
+
+# Series travel to and from workers in the same form.
+copyreg.pickle(FittedSeries, lambda series: (from_plain, (to_plain(series),)))

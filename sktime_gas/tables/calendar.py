@@ -1,0 +1,113 @@
+"""Translates between a series' time labels and its row numbers, past and future."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.arrays import IntArray
+from sktime_gas.engine.limits import MAX_HORIZON, check_limit
+from sktime_gas.engine.messages import listing
+from sktime_gas.engine.rows import Rows
+from sktime_gas.tables.cleaning import show
+from sktime_gas.tables.spacing import Spacing, read_spacing, to_index, to_stamps
+
+NOWHERE = np.iinfo(np.int64).min
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The labels of the known rows, absent periods included, and the rule for the others."""
+
+    dtype: Any
+    spacing: Spacing
+    stamps: Rows
+
+    @classmethod
+    def of(cls, index: pd.Index) -> tuple["Calendar", IntArray]:
+        """Return the calendar of sorted, unique labels, and their rows in it."""
+        dtype = np.dtype(np.int64) if index.dtype.kind in "iu" else index.dtype
+        stamps = to_stamps(index, dtype)
+        return cls(dtype, read_spacing(index), Rows(stamps[:1].copy())).including(stamps)
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def stamps_of(self, index: pd.Index, name: str) -> IntArray:
+        """Return the stamps of labels; `name` is what an error calls them."""
+        return to_stamps(index, self.dtype, name)
+
+    def labels(self, stamps: IntArray) -> pd.Index:
+        """Return the labels of stamps."""
+        return to_index(stamps, self.dtype)
+
+    def names(self, stamps: IntArray) -> str:
+        """List the first few labels for a message."""
+        rest = f" and {len(stamps) - 5} more" if len(stamps) > 5 else ""
+        return listing(map(show, self.labels(stamps[:5]))) + rest
+
+    def stamps_at(self, rows: IntArray) -> IntArray:
+        """Return the stamps of any rows, before, among or after the known ones."""
+        last, stamps = len(self) - 1, np.empty(len(rows), dtype=np.int64)
+        known = (rows >= 0) & (rows <= last)
+        stamps[known] = self.stamps.take(rows[known])
+        for outside, edge in ((rows < 0, 0), (rows > last, last)):
+            if outside.any():
+                stamp = int(self.stamps.between(edge, edge + 1)[0])
+                stamps[outside] = self.spacing.shift(stamp, rows[outside] - edge, self.dtype)
+        return stamps
+
+    def rows_of(self, stamps: IntArray) -> IntArray:
+        """Return the rows of sorted stamps, or NOWHERE for one that is off the calendar."""
+        last = len(self) - 1
+        rows = np.minimum(self.stamps.search(stamps), last)
+        found = self.stamps.take(rows)
+        later, earlier = stamps > found, (stamps < found) & (rows == 0)
+        result = np.where(stamps == found, rows, NOWHERE)
+        for outside, edge, direction in ((earlier, 0, -1), (later, last, 1)):
+            if outside.any():
+                result[outside] = self._beyond(stamps[outside], edge, direction)
+        return result
+
+    def _beyond(self, stamps: IntArray, edge: int, direction: int) -> IntArray:
+        start = self.stamps.between(edge, edge + 1)[0]
+        if self.spacing.stride:
+            steps, rest = np.divmod(stamps - start, self.spacing.stride)
+            return np.where(rest == 0, edge + steps, NOWHERE)
+        distance, count = direction * (stamps - start), len(stamps)
+        while True:
+            rows = edge + direction * np.arange(1, count + 1)
+            grid = direction * (self.stamps_at(rows) - start)
+            if grid[-1] >= distance.max():
+                break
+            count = int(count * 1.05 * distance.max() / grid[-1]) + 1
+            check_limit("The distance in steps", count, MAX_HORIZON, "Check the dates.")
+        nearest = np.searchsorted(grid, distance)
+        return np.where(grid[nearest] == distance, rows[nearest], NOWHERE)
+
+    def expecting(self, stamps: IntArray) -> "Calendar":
+        """Take any later stamps as the next rows, if this calendar counts rows rather than time."""
+        if not self.spacing.by_row:
+            return self
+        later = stamps[stamps > self.stamps.between(len(self) - 1)[0]]
+        return replace(self, stamps=self.stamps.ending_with(len(self), later))
+
+    def including(self, stamps: IntArray) -> tuple["Calendar", IntArray]:
+        """Return the calendar extended to the last of these sorted stamps, and their rows."""
+        calendar = self.expecting(stamps)
+        rows = calendar.rows_of(stamps)
+        if rows.min() < 0:
+            raise ValueError(
+                f"y has labels that lie before the fitted series or off its calendar: "
+                f"{self.names(stamps[rows < 0])}. Call fit on the whole series instead."
+            )
+        absent = rows[-1] + 1 - len(calendar) - np.sum(rows >= len(calendar))
+        remedy = "Check the labels, or make each row a step with reset_index(drop=True)."
+        limit = min(MAX_HORIZON, 10_000 + 20 * (len(self) + len(stamps)))
+        check_limit("The number of periods absent from the index", absent, limit, remedy)
+        new = np.arange(len(calendar), rows[-1] + 1)
+        if len(new):
+            added = calendar.stamps_at(new) if absent else stamps[-len(new) :].copy()
+            calendar = replace(calendar, stamps=calendar.stamps.ending_with(len(calendar), added))
+        return calendar, rows

@@ -1,0 +1,130 @@
+"""Splits frames into single series, and joins their results into frames again."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.tables.cleaning import show
+from sktime_gas.tables.series import FittedSeries, Labelled
+
+Instance = tuple[Any, ...]  # the labels on all levels but time; empty outside a panel
+Key = tuple[Instance, Any]  # an instance and a column of y
+
+
+class Layout(NamedTuple):
+    """The names in the training data, which results repeat."""
+
+    index_names: list[Any]
+    columns: list[Any]
+    regressors: list[Any]
+
+    @property
+    def is_single(self) -> bool:
+        """Whether y was one plain series."""
+        return len(self.index_names) == len(self.columns) == 1
+
+    def label(self, key: Key) -> tuple[Any, ...]:
+        """Return the parts of a key that tell its series from the others."""
+        return (*key[0], key[1]) if len(self.columns) > 1 else key[0]
+
+    def describe(self, key: Key) -> str:
+        """Name a series in a message."""
+        label = self.label(key)
+        return show(label if len(label) > 1 else label[0])
+
+    def seed(self, entropy: int, key: Key) -> tuple[int, ...]:
+        """Give each series its own random stream, which depends on its name and not its place."""
+        if self.is_single:
+            return (entropy,)
+        return entropy, int.from_bytes(hashlib.sha256(self.describe(key).encode()).digest()[:8])
+
+    def series_index(self, keys: Iterable[Key]) -> pd.Index:
+        """Return an index with one entry for each series."""
+        names = self.index_names[:-1] + [None] * (len(self.columns) > 1)
+        index = pd.MultiIndex.from_tuples(list(map(self.label, keys)), names=names)
+        return index if len(names) > 1 else index.get_level_values(0)
+
+
+def split(frame: pd.DataFrame) -> dict[Instance, Labelled]:
+    """Return each instance's rows of a cleaned frame."""
+    index, values = frame.index, frame.to_numpy(dtype=float)
+    if index.nlevels == 1:
+        return {(): Labelled(index, values)}
+    starts = np.flatnonzero(np.diff(index.codes[:-1], prepend=-1).any(axis=0))
+    time, stops = index.get_level_values(-1), [*starts[1:], len(index)]
+    return {
+        label[:-1]: Labelled(time[start:stop], values[start:stop])
+        for label, start, stop in zip(index[starts], starts, stops, strict=True)
+    }
+
+
+def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, Labelled]:
+    """Return each series in y."""
+    if y.index.nlevels != len(layout.index_names):
+        raise ValueError(
+            f"y has {y.index.nlevels} index levels, but had {len(layout.index_names)} in fit."
+        )
+    if len(layout.columns) > 1 or y.shape[1] > 1:
+        y = _same_columns(y, layout.columns, "y")
+    return {
+        (instance, column): Labelled(rows.time, rows.values[:, j])
+        for instance, rows in split(y).items()
+        for j, column in enumerate(layout.columns)
+    }
+
+
+def split_regressors(X: pd.DataFrame | None, layout: Layout) -> dict[Instance, Labelled]:
+    """Return each instance's regressors, with the columns in their training order."""
+    if X is None:
+        return {}
+    return split(_same_columns(X, layout.regressors, "X") if layout.regressors else X.iloc[:, :0])
+
+
+def _same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.DataFrame:
+    given = list(frame.columns)
+    if set(given) != set(columns):
+        raise ValueError(
+            f"The columns of {name} have changed since fit: "
+            f"{[c for c in columns if c not in given]} are missing and "
+            f"{[c for c in given if c not in columns]} are new. Pass the columns {columns}."
+        )
+    return frame if given == columns else frame[columns]
+
+
+def latest_cutoff(layout: Layout, series: Mapping[Key, FittedSeries]) -> pd.Index:
+    """Return the cutoff of the series that ends last, which is the one that sktime sees."""
+    return max(series.values(), key=FittedSeries.last_stamp).cutoff().rename(layout.index_names[-1])
+
+
+def row_index(layout: Layout, labels: Mapping[Instance, pd.Index]) -> pd.Index:
+    """Return the index of these instances' time labels, one instance after another."""
+    first, *others = labels.values()
+    if len(layout.index_names) == 1:
+        return first.rename(layout.index_names[0])
+    instances = pd.MultiIndex.from_tuples(list(labels)).repeat(list(map(len, labels.values())))
+    levels = [instances.get_level_values(level) for level in range(instances.nlevels)]
+    return pd.MultiIndex.from_arrays([*levels, first.append(others)], names=layout.index_names)
+
+
+def join(layout: Layout, results: Mapping[Key, Labelled], columns: pd.Index | None) -> pd.DataFrame:
+    """Return one frame of all results. `columns` label each result's own, below y's column."""
+    frames = {}
+    for name in layout.columns:
+        own = {key[0]: result for key, result in results.items() if key[1] == name}
+        if own:
+            index = row_index(layout, {instance: result.time for instance, result in own.items()})
+            values = _stack([result.values for result in own.values()])
+            frames[name] = pd.DataFrame(
+                values, index, [name] if columns is None else columns, copy=False
+            )
+    if len(layout.columns) == 1:
+        return frames[layout.columns[0]]
+    return pd.concat(frames.values() if columns is None else frames, axis=1, sort=False)
+
+
+def _stack(blocks: Sequence[Array]) -> Array:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
