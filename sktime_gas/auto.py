@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_gas.analysis import AnalysableForecaster
+from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.selection.tournament import Tournament
+from sktime_gas.methods import checks, figures, panels, scenarios
 
 _COLUMNS = [
     "distribution",
@@ -24,7 +25,7 @@ _COLUMNS = [
 ]
 
 
-class AutoGASForecaster(AnalysableForecaster):
+class AutoGASForecaster(Adapter):
     """Fits the score-driven models that suit a series, and forecasts with a mixture of them.
 
     It reads from the data whether they are real, positive, counts, shares or full of zeros. It
@@ -32,7 +33,7 @@ class AutoGASForecaster(AnalysableForecaster):
 
     Parameters
     ----------
-    sp : float or sequence of float, optional
+    sp : "auto", float, sequence of float or None, default="auto"
         The seasonal periods, such as 12, 52.18 or [48, 336]. One that the data do not show, or
         cover less than one and a half times, is left out.
     distributions : sequence of str or Distribution, optional
@@ -72,7 +73,7 @@ class AutoGASForecaster(AnalysableForecaster):
 
     def __init__(
         self,
-        sp: float | Sequence[float] | None = None,
+        sp: float | Sequence[float] | str | None = "auto",
         *,
         distributions: Sequence[str | Distribution] | None = None,
         trends: Sequence[str | None] | None = None,
@@ -99,21 +100,31 @@ class AutoGASForecaster(AnalysableForecaster):
         super().__init__()
 
     def _recipe(self, regressors: list[Any]) -> tuple[Tournament, list[Any]]:
-        choices = self.sp, self.distributions, self.trends, self.support, self.combine
+        sp: Any = None if isinstance(self.sp, str) and self.sp == "auto" else self.sp
+        choices = sp, self.distributions, self.trends, self.support, self.combine
         return Tournament(*choices, self.verbose, tuple(map(str, regressors))), regressors
+
+    get_series = panels.get_series
+    failures_ = property(panels.failures)
+    simulate = scenarios.simulate
+    value_at_risk = scenarios.value_at_risk
+    expected_shortfall = scenarios.expected_shortfall
+    residuals = checks.residuals
+    diagnostics = checks.diagnostics
+    plot_forecast = figures.plot_forecast
+    plot_diagnostics = figures.plot_diagnostics
 
     @property
     def candidates_(self) -> pd.DataFrame:
         """The models tried, best first, with their scores and weights, or why they failed."""
-        self.check_is_fitted()
         labels, rows = [], []
-        for key, series in self._series.items():
+        for key, series in self._panel.series.items():
             ranked = sorted(
                 series.track.ensemble.candidates, key=lambda c: c.get("aic", float("inf"))
             )
-            labels += [(*self._layout.label(key), rank) for rank in range(len(ranked))]
+            labels += [(*self._panel.layout.label(key), rank) for rank in range(len(ranked))]
             rows += ranked
-        index = None if self._layout.is_single else pd.MultiIndex.from_tuples(labels)
+        index = None if self._panel.layout.is_single else pd.MultiIndex.from_tuples(labels)
         return pd.DataFrame(rows, index, _COLUMNS)
 
     @classmethod

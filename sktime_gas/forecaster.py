@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.forecasting.resampling import draw_series
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
 from sktime_gas.engine.messages import check_whole
 from sktime_gas.engine.selection.given import OneModel
-from sktime_gas.estimates import EstimatedForecaster
+from sktime_gas.methods import checks, estimates, figures, inference, panels, parameters, scenarios
 from sktime_gas.tables.cleaning import clean
 from sktime_gas.tables.panel import split_regressors
 
@@ -45,7 +46,7 @@ _SETTINGS = [
 ]
 
 
-class GASForecaster(EstimatedForecaster):
+class GASForecaster(Adapter):
     """A generalized autoregressive score (GAS) model, estimated by maximum likelihood.
 
     Each time-varying parameter of the distribution follows, on the scale of its link,
@@ -203,6 +204,34 @@ class GASForecaster(EstimatedForecaster):
         recipe = OneModel(structure, settings, self.initialization, tuple(map(str, regressors)))
         return recipe, regressors if recipe.spec.regressors else []
 
+    get_series = panels.get_series
+    failures_ = property(panels.failures)
+    simulate = scenarios.simulate
+    value_at_risk = scenarios.value_at_risk
+    expected_shortfall = scenarios.expected_shortfall
+    residuals = checks.residuals
+    diagnostics = checks.diagnostics
+    coef_ = property(estimates.coef)
+    loglik_ = property(estimates.loglik)
+    aic_ = property(estimates.aic)
+    bic_ = property(estimates.bic)
+    n_obs_ = property(estimates.n_obs)
+    converged_ = property(estimates.converged)
+    standard_errors = inference.standard_errors
+    covariance = inference.covariance
+    confidence_intervals = inference.confidence_intervals
+    bootstrap = inference.bootstrap
+    summary = inference.summary
+    filtered_params_ = property(parameters.filtered_params)
+    components_ = property(parameters.components)
+    predict_params = parameters.predict_params
+    simulate_params = parameters.simulate_params
+    filtered_bands = parameters.filtered_bands
+    plot_forecast = figures.plot_forecast
+    plot_diagnostics = figures.plot_diagnostics
+    plot_params = figures.plot_params
+    plot_components = figures.plot_components
+
     def draw_series(self, n_rows: int, X: pd.DataFrame | None = None) -> pd.Series:
         """Draw a new series from the fitted coefficients or, before `fit`, from those in `fixed`.
 
@@ -228,7 +257,7 @@ class GASForecaster(EstimatedForecaster):
         X = pd.DataFrame(index=pd.RangeIndex(n_rows)) if X is None else clean(pd.DataFrame(X), "X")
         if self.is_fitted:
             model = self._only("draw_series").track.fit.model
-            values = split_regressors(X, self._layout)[()].values
+            values = split_regressors(X, self._panel.layout)[()].values
         else:
             recipe, columns = self._recipe(list(X.columns))
             model, values = recipe.without_data(), X[columns].to_numpy(dtype=float)

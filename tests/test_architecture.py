@@ -20,9 +20,9 @@ ENGINE = [
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
     "tables",
-    "base",
-    "analysis",
-    "estimates",
+    "storage",
+    "adapters",
+    "methods",
     "forecaster",
 ]
 

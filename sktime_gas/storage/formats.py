@@ -15,7 +15,8 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime_gas.engine.rows import Rows
 from sktime_gas.storage.tracks import track_from_plain, track_to_plain
 from sktime_gas.tables.calendar import Calendar
-from sktime_gas.tables.panel import Layout, latest_cutoff
+from sktime_gas.tables.fitted import FittedPanel
+from sktime_gas.tables.panel import Layout
 from sktime_gas.tables.series import FittedSeries
 from sktime_gas.tables.spacing import Spacing
 
@@ -27,11 +28,10 @@ def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
     state: dict[str, Any] = dict(attributes, format_version=FORMAT_VERSION)
     if (fh := state.get("_fh")) is not None:
         state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
-    if "_layout" in state:
-        state["_layout"] = state["_layout"]._asdict()
-    if "_series" in state:
+    if (panel := state.pop("_fitted_panel", None)) is not None:
         del state["_cutoff"]
-        state["_series"] = {key: to_plain(series) for key, series in state["_series"].items()}
+        state["_layout"], state["_failures"] = panel.layout._asdict(), panel.failures
+        state["_series"] = {key: to_plain(series) for key, series in panel.series.items()}
     return state
 
 
@@ -45,11 +45,11 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         )
     if state.get("_fh") is not None:
         state["_fh"] = ForecastingHorizon(**state["_fh"])
-    if "_layout" in state:
-        state["_layout"] = Layout(**state["_layout"])
+    layout = state.pop("_layout", None)
     if "_series" in state:
-        state["_series"] = {key: from_plain(plain) for key, plain in state["_series"].items()}
-        state["_cutoff"] = latest_cutoff(state["_layout"], state["_series"])
+        series = {key: from_plain(plain) for key, plain in state.pop("_series").items()}
+        panel = FittedPanel(Layout(**layout), series, state.pop("_failures"))
+        state["_fitted_panel"], state["_cutoff"] = panel, panel.cutoff()
     return state
 
 

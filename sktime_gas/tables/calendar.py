@@ -11,7 +11,8 @@ from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.messages import listing
 from sktime_gas.engine.rows import Rows
 from sktime_gas.tables.cleaning import show
-from sktime_gas.tables.spacing import Spacing, read_spacing, to_index, to_stamps
+from sktime_gas.tables.spacing import Spacing, read_spacing
+from sktime_gas.tables.times import Times
 
 NOWHERE = np.iinfo(np.int64).min
 
@@ -25,22 +26,27 @@ class Calendar:
     stamps: Rows
 
     @classmethod
-    def of(cls, index: pd.Index) -> tuple["Calendar", IntArray]:
+    def of(cls, time: Times) -> tuple["Calendar", IntArray]:
         """Return the calendar of sorted, unique labels, and their rows in it."""
-        dtype = np.dtype(np.int64) if index.dtype.kind in "iu" else index.dtype
-        stamps = to_stamps(index, dtype)
+        index, stamps, dtype = time.to_index(), time.stamps, time.dtype
+        if time.freq is not None and dtype.kind == "M":
+            index.freq = time.freq
         return cls(dtype, read_spacing(index), Rows(stamps[:1].copy())).including(stamps)
 
     def __len__(self) -> int:
         return len(self.stamps)
 
-    def stamps_of(self, index: pd.Index, name: str) -> IntArray:
+    def stamps_of(self, time: Times, name: str) -> IntArray:
         """Return the stamps of labels; `name` is what an error calls them."""
-        return to_stamps(index, self.dtype, name)
+        return time.stamps_as(self.dtype, name)
+
+    def times(self, stamps: IntArray) -> Times:
+        """Return stamps with their type, as results carry them."""
+        return Times(stamps, self.dtype)
 
     def labels(self, stamps: IntArray) -> pd.Index:
         """Return the labels of stamps."""
-        return to_index(stamps, self.dtype)
+        return self.times(stamps).to_index()
 
     def names(self, stamps: IntArray) -> str:
         """List the first few labels for a message."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.tables.cleaning import show
-from sktime_gas.tables.series import FittedSeries, Labelled
+from sktime_gas.tables.times import Labelled, Times
 
 Instance = tuple[Any, ...]  # the labels on all levels but time; empty outside a panel
 Key = tuple[Instance, Any]  # an instance and a column of y
@@ -53,9 +53,9 @@ def split(frame: pd.DataFrame) -> dict[Instance, Labelled]:
     """Return each instance's rows of a cleaned frame."""
     index, values = frame.index, frame.to_numpy(dtype=float)
     if index.nlevels == 1:
-        return {(): Labelled(index, values)}
+        return {(): Labelled(Times.of(index), values)}
     starts = np.flatnonzero(np.diff(index.codes[:-1], prepend=-1).any(axis=0))
-    time, stops = index.get_level_values(-1), [*starts[1:], len(index)]
+    time, stops = Times.of(index.get_level_values(-1)), [*starts[1:], len(index)]
     return {
         label[:-1]: Labelled(time[start:stop], values[start:stop])
         for label, start, stop in zip(index[starts], starts, stops, strict=True)
@@ -95,19 +95,20 @@ def _same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.Data
     return frame if given == columns else frame[columns]
 
 
-def latest_cutoff(layout: Layout, series: Mapping[Key, FittedSeries]) -> pd.Index:
-    """Return the cutoff of the series that ends last, which is the one that sktime sees."""
-    return max(series.values(), key=FittedSeries.last_stamp).cutoff().rename(layout.index_names[-1])
-
-
-def row_index(layout: Layout, labels: Mapping[Instance, pd.Index]) -> pd.Index:
+def row_index(layout: Layout, times: Mapping[Instance, Times]) -> pd.Index:
     """Return the index of these instances' time labels, one instance after another."""
-    first, *others = labels.values()
+    dtype = next(iter(times.values())).dtype
+    stamps = np.concatenate([time.stamps_as(dtype, "A series") for time in times.values()])
     if len(layout.index_names) == 1:
-        return first.rename(layout.index_names[0])
-    instances = pd.MultiIndex.from_tuples(list(labels)).repeat(list(map(len, labels.values())))
-    levels = [instances.get_level_values(level) for level in range(instances.nlevels)]
-    return pd.MultiIndex.from_arrays([*levels, first.append(others)], names=layout.index_names)
+        return Times(stamps, dtype).to_index().rename(layout.index_names[0])
+    instances, lengths = pd.MultiIndex.from_tuples(list(times)), list(map(len, times.values()))
+    codes, distinct = pd.factorize(stamps, sort=True)
+    return pd.MultiIndex(
+        [*instances.levels, Times(distinct, dtype).to_index()],
+        [*(np.repeat(own, lengths) for own in instances.codes), codes],
+        names=layout.index_names,
+        verify_integrity=False,
+    )
 
 
 def join(layout: Layout, results: Mapping[Key, Labelled], columns: pd.Index | None) -> pd.DataFrame:

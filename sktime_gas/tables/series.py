@@ -15,15 +15,9 @@ from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.messages import RowError
 from sktime_gas.engine.rows import Rows
 from sktime_gas.tables.calendar import NOWHERE, Calendar
+from sktime_gas.tables.times import Labelled, Times
 
 _HOLIDAY_SHARE = 0.15
-
-
-class Labelled(NamedTuple):
-    """Values with their time labels."""
-
-    time: pd.Index
-    values: Array
 
 
 class Request(NamedTuple):
@@ -115,7 +109,7 @@ class FittedSeries:
             if request.relative:
                 cutoff = self.cutoff()[0]
                 horizon = pd.Index([cutoff + delay for delay in horizon])
-            stamps = calendar.stamps_of(horizon, "fh")
+            stamps = calendar.stamps_of(Times.of(horizon), "fh")
             calendar = _allowing_holidays(calendar, stamps)
             rows = calendar.rows_of(stamps)
             if np.any(rows == NOWHERE):

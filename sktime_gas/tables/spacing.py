@@ -1,8 +1,4 @@
-"""Reads from a time index how its labels follow one another.
-
-Labels are handled as integer *stamps*: the integers themselves, period ordinals, or UTC times in
-the index's unit.
-"""
+"""Reads from a time index how its labels follow one another."""
 
 from typing import Any, NamedTuple
 
@@ -12,6 +8,7 @@ from pandas.tseries.frequencies import to_offset
 
 from sktime_gas.engine.arrays import IntArray
 from sktime_gas.engine.messages import warn
+from sktime_gas.tables.times import Times
 
 
 class Spacing(NamedTuple):
@@ -27,7 +24,7 @@ class Spacing(NamedTuple):
         """Return the stamps that lie these steps, all of one sign, from `stamp`."""
         if self.stride:
             return stamp + self.stride * steps
-        start = to_index(np.array([stamp]), dtype)
+        start = Times(np.array([stamp]), dtype).to_index()
         if self.weekdays:
             per_day = _day(start)
             day, time = divmod(int(start.tz_localize(None).asi8[0]), per_day)
@@ -45,33 +42,7 @@ class Spacing(NamedTuple):
         if start.tz is not None:
             summer = np.ones(len(index), dtype=bool)
             index = index.tz_localize(start.tz, ambiguous=summer, nonexistent="shift_forward")
-        return to_stamps(index, dtype)
-
-
-def to_index(stamps: IntArray, dtype: Any) -> pd.Index:
-    """Return the labels of these stamps."""
-    if isinstance(dtype, pd.PeriodDtype):
-        return pd.PeriodIndex(pd.arrays.PeriodArray(stamps, dtype=dtype))
-    if isinstance(dtype, pd.DatetimeTZDtype):
-        return pd.DatetimeIndex(stamps.view(f"M8[{dtype.unit}]"), tz="UTC").tz_convert(dtype.tz)
-    return pd.Index(stamps.view(dtype) if dtype.kind == "M" else stamps)
-
-
-def to_stamps(index: pd.Index, dtype: Any, name: str = "The index") -> IntArray:
-    """Return the stamps of labels, which must be of the same kind as `dtype`."""
-    if isinstance(dtype, pd.PeriodDtype):
-        if index.dtype == dtype:
-            return index.asi8
-    elif dtype.kind == "M":
-        if index.dtype.kind == "M" and (index.tz is None) != isinstance(dtype, pd.DatetimeTZDtype):
-            unit = getattr(dtype, "unit", None) or np.datetime_data(dtype)[0]
-            return (index if index.unit == unit else index.as_unit(unit)).asi8
-    elif index.dtype.kind in "iu":
-        return index.to_numpy(dtype=np.int64)
-    raise ValueError(
-        f"{name} has labels of type {index.dtype}, but the fitted series has {dtype}. "
-        "Convert it to the same kind of index, frequency and time zone."
-    )
+        return Times.of(index).stamps_as(dtype, "The index")
 
 
 def _day(index: pd.DatetimeIndex) -> int:
@@ -80,7 +51,7 @@ def _day(index: pd.DatetimeIndex) -> int:
 
 def read_spacing(index: pd.Index) -> Spacing:
     """Return the spacing of sorted, unique labels, among which some may be absent."""
-    gaps = np.diff(to_stamps(index, index.dtype))
+    gaps = np.diff(Times.of(index).stamps)
     if not isinstance(index, pd.DatetimeIndex):
         stride = int(np.gcd.reduce(gaps)) or 1
         if isinstance(index, pd.PeriodIndex):

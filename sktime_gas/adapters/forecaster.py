@@ -1,4 +1,4 @@
-"""sktime's hooks, which both forecasters share."""
+"""The one class between sktime's forecaster and ours."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
@@ -16,28 +17,26 @@ from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Recipe
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
-from sktime_gas.engine.messages import check_name, check_whole, listing, warn
+from sktime_gas.engine.messages import check_name, check_whole, warn
 from sktime_gas.storage import formats as storage
 from sktime_gas.tables.broadcast import Broadcast
 from sktime_gas.tables.cleaning import as_frame, clean, is_plain_pandas
-from sktime_gas.tables.panel import (
-    Key,
-    Layout,
-    join,
-    latest_cutoff,
-    split_regressors,
-    split_targets,
-)
-from sktime_gas.tables.series import FittedSeries, Labelled, Request, naming_rows
+from sktime_gas.tables.fitted import FittedPanel
+from sktime_gas.tables.panel import Key, Layout, join
+from sktime_gas.tables.series import FittedSeries, Request
+from sktime_gas.tables.times import Labelled
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
-class ScoreDrivenForecaster(BaseForecaster):
+class Adapter(BaseForecaster):
     """Fits a recipe to each series of y, and forecasts from the results.
 
     Panels are taken whole rather than broadcast by sktime, which would rule out `predict_proba`
     and updates of only some series.
+
+    A forecaster supplies `_recipe`. One that wraps another supplies `_margins`, `_fit_series` and
+    `_update_series` instead. None of these names is sktime's.
     """
 
     _tags = {
@@ -65,10 +64,39 @@ class ScoreDrivenForecaster(BaseForecaster):
     on_error: str
     random_state: Any
     verbose: int
+    _fitted_panel: FittedPanel
 
     def _recipe(self, regressors: list[Any]) -> tuple[Recipe, list[Any]]:
         """Check the arguments; return how to fit a series, and the columns of X that it uses."""
         raise NotImplementedError
+
+    @property
+    def _margins(self) -> "Adapter":
+        """The forecaster that holds the fitted series, and the arguments that forecast them."""
+        return self
+
+    @property
+    def _panel(self) -> FittedPanel:
+        self.check_is_fitted()
+        return self._margins._fitted_panel
+
+    def _only(self, method: str) -> FittedSeries:
+        self.check_is_fitted(method)
+        return self._panel.only(method)
+
+    def _fit_series(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+        check_name("point", self.point, self._points)
+        check_name("on_error", self.on_error, ["raise", "skip"])
+        check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
+        check_whole("n_paths", self.n_paths, 1)
+        recipe, regressors = self._recipe([] if X is None else list(X.columns))
+        layout = Layout(list(y.index.names), list(y.columns), regressors)
+        self._fitted_panel = FittedPanel.fit(y, X, recipe, self._entropy(), self._broadcast(layout))
+
+    def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
+        """Bind new objects and change none, so that a failure can be undone."""
+        recipe = self._recipe(self._panel.layout.regressors)[0] if update_params else None
+        self._fitted_panel = self._panel.updated(y, X, recipe, self._broadcast())
 
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
         """Check pandas input directly, since sktime's general checks take as long as a fit."""
@@ -105,23 +133,11 @@ class ScoreDrivenForecaster(BaseForecaster):
         return self._fh
 
     def _set_cutoff_from_y(self, y: Any) -> None:
-        """Leave the cutoff to `_keep`, which sets it only once the work has succeeded."""
+        """Leave the cutoff to `_fit` and `_update`, which set it once the work has succeeded."""
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
-        check_name("point", self.point, self._points)
-        check_name("on_error", self.on_error, ["raise", "skip"])
-        check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
-        check_whole("n_paths", self.n_paths, 1)
-        recipe, regressors = self._recipe([] if X is None else list(X.columns))
-        layout = self._layout = Layout(list(y.index.names), list(y.columns), regressors)
-        exog, entropy = split_regressors(X, layout), self._entropy()
-        jobs = {
-            key: (values, exog.get(key[0]), layout.seed(entropy, key))
-            for key, values in split_targets(y, layout).items()
-        }
-        task = partial(FittedSeries.fit, recipe=recipe, regressors=tuple(map(str, regressors)))
-        series, self._failures = self._broadcast().run(task, jobs)
-        self._keep(series)
+        self._fit_series(y, X, fh)
+        self._cutoff = self._margins._fitted_panel.cutoff()
         return self
 
     def _entropy(self) -> int:
@@ -132,17 +148,19 @@ class ScoreDrivenForecaster(BaseForecaster):
             return int(np.random.default_rng().integers(2**63))
         return check_whole("random_state", state, 0)
 
-    def _broadcast(self) -> Broadcast:
-        config = {} if self._layout.is_single else self.get_config()
+    def _broadcast(self, layout: Layout | None = None) -> Broadcast:
+        layout = layout or self._panel.layout
+        config = {} if layout.is_single else self.get_config()
         backend = config.get("backend:parallel"), config.get("backend:parallel:params")
-        return Broadcast(self._layout, *backend, self.on_error == "skip")
+        return Broadcast(layout, *backend, self._margins.on_error == "skip")
 
-    def _keep(self, series: dict[Key, FittedSeries]) -> None:
-        if self._layout.is_single:
-            [only] = series.values()
-            with naming_rows(only.calendar):
-                only.track.tapes()  # now, so that the next update filters only its own rows
-        self._series, self._cutoff = series, latest_cutoff(self._layout, series)
+    def _narrowed_to(self, key: Key) -> Self:
+        """Return a forecaster of this one series."""
+        one = copy.copy(self)
+        one._fitted_panel = self._panel.narrowed_to(key)
+        one._cutoff, one._converter_store_y = one._panel.cutoff(), {}
+        one._y_metadata = {"mtype": "pd.DataFrame", "scitype": "Series", "feature_names": [key[1]]}
+        return one
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -183,21 +201,8 @@ class ScoreDrivenForecaster(BaseForecaster):
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
-        layout = self._layout
-        targets = split_targets(y, layout)
-        exog = split_regressors(X, layout)
-        if new := [key for key in targets if key not in self._series and key not in self._failures]:
-            names = listing(map(layout.describe, new))
-            raise ValueError(f"y has series that fit did not see: {names}. Call fit on all series.")
-        recipe = self._recipe(layout.regressors)[0] if update_params else None
-        jobs = {
-            key: (self._series[key], values, exog.get(key[0]), recipe)
-            for key, values in targets.items()
-            if key in self._series
-        }
-        updated, failures = self._broadcast().run(FittedSeries.updated, jobs)
-        self._keep(self._series | updated)
-        self._failures = {k: v for k, v in self._failures.items() if k not in updated} | failures
+        self._update_series(y, X, update_params)
+        self._cutoff = self._panel.cutoff()
         return self
 
     def _predict_moving_cutoff(
@@ -220,25 +225,58 @@ class ScoreDrivenForecaster(BaseForecaster):
             cutoffs.append(model.cutoff)
         return _format_moving_cutoff_predictions(forecasts, cutoffs)
 
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return y minus its point forecast, which in the sample looks one step ahead.
+
+        Parameters
+        ----------
+        y : Series or DataFrame, optional
+            The outcomes, before or after the cutoff. By default, all rows up to the cutoff.
+        X : DataFrame, optional
+            The regressors for rows after the cutoff.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the same type as the training data.
+        """
+        panel, reader = self._panel, copy.copy(self)  # reading y records its type
+        y, X = reader._read(y, X)
+        y = panel.observations() if y is None else y
+        request = self._request(pd.Index([]), False)
+        table = panel.errors(y, X, self._margins.point, request, self._broadcast())
+        mtype, store = reader._y_metadata["mtype"], reader._converter_store_y
+        return convert_to(table, mtype, store=store, store_behaviour="freeze")
+
+    def _read(self, y: Any, X: Any) -> tuple[Any, Any]:
+        """Return y and X as checked frames, or None. It records y's type, so use it on a copy."""
+        X, y, *_ = self._check_X_y(X=X, y=y)
+        return y, X
+
+    def _request(self, horizon: pd.Index, relative: bool, n_paths: int | None = None) -> Request:
+        margins = self._margins
+        n_paths = check_whole("n_paths", margins.n_paths if n_paths is None else n_paths, 1)
+        return Request(horizon, relative, n_paths, bool(margins.parameter_uncertainty))
+
+    def _inputs(
+        self, fh: Any, X: Any, n_paths: int | None = None
+    ) -> tuple[Request, pd.DataFrame | None]:
+        """Check the arguments of any method that forecasts."""
+        layout, fh, X = self._panel.layout, self._check_fh(fh), self._read(None, X)[1]
+        if X is not None and not layout.regressors and self._margins._recipe(list(X.columns))[1]:
+            warn("X is ignored, because fit was given no regressors. Pass X to fit as well.")
+        return self._request(fh.to_pandas(), fh.is_relative, n_paths), X
+
     def _forecast_each(
-        self,
-        summarise: Callable[[Predictive], Any],
-        fh: ForecastingHorizon,
-        X: pd.DataFrame | None,
-        n_paths: int | None = None,
+        self, summarise: Callable[[Predictive], Any], fh: Any, X: Any, n_paths: int | None = None
     ) -> dict[Key, Labelled]:
         """Apply a function to each series' forecast."""
-        if X is not None and not self._layout.regressors and self._recipe(list(X.columns))[1]:
-            warn("X is ignored, because fit was given no regressors. Pass X to fit as well.")
-        n_paths = check_whole("n_paths", self.n_paths if n_paths is None else n_paths, 1)
-        request = Request(fh.to_pandas(), fh.is_relative, n_paths, bool(self.parameter_uncertainty))
-        exog = split_regressors(X, self._layout)
-        jobs = {key: (series, exog.get(key[0])) for key, series in self._series.items()}
-        return self._broadcast().run(partial(_forecast_one, summarise, request), jobs)[0]
+        request, X = self._inputs(fh, X, n_paths)
+        return self._panel.forecast_each(summarise, request, X, self._broadcast())
 
     def _by_level(self, table: pd.DataFrame, *levels: list[Any]) -> pd.DataFrame:
         """Label the columns as sktime does, with y's column on top even if it is the only one."""
-        names = self._layout.columns
+        names = self._panel.layout.columns
         if len(names) > 1:
             names = table.columns.get_level_values(0).unique()
         table.columns = pd.MultiIndex.from_product([names, *levels])
@@ -249,12 +287,12 @@ class ScoreDrivenForecaster(BaseForecaster):
     ) -> pd.DataFrame:
         results = self._forecast_each(summarise, fh, X)
         if not levels:
-            return join(self._layout, results, None)
+            return join(self._panel.layout, results, None)
         width = pd.RangeIndex(np.prod([len(level) for level in levels]))
-        return self._by_level(join(self._layout, results, width), *levels)
+        return self._by_level(join(self._panel.layout, results, width), *levels)
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
-        return self._tabulate(partial(summaries.point, kind=self.point), fh, X)
+        return self._tabulate(partial(summaries.point, kind=self._margins.point), fh, X)
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
@@ -280,8 +318,8 @@ class ScoreDrivenForecaster(BaseForecaster):
                 "cov=True needs a forecast at every step, but fh starts before y does."
             )
         # Series that end at different times share only their steps.
-        steps = times[0] if all(time.equals(times[0]) for time in times) else fh.to_pandas()
-        return self._by_level(join(self._layout, results, steps), steps)
+        steps = times[0].to_index() if all(time == times[0] for time in times) else fh.to_pandas()
+        return self._by_level(join(self._panel.layout, results, steps), steps)
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from sktime_gas.adapters.distribution import join_distributions  # skpro is slow to import
@@ -289,8 +327,8 @@ class ScoreDrivenForecaster(BaseForecaster):
         if not marginal:
             warn("predict_proba gives only each step's marginal. Use simulate for joint paths.")
         results: Any = self._forecast_each(summaries.distributions, fh, X)
-        nominal = any(series.calendar.spacing.by_row for series in self._series.values())
-        return join_distributions(self._layout, results, nominal)
+        nominal = any(series.calendar.spacing.by_row for series in self._panel.series.values())
+        return join_distributions(self._panel.layout, results, nominal)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -305,23 +343,3 @@ class ScoreDrivenForecaster(BaseForecaster):
         # This supplies whatever this package or sktime has added since the file was written.
         type(self).__init__(self, **{n: state[n] for n in self.get_param_names() if n in state})
         self.__dict__.update(state)
-
-
-def _forecast_one(
-    summarise: Callable[[Predictive], Any],
-    request: Request,
-    series: FittedSeries,
-    X: Labelled | None,
-) -> Labelled:
-    stamps, forecast = series.forecast(request, X)
-    early = stamps[: len(stamps) - len(forecast.steps)]
-    if len(early):
-        message = f"fh reaches before the first row of y, at {series.calendar.names(early)}"
-        if not len(forecast.steps):
-            raise ValueError(f"{message}, and no forecast exists there. Ask for later steps.")
-        warn(f"{message}. The forecasts there are NaN.")
-    with naming_rows(series.calendar):
-        values = summarise(forecast)
-    if len(early) and isinstance(values, np.ndarray):
-        values = np.vstack([np.full((len(early), values.shape[1]), np.nan), values])
-    return Labelled(series.calendar.labels(stamps), values)

@@ -1,0 +1,101 @@
+"""The plots of a fitted forecaster."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sktime_gas.adapters.forecaster import Adapter
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.methods.checks import residuals
+from sktime_gas.methods.parameters import components, filtered_bands, filtered_params
+from sktime_gas.methods.scenarios import simulate
+from sktime_gas.reports import plots
+from sktime_gas.reports.risk import check_levels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_forecast(
+    self: Adapter,
+    fh: Any = None,
+    X: Any = None,
+    y_true: pd.Series | None = None,
+    coverage: Sequence[float] = (0.5, 0.8, 0.95),
+    n_scenarios: int = 0,
+    n_history: int | None = None,
+) -> "Figure":
+    """Draw a fan chart of the forecast after the recent history.
+
+    Parameters
+    ----------
+    fh : int, list or ForecastingHorizon
+        The steps to show.
+    X : DataFrame, optional
+        The regressors at every step up to the last.
+    y_true : Series, optional
+        Outcomes to show against the forecast.
+    coverage : sequence of float, default=(0.5, 0.8, 0.95)
+        The central intervals to shade.
+    n_scenarios : int, default=0
+        How many simulated paths to draw.
+    n_history : int, optional
+        How many past rows to show. By default four horizons, and at least 50.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    self._only("plot_forecast")
+    widths = sorted(check_levels(coverage, "coverage"), reverse=True)
+    levels = [0.5, *(0.5 + side * width / 2 for width in widths for side in (-1, 1))]
+    fan = self._tabulate(partial(summaries.quantiles, levels=levels), fh, X, levels)
+    history = self._panel.observations().iloc[:, 0]
+    history = history.tail(max(4 * len(fan), 50) if n_history is None else n_history)
+    scenarios = simulate(self, fh, X, n_scenarios) if n_scenarios else None
+    return plots.fan_chart(history, fan, widths, y_true, scenarios)
+
+
+def plot_diagnostics(self: Adapter) -> "Figure":
+    """Draw the quantile residuals, their normal plot, the PIT and the autocorrelations.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    self._only("plot_diagnostics")
+    return plots.diagnostics_panel(residuals(self, "quantile"))
+
+
+def plot_params(self: Adapter, coverage: float | None = 0.95) -> "Figure":
+    """Draw each filtered parameter that moves, with its band.
+
+    Parameters
+    ----------
+    coverage : float or None, default=0.95
+        The level of `filtered_bands`, or None for no bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    spec = self._only("plot_params").track.fit.model.spec
+    moving = [spec.family.names[i] for i in sorted({*spec.varying, *spec.exog_params})]
+    bands = None if coverage is None else filtered_bands(self, coverage)
+    title = "Filtered parameters" + (f" with {100 * coverage:g}% bands" if coverage else "")
+    return plots.stacked_paths(filtered_params(self)[moving or spec.family.names], title, bands)
+
+
+def plot_components(self: Adapter) -> "Figure":
+    """Draw each column of `components_`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    spec = self._only("plot_components").track.fit.model.spec
+    scale = type(spec.links[spec.lead]).__name__.lower()
+    title = f"Components of {spec.family.names[spec.lead]} ({scale} link)"
+    return plots.stacked_paths(components(self), title)
