@@ -9,7 +9,7 @@ from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.links import Link, Log, Logit
 from sktime_gas.engine.messages import GASWarning
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.reports.risk import backtest_value_at_risk
+from sktime_gas.reports.risk import backtest_value_at_risk, plot_violations
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,5 +22,6 @@ __all__ = [
     "Logit",
     "Parameter",
     "backtest_value_at_risk",
+    "plot_violations",
     "trigamma",
 ]

@@ -81,3 +81,41 @@ def test_without_matplotlib_the_message_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
         GASForecaster().fit(t_series()).plot_diagnostics()
+
+
+@pytest.mark.filterwarnings("ignore:No standard error")
+def test_the_summary_gives_constants_their_own_scale_and_folds_the_seasons():
+    model = GASForecaster("t", time_varying_params="mu", sp=4).fit(t_series())
+    summary, params = model.summary(), model.filtered_params_.iloc[0]
+    assert_allclose(summary.constants["estimate"], params[["sigma2", "nu"]])
+    interval = np.exp(model.confidence_intervals().loc["omega[nu]"])
+    assert_allclose(summary.constants.loc["nu", ["lower", "upper"]].astype(float), interval)
+    assert "season4_1[mu]" in summary.coefficients.index
+    for text in (str(summary), summary._repr_html_()):
+        assert f"{params['nu']:.3g} degrees of freedom" in text
+        assert "season4_1" not in text and "3 starting values" in text
+
+
+def test_the_summary_explains_the_tests_that_fail_and_no_others():
+    noise = pd.Series(np.random.default_rng(0).normal(size=500))
+    model = GASForecaster("normal", 0, 0)
+    assert "fails" not in str(model.fit(noise).summary())
+    text = " ".join(str(model.fit(noise + 0.5 * noise.shift()).summary()).split())
+    assert "autocorrelation fails: one error helps to predict the next" in text
+    assert "normality fails" not in text
+
+
+def test_plots_of_sparse_counts_show_the_mean_the_data_and_one_cycle():
+    days = pd.date_range("2024-01-01", periods=210)
+    y = pd.Series(np.random.default_rng(0).poisson(0.2 + (days.dayofweek > 4)), days)
+    model = GASForecaster("poisson", sp=7, random_state=0).fit(y)
+    fan, params, parts = model.plot_forecast(14), model.plot_params(), model.plot_components()
+    lines = {line.get_label(): line.get_ydata() for line in fan.axes[0].lines}
+    assert_allclose(lines["Mean"], model.predict(14))
+    low, high = model.predict_interval(14, coverage=0.8).to_numpy().T
+    assert len(lines["80%"]) == (high - low + 1).sum() and not fan.axes[0].collections
+    assert_allclose(params.axes[-1].lines[0].get_ydata(), y)
+    assert_allclose(parts.axes[0].lines[0].get_ydata(), model.components_["season7"][-7:])
+    parts.canvas.draw()
+    assert {"Mon", "Sun"} <= {label.get_text() for label in parts.axes[0].get_xticklabels()}
+    pyplot.close("all")

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sktime_gas import GASForecaster, backtest_value_at_risk
+from sktime_gas import GASForecaster, backtest_value_at_risk, plot_violations
 from tests.helpers import count_series, t_series
 
 
@@ -83,3 +84,66 @@ def test_a_backtest_aligns_by_label_and_names_a_gap():
         backtest_value_at_risk(y, forecasts.drop(7), 0.05)
     with pytest.raises(ValueError, match="between 0 and 1"):
         backtest_value_at_risk(y, forecasts, 5)
+
+
+def _tail_of(distribution, alpha):
+    levels = alpha * (np.arange(20_000) + 0.5) / 20_000
+    return distribution.ppf(alpha), distribution.ppf(levels).mean()
+
+
+def _shortfall_test(y, quantile, shortfall, alpha):
+    quantile, shortfall = (np.broadcast_to(values, len(y)) for values in (quantile, shortfall))
+    return backtest_value_at_risk(y, quantile, alpha, 4, shortfall).loc["acerbi_szekely"]
+
+
+@pytest.mark.parametrize(
+    "truth, forecast, least, most",
+    [
+        (stats.t(4), stats.t(4), 0.01, 0.09),
+        (stats.poisson(9), stats.poisson(9), 0.01, 0.09),
+        # The value at risk is right, so that only the shortfall can tell.
+        (stats.t(4), stats.norm(0, stats.t(4).ppf(0.025) / stats.norm.ppf(0.025)), 0.65, 1),
+    ],
+)
+def test_size_and_power_of_the_shortfall_test(truth, forecast, least, most):
+    rng, (quantile, shortfall) = np.random.default_rng(0), _tail_of(forecast, 0.025)
+    scale = np.exp(np.sin(np.arange(1000) / 30))
+    p_values = [
+        _shortfall_test(scale * y, scale * quantile, scale * shortfall, 0.025)["p_value"]
+        for y in truth.rvs((150, 1000), random_state=rng)
+    ]
+    assert least <= np.mean(np.array(p_values) <= 0.05) <= most
+
+
+def test_the_shortfall_statistic_follows_its_definition_in_either_tail():
+    y = np.random.default_rng(0).standard_t(3, 500)
+    lower = _shortfall_test(y, -2.0, -2.5, 0.05)
+    realised = -2.0 - np.maximum(-2.0 - y, 0).mean() / 0.05
+    assert lower["statistic"] == pytest.approx((-2.5 - realised) / 0.5)
+    assert_allclose(_shortfall_test(-y, 2.0, 2.5, 0.95), lower)
+    assert _shortfall_test(y, -99.0, -100.0, 0.05)["p_value"] == 1
+    assert _shortfall_test(y, -2.0, -2.0, 0.05)["p_value"] == 0
+    with pytest.raises(ValueError, match=r"must lie below value_at_risk.*row 0"):
+        _shortfall_test(y, -2.0, 2.5, 0.05)
+
+
+@pytest.mark.parametrize("label", [("y", 0.01), 0.01, "q0.01", "es0.01"])
+def test_forecasts_labelled_with_another_level_are_refused(label):
+    y = t_series()
+    limits = pd.Series(-3.0, y.index, name=label)
+    assert len(backtest_value_at_risk(y, limits, 1 - 0.99)) == 4
+    for check in (backtest_value_at_risk, plot_violations):
+        with pytest.raises(ValueError, match=r"level 0.01, but alpha is 0.99"):
+            check(y, limits, 0.99)
+    with pytest.raises(ValueError, match="expected_shortfall is labelled"):
+        backtest_value_at_risk(y, limits.rename("limit"), 0.05, expected_shortfall=limits)
+
+
+def test_the_plot_marks_the_violations():
+    y = t_series(index=pd.bdate_range("2020", periods=300)).rename(r"$\bad{$")
+    limit = y.quantile(0.1)
+    figure = plot_violations(y, np.full(300, limit), 0.05, np.full(300, limit - 1))
+    assert_allclose(figure.axes[0].lines[-1].get_ydata(), y[y < limit])
+    assert figure.axes[0].lines[-1].get_label() == "Violations: 30, against 15.0 expected"
+    figure.canvas.draw()
+    pyplot.close(figure)

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from sktime_gas.adapters.forecaster import Adapter
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.forecasting.track import Track
 from sktime_gas.methods.checks import residuals
 from sktime_gas.methods.parameters import components, filtered_bands, filtered_params
 from sktime_gas.methods.scenarios import simulate
@@ -29,6 +33,8 @@ def plot_forecast(
 ) -> "Figure":
     """Draw a fan chart of the forecast after the recent history.
 
+    Small counts are drawn count by count. They, and data with many zeros, show the mean too.
+
     Parameters
     ----------
     fh : int, list or ForecastingHorizon
@@ -42,7 +48,7 @@ def plot_forecast(
     n_scenarios : int, default=0
         How many simulated paths to draw.
     n_history : int, optional
-        How many past rows to show. By default four horizons, and at least 50.
+        How many past rows to show. By default four horizons, or two for small counts.
 
     Returns
     -------
@@ -53,9 +59,31 @@ def plot_forecast(
     levels = [0.5, *(0.5 + side * width / 2 for width in widths for side in (-1, 1))]
     fan = self._tabulate(partial(summaries.quantiles, levels=levels), fh, X, levels)
     history = self._panel.observations().iloc[:, 0]
-    history = history.tail(max(4 * len(fan), 50) if n_history is None else n_history)
     scenarios = simulate(self, fh, X, n_scenarios) if n_scenarios else None
-    return plots.fan_chart(history, fan, widths, y_true, scenarios)
+
+    def mean() -> Array:
+        return self._tabulate(_means, fh, X).to_numpy()
+
+    return plots.fan_chart(history, fan, widths, y_true, scenarios, mean, n_history)
+
+
+def _means(forecast: Predictive) -> Array:
+    return np.concatenate([marginal.mean() for marginal in forecast.marginals()])[:, None]
+
+
+def _observed(self: Adapter) -> pd.DataFrame:
+    """Return y beside its one-step medians."""
+
+    def read(track: Track) -> Array:
+        medians = summaries.quantiles(_in_sample(track), [0.5])
+        return np.column_stack([track.arrays()[0], medians])
+
+    return self._panel.beside_history(read, [self._panel.layout.columns[0], "One-step median"])
+
+
+def _in_sample(track: Track) -> Predictive:
+    """Return the one-step forecasts of the rows up to the cutoff."""
+    return Predictive(track, np.arange(1 - track.end, 1), track.arrays(0, 0)[1], 1, False)
 
 
 def plot_diagnostics(self: Adapter) -> "Figure":
@@ -70,7 +98,7 @@ def plot_diagnostics(self: Adapter) -> "Figure":
 
 
 def plot_params(self: Adapter, coverage: float | None = 0.95) -> "Figure":
-    """Draw each filtered parameter that moves, with its band.
+    """Draw the observations, and below them each filtered parameter that moves, with its band.
 
     Parameters
     ----------
@@ -85,11 +113,12 @@ def plot_params(self: Adapter, coverage: float | None = 0.95) -> "Figure":
     moving = [spec.family.names[i] for i in sorted({*spec.varying, *spec.exog_params})]
     bands = None if coverage is None else filtered_bands(self, coverage)
     title = "Filtered parameters" + (f" with {100 * coverage:g}% bands" if coverage else "")
-    return plots.stacked_paths(filtered_params(self)[moving or spec.family.names], title, bands)
+    paths = filtered_params(self)[moving or spec.family.names]
+    return plots.stacked_paths(paths, title, bands, _observed(self))
 
 
 def plot_components(self: Adapter) -> "Figure":
-    """Draw each column of `components_`.
+    """Draw each column of `components_`, and each season over its latest cycle.
 
     Returns
     -------
@@ -98,4 +127,5 @@ def plot_components(self: Adapter) -> "Figure":
     spec = self._only("plot_components").track.fit.model.spec
     scale = type(spec.links[spec.lead]).__name__.lower()
     title = f"Components of {spec.family.names[spec.lead]} ({scale} link)"
-    return plots.stacked_paths(components(self), title)
+    periods = {season.name: season.period for season in spec.seasons}
+    return plots.stacked_paths(components(self), title, periods=periods)

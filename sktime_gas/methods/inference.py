@@ -109,7 +109,7 @@ def summary(self: Adapter, kind: str = "hessian") -> Summary:
     -------
     Summary
         It prints as text, shows as HTML in a notebook, and holds the DataFrames
-        ``coefficients`` and ``diagnostics``.
+        ``coefficients``, ``constants`` and ``diagnostics``.
     """
     track = self._only("summary").track
     check_name("kind", kind, KINDS)

@@ -1,11 +1,33 @@
 """Tests of whether quantile residuals are independent standard normal draws."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.messages import check_whole
+from sktime_gas.reports.page import Block
+
+_FAILURES = {
+    "uniformity": "outcomes do not fall evenly among the forecast quantiles, so the forecasts are "
+    "off-centre, too wide or too narrow",
+    "normality": "the forecasts' tails or skew do not match the data, so extreme quantiles are off",
+    "autocorrelation": "one error helps to predict the next, so a pattern is left unused",
+    "autocorrelation of squares": "large errors come in runs, so intervals are too narrow in "
+    "rough spells and too wide in calm ones",
+}
+_FAILING = 0.01  # with four tests, a right model fails one less than 4% of the time
+
+
+def report_tests(tests: pd.DataFrame, remedies: Mapping[str, str]) -> list[Block]:
+    """Return the table of tests for a summary, then what each failure means and what to try."""
+    failures = [
+        f"The test of {name} fails: {_FAILURES[name]}. {remedies.get(name, '')}".strip()
+        for name in tests.index[tests["p_value"] < _FAILING]
+    ]
+    return [tests.set_axis(["Test", "Statistic", "p-value"], axis=1), failures]
 
 
 def default_lags(n: int) -> int:

@@ -1,25 +1,31 @@
 """Figures. matplotlib is optional, so it is imported only when one is drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from sktime_gas.engine.arrays import Array, Mask
 from sktime_gas.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _INK, _RED, _GREY = "#2a6fb0", "#222222", "#c8402f", "#777777"
+_NAVY, _ORANGE = "#123f6b", "#e08a00"
+_FEW_COUNTS = 15  # a forecast within this range is drawn count by count
+
+
+def _blank(height: float) -> "Figure":
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    return pyplot.figure(figsize=(9, height), layout="constrained")
 
 
 def _figure(height: float, mosaic: list[Any], **options: Any) -> tuple["Figure", Any]:
-    pyplot = import_extra("matplotlib.pyplot", "plot")
-    figure, axes = pyplot.subplot_mosaic(
-        mosaic, figsize=(9, height), layout="constrained", **options
-    )
+    figure = _blank(height)
+    axes = figure.subplot_mosaic(mosaic, **options)
     for ax in axes.values():
         ax.spines[["top", "right"]].set_visible(False)
     return figure, list(axes.values())
@@ -39,55 +45,161 @@ def _time(ax: Any, index: pd.Index) -> Any:
     return index.to_numpy()
 
 
-def fan_chart(
-    history: pd.Series,
-    fan: pd.DataFrame,
-    widths: Sequence[float],
-    outcomes: pd.Series | None,
-    scenarios: pd.DataFrame | None,
-) -> "Figure":
-    """Draw a forecast. `fan` has the median, then each interval's two ends, widest first."""
-    figure, [ax] = _figure(4, [["fan"]])
-    ax.plot(_time(ax, history.index), history.to_numpy(), color=_INK, linewidth=1, label="History")
-    ahead, values = _time(ax, fan.index), fan.to_numpy()
-    for rank, width in enumerate(widths):
-        strength = 0.15 + 0.4 * rank / max(len(widths) - 1, 1)
-        style = {"color": _tint(strength), "label": f"{100 * width:g}%", "zorder": 1}
-        ends = values[:, 1 + 2 * rank], values[:, 2 + 2 * rank]
-        if len(ahead) > 1:
-            ax.fill_between(ahead, *ends, linewidth=0, **style)
-        else:
-            ax.vlines(ahead, *ends, linewidth=8, **style)
-    if scenarios is not None:
-        lines = ax.plot(ahead, scenarios.to_numpy(), color=_GREY, linewidth=0.5, alpha=0.5)
-        lines[0].set_label("Scenarios")
-    ax.plot(ahead, values[:, 0], "-" if len(ahead) > 1 else "_", color="#123f6b", label="Median")
-    if outcomes is not None:
-        when = _time(ax, outcomes.index) if hasattr(outcomes, "to_numpy") else ahead
-        ax.plot(when, np.asarray(outcomes, dtype=float), ".", color=_RED, label="Outcomes")
-    ax.set_ylabel("y" if history.name == 0 else str(history.name), parse_math=False)
-    figure.legend(loc="outside upper center", ncols=8, frameon=False)
-    return figure
-
-
 def _tint(strength: float) -> tuple[float, ...]:
     from matplotlib.colors import to_rgb
 
     return tuple(1 - strength * (1 - channel) for channel in to_rgb(_BLUE))
 
 
-def stacked_paths(paths: pd.DataFrame, title: str, bands: pd.DataFrame | None = None) -> "Figure":
-    """Draw each column in a panel of its own."""
-    mosaic = [[str(i)] for i in range(paths.shape[1])]
-    figure, axes = _figure(1.2 + 1.8 * len(mosaic), mosaic, sharex=True)
-    for ax, (name, path) in zip(axes, paths.items(), strict=True):
-        time = _time(ax, paths.index)
-        if bands is not None:
-            ax.fill_between(time, *bands[name].to_numpy().T, color=_tint(0.35), linewidth=0)
-        ax.plot(time, path.to_numpy(), color="#123f6b", linewidth=0.9)
+def _name_axis(ax: Any, y: pd.Series) -> None:
+    ax.set_ylabel("y" if y.name in (0, None) else str(y.name), parse_math=False)
+
+
+def _legend(figure: "Figure") -> None:
+    figure.legend(loc="outside upper center", ncols=8, frameon=False, columnspacing=1.2)
+
+
+def fan_chart(
+    history: pd.Series,
+    fan: pd.DataFrame,
+    widths: Sequence[float],
+    outcomes: pd.Series | None,
+    scenarios: pd.DataFrame | None,
+    mean: Callable[[], Array],
+    n_history: int | None,
+) -> "Figure":
+    """Draw a forecast. `fan` has the median, then each interval's two ends, widest first.
+
+    For small counts and frequent zeros the median hardly moves, so `mean` is drawn too.
+    """
+    figure, [ax] = _figure(4, [["fan"]])
+    ahead, values = _time(ax, fan.index), fan.to_numpy()
+    few_counts = np.all(values == values.round()) and np.ptp(values) <= _FEW_COUNTS
+    sparse = few_counts or np.any(values[:, 0] == 0)
+    if n_history is None:
+        n_history = max(2 * len(fan), 28) if few_counts else max(4 * len(fan), 50)
+    history = history.tail(n_history)
+    past = {"marker": ".", "linewidth": 0.4} if sparse else {"linewidth": 1}
+    ax.plot(_time(ax, history.index), history.to_numpy(), color=_INK, label="History", **past)
+    for rank, width in enumerate(widths):
+        depth = rank / max(len(widths) - 1, 1)
+        low, high = values[:, 1 + 2 * rank], values[:, 2 + 2 * rank]
+        style = {"color": _tint(0.15 + 0.4 * depth), "label": f"{100 * width:g}%", "zorder": 1}
+        if few_counts:  # a dot at each count that the interval holds
+            counts = np.arange(low.min(), high.max() + 1)
+            steps, held = np.nonzero((low[:, None] <= counts) & (counts <= high[:, None]))
+            style["color"] = _tint(0.3 + 0.5 * depth)
+            ax.plot(ahead[steps], counts[held], "o", markersize=3 + 2 * depth, **style)
+            ax.yaxis.get_major_locator().set_params(integer=True)
+        elif len(ahead) == 1:
+            ax.vlines(ahead, low, high, linewidth=8, **style)
+        else:
+            ax.fill_between(ahead, low, high, linewidth=0, **style)
+    if scenarios is not None:
+        lines = ax.plot(ahead, scenarios.to_numpy(), color=_GREY, linewidth=0.5, alpha=0.5)
+        lines[0].set_label("Scenarios")
+    line = "-" if len(ahead) > 1 else "_"
+    ax.plot(ahead, values[:, 0], "_" if few_counts else line, color=_NAVY, label="Median")
+    if sparse:
+        ax.plot(ahead, mean(), line, color=_ORANGE, label="Mean")
+    if outcomes is not None:
+        when = _time(ax, outcomes.index) if hasattr(outcomes, "to_numpy") else ahead
+        mark = {"marker": "x", "markersize": 5} if sparse else {"marker": "."}
+        ax.plot(when, np.asarray(outcomes, float), ls="", color=_RED, label="Outcomes", **mark)
+    _name_axis(ax, history)
+    _legend(figure)
+    return figure
+
+
+def stacked_paths(
+    paths: pd.DataFrame,
+    title: str,
+    bands: pd.DataFrame | None = None,
+    observed: pd.DataFrame | None = None,
+    periods: Mapping[str, float] | None = None,
+) -> "Figure":
+    """Draw each column in a panel of its own; one named in `periods` over its last cycle only.
+
+    `observed` goes on top: y, then what the model expected of it, as the columns say.
+    """
+    above, periods = int(observed is not None), periods or {}
+    rows = above + paths.shape[1]
+    figure = _blank(1.2 + 1.7 * rows)
+    grid = figure.add_gridspec(rows, 1)
+    timeline: list[Any] = []  # the panels that share the whole time axis
+
+    def panel(row: int, in_time: bool) -> Any:
+        ax = figure.add_subplot(grid[row], sharex=timeline[0] if in_time and timeline else None)
+        ax.spines[["top", "right"]].set_visible(False)
+        timeline.extend([ax] * in_time)
+        return ax
+
+    for row, (name, path) in enumerate(paths.items(), above):
+        ax = panel(row, name not in periods)
+        if name in periods:
+            _draw_cycle(ax, path, periods[name])
+        else:
+            time = _time(ax, paths.index)
+            if bands is not None:
+                ax.fill_between(time, *bands[name].to_numpy().T, color=_tint(0.35), linewidth=0)
+            ax.plot(time, path.to_numpy(), color=_NAVY, linewidth=0.9)
         ax.set_ylabel(str(name), parse_math=False)
+    if observed is not None:
+        _draw_observed(panel(0, True), observed)
     figure.suptitle(title, parse_math=False)
     figure.align_ylabels()
+    return figure
+
+
+def _draw_observed(ax: Any, observed: pd.DataFrame) -> None:
+    time, y, expected = _time(ax, observed.index), observed.iloc[:, 0], observed.iloc[:, 1]
+    size = float(np.clip(60 / np.sqrt(len(y)), 1, 5))
+    ax.plot(time, y.to_numpy(), ".", color=_GREY, markersize=size, label="Observed")
+    ax.plot(time, expected.to_numpy(), color=_NAVY, linewidth=0.7, label=expected.name)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    _name_axis(ax, y)
+
+
+def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
+    """Draw the latest cycle, with ticks that name its hours, weekdays or months."""
+    from matplotlib import dates
+
+    cycle = season.tail(round(period))
+    time, marker = _time(ax, cycle.index), "." if len(cycle) <= 60 else ""
+    ax.plot(time, cycle.to_numpy(), color=_NAVY, linewidth=0.9, marker=marker)
+    ax.set_xlabel("latest cycle", color=_GREY, loc="right", labelpad=1)
+    if time.dtype.kind != "M" or len(time) < 2:
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        return
+    days = np.ptp(time) / np.timedelta64(1, "D") * len(time) / (len(time) - 1)
+    for shortest, longest, locator, form in (
+        (0.9, 1.1, dates.HourLocator(range(0, 24, 3)), "%H:%M"),
+        (4.5, 7.5, dates.DayLocator(), "%a"),
+        (350, 380, dates.MonthLocator(), "%b"),
+    ):
+        if shortest < days < longest:
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.DateFormatter(form))
+
+
+def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float) -> "Figure":
+    """Draw outcomes against their limits, above the running count of violations."""
+    figure, (top, count) = _figure(5.5, [["top"], ["count"]], sharex=True, height_ratios=[5, 2])
+    time, values = _time(top, y.index), y.to_numpy()
+    top.plot(time, values, ".", color=_GREY, markersize=2.5, label="Outcomes")
+    for (name, limit), colour in zip(limits.items(), (_NAVY, _tint(0.5)), strict=False):
+        top.plot(time, limit, color=colour, linewidth=0.9, label=name)
+    label = f"Violations: {hit.sum()}, against {rate * len(hit):.1f} expected"
+    top.plot(time[hit], values[hit], "o", color=_RED, markersize=4, label=label)
+    _name_axis(top, y)
+    _legend(figure)
+    trials = np.arange(1, len(hit) + 1)
+    usual = stats.binom.interval(0.95, trials, rate)
+    count.fill_between(time, *usual, color=_tint(0.2), linewidth=0, label="95% range if right")
+    count.step(time, hit.cumsum(), where="post", color=_RED, linewidth=1)
+    count.set_ylabel("Violations so far")
+    count.yaxis.get_major_locator().set_params(integer=True)
+    count.legend(loc="upper left", frameon=False)
     return figure
 
 

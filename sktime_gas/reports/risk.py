@@ -1,6 +1,7 @@
-"""Backtests of value-at-risk forecasts."""
+"""Backtests of forecasts of value at risk and expected shortfall."""
 
-from typing import Any
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,14 @@ from scipy import special, stats
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.messages import check_whole
+from sktime_gas.reports import plots
 from sktime_gas.tables.cleaning import clean, show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVEL = re.compile(r"(?:q|es)?(0\.\d+|[1-9](?:\.\d+)?e-\d+)")
+_RESAMPLES, _BLOCK = 2000, 200
 
 
 def check_levels(levels: Any, name: str = "alpha") -> list[float]:
@@ -22,7 +30,9 @@ def check_levels(levels: Any, name: str = "alpha") -> list[float]:
     return values
 
 
-def backtest_value_at_risk(y: Any, value_at_risk: Any, alpha: float, lags: int = 4) -> pd.DataFrame:
+def backtest_value_at_risk(
+    y: Any, value_at_risk: Any, alpha: float, lags: int = 4, expected_shortfall: Any = None
+) -> pd.DataFrame:
     """Test whether one-step value-at-risk forecasts are violated as often and as randomly as due.
 
     Parameters
@@ -36,12 +46,16 @@ def backtest_value_at_risk(y: Any, value_at_risk: Any, alpha: float, lags: int =
         The level. A violation is an outcome below the quantile if ``alpha <= 0.5``, else above it.
     lags : int, default=4
         How many past violations the dynamic-quantile test regresses on.
+    expected_shortfall : Series, one-column DataFrame or array, optional
+        The forecast mean beyond each quantile, to test whether violations are larger than due.
 
     Returns
     -------
     DataFrame
         The rows are Kupiec's test of the rate, Christoffersen's tests of independence and of both,
-        and Engle and Manganelli's dynamic-quantile test. The columns are ``statistic``, ``df``,
+        Engle and Manganelli's dynamic-quantile test and, with `expected_shortfall`, Acerbi and
+        Szekely's minimally biased test. The last one's statistic is 0.3 if outcomes went 30%
+        further beyond the quantiles, in all, than forecast. The columns are ``statistic``, ``df``,
         ``p_value``, ``violations`` and ``expected``.
 
     Examples
@@ -50,41 +64,127 @@ def backtest_value_at_risk(y: Any, value_at_risk: Any, alpha: float, lags: int =
     >>> round(float(table.loc["kupiec", "statistic"]), 3)
     5.025
     """
-    alpha, lags = check_levels(alpha)[0], check_whole("lags", lags, 0)
-    outcome, quantile = _paired(y, value_at_risk)
-    if len(outcome) < lags + 3:
-        raise ValueError(f"The backtest needs at least {lags + 3} outcomes, not {len(outcome)}.")
-    hit, rate = (outcome < quantile, alpha) if alpha <= 0.5 else (outcome > quantile, 1 - alpha)
+    tail, lags = (
+        Tail.read(y, value_at_risk, expected_shortfall, alpha),
+        check_whole("lags", lags, 0),
+    )
+    hit, rate = tail.excess > 0, tail.rate
+    if len(hit) < lags + 3:
+        raise ValueError(f"The backtest needs at least {lags + 3} outcomes, not {len(hit)}.")
     kupiec = 2 * (_loglik(hit) - _loglik(hit, rate))
     independence = 2 * (_loglik(hit[1:][hit[:-1]]) + _loglik(hit[1:][~hit[:-1]]) - _loglik(hit[1:]))
     tests = {
         "kupiec": (kupiec, 1),
         "christoffersen_independence": (independence, 1),
         "christoffersen_coverage": (kupiec + independence, 2),
-        "dynamic_quantile": _dynamic_quantile(hit.astype(float) - rate, quantile, rate, lags),
+        "dynamic_quantile": _dynamic_quantile(hit.astype(float) - rate, tail.quantile, rate, lags),
     }
     table = pd.DataFrame.from_dict(tests, "index", columns=["statistic", "df"]).clip(lower=0)
-    p_value = stats.chi2.sf(table["statistic"], table["df"])
-    return table.assign(p_value=p_value, violations=hit.sum(), expected=rate * len(hit))
+    table["p_value"] = stats.chi2.sf(table["statistic"], table["df"])
+    if tail.shortfall is not None:
+        statistic, p_value = _acerbi_szekely(tail.excess, tail.beyond(tail.shortfall), rate)
+        table.loc["acerbi_szekely"] = statistic, np.nan, p_value
+    return table.assign(violations=hit.sum(), expected=rate * len(hit))
 
 
-def _paired(y: Any, forecasts: Any) -> tuple[Array, Array]:
-    labelled = all(isinstance(data, pd.Series | pd.DataFrame) for data in (y, forecasts))
-    y, forecasts = (pd.DataFrame(data) for data in (y, forecasts))
-    if y.shape[1] != 1 or forecasts.shape[1] != 1:
-        raise ValueError("y and value_at_risk must each have one column. Test one level at a time.")
-    if not labelled and len(y) != len(forecasts):
-        raise ValueError(f"y has {len(y)} rows but value_at_risk has {len(forecasts)}.")
-    if not labelled:
-        y, forecasts = y.reset_index(drop=True), forecasts.reset_index(drop=True)
-    outcome = clean(y, "y").iloc[:, 0].dropna()
-    quantile = clean(forecasts, "value_at_risk").iloc[:, 0].reindex(outcome.index)
-    if quantile.isna().any():
+def plot_violations(
+    y: Any, value_at_risk: Any, alpha: float, expected_shortfall: Any = None
+) -> "Figure":
+    """Draw the outcomes against their value at risk, and count the violations over time.
+
+    Parameters
+    ----------
+    y, value_at_risk, alpha, expected_shortfall
+        As in `backtest_value_at_risk`, for one series.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    tail = Tail.read(y, value_at_risk, expected_shortfall, alpha)
+    if tail.outcome.index.nlevels > 1:
+        raise ValueError("plot_violations draws one series. Pick one first, as in y.loc[key].")
+    limits = {f"{100 * tail.alpha:g}% value at risk": tail.quantile}
+    if tail.shortfall is not None:
+        limits["Expected shortfall"] = tail.shortfall
+    return plots.violations(tail.outcome, limits, tail.excess > 0, tail.rate)
+
+
+class Tail(NamedTuple):
+    """Observed outcomes, each with the forecasts of its tail at the level `alpha`."""
+
+    outcome: pd.Series
+    quantile: Array
+    shortfall: Array | None
+    alpha: float
+
+    @classmethod
+    def read(cls, y: Any, value_at_risk: Any, expected_shortfall: Any, alpha: float) -> "Tail":
+        """Match the forecasts to the outcomes, and refuse those that cannot be of this tail."""
+        alpha = check_levels(alpha)[0]
+        given = {"y": y, "value_at_risk": value_at_risk}
+        if expected_shortfall is not None:
+            given["expected_shortfall"] = expected_shortfall
+        outcome, quantile, *shortfall = _matched(given, alpha)
+        tail = cls(outcome, quantile.to_numpy(), None, alpha)
+        if not shortfall:
+            return tail
+        inside = tail.beyond(shortfall[0].to_numpy()) < -1e-9 * np.abs(tail.quantile)
+        if inside.any():
+            raise ValueError(
+                f"expected_shortfall must lie {'below' if alpha <= 0.5 else 'above'} value_at_risk "
+                f"at alpha={alpha:g}, but does not at row {show(outcome.index[inside.argmax()])}. "
+                "Give both at that level, with y's own sign."
+            )
+        return tail._replace(shortfall=shortfall[0].to_numpy())
+
+    @property
+    def rate(self) -> float:
+        """The share of outcomes that should be violations."""
+        return min(self.alpha, 1 - self.alpha)
+
+    @property
+    def excess(self) -> Array:
+        """How far each outcome lies beyond its quantile; positive for a violation."""
+        return self.beyond(self.outcome.to_numpy())
+
+    def beyond(self, values: Array) -> Array:
+        """Return how far into the tail these values lie from the quantiles."""
+        return self.quantile - values if self.alpha <= 0.5 else values - self.quantile
+
+
+def _matched(given: dict[str, Any], alpha: float) -> list[pd.Series]:
+    """Return y and its forecasts where y is observed, by label if all have labels."""
+    labelled = all(isinstance(data, pd.Series | pd.DataFrame) for data in given.values())
+    frames = {name: pd.DataFrame(data) for name, data in given.items()}
+    columns: list[pd.Series] = []
+    for name, frame in frames.items():
+        if frame.shape[1] != 1:
+            raise ValueError(f"{name} must have one column. Test one level at a time.")
+        if not labelled and len(frame) != len(frames["y"]):
+            raise ValueError(f"y has {len(frames['y'])} rows but {name} has {len(frame)}.")
+        column = clean(frame if labelled else frame.reset_index(drop=True), name).iloc[:, 0]
+        if name == "y":
+            columns.append(column.dropna())
+            continue
+        _check_label(frame.columns[0], name, alpha)
+        columns.append(column := column.reindex(columns[0].index))
+        if column.isna().any():
+            raise ValueError(
+                f"{name} has no forecast for row {show(column.isna().idxmax())} of y. "
+                "Pass only the outcomes that were forecast, or pass arrays to match by position."
+            )
+    return columns
+
+
+def _check_label(label: Any, name: str, alpha: float) -> None:
+    """Refuse forecasts whose label, such as ("y", 0.01) or "q0.01", states another level."""
+    stated = _LEVEL.fullmatch(str(label[-1] if isinstance(label, tuple) else label))
+    if stated and not np.isclose(float(stated[1]), alpha, rtol=1e-6, atol=0):
         raise ValueError(
-            f"value_at_risk has no forecast for row {show(quantile.isna().idxmax())} of y. "
-            "Pass only the outcomes that were forecast, or pass arrays to match by position."
+            f"{name} is labelled with the level {stated[1]}, but alpha is {alpha:g}. Pass "
+            f"alpha={stated[1]}; or, if you changed its sign, rename it or pass an array."
         )
-    return outcome.to_numpy(), quantile.to_numpy()
 
 
 def _loglik(hits: Any, rate: float | None = None) -> float:
@@ -102,3 +202,31 @@ def _dynamic_quantile(excess: Array, quantile: Array, rate: float, lags: int) ->
     # With no violations the lags are constant; the rank then gives the degrees of freedom.
     beta, _, rank, _ = np.linalg.lstsq(design, excess[lags:], rcond=1e-9)
     return float(np.sum((design @ beta) ** 2) / (rate * (1 - rate))), int(rank)
+
+
+def _acerbi_szekely(excess: Array, depth: Array, rate: float) -> tuple[float, float]:
+    """Test that the mean of ``max(excess, 0) / depth`` is `rate`, and not more.
+
+    `depth` is the distance from the quantile to the expected shortfall. The identity holds for
+    counts too. The terms are so skewed that the p-value comes from a studentised bootstrap.
+    """
+    n, hit = len(excess), excess > 0
+    if not hit.any():
+        return -1.0, 1.0
+    if np.any(depth[hit] <= 0):  # the forecast said that this could not happen
+        return np.inf, 0.0
+    sizes = excess[hit] / depth[hit]
+    mean = sizes.sum() / n
+
+    def t_ratio(counts: Any, centre: float) -> Array:
+        first, second = counts @ sizes / n, counts @ sizes**2 / n
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (first - centre) / np.sqrt(np.maximum(second - first**2, 0))
+
+    observed, rng = t_ratio(np.ones(len(sizes)), rate), np.random.default_rng(0)
+    chances = np.append(np.full(len(sizes), 1 / n), 1 - len(sizes) / n)  # the last: no violation
+    larger = sum(
+        int(np.sum(t_ratio(rng.multinomial(n, chances, _BLOCK)[:, :-1], mean) >= observed))
+        for _ in range(_RESAMPLES // _BLOCK)
+    )
+    return float(mean / rate - 1), float((1 + larger) / (1 + _RESAMPLES))

@@ -1,8 +1,6 @@
 """The printed summary of a fitted model."""
 
-import html
-import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,10 +10,20 @@ from scipy import special
 from sktime_gas.engine.forecasting.track import Track
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.structure import Spec
+from sktime_gas.reports.diagnostics import report_tests
+from sktime_gas.reports.page import Block, Page
+
+_REMEDIES = {
+    "uniformity": "Try another family.",
+    "normality": "Try a family with heavier tails or with skew.",
+    "autocorrelation": "Try more lags, a trend, a season or a regressor.",
+    "autocorrelation of squares": "Let the spread vary over time, or give it more lags.",
+}
+_T_FAMILIES = ("t", "standard_t", "skew_t", "log_t", "asymmetric_t")
 
 
 @dataclass(repr=False, eq=False)
-class Summary:
+class Summary(Page):
     """A fitted model's statistics, as text in a terminal and as HTML in a notebook.
 
     Attributes
@@ -28,51 +36,54 @@ class Summary:
         The residual tests.
     notes : list of str
         Reasons to doubt the fit.
+    constants : DataFrame
+        Each parameter that never moves, on its own scale, with a 95% confidence interval.
     """
 
     facts: dict[str, str]
     coefficients: pd.DataFrame
     diagnostics: pd.DataFrame
     notes: list[str]
+    constants: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _folded: list[str] = field(default_factory=list)
 
-    def _tables(self) -> list[pd.DataFrame]:
-        """Return the two tables with every cell as text."""
-        estimates = self.coefficients.set_axis(
-            ["Estimate", "Std. error", "z", "p-value", ""], axis=1
-        )
-        tests = self.diagnostics.set_axis(["Test", "Statistic", "p-value"], axis=1)
-        tables = []
-        for table in (estimates if estimates[""].any() else estimates.iloc[:, :-1], tests):
-            text = table.map(_cell)
-            text["p-value"] = table["p-value"].map(lambda p: "" if np.isnan(p) else f"{p:.4f}")
-            tables.append(text)
-        return tables
-
-    def __repr__(self) -> str:
-        facts = "\n".join(f"{name + ':':<26}{value}" for name, value in self.facts.items())
-        blocks = [facts, *(table.to_string(col_space=11) for table in self._tables())]
-        width = max(len(line) for block in blocks for line in block.splitlines())
-        if self.notes:
-            blocks.append("\n".join(textwrap.fill(f"Note: {note}", width) for note in self.notes))
-        rule = "-" * width
-        return "\n".join([rule, *(f"{block}\n{rule}" for block in blocks)])
-
-    def _repr_html_(self) -> str:
-        facts = pd.Series(self.facts).to_frame().to_html(header=False, border=0)
-        tables = (table.to_html(border=0) for table in self._tables())
-        notes = (f"<p><em>Note:</em> {html.escape(note)}</p>" for note in self.notes)
-        # The classes keep MathJax from reading dollar signs in users' names.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore">{"".join([facts, *tables, *notes])}</div>'
-        )
+    def _blocks(self) -> list[Block]:
+        names = ["Estimate", "Std. error", "z", "p-value", ""]
+        folded = f"The {len(self._folded)} starting values of the seasons are in .coefficients."
+        return [
+            self.facts,
+            self.coefficients.drop(self._folded).set_axis(names, axis=1),
+            [folded] if self._folded else [],
+            {f"Constant {name}": _in_words(*row) for name, row in self.constants.iterrows()},
+            *report_tests(self.diagnostics, _REMEDIES),
+            [f"Note: {note}" for note in self.notes],
+        ]
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    if np.isnan(value):
-        return ""
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+def _in_words(estimate: float, lower: float, upper: float, meaning: str) -> str:
+    # Enough digits to tell the ends of the interval from the estimate.
+    apart = (
+        np.log10(abs(estimate) / (upper - lower)) if estimate and 0 < upper - lower < 1e300 else 0
+    )
+    digits = int(np.clip(apart + 3, 3, 10))
+    value, low, high = (f"{float(f'{x:.{digits}g}'):.10g}" for x in (estimate, lower, upper))
+    interval = "" if np.isnan(lower) else f" (95% interval {low} to {high})"
+    return f"{value} {meaning}".strip() + interval
+
+
+def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
+    """Map the intercepts of the parameters that never move, and their intervals, off the link."""
+    moving = {*spec.varying, *spec.exog_params, *([spec.lead] if spec.has_components else [])}
+    rows = {}
+    for i, name in enumerate(spec.family.names):
+        if i not in moving:
+            estimate, error = table.loc[f"omega[{name}]", ["estimate", "std_error"]]
+            margin = special.ndtri(0.975) * error
+            with np.errstate(over="ignore"):
+                values = spec.links[i].inverse(estimate + np.array([0, -margin, margin]))
+            freedom = name.startswith("nu") and spec.family.name in _T_FAMILIES
+            rows[name] = (*values, "degrees of freedom" if freedom else "")
+    return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper", "meaning"])
 
 
 def _describe(spec: Spec) -> dict[str, str]:
@@ -104,4 +115,6 @@ def summarise(
     facts |= {"Observations": str(track.n_obs), "Estimated coefficients": str(fit.n_free)}
     facts |= {label: f"{value:.4f}" for label, value in criteria.items()}
     facts |= {"Converged": "yes" if fit.converged else "no", "Standard errors": kind}
-    return Summary(facts, table, tests, [*fit.doubts, *covariance.doubts(labels)])
+    notes = [*fit.doubts, *covariance.doubts(labels)]
+    states = [c.label for c in coefficients_of(fit.model.spec).all if c.kind == "season0"]
+    return Summary(facts, table, tests, notes, _constants(fit.model.spec, table), states)
