@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.selection.tournament import Tournament
-from sktime_gas.methods import checks, figures, panels, scenarios
+from sktime_gas.methods import checks, figures, flat, panels, scenarios
 
 _COLUMNS = [
     "distribution",
@@ -106,6 +106,8 @@ class AutoGASForecaster(Adapter):
 
     get_series = panels.get_series
     failures_ = property(panels.failures)
+    predict_table = flat.predict_table
+    rolling_forecast = flat.rolling_forecast
     simulate = scenarios.simulate
     value_at_risk = scenarios.value_at_risk
     expected_shortfall = scenarios.expected_shortfall

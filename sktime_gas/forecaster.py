@@ -13,7 +13,16 @@ from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
 from sktime_gas.engine.messages import check_whole
 from sktime_gas.engine.selection.given import OneModel
-from sktime_gas.methods import checks, estimates, figures, inference, panels, parameters, scenarios
+from sktime_gas.methods import (
+    checks,
+    estimates,
+    figures,
+    flat,
+    inference,
+    panels,
+    parameters,
+    scenarios,
+)
 from sktime_gas.tables.cleaning import clean
 from sktime_gas.tables.panel import split_regressors
 
@@ -206,6 +215,8 @@ class GASForecaster(Adapter):
 
     get_series = panels.get_series
     failures_ = property(panels.failures)
+    predict_table = flat.predict_table
+    rolling_forecast = flat.rolling_forecast
     simulate = scenarios.simulate
     value_at_risk = scenarios.value_at_risk
     expected_shortfall = scenarios.expected_shortfall
