@@ -169,6 +169,7 @@ def test_what_cannot_be_rolled_is_explained():
     model = GASForecaster("poisson").fit(y[:100], X)
     for arguments, message in [
         ((y[:100], X), "no row to forecast"),
+        ((y[10:].reset_index(drop=True), X), "differs from the fitted series"),
         ((y, X, [30]), "no row to forecast at step 30"),
         ((y, X, [0, 1]), "fh must count steps"),
         ((y, X, 1, 0.5, 0), "refit_every must be"),

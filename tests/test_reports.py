@@ -100,6 +100,7 @@ def test_the_summary_explains_the_tests_that_fail_and_no_others():
     noise = pd.Series(np.random.default_rng(0).normal(size=500))
     model = GASForecaster("normal", 0, 0)
     assert "fails" not in str(model.fit(noise).summary())
+    assert_allclose(model.summary().constants["estimate"], [noise.mean(), noise.var(ddof=0)], 1e-4)
     text = " ".join(str(model.fit(noise + 0.5 * noise.shift()).summary()).split())
     assert "autocorrelation fails: one error helps to predict the next" in text
     assert "normality fails" not in text

@@ -64,8 +64,8 @@ def rolling_forecast(
     Parameters
     ----------
     y : Series or DataFrame
-        The outcomes. Rows up to the cutoff are ignored, so the whole series will do. In a panel,
-        each series goes on from its own cutoff for as many rows as it has.
+        The rows after the cutoff, or the whole series. In a panel, each series goes on from its own
+        cutoff for as many rows as it has.
     X : DataFrame, optional
         The regressors at those rows, which count as known in advance.
     fh : int or sequence of int, default=1

@@ -73,7 +73,8 @@ def _in_words(estimate: float, lower: float, upper: float, meaning: str) -> str:
 
 def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     """Map the intercepts of the parameters that never move, and their intervals, off the link."""
-    moving = {*spec.varying, *spec.exog_params, *([spec.lead] if spec.has_components else [])}
+    moving = {*spec.exog_params, *(spec.varying if spec.largest_lag else ())}
+    moving |= {spec.lead} if spec.has_components else set()
     rows = {}
     for i, name in enumerate(spec.family.names):
         if i not in moving:

@@ -59,6 +59,7 @@ class Walk(NamedTuple):
             )
         stamps = series.calendar.stamps_of(y.time, "y")
         new = stamps > series.last_stamp()
+        _check_known_rows(series, stamps[~new], y.values[~new])
         if not new.any():
             return None
         calendar, rows = series.calendar.including(stamps[new])
@@ -142,6 +143,18 @@ class Walk(NamedTuple):
                 np.column_stack([mean_and_quantiles(marginal, self.levels), *tails, score])
             )
         return np.concatenate(blocks)
+
+
+def _check_known_rows(series: FittedSeries, stamps: IntArray, values: Array) -> None:
+    """Refuse rows up to the cutoff that contradict the fitted ones, as renumbered rows do."""
+    rows = np.searchsorted(series.history, stamps)
+    known = np.where(series.history[rows] == stamps, series.track.arrays()[0][rows], np.nan)
+    if (differ := np.abs(values - known) > 1e-6 * np.abs(known)).any():
+        raise ValueError(
+            f"y differs from the fitted series at {series.calendar.names(stamps[differ])}, "
+            "which are not after the cutoff. Give new rows labels that follow it (an array is "
+            "numbered from 0, so it needs the training rows too), and pass revisions to update."
+        )
 
 
 def _rows(y: Labelled, start: int, stop: int) -> Labelled:
