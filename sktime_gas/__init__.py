@@ -4,12 +4,14 @@ The names in ``__all__`` are the public API. Every submodule is internal.
 """
 
 from sktime_gas.auto import AutoGASForecaster
+from sktime_gas.bulk import forecast_table
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.links import Link, Log, Logit
 from sktime_gas.engine.messages import GASWarning
 from sktime_gas.forecaster import GASForecaster
 from sktime_gas.reports.risk import backtest_value_at_risk, plot_violations
+from sktime_gas.tables.long import from_table
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,6 +24,8 @@ __all__ = [
     "Logit",
     "Parameter",
     "backtest_value_at_risk",
+    "forecast_table",
+    "from_table",
     "plot_violations",
     "trigamma",
 ]

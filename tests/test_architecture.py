@@ -3,6 +3,12 @@
 import ast
 import graphlib
 import inspect
+import re
+import sys
+import tomllib
+from itertools import chain
+
+import pytest
 
 import sktime_gas
 from tests.helpers import ROOT, run_python
@@ -10,21 +16,29 @@ from tests.helpers import ROOT, run_python
 # Each part may import those before it.
 ENGINE = [
     "distributions",
+    "compiler",
     "kernels",
     "model",
     "estimation",
     "inference",
     "forecasting",
+    "dependence",
     "selection",
 ]
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
     "tables",
     "storage",
+    "reports",
     "adapters",
     "methods",
     "forecaster",
+    "auto",
+    "joint",
+    "bulk",
 ]
+# The distribution that installs a module, where the two names differ.
+PACKAGES = {"sklearn": "scikit-learn", "skbase": "scikit-base", "distributed": "dask"}
 
 
 def imports():
@@ -66,6 +80,33 @@ def test_imports_point_one_way():
     for module, names in graph.items():
         if layer(module) is not None:
             assert [name for name in names if (layer(name) or 0) > layer(module)] == [], module
+
+
+def test_every_part_has_its_place_among_the_layers():
+    parts = {".".join(module.split(".")[1:3]) for module in imports() if module.count(".") > 2}
+    parts |= {module.split(".")[1] for module in imports() if "." in module}
+    assert parts - {*LAYERS, "engine", "extras"} == set()
+
+
+@pytest.mark.parametrize("name", [name for name in sktime_gas.__all__ if "Forecaster" in name])
+def test_a_forecaster_is_two_classes_below_sktimes(name):
+    ours = [c for c in getattr(sktime_gas, name).__mro__ if c.__module__.startswith("sktime_gas")]
+    assert [c.__name__ for c in ours] == [name, "Adapter"]
+
+
+def test_every_imported_package_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = [project["optional-dependencies"][extra] for extra in ("plot", "dask", "polars")]
+    declared = {re.split(r"[^\w-]", line)[0] for line in chain(project["dependencies"], *extras)}
+    imported = {name.split(".")[0] for names in imports().values() for name in names}
+    foreign = imported - sys.stdlib_module_names - {"sktime_gas"}
+    assert {PACKAGES.get(name, name) for name in foreign} - declared == set()
+
+
+def test_no_source_changes_the_warning_filters_that_all_threads_share():
+    changing = re.compile(r"\b(catch_warnings|simplefilter|filterwarnings)\(")
+    paths = ROOT.glob("sktime_gas/**/*.py")
+    assert [path.name for path in paths if changing.search(path.read_text("utf-8"))] == []
 
 
 def test_importing_compiles_nothing_and_needs_no_extra(tmp_path):

@@ -2,12 +2,14 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.trend import PolynomialTrendForecaster
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from sktime_gas import GASForecaster
@@ -131,10 +133,74 @@ def test_residuals_are_one_step_errors_in_the_sample():
     assert_allclose(model.predict_residuals(y[120:]), y[120:] - model.predict(10))
 
 
-def test_an_array_cannot_rewind_the_series():
+UPDATES = {
+    "update": lambda model, y: model.update(y, update_params=False).predict(1),
+    "single": lambda model, y: model.update_predict_single(y, 1, update_params=False),
+    "rolling": lambda model, y: model.update_predict(y, None, None, False, reset_forecaster=False),
+}
+
+
+@pytest.mark.parametrize("method", UPDATES)
+@pytest.mark.parametrize("bare", [np.asarray, list, pl.Series])
+def test_an_array_cannot_rewind_the_series(method, bare):
     y = t_series().to_numpy()
     with pytest.raises(TypeError, match="an array has none"):
-        GASForecaster().fit(y[:290]).update(y[290:])
+        UPDATES[method](GASForecaster().fit(y[:290]), bare(y[290:]))
+
+
+@pytest.mark.parametrize("method", UPDATES)
+@pytest.mark.parametrize("kind", [pd.Series, pd.DataFrame])
+def test_every_update_keeps_the_type_of_y(method, kind):
+    y = kind(t_series(60))
+    model = GASForecaster().fit(y[:55])
+    for forecast in UPDATES[method](model, y[55:]), model.predict(1):
+        assert type(forecast) is kind and list(pd.DataFrame(forecast)) == ["y"]
+
+
+@pytest.mark.parametrize("method", UPDATES)
+def test_no_way_of_updating_changes_anything_if_it_fails(method):
+    model = GASForecaster("poisson").fit(count_series(), fh=1)
+    saved = pickle.dumps(model)
+    with pytest.raises(ValueError, match="-2 at row 301"):
+        UPDATES[method](model, pd.DataFrame({"y": [1, -2, 1]}, [300, 301, 302]))
+    assert pickle.dumps(model) == saved
+
+
+@pytest.mark.parametrize("start", [40, 50, 53])
+@pytest.mark.parametrize(
+    "folds",
+    [
+        None,
+        SlidingWindowSplitter(fh=1, window_length=3),
+        SlidingWindowSplitter(fh=1, window_length=3, start_with_window=False),
+        ExpandingWindowSplitter(fh=[1, 2], initial_window=0, step_length=2),
+    ],
+)
+def test_update_predict_starts_where_sktime_does(folds, start):
+    y = t_series(60, index=pd.period_range("2000-01", periods=60, freq="M"))
+    model = GASForecaster("t", fixed=T_MODEL, n_paths=50)
+    rolled = model.fit(y[:50]).update_predict(y[start:], folds, update_params=False)
+    theirs = PolynomialTrendForecaster().fit(y[:50])
+    theirs = theirs.update_predict(y[start:], folds, update_params=False)
+    assert (
+        pd.DataFrame(rolled).notna().to_numpy().tolist()
+        == pd.DataFrame(theirs).notna().to_numpy().tolist()
+    )
+    assert list(rolled.index) == list(theirs.index)
+    known = y.mask((y.index >= y.index[50]) & (y.index < y.index[start]))
+    expected = model.fit(known).filtered_params_.loc[rolled.index[0], "mu"]
+    assert np.ravel(rolled)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("with_regressor", [False, True])
+def test_update_predict_skips_the_holidays_that_y_shows(with_regressor):
+    days = pd.bdate_range("2022-01-03", periods=120)
+    y = t_series(120, index=days).drop(days[[30, 105, 111]])
+    X = pd.DataFrame({"x": np.sin(np.arange(120))}, days) if with_regressor else None
+    model = GASForecaster("t").fit(y[:100], X)
+    rolled = model.update_predict(y[100:], X=X, update_params=False)
+    expected = model.update(y, X, update_params=False).filtered_params_["mu"][101:]
+    assert_series_equal(rolled, expected, check_names=False)
 
 
 def test_a_refused_update_suggests_a_family_for_the_whole_series():

@@ -12,6 +12,8 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
+from sktime_gas.adapters import updating
+from sktime_gas.adapters.inputs import FRAMES, prepare
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
@@ -22,11 +24,11 @@ from sktime_gas.storage import formats as storage
 from sktime_gas.tables.broadcast import Broadcast
 from sktime_gas.tables.cleaning import as_frame, clean, is_plain_pandas
 from sktime_gas.tables.fitted import FittedPanel
-from sktime_gas.tables.panel import Key, Layout, join
-from sktime_gas.tables.series import FittedSeries, Request
+from sktime_gas.tables.horizon import Request
+from sktime_gas.tables.panel import Key, Layout, join, join_by_level
+from sktime_gas.tables.regressors import read_sources, regressor_names
+from sktime_gas.tables.series import FittedSeries
 from sktime_gas.tables.times import Labelled
-
-_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
 class Adapter(BaseForecaster):
@@ -42,8 +44,8 @@ class Adapter(BaseForecaster):
     _tags = {
         "authors": "The sktime-gas developers",
         "maintainers": "The sktime-gas developers",
-        "y_inner_mtype": _FRAMES,
-        "X_inner_mtype": _FRAMES,
+        "y_inner_mtype": FRAMES,
+        "X_inner_mtype": FRAMES,
         "capability:multivariate": True,
         "capability:exogenous": True,
         "capability:missing_values": True,
@@ -51,7 +53,7 @@ class Adapter(BaseForecaster):
         "capability:update": True,
         "capability:random_state": True,
         "capability:non_contiguous_X": False,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
         "property:randomness": "derandomized",
@@ -89,18 +91,22 @@ class Adapter(BaseForecaster):
         check_name("on_error", self.on_error, ["raise", "skip"])
         check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
         check_whole("n_paths", self.n_paths, 1)
-        recipe, regressors = self._recipe([] if X is None else list(X.columns))
-        layout = Layout(list(y.index.names), list(y.columns), regressors)
-        self._fitted_panel = FittedPanel.fit(y, X, recipe, self._entropy(), self._broadcast(layout))
+        sources = () if X is None else read_sources(X, y)
+        recipe, regressors = self._recipe(regressor_names(sources))
+        on = self._broadcast(Layout(list(y.index.names), list(y.columns), regressors, sources))
+        request = None if fh is None else Request(fh.to_pandas(), fh.is_relative, 1, False)
+        self._fitted_panel = FittedPanel.fit(y, X, request, recipe, self._entropy(), on)
 
     def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
         """Bind new objects and change none, so that a failure can be undone."""
-        recipe = self._recipe(self._panel.layout.regressors)[0] if update_params else None
-        self._fitted_panel = self._panel.updated(y, X, recipe, self._broadcast())
+        panel = self._panel
+        estimates = update_params or not panel.layout.is_single or y.shape[1] > 1
+        recipe: Any = self._recipe(panel.layout.regressors)[0] if estimates else None
+        self._fitted_panel = panel.updated(y, X, recipe, update_params, self._broadcast())
 
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
         """Check pandas input directly, since sktime's general checks take as long as a fit."""
-        X, y = clean(X, "X"), clean(y, "y")
+        X, y = prepare(X, "X"), prepare(y, "y")
         given = [data for data in (X, y) if data is not None]
         if (
             kwargs
@@ -112,7 +118,7 @@ class Adapter(BaseForecaster):
         if y is not None:
             depth = min(y.index.nlevels, 3) - 1
             self._converter_store_y = {"name": y.name} if y.ndim == 1 else {}
-            self._y_mtype_last_seen = "pd.Series" if y.ndim == 1 and not depth else _FRAMES[depth]
+            self._y_mtype_last_seen = "pd.Series" if y.ndim == 1 and not depth else FRAMES[depth]
             y = as_frame(y)
             self._y_metadata = {
                 "mtype": self._y_mtype_last_seen,
@@ -156,7 +162,8 @@ class Adapter(BaseForecaster):
 
     def _narrowed_to(self, key: Key) -> Self:
         """Return a forecaster of this one series."""
-        one = copy.copy(self)
+        one = object.__new__(type(self))
+        one.__dict__ = copy.deepcopy(self.__dict__)
         one._fitted_panel = self._panel.narrowed_to(key)
         one._cutoff, one._converter_store_y = one._panel.cutoff(), {}
         one._y_metadata = {"mtype": "pd.DataFrame", "scitype": "Series", "feature_names": [key[1]]}
@@ -171,32 +178,9 @@ class Adapter(BaseForecaster):
             self.__dict__ = before
             raise
 
-    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
-        """Merge new or revised rows by label, and move the cutoff to the last of them.
-
-        If this fails, the forecaster stays as it was.
-
-        Parameters
-        ----------
-        y : Series or DataFrame
-            New rows, rows seen before, or both. In a panel, it may hold only some series.
-        X : DataFrame, optional
-            The regressors for the new rows.
-        update_params : bool, default=True
-            Estimate again on all rows, starting from the current estimates. If False, keep the
-            coefficients and filter from the first row that changed.
-
-        Returns
-        -------
-        self
-        """
-        if isinstance(y, np.ndarray):
-            raise TypeError(
-                "update merges rows by label, and an array has none. Pass a Series, such as "
-                "pd.Series(values, index=range(n, n + len(values))) after fitting n rows."
-            )
-        with self._all_or_nothing():
-            return super().update(y, X, update_params)
+    update = updating.update
+    update_predict = updating.update_predict
+    update_predict_single = updating.update_predict_single
 
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
@@ -205,25 +189,31 @@ class Adapter(BaseForecaster):
         self._cutoff = self._panel.cutoff()
         return self
 
-    def _predict_moving_cutoff(
-        self,
-        y: Any,
-        cv: Any,
-        X: Any = None,
-        update_params: bool = True,
-        reset_forecaster: bool = True,
-    ) -> Any:
-        """Roll through y as sktime does, without its step back, which needs a frequency."""
-        from sktime.forecasting.base._base import _format_moving_cutoff_predictions
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Return the point forecast that `point` names.
 
-        model, forecasts, cutoffs = copy.copy(self) if reset_forecaster else self, [], []
-        as_series = self._y_metadata["mtype"] == "pd.Series"
-        if as_series:
-            y = y.iloc[:, 0].rename(self._converter_store_y.get("name"))
-        for window, _ in cv.split(y):
-            forecasts.append(model.update(y.iloc[window], X, update_params).predict(cv.get_fh(), X))
-            cutoffs.append(model.cutoff)
-        return _format_moving_cutoff_predictions(forecasts, cutoffs)
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The steps to return. By default, those last asked for.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the same type as the y last seen.
+        """
+        return self._like_y(self._predict(fh, X))
+
+    def _like_y(self, table: pd.DataFrame) -> Any:
+        """Give a frame the type of y. sktime's conversion takes as long as a forecast."""
+        mtype, store = self._y_metadata["mtype"], self._converter_store_y
+        if mtype == "pd.Series":
+            return pd.Series(table.to_numpy()[:, 0], table.index, name=store.get("name"))
+        if mtype in FRAMES:
+            return table
+        return convert_to(table, mtype, store=dict(store), store_behaviour="freeze")
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return y minus its point forecast, which in the sample looks one step ahead.
@@ -244,9 +234,8 @@ class Adapter(BaseForecaster):
         y, X = reader._read(y, X)
         y = panel.observations() if y is None else y
         request = self._request(pd.Index([]), False)
-        table = panel.errors(y, X, self._margins.point, request, self._broadcast())
-        mtype, store = reader._y_metadata["mtype"], reader._converter_store_y
-        return convert_to(table, mtype, store=store, store_behaviour="freeze")
+        errors = panel.errors(y, X, self._margins.point, request, self._broadcast())
+        return reader._like_y(errors)
 
     def _read(self, y: Any, X: Any) -> tuple[Any, Any]:
         """Return y and X as checked frames, or None. It records y's type, so use it on a copy."""
@@ -274,24 +263,14 @@ class Adapter(BaseForecaster):
         request, X = self._inputs(fh, X, n_paths)
         return self._panel.forecast_each(summarise, request, X, self._broadcast())
 
-    def _by_level(self, table: pd.DataFrame, *levels: list[Any]) -> pd.DataFrame:
-        """Label the columns as sktime does, with y's column on top even if it is the only one."""
-        names = self._panel.layout.columns
-        if len(names) > 1:
-            names = table.columns.get_level_values(0).unique()
-        table.columns = pd.MultiIndex.from_product([names, *levels])
-        return table
-
     def _tabulate(
         self, summarise: Callable[[Predictive], Array], fh: Any, X: Any, *levels: list[Any]
     ) -> pd.DataFrame:
-        results = self._forecast_each(summarise, fh, X)
-        if not levels:
-            return join(self._panel.layout, results, None)
-        width = pd.RangeIndex(np.prod([len(level) for level in levels]))
-        return self._by_level(join(self._panel.layout, results, width), *levels)
+        results, layout = self._forecast_each(summarise, fh, X), self._panel.layout
+        return join_by_level(layout, results, *levels) if levels else join(layout, results, None)
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
+        self.check_is_fitted()
         return self._tabulate(partial(summaries.point, kind=self._margins.point), fh, X)
 
     def _predict_quantiles(
@@ -319,7 +298,7 @@ class Adapter(BaseForecaster):
             )
         # Series that end at different times share only their steps.
         steps = times[0].to_index() if all(time == times[0] for time in times) else fh.to_pandas()
-        return self._by_level(join(self._panel.layout, results, steps), steps)
+        return join_by_level(self._panel.layout, results, steps)
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from sktime_gas.adapters.distribution import join_distributions  # skpro is slow to import
@@ -327,19 +306,30 @@ class Adapter(BaseForecaster):
         if not marginal:
             warn("predict_proba gives only each step's marginal. Use simulate for joint paths.")
         results: Any = self._forecast_each(summaries.distributions, fh, X)
-        nominal = any(series.calendar.spacing.by_row for series in self._panel.series.values())
-        return join_distributions(self._panel.layout, results, nominal)
+        return join_distributions(self._panel.layout, results, self._panel.counts_rows)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        twin.__dict__ = dict(vars(self), _converter_store_y=dict(self._converter_store_y))
+        twin.__dict__ = {
+            name: v.copy() if type(v) is dict and name[0] == "_" else v
+            for name, v in vars(self).items()
+        }
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.pack(vars(self))
+        state = dict(vars(self))
+        if (fh := self._fh) is not None:
+            state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
+        if "_fitted_panel" in state:
+            del state["_cutoff"]
+        return storage.pack(state)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         state = storage.unpack(saved)
+        if state.get("_fh") is not None:
+            state["_fh"] = ForecastingHorizon(**state["_fh"])
+        if "_fitted_panel" in state:
+            state["_cutoff"] = state["_fitted_panel"].cutoff()
         # This supplies whatever this package or sktime has added since the file was written.
         type(self).__init__(self, **{n: state[n] for n in self.get_param_names() if n in state})
         self.__dict__.update(state)

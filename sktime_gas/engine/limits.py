@@ -5,6 +5,7 @@ MAX_STORED_VALUES = 400_000_000  # 3.2 GB
 MAX_SIMULATED_VALUES = 1_000_000_000  # about a minute
 MAX_HORIZON = 5_000_000
 MAX_SEASONAL_STATES = 500
+MAX_WORDS = 200
 
 
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:

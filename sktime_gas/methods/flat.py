@@ -99,7 +99,7 @@ def rolling_forecast(
         names = listing(map(layout.describe, unknown))
         warn(f"y has series that fit did not see, which are left out: {names}.")
     jobs = {k: (s, targets[k], exog.get(k[0])) for k, s in panel.series.items() if k in targets}
-    results = self._broadcast().run(walk.through, jobs)[0] if jobs else {}
+    results = self._broadcast().run(walk.through, jobs, "Rolling forecasts")[0] if jobs else {}
     rolled = {key: result for key, result in results.items() if result is not None}
     if not rolled:
         raise ValueError(

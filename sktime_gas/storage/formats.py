@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_gas.engine.rows import Rows
 from sktime_gas.storage.tracks import track_from_plain, track_to_plain
@@ -20,16 +19,13 @@ from sktime_gas.tables.panel import Layout
 from sktime_gas.tables.series import FittedSeries
 from sktime_gas.tables.spacing import Spacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Return a forecaster's attributes in their saved form."""
     state: dict[str, Any] = dict(attributes, format_version=FORMAT_VERSION)
-    if (fh := state.get("_fh")) is not None:
-        state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
     if (panel := state.pop("_fitted_panel", None)) is not None:
-        del state["_cutoff"]
         state["_layout"], state["_failures"] = panel.layout._asdict(), panel.failures
         state["_series"] = {key: to_plain(series) for key, series in panel.series.items()}
     return state
@@ -38,18 +34,26 @@ def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
 def unpack(saved: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes that `pack` described, in this release or an earlier one."""
     state = dict(saved)
-    if (version := state.pop("format_version", None)) != FORMAT_VERSION:
+    if (version := state.pop("format_version", None)) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"This forecaster was saved in format version {version}, but this sktime-gas reads "
             f"versions up to {FORMAT_VERSION}. Upgrade sktime-gas."
         )
-    if state.get("_fh") is not None:
-        state["_fh"] = ForecastingHorizon(**state["_fh"])
+    if version == 1:
+        state = _from_version_1(state)
     layout = state.pop("_layout", None)
     if "_series" in state:
         series = {key: from_plain(plain) for key, plain in state.pop("_series").items()}
-        panel = FittedPanel(Layout(**layout), series, state.pop("_failures"))
-        state["_fitted_panel"], state["_cutoff"] = panel, panel.cutoff()
+        state["_fitted_panel"] = FittedPanel(Layout(**layout), series, state.pop("_failures"))
+    return state
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 had regressors of numbers only, with no gaps, and kept no horizon for refits."""
+    if "_series" in state:
+        layout, added = state["_layout"], {"horizon": None, "takes_gaps": False}
+        state["_layout"] = layout | {"sources": tuple((n, None) for n in layout["regressors"])}
+        state["_series"] = {key: added | plain for key, plain in state["_series"].items()}
     return state
 
 
@@ -60,6 +64,8 @@ def to_plain(series: FittedSeries) -> dict[str, Any]:
         "dtype": _name_of(calendar.dtype),
         "spacing": calendar.spacing._asdict(),
         "stamps": calendar.stamps.between(),
+        "horizon": series.horizon,
+        "takes_gaps": series.takes_gaps,
         **track_to_plain(track),
     }
 
@@ -68,7 +74,7 @@ def from_plain(plain: dict[str, Any]) -> FittedSeries:
     """Return the series that `to_plain` described."""
     dtype = pd.api.types.pandas_dtype(plain["dtype"])
     calendar = Calendar(dtype, Spacing(**plain["spacing"]), Rows(plain["stamps"]))
-    return FittedSeries(calendar, track_from_plain(plain))
+    return FittedSeries(calendar, track_from_plain(plain), plain["horizon"], plain["takes_gaps"])
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """Translates between a series' time labels and its row numbers, past and future."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,10 @@ from sktime_gas.engine.messages import listing
 from sktime_gas.engine.rows import Rows
 from sktime_gas.tables.cleaning import show
 from sktime_gas.tables.spacing import Spacing, read_spacing
-from sktime_gas.tables.times import Times
+from sktime_gas.tables.times import Times, per_day
 
 NOWHERE = np.iinfo(np.int64).min
+FEW_ROWS = 10  # too few to show their spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +28,47 @@ class Calendar:
     stamps: Rows
 
     @classmethod
-    def of(cls, time: Times) -> tuple["Calendar", IntArray]:
-        """Return the calendar of sorted, unique labels, and their rows in it."""
-        index, stamps, dtype = time.to_index(), time.stamps, time.dtype
-        if time.freq is not None and dtype.kind == "M":
-            index.freq = time.freq
-        return cls(dtype, read_spacing(index), Rows(stamps[:1].copy())).including(stamps)
+    def of(cls, time: Times, usual: Spacing | None = None) -> tuple["Calendar", IntArray]:
+        """Return the calendar of sorted, unique labels, and their rows in it.
+
+        A series too short or sparse to show its own spacing takes the `usual` one of its panel.
+        """
+        spacing = read_spacing(time)
+        unsure = len(time) < FEW_ROWS or spacing.is_irregular
+        if unsure and usual and usual.admits(int(time.stamps[0]), time.dtype):
+            with contextlib.suppress(ValueError):  # it lies off that calendar
+                strict, rows = cls.spaced(time, usual._replace(by_row=False))
+                if len(strict) <= 2 * len(time):
+                    return cls.spaced(time, usual)
+                if len(time) < 3 or spacing.by_row or len(cls.spaced(time, spacing)[0]) > len(time):
+                    return strict, rows
+        return cls.spaced(time, spacing)
+
+    @classmethod
+    def spaced(cls, time: Times, spacing: Spacing) -> tuple["Calendar", IntArray]:
+        """Do as `of`, with a given spacing."""
+        stamps, rows = time.stamps.copy(), np.arange(len(time))
+        first = cls(time.dtype, spacing, Rows(stamps[:1]))
+        if spacing.by_row or np.array_equal(first.stamps_at(rows), stamps):
+            return cls(time.dtype, spacing, Rows(stamps)), rows
+        return first.including(stamps)
 
     def __len__(self) -> int:
         return len(self.stamps)
+
+    def stamp(self, row: int) -> int:
+        """Return the stamp of a known row."""
+        return int(self.stamps.between(row, row + 1)[0])
+
+    def closures(self) -> int:
+        """Return how many rows a calendar of sessions has lost to holidays."""
+        spacing = self.spacing
+        if not (spacing.weekdays and spacing.by_row):
+            return 0
+        days = self.times(self.stamps.between()).wall() // per_day(self.dtype)
+        first, last = days[[0, -1]].astype("M8[D]")
+        sessions = np.busday_count(first, last + 1, spacing.weekdays)
+        return max(int(sessions) - len(np.unique(days)), 0) * len(spacing.times)
 
     def stamps_of(self, time: Times, name: str) -> IntArray:
         """Return the stamps of labels; `name` is what an error calls them."""
@@ -56,12 +90,15 @@ class Calendar:
     def stamps_at(self, rows: IntArray) -> IntArray:
         """Return the stamps of any rows, before, among or after the known ones."""
         last, stamps = len(self) - 1, np.empty(len(rows), dtype=np.int64)
+        if len(rows) and rows.min() >= last and (self.spacing.stride or rows.min() > last):
+            return self.spacing.shift(self.stamp(last), rows - last, self.dtype)
         known = (rows >= 0) & (rows <= last)
         stamps[known] = self.stamps.take(rows[known])
         for outside, edge in ((rows < 0, 0), (rows > last, last)):
             if outside.any():
-                stamp = int(self.stamps.between(edge, edge + 1)[0])
-                stamps[outside] = self.spacing.shift(stamp, rows[outside] - edge, self.dtype)
+                stamps[outside] = self.spacing.shift(
+                    self.stamp(edge), rows[outside] - edge, self.dtype
+                )
         return stamps
 
     def rows_of(self, stamps: IntArray) -> IntArray:
@@ -77,7 +114,7 @@ class Calendar:
         return result
 
     def _beyond(self, stamps: IntArray, edge: int, direction: int) -> IntArray:
-        start = self.stamps.between(edge, edge + 1)[0]
+        start = self.stamp(edge)
         if self.spacing.stride:
             steps, rest = np.divmod(stamps - start, self.spacing.stride)
             return np.where(rest == 0, edge + steps, NOWHERE)
@@ -96,7 +133,7 @@ class Calendar:
         """Take any later stamps as the next rows, if this calendar counts rows rather than time."""
         if not self.spacing.by_row:
             return self
-        later = stamps[stamps > self.stamps.between(len(self) - 1)[0]]
+        later = stamps[stamps > self.stamp(len(self) - 1)]
         return replace(self, stamps=self.stamps.ending_with(len(self), later))
 
     def including(self, stamps: IntArray) -> tuple["Calendar", IntArray]:
@@ -109,7 +146,7 @@ class Calendar:
                 f"{self.names(stamps[rows < 0])}. Call fit on the whole series instead."
             )
         absent = rows[-1] + 1 - len(calendar) - np.sum(rows >= len(calendar))
-        remedy = "Check the labels, or make each row a step with reset_index(drop=True)."
+        remedy = "Check how the dates were read, or number the rows with reset_index(drop=True)."
         limit = min(MAX_HORIZON, 10_000 + 20 * (len(self) + len(stamps)))
         check_limit("The number of periods absent from the index", absent, limit, remedy)
         new = np.arange(len(calendar), rows[-1] + 1)

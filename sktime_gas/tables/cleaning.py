@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.engine.messages import listing
+from sktime_gas.engine.messages import listing, warn
+from sktime_gas.tables.dates import read_labels
+from sktime_gas.tables.spellings import readings, split
 
 
 def show(label: Any) -> str:
@@ -17,8 +19,13 @@ def show(label: Any) -> str:
     return str(label)
 
 
+def show_key(label: tuple[Any, ...]) -> str:
+    """Name a series in a message."""
+    return show(label if len(label) > 1 else label[0])
+
+
 def clean(data: Any, name: str) -> Any:
-    """Return a Series or DataFrame cleaned; leave other containers to sktime."""
+    """Return a Series or DataFrame cleaned. Other containers, and text in X, stay as they are."""
     if not is_plain_pandas(data):
         return data
     if not len(data):
@@ -36,6 +43,11 @@ def is_plain_pandas(data: Any) -> bool:
     return not (data.size and isinstance(data.iat[0, 0], pd.Series))
 
 
+def is_text(dtype: Any) -> bool:
+    """Tell whether a column of this type may hold words."""
+    return dtype.kind in "OU" and not isinstance(dtype, pd.PeriodDtype)
+
+
 def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     """Return a Series as a frame of one column."""
     return data.to_frame() if data.ndim == 1 else data
@@ -46,24 +58,47 @@ def _is_time(labels: pd.Index) -> bool:
 
 
 def _with_time_index(data: Any, name: str) -> Any:
-    """Read years stored as floats as integers, and Python's dates as pandas' own."""
+    """Read years stored as floats as integers, and dates of any other type as pandas' own."""
     index = data.index
     time = index.levels[-1] if index.nlevels > 1 else index
+    if index.nlevels > 1 and time.dtype.kind != "M" and not isinstance(time, pd.PeriodIndex):
+        _check_time_is_last(index, name)
     if _is_time(time):
         return data
-    time = pd.Index(time.to_numpy()).infer_objects()
-    if time.inferred_type == "date":
-        time = pd.to_datetime(time)
-    elif time.dtype.kind == "f" and np.all(np.isfinite(time) & (time.to_numpy().round() == time)):
-        time = time.astype(np.int64)
-    if not _is_time(time):
+    codes, distinct = pd.factorize(index.get_level_values(-1))
+    if codes.min() < 0:
+        raise ValueError(f"Row {codes.argmin()} of {name} has a missing label. Drop or label it.")
+    labels, readable = read_labels(distinct, f"The time index of {name}")
+    if not readable.all():
         raise TypeError(
-            f"The time index of {name} has type {time.dtype}, as in {time[:2].tolist()}, but must "
-            "hold dates, periods or whole numbers. Convert text with pd.to_datetime(index, "
+            f"The time index of {name} has {distinct[~readable][:2].tolist()}, but must hold "
+            "dates, periods or whole numbers. Convert text with pd.to_datetime(index, "
             "format=...), or number the rows with reset_index(drop=True)."
         )
-    time = time.rename(index.names[-1])
-    return data.set_axis(index.set_levels(time, level=-1) if index.nlevels > 1 else time)
+    time = labels[codes].rename(index.names[-1])
+    keys = map(index.get_level_values, range(index.nlevels - 1))
+    return data.set_axis(pd.MultiIndex.from_arrays([*keys, time]) if index.nlevels > 1 else time)
+
+
+def _check_time_is_last(index: pd.MultiIndex, name: str) -> None:
+    """Notice dates on an earlier level, while the last holds something like a shop's number."""
+    last = index.levels[-1]
+    for position, level in enumerate(index.levels[:-1]):
+        if _looks_like_dates(level) and not _looks_like_dates(last):
+            message = (
+                f"{name} has dates on level {position} of its index, but time must be the last "
+                f"level. Move it there, as in {name}.swaplevel({position}, -1), or use from_table."
+            )
+            if last.dtype.kind not in "iuf" or len(last) < len(level):
+                raise ValueError(message)
+            warn(f"{message} As it is, each date is a series.")
+
+
+def _looks_like_dates(values: pd.Index) -> bool:
+    if not is_text(values.dtype):
+        return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
+    sample = [str(value) for value in values[:5]]
+    return all(readings(split(text).date) and not text.isdecimal() for text in sample)
 
 
 def _in_time_order(data: Any, name: str) -> Any:
@@ -86,21 +121,26 @@ def _in_time_order(data: Any, name: str) -> Any:
         repeated = index[index.duplicated()].unique()
         raise ValueError(
             f"{name} has repeated (duplicate) time labels: {listing(map(show, repeated))}. Keep "
-            "one row for each, or combine them with groupby(level=...)."
+            "one row for each, or combine them with groupby(level=...). If the rows belong to "
+            "several series, read the table with from_table."
         )
     return data.iloc[order]
 
 
 def _as_floats(data: Any, name: str) -> Any:
+    def read(column: pd.Series, label: str) -> pd.Series:
+        return column if name == "X" and is_text(column.dtype) else column_as_floats(column, label)
+
     if isinstance(data, pd.Series):
-        return _column_as_floats(data, name)
+        return read(data, name)
     if all(dtype == np.float64 for dtype in data.dtypes) and not np.isinf(data.to_numpy()).any():
         return data
-    values = [_column_as_floats(column, f"{name}[{label!r}]") for label, column in data.items()]
-    return pd.DataFrame(np.column_stack(values), data.index, data.columns)
+    columns = [read(column, f"{name}[{label!r}]").array for label, column in data.items()]
+    return pd.DataFrame(dict(enumerate(columns)), data.index).set_axis(data.columns, axis=1)
 
 
-def _column_as_floats(column: pd.Series, name: str) -> pd.Series:
+def column_as_floats(column: pd.Series, name: str) -> pd.Series:
+    """Return a column of numbers, or of text that spells them plainly, as floats."""
     if column.dtype != np.float64:
         numbers = column
         if column.dtype.kind not in "biuf":
@@ -113,7 +153,8 @@ def _column_as_floats(column: pd.Series, name: str) -> pd.Series:
                 raise TypeError(
                     f"{name} must be numeric, but holds text or categorical values: "
                     f"{column.iloc[row]!r} at row {show(column.index[row])}. Convert it to numbers "
-                    "(pd.to_numeric, or pd.get_dummies for a regressor), with NaN for gaps."
+                    "with NaN for gaps; from_table reads '1,234.50' and the like. If a regressor "
+                    "holds words, give it the type 'category'."
                 )
         values = numbers.to_numpy(dtype=float, na_value=np.nan)
         column = pd.Series(values, column.index, name=column.name)

@@ -12,11 +12,23 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Recipe, Track
-from sktime_gas.engine.messages import listing, warn
+from sktime_gas.engine.messages import warn
 from sktime_gas.tables.broadcast import Broadcast
-from sktime_gas.tables.panel import Key, Layout, join, split_regressors, split_targets
-from sktime_gas.tables.series import FittedSeries, Request, naming_rows
-from sktime_gas.tables.times import Labelled
+from sktime_gas.tables.horizon import Request
+from sktime_gas.tables.misreading import ENDED_EARLY, ended_early
+from sktime_gas.tables.outcomes import reporting
+from sktime_gas.tables.panel import (
+    Instance,
+    Key,
+    Layout,
+    join,
+    split_regressors,
+    split_targets,
+    widened,
+)
+from sktime_gas.tables.series import FittedSeries, Newcomer, Revision, fit_batch, naming_rows
+from sktime_gas.tables.spacing import Spacing, read_spacing
+from sktime_gas.tables.times import Labelled, Times
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,39 +39,72 @@ class FittedPanel:
     series: dict[Key, FittedSeries]
     failures: dict[Key, str]
 
+    def __deepcopy__(self, memo: Any) -> "FittedPanel":
+        return self
+
     @classmethod
     def fit(
-        cls, y: pd.DataFrame, X: pd.DataFrame | None, recipe: Recipe, entropy: int, on: Broadcast
+        cls,
+        y: pd.DataFrame,
+        X: pd.DataFrame | None,
+        fh: Request | None,
+        recipe: Recipe,
+        entropy: int,
+        on: Broadcast,
     ) -> "FittedPanel":
         """Estimate on each series of y."""
-        layout = on.layout
-        exog = split_regressors(X, layout)
+        layout, usual = on.layout, _usual_spacing(y.index)
+        exog, names = split_regressors(X, layout, True), tuple(map(str, layout.regressors))
         jobs = {
-            key: (values, exog.get(key[0]), layout.seed(entropy, key))
-            for key, values in split_targets(y, layout).items()
+            key: Newcomer(rows, exog.get(key[0]), layout.seed(entropy, key), names, usual, fh)
+            for key, rows in split_targets(y, layout).items()
         }
-        task = partial(
-            FittedSeries.fit, recipe=recipe, regressors=tuple(map(str, layout.regressors))
-        )
-        return cls(layout, *on.run(task, jobs))._ready()
+        with reporting(layout) as report:
+            series, failures = on.run_batched(partial(fit_batch, recipe), jobs, y.size, "Fitting")
+            for key in ended_early({key: one.calendar for key, one in series.items()}):
+                report.add(key, [ENDED_EARLY])
+        return cls(layout, series, failures)._ready()
 
     def updated(
-        self, y: pd.DataFrame, X: pd.DataFrame | None, recipe: Recipe | None, on: Broadcast
+        self, y: pd.DataFrame, X: pd.DataFrame | None, recipe: Recipe, refit: bool, on: Broadcast
     ) -> "FittedPanel":
-        """Merge rows by label. With a recipe, estimate again."""
-        layout = self.layout
+        """Merge rows by label, estimating again if asked to `refit`, and fit any new series."""
+        layout = widened(self.layout, y)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
-        if new := [key for key in targets if key not in self.series and key not in self.failures]:
-            names = listing(map(layout.describe, new))
-            raise ValueError(f"y has series that fit did not see: {names}. Call fit on all series.")
-        jobs = {
-            key: (self.series[key], values, exog.get(key[0]), recipe)
-            for key, values in targets.items()
+        jobs: dict[Key, Newcomer | Revision] = {
+            key: Revision(self.series[key], rows, exog.get(key[0]), refit)
+            for key, rows in targets.items()
             if key in self.series
         }
-        updated, failures = on.run(FittedSeries.updated, jobs)
+        size = y.size + refit * sum(len(self.series[key].calendar) for key in jobs)
+        if new := [key for key in targets if key not in jobs]:
+            jobs |= self._newcomers({key: targets[key] for key in new}, exog, layout)
+        with reporting(layout) as report:
+            task, on = partial(fit_batch, recipe), on._replace(layout=layout)
+            updated, failures = on.run_batched(task, jobs, size, "Updating")
+            for key in self.failures.keys() & updated.keys() - self.series.keys():
+                report.add(key, ["It was skipped before, so its model knows only these rows."])
         failures = {k: v for k, v in self.failures.items() if k not in updated} | failures
         return FittedPanel(layout, self.series | updated, failures)._ready()
+
+    def _newcomers(
+        self, targets: dict[Key, Labelled], exog: dict[Instance, Labelled], layout: Layout
+    ) -> dict[Key, Newcomer]:
+        """Set new series up as fit would have, after the example of the longest."""
+        model = max(self.series.values(), key=lambda series: len(series.calendar))
+        calendar, track = model.calendar, model.track
+        fh = Request(pd.Index([model.horizon]), True, 1, False) if model.horizon else None
+        return {
+            key: Newcomer(
+                Labelled(calendar.times(calendar.stamps_of(rows.time, "y")), rows.values),
+                exog.get(key[0]),
+                layout.seed(track.seed[0], key),
+                track.regressors,
+                calendar.spacing,
+                fh,
+            )
+            for key, rows in targets.items()
+        }
 
     def _ready(self) -> "FittedPanel":
         """Filter a single series now, so that the next update filters only its own rows."""
@@ -83,6 +128,22 @@ class FittedPanel:
                 f"Pick one first, as in get_series({', '.join(map(repr, example))}).{method}()."
             )
         return next(iter(self.series.values()))
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether some series has holidays or no calendar, so its future labels are a guess."""
+        return any(series.calendar.spacing.by_row for series in self.series.values())
+
+    def rows_before(self, y: pd.DataFrame) -> pd.DataFrame:
+        """Return the row before the first that y has of each series, as far as it is known."""
+        before = {}
+        for key, rows in split_targets(y, self.layout).items():
+            if series := self.series.get(key):
+                first = series.calendar.stamps_of(rows.time[:1], "y")
+                calendar, row = series.calendar.including(first)
+                value = np.append(series.track.data.between(row[0] - 1, row[0])[:, 0], np.nan)
+                before[key] = Labelled(calendar.times(calendar.stamps_at(row - 1)), value[:1, None])
+        return join(self.layout, before, None)
 
     def cutoff(self) -> pd.Index:
         """Return the cutoff of the series that ends last, which is the one that sktime sees."""
@@ -113,7 +174,7 @@ class FittedPanel:
         """Apply a function to each series' forecast."""
         exog = split_regressors(X, self.layout)
         jobs = {key: (series, exog.get(key[0])) for key, series in self.series.items()}
-        return on.run(partial(_forecast_one, summarise, request), jobs)[0]
+        return on.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")[0]
 
     def errors(
         self, y: pd.DataFrame, X: pd.DataFrame | None, point: str, request: Request, on: Broadcast
@@ -123,7 +184,16 @@ class FittedPanel:
         jobs = {
             k: (self.series[k], v, exog.get(k[0])) for k, v in targets.items() if k in self.series
         }
-        return join(self.layout, on.run(partial(_errors, point, request), jobs)[0], None)
+        return join(
+            self.layout, on.run(partial(_errors, point, request), jobs, "Forecasting")[0], None
+        )
+
+
+def _usual_spacing(index: pd.Index) -> Spacing | None:
+    """Return the spacing of all the times that a panel's index knows, even if it has lost rows."""
+    if index.nlevels == 1:
+        return None
+    return read_spacing(Times.of(index.levels[-1].dropna().sort_values()))
 
 
 def _forecast_one(

@@ -1,6 +1,8 @@
 """Splits frames into single series, and joins their results into frames again."""
 
+import functools
 import hashlib
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.tables.cleaning import show
+from sktime_gas.tables.cleaning import show_key
+from sktime_gas.tables.regressors import Sources, encode, find_column, same_columns
 from sktime_gas.tables.times import Labelled, Times
 
 Instance = tuple[Any, ...]  # the labels on all levels but time; empty outside a panel
@@ -20,7 +23,8 @@ class Layout(NamedTuple):
 
     index_names: list[Any]
     columns: list[Any]
-    regressors: list[Any]
+    regressors: list[Any]  # as the models know them, with a column for each word
+    sources: Sources = ()  # the columns of X behind those
 
     @property
     def is_single(self) -> bool:
@@ -33,8 +37,7 @@ class Layout(NamedTuple):
 
     def describe(self, key: Key) -> str:
         """Name a series in a message."""
-        label = self.label(key)
-        return show(label if len(label) > 1 else label[0])
+        return show_key(self.label(key))
 
     def seed(self, entropy: int, key: Key) -> tuple[int, ...]:
         """Give each series its own random stream, which depends on its name and not its place."""
@@ -49,16 +52,17 @@ class Layout(NamedTuple):
         return index if len(names) > 1 else index.get_level_values(0)
 
 
-def split(frame: pd.DataFrame) -> dict[Instance, Labelled]:
-    """Return each instance's rows of a cleaned frame."""
-    index, values = frame.index, frame.to_numpy(dtype=float)
+def split(index: pd.Index, values: Array) -> dict[Instance, Labelled]:
+    """Return each instance's rows of a cleaned frame's values."""
     if index.nlevels == 1:
         return {(): Labelled(Times.of(index), values)}
     starts = np.flatnonzero(np.diff(index.codes[:-1], prepend=-1).any(axis=0))
-    time, stops = Times.of(index.get_level_values(-1)), [*starts[1:], len(index)]
+    time, stops = Times.of(index.levels[-1])[index.codes[-1]], [*starts[1:], len(index)]
+    keys = zip(index.levels[:-1], index.codes[:-1], strict=True)
+    instances = zip(*(level[codes[starts]] for level, codes in keys), strict=True)
     return {
-        label[:-1]: Labelled(time[start:stop], values[start:stop])
-        for label, start, stop in zip(index[starts], starts, stops, strict=True)
+        instance: Labelled(time[start:stop], values[start:stop])
+        for instance, start, stop in zip(instances, starts, stops, strict=True)
     }
 
 
@@ -69,30 +73,32 @@ def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, Labelled]:
             f"y has {y.index.nlevels} index levels, but had {len(layout.index_names)} in fit."
         )
     if len(layout.columns) > 1 or y.shape[1] > 1:
-        y = _same_columns(y, layout.columns, "y")
+        y = same_columns(y, layout.columns, "y")
     return {
         (instance, column): Labelled(rows.time, rows.values[:, j])
-        for instance, rows in split(y).items()
+        for instance, rows in split(y.index, y.to_numpy(dtype=float)).items()
         for j, column in enumerate(layout.columns)
     }
 
 
-def split_regressors(X: pd.DataFrame | None, layout: Layout) -> dict[Instance, Labelled]:
-    """Return each instance's regressors, with the columns in their training order."""
+def split_regressors(
+    X: pd.DataFrame | None, layout: Layout, learning: bool = False
+) -> dict[Instance, Labelled]:
+    """Return each instance's regressors as numbers, with the columns in their training order."""
     if X is None:
         return {}
-    return split(_same_columns(X, layout.regressors, "X") if layout.regressors else X.iloc[:, :0])
+    values = encode(X, layout.sources, learning) if layout.regressors else np.empty((len(X), 0))
+    return split(X.index, values)
 
 
-def _same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.DataFrame:
-    given = list(frame.columns)
-    if set(given) != set(columns):
-        raise ValueError(
-            f"The columns of {name} have changed since fit: "
-            f"{[c for c in columns if c not in given]} are missing and "
-            f"{[c for c in given if c not in columns]} are new. Pass the columns {columns}."
-        )
-    return frame if given == columns else frame[columns]
+def widened(layout: Layout, y: pd.DataFrame) -> Layout:
+    """Return the layout with y's new columns, if y has all the old ones too."""
+    given = list(y.columns)
+    old = [find_column(column, given) for column in layout.columns]
+    if len(given) <= len(old) or None in old:
+        return layout
+    new = [column for at, column in enumerate(given) if at not in old]
+    return layout._replace(columns=[*layout.columns, *new])
 
 
 def row_index(layout: Layout, times: Mapping[Instance, Times]) -> pd.Index:
@@ -125,6 +131,23 @@ def join(layout: Layout, results: Mapping[Key, Labelled], columns: pd.Index | No
     if len(layout.columns) == 1:
         return frames[layout.columns[0]]
     return pd.concat(frames.values() if columns is None else frames, axis=1, sort=False)
+
+
+def join_by_level(
+    layout: Layout, results: Mapping[Key, Labelled], *levels: Sequence[Any]
+) -> pd.DataFrame:
+    """Join results as sktime does its quantiles, with y's column on top even if it is alone."""
+    table = join(layout, results, pd.RangeIndex(math.prod(map(len, levels))))
+    present = {column for _, column in results}
+    names = tuple(column for column in layout.columns if column in present)
+    table.columns = _product(repr((names, levels)), names, *map(tuple, levels)).copy()
+    return table
+
+
+@functools.lru_cache(32)
+def _product(types: str, *levels: tuple[Any, ...]) -> pd.MultiIndex:
+    """Build columns once, since it takes longer than a forecast. `types` tells 0 from 0.0."""
+    return pd.MultiIndex.from_product(list(map(list, levels)))
 
 
 def _stack(blocks: Sequence[Array]) -> Array:

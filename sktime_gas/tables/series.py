@@ -1,32 +1,26 @@
 """One fitted series with its labels: fitting, updating and reading a horizon."""
 
+import contextlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import Recipe, Track
-from sktime_gas.engine.limits import MAX_HORIZON, check_limit
-from sktime_gas.engine.messages import RowError
+from sktime_gas.engine.forecasting.track import FitJob, Recipe, Track, fit_tracks
+from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
 from sktime_gas.engine.rows import Rows
-from sktime_gas.tables.calendar import NOWHERE, Calendar
-from sktime_gas.tables.times import Labelled, Times
-
-_HOLIDAY_SHARE = 0.15
-
-
-class Request(NamedTuple):
-    """What to forecast and how."""
-
-    horizon: pd.Index
-    relative: bool
-    n_paths: int
-    uncertain: bool
+from sktime_gas.tables.broadcast import result_of
+from sktime_gas.tables.calendar import Calendar
+from sktime_gas.tables.horizon import Request, steps_of
+from sktime_gas.tables.misreading import check_index
+from sktime_gas.tables.spacing import Spacing
+from sktime_gas.tables.times import Labelled
+from sktime_gas.tables.timing import timing_of
 
 
 @contextmanager
@@ -35,8 +29,87 @@ def naming_rows(calendar: Calendar) -> Iterator[None]:
     try:
         yield
     except RowError as error:
-        label = calendar.names(calendar.stamps_at(np.array([error.row])))
-        raise ValueError(error.at(label)) from None
+        raise _named(error, calendar) from None
+
+
+def _named(error: RowError, calendar: Calendar) -> ValueError:
+    return ValueError(error.at(calendar.names(calendar.stamps_at(np.array([error.row])))))
+
+
+class Draft(NamedTuple):
+    """A series laid out in rows, ready to be estimated."""
+
+    calendar: Calendar
+    job: FitJob
+
+
+class Newcomer(NamedTuple):
+    """A series that has no model yet."""
+
+    y: Labelled
+    X: Labelled | None
+    seed: tuple[int, ...]
+    regressors: tuple[str, ...]
+    usual: Spacing | None  # in its panel
+    fh: Request | None
+
+    def draft(self, takes_gaps: bool) -> Draft:
+        """Read its calendar, and put its values in rows."""
+        y = self.y
+        calendar, rows = Calendar.of(y.time, self.usual)
+        check_index(y.time, y.values, calendar)
+        values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
+        _fill(values, calendar, 0, rows, y, self.X, self.regressors, takes_gaps)
+        timing = timing_of(calendar, self._horizon(calendar))
+        return Draft(
+            calendar, FitJob(self.regressors, Rows(values), len(values), self.seed, timing)
+        )
+
+    def _horizon(self, calendar: Calendar) -> int | None:
+        if self.fh is not None:
+            with contextlib.suppress(ValueError):  # predict will say what is wrong with it
+                return max(int(steps_of(self.fh, calendar, len(calendar))[1][-1]), 0) or None
+        return None
+
+
+class Revision(NamedTuple):
+    """Rows to merge into a fitted series. Unless it is to `refit`, they are only filtered."""
+
+    series: "FittedSeries"
+    y: Labelled
+    X: Labelled | None
+    refit: bool
+
+    def draft(self, takes_gaps: bool) -> "Draft | FittedSeries":
+        """Merge the rows by label, and end at the last of them."""
+        series, y, track = self.series, self.y, self.series.track
+        calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
+        start, end = min(int(rows[0]), len(track.data)), int(rows[-1]) + 1
+        values = np.full((end - start, 1 + len(track.regressors)), np.nan)
+        known = track.data.between(start, end)
+        values[: len(known)] = known
+        takes_gaps = takes_gaps if self.refit else series.takes_gaps
+        _fill(values, calendar, start, rows, y, self.X, track.regressors, takes_gaps)
+        if not self.refit:
+            with naming_rows(calendar):
+                return replace(series, calendar=calendar, track=track.revised(start, values))
+        data, timing = track.merge(start, values), timing_of(calendar, series.horizon)
+        return Draft(
+            calendar, FitJob(track.regressors, data, end, track.seed, timing, track.ensemble)
+        )
+
+
+def fit_batch(recipe: Any, jobs: list[Newcomer | Revision]) -> list[Attempt]:
+    """Estimate many series in one call of the engine. Each result is a `FittedSeries`."""
+    takes_gaps = getattr(recipe, "takes_gaps", False)
+    outcomes = [attempt(job.draft, takes_gaps) for job in jobs]
+    drafts = {at: o.result for at, o in enumerate(outcomes) if isinstance(o.result, Draft)}
+    fits = fit_tracks(recipe, [draft.job for draft in drafts.values()]) if drafts else []
+    for (at, (calendar, job)), (track, error, messages) in zip(drafts.items(), fits, strict=True):
+        series = None if error else FittedSeries(calendar, track, job.timing.horizon, takes_gaps)
+        error = _named(error, calendar) if isinstance(error, RowError) else error
+        outcomes[at] = Attempt(series, error, outcomes[at].messages + messages)
+    return outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,41 +118,15 @@ class FittedSeries:
 
     calendar: Calendar
     track: Track
+    horizon: int | None = None  # the furthest step that fit was told of
+    takes_gaps: bool = False  # in X
 
     def __deepcopy__(self, memo: Any) -> "FittedSeries":
         return self
 
-    @classmethod
-    def fit(
-        cls,
-        y: Labelled,
-        X: Labelled | None,
-        seed: tuple[int, ...],
-        recipe: Recipe,
-        regressors: tuple[str, ...],
-    ) -> "FittedSeries":
-        """Estimate on a series."""
-        calendar, rows = Calendar.of(y.time)
-        values = np.full((len(calendar), 1 + len(regressors)), np.nan)
-        _fill(values, calendar, 0, rows, y, X, regressors)
-        with naming_rows(calendar):
-            return cls(calendar, Track.fitted(recipe, regressors, Rows(values), len(values), seed))
-
     def updated(self, y: Labelled, X: Labelled | None, recipe: Recipe | None) -> "FittedSeries":
         """Merge rows by label and forecast from the last. With a recipe, estimate again."""
-        track = self.track
-        calendar, rows = self.calendar.including(self.calendar.stamps_of(y.time, "y"))
-        start, end = min(int(rows[0]), len(track.data)), int(rows[-1]) + 1
-        values = np.full((end - start, 1 + len(track.regressors)), np.nan)
-        known = track.data.between(start, end)
-        values[: len(known)] = known
-        _fill(values, calendar, start, rows, y, X, track.regressors)
-        with naming_rows(calendar):
-            if recipe is None:
-                return FittedSeries(calendar, track.revised(start, values))
-            data = track.merge(start, values)
-            track = Track.fitted(recipe, track.regressors, data, end, track.seed, track.ensemble)
-            return FittedSeries(calendar, track)
+        return result_of(*fit_batch(recipe, [Revision(self, y, X, recipe is not None)]))
 
     @property
     def history(self) -> IntArray:
@@ -88,39 +135,24 @@ class FittedSeries:
 
     def last_stamp(self) -> int:
         """Return the stamp of the cutoff."""
-        return int(self.calendar.stamps.between(self.track.end - 1, self.track.end)[0])
+        return self.calendar.stamp(self.track.end - 1)
 
     def cutoff(self) -> pd.Index:
         """Return the last label before the forecasts, with the calendar's frequency if any."""
         label = self.calendar.labels(np.array([self.last_stamp()]))
         spacing = self.calendar.spacing
         if isinstance(label, pd.DatetimeIndex) and spacing.offset and not spacing.by_row:
-            return pd.DatetimeIndex(label, freq=spacing.offset)
+            with contextlib.suppress(ValueError):  # it may have its weekday from another series
+                label.freq = spacing.offset
         return label
 
     def forecast(self, request: Request, X: Labelled | None) -> tuple[IntArray, Predictive]:
         """Return the stamps of the horizon, and the forecast of those not before the first row."""
-        calendar, track, horizon = self.calendar, self.track, request.horizon
+        calendar, track = self.calendar, self.track
         if X is not None:
             calendar = calendar.expecting(calendar.stamps_of(X.time, "X"))
-        if request.relative and horizon.dtype.kind in "iu":
-            steps, stamps = horizon.to_numpy(dtype=np.int64), None
-        else:
-            if request.relative:
-                cutoff = self.cutoff()[0]
-                horizon = pd.Index([cutoff + delay for delay in horizon])
-            stamps = calendar.stamps_of(Times.of(horizon), "fh")
-            calendar = _allowing_holidays(calendar, stamps)
-            rows = calendar.rows_of(stamps)
-            if np.any(rows == NOWHERE):
-                raise ValueError(
-                    f"fh has labels that are off the series' calendar: "
-                    f"{calendar.names(stamps[rows == NOWHERE])}. Give steps such as fh=[1, 2, 3]."
-                )
-            steps = rows - (track.end - 1)
-        check_limit("The furthest step in fh", np.abs(steps).max(), MAX_HORIZON, "Shorten fh.")
-        if stamps is None:
-            stamps = calendar.stamps_at(steps + track.end - 1)
+        calendar, steps = steps_of(request, calendar, track.end)
+        stamps = calendar.stamps_at(steps + track.end - 1)
         future = self._future_regressors(calendar, max(int(steps[-1]), 0), X)
         steps = steps[steps > -track.end]
         return stamps, Predictive(track, steps, future, request.n_paths, request.uncertain)
@@ -130,38 +162,31 @@ class FittedSeries:
         values = np.full((count, len(track.regressors)), np.nan)
         if values.size:
             stamps = calendar.stamps_at(np.arange(track.end, track.end + count))
-            _align(values, stamps, calendar, X)
-            if (lacking := np.isnan(values).any(axis=1)).any():
+            found, gaps = _align(values, stamps, calendar, X), np.isnan(values).any(axis=1)
+            if (lacking := ~found if self.takes_gaps else gaps).any():
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "
                     f"Pass X with the columns {list(track.regressors)} for every step up to the "
                     "last in fh; in a backtest, use an fh without gaps. An array is numbered "
                     "from 0, so it needs the training rows too."
                 )
+            if gaps.any():
+                warn(
+                    f"X is NaN at the future rows {calendar.names(stamps[gaps])}, so their "
+                    "forecasts do without those values."
+                )
         return values
 
 
-def _allowing_holidays(calendar: Calendar, stamps: IntArray) -> Calendar:
-    """Take dates that nearly fill the coming trading days as the next rows, holidays aside."""
-    later = stamps[stamps > calendar.stamps.between(len(calendar) - 1)[0]]
-    if not calendar.spacing.by_row or not len(later):
-        return calendar
-    rows = calendar.rows_of(later)
-    if calendar.spacing.weekdays and np.any(rows == NOWHERE):
-        return calendar
-    skipped = int(rows[-1]) + 1 - len(calendar) - len(later)
-    sessions = max(len(calendar.spacing.times), 1)
-    nearly_full = len(later) > 1 and skipped <= sessions + _HOLIDAY_SHARE * len(later)
-    return calendar.expecting(later) if nearly_full or not calendar.spacing.weekdays else calendar
-
-
-def _align(values: Array, stamps: IntArray, calendar: Calendar, X: Labelled | None) -> None:
-    """Copy X's rows into those of `values` that have the same label."""
-    if X is not None:
-        offered = calendar.stamps_of(X.time, "X")
-        nearest = np.minimum(np.searchsorted(offered, stamps), len(offered) - 1)
-        found = offered[nearest] == stamps
-        values[found] = X.values[nearest[found]]
+def _align(values: Array, stamps: IntArray, calendar: Calendar, X: Labelled | None) -> Mask:
+    """Copy X's rows into those of `values` that have the same label, and return which do."""
+    if X is None:
+        return np.zeros(len(stamps), dtype=bool)
+    offered = calendar.stamps_of(X.time, "X")
+    nearest = np.minimum(np.searchsorted(offered, stamps), len(offered) - 1)
+    found = offered[nearest] == stamps
+    values[found] = X.values[nearest[found]]
+    return found
 
 
 def _fill(
@@ -172,14 +197,21 @@ def _fill(
     y: Labelled,
     X: Labelled | None,
     regressors: tuple[str, ...],
+    takes_gaps: bool,
 ) -> None:
-    """Write y and X into the rows from `start`, and insist on X wherever y is observed."""
+    """Write y and X into the rows from `start`, and ask for X wherever y is observed."""
+    seen = ~np.isnan(values[:, 0])
     values[rows - start, 0] = y.values
     if not regressors:
         return
     stamps = calendar.stamps.between(start, start + len(values))
-    _align(values[:, 1:], stamps, calendar, X)
+    found = _align(values[:, 1:], stamps, calendar, X)
     lacking = np.isnan(values[:, 1:]) & ~np.isnan(values[:, :1])
+    if takes_gaps:
+        lacking &= (lacking.all(axis=1) & ~found & ~seen)[:, None]
+        if lacking.any() and (found & ~seen).any():  # else X was forgotten, or is misaligned
+            absent = calendar.names(stamps[lacking.any(axis=1)])
+            return warn(f"X lacks the rows {absent}, which count as NaN.")
     if lacking.any():
         columns = [regressors[j] for j in np.flatnonzero(lacking.any(axis=0))]
         raise ValueError(

@@ -1,94 +1,155 @@
-"""Reads from a time index how its labels follow one another."""
+"""Reads from a series' time labels how they follow one another."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_gas.engine.arrays import IntArray
-from sktime_gas.engine.messages import warn
-from sktime_gas.tables.times import Times
+from sktime_gas.tables.times import Times, per_day
+
+_MONTH_END = 31
+_MONTHS_AND_DAY = {
+    offsets.MonthBegin: (1, 1),
+    offsets.MonthEnd: (1, _MONTH_END),
+    offsets.QuarterBegin: (3, 1),
+    offsets.QuarterEnd: (3, _MONTH_END),
+    offsets.YearBegin: (12, 1),
+    offsets.YearEnd: (12, _MONTH_END),
+}
+EVERY_DAY = (True,) * 7
 
 
 class Spacing(NamedTuple):
-    """The rule that gives the next label: a fixed stride, daily sessions, or a pandas offset."""
+    """The rule that gives the next label: a stride, months, daily sessions, or a pandas offset."""
 
     stride: int = 0
     offset: Any = None
     weekdays: tuple[bool, ...] = ()  # on which sessions take place
     times: tuple[int, ...] = ()  # of a session's rows, from midnight
     by_row: bool = False  # each row is a step, and future labels are only the likely ones
+    months: int = 0
+    day: int = 0  # of the month, or its last if it is shorter
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether the labels follow no calendar at all."""
+        return self.by_row and self.stride > 0
+
+    def admits(self, stamp: int, dtype: Any) -> bool:
+        """Tell whether a regular series with this spacing could start here."""
+        following = int(self.shift(stamp, np.array([1]), dtype)[0])
+        return not self.is_irregular and self.shift(following, np.array([-1]), dtype)[0] == stamp
 
     def shift(self, stamp: int, steps: IntArray, dtype: Any) -> IntArray:
         """Return the stamps that lie these steps, all of one sign, from `stamp`."""
         if self.stride:
             return stamp + self.stride * steps
-        start = Times(np.array([stamp]), dtype).to_index()
-        if self.weekdays:
-            per_day = _day(start)
-            day, time = divmod(int(start.tz_localize(None).asi8[0]), per_day)
+        start, length = Times(np.array([stamp]), dtype), per_day(dtype)
+        day, time = divmod(int(start.wall()[0]), length)
+        if self.months:
+            months = np.datetime64(day, "D").astype("M8[M]") + self.months * steps
+            wall = _day_in(months, self.day) * length + time
+        elif self.weekdays:
             slot = np.searchsorted(self.times, time, "right") - 1 + steps
             sessions = np.busday_offset(
                 np.datetime64(day, "D"), slot // len(self.times), "backward", self.weekdays
             )
-            wall = sessions.astype(np.int64) * per_day + np.take(self.times, slot, mode="wrap")
-            index = pd.DatetimeIndex(wall.view(f"M8[{start.unit}]"))
+            wall = sessions.astype(np.int64) * length + np.take(self.times, slot, mode="wrap")
+        elif days := whole_days(self.offset):
+            wall = (day + days * steps) * length + time
         else:
-            first, count = start[0].tz_localize(None), int(np.abs(steps).max())
+            first, count = start.to_index()[0].tz_localize(None), int(np.abs(steps).max())
             offset = self.offset if steps[0] > 0 else -self.offset
             first = self.offset.rollforward(first) if self.by_row else first
-            index = pd.date_range(first + offset, periods=count, freq=offset)[np.abs(steps) - 1]
-        if start.tz is not None:
-            summer = np.ones(len(index), dtype=bool)
-            index = index.tz_localize(start.tz, ambiguous=summer, nonexistent="shift_forward")
-        return Times.of(index).stamps_as(dtype, "The index")
+            index = pd.date_range(first + offset, periods=count, freq=offset, unit=first.unit)
+            wall = index.asi8[np.abs(steps) - 1]
+        return Times.from_wall(wall, dtype).stamps
 
 
-def _day(index: pd.DatetimeIndex) -> int:
-    return int(np.timedelta64(1, "D") / np.timedelta64(1, index.unit))
+def whole_days(offset: Any) -> int:
+    """Return the days in an offset of days or weeks, and 0 for any other."""
+    return {offsets.Day: 1, offsets.Week: 7}.get(type(offset), 0) * getattr(offset, "n", 0)
 
 
-def read_spacing(index: pd.Index) -> Spacing:
+def _day_in(months: Any, day: int) -> IntArray:
+    """Return this day of each month, or the month's last, counted from 1970."""
+    first, following = (edge.astype("M8[D]").astype(np.int64) for edge in (months, months + 1))
+    return np.minimum(first + day, following) - 1
+
+
+def read_spacing(time: Times) -> Spacing:
     """Return the spacing of sorted, unique labels, among which some may be absent."""
-    gaps = np.diff(Times.of(index).stamps)
-    if not isinstance(index, pd.DatetimeIndex):
+    gaps, dtype = np.diff(time.stamps), time.dtype
+    if dtype.kind != "M":
         stride = int(np.gcd.reduce(gaps)) or 1
-        if isinstance(index, pd.PeriodIndex):
-            return Spacing(index.freq.n if stride % index.freq.n == 0 else stride)
+        if isinstance(dtype, pd.PeriodDtype) and (len(time) == 1 or stride % dtype.freq.n == 0):
+            return Spacing(dtype.freq.n)
         return Spacing(stride)
-    if index.freq is not None:
-        return _of_offset(index.freq, index)
-    if len(index) == 1:
-        return _of_offset(pd.offsets.Day(), index)
-    wall = index.tz_localize(None)
-    days, times = np.divmod(wall.asi8, _day(index))
-    daily = np.all(times == times[0]) and np.all(np.diff(days) > 0)
-    # pandas is slow to give up on a long index, so it sees the first rows first.
-    name = pd.infer_freq(index[:50]) if len(index) > 2 else None
-    name = name if name in (None, "B") else pd.infer_freq(index)
-    spacing = _monthly(wall) if daily and np.diff(days).min() >= 25 else None
-    if name not in (None, "B") and not (spacing and name.endswith("D")):
-        return _of_offset(to_offset(name), index)
-    spacing = spacing or _sessions(days, times, _day(index))
-    if spacing is None and daily and _is_grid(np.diff(days)):
-        spacing = _of_offset(pd.offsets.Day(int(np.gcd.reduce(np.diff(days)))), index)
-    if spacing is None and _is_grid(gaps):
-        spacing = Spacing(int(np.gcd.reduce(gaps)))
-    if spacing is None:
-        warn(
-            "The dates follow no regular calendar, so each row is taken as one step and forecasts "
-            "are labelled at the median spacing. To count time instead, use resample or asfreq."
-        )
+    if time.freq is not None or len(time) == 1:
+        return of_offset(offsets.Day() if time.freq is None else time.freq, dtype)
+    days, times = np.divmod(time.wall(), per_day(dtype))
+    if np.all(times == times[0]) and np.all(days[1:] > days[:-1]):
+        spacing = _of_days(time, days, times)
+    else:
+        spacing = _within_days(time, days, times)
     return spacing or Spacing(int(np.sort(gaps)[len(gaps) // 2]), by_row=True)
 
 
-def _of_offset(offset: Any, index: pd.DatetimeIndex) -> Spacing:
+def of_offset(offset: Any, dtype: Any) -> Spacing:
+    """Return the spacing of dates that have this frequency."""
+    if type(offset) in _MONTHS_AND_DAY:
+        months, day = _MONTHS_AND_DAY[type(offset)]
+        return Spacing(offset=offset, months=months * offset.n, day=day)
     # Hours are elapsed time, but in a time zone days follow the wall clock.
-    is_day = isinstance(offset, pd.offsets.Day)
-    if index.tz is None if is_day else isinstance(offset, pd.offsets.Tick):
-        return Spacing(offset.nanos * _day(index) // (86_400 * 10**9), offset)
+    if days := whole_days(offset):
+        return Spacing(0 if hasattr(dtype, "tz") else days * per_day(dtype), offset)
+    if isinstance(offset, offsets.Tick):
+        return Spacing(offset.nanos * per_day(dtype) // (86_400 * 10**9), offset)
     return Spacing(offset=offset)
+
+
+def _of_days(time: Times, days: IntArray, times: IntArray) -> Spacing | None:
+    """Read dates with at most one row a day."""
+    gaps = np.diff(days)
+    shortest, stride = gaps.min(), int(np.gcd.reduce(gaps))
+    months = days.astype("M8[D]").astype("M8[M]") if shortest > 12 else None
+    if months is not None and shortest > 27 and (spacing := _monthly(days, months)):
+        return spacing
+    if stride < gaps.max() or len(gaps) == 1:
+        if months is not None and (spacing := _named(time) or _business_monthly(days, months)):
+            return spacing
+        if spacing := _sessions(days, times, per_day(time.dtype)):
+            return spacing
+    if _is_grid(gaps):
+        weeks = offsets.Week(stride // 7, weekday=int(days[0] + 3) % 7) if stride % 7 == 0 else None
+        return of_offset(weeks or offsets.Day(stride), time.dtype)
+    return None if months is None else _roughly_monthly(days, months)
+
+
+def _within_days(time: Times, days: IntArray, times: IntArray) -> Spacing | None:
+    gaps, length = np.diff(time.stamps), per_day(time.dtype)
+    stride = int(np.gcd.reduce(gaps))
+    if stride == gaps.max():
+        return Spacing(stride, to_offset(pd.Timedelta(stride * (86_400 * 10**9 // length))))
+    if spacing := _named(time) or _sessions(days, times, length):
+        return spacing
+    on_wall = int(np.gcd.reduce(np.diff(days * length + times)))
+    if on_wall > stride and length % on_wall == 0:  # such as 0, 6, 12 and 18 o'clock all year
+        slots = range(int(times[0]) % on_wall, length, on_wall)
+        return Spacing(weekdays=EVERY_DAY, times=tuple(slots))
+    return Spacing(stride) if _is_grid(gaps) else None
+
+
+def _named(time: Times) -> Spacing | None:
+    """Ask pandas about the rarer frequencies, such as business hours or first Mondays."""
+    # It is slow to give up on a long index, so it sees the first rows first.
+    if len(time) < 3 or pd.infer_freq(time[:50].to_index()) is None:
+        return None
+    name = pd.infer_freq(time.to_index())
+    return None if name in (None, "B") else of_offset(to_offset(name), time.dtype)
 
 
 def _is_grid(gaps: IntArray) -> bool:
@@ -97,35 +158,69 @@ def _is_grid(gaps: IntArray) -> bool:
     return bool(np.mean(gaps == stride) >= 0.5 or gaps.mean() <= 5 * stride)
 
 
-def _monthly(wall: pd.DatetimeIndex) -> Spacing | None:
-    months = np.diff(wall.year * 12 + wall.month)
-    if months.min() < 1:
-        return None
-    n, offsets = int(np.gcd.reduce(months)), pd.offsets
-    if wall.is_month_end.all():
-        return Spacing(offset=offsets.MonthEnd(n))
-    if np.all(wall.day == wall.day[0]) and wall.day[0] <= 28:
-        return Spacing(
-            offset=offsets.MonthBegin(n) if wall.day[0] == 1 else pd.DateOffset(months=n)
-        )
-    for offset in (offsets.BMonthEnd(n), offsets.BMonthBegin(n)):
-        if all(map(offset.is_on_offset, wall)):
-            return Spacing(offset=offset)
-    if wall.day.min() >= 24:  # the last trading day of each month, which holidays move
-        return Spacing(offset=offsets.BMonthEnd(n), by_row=True)
+def _day_numbers(days: IntArray, months: Any) -> IntArray:
+    return days + 1 - _day_in(months, 1)
+
+
+def _monthly(days: IntArray, months: Any) -> Spacing | None:
+    """Recognise one day of the month, which short months may bring forward."""
+    for day in (_MONTH_END, int(_day_numbers(days, months).max())):
+        if np.array_equal(_day_in(months, day), days):
+            numbers = months.astype(np.int64)
+            count = int(np.gcd.reduce(np.diff(numbers)))
+            offset = _month_offset(count, day, int(numbers[0]) % 12 + 1)
+            return Spacing(offset=offset, months=count, day=day)
     return None
 
 
-def _sessions(days: IntArray, times: IntArray, per_day: int) -> Spacing | None:
+def _month_offset(count: int, day: int, month: int) -> Any:
+    """Return the frequency that pandas gives such dates, for sktime to find on the cutoff."""
+    if day not in (1, _MONTH_END):
+        return pd.DateOffset(months=count)
+    if count % 12 == 0:
+        return (offsets.YearBegin if day == 1 else offsets.YearEnd)(count // 12, month=month)
+    if count % 3 == 0:
+        quarter = offsets.QuarterBegin if day == 1 else offsets.QuarterEnd
+        return quarter(count // 3, startingMonth=12 - -month % 3)
+    return (offsets.MonthBegin if day == 1 else offsets.MonthEnd)(count)
+
+
+def _business_monthly(days: IntArray, months: Any) -> Spacing | None:
+    apart = np.diff(months.astype(np.int64))
+    if apart.min() < 1:
+        return None
+    count = int(np.gcd.reduce(apart))
+    for offset, day, roll in (
+        (offsets.BMonthEnd, _MONTH_END, "backward"),
+        (offsets.BMonthBegin, 1, "forward"),
+    ):
+        edges = np.busday_offset(_day_in(months, day).astype("M8[D]"), 0, roll)  # type: ignore[call-overload]
+        if np.array_equal(edges.astype(np.int64), days):
+            return Spacing(offset=offset(count))
+    if _day_numbers(days, months).min() >= 24:  # the last trading day, which holidays move
+        return Spacing(offset=offsets.BMonthEnd(count), by_row=True)
+    return None
+
+
+def _roughly_monthly(days: IntArray, months: Any) -> Spacing | None:
+    """Recognise a row in every month or quarter on a day that varies, as with meter readings."""
+    apart = np.diff(months.astype(np.int64))
+    if len(apart) < 3 or not apart.min() == apart.max() > 0:
+        return None
+    day = int(np.median(_day_numbers(days, months)))
+    return Spacing(months=int(apart[0]), day=day, by_row=True)
+
+
+def _sessions(days: IntArray, times: IntArray, length: int) -> Spacing | None:
     """Recognise trading days or opening hours: some weekdays or hours never occur."""
-    dates, slots = pd.unique(days), np.sort(pd.unique(times))
+    dates, slots = np.unique(days), np.unique(times)
     calendar = np.arange(dates[0], dates[-1] + 1)
     weekdays = np.bincount((dates + 3) % 7, minlength=7) > 0  # day 0 was a Thursday
     if not weekdays[5:].any() and weekdays.sum() > 2:
         weekdays[:5] = True
     open_days = weekdays[(calendar + 3) % 7].sum()
     closes_weekly = 1 < weekdays.sum() < 7 and open_days < len(calendar)
-    closes_nightly = len(slots) > 1 and len(slots) * np.diff(slots).min() < 0.9 * per_day
+    closes_nightly = len(slots) > 1 and len(slots) * np.diff(slots).min() < 0.9 * length
     full = len(dates) > 2 and len(days) >= 0.6 * open_days * len(slots)
     if not (full and (closes_weekly or closes_nightly)):
         return None

@@ -29,6 +29,19 @@ class Times:
             raise ValueError(f"Labels must be dates, periods or integers, not {index.dtype}.")
         return cls(index.asi8, index.dtype, index.freq)
 
+    @classmethod
+    def from_wall(cls, wall: IntArray, dtype: Any) -> "Times":
+        """Return the dates at which a clock shows these stamps: the first, if it does so twice."""
+        if not hasattr(dtype, "tz"):
+            return cls(wall, dtype)
+        index = pd.DatetimeIndex(wall.view(f"M8[{dtype.unit}]"))
+        summer = np.ones(len(wall), dtype=bool)
+        return cls(index.tz_localize(dtype.tz, summer, "shift_forward").asi8, dtype)
+
+    def wall(self) -> IntArray:
+        """Return dates as the clocks of their time zone show them."""
+        return self.to_index().tz_localize(None).asi8 if hasattr(self.dtype, "tz") else self.stamps
+
     def __len__(self) -> int:
         return len(self.stamps)
 

@@ -9,6 +9,7 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss, 
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import GASForecaster, GASWarning
+from sktime_gas.tables.timing import timing_of
 from tests.helpers import T_MODEL, t_series
 
 
@@ -24,6 +25,17 @@ REGULAR = {
     "month ends": dates("ME"),
     "month starts": dates("MS"),
     "mid-months": dates(pd.DateOffset(months=1), "2021-01-15"),
+    "the 30th": pd.DatetimeIndex(
+        [pd.Timestamp("2019-03-30") + pd.DateOffset(months=i) for i in range(64)]
+    ),
+    "the 29th, quarterly": pd.DatetimeIndex(
+        [
+            pd.Timestamp("2001-05-29 09:00", tz="CET") + pd.DateOffset(months=3 * i)
+            for i in range(64)
+        ]
+    ),
+    "four weeks": dates("4W-WED"),
+    "six hours on the wall": dates("6h", "2021-03-20").tz_localize("Europe/Paris"),
     "business month ends": dates("BME"),
     "quarter starts": dates("QS-NOV"),
     "year ends": dates("YE"),
@@ -129,3 +141,113 @@ def test_a_weekend_is_no_trading_day(sp500, days):
     model = GASForecaster("t", time_varying_params="sigma2").fit(sp500[:"2018-12-14"])
     with pytest.raises(ValueError, match="off the series' calendar: 2018-12-15"):
         model.predict(pd.date_range("2018-12-15", periods=days))
+
+
+@pytest.mark.parametrize("freq", ["D", "3D", "W-WED", "MS", "ME", "QS-NOV", "QE", "YE-JUN", "2h"])
+def test_the_cutoff_has_the_frequency_that_pandas_infers(freq):
+    index = pd.DatetimeIndex(list(dates(freq)))
+    assert model().fit(t_series(64, index=index)).cutoff.freq == pd.infer_freq(index)
+
+
+@pytest.mark.filterwarnings("error")
+def test_monthly_readings_on_varying_days_are_months():
+    index = dates("MS") + pd.to_timedelta(np.arange(64) * 2 % 5 + 3, "D")
+    fitted = model().fit(t_series(64, index=index))
+    assert list(fitted.predict(2).index.strftime("%F")) == ["2026-05-06", "2026-06-06"]
+
+
+@pytest.mark.filterwarnings("ignore:Series")
+@pytest.mark.parametrize("freq", ["MS", "W", "B", "h"])
+@pytest.mark.parametrize("rows", [[59], [57, 59], [57, 58, 59], [0, 7, 20, 38, 59]])
+def test_a_short_series_follows_the_calendar_of_its_panel(freq, rows):
+    y = t_series(64, index=dates(freq))
+    both = pd.concat({"long": y[:60], "short": y.iloc[rows]}).to_frame()
+    for fitted in model().fit(both), model().fit(both[:60]).update(both[60:]):
+        assert list(fitted.predict(4).loc["short"].index) == list(y.index[60:])
+
+
+def timing(index, fh=None):
+    fitted = model().fit(t_series(len(index), index=index), fh=fh)
+    [series] = fitted.update(t_series(len(index), index=index))._panel.series.values()
+    return timing_of(series.calendar, series.horizon)
+
+
+@pytest.mark.parametrize(
+    "index, periods",
+    [
+        (pd.RangeIndex(64), None),
+        (dates("30min"), (48, 336, 17532)),
+        (dates("h", tz="Europe/Paris"), (24, 168, 8766)),
+        (dates("D"), (7, 365.25)),
+        (dates("D", tz="Europe/Paris"), (7, 365.25)),
+        (dates("B"), (5, 260.89)),
+        (pd.DatetimeIndex(list(dates("B"))), (5, 260.89)),
+        (dates("bh"), (8, 40, 2087.14)),
+        (dates("W"), (52.18,)),
+        (dates("SMS"), (24,)),
+        (dates("BME"), (12,)),
+        (dates("MS"), (12,)),
+        (dates("YS"), ()),
+        *(
+            (dates(f).to_period(), p)
+            for f, p in [("QE", (4,)), ("W", (52.18,)), ("D", (7, 365.25))]
+        ),
+        (pd.period_range("2000", periods=64, freq="2h"), (12, 84, 4383)),
+    ],
+)
+def test_the_calendar_gives_the_seasons(index, periods):
+    assert timing(index).periods == periods
+
+
+def test_a_year_of_trading_days_lacks_its_holidays(sp500):
+    assert timing(sp500.index).periods == pytest.approx((5, 252), abs=0.5)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Lord_Howe", "Asia/Tokyo"])
+def test_the_clock_jumps_give_the_wall_clock_for_years_ahead(zone):
+    future = pd.date_range("2021-03-20", "2036-01-01", freq="30min", tz=zone)
+    slots = np.arange(len(future))
+    for row, jump in timing(future[:900]).clock:
+        slots[row:] += jump
+    assert np.array_equal(slots % 48, 2 * future.hour + future.minute // 30)
+
+
+def test_a_refit_remembers_the_horizon_that_fit_was_given():
+    index = dates("MS")
+    assert timing(index[:50], [1, 6]).horizon == timing(index[:50], index[54:56]).horizon == 6
+    assert timing(index[:50], [-1, 0]).horizon is None
+
+
+SPARSE = pd.Series(np.random.default_rng(0).poisson(0.9, 64), dates("D"))
+MONTHS = dates("MS")
+
+
+@pytest.mark.parametrize(
+    "y, message",
+    [
+        (SPARSE[SPARSE > 0], "never a zero"),
+        (t_series(64, index=MONTHS.year * 100 + MONTHS.month), "look like a year with its month"),
+        (t_series(64, index=dates("D").strftime("%Y%m%d").astype(int)), "look like a year"),
+        (t_series(64, index=pd.to_datetime(MONTHS.strftime("%Y-01-%m"))), "dayfirst=True"),
+        (t_series(200).drop(range(30, 170)), "mostly absent: 140 of its 200"),
+        (pd.concat({"a": SPARSE, "b": SPARSE[:-1]}).to_frame(), "Series b: y ended before"),
+    ],
+)
+def test_an_index_that_looks_misread_gets_a_warning(y, message):
+    with pytest.warns(GASWarning, match=message):
+        model().fit(y)
+
+
+@pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
+@pytest.mark.parametrize(
+    "y",
+    [
+        SPARSE.where(SPARSE > 0),
+        SPARSE.drop(SPARSE.index[5:15]),
+        (SPARSE + 30).drop(SPARSE.index[5:15]),
+        (SPARSE + 1).set_axis(dates("B")[:64].to_list()),
+        pd.concat({"a": SPARSE, "b": SPARSE.resample("MS").sum()}).to_frame(),
+    ],
+)
+def test_an_ordinary_index_gets_none(y):
+    model().fit(y)

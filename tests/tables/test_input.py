@@ -1,5 +1,8 @@
+import pickle
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
@@ -92,7 +95,7 @@ def dated(edit):
             "'1,5' at row 2022-02-10",
         ),
         ({}, dated(1).iloc[[0, 1, 1, 2]], "repeated.*2022-01-02"),
-        ({}, dated(1).rename(str), "to_datetime"),
+        ({}, dated(1).rename("day {}".format), "to_datetime"),
         ({}, dated(1).set_axis(1990 + np.arange(300) / 4), r"1990.25.*reset_index"),
         (
             {},
@@ -191,7 +194,11 @@ def test_bad_future_regressors_are_named(with_regressors, edit, message):
         (lambda X: X[1:], "at the rows 2022-01-01"),
         (lambda X: X.assign(one=1), "'one' is constant"),
         (lambda X: X.assign(cost=3 * X["price"] + 1), "'cost' is collinear with 'price' and"),
-        (lambda X: X.assign(shop="north"), "'north' at row 2022-01-01"),
+        (lambda X: X.assign(cost="1,5"), "'1,5' at row 2022-01-01.*from_table"),
+        (
+            lambda X: X.assign(note=[f"note {i}" for i in range(305)]),
+            r"words in X\['note'\] is 300",
+        ),
     ],
 )
 def test_bad_training_regressors_are_named(with_regressors, edit, message):
@@ -249,3 +256,84 @@ def test_degenerate_fits_warn(name, doubt):
     with pytest.warns(GASWarning) as caught:
         GASForecaster("t").fit(pd.Series(HARD[name]))
     assert any(doubt in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%b %d, %Y"])
+def test_dates_as_text_are_read_and_put_in_order(spelling):
+    y = count_series().set_axis(DAYS[:300])
+    typed = y.set_axis(y.index.strftime(spelling)).sort_index()
+    assert forecast(typed).equals(forecast(y))
+    assert forecast(pd.concat({"a": typed}).to_frame()).equals(
+        forecast(pd.concat({"a": y}).to_frame())
+    )
+    with pytest.raises(ValueError, match=r"ambiguous.*dayfirst"):
+        forecast(y[:12].rename(lambda day: f"{day:%d/%m/%Y}"))
+
+
+def test_lists_and_polars_columns_are_series():
+    y = count_series()
+    for given in list(y), pl.Series(y), pl.DataFrame({"y": y}):
+        assert_allclose(np.ravel(forecast(given)), forecast(y))
+
+
+LONG = pd.DataFrame({"day": DAYS[:300].repeat(2), "shop": ["a", "b"] * 300, "y": 1.0})
+
+
+@pytest.mark.parametrize(
+    "y, message",
+    [
+        (LONG, "looks like a long table.*'day'.*from_table"),
+        (LONG.astype(str), "looks like a long table.*'day'.*from_table"),
+        (LONG.set_index("day"), "from_table"),
+        (pl.from_pandas(LONG), "Polars table.*from_table"),
+        (LONG.set_index(["day", "shop"]), r"swaplevel\(0, -1\)"),
+        (LONG.astype({"day": str}).set_index(["day", "shop"]), "swaplevel"),
+        (LONG.assign(shop=[1, 2] * 300).set_index(["day", "shop"]), "swaplevel"),
+    ],
+)
+def test_a_table_of_another_shape_gets_a_short_error_that_points_the_way(y, message):
+    with pytest.raises((TypeError, ValueError), match=message) as caught:
+        GASForecaster().fit(y)
+    assert len(str(caught.value)) < 300
+
+
+def test_a_long_table_of_numbers_gets_a_warning():
+    with pytest.warns(GASWarning, match="long table.*'week'"):
+        GASForecaster("poisson").fit(pd.DataFrame({"week": range(300), "y": count_series()}))
+
+
+@pytest.fixture
+def with_words():
+    rng = np.random.default_rng(0)
+    deal = pd.Series(rng.choice(["none", "leaflet", "display"], 303, p=[0.6, 0.2, 0.2]))
+    y = deal.map({"none": 10, "leaflet": 13, "display": 18}) + rng.normal(size=303)
+    return y[:300], deal.to_frame("Deal")
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_words_are_indicators_beside_the_commonest(with_words, dtype):
+    y, X = with_words
+    by_hand = pd.get_dummies(X, prefix_sep="=").drop(columns="Deal=none")
+    expected = GASForecaster(random_state=0).fit(y, by_hand)
+    model = GASForecaster(random_state=0).fit(y, X.astype(dtype))
+    assert model.coef_.equals(expected.coef_)
+    retyped = X.map(lambda word: f" {word.upper()}").rename(columns={"Deal": "deal "})
+    assert (
+        pickle.loads(pickle.dumps(model)).predict(3, retyped).equals(expected.predict(3, by_hand))
+    )
+
+
+def test_an_unseen_word_gets_a_warning_and_no_effect(with_words):
+    y, X = with_words
+    X.loc[300] = "coupon"  # in X, but not where y is
+    model = GASForecaster(random_state=0).fit(y, X)
+    with pytest.warns(GASWarning, match="did not see: 'coupon'"):
+        unseen = model.predict(1, X)
+    assert unseen.equals(model.predict(1, X.replace("coupon", "none")))
+
+
+def test_categories_that_are_numbers_are_matched_by_value(with_words):
+    y, X = with_words
+    codes = X.map({"none": 1, "leaflet": 2, "display": 3}.get)
+    model = GASForecaster(random_state=0).fit(y, codes.astype("category"))
+    assert_allclose(model.predict(1, codes.astype(float)), forecast(y, X, "normal")[:1], rtol=1e-4)

@@ -1,3 +1,6 @@
+import contextlib
+import copy
+import pickle
 import sys
 import time
 
@@ -11,6 +14,7 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning
+from sktime_gas.tables import broadcast
 from tests.helpers import count_series, panel, run_python, t_series
 
 pytestmark = pytest.mark.filterwarnings("ignore:Series")
@@ -94,7 +98,8 @@ def test_a_bad_series_is_named_and_may_be_skipped():
     with pytest.warns(GASWarning, match="Skipped 1 of 2 series: bad"):
         fitted = model(distribution="poisson", on_error="skip").fit(y)
     assert list(fitted.failures_) == ["bad"]
-    assert list(fitted.update(y).predict(1).index) == [("good", 60)]
+    with pytest.warns(GASWarning, match="Skipped 1 of 2 series: bad"):
+        assert list(fitted.update(y).predict(1).index) == [("good", 60)]
     with pytest.raises(ValueError, match="get_series"):
         fitted.summary()
 
@@ -168,3 +173,103 @@ def test_dask_gives_the_serial_result_even_if_a_worker_is_killed():
             fitting.result(timeout=300)
         assert busy[0] not in client.run(os.getpid)
         assert_frame_equal(parallel.predict_quantiles(3), expected, check_exact=True)
+
+
+@pytest.mark.parametrize("forecaster", [model(), AutoGASForecaster(n_paths=200, random_state=0)])
+def test_a_series_result_does_not_depend_on_its_batch(forecaster, monkeypatch):
+    y = panel(range(30, 50, 2))
+    together = forecaster.clone().fit(y).predict_quantiles(3)
+    monkeypatch.setattr(broadcast, "_MOST_SERIES", 3)
+    backwards = forecaster.clone().fit(y[::-1]).predict_quantiles(3)
+    assert_frame_equal(backwards.sort_index(), together, check_exact=True)
+
+
+@pytest.mark.parametrize("update_params", [False, True])
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_new_series_in_an_update_is_fitted_as_fit_would(update_params, wide):
+    y = panel((60, 60, 60))["y"].unstack("id") if wide else panel()
+    fitted = model().fit(y[["s0", "s1"]] if wide else y.loc[["s0", "s1"]])
+    fitted.update(y, update_params=update_params)
+    found, expected = (m.get_series("s2").simulate(2) for m in (fitted, model().fit(y)))
+    assert_frame_equal(found, expected, check_exact=True)
+    assert fitted.predict(1).size == 3
+
+
+def test_a_skipped_series_returns_when_its_rows_are_mended():
+    y = pd.concat({"good": count_series(60), "bad": count_series(60) - 0.5}).to_frame()
+    with pytest.warns(GASWarning, match="Skipped"):
+        fitted = model(distribution="poisson", on_error="skip").fit(y)
+    with pytest.warns(GASWarning, match="bad: It was skipped before"):
+        fitted.update(y.loc[["bad"]] + 0.5)
+    assert (fitted.failures_, len(fitted.predict(1))) == ({}, 2)
+
+
+def test_warnings_that_differ_in_their_figures_are_given_once():
+    y = pd.concat({i: t_series(100).drop(range(10, 70 + i)) for i in range(12)}).to_frame()
+    with pytest.warns(GASWarning) as caught:
+        model(score_lags=0, ar_lags=0).fit(y)
+    [message] = [str(warning.message) for warning in caught]
+    assert (
+        "0, 1, 2, 3, 4 and 7 more" in message
+        and "Series 0: The index is mostly absent: 60" in message
+    )
+
+
+@pytest.mark.parametrize("backend", [None, "threading", "dask"])
+def test_the_bar_advances_by_every_series(backend, monkeypatch):
+    counts = []
+    monkeypatch.setattr(broadcast, "progress", lambda *_: contextlib.nullcontext(counts.append))
+    model().set_config(**{"backend:parallel": backend}).fit(panel()).predict(1)
+    assert sum(counts) == 6
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_more_series_cost_hardly_more_pandas_calls(dated, monkeypatch):
+    def pandas_calls(count):
+        months = pd.date_range("2000-01-31", periods=60, freq="ME") if dated else pd.RangeIndex(60)
+        y = pd.concat({i: t_series(60, index=months)[i % 7 : 50 + i % 5] for i in range(count)})
+        y, X = y.to_frame(), np.sin(y).to_frame("x")
+        calls = []
+        sys.setprofile(lambda frame, *_: "pandas" in frame.f_code.co_filename and calls.append(1))
+        try:
+            model().fit(y.groupby(level=0).head(40), X).update(y, X, False).predict_quantiles([0])
+        finally:
+            sys.setprofile(None)
+        return len(calls)
+
+    pandas_calls(10)
+    assert pandas_calls(60) - pandas_calls(10) < 50 * 20
+
+
+def test_nothing_handed_out_shares_state_with_its_parent():
+    def read(value):
+        return value() if callable(value) else value
+
+    y, fixed = panel((60, 60)), {"B1[mu]": 0.5}
+    parent = model(fixed=fixed).fit(y, fh=[0, 1])
+    saved = pickle.dumps(parent)
+    child = parent.get_series("s0").set_config(**{"backend:parallel": "threading"})
+    child.set_tags(authors="someone").fixed["B1[mu]"] = 0.0
+    child.update(y.loc["s0"] + 1, update_params=False)
+    copy.copy(parent).set_config(**{"backend:parallel": "threading"})
+    y.iloc[:] = 0.0
+    assert pickle.dumps(parent) == saved
+    for fitted in parent, parent.get_series("s1"):
+        for name in (
+            "coef_",
+            "filtered_params_",
+            "components_",
+            "predict",
+            "predict_quantiles",
+            "predict_params",
+            "predict_residuals",
+            "simulate",
+            "residuals",
+        ):
+            first = read(getattr(fitted, name))
+            kept = first.copy()
+            first.iloc[:] = -7.0
+            for axis in first.axes:
+                axis.names = ["changed"] * axis.nlevels
+            assert read(getattr(fitted, name)).equals(kept), name
+            assert "changed" not in [n for a in read(getattr(fitted, name)).axes for n in a.names]

@@ -1,0 +1,80 @@
+"""The containers that sktime's forecasters take, and those that people pass by mistake."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.messages import warn
+from sktime_gas.tables.cleaning import clean, is_plain_pandas
+from sktime_gas.tables.numbers import is_number
+
+FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_USE_FROM_TABLE = "y, X = sktime_gas.from_table(table, time=..., target=..., keys=...)"
+
+
+def prepare(data: Any, name: str) -> Any:
+    """Return y or X as cleaned pandas data, or in a container that sktime converts."""
+    if _is_list_of_numbers(data):
+        data = pd.Series(data, dtype=float)
+    if _is_bare_polars(data):
+        if not hasattr(data, "columns"):
+            data = pd.Series(data.to_numpy(), name=data.name or None)
+        elif all(dtype.is_numeric() for dtype in data.dtypes) and hasattr(data, "to_numpy"):
+            data = pd.DataFrame(data.to_numpy(), columns=data.columns)
+        else:
+            raise TypeError(f"{name} is a Polars table. Read it first: {_USE_FROM_TABLE}.")
+    if name == "y" and isinstance(data, pd.DataFrame) and is_plain_pandas(data):
+        _check_not_long(data)
+    return clean(data, name)
+
+
+def _is_bare_polars(data: Any) -> bool:
+    """Tell whether this is from Polars, without the marks by which sktime finds its index."""
+    return type(data).__module__.startswith("polars") and not any(
+        column.startswith("__index__") for column in getattr(data, "columns", ())
+    )
+
+
+def _is_list_of_numbers(data: Any) -> bool:
+    return isinstance(data, list | tuple) and all(isinstance(v, Real | None) for v in data)
+
+
+def _check_not_long(y: pd.DataFrame) -> None:
+    """Notice keys or times among the columns, each of which would count as a series."""
+    if y.shape[1] < 2 or y.index.nlevels > 1 or y.index.dtype.kind not in "iu":
+        return
+    for label, column in y.items():
+        message = (
+            f"y looks like a long table, with times or keys in the column {label!r}, but each "
+            f"column of y is a series to forecast. Read it first: {_USE_FROM_TABLE}."
+        )
+        if _holds_labels(column):
+            raise TypeError(message)
+        if column.dtype.kind in "iu" and len(y) > 20 and _counts_up(column):
+            return warn(message)
+
+
+def _holds_labels(column: pd.Series) -> bool:
+    if column.dtype.kind in "biuf":
+        return False
+    sample = column.dropna().head(20)
+    return 2 * sum(map(is_number, sample)) < len(sample)
+
+
+def _counts_up(column: pd.Series) -> bool:
+    """Tell whether a column numbers the periods, within each series or across them."""
+    steps = np.diff(column.to_numpy(dtype=float, na_value=np.nan))
+    rises = np.flatnonzero(steps)
+    evenly = len(rises) > 5 and np.all(steps[rises] == 1) and np.ptp(np.diff(rises)) == 0
+    return bool(evenly or np.mean(steps == 1) > 0.9)
+
+
+def refuse_unlabelled(y: Any) -> None:
+    """Refuse rows for an update that do not say where they belong."""
+    if (isinstance(y, np.ndarray) or _is_list_of_numbers(y) or _is_bare_polars(y)) and len(y):
+        raise TypeError(
+            "update merges rows by label, and an array has none. Pass a Series, such as "
+            "pd.Series(values, index=range(n, n + len(values))) after fitting n rows."
+        )

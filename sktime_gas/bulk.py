@@ -1,0 +1,159 @@
+"""A long table in, a flat table of forecasts out, with no models kept."""
+
+import contextlib
+import secrets
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from sktime_gas.auto import AutoGASForecaster
+from sktime_gas.engine.messages import check_name
+from sktime_gas.forecaster import GASForecaster
+from sktime_gas.reports.risk import check_levels
+from sktime_gas.tables import partitions
+from sktime_gas.tables.columns import Columns, is_polars
+from sktime_gas.tables.flat import flat_table, forecast_columns
+from sktime_gas.tables.outcomes import EverySeriesFailed, reporting
+from sktime_gas.tables.panel import Key, Layout
+from sktime_gas.tables.pieces import read_piece
+from sktime_gas.tables.progress import progress
+from sktime_gas.tables.regressors import encode, regressor_names, vocabulary
+from sktime_gas.tables.survey import Reading, Survey
+from sktime_gas.tables.times import Labelled, Times
+
+_SERIES_AT_ONCE = 1024
+
+
+def forecast_table(
+    forecaster: GASForecaster | AutoGASForecaster,
+    table: Any,
+    *,
+    time: Hashable,
+    target: Hashable | Sequence[Hashable],
+    keys: Hashable | Sequence[Hashable] | None,
+    fh: Any,
+    regressors: Hashable | Sequence[Hashable] | None = None,
+    absent: str = "missing",
+    alpha: Any = (0.05, 0.5, 0.95),
+    dayfirst: bool | None = None,
+) -> Any:
+    """Fit each series of a long table and forecast it, keeping no models.
+
+    The numbers are those of `from_table`, then ``fit(y, X, fh)`` and ``predict_table``.
+
+    Parameters
+    ----------
+    forecaster : GASForecaster or AutoGASForecaster
+        The model for each series. It is left as it is.
+    table : pandas, Polars or Dask DataFrame
+        One row for each series and time, in any order. Future rows give the regressors.
+    time, target, keys, regressors, absent, dayfirst
+        As in `from_table`.
+    fh : int, list or ForecastingHorizon
+        The steps to forecast, after each series' last row.
+    alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
+        The levels of the quantiles.
+
+    Returns
+    -------
+    DataFrame
+        The table of ``predict_table``, of the same kind as `table`; with Dask it is lazy. If the
+        forecaster has ``on_error="skip"``, there is also the column ``error``, and a series that
+        fails has one row, with its reason there.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_gas import GASForecaster
+    >>> sales = pd.DataFrame({"shop": "a", "week": range(8), "units": [3, 0, 2, 5, 1, 2, 4, 3]})
+    >>> model = GASForecaster("poisson", 0, 0)
+    >>> forecast_table(model, sales, time="week", target="units", keys="shop", fh=1).round(1)
+      shop  week  step  mean  q0.05  q0.5  q0.95
+    0    a     8     1   2.5    0.0   2.0    5.0
+    """
+    if not isinstance(forecaster, GASForecaster | AutoGASForecaster):
+        raise TypeError(
+            "forecast_table models each series alone, with a GASForecaster or an "
+            f"AutoGASForecaster, not with {forecaster!r}."
+        )
+    check_name("absent", absent, ["missing", "zero"])
+    check_name("dayfirst", dayfirst, [None, True, False])
+    columns, forecaster = Columns.named(time, target, keys, regressors), forecaster.clone()
+    if forecaster.random_state is None:  # a partition that runs twice must not change
+        forecaster.set_params(random_state=secrets.randbits(63))
+    fh = fh if isinstance(fh, ForecastingHorizon) else ForecastingHorizon(fh)
+    job = _Job(forecaster, columns, fh, list(dict.fromkeys(check_levels(alpha))))
+    if hasattr(table, "map_partitions"):
+        forecaster.set_config(**{"backend:parallel": None})
+        return partitions.map_series(table, columns, absent, dayfirst, job)
+    piece = columns.select(table)
+    result = job(piece, Survey.of(piece, columns).settle(columns, absent, dayfirst))
+    return _as_polars(result, table, columns) if is_polars(table) else result
+
+
+class _Job:
+    """Forecasts whole series. A plain class, which Dask ships whole instead of searching it."""
+
+    def __init__(
+        self, forecaster: Any, columns: Columns, fh: ForecastingHorizon, levels: list[float]
+    ) -> None:
+        self.forecaster, self.fh, self.levels = forecaster, fh, levels
+        self.layout = Layout([*columns.keys, columns.time], columns.targets, [])
+        self.skip = forecaster.on_error == "skip" and not self.layout.is_single
+        self.error = "error_" if "error" in self.layout.index_names else "error"
+
+    def __call__(self, table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+        columns, tables = reading.columns, []
+        piece = read_piece(table, reading, self.skip and bool(columns.keys))
+        words = {name: vocabulary(name, counts) for name, counts in reading.words.items()}
+        sources = [(name, words.get(name)) for name in columns.regressors]
+        count = len(np.unique(piece.numbers[0]))
+        with reporting(self.layout) as report, progress(count, "Forecasting", "series") as advance:
+            for key, fault in piece.faults.items():
+                for target in columns.targets:
+                    if not self.skip:
+                        raise ValueError(f"Series {self.layout.describe((key, target))}: {fault}")
+                    report.fail((key, target), fault)
+            if piece.X is not None:  # with the whole table's words, whichever piece this is
+                X = pd.DataFrame(encode(piece.X, sources), piece.X.index, regressor_names(sources))
+                piece = piece._replace(X=X)
+            for y, X, size in piece.chunks(_SERIES_AT_ONCE):
+                with contextlib.suppress(EverySeriesFailed):  # the report has the reasons
+                    model = self.forecaster.clone().fit(y, X, self.fh)
+                    tables.append(model.predict_table(self.fh, X, self.levels))
+                advance(size)
+        if report.failures or not tables:
+            tables.append(self.without_forecasts(report.failures, reading.times.dtype))
+        result = pd.concat(tables, ignore_index=True)
+        if self.skip and not report.failures:
+            result[self.error] = pd.Series(dtype="string")
+        return result
+
+    def without_forecasts(self, failures: dict[Key, str], dtype: Any) -> pd.DataFrame:
+        """Return a row for each series that failed, with its reason."""
+        columns = forecast_columns(self.levels)
+        blank = Labelled(
+            Times(np.zeros(1, dtype=np.int64), dtype), np.full((1, len(columns)), np.nan)
+        )
+        stand_in = ("",) * (len(self.layout.index_names) - 1), self.layout.columns[0]
+        table = flat_table(self.layout, dict.fromkeys(failures or [stand_in], blank), columns)
+        table, time = table[: len(failures)].copy(), table.columns[-len(columns) - 1]
+        if not self.skip:
+            return table.astype({"step": np.int64})
+        table[time] = pd.Series(index=table.index, dtype="Int64" if dtype.kind == "i" else dtype)
+        table[self.error] = pd.array(list(failures.values()), dtype="string")
+        return table
+
+
+def _as_polars(result: pd.DataFrame, table: Any, columns: Columns) -> Any:
+    """Return a Polars frame whose keys and dates have the types that they had in the table."""
+    import polars
+
+    schema, frame = table.collect_schema(), polars.from_pandas(result)
+    types = dict(zip(columns.names, map(schema.get, columns.find(schema.names())), strict=True))
+    kept = [*columns.keys, *[columns.time] * types[columns.time].is_temporal()]
+    frame = frame.cast({name: types[name] for name in kept if name in frame.columns})
+    return frame.lazy() if isinstance(table, polars.LazyFrame) else frame

@@ -1,0 +1,110 @@
+"""The columns of a long table that play a part, and its rows that are not empty."""
+
+import difflib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.arrays import Mask
+from sktime_gas.engine.messages import listing
+from sktime_gas.tables.cleaning import is_text
+from sktime_gas.tables.numbers import is_blank, plain
+from sktime_gas.tables.regressors import find_column
+
+
+class Columns(NamedTuple):
+    """The names that the caller gave."""
+
+    time: Any
+    targets: list[Any]
+    keys: list[Any]
+    regressors: list[Any]
+
+    @classmethod
+    def named(cls, time: Any, target: Any, keys: Any, regressors: Any) -> "Columns":
+        """Take one name or several for each part."""
+        columns = cls(time, *map(_as_list, (target, keys, regressors)))
+        if not columns.targets:
+            raise ValueError("target must name the column to forecast.")
+        if twice := [name for name in columns.names if columns.names.count(name) > 1]:
+            raise ValueError(
+                f"The column {twice[0]!r} is named twice among time, target, keys and regressors."
+            )
+        return columns
+
+    @property
+    def names(self) -> list[Any]:
+        """All of them."""
+        return [*self.keys, self.time, *self.targets, *self.regressors]
+
+    def find(self, present: list[Any]) -> list[Any]:
+        """Return the table's own spelling of each name."""
+        found = []
+        for name in self.names:
+            if (position := find_column(name, present)) is None:
+                near = difflib.get_close_matches(str(name), list(map(str, present)), 1)
+                hint = f" Did you mean {near[0]!r}?" if near else ""
+                if len(present) == 1 or sum(str(c).startswith("Unnamed") for c in present) > 1:
+                    hint = " Check the separator (sep) and the header's line (skiprows)."
+                known = listing(map(repr, present), 20)
+                raise ValueError(f"The table has no column {name!r}, but {known}.{hint}")
+            if present.count(present[position]) > 1:
+                raise ValueError(f"The table has several columns named {name!r}. Rename them.")
+            found.append(present[position])
+        return found
+
+    def select(self, table: Any) -> pd.DataFrame:
+        """Return these columns of a pandas or Polars table, without its empty rows."""
+        if is_polars(table):
+            table = table.lazy()
+            table = table.select(self.find(table.collect_schema().names())).collect().to_pandas()
+        if not isinstance(table, pd.DataFrame):
+            raise TypeError(
+                f"table must be a pandas or Polars DataFrame, not {type(table).__name__}. "
+                "Read a file with pd.read_csv first."
+            )
+        if levels := [n for n in table.index.names if n in self.names and n not in table.columns]:
+            table = table.reset_index(levels)
+        table = table[self.find(list(table.columns))].set_axis(self.names, axis=1)
+        empty = blanks(table[self.time]) & ~self.observed(table)
+        return table[~empty] if empty.any() else table
+
+    def observed(self, table: pd.DataFrame) -> Mask:
+        """Return the rows that have a target."""
+        return ~np.all([blanks(table[name]) for name in self.targets], axis=0)
+
+
+def _as_list(names: Any) -> list[Any]:
+    return list(names) if pd.api.types.is_list_like(names) else [] if names is None else [names]
+
+
+def is_polars(table: Any) -> bool:
+    """Tell whether this is a Polars frame, eager or lazy, without importing Polars."""
+    return type(table).__module__.startswith("polars") and hasattr(table, "lazy")
+
+
+def blanks(column: pd.Series, test: Callable[[Any], bool] = is_blank) -> Mask:
+    """Return the cells that are missing, or say that they are."""
+    if not is_text(column.dtype):
+        return column.isna().to_numpy()
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(test, distinct), True])[codes]
+
+
+def tidy_keys(column: pd.Series) -> tuple[Any, pd.Index]:
+    """Return a column of keys as codes, with -1 for none, and its sorted labels.
+
+    Text loses its outer spaces, and whole numbers that an empty row made floats are whole again.
+    """
+    codes, distinct = pd.factorize(column)
+    labels = pd.Index(list(map(_tidy_key, distinct)), tupleize_cols=False)
+    merged, labels = pd.factorize(labels, sort=True)
+    return np.append(merged, -1)[codes], labels
+
+
+def _tidy_key(key: Any) -> Any:
+    if isinstance(key, str):
+        return key.strip() if plain(key) else None
+    return int(key) if isinstance(key, float) and key.is_integer() else key

@@ -1,0 +1,170 @@
+"""Reads a column of time labels as people type them. The whole column settles their order."""
+
+import datetime
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.arrays import IntArray, Mask
+from sktime_gas.tables.numbers import plain
+from sktime_gas.tables.spellings import ORDERS, Day, lacks_day, readings, split
+from sktime_gas.tables.zones import zone_with
+
+_ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
+_WHOLE = re.compile(r"-?[0-9]{1,18}(\.0*)?")
+_YEARS_AHEAD = 15  # that a year of two digits may lie
+
+
+class Labels(NamedTuple):
+    """The labels of the values that could be read, and which those are."""
+
+    index: pd.Index
+    readable: Mask
+
+
+def read_labels(values: pd.Index, name: str, dayfirst: bool | None = None) -> Labels:
+    """Read distinct values as dates, periods or whole numbers; `name` is for errors."""
+    if isinstance(values, pd.CategoricalIndex):
+        values = values.categories[values.codes]
+    values, everything = values.infer_objects(), np.ones(len(values), dtype=bool)
+    if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
+        return Labels(values, everything)
+    if values.dtype.kind == "M":  # Arrow's dates
+        return Labels(pd.DatetimeIndex(values.to_list()), everything)
+    text = pd.Index(list(map(str, values)), dtype=object)
+    if text.str.fullmatch(_ISO).all():
+        dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
+        if not dates.hasnans:
+            return Labels(dates, everything)
+    text = text.map(plain)
+    whole = np.array([bool(_WHOLE.fullmatch(value)) for value in text])
+    if whole.sum() * 2 >= len(text):
+        digits = [value.partition(".")[0] for value in text[whole]]
+        spelt = _as_coded_dates(digits)
+        if spelt is None:
+            return Labels(pd.Index(list(map(int, digits)), dtype=np.int64), whole)
+        text = np.array(text, dtype=object)
+        text[whole] = spelt
+    elif values.dtype.kind == "f":  # 2024.1 may be January or October
+        return Labels(pd.Index([], dtype=np.int64), ~everything)
+    return _read_text(list(text), list(values), name, dayfirst)
+
+
+def _as_coded_dates(digits: list[str]) -> list[str] | None:
+    """Spell out numbers such as 202401 or 20240131, or return None if they only count steps."""
+    sizes = set(map(len, digits))
+    if sizes == {6} and all("1800" <= n[:4] <= "2200" and "01" <= n[4:] <= "53" for n in digits):
+        later = sum(n[4:] > "12" for n in digits)
+        if later * 10 <= len(digits):  # months, of which a few may be mistyped
+            return digits
+        one_year = len({n[:4] for n in digits}) == 1
+        return None if one_year else [f"{n[:4]}w{n[4:]}" for n in digits]
+    if sizes <= {7, 8} or sizes in ({10}, {12}, {14}):
+        padded = [n.zfill(8) for n in digits]  # as a number, 01022024 loses its zero
+        days = [readings(split(n).date) for n in padded[:: len(padded) // 2000 + 1]]
+        dated = sum(any(1900 <= day.year <= 2100 for day in found.values()) for found in days)
+        if dated >= 0.8 * len(days):
+            return padded
+    return None
+
+
+def _read_text(text: list[str], typed: list[Any], name: str, dayfirst: bool | None) -> Labels:
+    spellings = list(map(split, text))
+    found = {date: readings(date) for date in {spelling.date for spelling in spellings}}
+    readable = np.array([bool(found[spelling.date]) for spelling in spellings])
+    spellings = [spelling for spelling in spellings if found[spelling.date]]
+    typed = [value for value, kept in zip(typed, readable, strict=True) if kept]
+    if not spellings:
+        return Labels(pd.DatetimeIndex([]), readable)
+    examples = {
+        spelling.date: value for spelling, value in zip(spellings[::-1], typed[::-1], strict=True)
+    }
+    dates = {date: found[date] for date in dict.fromkeys(spelling.date for spelling in spellings)}
+    days = dict(zip(dates, _settle(dates, examples, name, dayfirst).tolist(), strict=True))
+    wall = np.array([days[s.date] * 86_400 * 10**9 + s.nanoseconds for s in spellings])
+    zoned = np.array([spelling.offset is not None for spelling in spellings])
+    if not zoned.any():
+        return Labels(pd.DatetimeIndex(wall.view("M8[ns]")), readable)
+    if not zoned.all():
+        raise ValueError(
+            f"{name} has an offset from UTC in {typed[zoned.argmax()]!r}, but none in "
+            f"{typed[zoned.argmin()]!r}. Give every time its offset, or none."
+        )
+    offsets = np.array([spelling.offset for spelling in spellings])
+    utc = wall - offsets * 10**9
+    index = pd.DatetimeIndex(utc.view("M8[ns]"), tz="UTC")
+    return Labels(index.tz_convert(zone_with(utc // 10**9, offsets)), readable)
+
+
+def _settle(
+    dates: Mapping[str, Mapping[str, Day]],
+    examples: Mapping[str, Any],
+    name: str,
+    dayfirst: bool | None,
+) -> IntArray:
+    """Return the days from 1970 under the one order that suits every date."""
+    misfits = {
+        order: next((examples[date] for date, found in dates.items() if order not in found), None)
+        for order in ORDERS
+    }
+    orders = [order for order in ORDERS if misfits[order] is None]
+    if not orders:
+        raise ValueError(
+            f"{name} mixes orders of day and month: {misfits['dmy']!r} cannot have the day first, "
+            f"and {misfits['mdy']!r} cannot have the month first. Write all dates the same way."
+        )
+    if dayfirst is not None:
+        asked = "dmy" if dayfirst else "mdy"
+        if asked not in orders and orders != ["ymd"]:
+            raise ValueError(
+                f"{name} has {misfits[asked]!r}, which is no date with dayfirst={dayfirst}. "
+                "Correct it, or change dayfirst."
+            )
+        orders = [asked] if asked in orders else orders
+    days = {order: _numbered([found[order] for found in dates.values()]) for order in orders}
+    if "ymd" in days and len(days) > 1:  # years of two digits may stand at either end
+        lead = _evenness(days["ymd"]) - max(_evenness(days[order]) for order in orders[:-1])
+        best = max(map(_evenness, days.values()))
+        if abs(lead) > 0.1 and best >= 0.5:
+            orders = ["ymd"] if lead > 0 else orders[:-1]
+    first = days[orders[0]]
+    for order in orders[1:]:
+        if (differ := first != days[order]).any():
+            example = examples[list(dates)[at := differ.argmax()]]
+            one, other = (np.datetime64(int(d[at]), "D") for d in (first, days[order]))
+            raise ValueError(
+                f"{name} is ambiguous: {example!r} may be {one} or {other}, and no other date "
+                "settles which. Read it with from_table and dayfirst=True (day first) or "
+                "dayfirst=False (month first), or with pd.to_datetime(..., format=...)."
+            )
+    vague = [date for date in dates if lacks_day(date)]
+    if vague and (_evenness(first) < 0.8 or len({dates[date]["dmy"].month for date in vague}) < 2):
+        raise ValueError(
+            f"{name} is ambiguous: the number in {examples[vague[0]]!r} may be a day or a year. "
+            "Write the year in full."
+        )
+    return first
+
+
+def _numbered(days: Sequence[Day]) -> IntArray:
+    """Count days from 1970. Short years get the centuries that keep them closest together."""
+    years, months, numbers = np.array(days).T
+    if (short := years < 100).any():
+        distinct = np.unique(years % 100)
+        last = distinct[np.diff(distinct, append=distinct[0] + 100).argmax()]
+        latest = datetime.date.today().year + _YEARS_AHEAD
+        last = latest - (latest - last) % 100
+        years = np.where(short, last - (last - years) % 100, years)
+    starts = (12 * (years - 1970) + months - 1).astype("M8[M]").astype("M8[D]")
+    return starts.astype(np.int64) + numbers - 1
+
+
+def _evenness(days: IntArray) -> float:
+    """Return the share of the commonest gap, taking all months and all years as equally long."""
+    gaps: Any = np.diff(np.unique(days))
+    months = np.rint(gaps / 30.44)
+    gaps = np.where((months > 0) & (np.abs(gaps - 30.44 * months) < 3), -months, gaps)
+    return float(np.unique(gaps, return_counts=True)[1].max() / len(gaps)) if len(gaps) else 1.0

@@ -1,0 +1,162 @@
+"""Reads numbers as people type them. The whole column settles what a point or a comma means."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array
+
+_BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "missing"}
+_BLANKS |= {"-", "--", ".", "..", "?", "\\n"}
+_TRUTHS = {"true": "1", "false": "0"}
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f")
+_SIGNS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc")
+_CODES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|huf|zar|kr|zł|kč|fr"
+_UNIT = rf"%|[a-z]{{0,2}}[{re.escape(_SIGNS)}]|(?:{_CODES})\.?"
+_NUMBER = re.compile(
+    rf"(?P<before>[-+]?) ?(?P<prefix>{_UNIT})? ?(?P<between>[-+]?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>e[-+]?[0-9]+)?"
+    rf" ?(?P<suffix>{_UNIT})?(?P<after>-?)"
+)
+_MARKS = {".": "point", ",": "comma"}
+
+
+def _digits_with(decimal: str, group: str) -> re.Pattern[str]:
+    """Match digits in groups of three, or in India's groups of two and then three."""
+    grouped = rf"[1-9]\d{{0,2}}([{group}' ])\d{{3}}(?:\1\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    if group != ",":
+        grouped = grouped.partition("|")[0]
+    return re.compile(rf"(?:{grouped}|\d*)(?:[{decimal}]\d*)?")
+
+
+_DIGITS = {".": _digits_with(".", ","), ",": _digits_with(",", ".")}
+
+
+class _Number(NamedTuple):
+    readings: dict[str, float]  # for each decimal mark under which it is a number
+    unit: str
+
+
+def plain(value: Any) -> str:
+    """Return text in lower case, with ordinary signs, digits and spaces, and none around it."""
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    return text.strip().casefold()
+
+
+def is_blank(value: Any) -> bool:
+    """Tell whether this text stands for a missing value."""
+    return plain(value) in _BLANKS
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether this is a number in any spelling."""
+    return _parse(value) is not None
+
+
+def _parse(value: Any) -> _Number | None:
+    if isinstance(value, float | np.floating | Decimal):  # among text, as a spreadsheet gives it
+        return _Number(dict.fromkeys(_MARKS, float(value)), "")
+    text = plain(value)
+    text = _TRUTHS.get(text, text)
+    if (opening := text.find("(")) >= 0 and text.endswith(")"):  # an accountant's minus
+        text = f"-{text[:opening]}{text[opening + 1 : -1]}"
+    if not (match := _NUMBER.fullmatch(text)) or (match["prefix"] and match["suffix"]):
+        return None
+    sign, digits = match["before"] + match["between"] + match["after"], match["digits"]
+    unit = match["prefix"] or match["suffix"] or ""
+    power = int((match["power"] or "e0")[1:9])
+    readings = {
+        mark: float(f"{sign}{re.sub(f'[^0-9{mark}]', '', digits).replace(',', '.')}e{power}")
+        for mark, pattern in _DIGITS.items()
+        if len(sign) < 2 and pattern.fullmatch(digits)
+    }
+    # An exponent or a percent sign never comes with thousands.
+    if (
+        len(readings) == 2
+        and (match["power"] or unit == "%")
+        and len(marks := {*digits} & {*_MARKS}) == 1
+    ):
+        readings = {mark: readings[mark] for mark in marks}
+    return _Number(readings, unit) if readings else None
+
+
+def witnesses(values: Iterable[Any]) -> dict[str, Any]:
+    """Return a value of each kind that bears on how the column is read. Pieces' results merge."""
+    found: dict[str, Any] = {}
+    for value in values:
+        if number := _parse(value):
+            readings = number.readings
+            if len(readings) == 1:
+                kind = next(iter(readings))
+            elif readings["."] == readings[","]:
+                kind = "whole"
+            else:
+                kind = "either," if "," in plain(value) else "either."
+            found.setdefault(kind, value)
+            if any(readings.values()):
+                found.setdefault(f"unit {number.unit}", value)
+    return found
+
+
+def decimal_mark(found: Mapping[str, Any], name: Any) -> str:
+    """Return the decimal mark that a column's witnesses settle, or say why they do not."""
+    units = {kind[5:]: value for kind, value in found.items() if kind.startswith("unit ")}
+    if "%" not in units:
+        units.pop("", None)  # a currency is often written in some rows only
+    if len(units) > 1:
+        first, second, *_ = units.values()
+        raise ValueError(
+            f"The column {name!r} mixes units, as in {first!r} and {second!r}. Convert it to one."
+        )
+    if "." in found and "," in found:
+        raise ValueError(
+            f"The column {name!r} has a decimal point in {found['.']!r}, but a decimal comma in "
+            f"{found[',']!r}. Write all its numbers the same way."
+        )
+    if settled := [mark for mark in _MARKS if mark in found]:
+        return settled[0]
+    # Decimal commas with always three places would not leave 987 bare, nor go with these signs.
+    grouped = "whole" in found or units.keys() & {"$", "£", "¥", "₹"}
+    if "either." in found or ("either," in found and not grouped):
+        value = found.get("either.") or found["either,"]
+        mark = "." if "either." in found else ","
+        raise ValueError(
+            f"The column {name!r} is ambiguous: the {_MARKS[mark]} in {value!r} may mark decimals "
+            "or thousands, and no other value settles which. Say so when reading the file, with "
+            f"pd.read_csv(..., decimal={mark!r}) or pd.read_csv(..., thousands={mark!r})."
+        )
+    return "."
+
+
+def read_numbers(values: Iterable[Any], mark: str) -> tuple[Array, list[int]]:
+    """Return the numbers, with NaN for blanks, and the positions of values that are neither."""
+    numbers, unread = [], []
+    for position, value in enumerate(values):
+        number = _parse(value)
+        numbers.append(number.readings[mark] if number else np.nan)
+        if not number and not is_blank(value):
+            unread.append(position)
+    return np.array(numbers, dtype=float), unread
+
+
+def check_not_thousands(values: Array, name: Any) -> None:
+    """Refuse floats such as 987 and 1.012, which a CSV reader made of 987 and 1,012."""
+    values = np.abs(values[np.isfinite(values) & (values != 0)])
+    whole = values == np.round(values)
+    hundreds, rest = values[whole & (values >= 100)], values[~whole]
+    if len(rest) == 0 or len(np.unique(hundreds)) < 3 or hundreds.max() > 999:
+        return
+    in_thousandths = np.allclose(rest, np.round(rest, 3), rtol=0, atol=1e-9)
+    apart = rest.min() > 1 and rest.max() < 20 and not np.any(whole & (values > 20) & (values < 50))
+    if in_thousandths and apart and not np.allclose(rest, np.round(rest, 2), rtol=0, atol=1e-9):
+        raise ValueError(
+            f"The column {name!r} is ambiguous: it has {rest[0]:g} beside {hundreds[0]:g} and "
+            "nothing between, as if a point marked thousands. If so, read the file with "
+            "pd.read_csv(..., thousands='.', decimal=','). If not, pass y to fit directly."
+        )

@@ -1,0 +1,140 @@
+"""Turns the columns of X into numbers: names are matched loosely, and words become indicators."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.limits import MAX_WORDS, check_limit
+from sktime_gas.engine.messages import listing, warn
+from sktime_gas.tables.cleaning import column_as_floats, is_text
+from sktime_gas.tables.numbers import is_blank, is_number, plain
+
+# Each column of X with its words, the commonest first, or with None if it holds numbers.
+Sources = Sequence[tuple[Any, Sequence[str] | None]]
+_MOST_BLANK = 0.2
+
+
+def word_of(value: Any) -> str:
+    """Return a value without regard to case, outer spaces, or the type of a number."""
+    word = plain(value)
+    try:
+        return word if word.isdecimal() else f"{float(word):.15g}"
+    except ValueError:
+        return word
+
+
+def tally(column: pd.Series) -> Counter[str]:
+    """Count the words of a column."""
+    counts: Counter[str] = Counter()
+    for value, count in column.value_counts(sort=False).items():
+        if count and (word := word_of(value)):
+            counts[word] += count
+    return counts
+
+
+def holds_words(counts: Mapping[str, int]) -> bool:
+    """Tell words from numbers written as text, among which a few may be mistyped."""
+    numbers = sum(count for word, count in counts.items() if is_number(word))
+    others = sum(count for word, count in counts.items() if not is_blank(word)) - numbers
+    return (others > 0 and others >= numbers) or (not numbers and "none" in counts)
+
+
+def vocabulary(name: Any, counts: Mapping[str, int]) -> tuple[str, ...]:
+    """Return the commonest word, with which the others are compared, and then those in order."""
+    remedy = "Group the rarer ones, or leave the column out."
+    check_limit(f"The number of words in X[{name!r}]", len(counts), MAX_WORDS, remedy)
+    words = sorted(counts)
+    return tuple(sorted(words, key=max(words, key=counts.__getitem__, default="").__ne__))
+
+
+def read_sources(X: pd.DataFrame, y: pd.DataFrame) -> Sources:
+    """Decide which columns hold words, and learn these from the rows where y is observed."""
+    text = [name for name, dtype in X.dtypes.items() if is_text(dtype)]
+    words = {}
+    if text:
+        seen = X.loc[X.index.isin(y.index[y.notna().any(axis=1)]), text]
+        for name, column in seen.items():
+            counts = tally(column)
+            if counts and (column.dtype == "category" or holds_words(counts)):
+                words[name] = vocabulary(name, counts)
+                check_filled(name, counts.total(), len(column))
+    return tuple((name, words.get(name)) for name in X.columns)
+
+
+def check_filled(name: Any, filled: int, rows: int) -> None:
+    """Warn if so many words are blank that blank may itself mean something."""
+    if rows - filled > _MOST_BLANK * rows:
+        warn(
+            f"X[{name!r}] is blank in {rows - filled:,} of {rows:,} rows, which count as unknown. "
+            "If blank means that nothing applied, fill it with a word, as in fillna('none')."
+        )
+
+
+def regressor_names(sources: Sources) -> list[Any]:
+    """Name the columns that `encode` returns."""
+    return [
+        label
+        for name, words in sources
+        for label in ([name] if words is None else [f"{name}={word}" for word in _marked(words)])
+    ]
+
+
+def _marked(words: Sequence[str]) -> Sequence[str]:
+    return words[1:] or words  # a lone word is a constant, which the fit reports
+
+
+def encode(X: pd.DataFrame, sources: Sources, learning: bool = False) -> Array:
+    """Return X's values, with a column for each word but the commonest."""
+    X = same_columns(X, [name for name, _ in sources], "X")
+    if all(words is None for _, words in sources) and not any(map(is_text, X.dtypes)):
+        return X.to_numpy(dtype=float)
+    blocks = [
+        column_as_floats(column, f"X[{name!r}]").to_numpy()
+        if words is None
+        else _indicators(column, words, learning)
+        for (name, words), (_, column) in zip(sources, X.items(), strict=True)
+    ]
+    return np.column_stack(blocks)
+
+
+def _indicators(column: pd.Series, words: Sequence[str], learning: bool) -> Array:
+    codes, distinct = pd.factorize(column)
+    given = np.array([*map(word_of, distinct), ""], dtype=object)  # a missing value has code -1
+    unseen = sorted(set(given) - {*words, ""})
+    if unseen and not learning:
+        warn(
+            f"X[{column.name!r}] has words that fit did not see: {listing(map(repr, unseen))}. "
+            f"They have no effect, so those rows are forecast as for {words[0]!r}."
+        )
+    given[np.isin(given, unseen)] = words[0]
+    table = (given[:, None] == np.array(_marked(words), dtype=object)).astype(float)
+    table[given == ""] = np.nan
+    return table[codes]
+
+
+def same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.DataFrame:
+    """Return the columns that fit saw, in its order. Case and outer spaces do not matter."""
+    given = list(frame.columns)
+    if given == columns:
+        return frame
+    found = [find_column(column, given) for column in columns]
+    missing = [c for c, at in zip(columns, found, strict=True) if at is None or found.count(at) > 1]
+    new = [column for at, column in enumerate(given) if at not in found]
+    if missing or new:
+        raise ValueError(
+            f"The columns of {name} have changed since fit: {missing} are missing and {new} are "
+            f"new. Pass the columns {columns}."
+        )
+    return frame.iloc[:, found]
+
+
+def find_column(name: Any, columns: list[Any]) -> int | None:
+    """Return the position of this name, or else of the only one that is spelt like it."""
+    if name in columns:
+        return columns.index(name)
+    alike = [at for at, column in enumerate(columns) if plain(column) == plain(name)]
+    return alike[0] if len(alike) == 1 else None
