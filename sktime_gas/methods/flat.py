@@ -82,18 +82,8 @@ def rolling_forecast(
         also has ``cutoff``, ``outcome``, the expected shortfalls ``es0.05`` and so on, and
         ``log_score``: the log of the forecast's density or mass at the outcome.
     """
-    panel, reader = self._panel, copy.copy(self)  # reading records fh and y's type
-    layout, levels = panel.layout, list(dict.fromkeys(check_levels(alpha)))
-    if y is None:
-        raise ValueError("rolling_forecast needs y, the rows that follow the cutoff.")
-    if refit_every is not None:
-        check_whole("refit_every", refit_every, 1)
-    y, X = reader._read(y, X)
-    request, X = reader._inputs(1 if fh is None else fh, X)
-    if not request.relative or request.horizon.dtype.kind not in "iu" or request.horizon.min() < 1:
-        raise ValueError("fh must count steps after each cutoff, such as 1 or [1, 7].")
-    steps, recipe = request.horizon.to_numpy(np.int64), self._margins._recipe(layout.regressors)[0]
-    walk = Walk(steps, levels, request.n_paths, request.uncertain, refit_every, recipe)
+    panel, layout = self._panel, self._panel.layout
+    walk, y, X = read_walk(self, y, X, fh, alpha, refit_every)
     targets, exog = split_targets(y, layout), split_regressors(X, layout)
     if unknown := [key for key in targets if key not in panel.series and key not in panel.failures]:
         names = listing(map(layout.describe, unknown))
@@ -103,8 +93,26 @@ def rolling_forecast(
     rolled = {key: result for key, result in results.items() if result is not None}
     if not rolled:
         raise ValueError(
-            f"y has no row to forecast at step {steps[0]} or later after the cutoff. Fit on the "
-            "earlier rows, and pass the later ones here."
+            f"y has no row to forecast at step {walk.steps[0]} or later after the cutoff. Fit on "
+            "the earlier rows, and pass the later ones here."
         )
     forecasts = {key: result.forecasts for key, result in rolled.items()}
     return flat_table(layout, forecasts, walk.columns, [r.cutoffs for r in rolled.values()])
+
+
+def read_walk(
+    self: Adapter, y: Any, X: Any, fh: Any, alpha: Any, refit_every: int | None
+) -> tuple[Walk, pd.DataFrame, pd.DataFrame | None]:
+    """Check the arguments of a rolling forecast."""
+    layout, reader = self._panel.layout, copy.copy(self)  # reading records fh and y's type
+    levels = list(dict.fromkeys(check_levels(alpha)))
+    if y is None:
+        raise ValueError("rolling_forecast needs y, the rows that follow the cutoff.")
+    if refit_every is not None:
+        check_whole("refit_every", refit_every, 1)
+    y, X = reader._read(y, X)
+    request, X = reader._inputs(1 if fh is None else fh, X)
+    if not request.relative or request.horizon.dtype.kind not in "iu" or request.horizon.min() < 1:
+        raise ValueError("fh must count steps after each cutoff, such as 1 or [1, 7].")
+    steps, recipe = request.horizon.to_numpy(np.int64), self._margins._recipe(layout.regressors)[0]
+    return Walk(steps, levels, request.n_paths, request.uncertain, refit_every, recipe), y, X
