@@ -8,10 +8,10 @@ import pandas as pd
 
 from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.distributions.base import Distribution
-from sktime_gas.engine.forecasting.resampling import draw_series
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
 from sktime_gas.engine.messages import check_whole
+from sktime_gas.engine.model.paths import draw_series
 from sktime_gas.engine.selection.given import OneModel
 from sktime_gas.methods import (
     checks,

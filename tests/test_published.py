@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
 
 @seeds
 def test_inflation(reference_data, seed):
-    model = GASForecaster("t", scaling=0, random_state=seed).fit(reference_data("cpichg")["cpichg"])
+    model = GASForecaster("t", scaling=0, n_paths=50_000, random_state=seed)
+    model.fit(reference_data("cpichg")["cpichg"])
     assert_allclose(
         [model.loglik_, model.aic_, model.bic_], [-178.2065, 370.4130, 395.7558], atol=1e-4
     )

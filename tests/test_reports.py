@@ -29,7 +29,7 @@ def test_residuals_follow_their_definitions():
 
 
 def test_the_pit_of_counts_is_randomised_within_each_mass():
-    y = count_series(3000)
+    y = count_series(5000)
     model = GASForecaster("poisson", random_state=0).fit(y)
     exact, pit = stats.poisson(model.filtered_params_["rate"]), model.residuals("pit")
     assert pit.between(exact.cdf(y - 1), exact.cdf(y)).all()

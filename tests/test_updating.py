@@ -48,15 +48,15 @@ def test_any_updates_equal_filtering_the_merged_series(windows):
     assert_frame_equal(model.simulate(5, X), whole.simulate(5, X))
 
 
-def test_only_new_or_revised_rows_are_filtered(monkeypatch):
+def test_updates_filter_only_their_new_rows(monkeypatch):
     y, filtered, original = t_series(), [], Model.filter
-    model = GASForecaster("t").fit(y[:290])
+    model = GASForecaster("t").fit(y[:289]).update(y[289:290], update_params=False)
     monkeypatch.setattr(
         Model, "filter", lambda m, y, *rest: filtered.append(len(y)) or original(m, y, *rest)
     )
     model.update(y[:291], update_params=False).update(y[:291], update_params=False)
-    model.update(y.mask(y.index == 280, 0.0), update_params=False)
-    assert filtered == [1, 20]
+    model.update(y, update_params=False)
+    assert filtered == [1, 9]
 
 
 def test_refitting_starts_from_the_estimates_and_reaches_the_same_optimum(capsys):

@@ -10,7 +10,9 @@ from skpro.distributions.base import BaseDistribution
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.forecasting import integrals
-from sktime_gas.engine.forecasting.mixture import Mixture, Part
+from sktime_gas.engine.forecasting.laws.base import Law
+from sktime_gas.engine.forecasting.laws.members import Members
+from sktime_gas.engine.forecasting.laws.sampled import Sampled
 from sktime_gas.engine.messages import listing
 from sktime_gas.tables.cleaning import show
 from sktime_gas.tables.panel import Key, Layout, join
@@ -21,28 +23,27 @@ _LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
 class _Cells:
-    """Finds each cell's distribution. Cells number the mixtures' rows, and -1 is empty."""
+    """Finds each cell's distribution. Cells number the laws' rows, and -1 is empty."""
 
-    def __init__(self, mixtures: Sequence[Mixture], nominal: bool) -> None:
-        self.mixtures, self.nominal = mixtures, nominal
-        self.starts = np.cumsum([0, *map(len, mixtures)])
+    def __init__(self, laws: Sequence[Law], nominal: bool) -> None:
+        self.laws, self.nominal = laws, nominal
+        self.starts = np.cumsum([0, *map(len, laws)])
 
     def __deepcopy__(self, memo: Any) -> "_Cells":
         return self
 
     def __eq__(self, other: object) -> bool:
-        def arrays(cells: "_Cells") -> list[Array]:
-            return [p for m in cells.mixtures for part in m.parts for p in part.params]
-
         if not isinstance(other, _Cells) or not np.array_equal(self.starts, other.starts):
             return False
-        return self is other or all(map(np.array_equal, arrays(self), arrays(other)))
+        levels = np.array([[0.01, 0.3, 0.5, 0.9]])
+        pairs = zip(self.laws, other.laws, strict=True)
+        return self is other or all(np.array_equal(a.ppf(levels), b.ppf(levels)) for a, b in pairs)
 
     def __repr__(self) -> str:
-        return f"<{listing({part.family.name for m in self.mixtures for part in m.parts})}>"
+        return f"<{self.starts[-1]} forecasts>"
 
     def apply(self, function: Callable[..., Array], cells: IntArray, *args: Array) -> Array:
-        """Evaluate ``function(mixture, *args)`` for each cell. Arguments may have further axes."""
+        """Evaluate ``function(law, *args)`` for each cell. Arguments may have further axes."""
         flat = np.ravel(cells)
         args = tuple(np.reshape(arg, (len(flat), *np.shape(arg)[np.ndim(cells) :])) for arg in args)
         result = np.full(args[0].shape if args else len(flat), np.nan)
@@ -50,8 +51,8 @@ class _Cells:
         order = np.argsort(owners, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
             if len(group) and (owner := owners[group[0]]) >= 0:
-                mixture = self.mixtures[owner].take(flat[group] - self.starts[owner])
-                result[group] = function(mixture, *(arg[group].astype(float) for arg in args))
+                law = self.laws[owner].take(flat[group] - self.starts[owner])
+                result[group] = function(law, *(arg[group].astype(float) for arg in args))
         return result.reshape(np.shape(cells) + result.shape[1:])
 
 
@@ -105,9 +106,10 @@ class GASDistribution(BaseDistribution):
     def __init__(self, source: _Cells, cells: Any, index: Any = None, columns: Any = None) -> None:
         self.source, self.cells = source, cells
         super().__init__(index=index, columns=columns)
-        domain = source.mixtures[0].domain
-        if domain.discrete or domain.closed:
-            self.set_tags(**{"distr:measuretype": "discrete" if domain.discrete else "mixed"})
+        if all(law.discrete for law in source.laws):
+            self.set_tags(**{"distr:measuretype": "discrete"})
+        elif any(law.discrete or law.atoms() for law in source.laws):
+            self.set_tags(**{"distr:measuretype": "mixed"})
 
     @property
     def loc(self) -> _RowsAndColumns:
@@ -121,10 +123,10 @@ class GASDistribution(BaseDistribution):
         return values.sum(axis=1) if self.ndim else values
 
     def _mean(self) -> Array:
-        return self._apply(Mixture.mean)
+        return self._apply(lambda law: law.mean())
 
     def _var(self) -> Array:
-        return self._apply(Mixture.var)
+        return self._apply(lambda law: law.var())
 
     def pdf(self, x: Any) -> Any:
         """Return the density at x, or the probability mass where there is one."""
@@ -135,25 +137,21 @@ class GASDistribution(BaseDistribution):
         return self._boilerplate("_log_pdf", x=x)
 
     def _log_pdf(self, x: Array) -> Array:
-        return self._apply(Mixture.log_density, x)
+        return self._apply(lambda law, x: law.log_density(x), x)
 
     def _pmf(self, x: Array) -> Array:
         return np.exp(self._log_pmf(x))
 
     def _log_pmf(self, x: Array) -> Array:
-        def log_mass(mixture: Mixture, x: Array) -> Array:
-            atom = mixture.domain.discrete | (mixture.domain.closed & (x == mixture.domain.lower))
-            return np.where(atom, mixture.log_density(x), -np.inf)
-
-        return self._apply(log_mass, x)
+        return self._apply(lambda law, x: law.log_mass(x), x)
 
     def _cdf(self, x: Array) -> Array:
-        return self._apply(Mixture.cdf, x)
+        return self._apply(lambda law, x: law.cdf(x), x)
 
     def _ppf(self, p: Array) -> Array:
         if not np.all((p >= 0) & (p <= 1)):
             raise ValueError("The levels of a quantile must lie between 0 and 1.")
-        return self._apply(Mixture.ppf, np.asarray(p)[..., None])[..., 0]
+        return self._apply(lambda law, p: law.ppf(p), np.asarray(p)[..., None])[..., 0]
 
     def _energy_self(self) -> Array:
         return self._by_row(self._apply(integrals.mean_distance))
@@ -231,9 +229,9 @@ class GASDistribution(BaseDistribution):
         """Return a simulated, an exact discrete and a scalar distribution for skpro's checks."""
         rng = np.random.default_rng(0)
         means = rng.normal(size=(6, 200))
-        simulated = Part(FAMILIES["normal"], [means, np.ones((6, 1))])
-        paths = _Cells([Mixture([simulated], rng.normal(means))], False)
-        counts = _Cells([Mixture([Part(FAMILIES["poisson"], [rng.uniform(1, 9, (6, 1))])])], False)
+        simulated = Members(FAMILIES["normal"], [means, np.ones((6, 1))])
+        paths = _Cells([Sampled(simulated, rng.normal(means))], False)
+        counts = _Cells([Members(FAMILIES["poisson"], [rng.uniform(1, 9, (6, 1))])], False)
         cells, index = np.arange(6).reshape(3, 2), pd.Index([1, 2, 5])
         labelled = {"cells": cells, "index": index, "columns": pd.Index(["a", "b"])}
         return [
@@ -244,16 +242,16 @@ class GASDistribution(BaseDistribution):
 
 
 def join_distributions(
-    layout: Layout, results: Mapping[Key, tuple[pd.Index, list[Mixture]]], nominal: bool
+    layout: Layout, results: Mapping[Key, tuple[pd.Index, list[Law]]], nominal: bool
 ) -> GASDistribution:
     """Return one distribution of all series' forecasts; `nominal` if holidays may move labels."""
-    mixtures: list[Mixture] = []
+    laws: list[Law] = []
     numbers, count = {}, 0
     for key, (time, own) in results.items():
         known = sum(map(len, own))
         cells = np.concatenate([np.full(len(time) - known, -1), count + np.arange(known)])
         numbers[key], count = Labelled(time, cells[:, None]), count + known
-        mixtures += own
+        laws += own
     table = join(layout, numbers, None)
     cells = np.nan_to_num(table.to_numpy(), nan=-1).astype(np.int64)
-    return GASDistribution(_Cells(mixtures, nominal), cells, table.index, table.columns)
+    return GASDistribution(_Cells(laws, nominal), cells, table.index, table.columns)

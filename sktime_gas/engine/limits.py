@@ -6,6 +6,7 @@ MAX_SIMULATED_VALUES = 1_000_000_000  # about a minute
 MAX_HORIZON = 5_000_000
 MAX_SEASONAL_STATES = 500
 MAX_WORDS = 200
+MAX_CACHE_BYTES = 100_000_000
 
 
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:

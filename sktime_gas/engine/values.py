@@ -32,3 +32,8 @@ class ValueObject:
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
         return f"{type(self).__name__}({arguments})"
+
+
+def is_built_in(instance: Any) -> bool:
+    """Tell whether a family or link is of one of our own classes, whose formulas never change."""
+    return type(instance).__module__.startswith("sktime_gas.")

@@ -5,14 +5,15 @@ import pandas as pd
 from scipy import special
 
 from sktime_gas.adapters.forecaster import Adapter
-from sktime_gas.engine.forecasting import resampling
-from sktime_gas.engine.forecasting.track import Track
+from sktime_gas.engine.forecasting.track import BOOTSTRAP, Track
+from sktime_gas.engine.inference.bootstrap import refit_drawn
 from sktime_gas.engine.inference.covariance import KINDS, Covariance
 from sktime_gas.engine.messages import check_name, check_whole, warn
 from sktime_gas.methods.checks import diagnostics
 from sktime_gas.methods.estimates import aic, bic, coef, labels_of, loglik, read_each
 from sktime_gas.reports.risk import check_levels
 from sktime_gas.reports.summary import Summary, summarise
+from sktime_gas.tables.progress import progress
 
 
 def _covariance(self: Adapter, track: Track, kind: str) -> Covariance:
@@ -94,7 +95,10 @@ def bootstrap(self: Adapter, n_draws: int = 200) -> pd.DataFrame:
         One row a series; ``.std()`` and ``.quantile([0.025, 0.975])`` summarise it.
     """
     track, count = self._only("bootstrap").track, check_whole("n_draws", n_draws, 1)
-    return pd.DataFrame(resampling.bootstrap(track, count, self.verbose), columns=labels_of(self))
+    y, X = track.arrays(0, track.n_estimated)
+    with progress(count, "Bootstrap", "fits") as advance:
+        estimates = refit_drawn(track.fit, y, X, count, [*track.seed, BOOTSTRAP], advance)
+    return pd.DataFrame(estimates, columns=labels_of(self))
 
 
 def summary(self: Adapter, kind: str = "hessian") -> Summary:

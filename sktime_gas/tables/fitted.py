@@ -63,7 +63,7 @@ class FittedPanel:
             series, failures = on.run_batched(partial(fit_batch, recipe), jobs, y.size, "Fitting")
             for key in ended_early({key: one.calendar for key, one in series.items()}):
                 report.add(key, [ENDED_EARLY])
-        return cls(layout, series, failures)._ready()
+        return cls(layout, series, failures)
 
     def updated(
         self, y: pd.DataFrame, X: pd.DataFrame | None, recipe: Recipe, refit: bool, on: Broadcast
@@ -85,7 +85,7 @@ class FittedPanel:
             for key in self.failures.keys() & updated.keys() - self.series.keys():
                 report.add(key, ["It was skipped before, so its model knows only these rows."])
         failures = {k: v for k, v in self.failures.items() if k not in updated} | failures
-        return FittedPanel(layout, self.series | updated, failures)._ready()
+        return FittedPanel(layout, self.series | updated, failures)
 
     def _newcomers(
         self, targets: dict[Key, Labelled], exog: dict[Instance, Labelled], layout: Layout
@@ -106,18 +106,10 @@ class FittedPanel:
             for key, rows in targets.items()
         }
 
-    def _ready(self) -> "FittedPanel":
-        """Filter a single series now, so that the next update filters only its own rows."""
-        if self.layout.is_single:
-            [only] = self.series.values()
-            with naming_rows(only.calendar):
-                only.track.tapes()
-        return self
-
     def narrowed_to(self, key: Key) -> "FittedPanel":
         """Return this one series, as if it had been fitted alone."""
         layout = self.layout._replace(index_names=self.layout.index_names[-1:], columns=[key[1]])
-        return FittedPanel(layout, {((), key[1]): self.series[key]}, {})._ready()
+        return FittedPanel(layout, {((), key[1]): self.series[key]}, {})
 
     def only(self, method: str) -> FittedSeries:
         """Return the one series that a method describes, or say how to pick one."""

@@ -12,8 +12,10 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_gas import GASForecaster, Log, Logit
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.samples import sample_of
 from sktime_gas.engine.estimation.starts import Starts
+from sktime_gas.engine.kernels.search import PRODUCTS
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.rows import Rows
@@ -99,18 +101,18 @@ def test_gradient_and_row_scores_match_finite_differences(structure, start):
     y[[1, 30, 31]] = np.nan
     spec = replace(specify("t", **structure, regressors=("a", "b")), initialization=start)
     initial = None if start == "unconditional" else np.tile([0.3, 0.8, 2.0], (spec.largest_lag, 1))
-    problem = pose(spec, Options(), y, X, initial)
-    objective, z = problem.objective, next(iter(Starts(problem)))
-    objective.guarded = False
-    z = z + rng.normal(0, 0.005, len(z))
+    problem, only = Problem(spec, Options(), [sample_of(spec, y, X, initial)]), np.array([0])
+    objective, z = problem.objective, Starts(problem).best(only, 1).z
+    z, d = z + rng.normal(0, 0.005, z.shape), z.size
 
     def rows(z):
-        return Model(spec, objective.coordinates.coefficients(z), initial).filter(y, X)[:, 1]
+        coef = objective.outcomes(objective.run(only, z, guarded=False)).coef[0]
+        return Model(spec, coef, initial).filter(y, X)[:, 1]
 
-    scores = np.array([(rows(z + h) - rows(z - h)) / 2e-6 for h in 1e-6 * np.eye(len(z))])
-    objective.value(z)
-    np.testing.assert_allclose(objective.gradient(), -scores.sum(axis=1), rtol=1e-5, atol=1e-6)
-    np.testing.assert_allclose(objective.score_products(), scores @ scores.T, rtol=1e-5, atol=1e-5)
+    scores = np.array([(rows(z + h) - rows(z - h)) / 2e-6 for h in 1e-6 * np.eye(d)])
+    found = objective.run(only, z, PRODUCTS, guarded=False)
+    np.testing.assert_allclose(found.gradient[0], -scores.sum(axis=1), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(found.products[0, :d, :d], scores @ scores.T, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

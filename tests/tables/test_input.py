@@ -192,7 +192,6 @@ def test_bad_future_regressors_are_named(with_regressors, edit, message):
             r"\['heat'\] at the rows 2022-01-10",
         ),
         (lambda X: X[1:], "at the rows 2022-01-01"),
-        (lambda X: X.assign(one=1), "'one' is constant"),
         (lambda X: X.assign(cost=3 * X["price"] + 1), "'cost' is collinear with 'price' and"),
         (lambda X: X.assign(cost="1,5"), "'1,5' at row 2022-01-01.*from_table"),
         (

@@ -1,1 +1,1 @@
-"""Turns the NumPy formulas of a family or a link into cached machine code."""
+"""Turns the NumPy formulas of a family and its links into cached vector code."""

@@ -1,134 +1,103 @@
-"""Writes traced formulas as straight-line Python for Numba."""
+"""Writes traced formulas as vector instructions."""
 
-import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 
+from llvmlite import ir
+
+from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.compiler import elementary
 from sktime_gas.engine.compiler.expression import Expr, in_order
+from sktime_gas.engine.compiler.sampling import SAMPLERS, scramble
+from sktime_gas.engine.compiler.vector import DOUBLE, INTEGER, Vector, fma, repeat, select
+from sktime_gas.engine.distributions.special import bessel
 
-_HEADER = """\
-import math
-from math import inf, nan
-from sktime_gas.engine.compiler.pointers import pointer
-from sktime_gas.engine.compiler.scalar_math import digamma, log_bessel, polygamma
-from sktime_gas.engine.compiler.workspace import unlink
-"""
-_CHEAP = {
-    "add": "{} + {}",
-    "multiply": "{} * {}",
-    "abs": "abs({})",
-    "sign": "1.0 * ({0} > 0.0) - 1.0 * ({0} < 0.0)",
-    "where": "{1} if {0} else {2}",
-    "less": "{} < {}",
-    "less_equal": "{} <= {}",
-    "equal": "{} == {}",
-    "not_equal": "{} != {}",
-}
-_COSTLY = {
-    **{
-        op: f"math.{op}({{}})"
-        for op in ["exp", "expm1", "log", "log1p", "sqrt", "tanh", "sin", "cos", "erfc"]
-    },
-    "reciprocal": "1.0 / {}",
-    "floor": "{} // 1.0",
-    "arctan": "math.atan({})",
-    "gammaln": "math.lgamma({})",
-    "log_bessel": "log_bessel({}, {})",
-    "polygamma": "polygamma({data}.0, {})",
-    "sum": "",
+_RULES: dict[str, Callable[..., Value]] = {
+    **{op: getattr(elementary, op) for op in ("exp", "expm1", "log", "log1p", "gammaln")},
+    **{op: lambda x, op=op: x.libm(op) for op in ("tanh", "sin", "cos", "erfc")},
+    "arctan": lambda x: x.libm("atan"),
+    "add": lambda a, b: a + b,
+    "multiply": lambda a, b: a * b,
+    "reciprocal": lambda x: 1 / x,
+    "abs": abs,
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "floor": lambda x: x.intrinsic("floor"),
+    "less": lambda a, b: select(a < b, 1.0, 0.0),
+    "less_equal": lambda a, b: select(a <= b, 1.0, 0.0),
+    "equal": lambda a, b: select(a == b, 1.0, 0.0),
+    "where": lambda condition, a, b: select(condition == 0, b, a),
+    "log_bessel": lambda order, x: bessel(order, x)[0],
+    "bessel_ratio": lambda order, x: bessel(order, x)[1],
+    "scramble": scramble,
 }
 
 
 class Emitter:
-    """Collects the lines of one function, and knows which values are in scope at each."""
+    """Computes expressions in one function's body. `known` holds those computed so far."""
 
-    def __init__(self, arguments: str, first_free_slot: int = 0) -> None:
-        self.free_slot = first_free_slot
-        self._lines = [_HEADER, f"def entry({arguments}):"]
-        self._depth = 1
-        self._names: dict[int, str] = {}
-        self._counter = itertools.count()
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
+        self.builder, self.kind = builder, ir.VectorType(DOUBLE, lanes)
+        self.known: dict[Expr, Value] = {}
+        self._zero = Vector(builder, ir.Constant(self.kind, None))
 
-    @property
-    def source(self) -> str:
-        """The module written so far."""
-        return "\n".join(self._lines) + "\n"
+    def _cell(self, cells: ir.Value, position: int) -> ir.Value:
+        start = self.builder.bitcast(cells, self.kind.as_pointer())
+        return self.builder.gep(start, [INTEGER(position)])
 
-    def line(self, text: str) -> None:
-        """Add one statement."""
-        self._lines.append("    " * self._depth + text)
+    def load(self, cells: ir.Value, position: int) -> Vector:
+        """Read all lanes of a cell."""
+        return Vector(self.builder, self.builder.load(self._cell(cells, position), align=8))
 
-    @contextmanager
-    def block(self, header: str) -> Iterator[None]:
-        """Open an indented block, whose values are out of scope after it."""
-        self.line(f"{header}:")
-        outer = dict(self._names)
-        self._depth += 1
-        yield
-        self._depth -= 1
-        self._names = outer
+    def store(self, cells: ir.Value, first: int, roots: Iterable[Expr]) -> None:
+        """Compute the roots into consecutive cells."""
+        for position, root in enumerate(roots, first):
+            self.builder.store(self.compute(root).value, self._cell(cells, position), align=8)
 
-    def bind(self, expr: Expr, code: str) -> None:
-        """Compute `expr` by this code."""
-        name = self._names[expr.serial] = f"v{next(self._counter)}"
-        self.line(f"{name} = {code}")
+    def splat(self, number: ir.Value) -> Vector:
+        """Put one double in every lane."""
+        value = self._zero.value
+        for lane in range(self.kind.count):
+            value = self.builder.insert_element(value, number, INTEGER(lane))
+        return Vector(self.builder, value)
 
-    def values(self, *roots: Expr) -> list[str]:
-        """Compute the roots and return their names.
-
-        Costly terms that depend on the parameters alone are kept in the workspace `w`, and
-        computed again only when one of those has changed. That makes constant parameters free.
-        """
-        groups: dict[frozenset[str], list[Expr]] = {}
-        for expr in in_order(roots, self._names):
-            if expr.op in _COSTLY and expr.symbols and not expr.symbols & {"y", "index"}:
-                groups.setdefault(expr.symbols, []).append(expr)
-        for symbols in sorted(groups, key=len):
-            self._remember(sorted(symbols), groups[symbols])
-        return self.compute(*roots)
-
-    def _remember(self, symbols: list[str], terms: list[Expr]) -> None:
-        slots = [f"w[{self.free_slot + i}]" for i in range(len(symbols) + len(terms))]
-        self.free_slot += len(slots)
-        changed = (f"({name} != {slot})" for name, slot in zip(symbols, slots, strict=False))
-        with self.block(f"if {' | '.join(changed)}"):
-            for slot, name in zip(slots, symbols + self.compute(*terms), strict=True):
-                self.line(f"{slot} = {name}")
-        for term, slot in zip(terms, slots[len(symbols) :], strict=True):
-            self.bind(term, slot)
-
-    def compute(self, *roots: Expr) -> list[str]:
-        """Compute the roots afresh and return their names."""
-        needed = in_order(roots, self._names)
-        for expr in needed:
-            if expr.serial in self._names or "index" in expr.symbols:
-                continue
-            if expr.op == "sum":
-                self._loop([e for e in needed if e.op == "sum" and e.data == expr.data])
-            else:
-                self._operation(expr)
-        return [self._names[root.serial] for root in roots]
-
-    def _operation(self, expr: Expr) -> None:
-        if expr.op in ("constant", "symbol"):
-            self._names[expr.serial] = f"({expr.data})"
-            return
-        template = _CHEAP.get(expr.op) or _COSTLY[expr.op]
-        if expr.op == "polygamma" and expr.data == 0:
-            template = "digamma({})"
-        self.bind(
-            expr, template.format(*(self._names[a.serial] for a in expr.args), data=expr.data)
-        )
+    def sum_up(self, roots: Iterable[Expr]) -> None:
+        """Run sums of one length in one loop, since a sum and its derivatives share most work."""
+        sums = [expr for expr in in_order(roots, self.known) if expr.op == "sum"]
+        for count in sorted({total.data for total in sums}):
+            self._loop([total for total in sums if total.data == count])
 
     def _loop(self, sums: list[Expr]) -> None:
-        """Run sums of one length in one loop, since a sum and its derivatives share most work."""
         terms = [total.args[0] for total in sums]
-        self.compute(*(e for e in in_order(terms, self._names) if "index" not in e.symbols))
-        for total in sums:
-            self.bind(total, "0.0")
-        with self.block(f"for count in range({sums[0].data})"):
-            self.line("index = float(count)")
-            for expr in in_order(terms, self._names):
-                self._operation(expr)
-            for total, term in zip(sums, terms, strict=True):
-                self.line(f"{self._names[total.serial]} += {self._names[term.serial]}")
+        inner = [expr for expr in in_order(terms, self.known) if "index" in expr.symbols]
+        for expr in in_order(terms, self.known):
+            if "index" not in expr.symbols:
+                self.compute(expr)
+
+        def body(index: Value, *totals: Value) -> list[Value]:
+            self.known.update((expr, index) for expr in inner if expr.op == "symbol")
+            added = [total + self.compute(term) for total, term in zip(totals, terms, strict=True)]
+            return [index < sums[0].data - 1, index + 1, *added]
+
+        results = repeat(body, self._zero == 0, *[self._zero] * (1 + len(sums)))[1:]
+        for expr in inner:
+            self.known.pop(expr, None)
+        self.known.update(zip(sums, results, strict=True))
+
+    def compute(self, root: Expr) -> Vector:
+        """Return an expression's value."""
+        self.sum_up([root])
+        for expr in in_order([root], self.known):
+            self.known[expr] = self._operation(expr, [self.known[arg] for arg in expr.args])
+        return self.known[root]
+
+    def _operation(self, expr: Expr, args: list[Value]) -> Value:
+        match expr.op:
+            case "constant":
+                return self._zero.like(expr.data)
+            case "polygamma":
+                return elementary.polygamma(expr.data, *args)
+            case "draw":
+                return SAMPLERS[expr.data](*args)
+            case "add" if expr.args[1].op == "multiply" and not expr.args[1].steady:
+                left, right = map(self.compute, expr.args[1].args)
+                return fma(left, right, args[0])
+        return _RULES[expr.op](*args)

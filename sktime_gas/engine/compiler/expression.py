@@ -1,37 +1,32 @@
-"""Symbols that record what a NumPy formula does to them."""
+"""Symbols that record what a NumPy formula does to them, and simplify it."""
 
-import itertools
+import hashlib
 import math
-import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.distributions.special import Symbolic
 
-_serials = itertools.count()
-_interned: dict[tuple[Any, ...], "Expr"] = {}
+Powers = dict["Expr", int]
+_interned: dict[bytes, "Expr"] = {}
 
 
-class Expr:
+class Expr(Symbolic):
     """One operation of a formula. Equal subexpressions are one object, so they run once."""
 
-    __slots__ = ("args", "data", "digest", "op", "serial", "symbols")
-
-    def __init__(self, op: str, args: tuple["Expr", ...], data: Any) -> None:
-        self.op, self.args, self.data, self.serial = op, args, data, next(_serials)
-        # Unlike the serial, this orders operands alike in every process.
-        self.digest: int = zlib.crc32(repr((op, data, [arg.digest for arg in args])).encode())
-        symbols = frozenset().union(*(arg.symbols for arg in args))
-        if op == "symbol":
-            symbols = frozenset([data])
-        elif op == "link":
-            symbols = frozenset([f"f{data[0]}"])
-        elif op == "sum":
-            symbols -= {"index"}
-        self.symbols: frozenset[str] = symbols
+    def __init__(self, op: str, args: tuple["Expr", ...], data: Any, digest: bytes) -> None:
+        self.op, self.args, self.data, self.digest = op, args, data, digest
+        symbols = frozenset([data] if op == "symbol" else ()).union(*(a.symbols for a in args))
+        self.symbols: frozenset[str] = symbols - {"index"} if op == "sum" else symbols
+        self.steady = all(name.startswith("steady") for name in self.symbols)
+        depth: int = 1 + max((arg.rank[1] for arg in args), default=0)
+        # Factors are multiplied in this order, so that a row waits for as few as possible.
+        self.rank: tuple[bool, int, bytes] = (not self.steady, depth, digest)
+        self.factors: tuple[float, Powers] = (data, {}) if op == "constant" else (1.0, {self: 1})
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Value, **_: Any) -> "Expr":
         if method != "__call__" or ufunc.__name__ not in _UFUNCS:
@@ -44,7 +39,7 @@ class Expr:
     def __array_function__(self, function: Any, _: Any, args: Any, kwargs: Any) -> "Expr":
         if function is not np.where:
             raise TypeError(f"np.{function.__name__} cannot be compiled; np.where and ufuncs can.")
-        return where(*map(wrap, args))
+        return where(*args)
 
     def __bool__(self) -> bool:
         raise TypeError("A compiled formula cannot branch with `if`. Use np.where instead.")
@@ -58,20 +53,29 @@ class Expr:
     def __abs__(self) -> "Expr":
         return node("abs", self)
 
+    def record(self, function: str, *arguments: Value) -> "Expr":
+        if function == "series":
+            term, count, *params = arguments
+            return node("sum", term(symbol("index"), *params), data=count)
+        if function == "trigamma":
+            return node("polygamma", self, data=1)
+        return node(function, *map(wrap, arguments))
 
-def node(op: str, *args: Expr, data: Any = None) -> Expr:
+
+def node(op: str, *args: Expr, data: Any = None) -> Value:
     """Return the one expression with this operation and these arguments."""
-    key = (op, repr(data), *(arg.serial for arg in args))
-    found = _interned.get(key)
-    return found if found is not None else _interned.setdefault(key, Expr(op, args, data))
+    text = b"".join([f"{op} {data!r}".encode(), *(arg.digest for arg in args)])
+    digest = hashlib.blake2b(text, digest_size=16).digest()  # alike in every process
+    found = _interned.get(digest)
+    return _interned.setdefault(digest, Expr(op, args, data, digest)) if found is None else found
 
 
-def symbol(name: str) -> Expr:
-    """Return a named input."""
+def symbol(name: str) -> Value:
+    """Return an input. One whose name starts with "steady" is the same in every row."""
     return node("symbol", data=name)
 
 
-def wrap(value: Value) -> Expr:
+def wrap(value: Value) -> Value:
     """Return a number as a constant, and an expression as it is."""
     return value if isinstance(value, Expr) else node("constant", data=float(value) + 0.0)
 
@@ -79,61 +83,72 @@ def wrap(value: Value) -> Expr:
 ZERO, ONE = wrap(0), wrap(1)
 
 
-def _factored(a: Expr) -> tuple[float, Expr]:
-    """Split an expression into a constant factor and the rest."""
-    if a.op == "constant":
-        return a.data, ONE
-    scaled = a.op == "multiply" and a.args[0].op == "constant"
-    return (a.args[0].data, a.args[1]) if scaled else (1.0, a)
+def _product(constant: float, *groups: Powers) -> Expr:
+    """Multiply powers out, cancelling what can be. Each factor costs one division at most."""
+    powers: Powers = {}
+    pending = [pair for group in groups for pair in group.items()]
+    while pending:
+        factor, power = pending.pop()
+        powers[factor] = powers.get(factor, 0) + power
+        if factor.op == "sqrt" and (pairs := int(powers[factor] / 2)):
+            powers[factor] -= 2 * pairs
+            constant *= factor.args[0].factors[0] ** pairs
+            pending += [(inner, p * pairs) for inner, p in factor.args[0].factors[1].items()]
+    result, so_far = wrap(constant), {}
+    for factor in sorted(powers if constant else (), key=lambda factor: factor.rank):
+        sign = 1 if powers[factor] > 0 else -1
+        for count in range(1, abs(powers[factor]) + 1):
+            so_far[factor] = sign * count
+            next_ = factor if sign > 0 else node("reciprocal", factor)
+            result = next_ if result is ONE else node("multiply", result, next_)
+            result.factors = (constant, dict(so_far))
+    return result
 
 
-def _commuting(op: str, a: Expr, b: Expr) -> Expr:
-    return node(op, a, b) if a.digest <= b.digest else node(op, b, a)
+def multiply(a: Expr, b: Expr) -> Expr:
+    """Return a * b, simplified."""
+    return _product(a.factors[0] * b.factors[0], a.factors[1], b.factors[1])
+
+
+def reciprocal(a: Expr) -> Expr:
+    """Return 1 / a, simplified."""
+    constant, powers = a.factors
+    return _product(1 / constant if constant else math.inf, {f: -p for f, p in powers.items()})
 
 
 def add(a: Expr, b: Expr) -> Expr:
     """Return a + b, simplified."""
-    (p, x), (q, z) = _factored(a), _factored(b)
-    if x is z:
-        return multiply(wrap(p + q), x)
-    if p == q != 1.0 and x is not ONE and z is not ONE:
-        return multiply(wrap(p), add(x, z))
-    return b if a is ZERO else a if b is ZERO else _commuting("add", a, b)
+    if a is ZERO or b is ZERO:
+        return b if a is ZERO else a
+    if a.factors[1] == b.factors[1]:
+        return _product(a.factors[0] + b.factors[0], a.factors[1])
+    return node("add", a, b) if a.rank < b.rank else node("add", b, a)
 
 
-def multiply(a: Expr, b: Expr) -> Expr:
-    """Return a * b, simplified, with all constant factors gathered in front."""
-    (p, x), (q, z) = _factored(a), _factored(b)
-    rest = z if x is ONE else x if z is ONE else _commuting("multiply", x, z)
-    if p * q == 0 or rest is ONE:
-        return wrap(p * q)
-    return rest if p * q == 1 else node("multiply", wrap(p * q), rest)
-
-
-def reciprocal(a: Expr) -> Expr:
-    """Return 1 / a. Products are split, so that all formulas share one division per factor."""
-    if a.op == "constant":
-        return wrap(1 / a.data)
-    if a.op == "multiply":
-        return multiply(*map(reciprocal, a.args))
-    return a.args[0] if a.op == "reciprocal" else node("reciprocal", a)
-
-
-def where(condition: Expr, a: Expr, b: Expr) -> Expr:
-    """Return a where the condition holds, else b."""
+def where(condition: Value, a: Value, b: Value) -> Value:
+    """Return a where the condition holds, else b. A condition is 1 or 0."""
+    condition, a, b = map(wrap, (condition, a, b))
+    if condition.op == "constant":
+        return a if condition.data else b
     return a if a is b else node("where", condition, a, b)
 
 
 def _log(a: Expr) -> Value:
-    if a.op == "multiply" and a.args[0].op == "constant" and a.args[0].data > 0:
-        return _log(a.args[0]) + _log(a.args[1])
-    return wrap(math.log(a.data)) if a.op == "constant" else node("log", a)
+    """Take constants and exponentials out of the logarithm, which spares log links theirs."""
+    constant, powers = a.factors
+    if not constant > 0:
+        return node("log", a)
+    rest = _product(1.0, {f: p for f, p in powers.items() if f.op != "exp"})
+    exponents: list[Value] = [f.args[0] for f in powers if f.op == "exp"]
+    counts = (p for f, p in powers.items() if f.op == "exp")
+    known = sum((p * e for p, e in zip(counts, exponents, strict=True)), wrap(math.log(constant)))
+    return known if rest is ONE else known + node("log", rest)
 
 
 def _power(a: Value, b: Value) -> Value:
     if b.op == "constant" and b.data == 0.5:
         return node("sqrt", a)
-    if b.op != "constant" or not b.data.is_integer():
+    if b.op != "constant" or not b.data.is_integer() or abs(b.data) > 64:
         return node("exp", b * _log(a))
     if b.data < 0:
         return reciprocal(_power(a, -b))
@@ -144,38 +159,26 @@ def _plain(op: str) -> Callable[..., Expr]:
     return lambda *args: node(op, *args)
 
 
+_PLAIN = "exp expm1 log1p sqrt floor tanh arctan sin cos erfc gammaln less less_equal equal"
 _UFUNCS: dict[str, Callable[..., Expr]] = {
-    **{
-        name: _plain(name)
-        for name in [
-            "exp",
-            "expm1",
-            "log1p",
-            "sqrt",
-            "sign",
-            "floor",
-            "tanh",
-            "arctan",
-            "sin",
-            "cos",
-            "erfc",
-            "gammaln",
-        ]
-    },
-    **{name: _plain(name) for name in ("less", "less_equal", "equal", "not_equal")},
+    **{name: _plain(name) for name in _PLAIN.split()},
     "add": add,
     "subtract": lambda a, b: add(a, -b),
     "multiply": multiply,
     "divide": lambda a, b: multiply(a, reciprocal(b)),
     "negative": lambda a: -a,
     "absolute": _plain("abs"),
+    "sign": lambda a: (a > 0) - (a < 0),
     "power": _power,
     "square": lambda a: a * a,
     "log": _log,
     "greater": lambda a, b: b < a,
     "greater_equal": lambda a, b: b <= a,
+    "not_equal": lambda a, b: where(a == b, 0, 1),
+    "bitwise_and": lambda a, b: where(a, b, 0),
+    "bitwise_or": lambda a, b: where(a, 1, b),
     "maximum": lambda a, b: where(a < b, b, a),
-    "minimum": lambda a, b: where(a < b, a, b),
+    "minimum": lambda a, b: where(b < a, b, a),
     "logaddexp": lambda a, b: where(a < b, b, a) + np.log1p(np.exp(where(a < b, a - b, b - a))),
     "expit": lambda a: 1 / (1 + np.exp(-a)),
     "logit": lambda a: _log(a) - np.log1p(-a),
@@ -187,29 +190,28 @@ _UFUNCS: dict[str, Callable[..., Expr]] = {
 
 def _define_operators() -> None:
     arithmetic = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
+    arithmetic |= {"pow": "power", "and": "bitwise_and", "or": "bitwise_or"}
     order = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
-    others = {"pow": "power", "eq": "equal", "ne": "not_equal"}
-    for dunder, name in (arithmetic | order | others).items():
+    for dunder, name in (arithmetic | order | {"eq": "equal", "ne": "not_equal"}).items():
         rule = _UFUNCS[name]
         setattr(Expr, f"__{dunder}__", lambda a, b, rule=rule: rule(a, wrap(b)))
-        if dunder in arithmetic or dunder == "pow":
+        if dunder in arithmetic:
             setattr(Expr, f"__r{dunder}__", lambda a, b, rule=rule: rule(wrap(b), a))
 
 
 _define_operators()
 
 
-def in_order(roots: Iterable[Expr], known: Iterable[int] = ()) -> list[Expr]:
-    """List what the roots need, arguments first, stopping at the serials in `known`."""
-    seen, ordered = set(known), []
+def in_order(roots: Iterable[Expr], known: Container[Expr] = frozenset()) -> list[Expr]:
+    """List what the roots need, arguments first, stopping at what is known."""
+    ordered: dict[Expr, None] = {}
 
     def visit(expr: Expr) -> None:
-        if expr.serial not in seen:
-            seen.add(expr.serial)
+        if expr not in ordered and expr not in known:
             for arg in expr.args:
                 visit(arg)
-            ordered.append(expr)
+            ordered[expr] = None
 
     for root in roots:
         visit(root)
-    return ordered
+    return list(ordered)

@@ -23,7 +23,7 @@ class Bernoulli(Distribution):
         return np.where(y > 0, 1.0, 1 - p)
 
     def sample(self, rng: np.random.Generator, size: int, p: Value) -> Value:
-        return (rng.random(size) < p).astype(float)
+        return np.where(rng.random(size) < p, 1.0, 0.0)
 
     def mean(self, p: Value) -> Value:
         return p

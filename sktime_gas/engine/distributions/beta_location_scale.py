@@ -55,8 +55,9 @@ class BetaLocationScale(Irregular):
         alpha: Value,
         beta: Value,
     ) -> Value:
+        gap = 1e-15 * (np.abs(lower) + np.abs(upper))  # rounding must not reach an end
         draws = lower + (upper - lower) * rng.beta(alpha, beta, size)
-        return np.clip(draws, np.nextafter(lower, upper), np.nextafter(upper, lower))
+        return np.minimum(np.maximum(draws, lower + gap), upper - gap)
 
     def mean(self, lower: Value, upper: Value, alpha: Value, beta: Value) -> Value:
         return lower + (upper - lower) * _BETA.mean(alpha, beta)

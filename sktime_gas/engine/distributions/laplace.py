@@ -30,9 +30,6 @@ class Laplace(Irregular):
     def ppf(self, p: Value, mu: Value, sigma2: Value) -> Value:
         return mu - np.sign(p - 0.5) * np.sqrt(sigma2) * np.log(2 * np.minimum(p, 1 - p))
 
-    def sample(self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value) -> Value:
-        return mu + np.sqrt(sigma2) * rng.laplace(size=size)
-
     def mean(self, mu: Value, sigma2: Value) -> Value:
         return mu
 

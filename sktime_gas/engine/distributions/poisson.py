@@ -5,10 +5,13 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.special import Symbolic
 
 
 def draw_poisson(rng: np.random.Generator, size: int, rate: Value) -> Value:
     """Draw Poisson counts, as floats, at rates beyond the range of NumPy's integers too."""
+    if isinstance(rate, Symbolic):  # the compiled sampler takes any rate
+        return rng.poisson(rate, size)  # type: ignore[call-overload]
     if np.all(rate < 1e15):
         return rng.poisson(rate, size).astype(float)
     huge = np.rint(rate + np.sqrt(rate) * rng.standard_normal(size))

@@ -6,7 +6,7 @@ from scipy import special
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.poisson import draw_poisson
-from sktime_gas.engine.distributions.special import log_bessel, series
+from sktime_gas.engine.distributions.special import bessel_ratio, log_bessel, series
 
 _REACH = 16
 
@@ -30,7 +30,7 @@ class Skellam(Distribution):
                 stride = np.floor(np.sqrt(rate1 + rate2) / 2) + 1
                 y = np.floor(rate1 - rate2 + 0.5) + stride * (index - _REACH)
                 x = 2 * np.sqrt(rate1) * np.sqrt(rate2)
-                shared = x / 2 * np.exp(log_bessel(np.abs(y) + 1, x) - log_bessel(np.abs(y), x))
+                shared = x / 2 * bessel_ratio(np.abs(y), x)
                 score = [
                     (np.maximum(y, 0) + shared) / rate1 - 1,
                     (np.maximum(-y, 0) + shared) / rate2 - 1,

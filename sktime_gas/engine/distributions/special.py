@@ -1,13 +1,28 @@
 """Functions that NumPy and SciPy lack as ufuncs, for arrays and traced symbols alike."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy import special
 
 from sktime_gas.engine.arrays import Value
-from sktime_gas.engine.compiler import scalar_math
-from sktime_gas.engine.compiler.expression import Expr, node, symbol, wrap
+
+_RAISED_ORDERS = 16
+_DEBYE_TERMS = 7
+
+
+class Symbolic:
+    """A stand-in for an array, which records what is done to it."""
+
+    def record(self, function: str, *arguments: Value) -> Value:
+        """Return the stand-in for a call of one of this module's functions."""
+        raise NotImplementedError
+
+
+def _symbol_among(*values: Value) -> Symbolic | None:
+    return next((value for value in values if isinstance(value, Symbolic)), None)
 
 
 def trigamma(x: Value) -> Value:
@@ -24,25 +39,60 @@ def trigamma(x: Value) -> Value:
     -------
     float or ndarray
     """
-    return node("polygamma", x, data=1) if isinstance(x, Expr) else special.zeta(2, x)
-
-
-def log_bessel(order: Value, x: Value) -> Value:
-    """Return log(I(x)) - x for the modified Bessel function I of a whole order."""
-    if isinstance(order, Expr) or isinstance(x, Expr):
-        return node("log_bessel", wrap(order), wrap(x))
-    order, x = np.broadcast_arrays(order, x)
-    scaled = special.ive(order, x)
-    lost = ~(scaled > 1e-280)  # SciPy underflows in the far tail
-    result = np.asarray(np.log(np.where(lost, 1.0, scaled)))
-    exact = scalar_math.log_bessel.py_func
-    result[lost] = [exact(*pair) for pair in zip(order[lost], x[lost], strict=True)]
-    return result
+    return x.record("trigamma", x) if isinstance(x, Symbolic) else special.zeta(2, x)
 
 
 def series(term: Callable[..., Value], count: int, *params: Value) -> Value:
     """Return the sum of ``term(index, *params)`` over the indices 0 to count - 1."""
-    if any(isinstance(value, Expr) for value in params):
-        return node("sum", term(symbol("index"), *params), data=count)
+    if (symbol := _symbol_among(*params)) is not None:
+        return symbol.record("series", term, count, *params)
     columns = (np.asarray(value, dtype=float)[..., None] for value in params)
     return term(np.arange(count), *columns).sum(axis=-1)
+
+
+def log_bessel(order: Value, x: Value) -> Value:
+    """Return log(I(x)) - x for the modified Bessel function I of a whole order."""
+    symbol = _symbol_among(order, x)
+    return bessel(order, x)[0] if symbol is None else symbol.record("log_bessel", order, x)
+
+
+def bessel_ratio(order: Value, x: Value) -> Value:
+    """Return the modified Bessel function of the next order over that of this order."""
+    symbol = _symbol_among(order, x)
+    return bessel(order, x)[1] if symbol is None else symbol.record("bessel_ratio", order, x)
+
+
+def bessel(order: Value, x: Value) -> tuple[Value, Value]:
+    """Return `log_bessel` and `bessel_ratio`, without a branch.
+
+    Debye's expansion is exact enough at a raised order, and the recurrence back down is stable.
+    """
+    top, half = order + float(_RAISED_ORDERS), x / 2
+    log_top = _debye(top, x)
+    here, above = 1.0, np.exp(_debye(top + 1, x) - log_top) / half
+    for lowered in range(_RAISED_ORDERS):  # each step scaled by x / 2, against overflow
+        here, above = (top - lowered) * here + half * half * above, here
+    return log_top + np.log(here) - _RAISED_ORDERS * np.log(half), half * above / here
+
+
+def _debye(order: Value, x: Value) -> Value:
+    size = np.sqrt(order * order + x * x)
+    small = 1 / size
+    share, correction = order * small * order * small, 0.0
+    for coefficients in reversed(_debye_polynomials()):
+        term = 0.0
+        for coefficient in reversed(coefficients):
+            term = term * share + coefficient
+        correction = correction * small + term
+    exponent = order * order / (size + x) + order * np.log(x / (order + size))
+    return exponent + np.log(correction * np.sqrt(small / (2 * np.pi)))
+
+
+@cache
+def _debye_polynomials() -> list[list[float]]:
+    """Return each u_k(t) / t^k as a polynomial in t squared (DLMF 10.41.9)."""
+    t, u, polynomials = Polynomial([0, 1]), Polynomial([1]), []
+    for k in range(_DEBYE_TERMS):
+        polynomials.append(u.coef[k::2].tolist())
+        u = t**2 * (1 - t**2) * u.deriv() / 2 + ((1 - 5 * t**2) * u).integ() / 8
+    return polynomials

@@ -52,9 +52,7 @@ class StudentT(Distribution):
     def sample(
         self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, nu: Value
     ) -> Value:
-        # Bailey's polar method, which takes half the time of a normal over a chi.
-        radius = np.sqrt(np.expm1(rng.standard_exponential(size) * (2 / nu)) * (sigma2 * nu))
-        return mu + radius * np.cos(np.pi * rng.random(size, np.float32))
+        return mu + np.sqrt(sigma2) * rng.standard_t(nu, size)
 
     def mean(self, mu: Value, sigma2: Value, nu: Value) -> Value:
         return np.where(nu > 1, mu, np.nan)

@@ -48,3 +48,18 @@ def log_density(family: Distribution, y: Value, *params: Value) -> Value:
 def probability(family: Distribution, y: Value, *params: Value) -> Value:
     """Return `cdf` for any y, inside the support or not."""
     return domain_of(family).extend_cdf(family.cdf, y, *params)
+
+
+def checked_sample(
+    family: Distribution, rng: np.random.Generator, size: int, *params: Value
+) -> Value:
+    """Return the family's draws, or refuse them if they are not what was asked for."""
+    domain = domain_of(family)
+    with np.errstate(all="ignore"):
+        draws = np.asarray(family.sample(rng, size, *params), dtype=float)
+    if draws.shape != (size,):
+        raise ValueError(
+            f"{family.name}.sample returned shape {draws.shape} when asked for {size} values. "
+            "It must return a flat array of `size` values."
+        )
+    return domain.pull_inside(draws)

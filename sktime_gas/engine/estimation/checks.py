@@ -1,12 +1,15 @@
 """What is wrong with a sample before a fit, and what is doubtful after it."""
 
+from typing import Any
+
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.compiler.step import LOG_DENSITY
 from sktime_gas.engine.distributions.traits import domain_of
-from sktime_gas.engine.estimation.objective import Objective
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.quasi_newton import Outcome
+from sktime_gas.engine.estimation.samples import Sample
+from sktime_gas.engine.kernels.search import CONVERGED, EDGE, STATUSES
 from sktime_gas.engine.limits import check_limit
 from sktime_gas.engine.messages import listing
 from sktime_gas.engine.model.coefficients import coefficients_of
@@ -45,12 +48,6 @@ def check_sample(spec: Spec, options: Options, y: Array, X: Array) -> None:
 
 
 def _check_regressors(names: list[str], X: Array) -> None:
-    for name, spread in zip(names, np.ptp(X, axis=0), strict=True):
-        if spread == 0:
-            raise ValueError(
-                f"The regressor {name!r} is constant where y is observed, so its effect cannot be "
-                "told from the intercept's. Drop that column from X."
-            )
     scaled = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
     triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
     for j, name in enumerate(names):
@@ -64,28 +61,27 @@ def _check_regressors(names: list[str], X: Array) -> None:
 
 
 def doubts_about(
-    objective: Objective, best: Outcome, model: Model, y: Array
+    model: Model, sample: Sample, record: Any, n_free: int
 ) -> tuple[bool, tuple[str, ...]]:
-    """Return whether the search converged, and the reasons to doubt its result."""
-    objective.value(best.z)
-    converged, doubts = best.status == "converged", []
+    """Return whether the search of this record converged, and the reasons to doubt its result."""
+    converged, doubts = bool(record["status"] == CONVERGED), []
     if not converged:
         doubts.append(
-            f"The optimizer did not converge ({best.status} after {best.iterations} iterations), "
+            f"The optimizer did not converge ({STATUSES[record['status']]} after "
+            f"{record['iterations']} iterations), "
             f"so the estimates may not be the best. Try a larger max_iter or n_starts, {_SIMPLER}."
         )
-    if objective.at_edge or (objective.guarded and not objective.forgetting() > 0):
+    if record["barrier"] > EDGE:
         doubts.append(
             "The estimates lie on the edge of stability, so the model probably has more dynamics "
             f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."
         )
-    observed = y[~np.isnan(y)]
-    if len(observed) <= len(best.z):
+    if len(sample.observed) <= n_free:
         doubts.append(
-            f"There are {len(best.z)} coefficients to estimate from only {len(observed)} "
+            f"There are {n_free} coefficients to estimate from only {len(sample.observed)} "
             "observations. Give more rows, or use a simpler model."
         )
-    if not domain_of(model.spec.family).closed and _collapsed(objective.log_densities(), y):
+    if not domain_of(model.spec.family).closed and _collapsed(model, sample):
         doubts.append(
             "The fitted spread collapses onto values that repeat or that the model fits exactly, "
             "where the likelihood has no maximum, so the intervals may be far too narrow. "
@@ -94,11 +90,13 @@ def doubts_about(
     return converged, tuple(doubts)
 
 
-def _collapsed(log_densities: Array, y: Array) -> bool:
+def _collapsed(model: Model, sample: Sample) -> bool:
     """Tell whether several rows have a density far sharper than the data's finest spacing."""
+    y = sample.y
     changes = np.abs(np.diff(y[:5000]))
     changes = changes[changes > 0]
     if not len(changes):
         return False
+    log_densities = model.filter(y, sample.X)[-len(y) :, LOG_DENSITY]
     sharp = (log_densities > np.log(100 / changes.min())) & ~np.isnan(y)
     return bool(sharp.sum() > 1)

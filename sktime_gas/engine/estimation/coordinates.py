@@ -1,11 +1,25 @@
 """The optimizer's coordinates: the free coefficients, centred, scaled and boxed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, Mask
+from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.samples import Sample
 from sktime_gas.engine.estimation.scales import Scales, coefficient_units
-from sktime_gas.engine.kernels.coordinates import DRIFT, MEAN, PLAIN, Chart, expand
+from sktime_gas.engine.kernels.coordinates import (
+    CENTRE,
+    COEFFICIENT,
+    DRIFT,
+    MEAN,
+    ORIGIN,
+    PARAMETER,
+    PLAIN,
+    REGRESSOR_MEAN,
+    UNIT,
+    Chart,
+)
 from sktime_gas.engine.model.coefficients import Coefficient, coefficients_of
 from sktime_gas.engine.model.structure import Spec
 
@@ -15,66 +29,68 @@ _DAMPING = (0.8, 0.98)
 
 
 class Coordinates:
-    """Maps a point `z` to coefficients. `coef` and `jacobian` hold the latest result.
+    """The chart of each series of a batch, and its box: the lower bounds, then the upper.
 
     An intercept is searched through the long-run mean or the drift that it implies, because
     omega itself is almost collinear with B whenever the data are far from zero.
     """
 
     def __init__(
-        self,
-        spec: Spec,
-        options: Options,
-        scales: Scales,
-        X: Array,
-        limits: dict[str, tuple[float, float]],
+        self, spec: Spec, options: Options, scales: Scales, samples: Sequence[Sample]
     ) -> None:
         self.spec, self.options, self.table = spec, options, coefficients_of(spec)
-        table, k = self.table, len(spec.links)
-        self.free = np.array(
-            [c for c, label in enumerate(table.labels) if label not in options.fixed],
-            dtype=np.int64,
+        table, guarded = self.table, options.enforce_stability
+        free = [c for c, label in enumerate(table.labels) if label not in options.fixed]
+        place = {c: a for a, c in enumerate(free)}
+        # A lone B is searched through its tanh, in which the likelihood is closer to quadratic.
+        bent = [c.kind == "B" and len(spec.ar_lags) == 1 and guarded for c in table.all]
+        self.free, self._bent = np.array(free, dtype=np.int64), [place[c] for c in free if bent[c]]
+        self._modes = [self._mode(i) for i in range(len(spec.links))]
+        coefficients = [
+            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), bent[n], mean, sd**-2.0)
+            for n, c in enumerate(table.all)
+            for mean, sd in [options.priors.get(c.label, (0.0, np.inf))]
+        ]
+        parameters = [
+            (
+                (table.of("omega", i) or [-1])[0],
+                mode,
+                guarded and any(c in place for c in table.of("B", i)),
+            )
+            for i, mode in enumerate(self._modes)
+        ]
+        moments = np.zeros((len(samples), 2, len(spec.regressors)))
+        for own, sample in zip(moments, samples if spec.regressors else (), strict=False):
+            own[:] = sample.X.mean(axis=0), sample.X.std(axis=0)
+        values = np.zeros((len(samples), 4, len(table)))
+        values[:, UNIT] = np.where(
+            bent, _SQUASHED_UNIT, coefficient_units(spec, scales, moments[:, 1])
         )
-        coordinate = np.full(len(table), -1, dtype=np.int64)
-        coordinate[self.free] = range(len(self.free))
-        means = X.mean(axis=0) if X.size else np.zeros(X.shape[1])
-        free_ar = [any(coordinate[c] >= 0 for c in table.of("B", i)) for i in range(k)]
-        squashed = np.array([self._squashes(c) for c in table.all], dtype=np.int64)
+        values[:, CENTRE] = scales.centre[:, [c.owner for c in table.all]]
+        for n, c in enumerate(table.all):
+            if c.kind == "beta":
+                values[:, REGRESSOR_MEAN, n] = moments[:, 0, c.detail]
+            if n not in place or c.kind == "level0":
+                values[:, ORIGIN, n] = options.fixed.get(c.label, values[:, CENTRE, n])
         self.chart = Chart(
-            origin=np.array([options.fixed.get(label, 0.0) for label in table.labels]),
-            owner=np.array([c.owner for c in table.all], dtype=np.int64),
-            ar_lag=np.array([c.detail * (c.kind == "B") for c in table.all], dtype=np.int64),
-            regressor_mean=np.array(
-                [means[c.detail] if c.kind == "beta" else 0.0 for c in table.all]
-            ),
-            coordinate=coordinate,
-            unit=np.where(squashed, _SQUASHED_UNIT, coefficient_units(spec, scales, X)),
-            squashed=squashed,
-            omega=np.array([(table.of("omega", i) or [-1])[0] for i in range(k)], dtype=np.int64),
-            mode=np.array([self._mode(i) for i in range(k)], dtype=np.int64),
-            centre=scales.centre,
-            guarded=np.array(free_ar, dtype=np.int64) * options.enforce_stability,
-            joint=spec.joint,
+            np.array(coefficients, COEFFICIENT), np.array(parameters, PARAMETER), values, spec.joint
         )
-        for c in self.free:
-            if table.all[c].kind == "level0":
-                self.chart.origin[c] = scales.centre[spec.lead]
-        box = np.array([self._bounds(table.all[c], limits) for c in self.free]).reshape(-1, 2)
-        self.lower, self.upper = (self._scaled(side) for side in box.T)
-        self.coef = np.zeros(len(table) + 1 + k)
-        self.jacobian = np.zeros((len(self.coef), len(self.free)))
-        self._scratch = np.zeros(max(spec.ar_lags, default=0) + 1)
+        ends = np.empty((2, len(samples), len(free)))
+        for a, n in enumerate(free):
+            ends[0, :, a], ends[1, :, a] = self._bounds(table.all[n], scales, samples)
+        self.boxes = self.box_of(ends, np.arange(len(samples)))
 
-    def _scaled(self, values: Array) -> Array:
-        bent = self.chart.squashed[self.free] > 0
-        if bent.any():
-            values = values.copy()
-            values[bent] = np.arctanh(values[bent].clip(-1 + 1e-12, 1 - 1e-12))
-        return (values - self.chart.origin[self.free]) / self.chart.unit[self.free]
+    def box_of(self, ends: Array, series: IntArray) -> Array:
+        """Return the boxes of these series, from the lower and upper ends of free coefficients."""
+        return np.ascontiguousarray(self._scaled(ends, series).swapaxes(0, 1))
 
-    def _squashes(self, c: Coefficient) -> bool:
-        """Search a lone B through its tanh, in which the likelihood is far closer to quadratic."""
-        return c.kind == "B" and len(self.spec.ar_lags) == 1 and self.options.enforce_stability
+    def _scaled(self, values: Array, series: IntArray) -> Array:
+        for a in self._bent:
+            values[..., a] = np.arctanh(
+                np.minimum(np.maximum(values[..., a], -1 + 1e-12), 1 - 1e-12)
+            )
+        own = self.chart.scales[series][..., self.free]
+        return (values - own[:, ORIGIN]) / own[:, UNIT]
 
     def _mode(self, i: int) -> int:
         spec, options = self.spec, self.options
@@ -84,59 +100,50 @@ class Coordinates:
         anchored = spec.initialization == "unconditional" or not self.table.of("B", i)
         return MEAN if anchored else DRIFT
 
-    def _bounds(
-        self, c: Coefficient, limits: dict[str, tuple[float, float]]
-    ) -> tuple[float, float]:
+    def _bounds(self, c: Coefficient, scales: Scales, samples: Sequence[Sample]) -> Sequence[float]:
         spec, options, parameter = self.spec, self.options, self.spec.family.parameters[c.owner]
         if c.label in options.bounds:
             return options.bounds[c.label]
-        low, high = -np.inf, np.inf
-        if c.kind == "omega" and self.chart.mode[c.owner] == MEAN and parameter.name in limits:
+        limited = any(parameter.name in sample.limits for sample in samples)
+        if c.kind == "omega" and self._modes[c.owner] == MEAN and limited:
+            given = np.array([s.limits.get(parameter.name, (np.nan, np.nan)) for s in samples])
             with np.errstate(all="ignore"):
-                ends = spec.links[c.owner].forward(np.array(limits[parameter.name]))
-            low, high = np.where(np.isfinite(ends), ends - self.chart.centre[c.owner], [low, high])
-        elif c.kind.startswith("kappa"):
-            low = 0.0
-        elif c.kind == "damping":
-            low, high = _DAMPING
-        elif options.enforce_stability and c.kind == "B" and len(spec.ar_lags) == 1:
-            low, high = -_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE
-        elif options.enforce_stability and c.kind == "A" and len(spec.score_lags) == 1:
+                ends = spec.links[c.owner].forward(given) - scales.centre[:, [c.owner]]
+            return list(np.where(np.isfinite(ends), ends, [-np.inf, np.inf]).T)
+        if c.kind.startswith("kappa"):
+            return 0.0, np.inf
+        if c.kind == "damping":
+            return _DAMPING
+        if options.enforce_stability and c.kind == "B" and len(spec.ar_lags) == 1:
+            return -_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE
+        if options.enforce_stability and c.kind == "A" and len(spec.score_lags) == 1:
             # A spread that shrinks after a large shock meets a larger one next, and collapses.
-            low = low if parameter.role == "level" else 0.0
-        return low, high
+            return -np.inf if parameter.role == "level" else 0.0, np.inf
+        return -np.inf, np.inf
 
-    def move_to(self, z: Array) -> float:
-        """Set `coef` and `jacobian`; return the room for stationarity, positive if there is any."""
-        return expand(self.chart, z, self.coef, self.jacobian, self._scratch)
-
-    def coefficients(self, z: Array) -> Array:
-        """Return the model's coefficients at `z`."""
-        self.move_to(z)
-        return self.coef[: len(self.table)].copy()
-
-    def locate(self, coef: Array, means: Array | None = None) -> Array:
-        """Return the point in the box nearest to `coef`.
+    def locate(self, series: IntArray, coef: Array, means: Array | None = None) -> Array:
+        """Return the points in these series' boxes that are nearest to the rows of `coef`.
 
         Where `means` is not NaN, omega is chosen to give its parameter that long-run mean.
         """
-        chart = self.chart
-        values = np.where(chart.coordinate >= 0, coef, chart.origin)
-        k = len(chart.omega)
-        gaps = 1.0 - np.bincount(chart.owner, values * (chart.ar_lag > 0), k)
-        shifts = np.bincount(chart.owner, values * chart.regressor_mean, k)
-        for i, (c, gap) in enumerate(zip(chart.omega, gaps, strict=True)):
-            if c < 0:
-                continue
-            shift = shifts[i] * (1.0 if chart.joint else gap)
-            if means is not None and means[i] == means[i]:
-                values[c] = means[i] * gap - shift
-            if chart.mode[i] != PLAIN:
-                values[c] += shift - chart.centre[i] * gap
-            if chart.mode[i] == MEAN and gap != 0:
-                values[c] /= gap
-        return np.minimum(np.maximum(self._scaled(values[self.free]), self.lower), self.upper)
+        own, table = self.chart.scales[series], self.table
+        values = own[:, ORIGIN].copy()
+        values[:, self.free] = coef[:, self.free]
+        for i, mode in enumerate(self._modes):
+            for c in table.of("omega", i):
+                gap = 1.0 - sum(values[:, b] for b in table.of("B", i))
+                shift: Value = sum(
+                    values[:, b] * own[:, REGRESSOR_MEAN, b] for b in table.of("beta", i)
+                )
+                shift, omega = shift * (1.0 if self.spec.joint else gap), values[:, c]
+                if means is not None:
+                    omega = np.where(np.isnan(means[:, i]), omega, means[:, i] * gap - shift)
+                if mode != PLAIN:
+                    omega = omega + shift - own[:, CENTRE, c] * gap
+                values[:, c] = omega / (gap + (gap == 0)) if mode == MEAN else omega
+        return self.inside(series, self._scaled(values[:, self.free], series))
 
-    def on_bound(self, z: Array) -> Mask:
-        """Tell for each coordinate whether it sits on a side of the box."""
-        return np.minimum(z - self.lower, self.upper - z) < 1e-6
+    def inside(self, series: IntArray, z: Array) -> Array:
+        """Return the nearest points in these series' boxes."""
+        box = self.boxes[series]
+        return np.minimum(np.maximum(z, box[:, 0]), box[:, 1])

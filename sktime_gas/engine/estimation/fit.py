@@ -1,20 +1,28 @@
 """Maximum likelihood from several starts."""
 
-import math
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.caution import clear_gain, plain_options
+from sktime_gas.engine.estimation.caution import prefer_plain
 from sktime_gas.engine.estimation.checks import check_sample, doubts_about
 from sktime_gas.engine.estimation.initialization import initial_from_data
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.samples import Sample, sample_of
 from sktime_gas.engine.estimation.search import Search
+from sktime_gas.engine.kernels.lanes import WIDTH
+from sktime_gas.engine.messages import Attempt, attempt
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.sheets import step_of
 from sktime_gas.engine.model.structure import Spec
+
+_ROWS_AT_ONCE = 200_000  # so that memory does not grow with the number of series
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,45 +39,82 @@ class Fit:
         return len(self.model.coef) - len(self.options.fixed)
 
 
-def estimate(
-    spec: Spec,
-    options: Options,
-    y: Array,
-    X: Array,
-    given: Array | None = None,
-    previous: Array | None = None,
-) -> Fit:
-    """Estimate the free coefficients, from `previous` ones if they are a usable start."""
-    labels = coefficients_of(spec).labels
-    check_sample(spec, options, y, X)
-    initial = initial_from_data(spec, y) if given is None else given
-    if len(options.fixed) == len(labels):
-        return Fit(Model(spec, np.array([options.fixed[c] for c in labels]), initial), options)
-    problem = pose(spec, options, y, X, initial)
-    search, n_obs = Search(problem), int(np.isfinite(y).sum())
-    constant = search.starts.constant
-    if np.nanmin(y) == np.nanmax(y) and search.objective.value(constant()) < math.inf:
-        doubt = "y is constant, so neither its dynamics nor its spread can be estimated."
-        return Fit(
-            Model(spec, search.box.coefficients(constant()), initial), options, False, (doubt,)
-        )
+class Task(NamedTuple):
+    """One series to estimate on, with any given opening parameters and earlier coefficients."""
 
-    search.run(previous)
-    if search.best is None:
-        Model(spec, search.box.coefficients(constant()), initial).filter(y, X)  # may name a row
-        raise ValueError(
-            "No stable model fits within the given fixed values and bounds. "
-            "Loosen them, give start, or set enforce_stability=False."
-        )
-    if plain := plain_options(search, problem.scales, n_obs):
-        rival = Search(problem.restricted(plain))
-        rival.run(None)
-        if rival.best and rival.best.value < search.best.value + clear_gain(
-            len(search.best.z), n_obs
-        ):
-            search = rival
-            if options.verbose:
-                print("That optimum is fragile, so the best plain filter is kept instead.")
-    best = search.finish()
-    model = Model(spec, search.coef, initial)
-    return Fit(model, search.options, *doubts_about(search.objective, best, model, y))
+    y: Array
+    X: Array
+    given: Array | None = None
+    previous: Array | None = None
+
+
+def estimate(spec: Spec, options: Options, tasks: Sequence[Task]) -> list[Attempt]:
+    """Estimate the free coefficients on each series. Each attempt's result is a `Fit`."""
+    results = [attempt(_prepare, spec, options, task) for task in tasks]
+    waiting = [i for i, result in enumerate(results) if isinstance(result.result, Sample)]
+    waiting.sort(key=lambda i: -len(tasks[i].y))  # lanes of like lengths waste the least
+    for model, lanes in itertools.product((spec, spec.constant), (1, WIDTH)) if waiting else ():
+        step_of(model, lanes)  # all that a search may need, so that other lags compile nothing
+    while waiting:
+        size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(tasks[waiting[0]].y), 8)
+        batch, waiting = waiting[:size], waiting[size:]
+        problem = Problem(spec, options, [results[i].result for i in batch])
+        previous = [tasks[i].previous for i in batch]
+        for i, result in zip(batch, _solve(problem, previous), strict=True):
+            results[i] = result
+    return results
+
+
+def _prepare(spec: Spec, options: Options, task: Task) -> Fit | Sample:
+    """Check a series, and return it ready for a search, or its fit if it needs none."""
+    labels = coefficients_of(spec).labels
+    check_sample(spec, options, task.y, task.X)
+    initial = initial_from_data(spec, task.y) if task.given is None else task.given
+    if len(options.fixed) < len(labels):
+        return sample_of(spec, task.y, task.X, initial)
+    model = Model(spec, np.array([options.fixed[label] for label in labels]), initial)
+    model.filter(task.y, task.X)  # fixed coefficients may not suit the data
+    return Fit(model, options)
+
+
+def _solve(problem: Problem, previous: list[Array | None]) -> list[Attempt]:
+    spec, options, samples = problem.spec, problem.options, problem.samples
+    search = Search(problem, options.verbose)
+    best, everyone = search.best, np.arange(len(samples))
+    flat = np.array([sample.observed.min() == sample.observed.max() for sample in samples])
+    if flat.any():
+        best.put(flat, search.starts.constant(everyone[flat]))
+        flat &= best.value < np.inf
+    earlier = None
+    if any(coef is not None for coef in previous):
+        earlier = np.array([best.coef[0] * np.nan if c is None else c for c in previous])
+    plain: dict[int, Options] = {}
+    if len(series := everyone[~flat]):
+        search.run(series, earlier)
+        series = series[best.value[series] < np.inf]
+        refused = set(search.starts.refused)
+        plain = prefer_plain(problem, search, series)
+        search.finish(series)
+
+    def conclude(s: int) -> Fit:
+        sample, record = samples[s], best.records[s]
+        model = Model(spec, best.coef[s].copy(), sample.initial)
+        if flat[s]:
+            doubt = "y is constant, so neither its dynamics nor its spread can be estimated."
+            return Fit(model, options, False, (doubt,))
+        if s in refused:
+            raise ValueError(
+                "The model is unstable or has no likelihood at the values in start. "
+                "Give other values, leave start out, or set enforce_stability=False."
+            )
+        if record["value"] == np.inf:
+            constant = search.starts.constant(everyone[[s]]).coef[0]
+            Model(spec, constant, sample.initial).filter(sample.y, sample.X)  # may name a row
+            raise ValueError(
+                "No stable model fits within the given fixed values and bounds. "
+                "Loosen them, give start, or set enforce_stability=False."
+            )
+        doubts = doubts_about(model, sample, record, best.z.shape[1])
+        return Fit(model, plain.get(s, options), *doubts)
+
+    return [attempt(conclude, s) for s in range(len(samples))]

@@ -8,7 +8,8 @@ import numpy as np
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.traits import is_valid
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.static import static_fit
+from sktime_gas.engine.estimation.samples import sample_of
+from sktime_gas.engine.estimation.static import static_fits
 from sktime_gas.engine.messages import check_name
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.structure import Spec
@@ -34,7 +35,8 @@ def choose_initialization(
             "The fixed B coefficients sum to 1, so there is no unconditional mean to start from. "
             "Use initialization='static', or give the initial parameters as an array."
         )
-    return replace(spec, initialization=choice if spec.largest_lag else "unconditional"), None
+    choice = choice if spec.largest_lag else "unconditional"
+    return spec if choice == spec.initialization else replace(spec, initialization=choice), None
 
 
 def _has_fixed_unit_root(spec: Spec, options: Options) -> bool:
@@ -87,7 +89,7 @@ def _given(spec: Spec, values: Any) -> Array:
 def initial_from_data(spec: Spec, y: Array) -> Array | None:
     """Return the opening rows' parameters for the static and seasonal starts, on the link scale."""
     if spec.initialization == "static":
-        return np.tile(static_fit(spec, y[~np.isnan(y)]), (spec.largest_lag, 1))
+        return np.tile(static_fits(spec, [sample_of(spec, y, y[:0])]), (spec.largest_lag, 1))
     if spec.initialization != "seasonal":
         return None
     groups = _positions(spec, y)
@@ -96,4 +98,4 @@ def initial_from_data(spec: Spec, y: Array) -> Array | None:
             f"initialization='seasonal' needs two observations at each of the {len(groups)} "
             "positions in the cycle. Give more rows, or use initialization='static'."
         )
-    return np.array([static_fit(spec, group) for group in groups])
+    return static_fits(spec, [sample_of(spec, group, y[:0]) for group in groups])

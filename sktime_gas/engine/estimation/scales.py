@@ -1,37 +1,41 @@
 """The natural size of each parameter and coefficient, which frees the search from the units."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.samples import Sample
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.structure import Spec
 
 
 class Scales(NamedTuple):
-    """For each parameter on the link scale: a typical value, a large move, and a large loading."""
+    """By series and parameter, on the link scale: a typical value, a large move and loading."""
 
     centre: Array
     move: Array
     loading: Array
 
 
-def scales_at(spec: Spec, centre: Array, y: Array) -> Scales:
-    """Measure the scales from the information at `centre`. `y` has no missing values."""
-    family, params = spec.family, spec.to_natural(centre)
+def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> Scales:
+    """Measure the scales from the information at each row of `centre`."""
+    family, f = spec.family, np.ascontiguousarray(centre.T)
+    nudge, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f.shape, np.nan)
+    params, above, below = spec.to_natural(np.stack([f, f + nudge, f - nudge], 1)).swapaxes(0, 1)
     with np.errstate(all="ignore"):
-        rows = family.information(*params)
-        nudge = 1e-6 * np.maximum(1.0, np.abs(centre))
-        slope = (spec.to_natural(centre + nudge) - spec.to_natural(centre - nudge)) / (2 * nudge)
-        own = [np.nan if rows is None else float(rows[i][i]) for i in range(len(params))]
-        information = np.array(own) * slope**2
-        for i in np.flatnonzero(~((information > 0) & (information < np.inf))).tolist():
-            information[i] = _mean_squared_score(spec, centre, i, y)
-    # Where a parameter is weakly identified, one standard error would leave its range.
-    room = [min(v - p.lower, p.upper - v) for v, p in zip(params, family.parameters, strict=True)]
-    move = np.minimum(information**-0.5, np.abs(room / slope))
-    return Scales(centre, move, move * information ** (spec.scaling - 0.5))
+        slope = (above - below) / (2 * nudge)
+        for i, row in zip(range(len(f)), family.information(*params) or (), strict=False):
+            information[i] = row[i] * slope[i] ** 2 if len(row) > i else np.nan
+        for i, s in zip(*np.nonzero(~((information > 0) & (information < np.inf))), strict=True):
+            information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s].observed)
+        # Where a parameter is weakly identified, one standard error would leave its range.
+        lower, upper = np.array([[[p.lower], [p.upper]] for p in family.parameters]).swapaxes(0, 1)
+        room = np.minimum(params - lower, upper - params)
+        move = np.minimum(1 / np.sqrt(information), np.abs(room / slope))
+    loading = move * np.sqrt(information) ** round(2 * spec.scaling - 1)
+    return Scales(centre, move.T, loading.T)
 
 
 def _mean_squared_score(spec: Spec, centre: Array, i: int, y: Array) -> float:
@@ -42,23 +46,23 @@ def _mean_squared_score(spec: Spec, centre: Array, i: int, y: Array) -> float:
     return result if 0 < result < np.inf else 1.0
 
 
-def coefficient_units(spec: Spec, scales: Scales, X: Array) -> Array:
-    """Return the size of a large change in each coefficient."""
-    spread = X.std(axis=0) if X.size else np.ones(X.shape[1])
-    units = []
-    for c in coefficients_of(spec).all:
-        move, loading = scales.move[c.owner], scales.loading[c.owner]
+def coefficient_units(spec: Spec, scales: Scales, spread: Array) -> Array:
+    """Return the size of a large change in each coefficient, given the regressors' spread."""
+    table = coefficients_of(spec)
+    units = np.empty((len(spread), len(table)))
+    for n, c in enumerate(table.all):
+        move, loading = scales.move[:, c.owner], scales.loading[:, c.owner]
         match c.kind:
             case "B" | "damping":
-                units.append(0.25)
+                units[:, n] = 0.25
             case "A" | "leverage" | "kappa_level" | "kappa_season":
-                units.append(0.25 * loading)
+                units[:, n] = 0.25 * loading
             case "kappa_slope":
-                units.append(0.05 * loading)
+                units[:, n] = 0.05 * loading
             case "slope0":
-                units.append(0.25 * move)
+                units[:, n] = 0.25 * move
             case "beta":
-                units.append(move / (spread[c.detail] or 1.0))
+                units[:, n] = move / np.where(spread[:, c.detail] > 0, spread[:, c.detail], 1.0)
             case _:
-                units.append(move)
-    return np.array(units)
+                units[:, n] = move
+    return units

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,38 +9,55 @@ import numpy as np
 from scipy import optimize
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.objective import Objective
-from sktime_gas.engine.estimation.quasi_newton import Outcome
+from sktime_gas.engine.estimation.objective import Objective, Outcomes
+from sktime_gas.engine.kernels.search import (
+    CONVERGED,
+    GRADIENT,
+    OUT_OF_ITERATIONS,
+    PRODUCTS,
+    STALLED,
+    VALUE,
+)
+
+
+class _QuietBFGS(optimize.BFGS):
+    """Skips the update that SciPy would warn about, where a step has changed no gradient."""
+
+    def update(self, delta_x: Array, delta_grad: Array) -> None:
+        if delta_grad.any():
+            super().update(delta_x, delta_grad)
 
 
 def scipy_search(
     objective: Objective,
-    z: Array,
+    start: Outcomes,
     method: str,
     tol: float,
     max_iter: int | None,
     report: Callable[[int, float], None] | None = None,
-) -> Outcome:
-    """Minimise from `z`, in coordinates scaled so that each has about unit curvature."""
-    first, d = objective.value(z), len(z)
-    scale = np.sqrt(np.diag(objective.curvature()))
-    lower, upper = objective.coordinates.lower, objective.coordinates.upper
-    best = Outcome(z, first, "", 0)
+) -> Outcomes:
+    """Minimise from one point, in coordinates scaled so that each has about unit curvature."""
+    series, z, first, best = start.records["series"], start.z[0], start.value[0], start
+    d, (lower, upper) = len(z), objective.coordinates.boxes[series[0]]
+    products = objective.run(series, start.z, PRODUCTS).products[0].diagonal()[:d]
+    scale = np.sqrt(1 + np.where(products < np.inf, products, objective.lengths[series[0]]))
+    simplex = method == "nelder-mead"
 
-    def value(u: Array) -> float:
+    def function(u: Array) -> Any:
         nonlocal best
         point = z + u / scale
-        result = objective.value(point)
-        if result < best.value and np.all((lower - 1e-12 <= point) & (point <= upper + 1e-12)):
-            best = best._replace(z=np.clip(point, lower, upper), value=result)
-        return result - first
-
-    def with_gradient(u: Array) -> tuple[float, Array]:
-        result = value(u)
-        if result < 1e3 + d:
-            gradient = objective.gradient() / scale
-            if math.isfinite(gradient.sum()):
-                return result, gradient
+        inside = np.clip(point, lower, upper)
+        allowed = np.abs(point - inside).max() <= 1e-12
+        jobs = objective.run(
+            series, (inside if allowed else point)[None], VALUE if simplex else GRADIENT
+        )
+        value = jobs.records["value"][0]
+        if allowed and value < best.value[0]:
+            best = objective.outcomes(jobs)
+        if simplex:
+            return value - first
+        if value - first < 1e3 + d and jobs.records["status"][0] == CONVERGED:
+            return value - first, jobs.gradient[0] / scale
         return 1e3 + d, np.zeros(d)  # these line searches cannot back away from infinity
 
     counter = itertools.count(1)
@@ -51,26 +67,33 @@ def scipy_search(
         "slsqp": {"ftol": tol / 100},
         "trust-constr": {"gtol": tol, "xtol": 1e-8},
     }
-    simplex = method == "nelder-mead"
     if simplex:
-        inward = np.where(z + 1 / scale > upper, -1.0, 1.0)
+        above, below = (upper - z) * scale, (z - lower) * scale
+        inward = np.where(
+            above >= np.minimum(below, 1), np.minimum(above, 1), -np.minimum(below, 1)
+        )
         settings[method]["initial_simplex"] = np.vstack([np.zeros(d), np.diag(inward)])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the caller reports a failure, in its own words
+    with np.errstate(all="ignore"):
         result = optimize.minimize(
-            value if simplex else with_gradient,
+            function,
             np.zeros(d),
             method=method,
             jac=not simplex or None,
+            hess=_QuietBFGS() if method == "trust-constr" else None,
             bounds=optimize.Bounds((lower - z) * scale, (upper - z) * scale),
             options=settings[method] | {"maxiter": max_iter or (1000 * d if simplex else 2000)},
-            callback=(lambda *_: report(next(counter), best.value)) if report else None,
+            callback=(lambda *_: report(next(counter), best.value[0])) if report else None,
         )
     exhausted = max_iter is not None and result.nit >= max_iter
-    status = "converged" if result.success else "out of iterations" if exhausted else "stalled"
-    return best._replace(status=status, iterations=result.nit)
+    best.records["status"] = (
+        CONVERGED if result.success else OUT_OF_ITERATIONS if exhausted else STALLED
+    )
+    best.records["iterations"] = result.nit
+    return best
 
 
-def polish(objective: Objective, z: Array, max_iter: int | None = None) -> Outcome:
+def polish(objective: Objective, start: Outcomes, max_iter: int | None = None) -> Outcomes:
     """Go on with a short simplex search where gradients stall, as at the Laplace density's kink."""
-    return scipy_search(objective, z, "nelder-mead", 1e-4, max_iter or min(150 * len(z), 1200))
+    return scipy_search(
+        objective, start, "nelder-mead", 1e-4, max_iter or min(150 * start.z.size, 1200)
+    )

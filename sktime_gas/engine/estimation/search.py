@@ -1,14 +1,23 @@
-"""Runs an optimizer from several starts, keeps the best outcome and reports progress."""
+"""Runs an optimizer from several starts, keeps each series' best outcome and reports progress."""
 
-import itertools
-import math
 import time
 
-from sktime_gas.engine.arrays import Array
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.estimation.objective import Outcomes
 from sktime_gas.engine.estimation.problem import Problem
-from sktime_gas.engine.estimation.quasi_newton import Outcome, quasi_newton
 from sktime_gas.engine.estimation.scipy_search import polish, scipy_search
 from sktime_gas.engine.estimation.starts import Starts
+from sktime_gas.engine.kernels.search import (
+    AT_THE_EDGE,
+    CONVERGED,
+    INVALID,
+    JOB,
+    SEARCH,
+    STALLED,
+    STATUSES,
+)
 
 _TOL = 1e-7
 _LONG = 300  # rows a coefficient
@@ -16,107 +25,115 @@ _PATIENCE = 12  # iterations that a start may spend at the edge of stability
 
 
 class Search:
-    """The search for one problem's optimum. `best` is None until a start has a likelihood."""
+    """The search for each series' optimum. Its best value is infinite until a start is valid."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.objective, self.starts = problem.objective, Starts(problem)
-        self.box, self.options = self.objective.coordinates, self.objective.coordinates.options
-        self.best: Outcome | None = None
-        self._optima: list[Outcome] = []
-        spec, n = self.box.spec, self.objective.n_rows
-        self._far = 30 + 0.05 * n  # more than a rough constant fit falls short of the exact one
-        simple = len(spec.varying) == spec.largest_lag == 1 and not spec.has_components
-        self._smooth = (
-            simple and n >= _LONG * len(self.box.free) and self.options.optimizer == "auto"
+    def __init__(self, problem: Problem, verbose: int) -> None:
+        self._problem, self._options, self._verbose = problem, problem.options, verbose
+        self._objective, self.starts = problem.objective, Starts(problem)
+        box, count = problem.objective.coordinates, len(problem.samples)
+        records, self._began = np.zeros(count, JOB), time.perf_counter()
+        records["value"], records["status"] = np.inf, INVALID
+        self.best = Outcomes(
+            records, np.zeros((count, len(box.free))), np.zeros((count, len(box.table)))
         )
-        self._began = time.perf_counter()
 
-    @property
-    def coef(self) -> Array:
-        assert self.best is not None
-        return self.box.coefficients(self.best.z)
-
-    @property
-    def settled(self) -> bool:
-        """Whether the best outcome is an optimum clear of the edge of stability."""
-        if self.best is None or self.best.status != "converged":
-            return False
-        self.objective.value(self.best.z)
-        return not self.objective.at_edge
-
-    def run(self, previous: Array | None) -> None:
-        """Search from `previous` coefficients if that is enough, and else from fresh starts."""
-        floor = self.objective.value(self.starts.constant())
-        if previous is not None and self.objective.value(z := self.box.locate(previous)) < floor:
-            self._rounds([z])
-            if self.settled:
+    def run(self, series: IntArray, previous: Array | None = None) -> None:
+        """Search from `previous` coefficients where that is enough, and else from fresh starts."""
+        objective, best, floor = self._objective, self.best, np.zeros(len(self.best.z))
+        floor[series] = self.starts.constant(series).value
+        if previous is not None:
+            earlier = objective.at(series, objective.coordinates.locate(series, previous[series]))
+            self._rounds(earlier.take(earlier.value < floor[series]))
+            if not len(series := series[~best.settled[series]]):
                 return
-        self._rounds(list(itertools.islice(self.starts, self.options.n_starts)))
-        reached = math.inf if self.best is None else self.best.value
-        clearly_better = floor - reached > self._far and self.settled
-        if reached == math.inf or not (self.options.priors or clearly_better):
-            # Make sure that the fit is no worse than the constant model that it nests.
-            constant = self.starts.constant(exact=True)
-            if self.objective.value(constant) < reached:
-                self._rounds([constant])
+        self._rounds(self.starts.best(series, self._options.n_starts))
+        # Make sure that the fit is no worse than the constant model that it nests. A rough
+        # constant fit falls short of the exact one by less than this margin.
+        clearly_better = (best.value + 30 + 0.05 * objective.lengths < floor) & best.settled
+        unsure = (best.value == np.inf) | ~(clearly_better | bool(self._options.priors))
+        if len(series := series[unsure[series]]):
+            constant = self.starts.constant(series, exact=True)
+            self._rounds(constant.take(constant.value < best.value[series]))
 
-    def finish(self) -> Outcome:
-        """Carry the best outcome as far as it will go, and return it."""
-        best = self.best
-        assert best is not None
-        if best.status == "at the edge":
-            best = self._descend(best.z, "auto", math.inf)
-        if best.status == "stalled" and self.options.optimizer == "auto":
-            best = polish(self.objective, best.z, self.options.max_iter)
-        self.best = best
-        if self.options.verbose >= 2:
-            self._say("\nBest result", best.z)
+    def finish(self, series: IntArray) -> None:
+        """Carry these series' best outcomes as far as they will go."""
+        best, status = self.best, self.best.records["status"]
+        if len(edge := series[status[series] == AT_THE_EDGE]):
+            best.put(edge, self._descend(best.take(edge), "auto", 2**62))
+        for s in series[status[series] == STALLED] if self._options.optimizer == "auto" else ():
+            best.put([s], polish(self._objective, best.take([s]), self._options.max_iter))
+        for s in series if self._verbose >= 2 else ():
+            record = best.records[s]
             print(
-                f" * Status: {best.status}\n * Optimizer: {self.options.optimizer}\n"
-                f" * Coefficients: {self.coef}\n * Iterations: {best.iterations}\n"
-                f" * Likelihood evaluations: {self.objective.evaluations}\n"
+                f"\nBest result - Log-likelihood: {record['loglik']:.6f}\n"
+                f" * Status: {STATUSES[record['status']]}\n"
+                f" * Optimizer: {self._options.optimizer}\n"
+                f" * Coefficients: {best.coef[s]}\n * Iterations: {record['iterations']}\n"
+                f" * Likelihood evaluations: {self._objective.evaluations}\n"
                 f" * Seconds: {time.perf_counter() - self._began:.3f}"
             )
-        return best
 
-    def _rounds(self, points: list[Array]) -> None:
-        for number, z in enumerate(points, 1):
-            outcome = self._above_optimum(z) or self._descend(z, self.options.optimizer)
-            if outcome.status == "converged":
-                self._optima.append(outcome)
-            if self.best is None or _merit(outcome) > _merit(self.best) + 1e-5:
-                self.best = outcome
-            if self.options.verbose:
-                self._say(f"Round {number} of {len(points)}", outcome.z)
+    def _rounds(self, points: Outcomes) -> None:
+        """Search from these points, which are in order of their series."""
+        if not len(series := points.records["series"].copy()):
+            return
+        first = np.searchsorted(series, series)
+        number = np.arange(len(series)) - first
+        later = np.flatnonzero((number > 0) & self._smooth(series))
+        now = np.delete(np.arange(len(series)), later)
+        points.put(now, self._descend(points.take(now), self._options.optimizer))
+        if len(later):
+            # With no ridge between a start and the first optimum, it would only end there too.
+            start, optimum = points.take(later), points.take(first[later])
+            between = self._objective.at(series[later], (start.z + optimum.z) / 2).value
+            convex = (optimum.value < between) & (between < (start.value + optimum.value) / 2)
+            convex &= optimum.records["status"] == CONVERGED
+            points.put(later[convex], optimum.take(convex))
+            if not convex.all():
+                points.put(later[~convex], self._descend(start.take(~convex), "auto"))
+        for turn in range(number.max() + 1):
+            own = np.flatnonzero(number == turn)
+            own = own[_merit(points)[own] > _merit(self.best)[series[own]] + 1e-5]
+            self.best.put(series[own], points.take(own))
+        for j, loglik in enumerate(points.records["loglik"] if self._verbose else ()):
+            count = np.sum(series == series[j])
+            print(f"Round {number[j] + 1} of {count} - Log-likelihood: {loglik:.6f}", flush=True)
 
-    def _above_optimum(self, z: Array) -> Outcome | None:
-        """Return the best optimum if no ridge lies between it and `z`, where that is proof enough.
+    def _smooth(self, series: IntArray) -> Array:
+        """Tell where one first-order parameter and a long sample make the likelihood smooth."""
+        spec = self._problem.spec
+        simple = len(spec.varying) == spec.largest_lag == 1 and not spec.has_components
+        long = self._objective.lengths[series] >= _LONG * self.best.z.shape[1]
+        return long & simple & (self._options.optimizer == "auto")
 
-        It is for one first-order parameter on a long sample, whose likelihood is smooth.
-        """
-        best = self.best
-        if not self._smooth or best is None or best.status != "converged":
-            return None
-        between = self.objective.value((z + best.z) / 2)
-        convex = best.value < between < (self.starts.value_at(z) + best.value) / 2
-        return best._replace(status="merged") if convex else None
-
-    def _descend(self, z: Array, optimizer: str, patience: float = _PATIENCE) -> Outcome:
-        options, tol = self.options, self.options.tol or _TOL
-        report = _print_iteration if options.verbose >= 3 else None
+    def _descend(self, points: Outcomes, optimizer: str, patience: int = _PATIENCE) -> Outcomes:
+        options, tol, objective = self._options, self._options.tol or _TOL, self._objective
+        report = _print_iteration if self._verbose >= 3 else None
         if optimizer != "auto":
-            return scipy_search(self.objective, z, optimizer, tol, options.max_iter, report)
-        max_iter = options.max_iter or 300 + 20 * len(z)
-        return quasi_newton(self.objective, z, tol, max_iter, self._optima, patience, report)
+            for j in range(len(points.z)):
+                start = points.take([j])
+                points.put(
+                    [j], scipy_search(objective, start, optimizer, tol, options.max_iter, report)
+                )
+            return points
+        jobs = objective.run(
+            points.records["series"],
+            points.z,
+            SEARCH,
+            tol=tol,
+            max_iter=options.max_iter or 300 + 20 * points.z.shape[1],
+            patience=patience,
+            history=bool(report),
+        )
+        for record, values in zip(jobs.records, jobs.history if report else (), strict=False):
+            for iteration, value in enumerate(values[: record["iterations"]], 1):
+                _print_iteration(iteration, value)
+        return objective.outcomes(jobs)
 
-    def _say(self, heading: str, z: Array) -> None:
-        self.objective.value(z)
-        print(f"{heading} - Log-likelihood: {self.objective.loglik:.6f}", flush=True)
 
-
-def _merit(outcome: Outcome) -> float:
+def _merit(outcomes: Outcomes) -> Array:
     """Rank outcomes by their objective; between near equals, the one that converged wins."""
-    return 1e-3 * (outcome.status == "converged") - outcome.value
+    return 1e-3 * (outcomes.records["status"] == CONVERGED) - outcomes.value
 
 
 def _print_iteration(iteration: int, value: float) -> None:

@@ -7,7 +7,7 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.traits import domain_of, has_location
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.structure import Spec, wall_time
 
 _MOST_ROWS = 20_000
 
@@ -79,7 +79,8 @@ def moving_average(values: Array, period: float) -> Array:
 
 def seasonal_basis(spec: Spec, n: int) -> Array:
     """Return the effect of every initial seasonal state on the first n rows."""
-    return np.hstack([np.empty((n, 0)), *(season.basis(n) for season in spec.seasons)])
+    times = wall_time(spec.clock, np.arange(n))
+    return np.hstack([np.empty((n, 0)), *(season.basis(times) for season in spec.seasons)])
 
 
 def sketch(spec: Spec, signal: Array, X: Array) -> Sketch:

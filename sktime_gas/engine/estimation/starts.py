@@ -1,180 +1,198 @@
-"""Starting values from the data, so that a fit owes nothing to luck."""
+"""Starting values from the data, so that a fit owes nothing to luck.
 
-import math
-from collections.abc import Iterator
-from operator import itemgetter
+A *guess* is a row of coefficients, followed by the long-run means that set the intercepts.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray, Value
+from sktime_gas.engine.estimation.objective import Outcomes
 from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.kernels.coordinates import REGRESSOR_MEAN, UNIT
 
 # Pairs of a loading, in units of a large one, and a persistence.
 _LEVEL_GRID = ((0.03, 0.98), (0.1, 0.9), (0.3, 0.95), (0.8, 0.98), (0.2, 0.5), (0.6, 0.6))
 _SPREAD_GRID = ((0.06, 0.98), (0.08, 0.9), (0.1, 0.6))
 _LEVEL_GAINS = (0.03, 0.2, 0.5, 0.9)
 _SHOCKS = ("A", "leverage", "kappa_level", "kappa_slope", "kappa_season")
-
-
-class Guess(NamedTuple):
-    """Coefficients, and the long-run means that set the intercepts among them."""
-
-    coef: Array
-    means: Array
+_SPARE_ATTEMPTS = 10
 
 
 class _Choice(NamedTuple):
     """Values for one parameter's dynamics. Choices of one `style` tend to end at one optimum."""
 
     style: object
-    values: dict[int, float]
-    mean: float | None = None
+    values: dict[int, Value]  # by place in a guess; NaN for a series that lacks this choice
 
 
 class Starts:
-    """Screens a few kinds of dynamics for each parameter in turn, and yields the best first."""
+    """Screens a few kinds of dynamics for each parameter in turn, in all series at once."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._objective = problem, problem.objective
-        self._box = box = problem.objective.coordinates
-        self._screened: dict[bytes, float] = {}
-        self._spec, self._table = box.spec, box.table
+        self._problem, self._objective, self._spec = problem, problem.objective, problem.spec
+        self._box = problem.objective.coordinates
+        self._table, self._n = self._box.table, len(self._box.table)
+        self.refused: set[int] = set()  # the series that cannot start from the user's values
 
-    def constant(self, exact: bool = False) -> Array:
-        """Return the point nearest to the constant model, or to a rough fit of it."""
-        static = self._problem.exact_static() if exact else self._problem.static
-        coef = np.zeros(len(self._table))
-        coef[self._of("level0")] = static[self._spec.lead]
-        return self._box.locate(coef, static)
+    def constant(self, series: IntArray, exact: bool = False) -> Outcomes:
+        """Return the points nearest to the constant model, or to a rough fit of it."""
+        static = self._problem.exact_static(series) if exact else self._problem.static[series]
+        guess = np.hstack([np.zeros((len(series), self._n)), static])
+        guess[:, self._of("level0")] = static[:, [self._spec.lead]]
+        return self._at(series, guess)
 
-    def __iter__(self) -> Iterator[Array]:
-        """Yield points with a finite objective: the best of each style, then random ones."""
-        plain = best = self._plain()
-        rankings = {}
-        for i in self._spec.varying:
-            if not (choices := self._choices(i)):
-                continue
-            scored = sorted(
-                ((self._value(_apply(best, i, c)), c) for c in choices), key=itemgetter(0)
-            )
-            styles = {choice.style: choice for _, choice in reversed(scored)}
-            rankings[i] = [choice for _, choice in scored if styles[choice.style] is choice]
-            if scored[0][0] < math.inf:
-                best = _apply(best, i, scored[0][1])
-        for attempt in range(1000 if rankings else 1):
-            guess = plain
-            for i, ranking in rankings.items():
-                guess = _apply(guess, i, ranking[attempt % len(ranking)])
-            if rankings and attempt >= max(map(len, rankings.values())):
+    def best(self, series: IntArray, count: int) -> Outcomes:
+        """Return up to `count` valid points a series: the best of each style, then random ones."""
+        plain, rankings = self._ranked(series)
+        rows, found = np.arange(len(series)), []
+        styles = np.max([np.ones_like(rows), *(n for _, n in rankings)], axis=0)
+        needed, first = np.full(len(series), count if rankings else 1), np.zeros_like(rows)
+        for _ in range(_SPARE_ATTEMPTS if rankings else 1):
+            owner = np.repeat(rows, needed)
+            attempt = first[owner] + np.arange(len(owner)) - (np.cumsum(needed) - needed)[owner]
+            guess = plain[owner]
+            for patches, n in rankings:
+                guess = _patched(guess, patches[attempt % n[owner], owner])
+            for number in set(attempt[attempt >= styles[owner]].tolist()):
                 # Seeded by the attempt, so that the fit is a function of the data alone.
-                noise = np.random.default_rng(attempt).normal(0, 0.4, len(guess.coef))
-                guess = guess._replace(coef=guess.coef + noise * self._box.chart.unit)
-            z = self._calm(guess, overrides=attempt == 0)
-            if z is not None:
-                yield z
-            elif attempt >= 10:
-                return
+                noise = np.random.default_rng(number).normal(0, 0.4, self._n)
+                moved = (attempt == number) & (number >= styles[owner])
+                guess[moved, : self._n] += (
+                    noise * self._box.chart.scales[series[owner[moved]], UNIT]
+                )
+            points = self._calm(series[owner], guess, attempt == 0)
+            found.append(points.take(valid := points.value < np.inf))
+            first, needed = first + needed, np.bincount(owner[~valid], minlength=len(rows))
+            if not needed.any():
+                break
+        if len(found) == 1:
+            return found[0]
+        joined = Outcomes(*map(np.concatenate, zip(*found, strict=True)))
+        return joined.take(np.argsort(joined.records["series"], kind="stable"))
 
     def _of(self, kind: str, owner: int | None = None) -> list[int]:
         return self._table.of(kind, self._spec.lead if owner is None else owner)
 
-    def _value(self, guess: Guess) -> float:
-        return self.value_at(self._box.locate(*guess))
-
-    def value_at(self, z: Array) -> float:
-        """Return the objective, running the filter only for a point not screened before."""
-        if (key := z.tobytes()) not in self._screened:
-            self._screened[key] = self._objective.value(z)
-        return self._screened[key]
-
-    def _calm(self, guess: Guess, overrides: bool) -> Array | None:
-        """Add the user's starting values, then weaken the dynamics until the filter survives."""
-        table, (coef, means) = self._table, (guess.coef.copy(), guess.means.copy())
-        shrink = np.array(
-            [0.3 if c.kind in _SHOCKS else 0.9 if c.kind == "B" else 1 for c in table.all]
+    def _at(self, series: IntArray, guess: Array) -> Outcomes:
+        return self._objective.at(
+            series, self._box.locate(series, guess[:, : self._n], guess[:, self._n :])
         )
-        for label, value in self._box.options.start.items() if overrides else ():
-            c = table.position[label]
-            coef[c], shrink[c] = value, 1.0
-            if table.all[c].kind == "omega":
-                means[table.all[c].owner] = np.nan
-        for _ in range(8):
-            z = self._box.locate(coef, means)
-            if self.value_at(z) < math.inf:
-                return z
-            coef *= shrink
-        if overrides and self._box.options.start:
-            raise ValueError(
-                "The model is unstable or has no likelihood at the values in start. "
-                "Give other values, leave start out, or set enforce_stability=False."
-            )
-        return None
 
-    def _plain(self) -> Guess:
-        """Return a model with regressors and initial states, but no dynamics."""
-        sketch, lead = self._problem.sketch, self._spec.lead
-        coef, means = np.zeros(len(self._table)), self._problem.scales.centre.copy()
-        coef[self._of("damping")], coef[self._of("level0")] = 0.95, means[lead]
-        if sketch is not None:
-            beta = self._of("beta")
-            coef[beta] = sketch.beta * (0.0 if self._spec.joint else 1.0)
-            coef[self._of("season0")], coef[self._of("slope0")] = sketch.seasonal, sketch.slope
-            shift = coef[beta] @ self._box.chart.regressor_mean[beta]
-            coef[self._of("level0")] += sketch.first - sketch.mean - shift
-        return Guess(coef, means)
+    def _ranked(self, series: IntArray) -> tuple[Array, list[tuple[Array, IntArray]]]:
+        """Return guesses without dynamics, and each parameter's best patches, one a style."""
+        plain = best = self._plain()[series]
+        rankings, rows = [], np.arange(len(series))
+        for choices in filter(None, map(self._choices, self._spec.varying)):
+            patches = np.full((len(choices), len(self._problem.samples), plain.shape[1]), np.nan)
+            for patch, choice in zip(patches, choices, strict=True):
+                for c, value in choice.values.items():
+                    patch[:, c] = value
+            patches = patches[:, series]
+            offered = np.isfinite(patches).sum(axis=2) == [[len(c.values)] for c in choices]
+            values, (owner, number) = np.full(offered.shape, np.nan), np.nonzero(offered.T)
+            guess = _patched(best[owner], patches[number, owner])
+            values[number, owner] = self._at(series[owner], guess).value if choices[1:] else 0.0
+            order = np.argsort(values, axis=0, kind="stable")
+            names = [choice.style for choice in choices]
+            style = np.array([names.index(name) for name in names])[order]
+            repeats = (style[:, None] == style) & np.tri(len(style), k=-1, dtype=bool)[..., None]
+            spare = repeats.any(axis=1) | ~offered[order, rows]
+            order = order[np.argsort(spare, axis=0, kind="stable"), rows]
+            rankings.append((patches[order, rows], np.maximum((~spare).sum(axis=0), 1)))
+            better = (values[order[0], rows] < np.inf)[:, None]
+            best = np.where(better, _patched(best, rankings[-1][0][0]), best)
+        return plain, rankings
+
+    def _calm(self, series: IntArray, guess: Array, first: Value) -> Outcomes:
+        """Add the user's starting values, then weaken the dynamics until the filter survives."""
+        table, start = self._table, self._box.options.start
+        shrink = np.ones(guess.shape)
+        shrink[:, : self._n] = [
+            0.3 if c.kind in _SHOCKS else 0.9 if c.kind == "B" else 1 for c in table.all
+        ]
+        for label, value in start.items():
+            c = table.position[label]
+            guess[first, c], shrink[first, c] = value, 1.0
+            if table.all[c].kind == "omega":
+                guess[first, self._n + table.all[c].owner] = np.nan
+        points = self._at(series, guess)
+        for _ in range(7):
+            if not len(failed := np.flatnonzero(points.value == np.inf)):
+                break
+            guess *= shrink
+            points.put(failed, self._at(series[failed], guess[failed]))
+        if start:
+            self.refused.update(series[first & (points.value == np.inf)].tolist())
+        return points
+
+    def _plain(self) -> Array:
+        """Return models with regressors and initial states, but no dynamics."""
+        centre, lead = self._problem.scales.centre, self._spec.lead
+        guess = np.hstack([np.zeros((len(centre), self._n)), centre])
+        guess[:, self._of("damping")], guess[:, self._of("level0")] = 0.95, centre[:, [lead]]
+        beta, means = self._of("beta"), self._box.chart.scales[:, REGRESSOR_MEAN]
+        for s, sketch in enumerate(
+            self._problem.sketches if beta or self._spec.has_components else ()
+        ):
+            if sketch is not None:
+                own = guess[s]
+                own[beta] = sketch.beta * (0.0 if self._spec.joint else 1.0)
+                own[self._of("season0")], own[self._of("slope0")] = sketch.seasonal, sketch.slope
+                own[self._of("level0")] += sketch.first - sketch.mean - own[beta] @ means[s, beta]
+        return guess
 
     def _choices(self, i: int) -> list[_Choice]:
-        spec, sketch, unit = self._spec, self._problem.sketch, self._problem.scales.loading[i]
-        a, b, leads = self._of("A", i), self._of("B", i), i == spec.lead
+        spec, scales, sketches = self._spec, self._problem.scales, self._problem.sketches
+        a, b, unit, centre = (
+            self._of("A", i),
+            self._of("B", i),
+            scales.loading[:, i],
+            scales.centre[:, i],
+        )
+        seasons: dict[int, Value] = dict.fromkeys(self._of("kappa_season", i), 0.05 * unit)
 
-        def lagged(loadings: list[float], persistence: list[float]) -> dict[int, float]:
+        def lagged(loadings: Value, persistence: Value) -> dict[int, Value]:
             values = dict(zip(a, [unit * value for value in loadings], strict=False))
-            return values | dict(zip(b, persistence, strict=False))
+            return seasons | values | dict(zip(b, persistence, strict=False))
 
-        if self._box.options.priors:  # they say where to start
-            priors, table = self._box.options.priors, self._table
-            own = (c for c in map(table.position.get, priors) if c and table.all[c].owner == i)
-            values = {c: priors[table.labels[c]][0] for c in own}
-            if values:
-                return [_Choice("prior", values)]
-        seasons = dict.fromkeys(self._of("kappa_season", i), 0.05 * unit)
-        if leads and spec.trend:
+        table, options = self._table, self._box.options
+        believed = {table.position[label]: mean for label, (mean, _) in options.priors.items()}
+        if own := {c: v for c, v in believed.items() if c and table.all[c].owner == i}:
+            return [_Choice("prior", own)]  # priors say where to start
+        if i == spec.lead and spec.trend:
             return [
                 _Choice(
                     gain,
                     lagged([0.1], [0.3])
-                    | seasons
                     | dict.fromkeys(self._of("kappa_level"), gain * unit)
                     | dict.fromkeys(self._of("kappa_slope"), 0.02 * gain * unit),
                 )
                 for gain in _LEVEL_GAINS
             ]
         if not a:
-            return [_Choice(0, seasons | lagged([], [0.5]))] if seasons or b else []
+            return [_Choice(0, lagged([], [0.5]))] if seasons or b else []
         grid = _LEVEL_GRID if spec.family.parameters[i].role == "level" else _SPREAD_GRID
-        choices = [_Choice(round(p, 1), seasons | lagged([gain], [p])) for gain, p in grid]
+        choices = [_Choice(round(p, 1), lagged([gain], [p])) for gain, p in grid]
         if spec.ar_lags[:2] == spec.score_lags[:2] == (1, 2):
             # A slow component (0.02, 0.995) plus a fast one (0.04, 0.9), multiplied out.
-            choices.append(_Choice("two", seasons | lagged([0.06, -0.0578], [1.895, -0.8955])))
-        if leads and sketch is not None and b:
-            if sketch.explained > 0.8:  # a wandering series must start near its first values
-                first = self._problem.scales.centre[i] + sketch.first - sketch.mean
-                choices.append(_Choice("walk", seasons | lagged([0.8], [0.995]), first))
-            by_lag = dict(zip(spec.ar_lags, sketch.ar, strict=False))
+            choices.append(_Choice("two", lagged([0.06, -0.0578], [1.895, -0.8955])))
+        if i == spec.lead and b and any(sketches):
+            # A wandering series must start near its first values.
+            first = [s.first - s.mean if s and s.explained > 0.8 else np.nan for s in sketches]
+            choices.append(_Choice("walk", lagged([0.8], [0.995]) | {self._n + i: centre + first}))
+            lacking = next(filter(None, sketches)).ar * np.nan
+            ar = np.array([s.ar if s else lacking for s in sketches]).T
+            by_lag = dict(zip(spec.ar_lags, ar, strict=False))
             for share in (1.0, 0.5) if spec.largest_lag > 1 else (1.0,):
                 loadings = [share * by_lag.get(lag, 0.0) for lag in spec.score_lags]
-                choices.append(_Choice(("ar", share), seasons | lagged(loadings, list(sketch.ar))))
-        omega = self._box.options.fixed.get(f"omega[{spec.family.names[i]}]")
-        if omega and (centre := self._problem.scales.centre[i]):
-            choices.append(_Choice("mean", seasons | lagged([0.05], [1 - omega / centre])))
+                choices.append(_Choice(("ar", share), lagged(loadings, ar)))
+        if omega := options.fixed.get(f"omega[{spec.family.names[i]}]"):
+            persistence = 1 - omega / np.where(centre, centre, np.nan)
+            choices.append(_Choice("mean", lagged([0.05], [persistence])))
         return choices
 
 
-def _apply(guess: Guess, i: int, choice: _Choice) -> Guess:
-    coef, means = guess.coef.copy(), guess.means.copy()
-    for c, value in choice.values.items():
-        coef[c] = value
-    if choice.mean is not None:
-        means[i] = choice.mean
-    return Guess(coef, means)
+def _patched(guess: Array, patch: Array) -> Array:
+    return np.where(np.isnan(patch), guess, patch)

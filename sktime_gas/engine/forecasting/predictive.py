@@ -1,22 +1,42 @@
 """A track's forecast distributions, a few rows at a time so that memory stays flat."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.forecasting.mixture import Mixture, Part
-from sktime_gas.engine.forecasting.paths import Origin, Paths, Steps
+from sktime_gas.engine.distributions.traits import domain_of
+from sktime_gas.engine.forecasting.laws.base import Law
+from sktime_gas.engine.forecasting.laws.mapped import Mapped
+from sktime_gas.engine.forecasting.laws.maps import Map
+from sktime_gas.engine.forecasting.laws.members import Members
+from sktime_gas.engine.forecasting.laws.mixture import Mixture
+from sktime_gas.engine.forecasting.laws.sampled import Draws, Sampled
+from sktime_gas.engine.forecasting.laws.zeros import WithZeros
+from sktime_gas.engine.forecasting.outlook import Outlook
 from sktime_gas.engine.forecasting.track import IN_SAMPLE, PATHS, Track
 from sktime_gas.engine.limits import MAX_SIMULATED_VALUES, MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import warn
+from sktime_gas.engine.model.paths import Origin, Paths, Steps
 
 _CHUNK = 500_000  # simulated values held at once
 _IN_SAMPLE_DRAWS = 4000
 _RUNAWAY = 1e8  # times the largest recent observation
 _MOST_EXPLODED = 0.1
 _REMEDY = "Try scaling=0.5, a shorter horizon, fewer time-varying parameters, or heavier tails."
+
+
+class _Part(NamedTuple):
+    """One member's part in the forecast of some steps. Parameters have shape (steps, variants)."""
+
+    member: int
+    params: list[Array]
+    maps: list[Map]
+    gate: list[Array]  # the parameters of its gate, if it has one
+    draws: Array  # as y, with no columns unless the steps were simulated
 
 
 @dataclass(frozen=True)
@@ -32,40 +52,59 @@ class Predictive:
     n_paths: int
     uncertain: bool
 
-    def marginals(self) -> Iterator[Mixture]:
-        """Yield each step's distribution, in order, exact wherever that is possible."""
-        yield from self._in_sample()
-        ahead = self.steps[self.steps > 0]
-        if len(ahead) and ahead[0] == 1 and not self.uncertain:
-            yield self._next_row()
-            ahead = ahead[1:]
-        for chunk in self._simulate(ahead):
-            yield self._mixture([_survivors(steps) for steps in chunk])
+    @cached_property
+    def outlook(self) -> Outlook:
+        size, remedy = self.n_paths * int(self.steps[-1]), "Lower n_paths, or shorten fh."
+        check_limit("n_paths times the horizon", size, MAX_SIMULATED_VALUES, remedy)
+        return Outlook(self.track, int(self.steps[0]), int(self.steps[-1]), self.X)
+
+    def marginals(self, densities: bool = True) -> Iterator[Law]:
+        """Yield each step's distribution, in order, exact wherever that is possible.
+
+        Without `densities`, simulated steps are bare draws, which is quicker for quantiles.
+        """
+        rng = self.track.rng(IN_SAMPLE) if self.uncertain else None
+        for parts in self._exact(0 if self.uncertain else 1):
+            law = self._law(parts)
+            yield Sampled(law, law.sample(rng, _IN_SAMPLE_DRAWS)) if rng else law
+        for parts in self._simulate(
+            self.steps[self.steps > (0 if self.uncertain else 1)], densities
+        ):
+            draws = _revived(_joined(parts))
+            yield Sampled(self._law(parts), draws) if densities else Draws(draws, self._discrete)
+
+    def parameters(self) -> Iterator[list[Array]]:
+        """Yield the main model's parameters, one column for each surviving path or variant."""
+        for parts in self._exact(0 if self.uncertain else 1):
+            yield parts[0].params
+        for parts in self._simulate(self.steps[self.steps > (0 if self.uncertain else 1)], True):
+            yield [_revived(p, np.isnan(parts[0].draws)) for p in parts[0].params]
 
     def scenarios(self, with_params: bool) -> Iterator[Steps]:
         """Yield the steps in order. The parameters, if wanted, are those of the main model."""
         self.check_storage(len(self.track.fit.model.spec.links) if with_params else 1)
         rng = self.track.rng(IN_SAMPLE)
-        for mixture in self._in_sample():
-            yield Steps(list(mixture.parts[0].params), mixture.sample(rng, self.n_paths))
-        for chunk in self._simulate(self.steps[self.steps > 0], with_params):
-            yield Steps(chunk[0].params, self._draws(chunk))
+        for parts in self._exact(0):
+            yield Steps(parts[0].params, self._law(parts).sample(rng, self.n_paths))
+        for parts in self._simulate(self.steps[self.steps > 0], with_params):
+            draws = _joined(parts)
+            yield Steps(
+                parts[0].params, _revived(draws) if self.track.ensemble.candidates else draws
+            )
 
-    def totals(self) -> Iterator[Mixture]:
+    def totals(self, densities: bool = True) -> Iterator[Law]:
         """Yield the distribution of the sum from step 1 to each step, as draws."""
         if self.steps[0] < 1:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
-        running, row = np.zeros(self.n_paths), 0
-        for chunk in self._simulate(np.arange(1, self.steps[-1] + 1)):
-            sums = running + self._draws(chunk).cumsum(axis=0)
+        running, endless, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), 0
+        for parts in self._simulate(np.arange(1, self.steps[-1] + 1), densities):
+            sums = running + _joined(parts).cumsum(axis=0)
+            own = self._law(parts).endless() if densities else np.zeros((len(sums), 2), dtype=bool)
+            endless = endless[-1] | np.logical_or.accumulate(own)
             wanted = self.steps[(self.steps > row) & (self.steps <= row + len(sums))] - row - 1
             running, row = sums[-1], row + len(sums)
             if len(wanted):
-                parts = self._mixture([_survivors(steps) for steps in chunk]).take(wanted).parts
-                yield Mixture(parts, _survivors(Steps([], sums[wanted])).draws)
-
-    def _of(self, parts: Sequence[Part], draws: Array | None = None) -> Mixture:
-        return Mixture(parts, draws, self.track.ensemble.limits)
+                yield Draws(_revived(sums[wanted]), self._discrete, endless[wanted])
 
     def check_storage(self, values_kept: int) -> None:
         """Refuse to keep this many values for each step and path, if they would not fit."""
@@ -73,99 +112,110 @@ class Predictive:
         size = self.n_paths * len(self.steps) * values_kept
         check_limit(what, size, MAX_STORED_VALUES, "Lower n_paths, or ask for fewer steps.")
 
-    def _in_sample(self) -> Iterator[Mixture]:
-        track = self.track
-        rows = self.steps[self.steps <= 0] + track.end - 1
-        rng, size = track.rng(IN_SAMPLE), 2000 if self.uncertain else 20_000
-        for start in range(0, len(rows), size):
-            chosen, parts = rows[start : start + size], []
-            for member, (fit, weight) in enumerate(zip(*track.ensemble[:2], strict=True)):
-                padded = chosen + fit.model.recursion.plan.pad
-                tapes = track.tapes()[member].take(padded)[None]
-                if self.uncertain:
-                    tapes = track.refilter(member, padded)[1]
-                params = fit.model.spec.to_natural(tapes[..., fit.model.recursion.params].T)
-                parts.append(Part(fit.model.spec.family, list(params), weight))
-            mixture = self._of(parts)
-            yield (
-                self._of(parts, mixture.sample(rng, _IN_SAMPLE_DRAWS))
-                if self.uncertain
-                else mixture
-            )
+    @property
+    def _discrete(self) -> bool:
+        return self.track.ensemble.whole or domain_of(self.track.fit.model.spec.family).discrete
 
-    def _next_row(self) -> Mixture:
-        track, parts = self.track, []
-        for member, (fit, weight) in enumerate(zip(*track.ensemble[:2], strict=True)):
-            model = fit.model
-            before = track.tape(member, track.end - model.recursion.plan.pad)
-            tape = model.filter(np.array([np.nan]), self.X[:1], track.end, before)
-            parts.append(Part(model.spec.family, list(model.params(tape[-1:])[..., None]), weight))
-        return self._of(parts)
+    def _law(self, parts: list[_Part]) -> Law:
+        """Build the one distribution from which every summary of these steps is read."""
+        members, laws, weights = self.track.ensemble.members, [], []
+        for part in parts:
+            dead = np.isnan(part.draws)
+            params = [_revived(p, dead) for p in part.params]
+            law: Law = Members(members[part.member].fit.model.spec.family, params)
+            law = reduce(Mapped, part.maps, law)
+            laws.append(WithZeros(law, part.gate[0].mean(axis=1)) if part.gate else law)
+            share = np.full(len(law), members[part.member].share)
+            weights.append((~dead).sum(axis=1) if dead.size else share)
+        return laws[0] if len(laws) == 1 else Mixture(laws, np.array(weights) / sum(weights))
 
-    def _start(self, member: int, n_paths: int, reach: float) -> Paths:
-        track, model = self.track, self.track.ensemble.fits[member].model
-        pad = model.recursion.plan.pad
-        coefs, tails = model.coef[None], track.tape(member, track.end - pad)[None]
+    def _exact(self, last: int) -> Iterator[list[_Part]]:
+        """Yield the parts of the steps up to `last`, whose parameters are known."""
+        track, steps = self.track, self.steps[self.steps <= last]
+
+        def params(i: int, chosen: IntArray) -> list[Array]:
+            if not self.uncertain:
+                return list(self.outlook.params(i, chosen)[..., None])
+            model = track.ensemble.members[i].fit.model
+            tapes = track.refilter(i, chosen + track.end - 1 + model.recursion.plan.pad)[1]
+            return list(model.spec.to_natural(tapes[..., model.recursion.params].T))
+
+        for start in range(0, len(steps), size := 2000 if self.uncertain else 20_000):
+            chosen, parts = steps[start : start + size], []
+            for i in self.outlook.drawing:
+                gate, maps = track.ensemble.members[i].gate, self.outlook.maps(i, chosen)
+                chance = params(gate, chosen) if gate >= 0 else []
+                parts.append(_Part(i, params(i, chosen), maps, chance, np.empty((len(chosen), 0))))
+            yield parts
+
+    def _start(self, i: int, n_paths: int, stream: int) -> tuple[Paths, Array]:
+        """Return a member's paths, and its regressors at every step."""
+        track, member, horizon = self.track, self.track.ensemble.members[i], int(self.steps[-1])
+        model, reach = member.fit.model, 1e300
+        coefs, tails = model.coef[None], self.outlook.tail(i)[None]
         if self.uncertain:
-            coefs, tails = track.refilter(member, slice(-pad, None))
-        origin = Origin(model, coefs, tails, track.end)
-        return Paths(origin, n_paths, [*track.seed, PATHS, member], reach)
+            coefs, tails = track.refilter(i, slice(-model.recursion.plan.pad, None))
+        if member.calibration is None:  # the others have a bounded score, and y's scale may differ
+            recent = np.abs(track.data.between(max(track.end - 1000, 0), track.end)[:, 0])
+            reach = _RUNAWAY * (np.fmax.reduce(recent, initial=0.0) or 1e100)
+            reach = max(reach, 1.0) if member.view.scale == "gate" else reach
+        origin, seed = Origin(model, coefs, tails, track.end), [*track.seed, PATHS, i, stream]
+        design = member.view.design(track.end + np.arange(horizon), self.outlook.X)
+        return Paths(origin, n_paths, horizon, seed, reach), design
 
-    def _shares(self) -> IntArray:
-        edges = np.rint(np.cumsum([0, *self.track.ensemble.weights]) * self.n_paths)
-        return np.diff(edges).astype(np.int64)
-
-    def _mixture(self, chunk: list[Steps]) -> Mixture:
-        fits = [f for f, n in zip(self.track.ensemble.fits, self._shares(), strict=True) if n]
-        parts = [
-            Part(fit.model.spec.family, steps.params, steps.draws.shape[1] / self.n_paths)
-            for fit, steps in zip(fits, chunk, strict=True)
-        ]
-        return self._of(parts, self._draws(chunk))
-
-    def _draws(self, chunk: list[Steps]) -> Array:
-        draws = np.hstack([steps.draws for steps in chunk]) if chunk[1:] else chunk[0].draws
-        limits = self.track.ensemble.limits
-        return np.clip(draws, *limits) if np.isfinite(limits).any() else draws
-
-    def _simulate(self, ahead: IntArray, with_params: bool = True) -> Iterator[list[Steps]]:
-        """Yield each model's paths at these steps, and report those that explode."""
+    def _simulate(self, ahead: IntArray, with_params: bool) -> Iterator[list[_Part]]:
+        """Yield each member's paths at these steps, and report those that explode."""
         if not len(ahead):
             return
-        size, remedy = self.n_paths * int(ahead[-1]), "Lower n_paths, or shorten fh."
-        check_limit("n_paths times the horizon", size, MAX_SIMULATED_VALUES, remedy)
-        recent = np.abs(self.track.arrays(max(self.track.end - 1000, 0))[0])
-        reach = _RUNAWAY * (np.nan_to_num(recent).max() or 1e100)
-        members = [self._start(i, n, reach) for i, n in enumerate(self._shares().tolist()) if n]
+        members, outlook = self.track.ensemble.members, self.outlook
+        edges = np.rint(np.cumsum([0, *(members[i].share for i in outlook.drawing)]) * self.n_paths)
+        sources = {
+            i: [self._start(j, int(n), i) for j in (i, members[i].gate) if j >= 0]
+            for i, n in zip(outlook.drawing, np.diff(edges), strict=True)
+            if n
+        }
         done, exploded, rows = 0, 0, max(_CHUNK // self.n_paths, 1)
         for start in range(0, len(ahead), rows):
-            wanted = ahead[start : start + rows]
-            X, keep = self.X[done : wanted[-1]], wanted - done - 1
-            chunk = [paths.run(X, keep, with_params) for paths in members]
+            wanted, parts = ahead[start : start + rows], []
+            for i, pair in sources.items():
+                own, *gate = (
+                    p.run(X[done : wanted[-1]], wanted - done - 1, with_params) for p, X in pair
+                )
+                maps = outlook.maps(i, wanted)
+                draws = reduce(lambda x, map: map(x), maps, own.draws)
+                draws = draws * gate[0].draws + 0.0 if gate else draws
+                parts.append(_Part(i, own.params, maps, gate[0].params if gate else [], draws))
             done = int(wanted[-1])
-            exploded = max(exploded, sum(int(np.isnan(steps.draws[-1]).sum()) for steps in chunk))
-            if exploded > _MOST_EXPLODED * self.n_paths:
+            exploded = max(exploded, sum(int(np.isnan(part.draws[-1]).sum()) for part in parts))
+            # Among several models, those that survive stand in for the others.
+            if exploded > (1 - _MOST_EXPLODED if len(parts) > 1 else _MOST_EXPLODED) * self.n_paths:
                 raise ValueError(
                     f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
                     f"parameters' range by step {done}, too many for a forecast. {_REMEDY}"
                 )
-            yield chunk
+            yield parts
         if exploded:
+            fate = "" if self.track.ensemble.candidates else "NaN in scenarios and "
             warn(
                 f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
-                "parameters' range. They are NaN in scenarios and left out of forecasts, whose "
+                f"parameters' range. They are {fate}left out of forecasts, whose "
                 f"tails, mean and variance are therefore too small. {_REMEDY}"
             )
 
 
-def _survivors(steps: Steps) -> Steps:
-    """Overwrite each exploded path with a surviving one, which conditions on survival."""
-    dead = np.isnan(steps.draws)
-    for row in np.flatnonzero(dead.any(axis=1)):
-        if dead[row].all():
-            raise ValueError(f"Every simulated path of one of the models explodes. {_REMEDY}")
-        donors = np.resize(np.flatnonzero(~dead[row]), int(dead[row].sum()))
-        for values in (steps.draws, *steps.params):
-            if values.shape[1] > 1:
-                values[row, dead[row]] = values[row, donors]
-    return steps
+def _joined(parts: list[_Part]) -> Array:
+    return np.hstack([part.draws for part in parts]) if parts[1:] else parts[0].draws
+
+
+def _revived(values: Array, dead: Array | None = None) -> Array:
+    """Replace each exploded path by a surviving one, which conditions on survival."""
+    dead = np.isnan(values) if dead is None else dead
+    if values.shape != dead.shape or not dead.any():
+        return values
+    values = values.copy()
+    for row in np.flatnonzero(dead.any(axis=1) & ~dead.all(axis=1)):
+        donors = np.flatnonzero(~dead[row])
+        values[row, dead[row]] = values[
+            row, donors[np.linspace(0, len(donors) - 1, dead[row].sum(), dtype=int)]
+        ]
+    return values

@@ -21,21 +21,17 @@ def residuals(track: Track, kind: str) -> Array:
         shocks = track.tape()[:, first : first + len(model.spec.varying)]
         return np.where(np.isnan(y)[:, None], np.nan, shocks)
     result, row, rng = np.empty(len(y)), 0, track.rng(RESIDUALS)
-    for mixture in Predictive(track, np.arange(1 - len(y), 1), X[:0], 1, False).marginals():
-        rows = slice(row, row := row + len(mixture))
+    for law in Predictive(track, np.arange(1 - len(y), 1), X[:0], 1, False).marginals():
+        rows = slice(row, row := row + len(law))
         x = y[rows]
         if kind == "pearson":
-            variance = mixture.var()
+            variance = law.var()
             if not np.isfinite(variance).all():
                 warn("Pearson residuals are NaN where the variance does not exist. Use 'quantile'.")
-            result[rows] = (x - mixture.mean()) / np.sqrt(
-                np.where(variance < np.inf, variance, np.nan)
-            )
+            usable = (variance > 0) & (variance < np.inf)
+            result[rows] = (x - law.mean()) / np.sqrt(np.where(usable, variance, np.nan))
             continue
-        pit = mixture.cdf(x)
-        if mixture.domain.discrete or mixture.domain.closed:
-            # Spreading each mass evenly makes the transform of a right model uniform.
-            atom = mixture.domain.discrete | (x == mixture.domain.lower)
-            pit -= rng.random(len(x)) * np.where(atom, pit - mixture.cdf(x - 1), 0.0)
+        # Spreading each mass evenly makes the transform of a right model uniform.
+        pit = np.maximum(law.cdf(x) - rng.random(len(x)) * law.mass(x), 0.0)
         result[rows] = pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53))
     return np.where(np.isnan(y), np.nan, result)[:, None]

@@ -5,22 +5,21 @@ from collections.abc import Iterable
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.forecasting.components import Components, split
 from sktime_gas.engine.forecasting.integrals import tail_mean
-from sktime_gas.engine.forecasting.mixture import Mixture
+from sktime_gas.engine.forecasting.laws.base import Law
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.messages import warn
 
 
-def _stream(forecast: Predictive, cumulative: bool) -> Iterable[Mixture]:
-    return forecast.totals() if cumulative else forecast.marginals()
-
-
 def point(forecast: Predictive, kind: str) -> Array:
     """Return the mean or the median; "auto" is the median if a model is for positive data."""
-    supports = [fit.model.spec.family.support for fit in forecast.track.ensemble.fits]
-    if kind == "median" or (kind == "auto" and "positive" in supports):
+    ensemble = forecast.track.ensemble
+    supports = [member.fit.model.spec.family.support for member in ensemble.members]
+    positive = "positive" in supports or ensemble.findings.get("kind") == "positive"
+    if kind == "median" or (kind == "auto" and positive):
         return quantiles(forecast, [0.5])
-    means = np.concatenate([mixture.mean() for mixture in forecast.marginals()])
+    means = np.concatenate([law.mean() for law in forecast.marginals()])
     if not np.isfinite(means).all():
         raise ValueError(
             f"The mean does not exist at step {forecast.steps[np.isfinite(means).argmin()]}: the "
@@ -32,20 +31,25 @@ def point(forecast: Predictive, kind: str) -> Array:
 
 def quantiles(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
     """Return one column for each level, of y or of its sum from step 1."""
-    return np.vstack([m.ppf(np.tile(levels, (len(m), 1))) for m in _stream(forecast, cumulative)])
+    laws = (forecast.totals if cumulative else forecast.marginals)(densities=False)
+    return np.vstack([law.ppf(np.array([levels], dtype=float)) for law in laws])
+
+
+def components(forecast: Predictive, kind: str = "auto") -> Components:
+    """Split the point forecast of this kind into its level, each season and each regressor."""
+    return split(forecast, point(forecast, kind)[:, 0])
 
 
 def shortfall(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
     """Return the mean beyond each level's quantile, of y or of its sum from step 1."""
-    rows = [
-        np.column_stack([tail_mean(m, a) for a in levels]) for m in _stream(forecast, cumulative)
-    ]
+    laws = forecast.totals() if cumulative else forecast.marginals()
+    rows = [np.column_stack([tail_mean(law, alpha) for alpha in levels]) for law in laws]
     return _flag_infinite(np.vstack(rows), "expected shortfall")
 
 
 def variance(forecast: Predictive) -> Array:
     """Return the variance."""
-    values = np.concatenate([mixture.var() for mixture in forecast.marginals()])
+    values = np.concatenate([law.var() for law in forecast.marginals()])
     return _flag_infinite(values[:, None], "variance")
 
 
@@ -78,7 +82,7 @@ def covariance(forecast: Predictive) -> Array:
 def draws(forecast: Predictive) -> Array:
     """Return joint scenarios, one column a path."""
     paths = _stack(forecast, (s.draws for s in forecast.scenarios(False)), forecast.n_paths)
-    if len(forecast.track.ensemble.fits) > 1:  # so that any first few paths mix the models
+    if len(forecast.outlook.drawing) > 1:  # so that any first few paths mix the models
         return paths[:, np.random.default_rng(0).permutation(forecast.n_paths)]
     return paths
 
@@ -114,12 +118,10 @@ def parameters(forecast: Predictive, levels: list[float] | None) -> Array:
             return values.mean(axis=1, keepdims=True)
         return np.quantile(values, levels, axis=1).T
 
-    return np.vstack(
-        [np.hstack([*map(summarise, m.parts[0].params)]) for m in forecast.marginals()]
-    )
+    return np.vstack([np.hstack([*map(summarise, params)]) for params in forecast.parameters()])
 
 
-def distributions(forecast: Predictive) -> list[Mixture]:
+def distributions(forecast: Predictive) -> list[Law]:
     """Return the steps' distributions themselves, in blocks of rows."""
     if forecast.steps[-1] > 1:
         forecast.check_storage(2 + len(forecast.track.fit.model.spec.varying))

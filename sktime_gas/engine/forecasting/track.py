@@ -1,49 +1,33 @@
 """One series with the models fitted to it."""
 
-import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.compiler.step import LOG_DENSITY
 from sktime_gas.engine.estimation.fit import Fit
+from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.engine.inference.covariance import Covariance, Inference
-from sktime_gas.engine.kernels.plan import LOG_DENSITY
-from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
-from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.messages import Attempt, RowError, warn
+from sktime_gas.engine.model.filter import check_support
+from sktime_gas.engine.model.structure import Clock
 from sktime_gas.engine.rows import Rows
 
 _COEFFICIENT_DRAWS = 400
+_WORTH_A_TAIL = 10  # rows for each of the padding; with fewer, a kept tail would rival the data
 # Independent random streams under one series' seed.
 PATHS, COEFFICIENTS, IN_SAMPLE, RESIDUALS, BOOTSTRAP = range(5)
-
-
-class Ensemble(NamedTuple):
-    """Fitted models and their weights, with a record of the candidates if there was a search."""
-
-    fits: tuple[Fit, ...]
-    weights: tuple[float, ...] = (1.0,)
-    candidates: tuple[dict[str, Any], ...] = ()
-    limits: tuple[float, float] = (-np.inf, np.inf)  # forecasts are censored to this range
-
-    def keeping(self, members: list[int]) -> "Ensemble":
-        """Return these models alone, with their weights scaled up."""
-        total = sum(self.weights[member] for member in members)
-        weights = {member: self.weights[member] / total for member in members}
-        # The candidates with a weight are the members, in order of their AIC.
-        rows = sorted(self.candidates, key=lambda row: (not row["weight"], row.get("aic", 0)))
-        rows = [row | {"weight": weights.get(member, 0.0)} for member, row in enumerate(rows)]
-        fits = tuple(self.fits[member] for member in members)
-        return Ensemble(fits, tuple(weights.values()), tuple(rows), self.limits)
 
 
 class Timing(NamedTuple):
     """What the labels and the horizon say about a series' rows."""
 
     periods: tuple[float, ...] | None = None  # the calendar's seasons, in rows; None without dates
-    clock: tuple[tuple[int, int], ...] = ()  # each row where the wall clock jumps, and by how many
+    clock: Clock = ()
     horizon: int | None = None  # the furthest step that fit was told of
 
 
@@ -58,10 +42,21 @@ class FitJob(NamedTuple):
     previous: Ensemble | None = None
 
 
-class Recipe(Protocol):
-    """A way to get from data to fitted models."""
+class Case(NamedTuple):
+    """What a recipe is given of one series. X has no gaps."""
 
-    def __call__(self, y: Array, X: Array, previous: Ensemble | None) -> Ensemble: ...
+    y: Array
+    X: Array
+    timing: Timing
+    previous: Ensemble | None
+
+
+class Recipe(Protocol):
+    """A way to get from a batch of series to an attempt at each one's `Ensemble`."""
+
+    takes_gaps: bool  # whether X may be missing where y is observed
+
+    def __call__(self, cases: Sequence[Case]) -> list[Attempt]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,54 +66,51 @@ class Track:
     ensemble: Ensemble
     regressors: tuple[str, ...]
     data: Rows  # y, then the regressors; NaN where missing
-    filler: Array  # stands in for a regressor that is missing along with y
+    filler: Array  # stands in for a missing regressor
     end: int  # forecasts use the rows before this one
     n_estimated: int  # and the coefficients were estimated on the rows before this one
     seed: tuple[int, ...]
-    known_tapes: list[Rows] = field(default_factory=list)
-
-    @classmethod
-    def fitted(
-        cls,
-        recipe: Recipe,
-        regressors: tuple[str, ...],
-        data: Rows,
-        end: int,
-        seed: tuple[int, ...],
-        previous: Ensemble | None = None,
-    ) -> "Track":
-        """Estimate on the rows before `end`."""
-        values = data.between(0, end)
-        filler = np.empty(0)
-        if regressors:
-            with warnings.catch_warnings(action="ignore"):  # a column may be wholly missing
-                filler = np.nan_to_num(np.nanmean(values[:, 1:], axis=0))
-        ensemble = recipe(*_split(values, filler), previous)
-        return cls(ensemble, regressors, data, filler, end, end, seed)
+    tails: dict[int, Array] = field(default_factory=dict)  # members' last rows, once known
 
     @property
     def fit(self) -> Fit:
         """The only fit, or the one with the largest weight."""
-        return self.ensemble.fits[0]
+        return self.ensemble.members[0].fit
 
     def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
         """Return y and X for these rows, up to the forecast origin by default."""
         return _split(self.data.between(start, self.end if stop is None else stop), self.filler)
 
+    def inputs(self, member: int, stop: int | None = None) -> tuple[Array, Array]:
+        """Return `arrays` from the first row, as a member sees them."""
+        (y, X), view = self.arrays(0, stop), self.ensemble.members[member].view
+        return view.target(y), view.design(np.arange(len(y)), X)
+
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])
 
-    def tapes(self) -> list[Rows]:
-        """Return each model's tape with its padding, filtering at the first call."""
-        if not self.known_tapes:
-            y, X = self.arrays(0, len(self.data))
-            self.known_tapes[:] = [Rows(fit.model.filter(y, X)) for fit in self.ensemble.fits]
-        return self.known_tapes
+    def tapes(self, members: Iterable[int], start: int, y: Array, X: Array) -> dict[int, Array]:
+        """Return tapes that run from `start`, led by their padding, and on through further rows."""
+        tapes, inputs = {}, {}
+        for i in members:
+            model, view = self.ensemble.members[i].fit.model, self.ensemble.members[i].view
+            before, pad = self.tails.get(i) if start == self.end else None, model.recursion.plan.pad
+            first = 0 if before is None else start
+            if (view, first) not in inputs:
+                joined = [
+                    np.concatenate(pair) for pair in zip(self.arrays(first), (y, X), strict=True)
+                ]
+                rows = np.arange(first, self.end + len(y))
+                inputs[view, first] = view.target(joined[0], first), view.design(rows, joined[1])
+            tape = model.filter(*inputs[view, first], first, before)
+            if before is None and self.end > _WORTH_A_TAIL * pad:
+                self.tails[i] = tape[self.end : self.end + pad].copy()
+            tapes[i] = tape[start - first :]
+        return tapes
 
-    def tape(self, member: int = 0, start: int = 0) -> Array:
-        """Return a model's tape from row `start`, which may lie in its padding, to the origin."""
-        pad = self.ensemble.fits[member].model.recursion.plan.pad
-        return self.tapes()[member].between(pad + start, pad + self.end)
+    def tape(self) -> Array:
+        """Return the main model's tape from the first row to the origin."""
+        return self.tapes([0], 0, *self.arrays(0, 0))[0][-self.end :]
 
     @cached_property
     def loglik(self) -> float:
@@ -127,6 +119,12 @@ class Track:
     @cached_property
     def n_obs(self) -> int:
         return int(np.isfinite(self.arrays()[0]).sum())
+
+    @cached_property
+    def extent(self) -> Array:
+        """The least and the largest of y and of each regressor, in the rows of the estimation."""
+        values = self.data.between(0, self.n_estimated)
+        return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
 
     def components(self) -> dict[str, Array]:
         """Split the main model's leading parameter, on the link scale, into its parts."""
@@ -146,45 +144,50 @@ class Track:
         return self.data.ending_with(start, np.concatenate([values, after]))
 
     def revised(self, start: int, values: Array) -> "Track":
-        """Merge these rows and forecast from the last, filtering only from the first change."""
-        old = self.data.between(start, start + len(values))
+        """Merge these rows and forecast from the last, filtering only new rows if none changed."""
+        old, end = self.data.between(start, start + len(values)), start + len(values)
         shared = values[: len(old)]
         same = ((old == shared) | (np.isnan(old) & np.isnan(shared))).all(axis=1)
-        unchanged = len(old) if same.all() else int(same.argmin())
-        if unchanged == len(values):
-            return replace(self, end=start + len(values))
-        row = start + unchanged
-        data = self.merge(row, values[unchanged:])
-        y, X = _split(data.between(row), self.filler)
-        ensemble, tapes, errors = self.ensemble, {}, []
-        for member, (fit, tape) in enumerate(zip(ensemble.fits, self.tapes(), strict=True)):
-            pad = fit.model.recursion.plan.pad
+        row = start + (len(old) if same.all() else int(same.argmin()))
+        if row == end == self.end:
+            return self
+        data = self.data if row == end else self.merge(row, values[row - start :])
+        base = self if row >= self.end else replace(self, end=row, tails={})
+        y, X = _split(data.between(base.end, end), self.filler)
+        tails, errors = {}, {}
+        for i, member in enumerate(self.ensemble.members):
             try:
-                check_support(fit.model.spec.family, y, row)
-                fresh = fit.model.filter(y, X, row, tape.between(row, row + pad))
-                tapes[member] = tape.ending_with(row + pad, fresh[pad:])
+                check_support(
+                    member.fit.model.spec.family, member.view.target(y, base.end), base.end
+                )
+                tape = base.tapes([i], base.end, y, X)[i]
+                if end > _WORTH_A_TAIL * (len(tape) - len(y)):
+                    tails[i] = tape[len(y) :].copy()
             except RowError as error:
-                errors.append(error)
-        if not tapes and ensemble.candidates:
+                errors[i] = error
+        ensemble = self.ensemble
+        if errors:
+            ensemble, tails = self._survivors(errors, data), {}
+        return replace(self, ensemble=ensemble.admitting(y), data=data, end=end, tails=tails)
+
+    def _survivors(self, errors: dict[int, RowError], data: Rows) -> Ensemble:
+        ensemble, first = self.ensemble.without(set(errors)), next(iter(errors.values()))
+        if not ensemble.members and not ensemble.candidates:
+            check_support(self.fit.model.spec.family, data.between()[:, 0])  # advice for all rows
+            raise first
+        if not ensemble.members:
             raise RowError(
                 "None of the chosen models can take the value of y at row {row}. Check that row, "
                 "or choose again with update_params=True.",
-                errors[0].row,
+                first.row,
             )
-        if not tapes:
-            check_support(self.fit.model.spec.family, data.between()[:, 0])  # advice for all rows
-            raise errors[0]
-        if errors:
+        if any(self.ensemble.members[i].weight for i in errors):
             warn("Some of the combined models cannot take the new values, and are dropped. Refit.")
-            ensemble = ensemble.keeping(list(tapes))
-        if np.any((y < ensemble.limits[0]) | (y > ensemble.limits[1])):
-            ensemble = ensemble._replace(limits=(-np.inf, np.inf))
-        end = start + len(values)
-        return replace(self, ensemble=ensemble, data=data, end=end, known_tapes=[*tapes.values()])
+        return ensemble
 
     def inference(self, member: int = 0) -> Inference:
         """Return the likelihood's curvature on the rows that gave the estimates."""
-        return Inference(self.ensemble.fits[member], *self.arrays(0, self.n_estimated))
+        return Inference(self.ensemble.members[member].fit, *self.inputs(member, self.n_estimated))
 
     def covariance(self, kind: str) -> Covariance:
         """Return the covariance of the main model's coefficients."""
@@ -194,35 +197,44 @@ class Track:
         return Covariance(np.full((n, n), np.nan), ["fixed"] * n)
 
     @cached_property
-    def plausible_coefficients(self) -> list[Array]:
-        """For each model, coefficients drawn from the distribution of its estimates."""
-        return [
-            self.inference(member).draw(_COEFFICIENT_DRAWS, self.rng(COEFFICIENTS))
-            if fit.n_free
-            else fit.model.coef[None]
-            for member, fit in enumerate(self.ensemble.fits)
-        ]
+    def _plausible(self) -> dict[int, Array]:
+        return {}
 
-    def refilter(self, member: int, rows: Any) -> tuple[Array, Array]:
-        """Return a model's plausible coefficients, and these rows of the padded tape of each."""
-        model, (y, X) = self.ensemble.fits[member].model, self.arrays()
-        coefs, tapes = [], []
-        for coef in self.plausible_coefficients[member]:
-            try:
-                tapes.append(Model(model.spec, coef, model.initial).filter(y, X)[rows].copy())
-                coefs.append(coef)
-            except RowError:  # rows added since the estimation have ruled this draw out
-                continue
-        if not coefs:
-            return model.coef[None], model.filter(y, X)[rows][None]
-        return np.array(coefs), np.array(tapes)
+    def refilter(self, member: int, rows: IntArray | slice) -> tuple[Array, Array]:
+        """Draw a model's coefficients; return them, and these rows of the padded tape of each."""
+        fit, inputs = self.ensemble.members[member].fit, self.inputs(member)
+        if fit.n_free and member not in self._plausible:
+            rng = self.rng(COEFFICIENTS)
+            self._plausible[member] = self.inference(member).draw(_COEFFICIENT_DRAWS, rng)
+        own = fit.model.coef[None]
+        coefs, tapes = fit.model.filter_variants(self._plausible.get(member, own), *inputs, rows)
+        # Rows added since the estimation may have ruled out every draw.
+        return (coefs, tapes) if len(coefs) else (own, fit.model.filter(*inputs)[rows][None])
 
 
-def fit_tracks(recipe: Recipe, jobs: list[FitJob]) -> list[Attempt]:
+def fit_tracks(recipe: Recipe, jobs: Sequence[FitJob]) -> list[Attempt]:
     """Estimate a batch of series. Each attempt's result is a `Track`."""
-    return [attempt(Track.fitted, recipe, *job[:4], job.previous) for job in jobs]
+    cases, fillers = [], []
+    for job in jobs:
+        values = job.data.between(0, job.end)
+        fillers.append(_column_means(values[:, 1:]) if job.regressors else np.empty(0))
+        cases.append(Case(*_split(values, fillers[-1]), job.timing, job.previous))
+    return [
+        tried._replace(
+            result=Track(tried.result, job.regressors, job.data, filler, job.end, job.end, job.seed)
+        )
+        if tried.error is None
+        else tried
+        for job, filler, tried in zip(jobs, fillers, recipe(cases), strict=True)
+    ]
+
+
+def _column_means(X: Array) -> Array:
+    """Average what is known. Measuring from the least value keeps a constant column exact."""
+    least = np.nan_to_num(np.fmin.reduce(X))
+    return least + np.nansum(X - least, axis=0) / np.maximum(np.isfinite(X).sum(axis=0), 1)
 
 
 def _split(values: Array, filler: Array) -> tuple[Array, Array]:
     X = values[:, 1:]
-    return values[:, 0], np.where(np.isnan(X), filler, X)
+    return values[:, 0], np.where(np.isnan(X), filler, X) if X.size else X

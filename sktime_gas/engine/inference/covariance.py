@@ -1,6 +1,5 @@
 """How sure the estimates are."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +8,9 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, Mask
 from sktime_gas.engine.distributions.traits import is_kinked
 from sktime_gas.engine.estimation.fit import Fit
-from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.samples import sample_of
+from sktime_gas.engine.kernels.search import CONVERGED, EDGE, GRADIENT, PRODUCTS
 from sktime_gas.engine.messages import check_name, listing
 
 KINDS = ("hessian", "opg", "sandwich")
@@ -40,37 +41,32 @@ class Inference:
 
     def __init__(self, fit: Fit, y: Array, X: Array) -> None:
         model = self._model = fit.model
-        self._objective = objective = pose(model.spec, fit.options, y, X, model.initial).objective
-        self._box, self._guarded = objective.coordinates, objective.guarded
-        self._z = self._box.locate(model.coef)
-        objective.value(self._z)
-        self._at_edge = objective.at_edge
-        objective.guarded = False  # the barrier is no part of the likelihood
-        # Rounding alone can break a chaotic filter, which then has no curvature to read.
-        self._products = np.zeros((len(self._z), len(self._z)))
-        if objective.value(self._z) < math.inf:
-            self._products = objective.score_products()
-        self._jacobian = self._box.jacobian[: len(model.coef)].copy()
-        self._inside = np.flatnonzero(~self._box.on_bound(self._z))
+        sample = sample_of(model.spec, y, X, model.initial)
+        self._objective = objective = Problem(model.spec, fit.options, [sample]).objective
+        self._box, only = objective.coordinates, np.zeros(1, dtype=np.int64)
+        [self._z] = z = self._box.locate(only, model.coef[None])
+        self._at_edge = objective.at(only, z).records["barrier"][0] > EDGE
+        # The barrier is no part of the likelihood. Rounding alone can break a chaotic filter,
+        # which then has no curvature to read.
+        jobs, d = objective.run(only, z, PRODUCTS, guarded=False), len(self._z)
+        self._products, self._jacobian = (
+            jobs.products[0, :d, :d],
+            jobs.jacobian[0, : len(model.coef), :d],
+        )
+        self._inside = np.flatnonzero(np.abs(self._box.boxes[0] - self._z).min(axis=0) >= 1e-6)
 
     @cached_property
     def _hessian(self) -> Array:
         """Central differences of the exact gradient, over the coordinates that are off a bound."""
         # Across a corner only a step as wide as the standard error sees the average curvature.
-        width = 1.0 if is_kinked(self._model.spec.family) else 1e-3
-        rows = []
-        for a in self._inside:
-            nudge = np.zeros(len(self._z))
-            nudge[a] = width / math.sqrt(1.0 + abs(self._products[a, a]))
-            rows.append((self._gradient(nudge) - self._gradient(-nudge)) / (2 * nudge[a]))
-        hessian = np.reshape(rows, (len(self._inside), len(self._inside)))
-        hessian = np.nan_to_num((hessian + hessian.T) / 2, nan=0.0, posinf=0.0, neginf=0.0)
-        return np.asarray(hessian)
-
-    def _gradient(self, nudge: Array) -> Array:
-        if self._objective.value(self._z + nudge) == math.inf:
-            return np.full(len(self._inside), np.nan)
-        return self._objective.gradient()[self._inside]
+        width, inside = 1.0 if is_kinked(self._model.spec.family) else 1e-3, self._inside
+        sizes = width / np.sqrt(1.0 + np.abs(self._products.diagonal()))
+        z = self._z + np.vstack([np.diag(sizes)[inside], -np.diag(sizes)[inside]])
+        jobs = self._objective.run(np.zeros(len(z), dtype=np.int64), z, GRADIENT, guarded=False)
+        jobs.gradient[jobs.records["status"] != CONVERGED] = np.nan
+        above, below = np.split(jobs.gradient[:, inside], 2)
+        hessian = (above - below) / (2 * sizes[inside, None])
+        return np.asarray(np.nan_to_num((hessian + hessian.T) / 2, nan=0.0, posinf=0.0, neginf=0.0))
 
     def covariance(self, kind: str) -> Covariance:
         """Return the covariance from the Hessian, the scores' outer product, or both."""
@@ -100,18 +96,17 @@ class Inference:
         values, vectors = np.linalg.eigh(self._hessian)
         root = (vectors / np.sqrt(np.abs(values) + 1.0)) @ vectors.T
         noise = rng.standard_normal((count // 2, len(values))) @ root
-        box, objective, draws = self._box, self._objective, []
-        objective.guarded = self._guarded
-        for offset in np.stack([noise, -noise], axis=1).reshape(2 * len(noise), -1):
-            for shrink in [*0.7 ** np.arange(12), 0.0]:
-                z = self._z.copy()
-                z[self._inside] += shrink * offset
-                z = np.clip(z, box.lower, box.upper)
-                if objective.value(z) < math.inf:
-                    break
-            draws.append(box.coefficients(z))
-        objective.guarded = False
-        return np.array(draws)
+        offsets = np.zeros((2 * len(noise), len(self._z)))
+        offsets[::2, self._inside], offsets[1::2, self._inside] = noise, -noise
+        draws, waiting = np.tile(self._model.coef, (len(offsets), 1)), np.arange(len(offsets))
+        for shrink in 0.7 ** np.arange(12):
+            series = np.zeros(len(waiting), dtype=np.int64)
+            found = self._objective.at(
+                series, self._box.inside(series, self._z + shrink * offsets[waiting])
+            )
+            stable = found.value < np.inf
+            draws[waiting[stable]], waiting = found.coef[stable], waiting[~stable]
+        return draws
 
 
 def _partial_inverse(matrix: Array) -> tuple[Array, Mask]:

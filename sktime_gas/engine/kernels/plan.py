@@ -1,32 +1,55 @@
-"""A model's recursion as a table of terms, which every kernel reads.
+"""A model's recursion as a table of terms, and the arrays on which kernels run it.
 
-The kernels work on a *tape* with one row for each time step. Apart from the family's step, the
-model is linear: each column is a sum of terms ``factor * coefficient * source[t - lag]``. Lags,
-regressors, trend and seasonality are all such terms, so they share one loop and one gradient.
+The *tape* has one row for each time step. Apart from the family's step, the model is linear: each
+column is a sum of terms ``factor * coefficient * source[t - lag]``. Lags, regressors, trend and
+seasonality are all such terms, so they share one loop and one gradient.
 """
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 
-# The tape's first columns. After the k parameters come the shocks, regressors and other states.
-ONES, LOG_DENSITY, PARAMS = range(3)
-# The fields of a term. TARGET is -1 on all but the last term of a sum. FEEDBACK is 0 if the
-# source is an input, which no coefficient moves.
-OFFSET, TARGET, COEF, SOURCE, LAG, FEEDBACK, FIELDS = range(7)
+# The fields of a term. OFFSET leads from the row's first cell to the source. TARGET is -1 on all
+# but the last term of a sum. FEEDBACK is 0 if the source is an input, which no coefficient moves.
+OFFSET, TARGET, COEF, FEEDBACK, FIELDS = range(5)
+# The fields of a span: the rows from FROM to UNTIL use the terms from FIRST to LAST.
+FROM, UNTIL, FIRST, LAST = range(4)
 
 
 class Plan(NamedTuple):
     """The terms of a model and the shape of its tape."""
 
-    terms: IntArray  # first those of the opening rows, then those of all later rows
+    terms: IntArray  # those from `n_terms` on seed the states, and are offsets from row 0
     factors: Array
-    seeds: IntArray  # (cell, coefficient) of each state that is set before the first row
-    seed_factors: Array
-    opening_rows: int
-    opening_terms: int
+    spans: IntArray  # the opening rows, then the rest, cut wherever the wall clock jumps
+    n_terms: int
     width: int
     pad: int  # rows before the first, as many as the longest lag
     k: int
     channels: int  # shocks: one for each time-varying parameter, and one for leverage
     ring: int  # a power of two that holds pad + 1 rows
+
+
+class Sheet(NamedTuple):
+    """The arrays of several filters that run side by side. The last axis is the lane."""
+
+    step: int  # the address of the compiled step
+    tape: Array
+    slopes: Array  # one row for each of the tape's after the padding, or none
+    coef: Array
+    weights: Array  # each term's factor times its coefficient
+    work: Array
+    loglik: Array
+
+
+def aligned(*shape: int) -> Array:
+    """Return zeros that start on a cache line, so that no cell straddles two."""
+    size = math.prod(shape)
+    if shape[-1] == 1:
+        return np.zeros(shape)
+    room = np.zeros(size + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + size].reshape(shape)

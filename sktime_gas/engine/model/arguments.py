@@ -1,5 +1,6 @@
 """Checks a user's description of a model, and turns it into a `Spec`."""
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -80,7 +81,9 @@ def find_family(distribution: Any) -> Distribution:
     if not parameters or not all(isinstance(p, Parameter) for p in parameters):
         raise TypeError(f"{distribution.name}.parameters must be a sequence of Parameter objects.")
     check_name("support", distribution.support, SUPPORTS)
-    return distribution
+    if len(set(distribution.names)) < len(parameters):
+        raise ValueError(f"{distribution.name} has two parameters of one name. Rename one.")
+    return copy.deepcopy(distribution)  # later changes to the user's object must not reach a fit
 
 
 def _check_combination(spec: Spec) -> None:
@@ -134,7 +137,7 @@ def _links(family: Distribution, links: Any) -> tuple[Link, ...]:
             check_name("link", link, NAMED_LINKS)
             named = NAMED_LINKS[link]
             link = chosen[name] if type(chosen[name]) is named else named()
-        chosen[name] = link
+        chosen[name] = copy.deepcopy(link)
     return tuple(chosen.values())
 
 

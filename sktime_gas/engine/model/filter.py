@@ -5,14 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.compiler.step import LOG_DENSITY, Y
 from sktime_gas.engine.distributions.base import Distribution, Irregular
 from sktime_gas.engine.distributions.support import SUPPORTS, narrowest_support
 from sktime_gas.engine.distributions.traits import domain_of, is_valid, log_density
-from sktime_gas.engine.kernels.sweeps import forward
+from sktime_gas.engine.kernels.lanes import NARROW, WIDE, WIDTH
+from sktime_gas.engine.kernels.plan import Sheet
+from sktime_gas.engine.kernels.recursion import run_filter
 from sktime_gas.engine.messages import RowError
+from sktime_gas.engine.model.sheets import fill_inputs, new_sheet
 from sktime_gas.engine.model.structure import Spec
 from sktime_gas.engine.model.terms import Recursion, recursion_of
+
+_FAR_ROW = 2**50  # after the opening rows and every jump of the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,29 +33,50 @@ class Model:
     def recursion(self) -> Recursion:
         return recursion_of(self.spec)
 
+    def _sheet(self, y: Array, X: Array, first_row: int, lanes: int) -> Sheet:
+        sheet = new_sheet(self.recursion, len(y), lanes)
+        fill_inputs(self.recursion, sheet, X, self.initial, first_row)
+        sheet.tape[self.recursion.plan.pad :, Y] = y[:, None]
+        return sheet
+
     def filter(self, y: Array, X: Array, first_row: int = 0, before: Array | None = None) -> Array:
         """Return the tape for these rows, led by its padding.
 
         To go on from `first_row`, pass as `before` the padding's worth of rows that precede it.
         """
-        recursion = self.recursion
-        plan, tape = recursion.plan, recursion.new_tape(X, self.initial, first_row)
+        recursion, sheet = self.recursion, self._sheet(y, X, first_row, 1)
+        plan, tape = recursion.plan, sheet.tape[..., 0]
         if before is not None:
             tape[: plan.pad] = before
-        _, failed = forward(
-            plan,
-            *recursion.new_step(),
-            recursion.extend(self.coef),
-            np.empty(len(plan.factors)),
-            np.array(y),
-            first_row,
-            tape,
-            np.empty((1, plan.k * (1 + plan.channels))),
-        )
-        if failed >= 0:
+        sheet.coef[:, 0] = recursion.extend(self.coef)
+        run_filter(plan, sheet, first_row, NARROW)
+        if np.isnan(sheet.loglik[0]):
+            failed = int(np.isnan(tape[plan.pad :, LOG_DENSITY]).argmax())
             params = self.spec.to_natural(tape[plan.pad + failed, recursion.params])
             raise RowError(_describe_breakdown(self.spec, y[failed], params), first_row + failed)
         return tape
+
+    def filter_variants(
+        self, coefs: Array, y: Array, X: Array, rows: IntArray | slice
+    ) -> tuple[Array, Array]:
+        """Filter under each row of `coefs`; return the survivors, and these rows of each tape."""
+        sheet, extended = self._sheet(y, X, 0, WIDTH), self.recursion.extend(coefs.T)
+        tapes, alive = [], []
+        for start in range(0, len(coefs), WIDTH):
+            sheet.coef[:] = extended[:, np.arange(start, start + WIDTH) % len(coefs)]
+            run_filter(self.recursion.plan, sheet, 0, WIDE)
+            tapes.append(np.moveaxis(sheet.tape[rows], -1, 0).copy())
+            alive.append(np.isfinite(sheet.loglik))
+        kept = np.flatnonzero(np.concatenate(alive)[: len(coefs)])
+        return coefs[kept], np.concatenate(tapes)[kept]
+
+    def impulse_response(self, count: int) -> Array:
+        """Return what a unit shock adds to the leading parameter in its own row and those after."""
+        recursion, sheet = self.recursion, new_sheet(self.recursion, count - 1, 1)
+        sheet.coef[:, 0] = recursion.extend(self.coef)
+        sheet.tape[recursion.plan.pad - 1, recursion.params.stop] = 1.0
+        run_filter(recursion.plan, sheet, _FAR_ROW, NARROW)  # with no ones, nothing else enters
+        return sheet.tape[-count:, recursion.params.start + self.spec.lead, 0]
 
     def params(self, tape: Array) -> Array:
         """Return the natural parameters of a tape's rows, one row for each parameter."""

@@ -1,13 +1,25 @@
 """A model's structure: everything about it but its numbers."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.links import Link
+from sktime_gas.engine.values import value_key
+
+Clock = tuple[tuple[int, int], ...]  # each row where the wall clock jumps, and by how many rows
+
+
+def wall_time(clock: Clock, rows: IntArray) -> IntArray:
+    """Return the rows' places on the wall clock, which seasons follow."""
+    if not clock:
+        return rows
+    at, by = np.array(clock).T
+    return rows + np.cumsum([0, *by])[np.searchsorted(at, rows, "right")]
 
 
 class Season(NamedTuple):
@@ -15,6 +27,7 @@ class Season(NamedTuple):
 
     period: float
     harmonics: tuple[int, ...] = ()
+    seeded: bool = True  # if not, it starts at zero and has no initial states
 
     @property
     def name(self) -> str:
@@ -24,15 +37,14 @@ class Season(NamedTuple):
     def state_names(self) -> list[str]:
         """Name the free initial states. The dummies sum to zero, so the last is not among them."""
         if not self.harmonics:
-            return [f"{self.name}_{j}" for j in range(1, int(self.period))]
+            return [f"{self.name}_{j}" for j in range(1, int(self.period) * self.seeded)]
         return [f"{self.name}_{wave}{j}" for j in self.harmonics for wave in self.waves(j)]
 
     def waves(self, harmonic: int) -> tuple[str, ...]:
         return ("cos",) if 2 * harmonic == self.period else ("cos", "sin")
 
-    def basis(self, n: int) -> Array:
-        """Return what each initial state adds to rows 0 to n - 1 if no shock comes."""
-        t = np.arange(n)
+    def basis(self, t: IntArray) -> Array:
+        """Return what each initial state adds at these times if no shock comes."""
         if not self.harmonics:
             m = int(self.period)
             return np.vstack([np.eye(m - 1), -np.ones(m - 1)])[t % m]
@@ -41,7 +53,7 @@ class Season(NamedTuple):
         return np.column_stack(columns)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spec:
     """Everything about a model but its numbers. Parameters are referred to by position."""
 
@@ -60,6 +72,27 @@ class Spec:
     exog_params: tuple[int, ...] = ()
     joint: bool = False
     offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a known cycle to add to a parameter
+    clock: Clock = ()
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        """Compare by value, whatever a user's family or link does with its own equality."""
+        family, links = self.family, map(value_key, self.links)
+        rest = (getattr(self, field.name) for field in fields(self)[2:])
+        return value_key(family), tuple(family.parameters), family.support, *links, *rest
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> Any:
+        return Spec, tuple(getattr(self, field.name) for field in fields(self))
 
     @property
     def largest_lag(self) -> int:
@@ -80,12 +113,10 @@ class Spec:
         everything = self.fisher == "full" and self.scaling and self.varying
         return tuple(range(len(self.links))) if everything else self.varying
 
-    def constant(self, offset_for: int | None = None) -> "Spec":
-        """Return the model with no dynamics, and perhaps one regressor for one parameter."""
-        plain = Spec(self.family, self.links)
-        if offset_for is None:
-            return plain
-        return replace(plain, regressors=("offset",), exog_params=(offset_for,))
+    @cached_property
+    def constant(self) -> "Spec":
+        """The model with no dynamics, and one regressor for the leading parameter."""
+        return Spec(self.family, self.links, regressors=("offset",), exog_params=(self.lead,))
 
     def to_natural(self, f: Array) -> Array:
         """Map parameters, on the first axis, from the link scale."""

@@ -1,19 +1,20 @@
 """Writes a model's equations as the table of terms that the kernels run."""
 
+import itertools
 import math
-from functools import lru_cache
+from bisect import bisect_left
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.compiler import workspace as ws
-from sktime_gas.engine.compiler.step import compile_link, compile_step, formulas_of
-from sktime_gas.engine.kernels.plan import FIELDS, ONES, PARAMS, Plan
-from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
-from sktime_gas.engine.links import Identity, Link, Log, Logit
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.compiler.step import ONES, PARAMS
+from sktime_gas.engine.kernels.plan import COEF, FIELDS, Plan
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.structure import Season, Spec
+
+_FOREVER = 2**62
 
 
 class Term(NamedTuple):
@@ -41,7 +42,7 @@ class Recursion:
         self.regressors = slice(PARAMS + k + channels, self._width)
         self.components: dict[str, list[int]] = {}  # the columns that add up to each
         self.states: dict[int, tuple[int, float]] = {}  # column: its parameter, its relative size
-        self._steps: dict[bool, tuple[int, Array]] = {}
+        self._jumps: list[tuple[int, int, Equations]] = []  # rows whose seasons differ
         self._opening: Equations = {}
         self._later: Equations = {}
         self._seeds: list[Term] = []
@@ -85,27 +86,45 @@ class Recursion:
 
     def _add_season(self, j: int, season: Season) -> None:
         lead, kappa = self.spec.lead, self._coef("kappa_season")[j]
-        shock = self._shock[lead]
+        shock, clock = self._shock[lead], self.spec.clock
         initial = [c for c in self._coef("season0") if self.coefficients.all[c].detail == j]
         columns = self.components[season.name] = []
+
+        def repeated(state: int, lag: int) -> Equations:
+            return {state: [Term(state, self._one, lag), Term(shock, kappa, lag)]}
+
+        def turned(waves: list[int], angle: float) -> Equations:
+            rotation = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
+            # With all harmonics this share makes kappa mean what it means for dummies.
+            share = len(waves) / season.period
+            return {
+                state: [
+                    *(Term(w, self._one, 1, r) for w, r in zip(waves, row, strict=False)),
+                    Term(shock, kappa, 1, share * row[0]),
+                ]
+                for state, row in zip(waves, rotation, strict=False)
+            }
+
         if not season.harmonics:
             m, state = int(season.period), self._new_state(lead)
             columns.append(state)
-            self._later[state] = [Term(state, self._one, m), Term(shock, kappa, m)]
-            for position, c in enumerate(initial):
-                self._seeds += [Term(state, c, m - position), Term(state, c, 1, -1.0)]
+            self._later |= repeated(state, m)
+            for (position, c), back in itertools.product(
+                enumerate(initial), [0, m][: 1 + bool(clock)]
+            ):
+                self._seeds += [Term(state, c, back + m - position), Term(state, c, back + 1, -1.0)]
+            for row, by in clock:  # reach back to the last row with the same wall time
+                lag = m - by % m
+                self._jumps.append((row, row + lag, repeated(state, lag)))
+                self._jumps.append((row + lag, row + m, repeated(state, lag + m)))
         unseeded = iter(initial)
         for harmonic in season.harmonics:
             waves = [self._new_state(lead, 1 / len(initial)) for _ in season.waves(harmonic)]
             columns.append(waves[0])
             angle = 2 * math.pi * harmonic / season.period
-            rotation = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
-            # With all harmonics this share makes kappa mean what it means for dummies.
-            share = len(waves) / season.period
-            for state, row in zip(waves, rotation, strict=False):
-                turned = [Term(w, self._one, 1, r) for w, r in zip(waves, row, strict=False)]
-                self._later[state] = [*turned, Term(shock, kappa, 1, share * row[0])]
-                self._seeds.append(Term(state, next(unseeded), 1))
+            self._later |= turned(waves, angle)
+            self._seeds += [Term(state, next(unseeded), 1) for state in waves]
+            self._jumps += [(row, row + 1, turned(waves, (1 + by) * angle)) for row, by in clock]
 
     def _add_cycle(self, values: tuple[float, ...]) -> int:
         column, m = self._width, len(values)
@@ -149,26 +168,43 @@ class Recursion:
         chosen = {"unconditional": (), "static": self.spec.varying}
         return chosen.get(self.spec.initialization, everything)
 
+    def _spans(self) -> list[tuple[int, int, Equations]]:
+        """Return the opening rows, then the rest cut wherever the equations change."""
+        opening = self.spec.largest_lag
+        changes: dict[int, Equations] = {}
+        edges = sorted({opening, _FOREVER, *(max(e, opening) for j in self._jumps for e in j[:2])})
+        for start, stop, equations in self._jumps:
+            for edge in edges[bisect_left(edges, start) : bisect_left(edges, stop)]:
+                changes.setdefault(edge, {}).update(equations)
+        later = [(a, b, self._later | changes.get(a, {})) for a, b in itertools.pairwise(edges)]
+        return [(0, opening, self._opening), *later]
+
     def _assemble(self, k: int, channels: int) -> Plan:
-        width, rows, factors = self._width, [], []
+        width, spans = self._width, []
         inputs = {ONES, *range(self.regressors.start, self.regressors.stop)}
-        for equations in (self._opening, self._later):
-            for target, terms in equations.items():
-                for position, term in enumerate(terms, 1):
-                    ends = target if position == len(terms) else -1
-                    offset = term.source - term.lag * width
-                    feedback = term.source not in inputs
-                    rows.append((offset, ends, term.coef, term.source, term.lag, feedback))
-                    factors.append(term.factor)
-        pad = max([1, *(term.lag for terms in self._later.values() for term in terms)])
-        seeds = [((pad - term.lag) * width + term.source, term.coef) for term in self._seeds]
+        listed: list[tuple[Term, int]] = []  # each term, and the target if it ends a sum
+        ranges: dict[tuple[tuple[Term, int], ...], tuple[int, int]] = {}
+        for start, stop, equations in self._spans():
+            own = tuple(
+                (term, target if position == len(terms) else -1)
+                for target, terms in equations.items()
+                for position, term in enumerate(terms, 1)
+            )
+            if own not in ranges:
+                ranges[own] = len(listed), len(listed) + len(own)
+                listed += own
+            spans.append((start, stop, *ranges[own]))
+        self._lags = {(term.source, term.lag) for term, _ in listed}
+        n_terms, listed = len(listed), listed + [(term, -1) for term in self._seeds]
+        rows = [
+            (t.source - t.lag * width, end, t.coef, t.source not in inputs) for t, end in listed
+        ]
+        pad = max([1, *(term.lag for term, _ in listed)])
         return Plan(
             terms=np.array(rows, dtype=np.int64).reshape(-1, FIELDS),
-            factors=np.array(factors),
-            seeds=np.array(seeds, dtype=np.int64).reshape(-1, 2),
-            seed_factors=np.array([term.factor for term in self._seeds], dtype=float),
-            opening_rows=self.spec.largest_lag,
-            opening_terms=sum(map(len, self._opening.values())),
+            factors=np.array([term.factor for term, _ in listed], dtype=float),
+            spans=np.array(spans, dtype=np.int64),
+            n_terms=n_terms,
             width=width,
             pad=pad,
             k=k,
@@ -176,56 +212,29 @@ class Recursion:
             ring=1 << ((pad + 1) * width - 1).bit_length(),
         )
 
+    @cached_property
+    def carried(self) -> IntArray:
+        """The cells of the padding that later rows read."""
+        depth = np.zeros(self.plan.width, dtype=np.int64)
+        for source, lag in self._lags:
+            depth[source] = max(depth[source], lag)
+        return np.flatnonzero(np.arange(self.plan.pad, 0, -1)[:, None] <= depth)
+
     def extend(self, coef: Array) -> Array:
-        """Append to the coefficients a 1 and each parameter's omega / (1 - sum of B)."""
-        means = []
+        """Append a 1 and each parameter's omega / (1 - sum of B), along the first axis."""
+        extended = np.zeros((len(coef) + 1 + self.plan.k, *coef.shape[1:]))
+        extended[: self._one], extended[self._one] = coef, 1.0
         for i in range(self.plan.k):
-            gap = 1.0 - sum(coef[c] for c in self._coef("B", i))
-            means.append(sum(coef[c] for c in self._coef("omega", i)) / gap if gap else 0.0)
-        return np.concatenate([coef, [1.0], means])
+            for omega in self._coef("omega", i):
+                gap = 1.0 - sum(coef[c] for c in self._coef("B", i))
+                extended[self._one + 1 + i] = coef[omega] * (gap != 0) / (gap + (gap == 0))
+        return extended
 
-    def new_tape(self, X: Array, initial: Array | None, first_row: int = 0) -> Array:
-        """Return a tape for X's rows with its inputs filled in; `initial` is on the link scale."""
+    def weights(self, coef: Array) -> Array:
+        """Return each term's weight, for coefficients in columns."""
         plan = self.plan
-        size = (plan.pad + len(X)) * plan.width
-        check_limit("Rows times states", size, MAX_STORED_VALUES, "Use fewer rows or harmonics.")
-        tape = np.zeros((plan.pad + len(X), plan.width))
-        tape[:, ONES] = 1.0
-        tape[plan.pad :, self.regressors] = X
-        if initial is not None:
-            given = initial[first_row : first_row + len(X)]
-            tape[plan.pad : plan.pad + len(given), self.params] = given
-        return tape
-
-    def new_step(self, full: bool = True) -> tuple[int, Array]:
-        """Return the address of the family's step, and a fresh workspace set up for this model."""
-        if full not in self._steps:
-            self._steps[full] = self._set_up_step(full)
-        address, work = self._steps[full]
-        return address, work.copy()
-
-    def _set_up_step(self, full: bool) -> tuple[int, Array]:
-        spec = self.spec
-        step = compile_step(spec.family, full)
-        work = np.full(step.workspace_size, np.nan)
-        diagonal = spec.fisher == "diagonal" or formulas_of(spec.family).orthogonal(spec.block)
-        work[ws.POWER], work[ws.MATRIX] = spec.scaling, bool(spec.scaling) and not diagonal
-        work[ws.LEVERAGE_CHANNEL] = len(spec.varying) if spec.leverage else -1
-        for i, link in enumerate(spec.links):
-            channel = spec.varying.index(i) if i in spec.varying else -1
-            record = ws.SETTINGS + ws.RECORD * i
-            work[record : record + ws.LAST_F] = i in spec.block, channel, *_describe(link)
-        return step.address, work
-
-
-def _describe(link: Link) -> tuple[float, float, float]:
-    if type(link) is Identity:
-        return ws.IDENTITY, 0.0, 0.0
-    if type(link) is Log:
-        return ws.LOG, link.lower, 0.0
-    if type(link) is Logit:
-        return ws.LOGIT, link.lower, link.upper
-    return ws.CUSTOM, compile_link(link), 0.0
+        used = plan.terms[: plan.n_terms, COEF]
+        return plan.factors[: plan.n_terms, None] * self.extend(coef)[used]
 
 
 recursion_of = lru_cache(maxsize=512)(Recursion)

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.compiler.step import LOG_DENSITY
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.traits import has_location, scale_index
-from sktime_gas.engine.estimation.fit import Fit, estimate
+from sktime_gas.engine.estimation.fit import Fit, Task, estimate
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.forecasting.paths import Origin, Paths
-from sktime_gas.engine.kernels.plan import LOG_DENSITY
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.paths import Origin, Paths
 from sktime_gas.engine.model.structure import Season, Spec
 from sktime_gas.engine.selection.menu import SEASONAL_GAIN, Belief, Shape, spread_beliefs
 from sktime_gas.engine.selection.seasons import Pattern
@@ -92,7 +92,9 @@ def fit_candidate(
             options.priors[label], options.bounds[label] = belief[:2], belief[2:]
         else:
             fixed[label] = belief.mean
-    fit = estimate(spec, options, y, X)
+    [(fit, error, _)] = estimate(spec, options, [Task(y, X)])
+    if error:
+        raise error
     tape = fit.model.filter(y, X)
     if not has_location(spec.family):
         _try_out(fit.model, tape, X)
@@ -123,7 +125,9 @@ def _try_out(model: Model, tape: Array, X: Array) -> None:
     """Refuse a model whose paths explode, as those driven by an unbounded score can."""
     n_paths, steps = _TRIAL
     origin = Origin(model, model.coef[None], tape[None, -model.recursion.plan.pad :], len(X))
-    paths = Paths(origin, n_paths, [0], 1e300).run(np.tile(X[-1], (steps, 1)), np.arange(steps))
+    paths = Paths(origin, n_paths, steps, [0], 1e300).run(
+        np.tile(X[-1], (steps, 1)), np.arange(steps)
+    )
     usual = np.abs(model.params(tape[-len(X) :])[model.spec.lead]).max()
     if np.isnan(paths.draws).any() or np.abs(paths.params[model.spec.lead]).max() > 1e3 * usual:
         raise ValueError("Its simulated paths explode.")

@@ -1,22 +1,27 @@
 """Fits the one model that a user has described."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.fit import estimate
+from sktime_gas.engine.estimation.fit import Task, estimate
 from sktime_gas.engine.estimation.initialization import choose_initialization
 from sktime_gas.engine.estimation.options import check_options
-from sktime_gas.engine.forecasting.track import Ensemble
-from sktime_gas.engine.messages import listing, warn
+from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
+from sktime_gas.engine.forecasting.track import Case
+from sktime_gas.engine.messages import Attempt, attempt, listing, warn
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.model.coefficients import coefficients_of
+from sktime_gas.engine.model.coefficients import Coefficient, coefficients_of
 from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.structure import Spec
 
 
 class OneModel:
     """Checks the arguments of `specify` and `check_options` once, for any number of series."""
+
+    takes_gaps = False
 
     def __init__(
         self,
@@ -29,19 +34,43 @@ class OneModel:
         self.options = check_options(self.spec, **settings)
         self.initialization = initialization
 
-    def __call__(self, y: Array, X: Array, previous: Ensemble | None) -> Ensemble:
-        if previous is None:
+    def __call__(self, cases: Sequence[Case]) -> list[Attempt]:
+        results = [attempt(self._pose, case) for case in cases]
+        groups: dict[tuple[Spec, tuple[str, ...]], list[int]] = {}
+        for i, posed in enumerate(results):
+            if posed.error is None:
+                groups.setdefault(posed.result[:2], []).append(i)
+        for (spec, held), members in groups.items():
+            options = replace(self.options, fixed=self.options.fixed | dict.fromkeys(held, 0.0))
+            tasks = [results[i].result[2] for i in members]
+            for i, (fit, error, _) in zip(members, estimate(spec, options, tasks), strict=True):
+                messages = [*results[i].messages, *(fit.doubts if fit else ())]
+                results[i] = Attempt(fit and Ensemble((Member(fit),)), error, messages)
+        return results
+
+    def _pose(self, case: Case) -> tuple[Spec, tuple[str, ...], Task]:
+        """Return the series' own model, the coefficients that it holds at zero, and its task."""
+        y, X, previous = case.y, case.X, None
+        if case.previous is None:
             spec, given = choose_initialization(self.spec, self.options, self.initialization, y)
-            fit = estimate(spec, self.options, y, X, given)
         else:
-            model = previous.fits[0].model
-            given = model.initial if model.spec.initialization == "given" else None
-            fit = estimate(model.spec, self.options, y, X, given, model.coef)
-        if not fit.n_free:
-            fit.model.filter(y, X)  # fixed coefficients may not suit the data
-        for doubt in fit.doubts:
-            warn(doubt)
-        return Ensemble((fit,))
+            model = case.previous.members[0].fit.model
+            spec, previous = model.spec, model.coef
+            given = model.initial if spec.initialization == "given" else None
+        if spec.seasons and spec.clock != case.timing.clock:
+            spec = replace(spec, clock=case.timing.clock)
+        held: list[Coefficient] = []
+        if spec.regressors and len(seen := X[~np.isnan(y)]):
+            constant = np.ptp(seen, axis=0) == 0
+            free = (c for c in coefficients_of(spec).all if c.label not in self.options.fixed)
+            held = [c for c in free if c.kind == "beta" and constant[c.detail]]
+        if held:
+            names = listing(dict.fromkeys(repr(spec.regressors[c.detail]) for c in held))
+            warn(
+                f"The regressor {names} is constant where y is observed, so its effect cannot be "
+                "told from the intercept's. It is left out, with a coefficient of 0."
+            )
+        return spec, tuple(c.label for c in held), Task(y, X, given, previous)
 
     def without_data(self) -> Model:
         """Return the model whose every coefficient is fixed."""

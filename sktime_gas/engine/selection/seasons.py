@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.samples import sample_of
 from sktime_gas.engine.estimation.signal import least_squares, moving_average, noisy_signal, sketch
-from sktime_gas.engine.estimation.static import rough_fit
 from sktime_gas.engine.model.structure import Season, Spec
 
 _EARLY_CYCLES = 3
@@ -23,14 +23,14 @@ class Pattern(NamedTuple):
 def seasonal_patterns(spec: Spec, y: Array, X: Array) -> list[Pattern]:
     """Return a pattern for each of the model's seasons, on its leading parameter's link scale."""
     y, X = y[:_MOST_ROWS], X[:_MOST_ROWS]
-    signal = noisy_signal(spec, y, rough_fit(spec, y[~np.isnan(y)]))
+    signal = noisy_signal(spec, y, sample_of(spec, y, X).guess)
     if signal is None:
         return [Pattern(np.zeros(len(season.state_names)), 0.0) for season in spec.seasons]
     if spec.regressors:
         signal = signal - X @ sketch(spec, signal, X).beta
     patterns = []
     for season in spec.seasons:
-        basis = season.basis(len(y))
+        basis = season.basis(np.arange(len(y)))
         overall = _shrunk(basis, _detrended(signal, season))
         signal = signal - basis @ overall.states
         # The filter starts at the first row, so a pattern that has changed needs its early form.

@@ -1,6 +1,6 @@
 """Fits every candidate to a series and weighs them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,9 @@ from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.distributions.traits import domain_of
-from sktime_gas.engine.forecasting.track import Ensemble
-from sktime_gas.engine.messages import check_name, warn
+from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
+from sktime_gas.engine.forecasting.track import Case
+from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
 from sktime_gas.engine.model.arguments import as_list, find_family, periods_in, seasons_for
 from sktime_gas.engine.model.filter import check_support
 from sktime_gas.engine.model.structure import Season
@@ -53,7 +54,12 @@ class Tournament:
         if self.families == [] or self.trends == []:
             raise ValueError("distributions and trends must each be None or name something to try.")
 
-    def __call__(self, y: Array, X: Array, previous: Ensemble | None) -> Ensemble:
+    takes_gaps = False
+
+    def __call__(self, cases: Sequence[Case]) -> list[Attempt]:
+        return [attempt(self._choose, case.y, case.X) for case in cases]
+
+    def _choose(self, y: Array, X: Array) -> Ensemble:
         observed = y[~np.isnan(y)]
         if not len(observed):
             raise ValueError("y has no observed value: every row is missing.")
@@ -93,7 +99,9 @@ class Tournament:
             warn(
                 "None of the chosen models converged, so the forecast is doubtful. See candidates_."
             )
-        return Ensemble(fits, tuple(weights.values()), tuple(rows), _range(support, observed))
+        pairs = zip(fits, weights.items(), strict=True)
+        members = tuple(Member(fit, w, w, candidate=row) for fit, (row, w) in pairs)
+        return Ensemble(members, tuple(rows), _range(support, observed))
 
     def _families(self, support: str, y: Array, observed: Array) -> list[Distribution]:
         """Return families that can take the data and whose likelihoods can be compared."""

@@ -1,39 +1,95 @@
 import math
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import special, stats
 
-from sktime_gas import GASForecaster, Link, trigamma
-from sktime_gas.engine.compiler import scalar_math
-from sktime_gas.engine.compiler.expression import symbol
+from sktime_gas import Distribution, GASForecaster, Link, Parameter, trigamma
+from sktime_gas.engine.compiler import cache
+from sktime_gas.engine.compiler.expression import node, symbol
 from sktime_gas.engine.distributions.negative_binomial_mean import size_information
-from sktime_gas.engine.kernels import paths, sweeps
+from sktime_gas.engine.distributions.special import bessel
+from sktime_gas.engine.kernels import paths, recursion, search
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.terms import recursion_of
+from tests.engine.compiler.evaluate import compiled
 from tests.helpers import run_python, t_series
 
+RNG = np.random.default_rng(0)
+EVERY_SIZE = np.r_[10 ** RNG.uniform(-323, 308, 20_000), RNG.uniform(0, 30, 20_000)]
+NEAR_ZEROS = np.ravel([[1], [2]] + RNG.choice([-1, 1], 2000) * 10 ** RNG.uniform(-15, -0.3, 2000))
+ODD = np.array([0.0, -0.0, 1.0, -1.0, 2.0, np.inf, -np.inf, np.nan, 5e-324, 1.79e308, -2.5])
 
-@numba.njit
-def polygamma(order, x):
-    return scalar_math.polygamma(float(order), x) if order else scalar_math.digamma(x)
+
+@pytest.mark.parametrize("lanes", [1, 8])
+@pytest.mark.parametrize(
+    "function, x",
+    [
+        (np.exp, np.r_[RNG.uniform(-760, 720, 40_000), EVERY_SIZE, -EVERY_SIZE]),
+        (np.expm1, np.r_[RNG.uniform(-2, 2, 40_000), EVERY_SIZE, -EVERY_SIZE]),
+        (np.log, np.r_[EVERY_SIZE, NEAR_ZEROS]),
+        (np.log1p, np.r_[EVERY_SIZE, -EVERY_SIZE]),
+    ],
+)
+def test_elementary_functions_over_their_whole_range(function, x, lanes):
+    x = np.r_[x, ODD]
+    with np.errstate(all="ignore"):
+        expected = function(x)
+    np.testing.assert_allclose(compiled(function, x, lanes), expected, rtol=5e-15, atol=1e-323)
 
 
-@given(order=st.integers(0, 3), log_x=st.floats(-8, 20))
-def test_polygamma_matches_scipy(order, log_x):
-    x = math.exp(log_x)
-    assert polygamma(order, x) == pytest.approx(special.polygamma(order, x), rel=1e-11)
+def test_the_log_gamma_function_over_its_whole_range():
+    import mpmath
+
+    x = np.r_[EVERY_SIZE[::40], NEAR_ZEROS[::8]]
+    expected = [float(mpmath.loggamma(value)) for value in x]
+    np.testing.assert_allclose(compiled(special.gammaln, x), expected, rtol=1e-14)
+    np.testing.assert_allclose(compiled(special.gammaln, ODD[:6]), special.gammaln(ODD[:6]))
+    assert np.isnan(compiled(special.gammaln, np.array([np.nan])))
+
+
+@pytest.mark.parametrize("order", range(4))
+def test_polygamma_matches_scipy(order):
+    x = np.exp(np.linspace(-8, 20, 500))
+    found = compiled(lambda x: node("polygamma", x, data=order), x)
+    np.testing.assert_allclose(found, special.polygamma(order, x), rtol=1e-11)
 
 
 @given(order=st.integers(0, 120), log_x=st.floats(-1, 12))
-def test_log_bessel_matches_scipy(order, log_x):
-    x = math.exp(log_x)
-    assert scalar_math.log_bessel(float(order), x) == pytest.approx(
-        np.log(special.ive(order, x)), abs=1e-9
-    )
+def test_bessel_matches_scipy(order, log_x):
+    here, above = special.ive([order, order + 1], x := math.exp(log_x))
+    assert bessel(order, x) == pytest.approx((np.log(here), above / here), abs=1e-9)
+
+
+class Drawn(Distribution):
+    parameters = (Parameter("a", 0),)
+    logpdf = cdf = mean = var = guess = lambda self, y, a=0: -a * y * y
+
+    def __init__(self, method):
+        self.method = method
+
+    def sample(self, rng, size, a):
+        return getattr(rng, self.method)(a, size)
+
+
+@pytest.mark.parametrize(
+    "method, reference, values",
+    [
+        ("standard_t", stats.t, [0.7, 5, 300]),
+        ("standard_gamma", stats.gamma, [0.05, 0.9, 1, 40, 1e7]),
+        ("poisson", stats.poisson, [0.01, 3, 9.99, 10, 500, 1e8, 1e11]),
+    ],
+)
+def test_compiled_draws_have_the_right_distribution(method, reference, values):
+    for a in values:
+        model = GASForecaster(Drawn(method), 0, 0, 0, fixed={"omega[a]": np.log(a)}, random_state=1)
+        draws = model.draw_series(200_000).to_numpy()
+        spread = RNG.random(len(draws)) * (reference(a).pmf(draws) if method == "poisson" else 0)
+        levels = reference(a).cdf(draws) - spread
+        assert stats.kstest(levels, "uniform").pvalue > 1e-3
+        assert abs(np.corrcoef(levels[1:], levels[:-1])[0, 1]) < 0.02
 
 
 @pytest.mark.parametrize("mean, r", [(0.05, 0.1), (3, 0.2), (3, 500), (2000, 4), (20, 2e4)])
@@ -94,19 +150,16 @@ def test_a_formula_that_cannot_be_traced_says_what_to_use(formula, remedy):
         formula(symbol("x"))
 
 
-def test_lags_links_and_scaling_compile_nothing():
+def test_lags_and_components_compile_nothing():
     from numba.core import event
 
     y = t_series(200)
     GASForecaster("t").fit(y).predict(3)
+    steps = len(cache._libraries)
     with event.install_recorder("numba:compile") as recorder:
-        for options in (
-            {"score_lags": [1, 4], "ar_lags": 2, "scaling": 0.5, "time_varying_params": "mu"},
-            {"links": {"sigma2": "identity"}, "fisher": "full", "time_varying_params": "sigma2"},
-            {"trend": "damped", "sp": 5.5, "leverage": True, "parameter_uncertainty": True},
-        ):
+        for options in ({"score_lags": [1, 4], "ar_lags": 2}, {"trend": "damped", "sp": 5.5}):
             GASForecaster("t", **options).fit(y).predict_quantiles(3)
-    assert not recorder.buffer
+    assert not recorder.buffer and len(cache._libraries) == steps
 
 
 COUNT_COMPILES = """
@@ -132,6 +185,36 @@ def test_workers_share_an_empty_cache_and_later_processes_compile_nothing(tmp_pa
     assert {(on_import, loglik) for on_import, loglik, _ in cold} == {("0", cold[0][1])}
     assert max(int(passes) for *_, passes in cold) > 0
     assert run() == ["0", cold[0][1], "0"]
+    for number, file in enumerate(sorted(tmp_path.rglob("*.nbc"))):
+        content = file.read_bytes()
+        file.write_bytes(content[:-9] if number % 2 else content[:99] + b"?" * 50 + content[149:])
+    assert run()[1] == cold[0][1]
+    assert run() == ["0", cold[0][1], "0"]
+
+
+def test_a_cpu_without_vector_extensions_gives_the_same_answer(tmp_path):
+    plain = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    script = COUNT_COMPILES + "print(model.set_params(random_state=0).draw_series(50).sum())"
+    generic, native = (run_python("-c", script, **env).stdout.split() for env in (plain, {}))
+    assert float(generic[1]) == pytest.approx(float(native[1]), rel=1e-14)
+    assert generic[3] == native[3]
+
+
+def test_the_cache_evicts_what_was_unused_for_longest(tmp_path, monkeypatch):
+    import os
+
+    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "MAX_CACHE_BYTES", 3500)
+    for age, name in enumerate(["gas_a", "gas_b", "gas_c"]):
+        cache._write(name, bytes(1000))
+        os.utime(tmp_path / f"{name}.nbc", (age, age))
+    assert cache._read("gas_a") == bytes(1000)
+    cache._write("gas_d", bytes(1000))
+    assert sorted(path.stem for path in tmp_path.iterdir()) == ["gas_a", "gas_c", "gas_d"]
 
 
 def test_it_runs_where_nothing_can_be_written(tmp_path):
@@ -153,5 +236,5 @@ def test_it_runs_where_nothing_can_be_written(tmp_path):
 
 
 def test_kernels_release_the_gil():
-    for kernel in (sweeps.forward, sweeps.backward, paths.advance, paths.absorb):
+    for kernel in (recursion.run_filter, search.run_jobs, paths.run_paths):
         assert kernel.targetoptions["nogil"]

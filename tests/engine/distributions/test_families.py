@@ -12,9 +12,11 @@ from sktime_gas import GASForecaster
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.traits import domain_of, log_density, probability
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.samples import sample_of
 from sktime_gas.engine.estimation.scales import scales_at
-from sktime_gas.engine.estimation.static import static_fit
+from sktime_gas.engine.estimation.static import static_fits
+from sktime_gas.engine.kernels.search import GRADIENT
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.filter import Model
@@ -60,7 +62,7 @@ def true_model(name, scaling, varying, gain=0.1):
     params = setting(name)[1]
     spec = specify(name, scaling=scaling, time_varying_params=varying)
     centre = spec.to_link(params)
-    loading = scales_at(spec, centre, params).loading
+    loading = scales_at(spec, centre[None], []).loading[0]
     values = {"A": gain * loading, "B": np.full(len(params), 0.9), "omega": centre.copy()}
     values["omega"][list(spec.varying)] *= 0.1
     return spec, {c.label: values[c.kind][c.owner] for c in coefficients_of(spec).all}
@@ -155,7 +157,7 @@ def test_a_quantile_is_the_least_value_that_reaches_its_level(name, level, stret
 def test_static_fit_maximises_the_likelihood(name):
     family, params, _ = setting(name)
     y, spec = family.sample(np.random.default_rng(2), 3000, *params), specify(name)
-    found = static_fit(spec, y)
+    [found] = static_fits(spec, [sample_of(spec, y, y[:0])])
 
     def loglik(f):
         return family.logpdf(y, *spec.to_natural(f)).sum()
@@ -174,12 +176,14 @@ def test_gradient_matches_finite_differences(name, scaling, fisher):
     y = family.sample(np.random.default_rng(4), 40, *params)
     y[[0, 17]] = np.nan
     spec = specify(name, scaling=scaling, time_varying_params=varying, fisher=fisher)
-    objective = pose(spec, Options(enforce_stability=False), y, np.empty((40, 0)), None).objective
-    objective.coordinates.lower[:], objective.coordinates.upper[:] = -np.inf, np.inf
-    z = objective.coordinates.locate(np.array(list(truth.values())))
-    expected = numerical_score(objective.value, z, 1e-7)
-    assert np.isfinite(objective.value(z))
-    np.testing.assert_allclose(objective.gradient(), expected, rtol=2e-4, atol=2e-5)
+    sample, only = sample_of(spec, y, np.empty((40, 0))), np.array([0])
+    objective = Problem(spec, Options(enforce_stability=False), [sample]).objective
+    objective.coordinates.boxes[0] = [[-np.inf], [np.inf]]
+    z = objective.coordinates.locate(only, np.array([list(truth.values())]))
+    expected = numerical_score(lambda z: objective.at(only, z[None]).value[0], z[0], 1e-7)
+    found = objective.run(only, z, GRADIENT)
+    assert np.isfinite(found.records["value"][0])
+    np.testing.assert_allclose(found.gradient[0], expected, rtol=2e-4, atol=2e-5)
 
 
 @pytest.mark.parametrize("scaling", [0, 0.5, 1])

@@ -17,7 +17,7 @@ def test_every_optimizer_finds_the_same_optimum(optimizer):
 
 
 def test_fixed_coefficients_are_held_and_not_counted():
-    y = t_series()
+    y = t_series(1000)
     model = GASForecaster("t", fixed={"B1[mu]": 0.5, "omega[sigma2]": -0.05}).fit(y)
     assert model.coef_[["B1[mu]", "omega[sigma2]"]].tolist() == [0.5, -0.05]
     assert model.aic_ == pytest.approx(2 * 5 - 2 * model.loglik_)

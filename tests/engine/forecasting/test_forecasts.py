@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 from sktime_gas import GASForecaster, GASWarning
-from sktime_gas.engine.forecasting import paths
+from sktime_gas.engine.model import paths
 from tests.helpers import T_MODEL, count_series, t_series
 
 

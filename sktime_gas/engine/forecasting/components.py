@@ -1,0 +1,103 @@
+"""Splits a forecast's centre into its level, each season and each regressor."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.traits import has_location
+from sktime_gas.engine.forecasting.ensemble import Member
+from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.links import Log
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.structure import Season, wall_time
+
+
+class Components(NamedTuple):
+    """Parts, by name, that add or multiply to the centre at each step."""
+
+    parts: dict[str, Array]
+    centre: Array
+    multiplicative: bool
+
+
+def split(forecast: Predictive, centre: Array) -> Components:
+    """Take the main model's effects out one by one. What they leave of `centre` is the level."""
+    track, steps = forecast.track, forecast.steps
+    member, future = track.ensemble.members[0], forecast.outlook.X
+    model, rows = member.fit.model, steps + track.end - 1
+    spec, X = model.spec, np.concatenate([track.arrays()[1], future])
+    tape = track.tapes([0], 0, np.full(len(future), np.nan), future)[0][
+        model.recursion.plan.pad + rows
+    ]
+    # The parameter that the effects are added to, which for counts is not the leading one.
+    driven = spec.exog_params[0] if member.view.effects is not None else spec.lead
+    effects = {
+        name: tape[:, cells].sum(axis=1)
+        for name, cells in model.recursion.components.items()
+        if name.startswith("season")
+    }
+    for name, effect in _known_effects(member, track.regressors, X):
+        effects[name] = effects.get(name, 0.0) + effect[rows]
+    f = tape[:, model.recursion.params].T.copy()
+    multiplicative = member.view.scale in ("log", "count") or (
+        member.view.scale == "identity" and _is_logarithmic(model)
+    )
+    parts, before = {}, _typical(member, f)
+    with np.errstate(all="ignore"):
+        for name, effect in effects.items():
+            f[driven] -= effect
+            after = _typical(member, f)
+            parts[name], before = before / after if multiplicative else before - after, after
+    # The parts of the amounts count only as far as there is an amount.
+    if member.gate >= 0 and not multiplicative:
+        chance = forecast.outlook.params(member.gate, steps)[0]
+        parts = {name: part * chance * (centre != 0) for name, part in parts.items()}
+    rest = list(parts.values())
+    level = centre / np.prod(rest, axis=0) if multiplicative else centre - np.sum(rest, axis=0)
+    return Components({"level": level} | parts, centre, multiplicative)
+
+
+def _known_effects(member: Member, names: tuple[str, ...], X: Array) -> list[tuple[str, Array]]:
+    """Return the effects of fixed seasons and of regressors in all rows, on the link scale."""
+    model, view = member.fit.model, member.view
+    labels = [
+        f"{name} (X)" if name == "level" or name.startswith("season") else name for name in names
+    ]
+    if view.effects is not None:
+        each = view.effects.each(wall_time(view.clock, np.arange(len(X))), X)
+        own = [Season(cycle.period).name for cycle in view.effects.cycles]
+        own += [labels[curve.column] for curve in view.effects.curves]
+        return [
+            (name, view.offset([effect], len(X))) for name, effect in zip(own, each, strict=True)
+        ]
+    spec, table = model.spec, model.recursion.coefficients
+    lags = np.zeros(spec.largest_lag + 1)
+    for c in table.of("B", spec.lead) if spec.joint else ():  # the effect then lingers
+        lags[table.all[c].detail] = -model.coef[c]
+    lags[0] = 1.0
+    return [
+        (labels[j], signal.lfilter([model.coef[c]], lags, X[:, j]))
+        for j, c in enumerate(table.of("beta", spec.lead))
+    ]
+
+
+def _is_logarithmic(model: Model) -> bool:
+    family, link = model.spec.family, model.spec.links[model.spec.lead]
+    if family.parameters[model.spec.lead].role != "level":
+        return False
+    if has_location(family):
+        return family.support == "positive"
+    return isinstance(link, Log) and family.support in ("positive", "nonnegative", "count")
+
+
+def _typical(member: Member, f: Array) -> Array:
+    """Return the mean under these parameters, or the median if there is none."""
+    spec = member.fit.model.spec
+    params = spec.to_natural(f)
+    with np.errstate(all="ignore"):
+        values = spec.family.mean(*params) + np.zeros(f.shape[1])
+        if not np.isfinite(values).all():
+            values = spec.family.ppf(np.full(f.shape[1], 0.5), *params)
+        return member.view.link.inverse(values)

@@ -1,0 +1,94 @@
+"""The fitted models of one series, and how they make up its forecast."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.fit import Fit
+from sktime_gas.engine.forecasting.views import PLAIN, View
+
+UNLIMITED = (-np.inf, np.inf)
+
+
+class Calibration(NamedTuple):
+    """The widths and shape that past errors gave, against those of the model that draws paths."""
+
+    steps: Array
+    log_stretch: Array  # at those steps; it is interpolated in the log of the step
+    knots: Array  # standard errors of the model, then those of the forecasts at the same levels
+
+
+class Member(NamedTuple):
+    """One fitted model and its part in the forecast.
+
+    Members with a `calibration` that share a `gate` form a team, whose centre is the weighted
+    average of theirs. Those with a `share` draw that share of the paths.
+    """
+
+    fit: Fit
+    weight: float = 1.0
+    share: float = 1.0
+    view: View = PLAIN
+    gate: int = -1  # the member that says whether y is zero, if any
+    calibration: Calibration | None = None
+    candidate: int = -1  # its row among the candidates
+
+
+class Ensemble(NamedTuple):
+    """The members, heaviest first, with a record of the candidates if there was a search."""
+
+    members: tuple[Member, ...]
+    candidates: tuple[dict[str, Any], ...] = ()
+    limits: tuple[float, float] = UNLIMITED  # forecasts are cut to this range
+    whole: bool = False  # and rounded to whole numbers
+    findings: dict[str, Any] = {}
+
+    def team(self, i: int) -> list[int]:
+        """Return the members whose forecasts make up the centre of this one's."""
+        own = self.members[i]
+        if own.calibration is None:
+            return []
+        return [
+            j
+            for j, other in enumerate(self.members)
+            if other.calibration is not None and other.gate == own.gate and other.weight > 0
+        ]
+
+    def without(self, broken: set[int]) -> "Ensemble":
+        """Drop these members and those that need them. Others take over their weights and paths."""
+        members = self.members
+        kept = [i for i, m in enumerate(members) if i not in broken and m.gate not in broken]
+        forecasting = [i for i in kept if members[i].view.scale != "gate"]
+        if not forecasting:
+            return self._replace(members=())
+        weights = {i: members[i].weight for i in forecasting}
+        if not any(weights.values()):  # only reserves are left
+            weights[forecasting[0]] = 1.0
+        total, shares = sum(weights.values()), dict.fromkeys(kept, 0.0)
+        for i in forecasting:
+            team = [j for j in self.team(i) if j in weights] or [i]
+            shares[max(team, key=lambda j: members[j].share)] += weights[i] / total
+        place = {old: new for new, old in enumerate(kept)}
+        survivors = tuple(
+            members[i]._replace(
+                weight=weights.get(i, 0.0) / total,
+                share=shares[i],
+                gate=place.get(members[i].gate, -1),
+            )
+            for i in kept
+        )
+        by_row = {member.candidate: member.weight for member in survivors}
+        rows = tuple(row | {"weight": by_row.get(r, 0.0)} for r, row in enumerate(self.candidates))
+        return self._replace(members=survivors, candidates=rows)
+
+    def admitting(self, y: Array) -> "Ensemble":
+        """Lift each limit that these values break, and the rounding if one is not whole."""
+        lower, upper = self.limits
+        limits = -np.inf if np.any(y < lower) else lower, np.inf if np.any(y > upper) else upper
+        whole = self.whole and not np.any(y % 1 > 0)
+        return (
+            self
+            if (limits, whole) == (self.limits, self.whole)
+            else self._replace(limits=limits, whole=whole)
+        )

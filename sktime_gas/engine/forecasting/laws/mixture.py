@@ -1,0 +1,75 @@
+"""A mixture of distributions."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray, Mask
+from sktime_gas.engine.distributions.inversion import invert_cdf
+from sktime_gas.engine.forecasting.laws.base import Law, along
+
+
+class Mixture(Law):
+    """`weights` has one row for each part. A part may be NaN in rows where it has no weight."""
+
+    def __init__(self, parts: Sequence[Law], weights: Array) -> None:
+        self.parts, self.weights = parts, weights
+        self.discrete = all(part.discrete for part in parts)
+        self.closed_form = all(part.closed_form for part in parts)
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def take(self, rows: IntArray) -> "Mixture":
+        return Mixture([part.take(rows) for part in self.parts], self.weights[:, rows])
+
+    def _average(self, values: Iterable[Array]) -> Array:
+        with np.errstate(all="ignore"):
+            pairs = ((along(w, v), v) for w, v in zip(self.weights, values, strict=True))
+            return np.sum([np.where(w > 0, w * v, 0.0) for w, v in pairs], axis=0)
+
+    def _log_average(self, logs: Iterable[Array]) -> Array:
+        with np.errstate(all="ignore"):
+            pairs = ((along(w, v), v) for w, v in zip(self.weights, logs, strict=True))
+            return np.logaddexp.reduce([np.where(w > 0, np.log(w) + v, -np.inf) for w, v in pairs])
+
+    def cdf(self, x: Array) -> Array:
+        return np.minimum(self._average(part.cdf(x) for part in self.parts), 1.0)
+
+    def ppf(self, p: Array) -> Array:
+        each = np.array([part.ppf(p) for part in self.parts])
+        low, high = each.min(axis=0), each.max(axis=0)
+        for atom in [] if self.discrete else set(self.atoms()):
+            top = self.cdf(at := np.full((len(self), 1), atom))
+            hit = (p <= top) & (p > top - self.mass(at))
+            low, high = np.where(hit, atom, low), np.where(hit, atom, high)
+        return invert_cdf(self.cdf, p, low, high, self.discrete)
+
+    def log_mass(self, x: Array) -> Array:
+        return self._log_average(part.log_mass(x) for part in self.parts)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self._log_average(part.log_pdf(x) for part in self.parts)
+
+    def atoms(self) -> list[float]:
+        return [atom for part in self.parts for atom in part.atoms()]
+
+    def endless(self) -> Mask:
+        return self._average(part.endless().astype(float) for part in self.parts) > 0
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        luck = rng.random((len(self), count))
+        chosen = (luck > self.weights.cumsum(axis=0)[:-1, :, None]).sum(axis=0)
+        draws = np.array([part.sample(rng, count) for part in self.parts])
+        return np.take_along_axis(draws, chosen[None], axis=0)[0]
+
+    def mean(self) -> Array:
+        return self._average(part.mean() for part in self.parts)
+
+    def var(self) -> Array:
+        mean = self._average(means := [part.mean() for part in self.parts])
+        with np.errstate(all="ignore"):
+            squares = [
+                part.var() + (m - mean) ** 2 for part, m in zip(self.parts, means, strict=True)
+            ]
+        return np.where(np.isfinite(mean), self._average(squares), np.inf)

@@ -1,0 +1,96 @@
+"""A distribution with draws from it, which stand in wherever its own formulas would be too slow."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
+from sktime_gas.engine.forecasting.laws.base import Law, Points
+
+
+class Draws(Law):
+    """Equally likely values, one column each."""
+
+    def __init__(self, draws: Array, discrete: bool, endless: Mask | None = None) -> None:
+        self.draws, self.discrete = draws, discrete
+        self._endless = np.zeros((len(draws), 2), dtype=bool) if endless is None else endless
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def take(self, rows: IntArray) -> "Draws":
+        return Draws(self.draws[rows], self.discrete, self._endless[rows])
+
+    @cached_property
+    def _ordered(self) -> Array:
+        return np.sort(self.draws, axis=1)
+
+    def _share(self, x: Array, side: Value) -> Array:
+        counts = [row.searchsorted(own, side) for row, own in zip(self._ordered, x, strict=True)]
+        return np.array(counts) / self.draws.shape[1]
+
+    def cdf(self, x: Array) -> Array:
+        return self._share(x, "right")
+
+    def ppf(self, p: Array) -> Array:
+        """Interpolate between the draws, unless the quantiles must be whole numbers."""
+        n, rows = self.draws.shape[1], np.arange(len(self))[:, None]
+        position = np.maximum(np.ceil(p * n - 1e-9) - 1, 0) if self.discrete else p * (n - 1)
+        below = position.astype(np.int64)
+        low, high = self._ordered[rows, below], self._ordered[rows, np.minimum(below + 1, n - 1)]
+        return low + (position - below) * (high - low)
+
+    def log_mass(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._share(x, "right") - self._share(x, "left"))
+
+    def log_pdf(self, x: Array) -> Array:
+        return np.full(x.shape, -np.inf)
+
+    def atoms(self) -> list[float]:
+        return []
+
+    def endless(self) -> Mask:
+        return self._endless
+
+    def mean(self) -> Array:
+        return self.draws.mean(axis=1) + np.where(self._endless, [-np.inf, np.inf], 0.0).sum(axis=1)
+
+    def var(self) -> Array:
+        return self.draws.var(axis=1)
+
+    def points(self, *splits: Value) -> Points:
+        n = self.draws.shape[1]
+        return Points(self._ordered, 1 / n, (np.arange(n) + 0.5) / n, True)
+
+
+class Sampled(Draws):
+    """Quantiles and integrals come from the draws. The rest comes from `law`, with less noise."""
+
+    def __init__(self, law: Law, draws: Array) -> None:
+        super().__init__(draws, law.discrete)
+        self.law = law
+
+    def take(self, rows: IntArray) -> "Sampled":
+        return Sampled(self.law.take(rows), self.draws[rows])
+
+    def cdf(self, x: Array) -> Array:
+        return self.law.cdf(x)
+
+    def log_mass(self, x: Array) -> Array:
+        return self.law.log_mass(x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self.law.log_pdf(x)
+
+    def atoms(self) -> list[float]:
+        return self.law.atoms()
+
+    def endless(self) -> Mask:
+        return self.law.endless()
+
+    def mean(self) -> Array:
+        return self.law.mean() if self.law.closed_form else super().mean()
+
+    def var(self) -> Array:
+        return self.law.var() if self.law.closed_form else super().var()

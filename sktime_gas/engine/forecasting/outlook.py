@@ -1,0 +1,119 @@
+"""The members' forecasts if no further shock comes, and the maps from their values to y."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.traits import domain_of
+from sktime_gas.engine.forecasting.ensemble import UNLIMITED, Calibration
+from sktime_gas.engine.forecasting.laws.maps import Cut, Map, Round, Tame, Warp
+from sktime_gas.engine.forecasting.track import Track
+from sktime_gas.engine.messages import listing, warn
+from sktime_gas.engine.model.filter import Model
+
+REACH_OF_REGRESSORS = 0.25  # how far an effect goes on past the known values, in their range
+_TAME_FROM = 4.0  # times the largest of the history and the centre
+
+
+def carried_variance(model: Model, count: int) -> Array:
+    """Return the variance that a t location model's shock adds to each later row, over sigma2."""
+    nu = np.exp(model.coef[model.recursion.coefficients.of("omega", 2)[0]])
+    return (nu + 3) / (nu + 1) * model.impulse_response(count) ** 2
+
+
+class Outlook:
+    """Runs each member once over the rows that a forecast needs, from step `first` to `last`."""
+
+    def __init__(self, track: Track, first: int, last: int, X: Array) -> None:
+        self._track, self._first, self._last = track, min(first, 1), max(last, 0)
+        ensemble = self._ensemble = track.ensemble
+        shape = self._last, len(track.regressors)
+        self.X = np.where(np.isnan(X), track.filler, X) if X.size else np.empty(shape)
+        self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
+        self._automatic = bool(ensemble.candidates)
+        if ensemble.findings and X.size:
+            self._check_range()
+
+    def _check_range(self) -> None:
+        low, high = self._track.extent[:, 1:]
+        room = REACH_OF_REGRESSORS * (high - low)
+        if len(far := np.flatnonzero(((low - room > self.X) | (high + room < self.X)).any(axis=0))):
+            names = listing(repr(self._track.regressors[j]) for j in far)
+            warn(
+                f"X is far outside its past range in {names}. Nothing is known of the effect of "
+                "such values, so it is held at that of the nearest known ones. Check those columns."
+            )
+
+    @cached_property
+    def _tapes(self) -> dict[int, Array]:
+        ensemble, track = self._ensemble, self._track
+        gates = {ensemble.members[i].gate for i in self.drawing} - {-1}
+        needed = {*self.drawing, *gates, *(j for i in self.drawing for j in ensemble.team(i))}
+        X = self.X[: self._last if self._automatic else 1]
+        return track.tapes(sorted(needed), track.end + self._first - 1, np.full(len(X), np.nan), X)
+
+    def tail(self, i: int) -> Array:
+        """Return the last rows of a member's tape before the origin."""
+        pad = self._ensemble.members[i].fit.model.recursion.plan.pad
+        return self._tapes[i][1 - self._first :][:pad]
+
+    def params(self, i: int, steps: IntArray) -> Array:
+        """Return a member's parameters at these steps, one row for each parameter."""
+        model = self._ensemble.members[i].fit.model
+        return model.params(self._tapes[i][model.recursion.plan.pad + steps - self._first])
+
+    def maps(self, i: int, steps: IntArray) -> list[Map]:
+        """Return the maps that take a member's values at these steps to the forecast's."""
+        if not self._automatic:
+            return []
+        member, maps = self._ensemble.members[i], list[Map]()
+        family, params = member.fit.model.spec.family, self.params(i, steps)
+        domain, centre = domain_of(family), None
+        if member.calibration is not None:
+            maps.append(warp := self._warp(i, member.calibration, steps, params))
+            centre = warp.link.inverse(warp.frames[:, 2]) if member.view.scale == "log" else None
+        elif not domain.discrete:
+            with np.errstate(all="ignore"):
+                wild = not np.all(family.var(*params[:, :1]) < np.inf)
+                centre = family.ppf(np.full(len(steps), 0.5), *params) if wild else None
+        if centre is not None:
+            largest = np.abs(self._track.extent[:, 0]).max() or 1.0
+            maps.append(Tame(_TAME_FROM * np.fmax(np.minimum(np.abs(centre), 1e300), largest)))
+        lower, upper = self._ensemble.limits
+        if self._ensemble.whole and not domain.discrete:
+            maps.append(Round())
+            lower += lower == 0 and member.gate >= 0  # the gate alone makes zeros
+        elif member.view.scale in ("log", "logit") or domain.lower >= lower:
+            lower = -np.inf
+        if (lower, upper) != UNLIMITED:
+            maps.append(Cut(lower, upper))
+        return maps
+
+    def _warp(self, i: int, calibration: Calibration, steps: IntArray, params: Array) -> Warp:
+        members, team = self._ensemble.members, self._ensemble.team(i)
+        link, ahead = members[i].view.link, np.maximum(steps, 1)
+        with np.errstate(all="ignore"):
+            centres = [members[j].view.link.inverse(self._location(j, steps)) for j in team]
+            weights = np.array([members[j].weight for j in team])
+            centre = link.forward(weights / weights.sum() @ centres)
+        sigma = np.sqrt(params[1])
+        stretch = np.exp(
+            np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_stretch)
+        )
+        own, growth = sigma, np.ones(len(steps))
+        if steps[-1] > 1:
+            carried = carried_variance(members[i].fit.model, int(steps[-1]))
+            variances = self.params(i, np.arange(1, steps[-1] + 1))[1]
+            added = (np.convolve if len(carried) < 500 else signal.fftconvolve)(variances, carried)
+            own = np.sqrt(params[1] + np.maximum(added[ahead - 1], 0.0))
+            growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
+        # A team's centre may lie where this member's link does not reach.
+        centre = np.where(np.isfinite(centre), centre, params[0])
+        frames = np.column_stack([params[0], own, centre, sigma * growth * stretch])
+        return Warp(frames, calibration.knots, link)
+
+    def _location(self, i: int, steps: IntArray) -> Array:
+        recursion = self._ensemble.members[i].fit.model.recursion
+        return self._tapes[i][recursion.plan.pad + steps - self._first, recursion.params.start]

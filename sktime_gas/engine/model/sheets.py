@@ -1,0 +1,69 @@
+"""Sets up the compiled step and the arrays on which the kernels run a model."""
+
+from functools import lru_cache
+from typing import Any
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.compiler.formulas import Blueprint, Formulas
+from sktime_gas.engine.compiler.step import ONES, WORK_CELLS, compile_step
+from sktime_gas.engine.kernels.plan import Sheet, aligned
+from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
+from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.terms import Recursion
+from sktime_gas.engine.values import is_built_in
+
+
+def step_of(spec: Spec, lanes: int, drawing: bool = False) -> tuple[Any, int]:
+    """Return the step's library and address, which is 0 if its draws cannot be compiled."""
+    # A user's formulas may read constants from anywhere, so they are traced anew each time.
+    return (_remembered if _is_ours(spec) else _traced)(spec, lanes, drawing)
+
+
+@lru_cache(maxsize=512)
+def _is_ours(spec: Spec) -> bool:
+    return all(map(is_built_in, (spec.family, *spec.links)))
+
+
+def _traced(spec: Spec, lanes: int, drawing: bool) -> tuple[Any, int]:
+    moving = tuple(sorted({*spec.varying, *spec.exog_params, *dict(spec.offsets)}))
+    diagonal = spec.fisher == "diagonal" or len(spec.block) < 2
+    blueprint = Blueprint(moving, spec.varying, spec.block, spec.scaling, diagonal, spec.leverage)
+    formulas = (_formulas if _is_ours(spec) else Formulas)(spec.family, spec.links, blueprint)
+    return (
+        (None, 0) if drawing and formulas.draw is None else compile_step(formulas, lanes, drawing)
+    )
+
+
+_formulas = lru_cache(maxsize=512)(Formulas)
+_remembered = lru_cache(maxsize=2048)(_traced)
+
+
+def new_sheet(
+    recursion: Recursion, rows: int, lanes: int, slopes: bool = False, step: int | None = None
+) -> Sheet:
+    """Return zeroed arrays for this many rows, with the filtering step unless another is given."""
+    plan, n_slopes = recursion.plan, recursion.plan.k * (1 + recursion.plan.channels)
+    size = (plan.pad + rows) * plan.width * lanes
+    check_limit("Rows times states", size, MAX_STORED_VALUES, "Use fewer rows or harmonics.")
+    return Sheet(
+        step=step_of(recursion.spec, lanes)[1] if step is None else step,
+        tape=aligned(plan.pad + rows, plan.width, lanes),
+        slopes=aligned(rows * slopes, n_slopes, lanes),
+        coef=aligned(len(recursion.coefficients) + 1 + plan.k, lanes),
+        weights=aligned(plan.n_terms, lanes),
+        work=aligned(WORK_CELLS, lanes),
+        loglik=aligned(lanes),
+    )
+
+
+def fill_inputs(
+    recursion: Recursion, sheet: Sheet, X: Array, initial: Array | None, first_row: int
+) -> None:
+    """Write the ones, the regressors and any given opening parameters into every lane."""
+    rows = sheet.tape[recursion.plan.pad :][: len(X)]
+    rows[:, ONES] = 1.0
+    if X.size:
+        rows[:, recursion.regressors] = X[..., None]
+    if initial is not None:
+        given = initial[first_row : first_row + len(X)]
+        rows[: len(given), recursion.params] = given[..., None]
