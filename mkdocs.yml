@@ -7,7 +7,7 @@ nav:
   - The model: model.md
   - Choosing a family: families.md
   - Pipelines, backtests and tuning: pipelines.md
-  - Regressors, gaps and calendars: data.md
+  - Tables, regressors, gaps and calendars: data.md
   - Components and automatic selection: components.md
   - Diagnostics and risk: diagnostics.md
   - Adding a family: extending.md

@@ -38,7 +38,8 @@ def _is_bare_polars(data: Any) -> bool:
 
 
 def _is_list_of_numbers(data: Any) -> bool:
-    return isinstance(data, list | tuple) and all(isinstance(v, Real | None) for v in data)
+    filled = isinstance(data, list | tuple) and len(data) > 0
+    return filled and all(isinstance(value, Real | None) for value in data)
 
 
 def _check_not_long(y: pd.DataFrame) -> None:

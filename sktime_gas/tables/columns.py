@@ -46,7 +46,7 @@ class Columns(NamedTuple):
             if (position := find_column(name, present)) is None:
                 near = difflib.get_close_matches(str(name), list(map(str, present)), 1)
                 hint = f" Did you mean {near[0]!r}?" if near else ""
-                if len(present) == 1 or sum(str(c).startswith("Unnamed") for c in present) > 1:
+                if not near and all(find_column(other, present) is None for other in self.names):
                     hint = " Check the separator (sep) and the header's line (skiprows)."
                 known = listing(map(repr, present), 20)
                 raise ValueError(f"The table has no column {name!r}, but {known}.{hint}")

@@ -46,7 +46,7 @@ def plain(value: Any) -> str:
     text = str(value)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-    return text.strip().casefold()
+    return " ".join(text.strip("\0").split()).casefold()
 
 
 def is_blank(value: Any) -> bool:
@@ -128,8 +128,9 @@ def decimal_mark(found: Mapping[str, Any], name: Any) -> str:
         mark = "." if "either." in found else ","
         raise ValueError(
             f"The column {name!r} is ambiguous: the {_MARKS[mark]} in {value!r} may mark decimals "
-            "or thousands, and no other value settles which. Say so when reading the file, with "
-            f"pd.read_csv(..., decimal={mark!r}) or pd.read_csv(..., thousands={mark!r})."
+            "or thousands, and no other value settles which. Make it a column of numbers, with "
+            f"pd.read_csv(..., decimal={mark!r}) or pd.read_csv(..., thousands={mark!r}, "
+            f"decimal={'.' if mark == ',' else ','!r}), and without dtype=str for it."
         )
     return "."
 

@@ -94,7 +94,7 @@ def read_piece(table: pd.DataFrame, reading: Reading, skip: bool = False) -> Pie
     order = _check_labels(rows, when, reading)
     targets = np.column_stack([_numbers(rows, name, reading) for name in columns.targets])
     regressors = {
-        name: table[name].array if name in reading.words else _numbers(rows, name, reading)
+        name: table[name].values if name in reading.words else _numbers(rows, name, reading)
         for name in columns.regressors
     }
     order = order[~np.isin(rows.series[order], list(rows.faults))]
@@ -165,8 +165,8 @@ def _check_keys(name: Any, labels: pd.Index) -> None:
         warn(f"The column {name!r} has {totals[0]!r}, which counts as one more series.")
     if len(alike := labels[spelt.duplicated(keep=False)]):
         warn(
-            f"The column {name!r} has keys that differ only in case or type, and count as separate "
-            f"series: {listing(map(repr, sorted(alike, key=plain)))}."
+            f"The column {name!r} has keys that differ only in case, spaces or type, and count as "
+            f"separate series: {listing(map(repr, sorted(alike, key=plain)))}."
         )
 
 

@@ -218,6 +218,7 @@ def test_a_bad_table_or_argument_is_named(edit, options, message):
     "row, message",
     [
         (["Total", "2024-01-03", "5"], "counts as one more series"),
+        (["\uff18", "2024-01-04", "5"], "count as separate series"),
         (["new", "2024-01-06", None], "Series new: no row has a value"),
         (["8", "2024-01-04", "-"], "dashes in 'units' count as missing"),
     ],
