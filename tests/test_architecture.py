@@ -23,6 +23,7 @@ ENGINE = [
     "inference",
     "forecasting",
     "dependence",
+    "dependence",
     "selection",
 ]
 LAYERS = [

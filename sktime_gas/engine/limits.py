@@ -7,6 +7,7 @@ MAX_HORIZON = 5_000_000
 MAX_SEASONAL_STATES = 500
 MAX_WORDS = 200
 MAX_CACHE_BYTES = 100_000_000
+MAX_CORRELATED_SERIES = 500  # a row costs the cube of their number
 
 
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:

@@ -1,0 +1,1 @@
+"""Copulas: how the forecast errors of several series move together."""

@@ -1,0 +1,61 @@
+"""What a copula sees of each series: where its outcomes fell in their one-step forecasts."""
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.arrays import Array, IntArray, Value
+from sktime_gas.engine.dependence.masses import LARGEST_SCORE
+from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.forecasting.track import Track
+
+_FEWEST_CHANGES = 8  # a series that moved less often may equal another by chance
+
+
+def place(forecast: Predictive, y: Array, with_density: bool = False) -> Array:
+    """Return each outcome's lowest and highest normal score, then its log density if wanted."""
+    blocks, row = [], 0
+    for marginal in forecast.marginals():
+        x = np.nan_to_num(y[row : (row := row + len(marginal))])
+        upper = marginal.cdf(x)
+        levels = np.column_stack([upper - _mass(marginal, x), upper]).clip(0, 1)
+        scores = special.ndtri(levels).clip(-LARGEST_SCORE, LARGEST_SCORE)
+        blocks.append(
+            np.column_stack([scores, marginal.log_density(x)]) if with_density else scores
+        )
+    return np.where(np.isnan(y)[:, None], np.nan, np.concatenate(blocks))
+
+
+def _mass(marginal: Value, x: Array) -> Value:
+    atom = marginal.domain.discrete | (marginal.domain.closed & (x == marginal.domain.lower))
+    return np.where(atom, marginal.cdf(x) - marginal.cdf(x - 1), 0.0) if np.any(atom) else 0.0
+
+
+def place_last(track: Track, count: int) -> Array:
+    """Return the two scores of the last `count` rows before the origin."""
+    y, X = track.arrays(track.end - count)
+    return place(Predictive(track, np.arange(1 - count, 1), X[:0], 1, False), y)
+
+
+def find_repeats(y: Array) -> tuple[IntArray, Array]:
+    """Return for each column the first that it repeats, in any units, and the sign between them."""
+    first: dict[bytes, tuple[int, float]] = {}
+    originals, signs = np.arange(y.shape[1]), np.ones(y.shape[1])
+    for j, column in enumerate(y.T):
+        seen = column[~np.isnan(column)]
+        if len(seen) and np.sum(seen != np.median(seen)) >= _FEWEST_CHANGES:
+            moves = seen - seen[0]
+            size = np.abs(moves).max()
+            sign = np.sign(moves[np.argmax(np.abs(moves) > size / np.pi)])
+            shape = np.nan_to_num(np.round((column - seen[0]) / (sign * size), 7), nan=9) + 0.0
+            originals[j], first_sign = first.setdefault(shape.tobytes(), (j, sign))
+            signs[j] = sign * first_sign
+    return originals, signs
+
+
+def still_repeats(a: Array, b: Array) -> bool:
+    """Return whether two columns lie on one line wherever both are observed."""
+    both = np.column_stack([a, b])[~np.isnan(a + b)]
+    if len(both) < 3 or not np.ptp(both, axis=0).all():
+        return True
+    both = (both - both[0]) / np.ptp(both, axis=0)
+    return bool(min(np.abs(both @ [1, side]).max() for side in (-1, 1)) < 1e-6)
