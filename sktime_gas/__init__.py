@@ -10,6 +10,7 @@ from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.links import Link, Log, Logit
 from sktime_gas.engine.messages import GASWarning
 from sktime_gas.forecaster import GASForecaster
+from sktime_gas.joint import JointGASForecaster
 from sktime_gas.reports.risk import backtest_value_at_risk, plot_violations
 from sktime_gas.tables.long import from_table
 
@@ -19,6 +20,7 @@ __all__ = [
     "Distribution",
     "GASForecaster",
     "GASWarning",
+    "JointGASForecaster",
     "Link",
     "Log",
     "Logit",

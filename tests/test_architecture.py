@@ -23,7 +23,6 @@ ENGINE = [
     "inference",
     "forecasting",
     "dependence",
-    "dependence",
     "selection",
 ]
 LAYERS = [
