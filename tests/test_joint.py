@@ -214,6 +214,36 @@ def test_a_rolling_portfolio_is_a_loop_of_updates(joint, y, refit_every):
         model.update(new[done - 1 : done], update_params=bool(refit_every) and done % 2 == 0)
 
 
+def test_one_pass_gives_the_same_portfolio_and_never_looks_ahead(margins, y):
+    data = y.assign(mirror=-y["a"])
+    data.iloc[403, 1] = np.nan
+    model = JointGASForecaster(margins.clone().set_params(n_paths=40_000), random_state=0).fit(
+        data[:400]
+    )
+    options = {"weights": [*WEIGHTS, -0.4], "refit_every": 3, "alpha": [0.05, 0.5]}
+    quick = model.rolling_forecast(data[:407], **options)
+    slow = model.rolling_forecast(data[:407], fh=2, **options).query("step == 1")
+    assert_frame_equal(quick, slow.reset_index(drop=True), rtol=0.03, atol=0.02)
+    data.iloc[404] *= 5
+    other = model.rolling_forecast(data[:407], **options)["q0.05"]
+    assert_allclose(other[:5], quick["q0.05"][:5])
+    assert other[5] != quick["q0.05"][5]
+
+
+def test_renumbered_rows_are_not_taken_for_old_ones():
+    data = returns(130).reset_index(drop=True)
+    model = JointGASForecaster(static()).fit(data[:50])
+    with pytest.raises(ValueError, match="differs from the fitted series"):
+        model.rolling_forecast(data[50:].reset_index(drop=True), weights=1)
+
+
+def test_a_new_series_joins_the_copula(y):
+    model = JointGASForecaster(static()).fit(y[["a", "b"]][:200])
+    with pytest.warns(GASWarning, match="estimated again"):
+        model.update(y[200:], update_params=False)
+    assert model.predict_correlation(1).droplevel(0).loc["c", "a"] > 0.3
+
+
 def test_a_rolling_portfolio_steps_over_absent_periods():
     data = returns(66).reset_index(drop=True)
     model = JointGASForecaster(static(n_paths=1000)).fit(data[:60])

@@ -11,6 +11,7 @@ from sktime_gas.reports.correlation import (
     correlation_chart,
     summarise_copula,
 )
+from sktime_gas.tables import scoring
 from sktime_gas.tables.dependence import latest, series_names
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def log_score(self: Joint, y: Any, X: Any = None) -> pd.Series:
     Parameters
     ----------
     y : DataFrame
-        The outcomes. Rows up to the cutoff are ignored, so the whole of y will do.
+        The rows after the cutoff, or the whole of y.
     X : DataFrame, optional
         The regressors at those rows.
 
@@ -39,7 +40,8 @@ def log_score(self: Joint, y: Any, X: Any = None) -> pd.Series:
     panel = self._panel
     if y is None:
         raise ValueError("log_score needs y, the rows that follow the cutoff.")
-    return self._dependence.log_score(panel, *copy.copy(self)._read(y, X), self._broadcast())
+    y, X = copy.copy(self)._read(y, X)
+    return scoring.log_score(panel, self._dependence, y, X, self._broadcast())
 
 
 def filtered_correlation(self: Joint) -> pd.DataFrame:

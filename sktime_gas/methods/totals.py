@@ -1,19 +1,20 @@
 """Joint scenarios, and the sums over series that they describe."""
 
 import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_gas.engine.dependence import sums
+from sktime_gas.engine.dependence.sums import law_of
+from sktime_gas.engine.forecasting.integrals import tail_mean
 from sktime_gas.methods import flat, scenarios
 from sktime_gas.methods.correlation import Joint
 from sktime_gas.reports.risk import check_levels
-from sktime_gas.tables.flat import flat_table
+from sktime_gas.tables.flat import flag_absent, flat_table
 from sktime_gas.tables.panel import Layout, join, row_index
-from sktime_gas.tables.portfolio import roll_portfolio
+from sktime_gas.tables.portfolio import Portfolio
+from sktime_gas.tables.scoring import NewRows
 from sktime_gas.tables.totals import grouped
 
 
@@ -74,7 +75,9 @@ def predict_totals(
     """
     levels, source = check_levels(alpha), self._scenarios(fh, X)
     names, groups = grouped(source.panel, by, weights)
-    time, blocks = source.totals(groups, cumulative, partial(sums.quantiles, levels=levels))
+    time, blocks = source.totals(
+        groups, cumulative, lambda draws: law_of(draws).ppf(np.array([levels]))
+    )
     layout = Layout([*names, source.panel.layout.index_names[-1]], ["total"], [])
     return pd.DataFrame(np.vstack(blocks), row_index(layout, dict.fromkeys(groups, time)), levels)
 
@@ -133,8 +136,10 @@ def expected_shortfall(
         return scenarios.expected_shortfall(self, fh, X, alpha, cumulative)
     levels, source = check_levels(alpha), self._scenarios(fh, X)
     groups = grouped(source.panel, None, weights)[1]
-    measure = partial(sums.shortfall, levels=levels, endless=source.endless(groups[()]))
-    time, [values] = source.totals(groups, cumulative, measure)
+    time, [draws] = source.totals(groups, cumulative, np.copy)
+    law = law_of(draws, source.next_step(groups[()])[0])
+    values = np.column_stack([tail_mean(law, level) for level in levels])
+    flag_absent(values, "expected shortfall")
     index = time.to_index().rename(source.panel.layout.index_names[-1])
     return pd.concat({"portfolio": pd.DataFrame(values, index, levels)}, axis=1)
 
@@ -170,6 +175,8 @@ def rolling_forecast(
     walk, y, X = flat.read_walk(self, y, X, fh, alpha, refit_every)
     start = copy.copy(self)._scenarios(1, X)
     members = grouped(start.panel, None, weights)[1][()]
-    rolled = roll_portfolio(start, self.copula, walk, members, y, X)
+    rolled = Portfolio(members, walk, NewRows.read(start.panel, y, X), self.copula).roll(
+        start, y, X
+    )
     layout = Layout(start.panel.layout.index_names[-1:], ["portfolio"], [])
     return flat_table(layout, {((), "portfolio"): rolled.forecasts}, walk.columns, [rolled.cutoffs])

@@ -10,16 +10,14 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.dependence.elliptical import Elliptical
 from sktime_gas.engine.dependence.empirical import Empirical
 from sktime_gas.engine.dependence.masses import Ranges
-from sktime_gas.engine.dependence.outcomes import find_repeats, place, place_last, still_repeats
-from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.dependence.outcomes import find_repeats, place_last, still_repeats
 from sktime_gas.engine.limits import MAX_CORRELATED_SERIES, MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import listing, warn
 from sktime_gas.tables.broadcast import Broadcast
 from sktime_gas.tables.fitted import FittedPanel
-from sktime_gas.tables.panel import Key, split_regressors, split_targets
-from sktime_gas.tables.rolling import Walk
+from sktime_gas.tables.panel import Key
 from sktime_gas.tables.series import FittedSeries, naming_rows
-from sktime_gas.tables.times import Labelled, Times
+from sktime_gas.tables.times import Times
 
 KINDS = ("auto", "t", "normal", "empirical")
 _MOST_SERIES_FOR_AUTO, _ROWS_A_SERIES_FOR_AUTO = 100, 2
@@ -132,49 +130,6 @@ class Dependence:
         """Give each series, repeats included, its row and column of the copula's matrices."""
         return matrices[:, self.columns[:, None], self.columns] * np.outer(self.signs, self.signs)
 
-    def log_score(
-        self, panel: FittedPanel, y: pd.DataFrame, X: pd.DataFrame | None, on: Broadcast
-    ) -> pd.Series:
-        """Return the one-step joint log density of each of y's rows after the cutoff."""
-        if isinstance(self.copula, Empirical):
-            raise ValueError(
-                "The empirical copula has no density, so there is no log score. Fit with "
-                "copula='t', which needs more rows than series, or score predict_totals."
-            )
-        targets, exog = known_targets(panel, y), split_regressors(X, panel.layout)
-        stamps = new_stamps(panel, targets)
-        jobs = {
-            k: (panel.series[k], targets[k], exog.get(k[0])) for k in self.distinct if k in targets
-        }
-        placing = _Placing(np.array([1]), [], 1, False, None, None)  # type: ignore[arg-type]
-        placed = on._replace(skip_failures=False).run(placing.through, jobs)[0]
-        table = np.full((4, len(stamps), len(self.distinct)), np.nan)
-        for j, key in enumerate(self.distinct):
-            if placed.get(key) is not None:
-                time, values = placed[key].forecasts
-                _put(table[:, :, j].T, stamps, time.stamps, values[:, 1:])
-        outcome, lower, upper, own = np.where(np.isnan(table[0]), np.nan, table)
-        self._check_repeats(panel, targets)
-        total = np.nansum(own, axis=1) + self.copula.log_density(Ranges(lower, upper))
-        index = latest(panel).calendar.labels(stamps).rename(panel.layout.index_names[-1])
-        return pd.Series(
-            np.where(np.isnan(outcome).all(axis=1), np.nan, total), index, name="log_score"
-        )
-
-    def _check_repeats(self, panel: FittedPanel, targets: dict[Key, Labelled]) -> None:
-        if repeats := [key for key in self.repeats() if key in targets]:
-            warn(
-                f"Series {listing(map(panel.layout.describe, repeats))} repeat others in the "
-                "fitted rows, so they have no density of their own and are left out of the score."
-            )
-
-
-class _Placing(Walk):
-    """Walks through new rows for each outcome's normal scores and log density."""
-
-    def _score(self, forecast: Predictive, outcomes: Array) -> Array:
-        return place(forecast, np.nan_to_num(outcomes), with_density=True)
-
 
 def latest(panel: FittedPanel) -> FittedSeries:
     """Return the series that ends last, whose calendar labels joint forecasts."""
@@ -187,34 +142,13 @@ def series_names(panel: FittedPanel) -> pd.Index:
     return pd.Index(layout.columns) if layout.is_single else layout.series_index(panel.series)
 
 
-def known_targets(panel: FittedPanel, y: pd.DataFrame) -> dict[Key, Labelled]:
-    """Return the fitted series' rows in y, and warn of any others."""
-    targets = split_targets(y, panel.layout)
-    if unknown := [key for key in targets if key not in panel.series]:
-        names = listing(map(panel.layout.describe, unknown))
-        warn(f"y has series that were not fitted, which are left out: {names}.")
-    return {key: rows for key, rows in targets.items() if key in panel.series}
-
-
-def new_stamps(panel: FittedPanel, targets: dict[Key, Labelled]) -> IntArray:
-    """Return the stamps after the cutoff at which any series has a row."""
-    last = latest(panel)
-    stamps = [last.calendar.stamps_of(rows.time, "y") for rows in targets.values()]
-    new = np.unique(np.concatenate([[last.last_stamp()], *stamps]))
-    if new[-1] == last.last_stamp():
-        raise ValueError(
-            "y has no row after the cutoff. Fit on the earlier rows, and pass the later ones here."
-        )
-    return new[new > last.last_stamp()]
-
-
 def _timeline(panel: FittedPanel) -> IntArray:
     histories = {series.history.tobytes(): series for series in panel.series.values()}
     first, *others = (series.history for series in histories.values())
     return np.unique(np.concatenate([first, *others])) if others else first
 
 
-def _put(table: Array, stamps: IntArray, own_stamps: IntArray, values: Array) -> None:
+def put(table: Array, stamps: IntArray, own_stamps: IntArray, values: Array) -> None:
     """Write a series' values into the rows of the same stamp, if not before the first."""
     kept = own_stamps >= stamps[0]
     table[np.searchsorted(stamps, own_stamps[kept])] = values[kept]
@@ -223,7 +157,7 @@ def _put(table: Array, stamps: IntArray, own_stamps: IntArray, values: Array) ->
 def _observations(panel: FittedPanel, keys: list[Key], stamps: IntArray) -> Array:
     table = np.full((len(keys), len(stamps)), np.nan)
     for column, key in zip(table, keys, strict=True):
-        _put(column, stamps, panel.series[key].history, panel.series[key].track.arrays()[0])
+        put(column, stamps, panel.series[key].history, panel.series[key].track.arrays()[0])
     return table.T
 
 
@@ -231,10 +165,12 @@ def _ranges(panel: FittedPanel, keys: list[Key], stamps: IntArray, on: Broadcast
     table = np.full((2, len(stamps), len(keys)), np.nan)
     fresh = [key for key in keys if len(stamps) and panel.series[key].last_stamp() >= stamps[0]]
     jobs = {key: (panel.series[key], int(stamps[0])) for key in fresh}
-    placed = on._replace(skip_failures=False).run(_place_since, jobs)[0] if jobs else {}
+    placed = (
+        on._replace(skip_failures=False).run(_place_since, jobs, "Residuals")[0] if jobs else {}
+    )
     for j, key in enumerate(keys):
         if key in placed:
-            _put(table[:, :, j].T, stamps, *placed.pop(key))
+            put(table[:, :, j].T, stamps, *placed.pop(key))
     return Ranges(*table)
 
 

@@ -1,94 +1,140 @@
 """Walks a portfolio through new rows, forecasting each from the rows before it."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.dependence import sums
+from sktime_gas.engine.dependence.elliptical import Elliptical
+from sktime_gas.engine.dependence.estimation import to_t
+from sktime_gas.engine.dependence.masses import Ranges
+from sktime_gas.engine.forecasting.integrals import tail_mean
 from sktime_gas.engine.messages import holding_warnings, warn
-from sktime_gas.tables.dependence import Dependence, known_targets, latest, new_stamps
+from sktime_gas.tables.dependence import Dependence, latest
+from sktime_gas.tables.flat import flag_absent
 from sktime_gas.tables.panel import Key
 from sktime_gas.tables.progress import progress
 from sktime_gas.tables.rolling import Rolled, Walk
+from sktime_gas.tables.scoring import NewRows
 from sktime_gas.tables.times import Labelled, Times
 from sktime_gas.tables.totals import Scenarios
 
+_LONGEST_STRETCH = 500  # rows forecast from one pass of the filters
+_KNOTS = np.linspace(-4.2, 4.2, 49)  # the normal scores between which quantiles are interpolated
 
-def roll_portfolio(
-    now: Scenarios,
-    kind: str,
-    walk: Walk,
-    weights: Mapping[Key, float],
-    y: pd.DataFrame,
-    X: pd.DataFrame | None,
-) -> Rolled:
-    """Return the forecasts of the weighted sum at y's rows after the cutoff.
 
-    `kind` is the copula that a refit asks for.
-    """
-    last, targets = latest(now.panel), known_targets(now.panel, y)
-    calendar, rows = last.calendar.including(stamps := new_stamps(now.panel, targets))
-    outcomes = _weighted_sum(targets, weights, stamps, calendar.dtype)
-    known = y.index.droplevel(-1).isin({key[0] for key in targets}) if y.index.nlevels > 1 else True
-    y_stamps = calendar.stamps_of(Times.of(y.index.get_level_values(-1)), "y")
-    blocks, pairs, fitted = [], [], last.track.end - 1
-    endless = now.endless(weights)
-    with (
-        holding_warnings() as messages,
-        progress(len(rows), "Rolling forecasts", "rows") as advance,
-    ):
-        for origin, row, stamp in zip([fitted, *rows[:-1]], rows, stamps, strict=True):
-            # A period that y leaves out is a cutoff too, with nothing new to learn at it.
-            for cutoff in range(origin, row):
-                wanted = np.flatnonzero(np.isin(rows, cutoff + walk.steps))
-                if len(wanted):
-                    describe = partial(_describe, walk.levels, endless, outcomes[wanted])
-                    ahead = now.at(rows[wanted] - origin)
-                    blocks += ahead.totals({(): weights}, False, describe)[1]
-                    pairs += [(cutoff, target) for target in rows[wanted]]
-            if row < rows[-1]:
-                every = walk.refit_every
-                refit = bool(every and (row - fitted) // every > (origin - fitted) // every)
-                news = y[known & (y_stamps == stamp)]
-                panel = now.panel.updated(news, X, walk.recipe if refit else None, now.on)
-                if refit:
-                    old = now.dependence
-                    moved = Dependence.fit(panel, kind, old.dynamic, old.copula.seed, now.on)
+@dataclass(frozen=True)
+class Portfolio:
+    """A weighted sum of series, and the new rows to forecast it at."""
+
+    weights: Mapping[Key, float]
+    walk: Walk
+    new: NewRows
+    kind: str  # of the copula that a refit asks for
+
+    def roll(self, now: Scenarios, y: pd.DataFrame, X: pd.DataFrame | None) -> Rolled:
+        """Return the forecasts at each cutoff and step that fall on a new row."""
+        last, stamps = latest(now.panel), self.new.stamps
+        calendar, rows = last.calendar.including(stamps)
+        reached = np.concatenate([[0], rows - (last.track.end - 1)])  # in steps, after each row
+        labels = calendar.stamps_of(Times.of(y.index.get_level_values(-1)), "y")
+        if y.index.nlevels > 1:  # update would add the series that were not fitted
+            fitted = {key[0] for key in self.new.targets}
+            labels = np.where([label[:-1] in fitted for label in y.index], labels, stamps[0] - 1)
+        outcomes = np.sum([w * self.new.values(key) for key, w in self.weights.items()], axis=0)
+        era, done, results = reached // (self.walk.refit_every or reached[-1] + 1), 0, []
+        with holding_warnings() as messages, progress(len(rows), "Rolling", "rows") as advance:
+            while done < len(rows):
+                if not done or era[done] > era[done - 1]:
+                    endless, smooth = now.next_step(self.weights)
+                end = min(era.searchsorted(era[done], "right"), done + _LONGEST_STRETCH, len(rows))
+                if smooth and self._is_regular(now, reached, done, end):
+                    forecasts = self._by_filter(now, reached, done, end)
                 else:
-                    moved = now.dependence.moved(now.panel, panel, now.on)
-                now = replace(now, panel=panel, dependence=moved)
-                endless = now.endless(weights) if refit else endless
-            advance(1)
-    for message in dict.fromkeys(messages):
-        warn(message)
-    if not pairs:
-        raise ValueError(f"y has no row at step {walk.steps[0]} or later after the cutoff.")
-    cutoffs, ends = np.array(pairs).T
-    table = np.column_stack([ends - cutoffs, np.vstack(blocks)])
-    times = [calendar.times(calendar.stamps_at(at)) for at in (ends, cutoffs)]
-    return Rolled(Labelled(times[0], table), times[1])
+                    forecasts, end = self._by_paths(now, reached, done), done + 1
+                for cutoff, targets, draws in forecasts:
+                    values = _describe(draws, endless, outcomes[targets], self.walk.levels)
+                    steps = reached[1 + targets] - cutoff
+                    results.append(np.column_stack([targets, steps, values]))
+                if end < len(rows):
+                    seen = y[(labels >= stamps[done]) & (labels <= stamps[end - 1])]
+                    now = self._moved(now, seen, X, refit=era[end] > era[done])
+                advance(end - done)
+                done = end
+        for message in dict.fromkeys(messages):
+            warn(message)
+        if not results:
+            raise ValueError(
+                f"y has no row at step {self.walk.steps[0]} or later after the cutoff."
+            )
+        table = np.vstack(results)
+        flag_absent(table[:, 3:-1], "mean or an expected shortfall")
+        targets, steps = table[:, :2].T.astype(np.int64)
+        cutoffs = calendar.times(calendar.stamps_at(rows[targets] - steps))
+        return Rolled(Labelled(calendar.times(stamps[targets]), table[:, 1:]), cutoffs)
+
+    def _moved(
+        self, now: Scenarios, y: pd.DataFrame, X: pd.DataFrame | None, refit: bool
+    ) -> Scenarios:
+        panel, old = now.panel.updated(y, X, self.walk.recipe, refit, now.on), now.dependence
+        if refit:
+            dependence = Dependence.fit(panel, self.kind, old.dynamic, old.copula.seed, now.on)
+        else:
+            dependence = old.moved(now.panel, panel, now.on)
+        return replace(now, panel=panel, dependence=dependence)
+
+    def _by_paths(
+        self, now: Scenarios, reached: IntArray, done: int
+    ) -> Iterator[tuple[int, IntArray, Array]]:
+        """Yield the cutoff, the new rows that it forecasts and their draws, up to the next row.
+
+        A period that y leaves out is a cutoff too, with nothing new to learn at it.
+        """
+        for cutoff in range(reached[done], reached[done + 1]):
+            targets = np.flatnonzero(np.isin(reached[1:], cutoff + self.walk.steps))
+            if len(targets):
+                ahead = now.at(reached[1 + targets] - reached[done])
+                yield cutoff, targets, ahead.totals({(): self.weights}, False, np.copy)[1][0]
+
+    def _is_regular(self, now: Scenarios, reached: IntArray, start: int, stop: int) -> bool:
+        """Tell whether each of these rows is every series' next, as one pass needs."""
+        one_step = self.walk.steps[-1] == 1 and reached[stop] - reached[start] == stop - start
+        if not one_step or self.walk.uncertain or not isinstance(now.dependence.copula, Elliptical):
+            return False
+        return not any(now.lags(list(self.weights)).values()) and all(
+            self.new.given(key)[start:stop].all() for key in self.weights
+        )
+
+    def _by_filter(
+        self, now: Scenarios, reached: IntArray, start: int, stop: int
+    ) -> Iterator[tuple[int, IntArray, Array]]:
+        """Do as `_by_paths` for many rows. At step 1, a draw is just a quantile at the shock."""
+        dependence, copula = now.dependence, now.dependence.copula
+        assert isinstance(copula, Elliptical)
+        keys = list(dict.fromkeys([*dependence.distinct, *self.weights]))
+        new = self.new.between(start, stop)
+        table = new.placed(now.panel, keys, special.ndtr(_KNOTS), now.on)
+        ranges = Ranges(*table[:, : len(dependence.distinct), :2].transpose(2, 0, 1))
+        knots, place = to_t(_KNOTS, copula.estimate.coef.nu), dependence.keys.index
+        members = [(keys.index(key), place(key), weight) for key, weight in self.weights.items()]
+        for row, shocks in enumerate(copula.walk(ranges, self.walk.n_paths)):
+            draws = sum(
+                weight
+                * np.interp(
+                    dependence.signs[i] * shocks[dependence.columns[i]], knots, table[row, j, 2:-1]
+                )
+                for j, i, weight in members
+            )
+            yield reached[start + row], np.array([start + row]), np.atleast_2d(draws)
 
 
-def _weighted_sum(
-    targets: Mapping[Key, Labelled], weights: Mapping[Key, float], stamps: IntArray, dtype: object
-) -> Array:
-    """Return the portfolio's outcomes, which are NaN where any of its series is missing."""
-    total = np.zeros(len(stamps))
-    for key, weight in weights.items():
-        values = np.full(len(stamps), np.nan)
-        if key in targets:
-            own = targets[key].time.stamps_as(dtype, "y")
-            values[np.isin(stamps, own)] = targets[key].values[own >= stamps[0]]
-        total += weight * values
-    return total
-
-
-def _describe(levels: list[float], endless: Array, outcomes: Array, draws: Array) -> Array:
-    tails = sums.quantiles(draws, levels), sums.shortfall(draws, levels, endless)
+def _describe(draws: Array, endless: Mask, outcomes: Array, levels: list[float]) -> Array:
+    law = sums.law_of(draws, endless)
     with np.errstate(invalid="ignore"):
-        mean = draws.mean(axis=1) + endless.sum()
-    return np.column_stack([outcomes, mean, *tails, sums.log_density(draws, outcomes)])
+        centre = np.column_stack([outcomes, law.mean(), law.ppf(np.array([levels]))])
+    tails = [tail_mean(law, level) for level in levels]
+    return np.column_stack([centre, *tails, sums.log_density(law, outcomes)])

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.dependence.coupling import FEWEST_PATHS, joint_paths
-from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import check_name, listing, warn
 from sktime_gas.tables.broadcast import Broadcast
 from sktime_gas.tables.calendar import NOWHERE
 from sktime_gas.tables.dependence import Dependence, latest, series_names
 from sktime_gas.tables.fitted import FittedPanel
+from sktime_gas.tables.horizon import Request, steps_of
 from sktime_gas.tables.panel import Instance, Key
-from sktime_gas.tables.series import FittedSeries, Request, naming_rows
+from sktime_gas.tables.series import FittedSeries, naming_rows
 from sktime_gas.tables.times import Labelled, Times
 
 Groups = Mapping[tuple[Any, ...], Mapping[Key, float]]  # the weights within each total
@@ -37,12 +37,13 @@ class Scenarios:
         """Return the labels and steps of the request for a series, by default the last to end."""
         if key is None:
             key = max(self.panel.series, key=lambda key: self.panel.series[key].last_stamp())
-        series = self.panel.series[key]
-        plain = replace(series, track=replace(series.track, regressors=()))  # X may be absent
-        stamps, forecast = plain.forecast(self.request, self.exog.get(key[0]))
-        if len(forecast.steps) < len(stamps) or forecast.steps[0] < 1:
+        calendar, end = self.panel.series[key].calendar, self.panel.series[key].track.end
+        if (X := self.exog.get(key[0])) is not None:
+            calendar = calendar.expecting(calendar.stamps_of(X.time, "X"))
+        calendar, steps = steps_of(self.request, calendar, end)
+        if steps[0] < 1:
             raise ValueError("Joint forecasts are of the future, so fh must lie after the cutoff.")
-        return series.calendar.times(stamps), forecast.steps
+        return calendar.times(calendar.stamps_at(steps + end - 1)), steps
 
     def each(self) -> dict[Key, Labelled]:
         """Return each series' scenarios at its own steps. Those at one label move together."""
@@ -50,7 +51,7 @@ class Scenarios:
         size = sum(len(time) for time, _ in horizons.values()) * self.request.n_paths
         remedy = "Lower n_paths, or use predict_totals, which does not keep the scenarios."
         check_limit("Series times steps times paths", size, MAX_STORED_VALUES, remedy)
-        lags = self._lags(list(horizons))
+        lags = self.lags(list(horizons))
         draw = self._drawer(lags, {key: steps[-1] for key, (_, steps) in horizons.items()})
 
         def chosen(key: Key, time: Times, steps: IntArray) -> Labelled:
@@ -65,7 +66,7 @@ class Scenarios:
         check_name("cumulative", cumulative, [False, True])
         time, steps = self.horizon()
         count, last = int(steps[-1]), latest(self.panel)
-        lags = self._lags([key for weights in groups.values() for key in weights])
+        lags = self.lags([key for weights in groups.values() for key in weights])
         draw = self._drawer(lags, {key: lag + count for key, lag in lags.items()})
         expected = last.calendar.stamps_at(np.arange(count) + last.track.end)
         results: list[Array] = []
@@ -93,20 +94,22 @@ class Scenarios:
         self._run(add, jobs)
         return time, results
 
-    def endless(self, weights: Mapping[Key, float]) -> Array:
-        """Return, for a sum's lower tail and its upper, an infinity if it has no mean, or 0."""
-        request, lower, upper = Request(pd.Index([1]), True, 1, False), False, False
+    def next_step(self, weights: Mapping[Key, float]) -> tuple[Mask, bool]:
+        """Tell which tails of a sum have no mean, and whether its series are free of masses."""
+        request, endless, smooth = Request(pd.Index([1]), True, 1, False), np.zeros(2, bool), True
         for key, weight in weights.items():
-            forecast = self.panel.series[key].forecast(request, self.exog.get(key[0]))[1]
-            mean = weight * float(next(forecast.marginals()).mean()[0])
-            lower, upper = lower or not mean > -np.inf, upper or not mean < np.inf
-        return np.where([lower, upper], [-np.inf, np.inf], 0.0)
+            law = next(
+                self.panel.series[key].forecast(request, self.exog.get(key[0]))[1].marginals()
+            )
+            endless |= law.endless()[0, :: 1 if weight > 0 else -1]
+            smooth &= not (law.discrete or law.atoms())
+        return endless, smooth
 
     def _run(self, task: Callable[..., Any], jobs: dict[Key, Any]) -> dict[Key, Any]:
         """Run in order in this process, since shipping paths costs as much as drawing them."""
-        return self.on._replace(backend=None, skip_failures=False).run(task, jobs)[0]
+        return self.on._replace(backend=None, skip_failures=False).run(task, jobs, "Simulating")[0]
 
-    def _lags(self, keys: list[Key]) -> dict[Key, int]:
+    def lags(self, keys: list[Key]) -> dict[Key, int]:
         """Return how many of each series' steps lie up to the panel's cutoff."""
         stamps = self.dependence.stamps
 
@@ -135,7 +138,6 @@ class Scenarios:
         def draw(key: Key) -> tuple[IntArray, Array]:
             series, i, own = self.panel.series[key], position[key], np.arange(1, counts[key] + 1)
             request = Request(pd.Index(own), True, n_paths, self.request.uncertain)
-            forecast: Predictive
             stamps, forecast = series.forecast(request, self.exog.get(key[0]))
             shocks = dependence.signs[i] * sample(dependence.columns[i], own - lags[key])
             with naming_rows(series.calendar):

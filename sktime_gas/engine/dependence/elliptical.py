@@ -85,6 +85,14 @@ class Elliptical:
                 logs[t] = mean_log_density(lower[t], upper[t], block.correlations[t], nu)
         return result
 
+    def walk(self, ranges: Ranges, n_paths: int) -> Iterator[Array]:
+        """Yield the shocks, series by paths, of each of the next rows given those before it."""
+        scores = self._imputed(ranges, len(self.scores))
+        spherical = _spherical(self.seed, 1, scores.shape[1], n_paths, self.estimate.coef.nu)
+        for _, block in self._blocks(scores, self.state()):
+            for root in np.linalg.cholesky(block.correlations):
+                yield root @ spherical
+
     def sampler(self, steps: IntArray, n_paths: int) -> Callable[[int, IntArray], Array]:
         """Return a function that gives a series' shocks at some of these steps, steps by paths.
 
@@ -110,4 +118,4 @@ def stream(seed: int, step: int) -> np.random.Generator:
 def _spherical(seed: int, step: int, n: int, n_paths: int, nu: float) -> Array:
     rng = stream(seed, step)
     draws = rng.standard_normal((n, n_paths))
-    return draws if np.isinf(nu) else draws / np.sqrt(rng.chisquare(nu, n_paths))
+    return draws if np.isinf(nu) else draws / np.sqrt(rng.chisquare(nu, n_paths) / nu)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.arrays import Array, IntArray, Value
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.dependence.masses import LARGEST_SCORE
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Track
@@ -11,23 +11,22 @@ from sktime_gas.engine.forecasting.track import Track
 _FEWEST_CHANGES = 8  # a series that moved less often may equal another by chance
 
 
-def place(forecast: Predictive, y: Array, with_density: bool = False) -> Array:
-    """Return each outcome's lowest and highest normal score, then its log density if wanted."""
+def place(forecast: Predictive, y: Array, levels: Array | None = None) -> Array:
+    """Return each outcome's lowest and highest normal score.
+
+    With `levels`, the forecast's quantiles follow, and last the outcome's log density.
+    """
     blocks, row = [], 0
-    for marginal in forecast.marginals():
-        x = np.nan_to_num(y[row : (row := row + len(marginal))])
-        upper = marginal.cdf(x)
-        levels = np.column_stack([upper - _mass(marginal, x), upper]).clip(0, 1)
-        scores = special.ndtri(levels).clip(-LARGEST_SCORE, LARGEST_SCORE)
-        blocks.append(
-            np.column_stack([scores, marginal.log_density(x)]) if with_density else scores
-        )
+    for law in forecast.marginals():
+        x = np.nan_to_num(y[row : (row := row + len(law))])
+        upper = law.cdf(x)
+        scores = special.ndtri(np.column_stack([upper - law.mass(x), upper]).clip(0, 1))
+        columns = [scores.clip(-LARGEST_SCORE, LARGEST_SCORE)]
+        if levels is not None:
+            columns += [law.ppf(levels[None])] if len(levels) else []
+            columns.append(law.log_density(x))
+        blocks.append(np.column_stack(columns))
     return np.where(np.isnan(y)[:, None], np.nan, np.concatenate(blocks))
-
-
-def _mass(marginal: Value, x: Array) -> Value:
-    atom = marginal.domain.discrete | (marginal.domain.closed & (x == marginal.domain.lower))
-    return np.where(atom, marginal.cdf(x) - marginal.cdf(x - 1), 0.0) if np.any(atom) else 0.0
 
 
 def place_last(track: Track, count: int) -> Array:

@@ -199,12 +199,9 @@ def test_repeats_are_found_in_any_units_but_not_among_idle_series():
     assert signs.tolist() == [1, 1, 1, -1, 1, 1, 1]
 
 
-def test_measures_of_a_sum_match_their_laws():
+def test_the_density_of_a_sum_is_near_its_law():
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[None]
-    tail = stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05
-    assert_allclose(sums.shortfall(draws, [0.05, 0.95], np.zeros(2)), [[-tail, tail]], rtol=1e-3)
-    assert_allclose(sums.log_density(draws, np.array([1.5])), stats.norm.logpdf(1.5), atol=0.02)
-    assert np.isfinite(sums.log_density(draws, np.array([50.0])))
-    counts = stats.poisson.ppf(special.ndtr(draws), 3)
-    assert_allclose(sums.quantiles(counts, [0.1, 0.9]), [stats.poisson.ppf([0.1, 0.9], 3)])
+    law, counts = sums.law_of(draws), sums.law_of(stats.poisson.ppf(special.ndtr(draws), 3))
+    assert_allclose(sums.log_density(law, np.array([1.5])), stats.norm.logpdf(1.5), atol=0.02)
+    assert np.isfinite(sums.log_density(law, np.array([50.0])))
     assert_allclose(sums.log_density(counts, np.array([2])), stats.poisson.logpmf(2, 3), atol=0.02)
