@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_gas.adapters.inputs import read_horizon
 from sktime_gas.auto import AutoGASForecaster
 from sktime_gas.engine.messages import check_name
 from sktime_gas.forecaster import GASForecaster
@@ -84,8 +85,7 @@ def forecast_table(
     columns, forecaster = Columns.named(time, target, keys, regressors), forecaster.clone()
     if forecaster.random_state is None:  # a partition that runs twice must not change
         forecaster.set_params(random_state=secrets.randbits(63))
-    fh = fh if isinstance(fh, ForecastingHorizon) else ForecastingHorizon(fh)
-    job = _Job(forecaster, columns, fh, list(dict.fromkeys(check_levels(alpha))))
+    job = _Job(forecaster, columns, read_horizon(fh), list(dict.fromkeys(check_levels(alpha))))
     if hasattr(table, "map_partitions"):
         forecaster.set_config(**{"backend:parallel": None})
         return partitions.map_series(table, columns, absent, dayfirst, job)

@@ -8,17 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-from sktime.utils.validation.forecasting import check_fh
 
-from sktime_gas.adapters import updating
-from sktime_gas.adapters.inputs import FRAMES, prepare
+from sktime_gas.adapters import points, updating
+from sktime_gas.adapters.inputs import FRAMES, prepare, read_horizon
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Recipe
-from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.messages import check_name, check_whole, warn
 from sktime_gas.storage import formats as storage
 from sktime_gas.tables.broadcast import Broadcast
@@ -108,11 +105,12 @@ class Adapter(BaseForecaster):
         """Check pandas input directly, since sktime's general checks take as long as a fit."""
         X, y = prepare(X, "X"), prepare(y, "y")
         given = [data for data in (X, y) if data is not None]
-        if (
-            kwargs
-            or not all(map(is_plain_pandas, given))
-            or len({d.index.nlevels for d in given}) > 1
-        ):
+        if all(map(is_plain_pandas, given)) and len({d.index.nlevels for d in given}) > 1:
+            raise TypeError(
+                f"X has {X.index.nlevels} index levels, but y has {y.index.nlevels}. X needs a row "
+                "for each series and time, with the same keys as y."
+            )
+        if kwargs or not all(map(is_plain_pandas, given)):
             X, y, *schemas = super()._check_X_y(X=X, y=y, **kwargs)
             return clean(X, "X"), clean(y, "y"), *schemas
         if y is not None:
@@ -132,10 +130,7 @@ class Adapter(BaseForecaster):
         """Leave frequencies to the calendar, since sktime errs at holidays and clock changes."""
         if fh is None:
             return super()._check_fh(fh, pred_int)
-        if isinstance(fh, int | np.integer | range):
-            size = len(fh) if isinstance(fh, range) else int(fh)
-            check_limit("The number of steps in fh", size, MAX_HORIZON, "Shorten fh.")
-        self._fh = check_fh(fh)
+        self._fh = read_horizon(fh)
         return self._fh
 
     def _set_cutoff_from_y(self, y: Any) -> None:
@@ -178,6 +173,8 @@ class Adapter(BaseForecaster):
             self.__dict__ = before
             raise
 
+    predict = points.predict
+    predict_residuals = points.predict_residuals
     update = updating.update
     update_predict = updating.update_predict
     update_predict_single = updating.update_predict_single
@@ -188,54 +185,6 @@ class Adapter(BaseForecaster):
         self._update_series(y, X, update_params)
         self._cutoff = self._panel.cutoff()
         return self
-
-    def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Return the point forecast that `point` names.
-
-        Parameters
-        ----------
-        fh : int, list or ForecastingHorizon, optional
-            The steps to return. By default, those last asked for.
-        X : DataFrame, optional
-            The regressors at every step up to the last.
-
-        Returns
-        -------
-        Series or DataFrame
-            Of the same type as the y last seen.
-        """
-        return self._like_y(self._predict(fh, X))
-
-    def _like_y(self, table: pd.DataFrame) -> Any:
-        """Give a frame the type of y. sktime's conversion takes as long as a forecast."""
-        mtype, store = self._y_metadata["mtype"], self._converter_store_y
-        if mtype == "pd.Series":
-            return pd.Series(table.to_numpy()[:, 0], table.index, name=store.get("name"))
-        if mtype in FRAMES:
-            return table
-        return convert_to(table, mtype, store=dict(store), store_behaviour="freeze")
-
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """Return y minus its point forecast, which in the sample looks one step ahead.
-
-        Parameters
-        ----------
-        y : Series or DataFrame, optional
-            The outcomes, before or after the cutoff. By default, all rows up to the cutoff.
-        X : DataFrame, optional
-            The regressors for rows after the cutoff.
-
-        Returns
-        -------
-        Series or DataFrame
-            Of the same type as the training data.
-        """
-        panel, reader = self._panel, copy.copy(self)  # reading y records its type
-        y, X = reader._read(y, X)
-        y = panel.observations() if y is None else y
-        request = self._request(pd.Index([]), False)
-        errors = panel.errors(y, X, self._margins.point, request, self._broadcast())
-        return reader._like_y(errors)
 
     def _read(self, y: Any, X: Any) -> tuple[Any, Any]:
         """Return y and X as checked frames, or None. It records y's type, so use it on a copy."""

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+from sktime.utils.validation.forecasting import check_fh
 
+from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.messages import warn
 from sktime_gas.tables.cleaning import clean, is_plain_pandas
+from sktime_gas.tables.dates import read_labels
 from sktime_gas.tables.numbers import is_number
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -18,6 +22,11 @@ def prepare(data: Any, name: str) -> Any:
     """Return y or X as cleaned pandas data, or in a container that sktime converts."""
     if _is_list_of_numbers(data):
         data = pd.Series(data, dtype=float)
+    elif isinstance(data, dict | list | tuple) and data and not _is_list_of_frames(data):
+        raise TypeError(
+            f"{name} is a {type(data).__name__} of other things than numbers. Give one series as a "
+            f"pd.Series, or make a table of many and read it: {_USE_FROM_TABLE}."
+        )
     if _is_bare_polars(data):
         if not hasattr(data, "columns"):
             data = pd.Series(data.to_numpy(), name=data.name or None)
@@ -40,6 +49,22 @@ def _is_bare_polars(data: Any) -> bool:
 def _is_list_of_numbers(data: Any) -> bool:
     filled = isinstance(data, list | tuple) and len(data) > 0
     return filled and all(isinstance(value, Real | None) for value in data)
+
+
+def _is_list_of_frames(data: Any) -> bool:
+    return isinstance(data, list) and isinstance(data[0], pd.DataFrame)
+
+
+def read_horizon(fh: Any) -> ForecastingHorizon:
+    """Return fh as sktime's class. Dates may be text, and a huge count is refused unbuilt."""
+    if isinstance(fh, int | np.integer | range):
+        size = len(fh) if isinstance(fh, range) else int(fh)
+        check_limit("The number of steps in fh", size, MAX_HORIZON, "Shorten fh.")
+    listed = [fh] if isinstance(fh, str) else fh
+    if isinstance(listed, list | pd.Index) and len(listed) and isinstance(listed[0], str):
+        labels, readable = read_labels(pd.Index(listed), "fh")
+        fh = labels if readable.all() and labels.dtype.kind == "M" else fh
+    return check_fh(fh)
 
 
 def _check_not_long(y: pd.DataFrame) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sktime_gas.engine.messages import listing, warn
 from sktime_gas.tables.dates import read_labels
+from sktime_gas.tables.numbers import TRUTHS
 from sktime_gas.tables.spellings import readings, split
 
 
@@ -139,15 +140,18 @@ def _as_floats(data: Any, name: str) -> Any:
     return pd.DataFrame(dict(enumerate(columns)), data.index).set_axis(data.columns, axis=1)
 
 
+def _truth(value: Any) -> Any:
+    return TRUTHS.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
 def column_as_floats(column: pd.Series, name: str) -> pd.Series:
     """Return a column of numbers, or of text that spells them plainly, as floats."""
     if column.dtype != np.float64:
         numbers = column
         if column.dtype.kind not in "biuf":
             readable = column.dtype.kind in "OU" and column.dtype != "category"
-            numbers = pd.to_numeric(
-                column if readable else column.astype(str) + "?", errors="coerce"
-            )
+            text = column.astype(object).map(_truth) if readable else column.astype(str) + "?"
+            numbers = pd.to_numeric(text, errors="coerce")
             if (unread := (numbers.isna() & column.notna()).to_numpy()).any():
                 row = int(unread.argmax())
                 raise TypeError(

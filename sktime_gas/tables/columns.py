@@ -62,8 +62,8 @@ class Columns(NamedTuple):
             table = table.select(self.find(table.collect_schema().names())).collect().to_pandas()
         if not isinstance(table, pd.DataFrame):
             raise TypeError(
-                f"table must be a pandas or Polars DataFrame, not {type(table).__name__}. "
-                "Read a file with pd.read_csv first."
+                f"table must be a pandas or Polars DataFrame, not {type(table)}. Read a file with "
+                "pd.read_csv first, or give a Dask table to forecast_table."
             )
         if levels := [n for n in table.index.names if n in self.names and n not in table.columns]:
             table = table.reset_index(levels)

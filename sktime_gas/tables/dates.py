@@ -15,6 +15,7 @@ from sktime_gas.tables.zones import zone_with
 
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _WHOLE = re.compile(r"-?[0-9]{1,18}(\.0*)?")
+_YEAR = 365
 _YEARS_AHEAD = 15  # that a year of two digits may lie
 
 
@@ -125,11 +126,14 @@ def _settle(
             )
         orders = [asked] if asked in orders else orders
     days = {order: _numbered([found[order] for found in dates.values()]) for order in orders}
-    if "ymd" in days and len(days) > 1:  # years of two digits may stand at either end
-        lead = _evenness(days["ymd"]) - max(_evenness(days[order]) for order in orders[:-1])
-        best = max(map(_evenness, days.values()))
-        if abs(lead) > 0.1 and best >= 0.5:
-            orders = ["ymd"] if lead > 0 else orders[:-1]
+    if "ymd" in days and len(days) > 1:
+        # A year of two digits may stand at either end. Days or months that are read as years lie
+        # years apart, so the right order is the evener one. The rarer order needs more proof.
+        usual = [days[order] for order in orders[:-1]]
+        if _is_evener(usual, [days["ymd"]], _YEAR):
+            orders = orders[:-1]
+        elif all(_is_evener([days["ymd"]], usual, longest) for longest in (_YEAR, np.inf)):
+            orders = ["ymd"]
     first = days[orders[0]]
     for order in orders[1:]:
         if (differ := first != days[order]).any():
@@ -162,9 +166,15 @@ def _numbered(days: Sequence[Day]) -> IntArray:
     return starts.astype(np.int64) + numbers - 1
 
 
-def _evenness(days: IntArray) -> float:
-    """Return the share of the commonest gap, taking all months and all years as equally long."""
+def _is_evener(these: list[IntArray], those: list[IntArray], longest: float) -> bool:
+    ours, theirs = (max(_evenness(days, longest) for days in side) for side in (these, those))
+    return ours >= max(0.5, theirs + 0.1)
+
+
+def _evenness(days: IntArray, longest: float = np.inf) -> float:
+    """Return the share of the commonest gap below `longest`, taking all months as equally long."""
     gaps: Any = np.diff(np.unique(days))
     months = np.rint(gaps / 30.44)
-    gaps = np.where((months > 0) & (np.abs(gaps - 30.44 * months) < 3), -months, gaps)
-    return float(np.unique(gaps, return_counts=True)[1].max() / len(gaps)) if len(gaps) else 1.0
+    sizes = np.where((months > 0) & (np.abs(gaps - 30.44 * months) < 3), -months, gaps)
+    counts = np.unique(sizes[gaps < longest], return_counts=True)[1]
+    return float(counts.max(initial=0) / max(len(gaps), 1))

@@ -12,7 +12,7 @@ from sktime_gas.engine.arrays import Array
 
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "missing"}
 _BLANKS |= {"-", "--", ".", "..", "?", "\\n"}
-_TRUTHS = {"true": "1", "false": "0"}
+TRUTHS = {"true": "1", "false": "0"}
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f")
 _SIGNS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc")
 _CODES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|huf|zar|kr|zł|kč|fr"
@@ -63,7 +63,7 @@ def _parse(value: Any) -> _Number | None:
     if isinstance(value, float | np.floating | Decimal):  # among text, as a spreadsheet gives it
         return _Number(dict.fromkeys(_MARKS, float(value)), "")
     text = plain(value)
-    text = _TRUTHS.get(text, text)
+    text = TRUTHS.get(text, text)
     if (opening := text.find("(")) >= 0 and text.endswith(")"):  # an accountant's minus
         text = f"-{text[:opening]}{text[opening + 1 : -1]}"
     if not (match := _NUMBER.fullmatch(text)) or (match["prefix"] and match["suffix"]):

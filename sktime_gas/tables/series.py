@@ -53,10 +53,12 @@ class Newcomer(NamedTuple):
     usual: Spacing | None  # in its panel
     fh: Request | None
 
-    def draft(self, takes_gaps: bool) -> Draft:
-        """Read its calendar, and put its values in rows."""
+    def draft(self, takes_gaps: bool, calendars: dict[bytes, tuple[Calendar, IntArray]]) -> Draft:
+        """Put its values in rows. Series with the same labels share one of the `calendars`."""
         y = self.y
-        calendar, rows = Calendar.of(y.time, self.usual)
+        if (labels := y.time.stamps.tobytes()) not in calendars:
+            calendars[labels] = Calendar.of(y.time, self.usual)
+        calendar, rows = calendars[labels]
         check_index(y.time, y.values, calendar)
         values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
         _fill(values, calendar, 0, rows, y, self.X, self.regressors, takes_gaps)
@@ -102,7 +104,13 @@ class Revision(NamedTuple):
 def fit_batch(recipe: Any, jobs: list[Newcomer | Revision]) -> list[Attempt]:
     """Estimate many series in one call of the engine. Each result is a `FittedSeries`."""
     takes_gaps = getattr(recipe, "takes_gaps", False)
-    outcomes = [attempt(job.draft, takes_gaps) for job in jobs]
+    calendars: dict[bytes, tuple[Calendar, IntArray]] = {}
+    outcomes = [
+        attempt(job.draft, takes_gaps, calendars)
+        if isinstance(job, Newcomer)
+        else attempt(job.draft, takes_gaps)
+        for job in jobs
+    ]
     drafts = {at: o.result for at, o in enumerate(outcomes) if isinstance(o.result, Draft)}
     fits = fit_tracks(recipe, [draft.job for draft in drafts.values()]) if drafts else []
     for (at, (calendar, job)), (track, error, messages) in zip(drafts.items(), fits, strict=True):

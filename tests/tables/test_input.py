@@ -45,7 +45,7 @@ def test_other_types_of_time_label_are_read(given, proper):
     assert found.to_dict() == expected.to_dict()
 
 
-@pytest.mark.parametrize("dtype", ["bool", "boolean"])
+@pytest.mark.parametrize("dtype", ["bool", "boolean", "object", "str"])
 def test_booleans_are_zeros_and_ones(dtype):
     flags = count_series(303) > 4
     X = flags.shift(fill_value=False).to_frame("before")
@@ -265,6 +265,7 @@ def test_dates_as_text_are_read_and_put_in_order(spelling):
     assert forecast(pd.concat({"a": typed}).to_frame()).equals(
         forecast(pd.concat({"a": y}).to_frame())
     )
+    assert GASForecaster().fit(typed).predict([f"{DAYS[301]:{spelling}}"]).index[0] == DAYS[301]
     with pytest.raises(ValueError, match=r"ambiguous.*dayfirst"):
         forecast(y[:12].rename(lambda day: f"{day:%d/%m/%Y}"))
 
@@ -284,6 +285,7 @@ LONG = pd.DataFrame({"day": DAYS[:300].repeat(2), "shop": ["a", "b"] * 300, "y":
         (LONG, "looks like a long table.*'day'.*from_table"),
         (LONG.astype(str), "looks like a long table.*'day'.*from_table"),
         (LONG.set_index("day"), "from_table"),
+        (LONG.to_dict("records"), "is a list of other things.*from_table"),
         (pl.from_pandas(LONG), "Polars table.*from_table"),
         (LONG.set_index(["day", "shop"]), r"swaplevel\(0, -1\)"),
         (LONG.astype({"day": str}).set_index(["day", "shop"]), "swaplevel"),

@@ -169,6 +169,7 @@ def test_numbers_as_people_type_them(typed, expected):
     [
         (["01/02/2024", "01/03/2024"], None, "ambiguous: '01/02/2024'.*dayfirst=True"),
         (["13/01/2024", "01/14/2024"], None, "mixes orders.*'01/14/2024'.*'13/01/2024'"),
+        (["01/07/13", "01/08/13", "01/10/13", "01/11/13"], None, "ambiguous"),
         (["Jan-01", "Jan-02"], None, "may be a day or a year"),
         (["2024-01-01", "2024-02-30"], None, "Row 1 of the table has '2024-02-30'"),
         (["2024-01-01", "Total"], None, 'Row 1 of the table is a "Total" row'),
