@@ -24,8 +24,8 @@ def prepare(data: Any, name: str) -> Any:
         data = pd.Series(data, dtype=float)
     elif isinstance(data, dict | list | tuple) and data and not _is_list_of_frames(data):
         raise TypeError(
-            f"{name} is a {type(data).__name__} of other things than numbers. Give one series as a "
-            f"pd.Series, or make a table of many and read it: {_USE_FROM_TABLE}."
+            f"{name} has the type {type(data).__name__}, but is no list of numbers. Give a "
+            f"pd.Series, or make a table and read it: {_USE_FROM_TABLE}."
         )
     if _is_bare_polars(data):
         if not hasattr(data, "columns"):

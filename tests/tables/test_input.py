@@ -285,7 +285,7 @@ LONG = pd.DataFrame({"day": DAYS[:300].repeat(2), "shop": ["a", "b"] * 300, "y":
         (LONG, "looks like a long table.*'day'.*from_table"),
         (LONG.astype(str), "looks like a long table.*'day'.*from_table"),
         (LONG.set_index("day"), "from_table"),
-        (LONG.to_dict("records"), "is a list of other things.*from_table"),
+        (LONG.to_dict("records"), "is no list of numbers.*from_table"),
         (pl.from_pandas(LONG), "Polars table.*from_table"),
         (LONG.set_index(["day", "shop"]), r"swaplevel\(0, -1\)"),
         (LONG.astype({"day": str}).set_index(["day", "shop"]), "swaplevel"),
