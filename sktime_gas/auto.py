@@ -3,26 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.selection.tournament import Tournament
-from sktime_gas.methods import checks, figures, flat, panels, scenarios
-
-_COLUMNS = [
-    "distribution",
-    "dynamics",
-    "trend",
-    "sp",
-    "time_varying",
-    "loglik",
-    "n_coefficients",
-    "aic",
-    "weight",
-    "converged",
-    "note",
-]
+from sktime_gas.methods import checks, figures, flat, panels, reasons, scenarios
 
 
 class AutoGASForecaster(Adapter):
@@ -113,21 +97,12 @@ class AutoGASForecaster(Adapter):
     expected_shortfall = scenarios.expected_shortfall
     residuals = checks.residuals
     diagnostics = checks.diagnostics
+    candidates_ = property(reasons.candidates)
+    summary = reasons.summary
+    predict_components = reasons.predict_components
+    plot_components = figures.plot_mixture_components
     plot_forecast = figures.plot_forecast
     plot_diagnostics = figures.plot_diagnostics
-
-    @property
-    def candidates_(self) -> pd.DataFrame:
-        """The models tried, best first, with their scores and weights, or why they failed."""
-        labels, rows = [], []
-        for key, series in self._panel.series.items():
-            ranked = sorted(
-                series.track.ensemble.candidates, key=lambda c: c.get("aic", float("inf"))
-            )
-            labels += [(*self._panel.layout.label(key), rank) for rank in range(len(ranked))]
-            rows += ranked
-        index = None if self._panel.layout.is_single else pd.MultiIndex.from_tuples(labels)
-        return pd.DataFrame(rows, index, _COLUMNS)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

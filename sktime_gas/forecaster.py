@@ -21,6 +21,7 @@ from sktime_gas.methods import (
     inference,
     panels,
     parameters,
+    reasons,
     scenarios,
 )
 from sktime_gas.tables.cleaning import clean
@@ -235,6 +236,7 @@ class GASForecaster(Adapter):
     summary = inference.summary
     filtered_params_ = property(parameters.filtered_params)
     components_ = property(parameters.components)
+    predict_components = reasons.predict_components
     predict_params = parameters.predict_params
     simulate_params = parameters.simulate_params
     filtered_bands = parameters.filtered_bands

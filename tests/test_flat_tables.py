@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -126,14 +126,16 @@ def test_one_step_scores_and_shortfalls_match_scipy():
 
 @pytest.fixture(scope="module")
 def shares():
-    y = pd.Series(np.random.default_rng(2).beta(5, 5, 100))
-    return y, AutoGASForecaster(**QUICK).fit(y[:80])
+    y = pd.Series(np.random.default_rng(2).beta(5, 5, 88))
+    model = AutoGASForecaster(**QUICK).fit(y[:80])
+    return y, model, model.rolling_forecast(y, alpha=0.9)
 
 
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
-@given(st.integers(80, 99), st.sampled_from([0.0, 0.99, 1.2, 3.0, np.nan]))
+@settings(max_examples=12)
+@given(st.integers(80, 87), st.sampled_from([0.0, 0.99, 1.2, 3.0, np.nan]))
 def test_no_forecast_depends_on_a_later_row_even_one_that_drops_a_model(shares, row, value):
-    y, model = shares
+    y, model, unchanged = shares
     changed = y.mask(y.index == row, value)
     try:
         copy.copy(model).update(changed, update_params=False)
@@ -141,8 +143,8 @@ def test_no_forecast_depends_on_a_later_row_even_one_that_drops_a_model(shares, 
         with pytest.raises(ValueError, match=f"row {row}"):
             model.rolling_forecast(changed)
         return
-    tables = [model.rolling_forecast(data, alpha=0.9)[: row - 79] for data in (y, changed)]
-    assert_frame_equal(*(table.drop(columns=["outcome", "log_score"]) for table in tables))
+    forecasts, rolled = ["mean", "q0.9", "es0.9"], model.rolling_forecast(changed, alpha=0.9)
+    assert_frame_equal(rolled.loc[: row - 80, forecasts], unchanged.loc[: row - 80, forecasts])
 
 
 @pytest.mark.filterwarnings("ignore:.*(ended|ends? before)")

@@ -14,6 +14,7 @@ from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Track
 from sktime_gas.methods.checks import residuals
 from sktime_gas.methods.parameters import components, filtered_bands, filtered_params
+from sktime_gas.methods.reasons import regressor_sources
 from sktime_gas.methods.scenarios import simulate
 from sktime_gas.reports import plots
 from sktime_gas.reports.risk import check_levels
@@ -129,3 +130,25 @@ def plot_components(self: Adapter) -> "Figure":
     title = f"Components of {spec.family.names[spec.lead]} ({scale} link)"
     periods = {season.name: season.period for season in spec.seasons}
     return plots.stacked_paths(components(self), title, periods=periods)
+
+
+def plot_mixture_components(self: Adapter) -> "Figure":
+    """Draw the observations, the level, each season over its latest cycle, and each regressor.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    track = self._only("plot_components").track
+    parts, centre, multiplicative = summaries.components(_in_sample(track), self._margins.point)
+    sources, combine = regressor_sources(self), np.multiply if multiplicative else np.add
+    y = self._panel.observations()
+    paths = pd.DataFrame(index=y.index)
+    for name, part in parts.items():
+        label = sources.get(name, name)
+        paths[label] = combine(paths[label], part) if label in paths else part
+    seasons = [name for name in parts if name.startswith("season") and name not in sources]
+    periods = {name: float(name.removeprefix("season")) for name in seasons}
+    title = f"The level, {'times' if multiplicative else 'plus'} the other parts, is the forecast"
+    observed = pd.concat([y, pd.Series(centre, y.index, name="One-step forecast")], axis=1)
+    return plots.stacked_paths(paths, title, None, observed, periods)

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from sktime_gas.engine.arrays import Array, Mask
 from sktime_gas.extras import import_extra
+from sktime_gas.reports.cycles import cycle_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -168,18 +169,16 @@ def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
     time, marker = _time(ax, cycle.index), "." if len(cycle) <= 60 else ""
     ax.plot(time, cycle.to_numpy(), color=_NAVY, linewidth=0.9, marker=marker)
     ax.set_xlabel("latest cycle", color=_GREY, loc="right", labelpad=1)
-    if time.dtype.kind != "M" or len(time) < 2:
+    ticks = {
+        "daily": (dates.HourLocator(range(0, 24, 3)), "%H:%M"),
+        "weekly": (dates.DayLocator(), "%a"),
+        "yearly": (dates.MonthLocator(), "%b"),
+    }
+    if name := cycle_name(season.index, period):
+        ax.xaxis.set_major_locator(ticks[name][0])
+        ax.xaxis.set_major_formatter(dates.DateFormatter(ticks[name][1]))
+    elif time.dtype.kind != "M":
         ax.xaxis.get_major_locator().set_params(integer=True)
-        return
-    days = np.ptp(time) / np.timedelta64(1, "D") * len(time) / (len(time) - 1)
-    for shortest, longest, locator, form in (
-        (0.9, 1.1, dates.HourLocator(range(0, 24, 3)), "%H:%M"),
-        (4.5, 7.5, dates.DayLocator(), "%a"),
-        (350, 380, dates.MonthLocator(), "%b"),
-    ):
-        if shortest < days < longest:
-            ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.DateFormatter(form))
 
 
 def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float) -> "Figure":

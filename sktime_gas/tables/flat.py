@@ -9,6 +9,7 @@ import pandas as pd
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.laws.base import Law
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.messages import warn
 from sktime_gas.tables.panel import Key, Layout
@@ -39,9 +40,9 @@ def forecast_rows(forecast: Predictive, levels: list[float], cumulative: bool) -
     return np.column_stack([forecast.steps, values])
 
 
-def mean_and_quantiles(marginal: Any, levels: list[float]) -> Array:
+def mean_and_quantiles(marginal: Law, levels: list[float]) -> Array:
     """Return the mean of each of a distribution's rows, then its quantiles."""
-    return np.column_stack([marginal.mean(), marginal.ppf(np.tile(levels, (len(marginal), 1)))])
+    return np.column_stack([marginal.mean(), marginal.ppf(np.array([levels]))])
 
 
 def flag_absent(values: Array, what: str) -> None:
