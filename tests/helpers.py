@@ -90,6 +90,56 @@ def two_piece_t(mu, sigma2, nu, skew):
     return TwoPiece()(mu - np.sqrt(sigma2) * TwoPiece().mean(), np.sqrt(sigma2))
 
 
+class TwoHalves:
+    """Two SciPy distributions, each scaled, that meet at `mode` with equal densities."""
+
+    def __init__(self, mode, left, right):
+        below = right.pdf(0) / (left.pdf(0) + right.pdf(0))
+        shares, halves = (2 * below, 2 - 2 * below), (left, right)
+
+        def moment(order):
+            ends = zip(shares, halves, ("ub", "lb"), strict=True)
+            return sum(p * half.expect(lambda z: z**order, **{end: 0}) for p, half, end in ends)
+
+        def either(y, function):
+            return np.where(y < mode, *(function(i, y - mode) for i in (0, 1)))
+
+        self.logpdf = lambda y: either(y, lambda i, z: np.log(shares[i]) + halves[i].logpdf(z))
+        self.cdf = lambda y: either(y, lambda i, z: i + shares[i] * (halves[i].cdf(z) - i))
+        self.ppf = lambda p: (
+            mode + np.where(p < below, left.ppf(p / shares[0]), right.isf((1 - p) / shares[1]))
+        )
+        self.mean = lambda: mode + moment(1)
+        self.var = lambda: moment(2) - moment(1) ** 2
+
+
+def _skew_normal(mu, sigma2, skew):
+    left, right = (np.sqrt(sigma2) * (1 + side * skew) for side in (-1, 1))
+    shift = (right - left) * stats.halfnorm.mean()
+    return TwoHalves(mu - shift, stats.norm(0, left), stats.norm(0, right))
+
+
+def _asymmetric_t(mu, sigma2, skew, *nus):
+    scales = np.sqrt(sigma2) * np.array([1 - skew, 1 + skew])
+    return TwoHalves(mu, *(stats.t(nu, 0, scale) for nu, scale in zip(nus, scales, strict=True)))
+
+
+def _tabled(counts, masses):
+    return stats.rv_discrete(values=(counts, masses / masses.sum()))
+
+
+def double_poisson(rate, dispersion, counts=range(200)):
+    """Efron's masses are a weighted geometric mean of two Poissons'."""
+    y, share = np.array(counts), 1 / dispersion
+    logs = share * stats.poisson.logpmf(y, rate) + (1 - share) * stats.poisson.logpmf(y, y)
+    return _tabled(y, np.exp(logs - logs.max()))
+
+
+def _zero_inflated_skellam(rate1, rate2, p):
+    y = np.arange(-60, 61)
+    return _tabled(y, p * (y == 0) + (1 - p) * stats.skellam.pmf(y, rate1, rate2))
+
+
 def _nbinom(mean, d):
     return stats.nbinom(1 / d, 1 / (1 + d * mean))
 
@@ -140,6 +190,23 @@ SCIPY = {
     ),
     "bernoulli": ([0.4], stats.bernoulli),
     "skellam": ([5.0, 3.0], stats.skellam),
+    "zero_inflated_skellam": ([5.0, 3.0, 0.25], _zero_inflated_skellam),
+    "double_poisson": ([4.0, 0.6], double_poisson),
+    "skew_normal": ([0.5, 2.0, -0.3], _skew_normal),
+    "asymmetric_t": ([0.5, 2.0, -0.3, 5.0, 8.0], _asymmetric_t),
+    "asymmetric_laplace": (
+        [0.5, 2.0, -0.3],
+        lambda m, v, s: stats.laplace_asymmetric(
+            ((1 - s) / (1 + s)) ** 0.5, m, (v - v * s**2) ** 0.5
+        ),
+    ),
+    "kumaraswamy": (
+        [2.5, 2.0],
+        lambda a, b: Transformed(
+            stats.beta(1, b), lambda y: y**a, lambda z: z ** (1 / a), lambda y: a * y ** (a - 1)
+        ),
+    ),
+    "birnbaum_saunders": ([2.0, 0.6], lambda scale, c: stats.fatiguelife(c, scale=scale)),
 }
 
 

@@ -11,6 +11,7 @@ from sktime_gas.engine.arrays import Value
 
 _RAISED_ORDERS = 16
 _DEBYE_TERMS = 7
+_MOST_AT_ONCE = 2000  # sums whose terms are all held in memory together
 
 
 class Symbolic:
@@ -46,6 +47,8 @@ def series(term: Callable[..., Value], count: int, *params: Value) -> Value:
     """Return the sum of ``term(index, *params)`` over the indices 0 to count - 1."""
     if (symbol := _symbol_among(*params)) is not None:
         return symbol.record("series", term, count, *params)
+    if np.broadcast(*params).size > _MOST_AT_ONCE:
+        return sum(term(index, *params) for index in range(count))
     columns = (np.asarray(value, dtype=float)[..., None] for value in params)
     return term(np.arange(count), *columns).sum(axis=-1)
 

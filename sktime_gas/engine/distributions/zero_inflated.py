@@ -17,7 +17,7 @@ class ZeroInflated(Distribution):
     def logpdf(self, y: Value, *params: Value) -> Value:
         *inner, p = params
         drawn = np.log1p(-p) + self.base.logpdf(y, *inner)
-        return np.where(y > 0, drawn, np.logaddexp(np.log(p), drawn))
+        return np.where(y == 0, np.logaddexp(np.log(p), drawn), drawn)
 
     def inflate(self, information: Value, p: Value, log_zero: Value, zero_score: Value) -> Value:
         """Return the information from the base's, its log mass at zero and its score there."""
@@ -33,7 +33,7 @@ class ZeroInflated(Distribution):
 
     def cdf(self, y: Value, *params: Value) -> Value:
         *inner, p = params
-        return p + (1 - p) * probability(self.base, y, *inner)
+        return p * (y >= 0) + (1 - p) * probability(self.base, y, *inner)
 
     def sample(self, rng: np.random.Generator, size: int, *params: Value) -> Value:
         *inner, p = params
@@ -48,8 +48,8 @@ class ZeroInflated(Distribution):
         return (1 - p) * (self.base.var(*inner) + p * self.base.mean(*inner) ** 2)
 
     def guess(self, y: Array) -> list[float]:
-        positive = y[y > 0] if y.any() else np.ones(1)
-        return [*self.base.guess(positive), np.clip(np.mean(y == 0), 0.02, 0.98)]
+        others = y[y != 0] if y.any() else np.ones(1)
+        return [*self.base.guess(others), np.clip(np.mean(y == 0), 0.02, 0.98)]
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
         return self.base.search_limits(y) | {"p_zero": (1e-5, 1 - 1e-5)}

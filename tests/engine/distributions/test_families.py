@@ -190,11 +190,11 @@ def test_gradient_matches_finite_differences(name, scaling, fisher):
 def test_known_coefficients_are_recovered(name, scaling):
     family = FAMILIES[name]
     # The Laplace location's score is a sign, so its likelihood has no usable curvature.
-    chosen = {"laplace": "sigma2", "beta_location_scale": "alpha"}.get(name, family.names[0])
+    chosen = "sigma2" if "laplace" in name else "alpha" if "location" in name else family.names[0]
     _, truth = true_model(name, scaling, chosen, gain=0.15)
     model = GASForecaster(name, scaling=scaling, time_varying_params=chosen, random_state=5)
     known = model.clone().set_params(fixed=truth)
-    y = known.draw_series(1500 if name == "skellam" else 5000)
+    y = known.draw_series(1500 if name.endswith(("skellam", "double_poisson")) else 5000)
     model.fit(y)
     assert model.converged_
     assert 0 <= model.loglik_ - known.fit(y).loglik_ < 12

@@ -1,0 +1,71 @@
+"""Families at the values where their formulas change branch, and their special cases."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+from sktime_gas.engine.distributions import FAMILIES
+from tests.helpers import ROOT, double_poisson
+
+
+@pytest.mark.parametrize("dispersion", [0.01, 0.3, 1.0, 6.0, 300.0])
+@pytest.mark.parametrize("rate", [0.02, 2.5, 40.0, 3000.0])
+def test_the_double_poisson_agrees_with_a_sum_over_every_count(rate, dispersion):
+    family, exact = FAMILIES["double_poisson"], double_poisson(rate, dispersion, range(25_000))
+    y = np.unique(np.searchsorted(exact.pk.cumsum(), [1e-6, 0.1, 0.5, 0.9, 1 - 1e-6]))
+    assert_allclose(family.logpdf(y, rate, dispersion), np.log(exact.pk[y]), atol=1e-6)
+    assert_allclose(family.cdf(y, rate, dispersion), exact.pk.cumsum()[y], atol=1e-6)
+    mean = exact.pk @ exact.xk
+    moments = [family.mean(rate, dispersion), family.var(rate, dispersion)]
+    assert_allclose(moments, [mean, exact.pk @ (exact.xk - mean) ** 2], rtol=1e-5, atol=1e-12)
+    draws = family.sample(np.random.default_rng(0), 5000, rate, dispersion)
+    assert_allclose((draws[:, None] <= y).mean(axis=0), exact.pk.cumsum()[y], atol=0.025)
+
+
+def test_many_double_poissons_are_summed_as_few_are():
+    rates, family = np.linspace(0.1, 500, 2500), FAMILIES["double_poisson"]
+    assert_allclose(family.mean(rates, 1.0), rates, rtol=1e-7)
+    assert_allclose(family.cdf(rates // 1, rates, 1.0), special.pdtr(rates // 1, rates), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        *(("kumaraswamy", [1.5, beta]) for beta in (1.0, 1.0009, 1.998, 2.0, 2.002, 1e9)),
+        *(("birnbaum_saunders", [3.0, shape]) for shape in (0.01, 0.199, 0.201, 5.0)),
+    ],
+)
+def test_the_information_holds_where_its_formula_is_singular(name, params):
+    family, z = FAMILIES[name], np.linspace(-5.5, 5.5, 4001)
+    y, moves = family.ppf(special.ndtr(z), *params), 1e-6 * np.diag(params)
+    score = [(family.logpdf(y, *params + m) - family.logpdf(y, *params - m)) / 2e-6 for m in moves]
+    expected = (score * stats.norm.pdf(z) * (z[1] - z[0])) @ np.transpose(score)
+    [first], [cross, second] = family.information(*params)
+    found = np.array([[first, cross], [cross, second]]) * np.outer(params, params)
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_each_tail_of_the_asymmetric_t_can_lose_its_moments():
+    family, tails = FAMILIES["asymmetric_t"], np.array([[0.9, 5, 0.9, 1.5], [5, 0.9, 0.9, 5]])
+    with np.errstate(all="ignore"):
+        assert_allclose(family.mean(0, 1, 0, *tails)[:3], [-np.inf, np.inf, np.nan])
+        assert np.isposinf(family.var(0, 1, 0, *tails)).all()
+
+
+def test_the_manuals_special_cases_are_those_families():
+    page, models = (ROOT / "docs" / "families.md").read_text("utf-8"), {}
+    exec(re.search(r"## Special cases.*?```python\n(.*?)```", page, re.DOTALL)[1], models)
+    twins = {
+        "fisk": lambda p: stats.fisk(p["power"], scale=p["scale"]),
+        "lomax": lambda p: stats.lomax(p["tail"], scale=p["scale"]),
+        "rayleigh": lambda p: stats.rayleigh(scale=p["scale"] / np.sqrt(2)),
+        "geometric": lambda p: stats.geom(1 / (1 + p["mean"]), loc=-1),
+    }
+    y = np.ceil(stats.lomax.rvs(4, scale=30, size=200, random_state=0))
+    for name, twin in twins.items():
+        model = models[name].set_params(score_lags=0, ar_lags=0).fit(y)
+        expected = twin(model.filtered_params_.iloc[-1]).ppf([0.2, 0.9])
+        assert_allclose(np.ravel(model.predict_quantiles(1, alpha=[0.2, 0.9])), expected)
