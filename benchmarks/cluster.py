@@ -102,7 +102,7 @@ def checksum(folder):
 
 
 def main(sizes, root):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         paths = {count: write_files(client, count, root / f"in{count}") for count in sizes}
         client.run(warm_up, paths[sizes[0]][0])

@@ -57,6 +57,8 @@ def _is_list_of_frames(data: Any) -> bool:
 
 def read_horizon(fh: Any) -> ForecastingHorizon:
     """Return fh as sktime's class. Dates may be text, and a huge count is refused unbuilt."""
+    if isinstance(fh, ForecastingHorizon) and len(fh):
+        return fh
     if isinstance(fh, int | np.integer | range):
         size = len(fh) if isinstance(fh, range) else int(fh)
         check_limit("The number of steps in fh", size, MAX_HORIZON, "Shorten fh.")

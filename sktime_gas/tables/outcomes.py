@@ -1,8 +1,8 @@
 """Gathers the warnings and failures of many series, to tell each kind once."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 
 from sktime_gas.engine.messages import listing, warn
@@ -26,6 +26,15 @@ class Report:
         self._keys: set[Key] = set()
         self._kinds: dict[str, dict[Key, str]] = {}
 
+    def __enter__(self) -> "Report":
+        self._token = _open_report.set(self)
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        _open_report.reset(self._token)
+        if error is None:
+            self._issue()
+
     def add(self, key: Key, messages: Iterable[str]) -> None:
         """Record a series' warnings. Those that differ only in their figures are of one kind."""
         self._keys.add(key)
@@ -42,7 +51,7 @@ class Report:
         if failures and len(failures) == total:
             raise EverySeriesFailed(f"Every series failed. {self._first(failures)}")
 
-    def issue(self) -> None:
+    def _issue(self) -> None:
         """Warn once for each kind of warning, and once for the failures."""
         for messages in self._kinds.values():
             names, alike = self._names(messages), set(messages.values())
@@ -62,16 +71,9 @@ class Report:
         return f"Series {self.layout.describe(key)}: {message}"
 
 
-@contextmanager
-def reporting(layout: Layout) -> Iterator[Report]:
-    """Yield a report, and issue it at the end. Work within other work adds to the outer report."""
+def reporting(layout: Layout) -> AbstractContextManager[Report]:
+    """Open a report, which is issued at the end. Work within other work adds to the outer one."""
     report = _open_report.get()
     if report is not None and report.layout.columns == layout.columns:
-        yield report
-        return
-    token = _open_report.set(report := Report(layout))
-    try:
-        yield report
-    finally:
-        _open_report.reset(token)
-    report.issue()
+        return nullcontext(report)
+    return Report(layout)

@@ -120,13 +120,15 @@ def row_index(layout: Layout, times: Mapping[Instance, Times]) -> pd.Index:
 def join(layout: Layout, results: Mapping[Key, Labelled], columns: pd.Index | None) -> pd.DataFrame:
     """Return one frame of all results. `columns` label each result's own, below y's column."""
     frames = {}
-    for name in layout.columns:
-        own = {key[0]: result for key, result in results.items() if key[1] == name}
+    by_column: dict[Any, dict[Instance, Labelled]] = {name: {} for name in layout.columns}
+    for (instance, name), result in results.items():
+        by_column[name][instance] = result
+    for name, own in by_column.items():
         if own:
             index = row_index(layout, {instance: result.time for instance, result in own.items()})
             values = _stack([result.values for result in own.values()])
             frames[name] = pd.DataFrame(
-                values, index, [name] if columns is None else columns, copy=False
+                values, index, _column(name).copy() if columns is None else columns, copy=False
             )
     if len(layout.columns) == 1:
         return frames[layout.columns[0]]
@@ -142,6 +144,11 @@ def join_by_level(
     names = tuple(column for column in layout.columns if column in present)
     table.columns = _product(repr((names, levels)), names, *map(tuple, levels)).copy()
     return table
+
+
+@functools.lru_cache(32, typed=True)
+def _column(name: Any) -> pd.Index:
+    return pd.Index([name])
 
 
 @functools.lru_cache(32)

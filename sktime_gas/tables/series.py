@@ -103,7 +103,7 @@ class Revision(NamedTuple):
 
 def fit_batch(recipe: Any, jobs: list[Newcomer | Revision]) -> list[Attempt]:
     """Estimate many series in one call of the engine. Each result is a `FittedSeries`."""
-    takes_gaps = getattr(recipe, "takes_gaps", False)
+    takes_gaps = recipe is not None and recipe.takes_gaps
     calendars: dict[bytes, tuple[Calendar, IntArray]] = {}
     outcomes = [
         attempt(job.draft, takes_gaps, calendars)

@@ -209,6 +209,7 @@ def test_warnings_that_differ_in_their_figures_are_given_once():
     with pytest.warns(GASWarning) as caught:
         model(score_lags=0, ar_lags=0).fit(y)
     [message] = [str(warning.message) for warning in caught]
+    assert caught[0].filename == __file__
     assert (
         "0, 1, 2, 3, 4 and 7 more" in message
         and "Series 0: The index is mostly absent: 60" in message
