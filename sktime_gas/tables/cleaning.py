@@ -1,5 +1,6 @@
 """Brings pandas input to sorted, uniquely labelled floats, or says why it cannot."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -84,21 +85,27 @@ def _with_time_index(data: Any, name: str) -> Any:
 def _check_time_is_last(index: pd.MultiIndex, name: str) -> None:
     """Notice dates on an earlier level, while the last holds something like a shop's number."""
     last = index.levels[-1]
+    numbered = last.dtype.kind in "iuf"
     for position, level in enumerate(index.levels[:-1]):
-        if _looks_like_dates(level) and not _looks_like_dates(last):
+        if _looks_like_dates(level, numbered) and not _looks_like_dates(last, False):
             message = (
                 f"{name} has dates on level {position} of its index, but time must be the last "
                 f"level. Move it there, as in {name}.swaplevel({position}, -1), or use from_table."
             )
-            if last.dtype.kind not in "iuf" or len(last) < len(level):
+            # A series for each day, of its hours, is a panel too.
+            steps = numbered and len(last) >= 12 and last.max() - last.min() == len(last) - 1
+            if not steps and (not numbered or len(last) < len(level)):
                 raise ValueError(message)
             warn(f"{message} As it is, each date is a series.")
 
 
-def _looks_like_dates(values: pd.Index) -> bool:
+def _looks_like_dates(values: pd.Index, plainly: bool) -> bool:
+    """Tell whether these are dates; if `plainly`, in no spelling that a product's code may have."""
     if not is_text(values.dtype):
         return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
     sample = [str(value) for value in values[:5]]
+    if plainly and not all(re.match(r"\d{4}-\d\d-\d\d", text) for text in sample):
+        return False
     return all(readings(split(text).date) and not text.isdecimal() for text in sample)
 
 

@@ -369,3 +369,15 @@ def test_forgotten_regressors_are_no_gaps(with_regressors, taking_gaps):
     ):
         with pytest.raises(ValueError, match="X is missing or NaN"):
             forget()
+
+
+def test_keys_that_resemble_dates_still_make_a_panel():
+    def fit(keys):
+        y = pd.DataFrame({"y": count_series(720).to_numpy()})
+        GASForecaster("poisson", 0, 0).fit(
+            y.set_axis(pd.MultiIndex.from_product([keys, range(24)]))
+        )
+
+    fit([f"10-1-{i}" for i in range(10, 40)])
+    with pytest.warns(GASWarning, match="each date is a series"):
+        fit(DAYS[:30])
