@@ -29,9 +29,7 @@ class Elliptical:
     def fit(cls, ranges: Ranges, heavy: bool, dynamic: bool, seed: int) -> "Elliptical":
         """Estimate a t copula if `heavy`, and else a normal one."""
         scores = impute(ranges, None, (seed, IMPUTING), 0)
-        return cls(
-            estimate(scores[np.isfinite(scores).any(axis=1)], heavy, dynamic), Rows(scores), seed
-        )
+        return cls(estimate(scores, heavy, dynamic), Rows(scores), seed)
 
     def _run(self, scores: Array, state: State | None, keep: bool = False) -> Filtered:
         coef = self.estimate.coef

@@ -51,16 +51,19 @@ def margins_log_density(z: Array, nu: float) -> Array:
 
 def estimate(scores: Array, heavy: bool, dynamic: bool) -> Estimate:
     """Fit a t copula if `heavy`, and else a normal one, to normal scores with NaN at gaps."""
-    if scores.shape[1] == 1:
-        return Estimate(Coefficients(), np.ones((1, 1)), {}, 0.0, 0.0, True)
+    # A series whose score never moves, such as a constant, says nothing about the others.
+    moves = np.fmax.reduce(scores) - np.fmin.reduce(scores) > 1e-6
+    if moves.sum() < 2:
+        return Estimate(Coefficients(), np.eye(len(moves)), {}, 0.0, 0.0, True)
+    scores = np.where(moves, scores, np.nan)[np.isfinite(scores[:, moves]).any(axis=1)]
     shrinkage = best_shrinkage(scores)
     start = first_target(scores, shrinkage)
     free = np.flatnonzero([heavy, *[dynamic] * 4])
 
     def coefficients(point: Array) -> Coefficients:
         nu, b = 1 / point[0] if heavy else np.inf, -np.expm1(-point[2])
-        moves = (b * np.exp(point[1]), b, point[3], -np.expm1(-point[4])) if dynamic else ()
-        return Coefficients(*map(float, (nu, *moves)))
+        gains = (b * np.exp(point[1]), b, point[3], -np.expm1(-point[4])) if dynamic else ()
+        return Coefficients(*map(float, (nu, *gains)))
 
     @functools.lru_cache(maxsize=2)
     def given(nu: float) -> tuple[Array, Array, Array]:
@@ -75,7 +78,7 @@ def estimate(scores: Array, heavy: bool, dynamic: bool) -> Estimate:
         z, target, margins = given(coef.nu)
         return run(z, target, coef).log_density - margins
 
-    starts = [np.array([0.1, *moves]) for moves in _STARTS]
+    starts = [np.array([0.1, *others]) for others in _STARTS]
     point = max(starts, key=lambda point: log_densities(point).sum())
     point, rows, slopes, converged = _climb(log_densities, point, free)
     coef = coefficients(point)

@@ -205,3 +205,10 @@ def test_the_density_of_a_sum_is_near_its_law():
     assert_allclose(sums.log_density(law, np.array([1.5])), stats.norm.logpdf(1.5), atol=0.02)
     assert np.isfinite(sums.log_density(law, np.array([50.0])))
     assert_allclose(sums.log_density(counts, np.array([2])), stats.poisson.logpmf(2, 3), atol=0.02)
+
+
+def test_a_constant_series_does_not_change_the_estimates():
+    scores = simulate(300, even(3, 0.5), MOVING, np.random.default_rng(11))
+    alone, beside = (estimate(x, True, False) for x in (scores, np.c_[scores, np.zeros(300)]))
+    assert beside.coef.nu == pytest.approx(alone.coef.nu, rel=0.05)
+    assert_allclose(beside.target[:3, :3], alone.target, atol=0.06)
