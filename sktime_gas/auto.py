@@ -84,8 +84,7 @@ class AutoGASForecaster(Adapter):
         super().__init__()
 
     def _recipe(self, regressors: list[Any]) -> tuple[Tournament, list[Any]]:
-        sp: Any = None if isinstance(self.sp, str) and self.sp == "auto" else self.sp
-        choices = sp, self.distributions, self.trends, self.support, self.combine
+        choices = self.sp, self.distributions, self.trends, self.support, self.combine
         return Tournament(*choices, self.verbose, tuple(map(str, regressors))), regressors
 
     get_series = panels.get_series

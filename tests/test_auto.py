@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from sktime.datasets import load_airline, load_lynx
 
 from sktime_gas import AutoGASForecaster, GASWarning
-from sktime_gas.engine.selection.zeros import zero_pattern
 from tests.helpers import count_series, t_series
 from tests.tables.test_input import HARD
 
@@ -50,8 +49,9 @@ def test_zeros_that_keep_to_a_season_are_forecast_there():
 
 def test_zeros_at_random_get_no_season():
     rng = np.random.default_rng(0)
-    found = [zero_pattern(rng.integers(0, 3, 100).astype(float), [7.0, 12.0]) for _ in range(100)]
-    assert sum(map(bool, found)) <= 3
+    y = pd.DataFrame(rng.gamma(9, 1, (200, 20)) * (rng.random((200, 20)) < 0.6))
+    chances = auto(7).fit(y).predict_proba(range(8, 15)).cdf(0)
+    assert (chances.max() - chances.min()).mean() < 0.1
 
 
 def test_the_default_point_stays_in_scale_when_a_far_tail_decides_the_mean():

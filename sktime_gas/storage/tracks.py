@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.exposed_counts import ExposedCounts
 from sktime_gas.engine.distributions.trimmed_log_t import TrimmedLogT
 from sktime_gas.engine.estimation.fit import Fit
 from sktime_gas.engine.estimation.options import Options
@@ -19,7 +20,7 @@ from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.structure import Season, Spec
 from sktime_gas.engine.rows import Rows
 
-_NAMED_FAMILIES = FAMILIES | {TrimmedLogT.name: TrimmedLogT()}
+_NAMED_FAMILIES = FAMILIES | {family.name: family for family in (TrimmedLogT(), ExposedCounts())}
 _LINK_NAMES = {link: name for name, link in NAMED_LINKS.items()}
 
 

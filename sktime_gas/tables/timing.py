@@ -14,13 +14,22 @@ from sktime_gas.tables.times import Times, per_day
 
 _YEAR = 365.25
 _YEARS_AHEAD = 20
+_LEAP_DAY = 11_017  # 2000-03-01, in days since 1970
 _SECONDS = np.dtype("M8[s]")
 _LAST_YEAR = 2261  # that pandas can hold in nanoseconds
 
 
 def timing_of(calendar: Calendar, horizon: int | None) -> Timing:
     """Return the timing of a series with these labels."""
-    return Timing(_periods(calendar), _clock(calendar), horizon)
+    return Timing(_periods(calendar), _clock(calendar), horizon, _day(calendar))
+
+
+def _day(calendar: Calendar) -> float:
+    """Return the first row's days since 1 March 2000, after which a leap day ends a cycle."""
+    dtype = calendar.dtype
+    if isinstance(dtype, pd.PeriodDtype) and dtype.name == "period[D]":
+        return float(calendar.stamp(0) - _LEAP_DAY)
+    return float(calendar.stamp(0) / per_day(dtype) - _LEAP_DAY) if dtype.kind == "M" else 0.0
 
 
 def _periods(calendar: Calendar) -> tuple[float, ...] | None:

@@ -24,12 +24,11 @@ from sktime_gas.engine.kernels.search import (
     Racers,
     run_jobs,
 )
-from sktime_gas.engine.model.sheets import new_sheet
+from sktime_gas.engine.model.sheets import MOST_WIDE_CELLS, new_sheet
 from sktime_gas.engine.model.structure import Spec
 from sktime_gas.engine.model.terms import recursion_of
 
 _WORTH_LANES = 3  # jobs; fewer are quicker one at a time
-_MOST_CELLS = 2_000_000  # of a tape with all the lanes, which is then 128 MB
 
 
 class Outcomes(NamedTuple):
@@ -122,7 +121,7 @@ class Objective:
     ) -> Jobs:
         """Take each series from its row of `z` as far as `effort` says."""
         count, plan = len(series), self._recursion.plan
-        wide = count >= _WORTH_LANES and self.lengths.max() * plan.width <= _MOST_CELLS
+        wide = count >= _WORTH_LANES and self.lengths.max() * plan.width <= MOST_WIDE_CELLS
         sheet, scratch, racers = self._room(WIDTH if wide else 1)
         _, n_coef, stride = scratch.jacobian.shape
         records, full = np.zeros(count, JOB), count * (effort == PRODUCTS)

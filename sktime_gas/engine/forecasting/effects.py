@@ -8,17 +8,18 @@ from sktime_gas.engine.arrays import Array, IntArray
 
 
 class Cycle(NamedTuple):
-    """A seasonal pattern, by its values at evenly spaced phases."""
+    """A seasonal pattern, by its value in each bin of `width` rows. Row -`shift` starts a cycle."""
 
     period: float
     values: Array
+    width: float = 1.0
+    shift: float = 0.0
+
+    def bins(self, times: IntArray) -> IntArray:
+        return ((times + self.shift) % self.period / self.width).astype(np.int64)
 
     def at(self, times: IntArray) -> Array:
-        count = len(self.values)
-        if count == self.period:
-            return self.values[times % count]
-        phase = times * (count / self.period) % count
-        return np.interp(phase, np.arange(count + 1), np.append(self.values, self.values[0]))
+        return self.values[..., self.bins(times)]
 
 
 class Curve(NamedTuple):
@@ -26,14 +27,27 @@ class Curve(NamedTuple):
 
     column: int
     knots: Array
-    values: Array  # one row, and two more that are weighed by the cosine and sine of a cycle
+    values: Array  # one row, and perhaps two that are weighed by the cosine and sine of a cycle
     period: float = 0.0
+    window: int = 1  # how many rows of the regressor are averaged, for an effect that lingers
+
+    def read(self, X: Array) -> Array:
+        """Return the values that the line is applied to."""
+        x = X[:, self.column]
+        if self.window == 1:
+            return x
+        padded = np.clip(np.r_[np.repeat(x[:1], self.window - 1), x], *self.knots[[0, -1]])
+        return np.convolve(padded, np.full(self.window, 1 / self.window), "valid")
+
+    def waves(self, times: IntArray) -> list[Array]:
+        angle = 2 * np.pi / (self.period or 1) * times
+        return [np.ones(len(times)), *((np.cos(angle), np.sin(angle)) if self.period else ())]
 
     def at(self, times: IntArray, X: Array) -> Array:
-        effect, *waves = (np.interp(X[:, self.column], self.knots, row) for row in self.values)
-        for wave, size in zip((np.cos, np.sin), waves, strict=False):
-            effect += size * wave(2 * np.pi / self.period * times)
-        return effect
+        """Return the effect at these times, whose rows are the last of X."""
+        x = self.read(X)[len(X) - len(times) :] if len(times) else X[:0, 0]
+        pairs = zip(self.values, self.waves(times), strict=True)
+        return np.sum([np.interp(x, self.knots, row) * wave for row, wave in pairs], axis=0)
 
 
 class Effects(NamedTuple):
@@ -42,6 +56,11 @@ class Effects(NamedTuple):
     cycles: tuple[Cycle, ...] = ()
     curves: tuple[Curve, ...] = ()
     spread: tuple[Cycle, ...] = ()
+
+    @property
+    def memory(self) -> int:
+        """How many earlier rows of X an effect may need."""
+        return max((curve.window - 1 for curve in self.curves), default=0)
 
     def each(self, times: IntArray, X: Array) -> list[Array]:
         """Return the effect of each cycle, then of each curve."""

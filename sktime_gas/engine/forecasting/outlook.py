@@ -95,7 +95,7 @@ class Outlook:
         members, team = self._ensemble.members, self._ensemble.team(i)
         link, ahead = members[i].view.link, np.maximum(steps, 1)
         with np.errstate(all="ignore"):
-            centres = [members[j].view.link.inverse(self._location(j, steps)) for j in team]
+            centres = [members[j].view.restore(self._location(j, steps)) for j in team]
             weights = np.array([members[j].weight for j in team])
             centre = link.forward(weights / weights.sum() @ centres)
         sigma = np.sqrt(params[1])
@@ -110,8 +110,9 @@ class Outlook:
             own = np.sqrt(params[1] + np.maximum(added[ahead - 1], 0.0))
             growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
         # A team's centre may lie where this member's link does not reach.
-        centre = np.where(np.isfinite(centre), centre, params[0])
-        frames = np.column_stack([params[0], own, centre, sigma * growth * stretch])
+        unit = members[i].view.unit
+        centre = np.where(np.isfinite(centre), centre, params[0] * unit)
+        frames = np.column_stack([params[0], own, centre, sigma * growth * stretch * unit])
         return Warp(frames, calibration.knots, link)
 
     def _location(self, i: int, steps: IntArray) -> Array:

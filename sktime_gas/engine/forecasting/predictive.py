@@ -36,7 +36,13 @@ class _Part(NamedTuple):
     params: list[Array]
     maps: list[Map]
     gate: list[Array]  # the parameters of its gate, if it has one
-    draws: Array  # as y, with no columns unless the steps were simulated
+    values: Array  # the model's own draws, with no columns unless the steps were simulated
+    present: Array | None = None  # the gate's draws
+
+    def draws(self) -> Array:
+        """Return the draws as y."""
+        draws = reduce(lambda x, map: map(x), self.maps, self.values)
+        return draws if self.present is None else draws * self.present + 0.0
 
 
 @dataclass(frozen=True)
@@ -70,15 +76,20 @@ class Predictive:
         for parts in self._simulate(
             self.steps[self.steps > (0 if self.uncertain else 1)], densities
         ):
-            draws = _revived(_joined(parts))
-            yield Sampled(self._law(parts), draws) if densities else Draws(draws, self._discrete)
+            if densities:
+                yield Sampled(self._law(parts), _revived(_joined(parts)))
+            elif len(parts) > 1 or parts[0].present is not None:
+                yield Draws(_revived(_joined(parts)), self._discrete)
+            else:  # maps keep the order, so only the quantiles need pass through them
+                law: Law = Draws(_revived(parts[0].values), self._discrete)
+                yield reduce(Mapped, parts[0].maps, law)
 
     def parameters(self) -> Iterator[list[Array]]:
         """Yield the main model's parameters, one column for each surviving path or variant."""
         for parts in self._exact(0 if self.uncertain else 1):
             yield parts[0].params
         for parts in self._simulate(self.steps[self.steps > (0 if self.uncertain else 1)], True):
-            yield [_revived(p, np.isnan(parts[0].draws)) for p in parts[0].params]
+            yield [_revived(p, np.isnan(parts[0].values)) for p in parts[0].params]
 
     def scenarios(self, with_params: bool) -> Iterator[Steps]:
         """Yield the steps in order. The parameters, if wanted, are those of the main model."""
@@ -120,7 +131,7 @@ class Predictive:
         """Build the one distribution from which every summary of these steps is read."""
         members, laws, weights = self.track.ensemble.members, [], []
         for part in parts:
-            dead = np.isnan(part.draws)
+            dead = np.isnan(part.values)
             params = [_revived(p, dead) for p in part.params]
             law: Law = Members(members[part.member].fit.model.spec.family, params)
             law = reduce(Mapped, part.maps, law)
@@ -160,7 +171,7 @@ class Predictive:
             reach = _RUNAWAY * (np.fmax.reduce(recent, initial=0.0) or 1e100)
             reach = max(reach, 1.0) if member.view.scale == "gate" else reach
         origin, seed = Origin(model, coefs, tails, track.end), [*track.seed, PATHS, i, stream]
-        design = member.view.design(track.end + np.arange(horizon), self.outlook.X)
+        design = track.design(member.view, track.end, self.outlook.X)
         return Paths(origin, n_paths, horizon, seed, reach), design
 
     def _simulate(self, ahead: IntArray, with_params: bool) -> Iterator[list[_Part]]:
@@ -181,12 +192,11 @@ class Predictive:
                 own, *gate = (
                     p.run(X[done : wanted[-1]], wanted - done - 1, with_params) for p, X in pair
                 )
+                chance, present = gate[0] if gate else ([], None)
                 maps = outlook.maps(i, wanted)
-                draws = reduce(lambda x, map: map(x), maps, own.draws)
-                draws = draws * gate[0].draws + 0.0 if gate else draws
-                parts.append(_Part(i, own.params, maps, gate[0].params if gate else [], draws))
+                parts.append(_Part(i, own.params, maps, chance, own.draws, present))
             done = int(wanted[-1])
-            exploded = max(exploded, sum(int(np.isnan(part.draws[-1]).sum()) for part in parts))
+            exploded = max(exploded, sum(int(np.isnan(part.values[-1]).sum()) for part in parts))
             # Among several models, those that survive stand in for the others.
             if exploded > (1 - _MOST_EXPLODED if len(parts) > 1 else _MOST_EXPLODED) * self.n_paths:
                 raise ValueError(
@@ -204,7 +214,7 @@ class Predictive:
 
 
 def _joined(parts: list[_Part]) -> Array:
-    return np.hstack([part.draws for part in parts]) if parts[1:] else parts[0].draws
+    return np.hstack([part.draws() for part in parts]) if parts[1:] else parts[0].draws()
 
 
 def _revived(values: Array, dead: Array | None = None) -> Array:

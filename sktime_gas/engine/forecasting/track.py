@@ -11,6 +11,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.compiler.step import LOG_DENSITY
 from sktime_gas.engine.estimation.fit import Fit
 from sktime_gas.engine.forecasting.ensemble import Ensemble
+from sktime_gas.engine.forecasting.views import View
 from sktime_gas.engine.inference.covariance import Covariance, Inference
 from sktime_gas.engine.messages import Attempt, RowError, warn
 from sktime_gas.engine.model.filter import check_support
@@ -29,6 +30,7 @@ class Timing(NamedTuple):
     periods: tuple[float, ...] | None = None  # the calendar's seasons, in rows; None without dates
     clock: Clock = ()
     horizon: int | None = None  # the furthest step that fit was told of
+    day: float = 0.0  # the first row's days since 2000-03-01, which lines the years up
 
 
 class FitJob(NamedTuple):
@@ -86,6 +88,11 @@ class Track:
         (y, X), view = self.arrays(0, stop), self.ensemble.members[member].view
         return view.target(y), view.design(np.arange(len(y)), X)
 
+    def design(self, view: View, first: int, further: Array) -> Array:
+        """Return a view's regressors from row `first` to the origin, and for further rows of X."""
+        earlier = self.arrays(max(first - (view.effects.memory if view.effects else 0), 0))[1]
+        return view.design(np.arange(first, self.end + len(further)), np.vstack([earlier, further]))
+
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])
 
@@ -97,11 +104,8 @@ class Track:
             before, pad = self.tails.get(i) if start == self.end else None, model.recursion.plan.pad
             first = 0 if before is None else start
             if (view, first) not in inputs:
-                joined = [
-                    np.concatenate(pair) for pair in zip(self.arrays(first), (y, X), strict=True)
-                ]
-                rows = np.arange(first, self.end + len(y))
-                inputs[view, first] = view.target(joined[0], first), view.design(rows, joined[1])
+                target = view.target(np.concatenate([self.arrays(first)[0], y]), first)
+                inputs[view, first] = target, self.design(view, first, X)
             tape = model.filter(*inputs[view, first], first, before)
             if before is None and self.end > _WORTH_A_TAIL * pad:
                 self.tails[i] = tape[self.end : self.end + pad].copy()
@@ -207,9 +211,11 @@ class Track:
             rng = self.rng(COEFFICIENTS)
             self._plausible[member] = self.inference(member).draw(_COEFFICIENT_DRAWS, rng)
         own = fit.model.coef[None]
-        coefs, tapes = fit.model.filter_variants(self._plausible.get(member, own), *inputs, rows)
-        # Rows added since the estimation may have ruled out every draw.
-        return (coefs, tapes) if len(coefs) else (own, fit.model.filter(*inputs)[rows][None])
+        coefs = self._plausible.get(member, own)
+        logliks, tapes = fit.model.filter_variants(coefs, *inputs, rows)
+        if (alive := np.isfinite(logliks)).any():  # rows added since may have ruled draws out
+            return coefs[alive], tapes[alive]
+        return own, fit.model.filter(*inputs)[rows][None]
 
 
 def fit_tracks(recipe: Recipe, jobs: Sequence[FitJob]) -> list[Attempt]:

@@ -1,11 +1,13 @@
 """How a model of an automatic fit sees the series: on what scale, and with what known effects."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.forecasting.effects import Effects
 from sktime_gas.engine.links import NAMED_LINKS, Link
 from sktime_gas.engine.messages import RowError
@@ -20,8 +22,9 @@ _LEAST_CHANCE = 0.002
 class View:
     """Turns y and X into a model's inputs. By default it leaves them as they are.
 
-    `scale` names a link to apply to y, or is "count" for effects that multiply its mean, or
-    "gate" for whether y is not zero, with effects on a probability that is `usual` without them.
+    `scale` names a link to apply to y, or is "count" for effects that multiply its mean. It is
+    "binary" for effects on a probability that is `usual` without them, or "gate" if that is the
+    probability that y is not zero.
     """
 
     scale: str = "identity"
@@ -29,6 +32,9 @@ class View:
     effects: Effects | None = None
     clock: Clock = ()
     usual: float = 0.5
+    unit: float = 1.0  # divides a y whose square would leave the range of doubles
+    support: str = "real"  # the values that the model can take
+    excused: int = 0  # before this row, the few that it cannot take count as missing
 
     @property
     def link(self) -> Link:
@@ -40,22 +46,30 @@ class View:
             return np.abs(np.sign(y))
         if self.amounts:
             y = np.where(y == 0, np.nan, y)
-        if self.scale not in ("log", "logit"):
-            return y
-        with np.errstate(all="ignore"):
-            target = self.link.forward(y)
-        if (impossible := np.isfinite(y) & ~np.isfinite(target)).any():
-            raise RowError(
-                f"y has no {self.scale} at row {{row}}.", first_row + int(impossible.argmax())
-            )
-        return target
+        if (
+            self.support != "real"
+            and (odd := ~(SUPPORTS[self.support].contains(y) | np.isnan(y))).any()
+        ):
+            if (row := first_row + int(np.flatnonzero(odd)[-1])) >= self.excused:
+                raise RowError(f"y is not {self.support} at row {{row}}.", row)
+            y = np.where(odd, np.nan, y)
+        return self.link.forward(y if self.unit == 1 else y / self.unit)
 
-    def offset(self, each: list[Array], rows: int) -> Array:
+    def restore(self, values: Array) -> Array:
+        """Return the model's values on the scale of y."""
+        return self.link.inverse(values) * self.unit
+
+    def log_slope(self, target: Array) -> Array:
+        """Return the log of the target's derivative by y, which is NaN where it is missing."""
+        bend = 2 * np.logaddexp(0, target) if self.scale == "logit" else 0.0
+        return bend - target * (self.scale in ("log", "logit")) - np.log(self.unit)
+
+    def offset(self, each: list[Array], shape: Any) -> Array:
         """Combine effects into one that adds to the leading parameter on its link scale."""
         if self.scale == "count":
             each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
-        total = sum(each, np.zeros(rows))
-        if self.scale == "gate" and each:
+        total = sum(each, np.zeros(shape))
+        if self.scale in ("gate", "binary") and each:
             least = min(_LEAST_CHANCE, self.usual, 1 - self.usual)
             return special.logit(np.clip(self.usual + total, least, 1 - least)) - special.logit(
                 self.usual
@@ -63,9 +77,9 @@ class View:
         return total
 
     def design(self, rows: IntArray, X: Array) -> Array:
-        """Return the model's regressors in these rows."""
+        """Return the model's regressors in these rows, which are the last of X."""
         if self.effects is None:
-            return X
+            return X[len(X) - len(rows) :]
         times, design = wall_time(self.clock, rows), np.zeros((len(rows), len(OFFSETS)))
         design[:, 0] = self.offset(self.effects.each(times, X), len(rows))
         for cycle in self.effects.spread:

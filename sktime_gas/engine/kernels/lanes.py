@@ -14,7 +14,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from sktime_gas.engine.compiler.step import STEP
 from sktime_gas.engine.compiler.vector import DOUBLE, INTEGER, Vector, fma, select
 
-WIDTH = 8
+WIDTH = 16
 NARROW, WIDE = (0,), (0,) * WIDTH
 
 

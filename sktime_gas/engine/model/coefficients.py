@@ -47,6 +47,8 @@ class Coefficients:
             add(kind, kind, lead)
         for j, season in enumerate(spec.seasons):
             add(f"kappa_{season.name}", "kappa_season", lead, j)
+            if season.passing:
+                add(f"damping_{season.name}", "damping_season", lead, j)
         for j, season in enumerate(spec.seasons):
             for stem in season.state_names:
                 add(stem, "season0", lead, j)

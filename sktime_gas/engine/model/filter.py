@@ -10,11 +10,11 @@ from sktime_gas.engine.compiler.step import LOG_DENSITY, Y
 from sktime_gas.engine.distributions.base import Distribution, Irregular
 from sktime_gas.engine.distributions.support import SUPPORTS, narrowest_support
 from sktime_gas.engine.distributions.traits import domain_of, is_valid, log_density
-from sktime_gas.engine.kernels.lanes import NARROW, WIDE, WIDTH
+from sktime_gas.engine.kernels.lanes import NARROW, WIDE
 from sktime_gas.engine.kernels.plan import Sheet
 from sktime_gas.engine.kernels.recursion import run_filter
 from sktime_gas.engine.messages import RowError
-from sktime_gas.engine.model.sheets import fill_inputs, new_sheet
+from sktime_gas.engine.model.sheets import MOST_WIDE_CELLS, fill_inputs, new_sheet
 from sktime_gas.engine.model.structure import Spec
 from sktime_gas.engine.model.terms import Recursion, recursion_of
 
@@ -59,16 +59,20 @@ class Model:
     def filter_variants(
         self, coefs: Array, y: Array, X: Array, rows: IntArray | slice
     ) -> tuple[Array, Array]:
-        """Filter under each row of `coefs`; return the survivors, and these rows of each tape."""
-        sheet, extended = self._sheet(y, X, 0, WIDTH), self.recursion.extend(coefs.T)
-        tapes, alive = [], []
-        for start in range(0, len(coefs), WIDTH):
-            sheet.coef[:] = extended[:, np.arange(start, start + WIDTH) % len(coefs)]
-            run_filter(self.recursion.plan, sheet, 0, WIDE)
-            tapes.append(np.moveaxis(sheet.tape[rows], -1, 0).copy())
-            alive.append(np.isfinite(sheet.loglik))
-        kept = np.flatnonzero(np.concatenate(alive)[: len(coefs)])
-        return coefs[kept], np.concatenate(tapes)[kept]
+        """Filter under each row of `coefs`; return the log-likelihoods, and these rows of each tape.
+
+        A variant that breaks down has a log-likelihood of NaN.
+        """
+        wide = len(coefs) > 2 and len(y) * self.recursion.plan.width <= MOST_WIDE_CELLS
+        lanes = WIDE if wide else NARROW
+        sheet, extended = self._sheet(y, X, 0, len(lanes)), self.recursion.extend(coefs.T)
+        logliks, tapes = [], []
+        for start in range(0, len(coefs), len(lanes)):
+            sheet.coef[:] = extended[:, np.arange(start, start + len(lanes)) % len(coefs)]
+            run_filter(self.recursion.plan, sheet, 0, lanes)
+            tapes.append(sheet.tape[rows][..., : len(coefs) - start].transpose(2, 0, 1).copy())
+            logliks.append(sheet.loglik[: len(coefs) - start].copy())
+        return np.concatenate(logliks), np.concatenate(tapes)
 
     def impulse_response(self, count: int) -> Array:
         """Return what a unit shock adds to the leading parameter in its own row and those after."""

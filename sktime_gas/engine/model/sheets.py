@@ -12,6 +12,8 @@ from sktime_gas.engine.model.structure import Spec
 from sktime_gas.engine.model.terms import Recursion
 from sktime_gas.engine.values import is_built_in
 
+MOST_WIDE_CELLS = 1_000_000  # of a tape with all the lanes, which is then 128 MB
+
 
 def step_of(spec: Spec, lanes: int, drawing: bool = False) -> tuple[Any, int]:
     """Return the step's library and address, which is 0 if its draws cannot be compiled."""

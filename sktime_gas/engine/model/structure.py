@@ -27,7 +27,7 @@ class Season(NamedTuple):
 
     period: float
     harmonics: tuple[int, ...] = ()
-    seeded: bool = True  # if not, it starts at zero and has no initial states
+    passing: bool = False  # a fading echo of deviations one period back, which starts at zero
 
     @property
     def name(self) -> str:
@@ -37,7 +37,7 @@ class Season(NamedTuple):
     def state_names(self) -> list[str]:
         """Name the free initial states. The dummies sum to zero, so the last is not among them."""
         if not self.harmonics:
-            return [f"{self.name}_{j}" for j in range(1, int(self.period) * self.seeded)]
+            return [f"{self.name}_{j}" for j in range(1, 0 if self.passing else int(self.period))]
         return [f"{self.name}_{wave}{j}" for j in self.harmonics for wave in self.waves(j)]
 
     def waves(self, harmonic: int) -> tuple[str, ...]:

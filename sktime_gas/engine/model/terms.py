@@ -43,6 +43,7 @@ class Recursion:
         self.components: dict[str, list[int]] = {}  # the columns that add up to each
         self.states: dict[int, tuple[int, float]] = {}  # column: its parameter, its relative size
         self._jumps: list[tuple[int, int, Equations]] = []  # rows whose seasons differ
+        self._own: dict[int, int] = {}
         self._opening: Equations = {}
         self._later: Equations = {}
         self._seeds: list[Term] = []
@@ -60,6 +61,12 @@ class Recursion:
         self.states[self._width] = (owner, size)
         self._width += 1
         return self._width - 1
+
+    def _own_state(self, i: int) -> int:
+        """Return the column of a parameter's autoregression, apart from what is added to it."""
+        if i not in self._own:
+            self._own[i] = self._new_state(i)
+        return self._own[i]
 
     def _coef(self, kind: str, owner: int | None = None) -> list[int]:
         return self.coefficients.of(kind, self.spec.lead if owner is None else owner)
@@ -86,12 +93,16 @@ class Recursion:
 
     def _add_season(self, j: int, season: Season) -> None:
         lead, kappa = self.spec.lead, self._coef("kappa_season")[j]
-        shock, clock = self._shock[lead], self.spec.clock
+        shock, clock, name = self._shock[lead], self.spec.clock, self.spec.family.names[lead]
         initial = [c for c in self._coef("season0") if self.coefficients.all[c].detail == j]
         columns = self.components[season.name] = []
 
         def repeated(state: int, lag: int) -> Equations:
-            return {state: [Term(state, self._one, lag), Term(shock, kappa, lag)]}
+            if not season.passing:
+                return {state: [Term(state, self._one, lag), Term(shock, kappa, lag)]}
+            damping = self.coefficients.position[f"damping_{season.name}[{name}]"]
+            deviation = [Term(shock, kappa, lag), Term(self._own_state(lead), kappa, lag)]
+            return {state: [Term(state, damping, lag), *deviation]}
 
         def turned(waves: list[int], angle: float) -> Equations:
             rotation = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
@@ -145,7 +156,7 @@ class Recursion:
             outside.append(Term(self._offsets[i], self._one))
         if i in spec.varying:
             self.states[f] = (i, 1.0)
-        g = self._new_state(i) if outside and varying else f
+        g = self._own_state(i) if outside and varying else f
         own = [Term(ONES, c) for c in self._coef("omega", i)] + inside
         own += [Term(g, c, table[c].detail) for c in self._coef("B", i)]
         own += [Term(self._shock[i], c, table[c].detail) for c in self._coef("A", i)]
@@ -224,11 +235,16 @@ class Recursion:
         """Append a 1 and each parameter's omega / (1 - sum of B), along the first axis."""
         extended = np.zeros((len(coef) + 1 + self.plan.k, *coef.shape[1:]))
         extended[: self._one], extended[self._one] = coef, 1.0
-        for i in range(self.plan.k):
-            for omega in self._coef("omega", i):
-                gap = 1.0 - sum(coef[c] for c in self._coef("B", i))
-                extended[self._one + 1 + i] = coef[omega] * (gap != 0) / (gap + (gap == 0))
+        for i, omega, lags in self._means:
+            gap = 1.0 - sum(coef[c] for c in lags)
+            extended[self._one + 1 + i] = coef[omega] * (gap != 0) / (gap + (gap == 0))
         return extended
+
+    @cached_property
+    def _means(self) -> list[tuple[int, int, list[int]]]:
+        """List the parameters that open at their long-run mean, with their omega and their B."""
+        moving = self.spec.varying if self.spec.largest_lag else ()
+        return [(i, c, self._coef("B", i)) for i in moving for c in self._coef("omega", i)]
 
     def weights(self, coef: Array) -> Array:
         """Return each term's weight, for coefficients in columns."""

@@ -1,68 +1,126 @@
-"""Initial seasonal states from a classical decomposition, shrunk by how noisy it is."""
+"""Seasonal patterns, each frequency kept only as far as one cycle foretells the others."""
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
-from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.samples import sample_of
-from sktime_gas.engine.estimation.signal import least_squares, moving_average, noisy_signal, sketch
-from sktime_gas.engine.model.structure import Season, Spec
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.forecasting.effects import Cycle
 
-_EARLY_CYCLES = 3
-_MOST_ROWS = 20_000
-
-
-class Pattern(NamedTuple):
-    """One season's initial states, and the share of the raw estimate that survived shrinking."""
-
-    states: Array
-    strength: float
+_YEAR = 365.25
+_MOST_BINS = 700
+_MOST_CYCLES = 120
+_HALF_LIFE = 6.0  # cycles, at the least
+_HALF_LIFE_SHARE = 0.25
+_EDGE_WEIGHT = 0.4  # of rows whose trend is only an extrapolation
+_WEAKEST = 0.15
+_BAND = (1.0, 0.3)
 
 
-def seasonal_patterns(spec: Spec, y: Array, X: Array) -> list[Pattern]:
-    """Return a pattern for each of the model's seasons, on its leading parameter's link scale."""
-    y, X = y[:_MOST_ROWS], X[:_MOST_ROWS]
-    signal = noisy_signal(spec, y, sample_of(spec, y, X).guess)
-    if signal is None:
-        return [Pattern(np.zeros(len(season.state_names)), 0.0) for season in spec.seasons]
-    if spec.regressors:
-        signal = signal - X @ sketch(spec, signal, X).beta
-    patterns = []
-    for season in spec.seasons:
-        basis = season.basis(np.arange(len(y)))
-        overall = _shrunk(basis, _detrended(signal, season))
-        signal = signal - basis @ overall.states
-        # The filter starts at the first row, so a pattern that has changed needs its early form.
-        early = int(_EARLY_CYCLES * season.period)
-        if len(y) >= early + season.period:
-            change = _shrunk(basis[:early], _detrended(signal, season)[:early])
-            overall = Pattern(
-                overall.states + change.states, max(overall.strength, change.strength)
-            )
-        patterns.append(overall)
-    return patterns
+def local_mean(values: Array, width: float) -> Array:
+    """Average over a centred window, along the first axis; near the ends, over the nearest one."""
+    n, width = len(values), min(width, len(values))
+    seen = np.isfinite(values if values.ndim == 1 else values[:, :1])
+    start = np.minimum(np.maximum(np.arange(n) + 0.5 - width / 2, 0), n - width)
+
+    def window_sums(terms: Array) -> Array:
+        running = np.cumsum(terms, axis=0, dtype=float)
+        ends = []
+        for edge in (start, start + width):  # a row at an edge counts in part
+            row = np.minimum(edge.astype(np.int64), n - 1)
+            outside = (row + 1 - edge).reshape(seen.shape)
+            ends.append(running[row] - outside * terms[row])
+        return ends[1] - ends[0]
+
+    counts = width if seen.all() else np.maximum(window_sums(seen), 1e-9)
+    return window_sums(np.where(seen, values, 0.0)) / counts
 
 
-def _detrended(signal: Array, season: Season) -> Array:
-    if len(signal) >= 2 * season.period + 4:
-        return signal - moving_average(signal, season.period)
-    line = np.column_stack([np.ones(len(signal)), np.arange(len(signal))]).astype(float)
-    return signal - line @ least_squares(line, signal)
+def detrended(signal: Array, period: float) -> Array:
+    """Take out a straight line, then the mean over a period, which outliers cannot carry far."""
+    t = np.flatnonzero(np.isfinite(signal))
+    centred = t - t.sum() / len(t)
+    ordered = np.sort(signal[t])
+    low, high = ordered[len(t) // 50], ordered[-1 - len(t) // 50]
+    calm = np.minimum(np.maximum(signal, 2 * low - high), 2 * high - low) if high > low else signal
+    line = centred @ calm[t] / (centred @ centred or 1.0) * np.arange(len(signal))
+    return signal - line - local_mean(calm - line, period)
 
 
-def _shrunk(basis: Array, values: Array) -> Pattern:
-    """Regress with outliers pulled in, then shrink toward zero as James and Stein do."""
-    seen = np.isfinite(values)
-    basis, values, p = basis[seen], values[seen], basis.shape[1]
-    if len(values) <= p + 1:
-        return Pattern(np.zeros(p), 0.0)
-    values = values - values.mean()
-    fitted = basis @ least_squares(basis, values)
-    reach = 4.5 * np.median(np.abs(values - fitted)) * np.sqrt(len(values) / (len(values) - p))
-    values = fitted + np.clip(values - fitted, -reach, reach)
-    states = least_squares(basis, values)
-    fitted = basis @ states
-    noise, explained = np.sum((values - fitted) ** 2) / (len(values) - p - 1), np.sum(fitted**2)
-    strength = max(0.0, 1 - p * noise / explained) if explained > 0 else 0.0
-    return Pattern(strength * states, float(strength))
+def pattern(
+    values: Array, times: IntArray, period: float, day: float, cuts: IntArray, robust: bool
+) -> tuple[Cycle | None, float]:
+    """Return any pattern in detrended values, a row for each cut, and the share that repeats."""
+    age = ((times[-1] - times) // period).astype(np.int64)
+    cycles = min(int(age[0]) + 1, _MOST_CYCLES)
+    cycle = _empty_cycle(period, cycles, day)
+    n, count, rows = (
+        len(values),
+        len(cycle.values),
+        np.flatnonzero(np.isfinite(values) & (age < cycles)),
+    )
+    bins, age, values = cycle.bins(times[rows]), age[rows], values[rows]
+    if len(rows) < 4:
+        return None, 0.0
+    if robust and cycles > 2:
+        values = _without_outliers(values, age, bins, cycles, count)
+    weights = 0.5 ** (age / max(_HALF_LIFE, _HALF_LIFE_SHARE * cycles))
+    weights[(rows < period / 2 - 1) | (rows > n - period / 2)] *= _EDGE_WEIGHT
+    cells, weighted = age * count + bins, weights * values
+    sums, totals = (
+        np.bincount(cells, terms, cycles * count).reshape(cycles, -1)
+        for terms in (weighted, weights)
+    )
+    total = np.maximum(totals.sum(axis=0), 1e-300)
+    # Products between different cycles measure what repeats, since their noise averages out.
+    each, shares = fft.rfft(sums / total), totals / total
+    power = np.abs(each.sum(axis=0)) ** 2
+    overlap = 1 - (shares**2).sum() / max(shares.sum(), 1)
+    repeated = (power - (np.abs(each) ** 2).sum(axis=0)) / max(overlap, 0.25)
+    bands = _bands(len(power))
+    kept = np.minimum(np.maximum(bands @ repeated / np.maximum(bands @ power, 1e-300), 0), 1)
+    kept[0] = 0.0
+    if not (strength := float(kept @ power / (power[1:].sum() + 1e-300))) > _WEAKEST:
+        return None, 0.0
+    raw = [
+        np.bincount(bins[:stop], weighted[:stop], count)
+        / np.maximum(np.bincount(bins[:stop], weights[:stop], count), 1e-300)
+        for stop in np.searchsorted(rows, cuts)
+    ]
+    return cycle._replace(values=fft.irfft(fft.rfft(raw) * kept, count)), strength
+
+
+def _empty_cycle(period: float, cycles: int, day: float) -> Cycle:
+    """Choose the bins. Those of a year are its dates, and many cycles can fill in between rows."""
+    per_day = period / _YEAR
+    if per_day.is_integer():
+        return Cycle(period, np.zeros(366), per_day, (day + 0.75) * per_day)
+    count = min(round(period) * (1 if period.is_integer() else min(1 + cycles // 8, 3)), _MOST_BINS)
+    return Cycle(period, np.zeros(count), period / count * (1 + 1e-12 * (count != period)))
+
+
+def _without_outliers(
+    values: Array, age: IntArray, bins: IntArray, cycles: int, count: int
+) -> Array:
+    """Pull in what lies far from the other cycles' values in its bin."""
+
+    def medians(terms: Array) -> Array:
+        table = np.full((count, cycles), np.nan)
+        table[bins, age] = terms
+        table.sort(axis=1)
+        known, each = np.isfinite(table).sum(axis=1), np.arange(count)
+        return ((table[each, (known - 1) // 2] + table[each, known // 2]) / 2)[bins]
+
+    centre = medians(values)
+    distance = np.abs(values - centre)
+    reach = np.maximum(2 * np.sort(distance)[int(0.9 * len(values))], 5 * medians(distance))
+    return centre + np.minimum(np.maximum(values - centre, -reach), reach)
+
+
+@lru_cache(maxsize=32)
+def _bands(count: int) -> Array:
+    """Weigh each harmonic's neighbours, over a band that widens with the frequency."""
+    k = np.arange(count)
+    weights = np.exp(-0.5 * ((k - k[:, None]) / (_BAND[0] + _BAND[1] * k[:, None])) ** 2)
+    return weights * (k > 0) * np.minimum(k / np.maximum(k[:, None], 1), 1) ** 2

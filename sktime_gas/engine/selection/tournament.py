@@ -1,7 +1,6 @@
-"""Fits every candidate to a series and weighs them."""
+"""The recipe of `AutoGASForecaster`: gathers the entrants for a series, and lets trials decide."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,26 +8,35 @@ import numpy as np
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution
-from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.distributions.traits import domain_of
-from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
+from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.engine.forecasting.track import Case
+from sktime_gas.engine.forecasting.views import View
 from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
-from sktime_gas.engine.model.arguments import as_list, find_family, periods_in, seasons_for
+from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
 from sktime_gas.engine.model.filter import check_support
-from sktime_gas.engine.model.structure import Season
-from sktime_gas.engine.selection import menu
-from sktime_gas.engine.selection.candidate import Scored, fit_candidate, structure, widened
-from sktime_gas.engine.selection.seasons import Pattern, seasonal_patterns
-from sktime_gas.engine.selection.zeros import amounts, zero_pattern
+from sktime_gas.engine.selection import estimated
+from sktime_gas.engine.selection.contest import Contest, Entry
+from sktime_gas.engine.selection.entrants import Entrant
+from sktime_gas.engine.selection.evidence import History
+from sktime_gas.engine.selection.kinds import KINDS, Kind, excusable, read_kind
+from sktime_gas.engine.selection.menu import Shape
+from sktime_gas.engine.selection.periods import find_periods
+from sktime_gas.engine.selection.readings import Chance, Counts, Location, Reading
+from sktime_gas.engine.selection.schedule import schedule_for
+from sktime_gas.engine.selection.teams import form_team
+from sktime_gas.engine.selection.verdict import decide
 
-_TEMPERATURE = 20.0  # weights are exp(-AIC / this); Akaike's own 2 trusts one model too much
-_SMALLEST_WEIGHT = 0.01
-_LONG_HARMONICS = 24
+_LEAST_CYCLES = 1.5
+_LONG_ENOUGH_FOR_LEVERAGE = 250
+_COUNT_PRIOR = 1.0
+_SCALES = {"unit": "logit", "real": None, "binary": None}
 
 
 class Tournament:
-    """The recipe of `AutoGASForecaster`, whose arguments these are."""
+    """Its arguments are those of `AutoGASForecaster`."""
+
+    takes_gaps = True
 
     def __init__(
         self,
@@ -40,11 +48,12 @@ class Tournament:
         verbose: Any,
         regressors: tuple[str, ...],
     ) -> None:
-        check_name("support", support, ["auto", *menu.FAMILIES_BY_SUPPORT])
+        check_name("support", support, ["auto", *KINDS])
         check_name("combine", combine, [True, False])
         check_name("verbose", verbose, range(4))
-        self.periods, self.regressors = sorted(periods_in(sp)), regressors
+        self.periods = None if isinstance(sp, str) and sp == "auto" else sorted(periods_in(sp))
         self.support, self.combine, self.verbose = support, combine, verbose
+        self.regressors = regressors
         self.families = (
             None if distributions is None else list(map(find_family, as_list(distributions)))
         )
@@ -54,136 +63,141 @@ class Tournament:
         if self.families == [] or self.trends == []:
             raise ValueError("distributions and trends must each be None or name something to try.")
 
-    takes_gaps = False
-
     def __call__(self, cases: Sequence[Case]) -> list[Attempt]:
-        return [attempt(self._choose, case.y, case.X) for case in cases]
+        with np.errstate(all="ignore"):  # a candidate that overflows gets no weight
+            return [attempt(self._choose, case) for case in cases]
 
-    def _choose(self, y: Array, X: Array) -> Ensemble:
-        observed = y[~np.isnan(y)]
-        if not len(observed):
+    def _choose(self, case: Case) -> Ensemble:
+        y, timing = case.y, case.timing
+        if not len(observed := y[~np.isnan(y)]):
             raise ValueError("y has no observed value: every row is missing.")
-        support = menu.read_support(observed) if self.support == "auto" else self.support
-        families = self._families(support, y, observed)
-        inflated = any("p_zero" in family.names for family in families)
-        zeros = zero_pattern(y, self.periods) if inflated else ()
-        patterns = {family: self._seasons(family, y, X, len(zeros)) for family in families}
-        rows: list[dict[str, Any]] = []
-        scores, errors = {}, []
-        plans = list(self._plans(patterns, observed))
-        for number, (family, shape) in enumerate(plans, 1):
-            row: dict[str, Any] = {"distribution": family.name, "dynamics": shape.name}
-            try:
-                spec = structure(family, shape, len(observed), self.regressors, zeros)
-                seasons = {} if shape.additive else patterns[family]
-                scores[len(rows)] = scored = fit_candidate(spec, shape, seasons, y, X)
-                row |= _describe(scored)
-            except ValueError as error:
-                errors.append(error)
-                row["note"] = str(error)
-            rows.append(row)
-            if self.verbose:
-                result = row.get("note") or f"AIC {row['aic']:.2f}"
-                print(f"Candidate {number} of {len(plans)}: {family.name}, {shape.name} - {result}")
-            if number == len(plans) and not scores and shape != menu.CONSTANT:
-                plans.append((families[0], menu.CONSTANT))
-        if not scores:
-            raise errors[-1]
-        weights = self._weights(scores, len(observed))
-        for position, row in enumerate(rows):
-            row["weight"] = weights.get(position, 0.0)
-        fits = tuple(widened(scores[position], len(observed)) for position in weights)
-        if np.ptp(observed) == 0:
+        offered = self.periods if self.periods is not None else timing.periods
+        offered = find_periods(y) if offered is None else offered
+        rows = len(y) - int(np.isfinite(y).argmax())
+        periods = [period for period in sorted(offered) if rows >= _LEAST_CYCLES * period]
+        history = History(y, case.X, timing, periods, schedule_for(y, periods, timing.horizon))
+        kind = read_kind(observed, self.support)
+        field = _Field(history, kind, observed, self.trends, self.combine)
+        if self.families is None:
+            field.enter_defaults(self.support != "auto")
+        else:
+            field.enter_families(self.families)
+        ensemble = decide(
+            history, kind, field.entrants, field.failures, self.combine, self.regressors
+        )
+        for number, row in enumerate(ensemble.candidates if self.verbose else (), 1):
+            name, result = (
+                f"{row['distribution']}, {row['dynamics']}",
+                row["note"] or f"loss {row['loss']:.4g}",
+            )
+            print(f"Candidate {number} of {len(ensemble.candidates)}: {name} - {result}")
+        if observed.min() == observed.max():
             warn("y is constant, so a model without dynamics is used, whose spread is a guess.")
-        elif not any(fit.converged for fit in fits):
+        elif not any(member.fit.converged for member in ensemble.members):
             warn(
                 "None of the chosen models converged, so the forecast is doubtful. See candidates_."
             )
-        pairs = zip(fits, weights.items(), strict=True)
-        members = tuple(Member(fit, w, w, candidate=row) for fit, (row, w) in pairs)
-        return Ensemble(members, tuple(rows), _range(support, observed))
+        return ensemble
 
-    def _families(self, support: str, y: Array, observed: Array) -> list[Distribution]:
-        """Return families that can take the data and whose likelihoods can be compared."""
-        if self.families is None and np.ptp(observed) == 0 and not SUPPORTS[support].discrete:
-            return [FAMILIES["normal"]]
-        wanted = self.families or menu.FAMILIES_BY_SUPPORT[support]
-        able = [family for family in wanted if domain_of(family).contains(observed).all()]
-        if not able:
-            check_support(wanted[0], y)
 
-        # A mass and a density are in different units, so one kind must be chosen beforehand.
-        def measure(family: Distribution) -> tuple[bool, bool]:
-            return domain_of(
-                family
-            ).discrete, family.support == "nonnegative" and observed.min() == 0
+class _Field:
+    """The entrants for one series, and the candidates that failed."""
 
-        preferred = measure(menu.FAMILIES_BY_SUPPORT[support][0])
-        chosen = preferred if preferred in map(measure, able) else measure(able[0])
-        kept = [family for family in able if measure(family) == chosen]
-        if self.families and len(kept) < len(wanted):
-            left = ", ".join(family.name for family in wanted if family not in kept)
-            warn(
-                f"Left out {left}: a family must allow every value of y, and a likelihood of "
-                "masses cannot be compared with one of densities."
+    def __init__(
+        self, history: History, kind: Kind, observed: Array, trends: Any, combine: bool
+    ) -> None:
+        self._history, self._kind, self._observed = history, kind, observed
+        self._trends, self._combine = trends, combine
+        self.entrants: list[Entrant] = []
+        self.failures: list[tuple[str, str, ValueError]] = []
+        self._gates: list[Entry] = []
+
+    def enter_defaults(self, insist: bool) -> None:
+        """Enter the readings that suit the kind of data. A plain t, which takes anything, is one."""
+        kind, y = self._kind, self._observed
+        bent = _SCALES.get(kind.name, "log")
+        if insist and kind.name in ("unit", "count", "binary"):
+            family = {"unit": "logitnormal", "count": "poisson", "binary": "bernoulli"}[kind.name]
+            check_support(FAMILIES[family], self._history.y)
+        scales = ["identity", bent] if bent and np.any(y > 0) else ["identity"]
+        self._enter_team(scales[:1] if kind.zeros else scales, amounts=False)
+        if kind.zeros:
+            self._enter_team(scales, amounts=True)
+        if kind.name == "count":
+            self._enter_each(Counts(self._history, self._view("count", "count")), _COUNT_PRIOR)
+        if kind.name == "binary":
+            self._enter_each(Chance(self._history, self._view("binary", "binary")), _COUNT_PRIOR)
+        centred = y - y.mean()
+        noisy = centred[1:] @ centred[:-1] < 0.3 * (centred @ centred)
+        if kind.name == "real" and noisy and len(y) >= _LONG_ENOUGH_FOR_LEVERAGE and not kind.whole:
+            self._enter_estimated(
+                FAMILIES["skew_t"], self._allowed([estimated.LEVERAGE], False), kind.zeros
             )
-        return kept
 
-    def _plans(
-        self, patterns: dict[Distribution, dict[Season, Pattern]], observed: Array
-    ) -> Iterator[tuple[Distribution, menu.Shape]]:
-        for family, seasons in patterns.items():
-            shapes = menu.shapes_for(family, observed, bool(seasons), bool(self.regressors))
-            if family.name == "skew_t" and self.families is None and not shapes[-1].leverage:
-                continue  # by default it is only for returns
-            if self.trends is not None:
-                shapes = menu.with_trends(shapes, self.trends)
-            yield from ((family, shape) for shape in shapes)
+    def enter_families(self, families: list[Distribution]) -> None:
+        """Enter the user's families. Zeros that one cannot take are left to a gate."""
+        y, left = self._observed, []
+        for family in families:
+            odd = ~domain_of(family).contains(y)
+            amounts = bool(self._kind.zeros and odd[y == 0].any())
+            if (odd & (y != 0 if amounts else True)).any():
+                left.append(family.name)
+                continue
+            shapes = estimated.SHAPES + [estimated.LEVERAGE] * (family.name == "skew_t")
+            self._enter_estimated(
+                family, self._allowed(shapes if np.ptp(y) else shapes[:1]), amounts
+            )
+            if not self.entrants:
+                self._enter_estimated(family, [estimated.CONSTANT], amounts)
+        if len(left) == len(families):
+            check_support(families[0], self._history.y)
+        if left:
+            warn(f"Left out {', '.join(left)}: a family must allow every value of y but its zeros.")
 
-    def _seasons(
-        self, family: Distribution, y: Array, X: Array, zero_period: int
-    ) -> dict[Season, Pattern]:
-        """Return the seasons that the data are long enough for, and show."""
-        periods = [period for period in self.periods if len(y) >= 1.5 * period]
-        observed = y[~np.isnan(y)]
-        if not periods or np.ptp(observed) == 0:
-            return {}
-        seasons = seasons_for(periods, harmonics=[None] + [_LONG_HARMONICS] * len(periods[1:]))
-        spec = structure(family, menu.CONSTANT, 0, self.regressors)
-        weakest = menu.weakest_season(family, observed)
-        if zero_period and "p_zero" in family.names:  # which then accounts for the zeros
-            y = amounts(y, zero_period)
-        found = seasonal_patterns(replace(spec, seasons=seasons, trend="level"), y, X)
-        return {s: p for s, p in zip(seasons, found, strict=True) if p.strength > weakest}
+    def _view(self, scale: str, support: str, amounts: bool = False) -> View:
+        size, n = np.abs(self._observed).max(), len(self._history.y)
+        extreme = scale == "identity" and support == "real" and size and not 1e-60 < size < 1e60
+        unit = float(size) if extreme else 1.0
+        return View(scale, amounts, None, self._history.timing.clock, 0.5, unit, support, n)
 
-    def _weights(self, scores: dict[int, Scored], n_obs: int) -> dict[int, float]:
-        """Return the weights that are not negligible, largest first."""
-        order = sorted(scores, key=lambda position: scores[position].aic)
-        excess = np.array([scores[position].aic - scores[order[0]].aic for position in order])
-        # Differences grow with the rows, but say no more about distant steps.
-        weights = np.exp(-excess / (_TEMPERATURE * max(1.0, n_obs / 300) ** 0.5))
-        weights = (
-            weights[weights >= _SMALLEST_WEIGHT * weights.sum()] if self.combine else weights[:1]
-        )
-        return dict(zip(order, (weights / weights.sum()).tolist(), strict=False))
+    def _allowed(self, shapes: list[Shape], or_all: bool = True) -> list[Shape]:
+        kept = [shape for shape in shapes if self._trends is None or shape.trend in self._trends]
+        return kept or shapes * or_all
 
+    def _gate(self) -> Entry:
+        if not self._gates:
+            reading = Chance(self._history, self._view("gate", "real"))
+            self._gates = Contest(reading, reading.shapes).entries()
+        return max(self._gates, key=lambda entry: entry.shape.log_prior - entry.cost)
 
-def _describe(scored: Scored) -> dict[str, Any]:
-    spec = scored.fit.model.spec
-    return {
-        "trend": spec.trend or "none",
-        "sp": tuple(season.period for season in spec.seasons),
-        "time_varying": tuple(spec.family.names[i] for i in spec.varying),
-        "loglik": scored.loglik,
-        "n_coefficients": scored.size,
-        "aic": scored.aic,
-        "converged": scored.fit.converged,
-        "note": "",
-    }
+    def _enter_team(self, scales: list[str], amounts: bool) -> None:
+        entries, supports = [], {"identity": "real", "log": "positive", "logit": "unit"}
+        for scale in scales:
+            reading = Location(self._history, self._view(scale, supports[scale], amounts))
+            possible = len(self._observed) - amounts * int((self._observed == 0).sum())
+            if len(reading.rows) and excusable(possible - len(reading.rows), len(self._observed)):
+                entries += Contest(reading, self._allowed(reading.shapes)).entries()
+        if entries:
+            team = form_team(self._history, entries, self._combine)
+            self.entrants.append(Entrant(entries, team, self._gate() if amounts else None))
 
+    def _enter_each(self, reading: Reading, log_prior: float) -> None:
+        shapes = self._allowed(reading.shapes, False)
+        for entry in Contest(reading, shapes).entries() if shapes else ():
+            self.entrants.append(Entrant([entry], log_prior=log_prior + entry.shape.log_prior))
 
-def _range(support: str, observed: Array) -> tuple[float, float]:
-    """Return the range that forecasts are held to, which not every family keeps by itself."""
-    if support != "positive" or observed.min() < 0:
-        return -np.inf, np.inf
-    return 0.0, 1.0 if observed.max() == 1 else np.inf
+    def _enter_estimated(self, family: Distribution, shapes: list[Shape], amounts: bool) -> None:
+        view = View(amounts=amounts, clock=self._history.timing.clock)
+        sets = attempt(estimated.effects_for, self._history, family, view).result if shapes else []
+        for found in sets or [[]]:
+            for shape in shapes:
+                try:
+                    entry, fit = estimated.estimated_entry(
+                        self._history, family, view, shape, found
+                    )
+                except ValueError as error:
+                    self.failures.append((family.name, shape.name, error))
+                else:
+                    self.entrants.append(
+                        Entrant([entry], None, self._gate() if amounts else None, fit)
+                    )

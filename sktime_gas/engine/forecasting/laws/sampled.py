@@ -6,6 +6,9 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
 from sktime_gas.engine.forecasting.laws.base import Law, Points
+from sktime_gas.engine.kernels.ranks import BUCKETS, order_statistics
+
+_FEW_LEVELS = 30
 
 
 class Draws(Law):
@@ -34,10 +37,18 @@ class Draws(Law):
 
     def ppf(self, p: Array) -> Array:
         """Interpolate between the draws, unless the quantiles must be whole numbers."""
-        n, rows = self.draws.shape[1], np.arange(len(self))[:, None]
+        if not np.all((p >= 0) & (p <= 1)):
+            raise ValueError("The levels of a quantile must lie between 0 and 1.")
+        n, count = self.draws.shape[1], p.shape[1]
         position = np.maximum(np.ceil(p * n - 1e-9) - 1, 0) if self.discrete else p * (n - 1)
-        below = position.astype(np.int64)
-        low, high = self._ordered[rows, below], self._ordered[rows, np.minimum(below + 1, n - 1)]
+        below, ranks = position.astype(np.int64), np.empty((len(self), 2 * count), dtype=np.int64)
+        ranks[:, :count], ranks[:, count:] = below, np.minimum(below + 1, n - 1)
+        if count > _FEW_LEVELS:
+            found = np.take_along_axis(self._ordered, ranks, axis=1)
+        else:
+            found, ends = np.empty(ranks.shape), np.empty(BUCKETS + 1, dtype=np.int64)
+            order_statistics(np.require(self.draws, float, "CW"), ranks, found, np.empty(n), ends)
+        low, high = found[:, :count], found[:, count:]
         return low + (position - below) * (high - low)
 
     def log_mass(self, x: Array) -> Array:

@@ -1,0 +1,70 @@
+"""What kind of data a series holds, which sets the readings to try and the range of forecasts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.support import SUPPORTS
+
+KINDS = {
+    "real": "real values",
+    "positive": "positive values",
+    "nonnegative": "positive values and zeros",
+    "unit": "shares between 0 and 1",
+    "count": "counts",
+    "binary": "zeros and ones",
+}
+_TELLING_TWOS = 3  # rare ones may be counts, unless a Poisson would have given this many twos
+_LARGEST_COUNT = 200  # the median above which whole numbers are modelled as continuous
+_SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units
+_MANY_ZEROS = 0.05
+_ODD_SHARE = 0.01
+_ROWS_TO_EXCUSE_ONE = 30
+
+
+class Kind(NamedTuple):
+    """The kind's name, whether zeros may have a model of their own, and what all values obey."""
+
+    name: str
+    zeros: bool
+    limits: tuple[float, float]
+    whole: bool
+
+
+def excusable(odd: int, n: int) -> bool:
+    """Tell whether so few values are odd that they should not rule a reading out."""
+    return odd <= max(_ODD_SHARE * n, n >= _ROWS_TO_EXCUSE_ONE)
+
+
+def read_kind(y: Array, given: str) -> Kind:
+    """Read the kind from nearly all the observations, unless it is given, and the limits from all."""
+    low, high, zeros = y.min(), y.max(), int((y == 0).sum())
+    name = _bulk(y, zeros) if given == "auto" else given
+    lower = 0.0 if low >= 0 and name != "real" else -np.inf
+    upper = (
+        1.0
+        if high <= 1
+        and (name in ("unit", "binary") or (high == 1 and name != "count" and lower == 0))
+        else np.inf
+    )
+    integers = not np.any(y % 1) and (name in ("count", "binary") or given == "auto")
+    whole = integers and (name in ("count", "binary") or np.median(np.abs(y)) <= _LARGEST_COUNT)
+    gated = zeros >= (max(_MANY_ZEROS * len(y), 3) if name == "real" else 1)
+    return Kind(name, gated and zeros < len(y) and name != "binary", (lower, upper), bool(whole))
+
+
+def _bulk(y: Array, zeros: int) -> str:
+    def holds(support: str) -> bool:
+        return excusable(len(y) - int(SUPPORTS[support].contains(y).sum()), len(y))
+
+    if not holds("nonnegative"):
+        return "real"
+    if holds("count"):
+        if y.max() == 1 and y.min() == 0 and len(y) * y.mean() ** 2 / 2 >= _TELLING_TWOS:
+            return "binary"
+        if np.median(y) <= _LARGEST_COUNT or zeros >= _MANY_ZEROS * len(y):
+            return "count"
+    if zeros >= _MANY_ZEROS * len(y):
+        return "nonnegative"
+    return "unit" if _SMALLEST_SHARE <= y.max() <= 1 and holds("unit") else "positive"

@@ -1,0 +1,55 @@
+"""Finds the seasonal periods of a series that has no dates."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, special
+
+from sktime_gas.engine.arrays import Array, IntArray
+
+_MOST_ROWS = 5000
+_LONGEST = 400
+_USUAL = (4, 7, 12, 24, 48, 52, 168, 336, 365)
+_USUAL_CHANCE, _OTHER_CHANCE = 2e-3, 1e-5  # how unlikely a period's pattern must be in noise
+
+
+def find_periods(y: Array) -> list[float]:
+    """Return up to two periods whose positions differ by more than chance would make them."""
+    y = y[-_MOST_ROWS:]
+    if (seen := np.isfinite(y)).sum() < 12 or np.ptp(y[seen]) == 0:
+        return []
+    t, found = np.arange(len(y)), list[float]()
+    x = np.interp(t, t[seen], y[seen] / np.abs(y[seen]).max())
+    x = x - np.polyval(np.polyfit(t, x, 1), t)
+    for _ in range(2):
+        if not (period := _best_period(x)):
+            break
+        found.append(float(period))
+        x = x - (np.bincount(t % period, x) / np.bincount(t % period))[t % period]
+    return sorted(set(found))
+
+
+def _best_period(x: Array) -> int:
+    if not x @ x > 1e-20:
+        return 0
+    noise = x[1:] - max(x[1:] @ x[:-1] / (x @ x), 0.0) * x[:-1]
+    noise = np.clip(noise, *np.quantile(noise, [0.01, 0.99]) * 1.5)
+    noise, n = noise - noise.mean(), len(noise)
+    if not noise @ noise > 1e-20:
+        return 0
+    correlation = fft.irfft(np.abs(fft.rfft(noise, size := fft.next_fast_len(2 * n))) ** 2, size)
+    periods, owners, lags = _multiples(n)
+    # The share of the variance between a period's positions follows from its multiples' lags.
+    share = periods / n * (1 + 2 * np.bincount(owners, correlation[lags] / correlation[0]))
+    chance = special.betainc((n - periods) / 2, (periods - 1) / 2, 1 - np.clip(share, 0, 1))
+    passed = chance < np.where(np.isin(periods, _USUAL), _USUAL_CHANCE, _OTHER_CHANCE)
+    # By this measure a period beats its multiples, which have the same pattern and more noise.
+    clarity = (share * n - periods) / np.sqrt(periods + 4) * (1 + 0.1 * np.isin(periods, _USUAL))
+    return int(periods[np.where(passed, clarity, -np.inf).argmax()]) if passed.any() else 0
+
+
+@lru_cache(maxsize=64)
+def _multiples(n: int) -> tuple[IntArray, IntArray, IntArray]:
+    periods = np.arange(2, min(int(n / 2.5), _LONGEST) + 1)
+    lags = [np.arange(period, n, period) for period in periods]
+    return periods, np.repeat(np.arange(len(periods)), list(map(len, lags))), np.concatenate(lags)

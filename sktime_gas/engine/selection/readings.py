@@ -1,0 +1,231 @@
+"""Three ways to read a series: as a location with t noise, as counts, and as a chance."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.exposed_counts import ExposedCounts
+from sktime_gas.engine.forecasting.views import OFFSETS, View
+from sktime_gas.engine.links import Identity, Log, Logit
+from sktime_gas.engine.model.structure import Clock, Season, Spec
+from sktime_gas.engine.selection import menu
+from sktime_gas.engine.selection.evidence import History
+from sktime_gas.engine.selection.seasons import local_mean
+
+Dials = dict[str, Array]
+_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t"}
+_SPECS = {
+    "location": Spec(
+        FAMILIES["t"],
+        (Identity(), Log(), Log()),
+        (0, 1),
+        trend="damped",
+        exog_params=(0, 1),
+        scaling=1.0,
+    ),
+    "counts": Spec(
+        ExposedCounts(), (Identity(), Log(), Log()), (0,), exog_params=(2,), scaling=1.0
+    ),
+    "chance": Spec(FAMILIES["bernoulli"], (Logit(),), (0,), trend="level", exog_params=(0,)),
+}
+_LEAST_DECAY = 0.004
+
+
+@lru_cache(maxsize=256)
+def _spec(kind: str, echoes: tuple[float, ...] = (), clock: Clock = ()) -> Spec:
+    seasons = tuple(Season(period, passing=True) for period in echoes)
+    lags = {"score_lags": (1,), "ar_lags": (1,)}
+    return replace(
+        _SPECS[kind], **lags, fisher="diagonal", regressors=OFFSETS, seasons=seasons, clock=clock
+    )
+
+
+class Reading(ABC):
+    """One structure that holds all its shapes, so that they run side by side as lanes."""
+
+    name: str
+    shapes: list[menu.Shape]
+    robust = False  # whether outliers can be told from the rest, and the spread has seasons
+
+    def __init__(self, history: History, view: View) -> None:
+        self.history, self.view, self.target = history, view, view.target(history.y)
+        self.rows = np.flatnonzero(np.isfinite(self.target))
+
+    @abstractmethod
+    def spec(self, echoes: tuple[float, ...]) -> Spec:
+        """Return the structure, with passing seasons of these periods if it can have them."""
+
+    @abstractmethod
+    def signal(self) -> Array:
+        """Return values to which the view's effects add."""
+
+    @abstractmethod
+    def prepare(self, designs: Array) -> None:
+        """Take first guesses from the data, given the effects."""
+
+    @abstractmethod
+    def coefficients(self, dials: Dials, spec: Spec, first: int) -> dict[str, Value]:
+        """Return coefficients by fold and candidate, or fewer axes, to filter from row `first`."""
+
+    @abstractmethod
+    def surprise(self, f: Array, outcomes: Array, weights: Array) -> Array:
+        """Return each candidate's mean loss in its trial forecasts, as minus a log-likelihood."""
+
+    def _fold_means(self, values: Array) -> Array:
+        """Average values at the observed rows, by fold, over those that each fold knows."""
+        known = np.maximum(np.searchsorted(self.rows, self.history.schedule.cuts), 1)
+        return (values.cumsum(axis=1)[np.arange(len(known)), known - 1] / known)[:, None]
+
+
+class Location(Reading):
+    """A level, a slope, a transient and passing seasons, under t noise with a moving scale."""
+
+    shapes, robust = menu.LOCATION, True
+
+    def __init__(self, history: History, view: View) -> None:
+        super().__init__(history, view)
+        self.name = _NAMES[view.scale]
+
+    def spec(self, echoes: tuple[float, ...]) -> Spec:
+        return _spec("location", echoes, self.view.clock if echoes else ())
+
+    def signal(self) -> Array:
+        return self.target
+
+    def prepare(self, designs: Array) -> None:
+        rows, n = self.rows, len(self.rows)
+        self._adjusted = z = self.target[rows] - designs[:, rows, 0]
+        self._mean, t = self._fold_means(z), np.broadcast_to(rows - rows[0], z.shape) * 1.0
+        middle = self._fold_means(t)
+        slope = self._fold_means(t * (z - self._mean)) / np.maximum(
+            self._fold_means(t * t) - middle**2, 1e-9
+        )
+        # A line suits noise around a trend and the ends suit a random walk, so take both.
+        last = np.maximum(np.searchsorted(rows, self.history.schedule.cuts), 1) - 1
+        ends = (z[np.arange(len(z)), last] - z[:, 0]) / np.maximum(rows[last] - rows[0], 1)
+        lean = np.abs(slope) * 2  # but an outlier at an end must not set it
+        self._slope = (
+            (slope + np.clip(ends[:, None], -lean, lean)) / 2 * (last / (last + 2))[:, None]
+        )
+        changes = np.sort(
+            np.abs(np.diff(z[-1, -2000:]) * np.exp(-designs[-1, rows[-2000:][1:], 1] / 2))
+        )
+        usual = (
+            np.minimum(changes, changes[int(0.9 * len(changes))] or np.inf).mean() if n > 1 else 0
+        )
+        size = abs(z[-1, 0]) if self.view.scale == "identity" else 1.0
+        # Without any change to go by, the spread is a guess that shrinks as the rows agree.
+        self._log_variance = 2 * np.log(max(usual or 0.3 * (size or 1.0) / n**2, 1e-12 * size))
+
+    def coefficients(self, dials: Dials, spec: Spec, first: int) -> dict[str, Value]:
+        start = min(np.searchsorted(self.rows, first), len(self.rows) - 1)
+        early, slope = self._adjusted[:, start : start + 3], self._slope * dials["drift"]
+        opening = np.sort(early, axis=1)[:, [(early.shape[1] - 1) // 2, early.shape[1] // 2]].mean(
+            axis=1
+        )
+        wait = self.rows[start + (early.shape[1] - 1) // 2] - first + 1
+        decay = min(max(4 / len(self.rows), _LEAST_DECAY), 0.05)
+        values = {
+            "level0[mu]": np.where(dials["level"] > 0, opening[:, None] - slope * wait, self._mean),
+            "slope0[mu]": slope,
+            "kappa_level[mu]": dials["level"],
+            "kappa_slope[mu]": dials["slope"],
+            "damping[mu]": 1 - dials["fading"],
+            "A1[mu]": dials["loading"],
+            "B1[mu]": dials["persistence"],
+            "omega[nu]": -np.log(dials["tails"]),
+            "omega[sigma2]": decay * (self._log_variance + dials["size"]),
+            # The scale's score is at most nu, so this bounds what one outlier can do to it.
+            "A1[sigma2]": np.minimum(dials["alertness"], 2.5 * dials["tails"]),
+            "B1[sigma2]": 1 - decay,
+            "beta[mu,offset]": 1.0,
+            "beta[sigma2,spread]": 1.0,
+        }
+        for j, season in enumerate(spec.seasons):
+            values[f"kappa_{season.name}[mu]"] = dials[f"echo{j}"]
+            values[f"damping_{season.name}[mu]"] = dials[f"lasting{j}"]
+        return values
+
+    def surprise(self, f: Array, outcomes: Array, weights: Array) -> Array:
+        return np.log(weights @ np.abs(f[0] - outcomes) + np.exp(self._log_variance / 2 - 10))
+
+
+class Counts(Reading):
+    """A negative binomial whose rate smooths the counts, and reverts slowly to their mean."""
+
+    name, shapes = "negative_binomial_mean", menu.COUNTS
+
+    def spec(self, echoes: tuple[float, ...]) -> Spec:
+        return _spec("counts")
+
+    def signal(self) -> Array:
+        mean = self.target[self.rows].mean()
+        level = local_mean(self.target, max([24, *self.history.periods[:2]]))
+        return (self.target - level) / (0.8 * level + 0.2 * mean + 1e-9)
+
+    def prepare(self, designs: Array) -> None:
+        y, exposure = self.target[self.rows], np.exp(designs[:, self.rows, 0])
+        counted = self._fold_means(np.broadcast_to(y, exposure.shape))
+        self._mean = (counted + 0.25 / len(y)) / self._fold_means(exposure)
+        mean = exposure[-1] * (
+            0.9 * local_mean(y / exposure[-1].clip(0.3), 12) + 0.1 * self._mean[-1]
+        )
+        excess = np.sum((y - mean) ** 2 * 1.1 - mean) / np.sum(mean**2)
+        self._log_dispersion = np.log(np.clip(excess, 0.1 / max(y.mean(), 1), 20))
+
+    def coefficients(self, dials: Dials, spec: Spec, first: int) -> dict[str, Value]:
+        persistence = dials["persistence"]
+        return {
+            "omega[rate]": (1 - persistence) * self._mean * np.exp(dials["mean"]),
+            "A1[rate]": np.minimum(dials["loading"], 0.49 * persistence),  # keeps the rate positive
+            "B1[rate]": persistence,
+            "omega[dispersion]": self._log_dispersion + dials["size"],
+            "beta[exposure,offset]": 1.0,
+        }
+
+    def surprise(self, f: Array, outcomes: Array, weights: Array) -> Array:
+        mean, r = f[0] * np.exp(f[2]), np.exp(-f[1, 0])
+        counts, place = np.unique(outcomes, return_inverse=True)
+        ways = np.bincount(place.ravel(), weights) @ (
+            special.gammaln(counts[:, None] + r) - special.gammaln(r)
+        )
+        return weights @ (outcomes * np.log1p(r / mean) + r * np.log1p(mean / r)) - ways
+
+
+class Chance(Reading):
+    """The log odds of a one, or of a value other than zero, with a level and spells."""
+
+    name, shapes = "bernoulli", menu.CHANCE
+
+    def __init__(self, history: History, view: View) -> None:
+        super().__init__(history, view)
+        usual = (self.target[self.rows].sum() + 0.25) / (len(self.rows) + 0.5)
+        self.view = replace(view, usual=float(usual))
+
+    def spec(self, echoes: tuple[float, ...]) -> Spec:
+        return _spec("chance")
+
+    def signal(self) -> Array:
+        return self.target
+
+    def prepare(self, designs: Array) -> None:
+        ones = self._fold_means(np.tile(self.target[self.rows], (len(designs), 1)))
+        self._odds = special.logit((ones * len(self.rows) + 0.5) / (len(self.rows) + 1))
+
+    def coefficients(self, dials: Dials, spec: Spec, first: int) -> dict[str, Value]:
+        return {
+            "level0[p]": self._odds + dials["size"],
+            "kappa_level[p]": dials["switch"],
+            # A chance that rounded to 0 or 1 would stop the filter, so spells must fade.
+            "A1[p]": dials["spell"],
+            "B1[p]": np.minimum(dials["persistence"], 0.98),
+            "beta[p,offset]": 1.0,
+        }
+
+    def surprise(self, f: Array, outcomes: Array, weights: Array) -> Array:
+        return weights @ np.logaddexp(0, f[0] * (1 - 2 * outcomes))
