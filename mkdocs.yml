@@ -9,6 +9,7 @@ nav:
   - Pipelines, backtests and tuning: pipelines.md
   - Tables, regressors, gaps and calendars: data.md
   - Components and automatic selection: components.md
+  - Tables, rolling forecasts and explanations: results.md
   - Diagnostics and risk: diagnostics.md
   - Adding a family: extending.md
   - Many series: many-series.md

@@ -4,7 +4,7 @@ import warnings
 
 from common import describe_machine, race, sp500_returns
 
-from sktime_gas import GASForecaster
+from sktime_gas import AutoGASForecaster, GASForecaster
 
 START, ROWS, EVERY = 3000, 1000, 50
 VOLATILITY = {"time_varying_params": ["sigma2"], "random_state": 0}
@@ -12,6 +12,7 @@ MODELS = {
     "normal": GASForecaster("normal", **VOLATILITY),
     "t": GASForecaster("t", **VOLATILITY),
     "skew_t with leverage": GASForecaster("skew_t", leverage=True, **VOLATILITY),
+    "automatic": AutoGASForecaster(random_state=0),
 }
 
 

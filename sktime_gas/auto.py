@@ -10,16 +10,19 @@ from sktime_gas.methods import checks, figures, flat, panels, reasons, scenarios
 
 
 class AutoGASForecaster(Adapter):
-    """Fits the score-driven models that suit a series, and forecasts with a mixture of them.
+    """Tries the score-driven models that suit a series, and mixes those that forecast it best.
 
-    It reads from the data whether they are real, positive, counts, shares or full of zeros. It
-    then tries suitable families with several trends, seasons and lags, and weighs them by AIC.
+    It reads from the data whether they are real, positive, counts, shares or full of zeros. Its
+    candidates then forecast from past cutoffs, and their errors decide the seasons, the regressors,
+    the weights and the widths. If `fit` is given `fh`, the trials take that horizon into account.
+    `summary` says what was chosen.
 
     Parameters
     ----------
     sp : "auto", float, sequence of float or None, default="auto"
-        The seasonal periods, such as 12, 52.18 or [48, 336]. One that the data do not show, or
-        cover less than one and a half times, is left out.
+        The seasonal periods to try, such as 12, 52.18 or [48, 336]. "auto" takes them from the
+        calendar, or from the data if there are no dates, and None means no season. One that does
+        not help, or that the data cover less than one and a half times, is left out.
     distributions : sequence of str or Distribution, optional
         Try only these families.
     trends : sequence of {None, "level", "damped", "linear"}, optional
@@ -27,12 +30,12 @@ class AutoGASForecaster(Adapter):
     support : {"auto", "real", "positive", "nonnegative", "unit", "count", "binary"}, default="auto"
         The kind of data, if it should not be read from them.
     combine : bool, default=True
-        Mix the candidates. If False, use the one with the lowest AIC.
+        Mix the candidates. If False, use the one with the best trial forecasts.
     parameter_uncertainty : bool, default=False
         Carry the error in each model's coefficients into every forecast.
     point : {"auto", "mean", "median"}, default="auto"
-        What `predict` returns. "auto" is the median if a model is for strictly positive data, since
-        a far tail can decide its mean, and else the mean.
+        What `predict` returns. "auto" is the median for strictly positive data, since a far tail
+        can decide their mean, and else the mean.
     n_paths : int, default=5_000
         The simulated paths behind forecasts, shared among the models by weight.
     on_error : {"raise", "skip"}, default="raise"
@@ -40,13 +43,13 @@ class AutoGASForecaster(Adapter):
     random_state : int, optional
         Seeds the simulations.
     verbose : int, default=0
-        If not 0, print each candidate as it is fitted.
+        If not 0, print each candidate's loss.
 
     Examples
     --------
     >>> from sktime.datasets import load_airline
     >>> from sktime_gas import AutoGASForecaster
-    >>> forecaster = AutoGASForecaster(sp=12, random_state=0).fit(load_airline())
+    >>> forecaster = AutoGASForecaster(random_state=0).fit(load_airline())
     >>> forecaster.predict_interval([1, 2, 3], coverage=0.9).shape
     (3, 2)
     >>> round(float(forecaster.candidates_["weight"].sum()), 6)

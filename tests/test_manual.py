@@ -24,6 +24,9 @@ PAGES = [
 # What each example must print, and the published data that it needs.
 EXAMPLES = {
     "quickstart": ("1960-12", None),
+    "retail": ("q0.95", None),
+    "value_at_risk": ("acerbi_szekely", None),
+    "load": ("temperature", None),
     "custom_family": ("Gumbel", None),
     "pipeline": ("upper", None),
     "backtest": ("test_CRPS", None),

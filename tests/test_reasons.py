@@ -24,6 +24,13 @@ def deals(seed=0):
     return X, X[HOSTILE].map({"none": 0, "leaflet": 0.5, "display": 1.0})
 
 
+@pytest.fixture(scope="module")
+def shop():
+    X, lift = deals()
+    y = pd.Series(np.random.default_rng(1).poisson(40 * (1 + 0.5 * WEEKEND) * (1 + lift)), DAYS)
+    return AutoGASForecaster(random_state=0).fit(y[:-14].rename("units"), X), X, lift
+
+
 def test_additive_parts_are_the_models_own_terms():
     X, lift = deals()
     y = 100 + 20 * WEEKEND + 30 * lift + np.random.default_rng(1).normal(0, 2, len(DAYS))
@@ -49,6 +56,41 @@ def test_factors_become_shares_of_their_joint_effect():
     assert (np.sign(parts["season7"]) == np.sign(logs["season7"])).all()
 
 
+def test_automatic_parts_find_the_truth_and_give_back_the_forecast(shop):
+    model, X, lift = shop
+    parts = model.predict_components(14, X)
+    assert_allclose(parts.sum(axis=1), model.predict(14, X))
+    assert_allclose(parts.sum(axis=1), 40 * (1 + 0.5 * WEEKEND[-14:]) * (1 + lift[-14:]), rtol=0.1)
+    assert ((parts["season7"] > 0) == WEEKEND[-14:]).all()
+    assert parts[HOSTILE].corr(lift[-14:]) > 0.9
+    assert parts["noise"].abs().max() < 2
+
+
+def test_series_with_different_parts_share_one_table():
+    rng = np.random.default_rng(0)
+    series = {"flat": rng.normal(-5, 1, len(DAYS)), "weekly": rng.poisson(20 + 20 * WEEKEND)}
+    y = pd.DataFrame(series, DAYS).unstack().to_frame("y")
+    model = AutoGASForecaster(random_state=0).fit(y)
+    parts = model.predict_components(7)
+    assert parts.index.equals(model.predict(7).index)
+    assert_allclose(parts.sum(axis=1), model.predict(7)["y"])
+    assert parts.loc["flat", "season7"].abs().max() < 0.2 < parts.loc["weekly", "season7"].max()
+    with pytest.raises(ValueError, match="get_series"):
+        model.summary()
+
+
+def test_the_summary_says_what_was_read_and_kept_and_how_the_trials_did(shop):
+    summary = shop[0].summary()
+    facts = summary.facts
+    assert "count" in facts["Read as"]
+    assert facts["Seasons kept"] == "weekly (7 steps)"
+    assert HOSTILE in facts["Regressors kept"] and "=" not in facts["Regressors kept"]
+    assert "better than seasonal naive" in facts["Trial forecasts"]
+    assert summary.models["weight"].sum() == pytest.approx(1)
+    assert summary.models["weight"].is_monotonic_decreasing and summary.models["loss"].notna().all()
+    assert "Ljung-Box" in str(summary) and "<script>" not in summary._repr_html_()
+
+
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
 @pytest.mark.parametrize("values", [[3.0], [0.0] * 40, [1.0, np.nan, 2.5], [1, 2, 3, 4] * 20])
 def test_odd_series_get_a_summary_parts_and_a_plot(values):
@@ -64,3 +106,13 @@ def test_a_forecaster_saved_before_there_were_trials_explains_itself():
     assert "earlier version" in model.summary().facts["Trial forecasts"]
     assert model.candidates_["aic"].dropna().is_monotonic_increasing
     assert_allclose(model.predict_components(3).sum(axis=1), np.ravel(model.predict(3)))
+
+
+def test_the_plot_has_a_panel_for_each_part_and_one_cycle_of_the_season(shop):
+    figure = shop[0].plot_components()
+    panels = {ax.get_ylabel(): ax.lines[0].get_ydata() for ax in figure.axes}
+    assert {"units", "level", "season7", HOSTILE} <= set(panels)
+    assert len(panels["season7"]) == 7 and len(panels["level"]) == len(DAYS) - 14
+    assert panels["season7"][-2:].min() > panels["season7"][:-2].max()
+    figure.canvas.draw()
+    pyplot.close(figure)

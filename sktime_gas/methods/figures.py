@@ -149,6 +149,7 @@ def plot_mixture_components(self: Adapter) -> "Figure":
         paths[label] = combine(paths[label], part) if label in paths else part
     seasons = [name for name in parts if name.startswith("season") and name not in sources]
     periods = {name: float(name.removeprefix("season")) for name in seasons}
-    title = f"The level, {'times' if multiplicative else 'plus'} the other parts, is the forecast"
+    rest = "times the factors" if multiplicative else "plus the effects"
+    title = f"The forecast is the level {rest} below it" if paths.shape[1] > 1 else "The level"
     observed = pd.concat([y, pd.Series(centre, y.index, name="One-step forecast")], axis=1)
     return plots.stacked_paths(paths, title, None, observed, periods)

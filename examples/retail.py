@@ -1,0 +1,26 @@
+"""How much to stock for two weeks, from a table of sales that leaves out days with none."""
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas import AutoGASForecaster, from_table
+
+# Made-up sales: weekends sell half as much again, and a promotion doubles demand.
+rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=420)
+sales = pd.MultiIndex.from_product([["penne", "fusilli", "orzo"], days], names=["item", "date"])
+sales = sales.to_frame(index=False).assign(promo=np.repeat(rng.random(180) < 0.25, 7))
+usual = sales["item"].map({"penne": 20, "fusilli": 6, "orzo": 0.7})
+demand = usual * np.where(sales["date"].dt.dayofweek > 4, 1.5, 1) * (1 + sales["promo"])
+# The last 14 days are the plan: they have promotions, but no sales yet.
+sales["units"] = np.where(sales["date"] < days[-14], rng.poisson(demand), np.nan)
+sales = sales[(sales["units"] != 0) | sales["promo"]]
+
+y, X = from_table(
+    sales, time="date", target="units", keys="item", regressors="promo", absent="zero"
+)
+forecaster = AutoGASForecaster(random_state=0).fit(y, X)
+
+print("Demand over the next 7 and 14 days; stock q0.95 to run out one time in twenty")
+print(forecaster.predict_table([7, 14], X, alpha=[0.5, 0.95], cumulative=True).round(1))
+print(forecaster.get_series("penne").summary())
+print(forecaster.predict_components(14, X).loc["penne"].round(1))
