@@ -77,7 +77,7 @@ def tourism(arguments):
     y = table.set_index(["state", "zone", "region", "purpose", "date"]).sort_index()
     years, held = y.index.get_level_values("date").year, {}
     for year in range(arguments.last_year - 5, arguments.last_year + 1):
-        model = JointGASForecaster(AutoGASForecaster(sp=arguments.sp), random_state=0)
+        model = JointGASForecaster(random_state=0)
         outcomes = y.loc[years == year, "y"]
         model.fit(y[years < year])
         for kind, source in (("joint", model), ("independent", model.forecaster_)):
@@ -99,7 +99,7 @@ def memory(arguments):
     levels = [range(10), range(count // 10), days]
     index = pd.MultiIndex.from_product(levels, names=["shop", "product", "day"])
     y, began = pd.DataFrame({"sales": rng.poisson(rates).ravel()}, index), time.process_time()
-    model = JointGASForecaster(random_state=0).fit(y)
+    model = JointGASForecaster(AutoGASForecaster(n_paths=arguments.paths), random_state=0).fit(y)
     fitted = time.process_time()
     model.predict_totals(28, by="shop")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
@@ -118,7 +118,7 @@ if __name__ == "__main__":
     parser.add_argument("--tourism", help="the path of tourism_regions.csv.gz")
     parser.add_argument("--last-year", type=int, default=2016, help="of the six that are scored")
     parser.add_argument("--series", type=int, default=10_000)
-    parser.add_argument("--sp", default=12)
+    parser.add_argument("--paths", type=int, default=1000, help="of the memory check")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     describe_machine()
