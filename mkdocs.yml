@@ -13,6 +13,7 @@ nav:
   - Diagnostics and risk: diagnostics.md
   - Adding a family: extending.md
   - Many series: many-series.md
+  - Portfolios and hierarchies: joint.md
   - Benchmarks: benchmarks.md
   - Moving from Julia, R and arch: migrating.md
   - Limits and error messages: limits.md

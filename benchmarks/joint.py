@@ -3,7 +3,7 @@
 Usage: python benchmarks/joint.py [score] [risk] [speed] [tourism] [memory]
 
 The first three need dji30ret.csv.gz in SKTIME_GAS_DATA. `tourism` needs the path of
-tourism_regions.csv.gz, and `memory` takes a number of series; see --help.
+tourism_regions.csv.gz, with the columns state, zone, region, purpose, date and y; see --help.
 """
 
 import argparse

@@ -59,7 +59,7 @@ class Walk(NamedTuple):
             )
         stamps = series.calendar.stamps_of(y.time, "y")
         new = stamps > series.last_stamp()
-        _check_known_rows(series, stamps[~new], y.values[~new])
+        check_known_rows(series, stamps[~new], y.values[~new])
         if not new.any():
             return None
         calendar, rows = series.calendar.including(stamps[new])
@@ -145,7 +145,7 @@ class Walk(NamedTuple):
         return np.concatenate(blocks)
 
 
-def _check_known_rows(series: FittedSeries, stamps: IntArray, values: Array) -> None:
+def check_known_rows(series: FittedSeries, stamps: IntArray, values: Array) -> None:
     """Refuse rows up to the cutoff that contradict the fitted ones, as renumbered rows do."""
     rows = np.searchsorted(series.history, stamps)
     known = np.where(series.history[rows] == stamps, series.track.arrays()[0][rows], np.nan)

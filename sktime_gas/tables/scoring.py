@@ -15,7 +15,7 @@ from sktime_gas.tables.broadcast import Broadcast
 from sktime_gas.tables.dependence import Dependence, latest, put
 from sktime_gas.tables.fitted import FittedPanel
 from sktime_gas.tables.panel import Instance, Key, split_regressors, split_targets
-from sktime_gas.tables.rolling import Walk, _check_known_rows
+from sktime_gas.tables.rolling import Walk, check_known_rows
 from sktime_gas.tables.times import Labelled
 
 
@@ -38,7 +38,7 @@ class NewRows:
             series, (time, values) = panel.series[key], offered[key]
             stamps = series.calendar.stamps_of(time, "y")
             new = stamps > series.last_stamp()
-            _check_known_rows(series, stamps[~new], values[~new])
+            check_known_rows(series, stamps[~new], values[~new])
             targets[key] = Labelled(series.calendar.times(stamps[new]), values[new])
         stamps = np.unique(np.concatenate([[cutoff], *(t.stamps for t, _ in targets.values())]))
         if stamps[-1] == cutoff:
