@@ -10,19 +10,19 @@ import pandas as pd
 
 
 def race(*contenders, seconds=4.0):
-    """Return each function's median time. They take turns, so a busy machine slows all alike."""
+    """Return each function's median CPU time. They take turns, to share a busy machine alike."""
     for run in contenders:
         run()
     times, began = [], time.perf_counter()
     while len(times) < 3 or time.perf_counter() - began < seconds:
-        times.append([timed(run) for run in contenders])
+        times.append([timed(run, time.process_time) for run in contenders])
     return np.median(times, axis=0)
 
 
-def timed(run):
-    began = time.perf_counter()
+def timed(run, clock=time.perf_counter):
+    began = clock()
     run()
-    return time.perf_counter() - began
+    return clock() - began
 
 
 def data_file(name):

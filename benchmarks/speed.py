@@ -1,7 +1,13 @@
 """Speed against the alternatives, as ratios from one run. Usage: python benchmarks/speed.py."""
 
 import math
+import os
+import re
+import subprocess
+import sys
+import tempfile
 import warnings
+from functools import partial
 
 import numba
 import numpy as np
@@ -15,8 +21,14 @@ from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import GASForecaster
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.problem import pose
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.samples import sample_of
+from sktime_gas.engine.kernels.lanes import WIDTH
+from sktime_gas.engine.kernels.paths import run_paths
+from sktime_gas.engine.kernels.recursion import backward, forward
+from sktime_gas.engine.kernels.search import GRADIENT
 from sktime_gas.engine.model.arguments import specify
+from sktime_gas.engine.model.sheets import step_of
 
 VOLATILITY = {"distribution": "t", "time_varying_params": ["sigma2"]}
 
@@ -30,16 +42,16 @@ def against_arch():
     y, returns = data_file("bg96.csv")["ret"], sp500_returns()
     garch = GASForecaster(time_varying_params=["sigma2"], links={"sigma2": "identity"})
     times = race(lambda: garch.fit(y), lambda: arch_model(y).fit(disp="off"))
-    report("GARCH(1,1) fit, against arch", *times, "3x faster")
+    report("GARCH(1,1) fit, against arch", *times, "6x faster")
     ours = GASForecaster(**VOLATILITY)
     times = race(lambda: ours.fit(returns), lambda: arch_model(returns, dist="t").fit(disp="off"))
-    report("t volatility fit, against arch", *times, "3x faster")
+    report("t volatility fit, against arch", *times, "6x faster")
     theirs = arch_model(returns, dist="t").fit(disp="off")
     times = race(
         lambda: ours.simulate(12),
         lambda: theirs.forecast(horizon=12, method="simulation", simulations=10_000),
     )
-    report("12 steps x 10,000 paths, against arch", *times, "2x faster")
+    report("12 steps x 10,000 paths, against arch", *times, "4x faster")
 
 
 @numba.njit
@@ -59,21 +71,48 @@ def inflation_loglik(y, coef):
 
 
 def likelihood_and_gradient(y, coef):
-    """Time the objective, which has no public form, with the sample repeated to drown the calls."""
-    y = np.tile(y, 20)
-    options = Options(enforce_stability=False)
-    objective = pose(specify("t", scaling=0), options, y, np.empty((len(y), 0)), None).objective
-    z = objective.coordinates.locate(coef)
-    assert math.isclose(-objective.value(z), inflation_loglik(y, coef))
+    """Time the objective, which has no public form, on enough rows to drown the calls."""
+    spec = specify("t", scaling=0)
+    for count, repeats, target in ((64, 1, "at most 0.6x"), (1, 20, "at most 2x")):
+        own, series = np.tile(y, repeats), np.zeros(count, dtype=np.int64)
+        sample = sample_of(spec, own, np.empty((len(own), 0)))
+        objective = Problem(spec, Options(enforce_stability=False), [sample]).objective
+        z = objective.coordinates.locate(series, np.tile(coef, (count, 1)))
+        assert math.isclose(-objective.at(series, z).value[0], inflation_loglik(own, coef))
+        both, bare = partial(objective.run, series, z, GRADIENT), np.tile(own, count)
+        ours, floor = race(both, partial(inflation_loglik, bare, coef), seconds=2)
+        report(f"Value and gradient, {count} series of {len(own)} rows", ours, floor, target, False)
+        print(f"{'':4}{1e9 * ours / len(bare):.0f} ns a row against {1e9 * floor / len(bare):.0f}")
 
-    def both():
-        z[0] += 1e-12  # or the objective would remember its value
-        objective.value(z)
-        objective.gradient()
 
-    ours, floor = race(both, lambda: inflation_loglik(y, coef))
-    report("Likelihood and gradient, against a bare loop", ours, floor, "at most 3x", False)
-    print(f"{'':4}{1e9 * ours / len(y):.0f} ns a row against {1e9 * floor / len(y):.0f}")
+def count_vector_instructions():
+    """Read the generated assembly, which exists only where nothing came from the cache."""
+    for family in ("normal", "t", "skew_t", "gamma_mean", "poisson", "negative_binomial_mean"):
+        shares = []
+        for drawing in (False, True):
+            code = step_of(specify(family), WIDTH, drawing)[0].get_asm_str()
+            shares.append(packed_share(code))
+        print(
+            f"Packed arithmetic in the step of {family}: {shares[0]:.0%}, drawing {shares[1]:.0%}"
+        )
+    GASForecaster("t", n_paths=100).fit(pd.Series(np.arange(50.0) % 7)).simulate(2)
+    for name, code in (("paths", run_paths), ("forward", forward), ("backward", backward)):
+        widest = max(map(packed_share, code.inspect_asm().values()))
+        print(f"Packed arithmetic in the loop {name}: {widest:.0%}")
+
+
+def packed_share(assembly):
+    """Return the share of x86's floating-point arithmetic that works on whole vectors."""
+    kinds = re.findall(
+        r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\b", assembly, re.M
+    )
+    return kinds.count("p") / max(len(kinds), 1)
+
+
+def vectorisation():
+    with tempfile.TemporaryDirectory() as empty:
+        command = [sys.executable, "-W", "ignore", __file__, "assembly"]
+        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": empty}, check=True)
 
 
 def the_papers_fits():
@@ -125,7 +164,10 @@ def crps():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    if sys.argv[1:] == ["assembly"]:
+        sys.exit(count_vector_instructions())
     describe_machine()
-    print(f"{'':<46}{'ours':>12} {'baseline':>12}")
-    for part in (against_arch, the_papers_fits, updates, backtest, crps):
+    print(f"{'':<46}{'ours':>12} {'baseline':>12}", flush=True)
+    for part in (against_arch, the_papers_fits, updates, backtest, crps, vectorisation):
         part()
+        sys.stdout.flush()

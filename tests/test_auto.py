@@ -15,17 +15,20 @@ def auto(*args, **options):
     return AutoGASForecaster(*args, **{"random_state": 0, "n_paths": 1000} | options)
 
 
+COUNTS = "negative_binomial_mean"
+
+
 @pytest.mark.parametrize(
     "y, families, lower, upper",
     [
         (pd.Series(np.random.default_rng(1).standard_t(5, 300)), {"t", "skew_t"}, -np.inf, np.inf),
-        (np.exp(t_series()), {"t", "trimmed_log_t"}, 0, np.inf),
-        (count_series(), {"negative_binomial_mean", "poisson"}, 0, np.inf),
-        (pd.Series(RNG.poisson(0.2, 80)), {"negative_binomial_mean", "poisson"}, 0, np.inf),
-        (pd.Series(np.arange(40) % 13 == 7), {"negative_binomial_mean", "poisson"}, 0, np.inf),
-        (1 / (1 + np.exp(t_series())), {"logitnormal", "beta_mean"}, 0, 1),
-        (t_series().clip(0), {"zero_adjusted_gamma"}, 0, np.inf),
-        (t_series() > 0.5, {"bernoulli"}, 0, 1),
+        (np.exp(t_series()), {"t", "log_t"}, 0, np.inf),
+        (count_series(), {"t", "log_t", COUNTS}, 0, np.inf),
+        (pd.Series(RNG.poisson(0.2, 80)), {"t", "log_t", COUNTS}, 0, np.inf),
+        (pd.Series(np.arange(40) % 17 == 7), {"t", "log_t", COUNTS}, 0, np.inf),
+        (1 / (1 + np.exp(t_series())), {"t", "logit_t"}, 0, 1),
+        (t_series().clip(0), {"t", "log_t"}, 0, np.inf),
+        (t_series() > 0.5, {"t", "bernoulli"}, 0, 1),
     ],
 )
 def test_the_support_is_read_from_the_data(y, families, lower, upper):
@@ -86,12 +89,10 @@ def test_trend_and_season_are_followed():
     assert model.candidates_["sp"][0] == (12,)
 
 
-def test_weights_follow_the_aic_and_the_forecast_mixes_the_models():
+def test_weights_follow_the_trials_and_the_forecast_mixes_the_models():
     model = auto(n_paths=20_000).fit(t_series())
-    table = model.candidates_.query("weight > 0")
-    assert_allclose(
-        table["weight"] / table["weight"][0], np.exp(-(table["aic"] - table["aic"][0]) / 20)
-    )
+    table = model.candidates_
+    assert table["weight"] @ table["loss"] < table["loss"].mean()
     assert_allclose(model.predict(4), model.simulate(4).mean(axis=1), atol=0.03)
     in_sample = model.predict_proba([-3, 0])
     assert_allclose(in_sample.cdf(in_sample.ppf(0.3)), 0.3)
@@ -119,10 +120,54 @@ def test_the_search_can_be_narrowed_and_watched(capsys):
     assert set(auto(support="real").fit(count_series()).candidates_["distribution"]) == {"t"}
 
 
-def test_masses_and_densities_are_never_compared():
-    with pytest.warns(GASWarning, match="Left out normal, beta"):
+def test_masses_and_densities_compete_under_one_loss():
+    with pytest.warns(GASWarning, match="Left out beta"):
         model = auto(distributions=["normal", "poisson", "beta"]).fit(count_series())
-    assert set(model.candidates_["distribution"]) == {"poisson"}
+    losses = model.candidates_.groupby("distribution")["loss"].min()
+    assert losses["normal"] == pytest.approx(losses["poisson"], rel=0.1)
+    assert (model.simulate(3) % 1 == 0).all(axis=None)
+
+
+def test_a_gate_takes_the_zeros_of_any_family():
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.weibull(2, 300) * (rng.random(300) < 0.7))
+    forecast = auto(distributions=["weibull"]).fit(y).predict_proba([1, 5])
+    assert_allclose(forecast.pmf(0.0), 0.3, atol=0.12)
+
+
+@pytest.mark.parametrize(
+    "index, period",
+    [
+        (pd.RangeIndex(200), 7),
+        (pd.RangeIndex(600), 30),
+        (pd.bdate_range("2024-01-01", periods=200), 5),
+        (pd.date_range("2024-01-01", periods=400, freq="h"), 24),
+        (pd.period_range("2010-01", periods=96, freq="M"), 12),
+    ],
+)
+def test_seasons_come_from_the_calendar_or_the_data_and_stay_if_they_help(index, period):
+    rng = np.random.default_rng(0)
+    noise = pd.Series(rng.normal(size=len(index)), index)
+    y = noise + np.resize(rng.normal(0, 2, period), len(index))
+    assert auto().fit(y).candidates_["sp"][0] == (period,)
+    assert auto().fit(noise).candidates_["sp"][0] == auto(None).fit(y).candidates_["sp"][0] == ()
+
+
+def test_a_regressor_far_outside_its_range_is_held_with_a_warning():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"price": np.r_[rng.uniform(1, 2, 200), 2.0, 1e6], "idle": 3.0})
+    y = np.exp(2 * X["price"][:200] + rng.normal(0, 0.1, 200))
+    model = auto().fit(y, X)
+    assert model.predict(1, X).iloc[0] == pytest.approx(np.exp(4), rel=0.1)
+    with pytest.warns(GASWarning, match="far outside its past range in 'price'"):
+        assert model.predict([2], X).iloc[0] < 2 * y.max()
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e-6, 1e9, 1e200])
+def test_units_do_not_matter(unit):
+    y = load_airline() + 0.5
+    expected = auto().fit(y).predict_quantiles(3)
+    assert_allclose(auto().fit(y * unit).predict_quantiles(3) / unit, expected, rtol=1e-3)
 
 
 def test_regressors_gaps_and_two_seasons():

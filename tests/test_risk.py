@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sktime_gas import GASForecaster, backtest_value_at_risk, plot_violations
+from sktime_gas import AutoGASForecaster, GASForecaster, backtest_value_at_risk, plot_violations
 from tests.helpers import count_series, t_series
 
 
@@ -147,3 +147,13 @@ def test_the_plot_marks_the_violations():
     assert figure.axes[0].lines[-1].get_label() == "Violations: 30, against 15.0 expected"
     figure.canvas.draw()
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize("chance, whole", [(0.02, False), (0.6, False), (0.6, True)])
+def test_a_mixtures_shortfall_is_the_integral_of_its_tail(chance, whole):
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.gamma(5, 2, 400) * (rng.random(400) < chance))
+    model = AutoGASForecaster(random_state=0).fit(y.round() if whole else y)
+    levels = 0.9 + 0.1 * (np.arange(4000) + 0.5) / 4000
+    expected = model.value_at_risk(1, alpha=levels).to_numpy().mean()
+    assert model.expected_shortfall(1, alpha=0.9).iloc[0, 0] == pytest.approx(expected, rel=3e-3)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from sktime.base import load
 
 from examples.custom_family import Gumbel, Softplus
-from sktime_gas import AutoGASForecaster, GASForecaster, Log, Logit
+from sktime_gas import AutoGASForecaster, GASForecaster, JointGASForecaster, Log, Logit
 from sktime_gas.storage.formats import FORMAT_VERSION
 from tests.helpers import ROOT, count_series, panel, run_python, t_series
 
@@ -54,12 +54,37 @@ def own_family():
     return model.fit(t_series(120))
 
 
+def automatic_with_zeros():
+    rng, y = np.random.default_rng(0), np.exp(X["wave"][:120])
+    return AutoGASForecaster().fit(y * rng.gamma(30, 1, 120) * (rng.random(120) < 0.8), X)
+
+
+def automatic_counts():
+    return AutoGASForecaster().fit(count_series(120).set_axis(HOURS))
+
+
+def joint():
+    y = pd.DataFrame({"a": t_series(120), "b": t_series(120) + t_series(120, 1)})
+    return JointGASForecaster(GASForecaster("t", time_varying_params="mu")).fit(y)
+
+
 CASES = [trading_days, hourly_counts, automatic, panel_with_a_failure, own_family]
+SINCE = {1: CASES, 2: [automatic_with_zeros, automatic_counts, joint]}  # by the first format
+FILES = [
+    (version, case)
+    for first, cases in SINCE.items()
+    for case in cases
+    for version in range(first, FORMAT_VERSION + 1)
+]
 
 
 def report(model):
     """Return what a user can read of a forecaster, short of simulated numbers."""
-    regressors = X if getattr(model, "leverage", False) else None
+    if isinstance(model, JointGASForecaster):
+        return report(model.forecaster_) | {
+            "fit": np.ravel(model.filtered_correlation_[-2:]).tolist()
+        }
+    regressors = X if str(model.cutoff[0]) == str(DAYS[119]) else None
     fit = model.candidates_[["aic", "weight"]] if hasattr(model, "combine") else model.coef_
     return {
         "labels": [str(label) for label in model.predict([1, 2], regressors).index],
@@ -69,15 +94,14 @@ def report(model):
     }
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version, case", FILES)
 def test_files_of_every_released_format_open_whole(version, case):
     path = SAVED / f"{case.__name__}_v{version}.pickle"
     model, expected = pickle.loads(path.read_bytes()), path.with_suffix(".json").read_text()
     found = report(model)
     for key, values in json.loads(expected).items():
         assert found[key] == (pytest.approx(values) if key in ("fit", "quantiles") else values)
-    assert model.get_params().keys() == type(model)().get_params().keys()
+    assert model.get_params(deep=False).keys() == type(model)().get_params(deep=False).keys()
 
 
 def test_an_old_file_keeps_its_horizon_and_can_be_updated():
@@ -125,7 +149,7 @@ def test_a_file_from_a_later_release_is_refused():
 
 if __name__ == "__main__":
     SAVED.mkdir(exist_ok=True)
-    for case in CASES:
+    for _, case in FILES:
         if not (path := SAVED / f"{case.__name__}_v{FORMAT_VERSION}.pickle").exists():
             path.write_bytes(pickle.dumps(model := case()))
             path.with_suffix(".json").write_text(json.dumps(report(model), indent=1) + "\n")

@@ -78,16 +78,25 @@ def _member_from_plain(plain: dict[str, Any], views: list[View]) -> Member:
 
 
 def _view_to_plain(view: View) -> dict[str, Any]:
-    effects = view.effects and [[tuple(item) for item in items] for items in view.effects]
-    return _fields(view) | {"effects": effects}
+    def plain(effects: Effects) -> dict[str, Any]:
+        cycles, curves = ([item._asdict() for item in items] for items in effects[:2])
+        return {
+            "cycles": cycles,
+            "curves": curves,
+            "spread": effects.spread and plain(effects.spread),
+        }
+
+    return _fields(view) | {"effects": view.effects and plain(view.effects)}
 
 
 def _view_from_plain(plain: dict[str, Any]) -> View:
-    if plain.get("effects") is None:
-        return View(**plain)
-    kinds = zip((Cycle, Curve, Cycle), plain["effects"], strict=True)
-    effects: Any = Effects(*(tuple(kind(*item) for item in items) for kind, items in kinds))
-    return View(**plain | {"effects": effects})
+    def effects(own: Any) -> Any:
+        if own is None:
+            return None
+        cycles, curves = (Cycle(**c) for c in own["cycles"]), (Curve(**c) for c in own["curves"])
+        return Effects(tuple(cycles), tuple(curves), effects(own["spread"]))
+
+    return View(**plain | {"effects": effects(plain.get("effects"))})
 
 
 def _fields(instance: Any) -> dict[str, Any]:

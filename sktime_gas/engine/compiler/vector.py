@@ -14,6 +14,7 @@ from numba.core import cgutils
 from sktime_gas.engine.arrays import Value
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
+_MOST_CONSTANTS = 256
 UFUNCS: dict[str, Callable[..., Value]] = {}  # what NumPy's functions do to a Vector
 
 
@@ -29,8 +30,27 @@ class Vector:
             return other
         if not isinstance(other, ir.Value):
             number = float(other) if self.is_double else int(other)
-            other = ir.Constant(self.value.type, [number] * self.value.type.count)
+            if self.is_double and number != 0:
+                other = self._from_table(number)
+            else:
+                other = ir.Constant(self.value.type, [number] * self.value.type.count)
         return Vector(self.builder, other)
+
+    def _from_table(self, number: float) -> ir.Value:
+        """Keep constants in one table, or the JIT would load a full address for each."""
+        builder, name = self.builder, f"{self.builder.function.name}_constants"
+        if (table := builder.module.globals.get(name)) is None:
+            kind = ir.ArrayType(DOUBLE, _MOST_CONSTANTS)
+            table = ir.GlobalVariable(builder.module, kind, name)
+            table.initializer, table.places = kind([0.0] * _MOST_CONSTANTS), {}
+        if (place := table.places.setdefault(repr(number), len(table.places))) >= _MOST_CONSTANTS:
+            return ir.Constant(self.value.type, [number] * self.value.type.count)
+        table.initializer.constant[place] = DOUBLE(number)
+        loaded = builder.load(builder.gep(table, [INTEGER(0), INTEGER(place)], inbounds=True))
+        loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
+        first = builder.insert_element(ir.Constant(self.value.type, None), loaded, INTEGER(0))
+        lanes = ir.Constant(ir.VectorType(ir.IntType(32), self.value.type.count), None)
+        return builder.shuffle_vector(first, first, lanes)
 
     @property
     def is_double(self) -> bool:

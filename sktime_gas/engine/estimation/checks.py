@@ -42,22 +42,27 @@ def check_sample(spec: Spec, options: Options, y: Array, X: Array) -> None:
             "Give more rows, or leave that period out."
         )
     estimated = {c.detail for c in table.all if c.kind == "beta" and c.label not in options.fixed}
-    if estimated:
-        columns = sorted(estimated)
-        _check_regressors([spec.regressors[j] for j in columns], X[observed][:, columns])
+    redundant = redundant_columns(X[observed], sorted(estimated)) if estimated else {}
+    for j, others in redundant.items():
+        raise ValueError(
+            f"The regressor {spec.regressors[j]!r} is collinear with "
+            f"{listing((repr(spec.regressors[i]) for i in others), 12)} and the intercept, so "
+            "their effects cannot be told apart. Drop one of them from X."
+        )
 
 
-def _check_regressors(names: list[str], X: Array) -> None:
-    scaled = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
-    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
-    for j, name in enumerate(names):
-        if j >= len(triangle) or abs(triangle[j, j]) < 1e-6:
-            shares = np.linalg.lstsq(scaled[:, :j], scaled[:, j])[0]
-            others = [repr(names[i]) for i in np.flatnonzero(np.abs(shares) > 1e-4)]
-            raise ValueError(
-                f"The regressor {name!r} is collinear with {listing(others, 12)} and the "
-                "intercept, so their effects cannot be told apart. Drop one of them from X."
-            )
+def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
+    """Map each of these columns that an intercept and earlier ones explain to those ones."""
+    redundant: dict[int, list[int]] = {j: [] for j in columns if np.ptp(X[:, j]) == 0}
+    kept = [j for j in columns if j not in redundant]
+    while kept:
+        scaled = (X[:, kept] - X[:, kept].mean(axis=0)) / X[:, kept].std(axis=0) / np.sqrt(len(X))
+        own = np.abs(np.asarray(np.linalg.qr(scaled, mode="r")).diagonal())
+        if (first := int(np.r_[own < 1e-6, True].argmax())) == len(kept):
+            break
+        shares = np.linalg.lstsq(scaled[:, :first], scaled[:, first])[0]
+        redundant[kept.pop(first)] = [kept[i] for i in np.flatnonzero(np.abs(shares) > 1e-4)]
+    return redundant
 
 
 def doubts_about(

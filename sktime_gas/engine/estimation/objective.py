@@ -29,6 +29,7 @@ from sktime_gas.engine.model.structure import Spec
 from sktime_gas.engine.model.terms import recursion_of
 
 _WORTH_LANES = 3  # jobs; fewer are quicker one at a time
+_CACHED_CELLS = 8000  # beyond this, a wide tape leaves the cache and takes one more to pay
 
 
 class Outcomes(NamedTuple):
@@ -91,13 +92,16 @@ class Objective:
             plan, d = self._recursion.plan, len(self.coordinates.free)
             sheet = new_sheet(self._recursion, int(self.lengths.max()) + 1, lanes, slopes=True)
             n_coef, blocks = len(sheet.coef), max(-(-d // WIDTH), 1)
+            ring, tangents = aligned(
+                (plan.ring + plan.n_terms, lanes), (blocks + 1, max(plan.ring, blocks), WIDTH)
+            )
             scratch = Scratch(
                 loaded=np.full(lanes, -1),
                 coef=np.zeros((lanes, n_coef)),
                 jacobian=np.zeros((lanes, n_coef, blocks * WIDTH)),
-                ring=aligned(plan.ring + plan.n_terms, lanes),
+                ring=ring,
                 by_coef=np.zeros((n_coef, lanes)),
-                tangents=aligned(blocks + 1, max(plan.ring, blocks), WIDTH),
+                tangents=tangents,
             )
             trial, gradient, step, probed = np.zeros((4, lanes, blocks * WIDTH))
             points, probes = np.zeros((2, lanes), POINT)
@@ -120,8 +124,8 @@ class Objective:
         history: bool = False,
     ) -> Jobs:
         """Take each series from its row of `z` as far as `effort` says."""
-        count, plan = len(series), self._recursion.plan
-        wide = count >= _WORTH_LANES and self.lengths.max() * plan.width <= MOST_WIDE_CELLS
+        count, cells = len(series), self.lengths.max() * self._recursion.plan.width
+        wide = count >= _WORTH_LANES + (cells > _CACHED_CELLS) and cells <= MOST_WIDE_CELLS
         sheet, scratch, racers = self._room(WIDTH if wide else 1)
         _, n_coef, stride = scratch.jacobian.shape
         records, full = np.zeros(count, JOB), count * (effort == PRODUCTS)
@@ -141,7 +145,7 @@ class Objective:
             patience=patience,
         )
         batch = self._batch if guarded else self._batch._replace(slack=math.nan)
-        run_jobs(plan, sheet, batch, self.coordinates.chart, scratch, jobs, racers)
+        run_jobs(self._recursion.plan, sheet, batch, self.coordinates.chart, scratch, jobs, racers)
         self.evaluations += int(records["evaluations"].sum())
         return jobs
 

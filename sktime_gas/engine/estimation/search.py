@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.traits import is_kinked
 from sktime_gas.engine.estimation.objective import Outcomes
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.scipy_search import polish, scipy_search
@@ -21,6 +22,7 @@ from sktime_gas.engine.kernels.search import (
 
 _TOL = 1e-7
 _LONG = 300  # rows a coefficient
+_MOST_TO_POLISH = 12  # coefficients; among more, a short simplex search gets nowhere
 _PATIENCE = 12  # iterations that a start may spend at the edge of stability
 
 
@@ -60,7 +62,8 @@ class Search:
         best, status = self.best, self.best.records["status"]
         if len(edge := series[status[series] == AT_THE_EDGE]):
             best.put(edge, self._descend(best.take(edge), "auto", 2**62))
-        for s in series[status[series] == STALLED] if self._options.optimizer == "auto" else ():
+        few = best.z.shape[1] <= _MOST_TO_POLISH or is_kinked(self._problem.spec.family)
+        for s in series[(status[series] == STALLED) & few & (self._options.optimizer == "auto")]:
             best.put([s], polish(self._objective, best.take([s]), self._options.max_iter))
         for s in series if self._verbose >= 2 else ():
             record = best.records[s]

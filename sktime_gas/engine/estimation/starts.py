@@ -3,7 +3,7 @@
 A *guess* is a row of coefficients, followed by the long-run means that set the intercepts.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Starts:
         self._problem, self._objective, self._spec = problem, problem.objective, problem.spec
         self._box = problem.objective.coordinates
         self._table, self._n = self._box.table, len(self._box.table)
+        self._screened: tuple[dict[bytes, int], Any] = {}, None
         self.refused: set[int] = set()  # the series that cannot start from the user's values
 
     def constant(self, series: IntArray, exact: bool = False) -> Outcomes:
@@ -76,9 +77,19 @@ class Starts:
         return self._table.of(kind, self._spec.lead if owner is None else owner)
 
     def _at(self, series: IntArray, guess: Array) -> Outcomes:
-        return self._objective.at(
-            series, self._box.locate(series, guess[:, : self._n], guess[:, self._n :])
+        z = self._box.locate(series, guess[:, : self._n], guess[:, self._n :])
+        if len(self._problem.samples) > 1:
+            return self._objective.at(series, z)
+        # A lone series' best starts have mostly just been screened, and it has no lanes to spare.
+        places = [self._screened[0].get(point.tobytes()) for point in z]
+        if places and None not in places:
+            return self._screened[1].take(places)
+        found = self._objective.at(series, z)
+        self._screened = (
+            {point.tobytes(): i for i, point in enumerate(z)},
+            found.take(np.arange(len(z))),
         )
+        return found
 
     def _ranked(self, series: IntArray) -> tuple[Array, list[tuple[Array, IntArray]]]:
         """Return guesses without dynamics, and each parameter's best patches, one a style."""

@@ -100,4 +100,4 @@ def _typical(member: Member, f: Array) -> Array:
         values = spec.family.mean(*params) + np.zeros(f.shape[1])
         if not np.isfinite(values).all():
             values = spec.family.ppf(np.full(f.shape[1], 0.5), *params)
-        return member.view.restore(values)
+        return member.view.link.inverse(values)

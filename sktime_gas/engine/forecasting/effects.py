@@ -30,10 +30,11 @@ class Curve(NamedTuple):
     values: Array  # one row, and perhaps two that are weighed by the cosine and sine of a cycle
     period: float = 0.0
     window: int = 1  # how many rows of the regressor are averaged, for an effect that lingers
+    blend: Array | None = None  # weights of all the columns, for a bend in their joint effect
 
     def read(self, X: Array) -> Array:
         """Return the values that the line is applied to."""
-        x = X[:, self.column]
+        x = X[:, self.column] if self.blend is None else X @ self.blend
         if self.window == 1:
             return x
         padded = np.clip(np.r_[np.repeat(x[:1], self.window - 1), x], *self.knots[[0, -1]])
@@ -51,11 +52,11 @@ class Curve(NamedTuple):
 
 
 class Effects(NamedTuple):
-    """What seasons and regressors add to the level, and seasons to the log of the spread."""
+    """What seasons and regressors add to the level, and in `spread` to the log of its variance."""
 
     cycles: tuple[Cycle, ...] = ()
     curves: tuple[Curve, ...] = ()
-    spread: tuple[Cycle, ...] = ()
+    spread: "Effects | None" = None
 
     @property
     def memory(self) -> int:

@@ -4,6 +4,8 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.forecasting.laws.base import Law, Points
+from sktime_gas.engine.forecasting.laws.mixture import Mixture
+from sktime_gas.engine.forecasting.laws.sampled import Draws
 
 # Without a mean the energy diverges, so it is that of the distribution cut at these levels.
 _CUT_WITHOUT_MEAN = (0.001, 0.999)
@@ -33,13 +35,24 @@ def mean_distance(law: Law) -> Array:
 
 def tail_mean(law: Law, alpha: float) -> Array:
     """Return the mean of the tail beyond the quantile: the lower tail if alpha <= 0.5."""
-    values, weights, levels, exact = law.points(alpha)
-    lower = (
-        np.clip(alpha - levels + weights / 2, 0, weights) if exact else weights * (levels < alpha)
-    )
-    shares = np.broadcast_to(lower if alpha <= 0.5 else weights - lower, values.shape)
+    side, tail = (1, 1 - alpha) if alpha > 0.5 else (-1, alpha)
     with np.errstate(all="ignore"):
-        result = np.where(shares > 0, shares * values, 0.0).sum(axis=1) / shares.sum(axis=1)
-    return np.where(
-        law.endless()[:, int(alpha > 0.5)], np.copysign(np.inf, alpha - 0.5 or -1), result
+        if isinstance(law, Draws):
+            values, weights, levels, _ = law.points()
+            shares = np.clip(side * (levels - alpha) + weights / 2, 0, weights)
+            result = values[:, shares > 0] @ shares[shares > 0] / shares.sum()
+        else:
+            quantile = law.ppf(np.array([[alpha]]))[:, 0]
+            result = quantile + side * _overshoot(law, quantile, side) / tail
+    return np.where(law.endless()[:, int(side > 0)], side * np.inf, result)
+
+
+def _overshoot(law: Law, x: Array, side: int) -> Array:
+    """Return the mean distance beyond x on one side, which for a mixture needs no inversion."""
+    if isinstance(law, Mixture):
+        return law.average(_overshoot(part, x, side) for part in law.parts)
+    level = np.nan_to_num(law.cdf(x))
+    values, weights, *_ = law.points(start=level) if side > 0 else law.points(stop=level)
+    return np.where(weights > 0, weights * np.maximum(side * (values - x[:, None]), 0), 0).sum(
+        axis=1
     )

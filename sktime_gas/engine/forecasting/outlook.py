@@ -14,6 +14,7 @@ from sktime_gas.engine.messages import listing, warn
 from sktime_gas.engine.model.filter import Model
 
 REACH_OF_REGRESSORS = 0.25  # how far an effect goes on past the known values, in their range
+_WILD = 8.0  # times the history's range
 _TAME_FROM = 4.0  # times the largest of the history and the centre
 
 
@@ -24,10 +25,12 @@ def carried_variance(model: Model, count: int) -> Array:
 
 
 class Outlook:
-    """Runs each member once over the rows that a forecast needs, from step `first` to `last`."""
+    """Runs each member once over the rows that are needed for these steps."""
 
-    def __init__(self, track: Track, first: int, last: int, X: Array) -> None:
-        self._track, self._first, self._last = track, min(first, 1), max(last, 0)
+    def __init__(self, track: Track, steps: IntArray, X: Array) -> None:
+        self._track, self._first, self._last = track, min(int(steps[0]), 1), max(int(steps[-1]), 0)
+        self._steps = np.concatenate([steps[steps < 1], np.arange(1, self._last + 1)])
+        self._maps: dict[int, list[Map]] = {}
         ensemble = self._ensemble = track.ensemble
         shape = self._last, len(track.regressors)
         self.X = np.where(np.isnan(X), track.filler, X) if X.size else np.empty(shape)
@@ -44,6 +47,17 @@ class Outlook:
             warn(
                 f"X is far outside its past range in {names}. Nothing is known of the effect of "
                 "such values, so it is held at that of the nearest known ones. Check those columns."
+            )
+
+    def _check_centre(self, centre: Array) -> None:
+        low, high = self._track.extent[:, 0]
+        if self._track.end > self._track.n_estimated:
+            newer = self._track.data.between(self._track.n_estimated, self._track.end)[:, 0]
+            low, high = np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
+        if high > low and np.any(np.abs(centre - (low + high) / 2) > _WILD * (high - low)):
+            warn(
+                "The forecast lies far outside all past values, since it carries a trend a long "
+                "way on. Check it, and give more rows or a shorter fh, or narrow trends."
             )
 
     @cached_property
@@ -68,12 +82,22 @@ class Outlook:
         """Return the maps that take a member's values at these steps to the forecast's."""
         if not self._automatic:
             return []
+        if i not in self._maps:
+            self._maps[i] = self._all_maps(i, self._steps)
+        return [map.take(np.searchsorted(self._steps, steps)) for map in self._maps[i]]
+
+    def _all_maps(self, i: int, steps: IntArray) -> list[Map]:
         member, maps = self._ensemble.members[i], list[Map]()
         family, params = member.fit.model.spec.family, self.params(i, steps)
         domain, centre = domain_of(family), None
         if member.calibration is not None:
             maps.append(warp := self._warp(i, member.calibration, steps, params))
-            centre = warp.link.inverse(warp.frames[:, 2]) if member.view.scale == "log" else None
+            self._check_centre(warp.link.inverse(warp.frames[steps > 0, 2]))
+            centre = (
+                warp.link.inverse(warp.frames[:, 2])
+                if member.view.scale in ("log", "asinh")
+                else None
+            )
         elif not domain.discrete:
             with np.errstate(all="ignore"):
                 wild = not np.all(family.var(*params[:, :1]) < np.inf)
@@ -95,7 +119,7 @@ class Outlook:
         members, team = self._ensemble.members, self._ensemble.team(i)
         link, ahead = members[i].view.link, np.maximum(steps, 1)
         with np.errstate(all="ignore"):
-            centres = [members[j].view.restore(self._location(j, steps)) for j in team]
+            centres = [members[j].view.link.inverse(self._location(j, steps)) for j in team]
             weights = np.array([members[j].weight for j in team])
             centre = link.forward(weights / weights.sum() @ centres)
         sigma = np.sqrt(params[1])
@@ -110,9 +134,8 @@ class Outlook:
             own = np.sqrt(params[1] + np.maximum(added[ahead - 1], 0.0))
             growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
         # A team's centre may lie where this member's link does not reach.
-        unit = members[i].view.unit
-        centre = np.where(np.isfinite(centre), centre, params[0] * unit)
-        frames = np.column_stack([params[0], own, centre, sigma * growth * stretch * unit])
+        centre = np.where(np.isfinite(centre), centre, params[0])
+        frames = np.column_stack([params[0], own, centre, sigma * growth * stretch])
         return Warp(frames, calibration.knots, link)
 
     def _location(self, i: int, steps: IntArray) -> Array:

@@ -62,7 +62,7 @@ class Predictive:
     def outlook(self) -> Outlook:
         size, remedy = self.n_paths * int(self.steps[-1]), "Lower n_paths, or shorten fh."
         check_limit("n_paths times the horizon", size, MAX_SIMULATED_VALUES, remedy)
-        return Outlook(self.track, int(self.steps[0]), int(self.steps[-1]), self.X)
+        return Outlook(self.track, self.steps, self.X)
 
     def marginals(self, densities: bool = True) -> Iterator[Law]:
         """Yield each step's distribution, in order, exact wherever that is possible.
@@ -81,8 +81,8 @@ class Predictive:
             elif len(parts) > 1 or parts[0].present is not None:
                 yield Draws(_revived(_joined(parts)), self._discrete)
             else:  # maps keep the order, so only the quantiles need pass through them
-                law: Law = Draws(_revived(parts[0].values), self._discrete)
-                yield reduce(Mapped, parts[0].maps, law)
+                bare: Law = Draws(_revived(parts[0].values), self._discrete)
+                yield reduce(Mapped, parts[0].maps, bare)
 
     def parameters(self) -> Iterator[list[Array]]:
         """Yield the main model's parameters, one column for each surviving path or variant."""

@@ -98,18 +98,28 @@ class Track:
 
     def tapes(self, members: Iterable[int], start: int, y: Array, X: Array) -> dict[int, Array]:
         """Return tapes that run from `start`, led by their padding, and on through further rows."""
-        tapes, inputs = {}, {}
+        tapes, groups = {}, dict[tuple[View, bool], list[int]]()
         for i in members:
-            model, view = self.ensemble.members[i].fit.model, self.ensemble.members[i].view
-            before, pad = self.tails.get(i) if start == self.end else None, model.recursion.plan.pad
-            first = 0 if before is None else start
-            if (view, first) not in inputs:
-                target = view.target(np.concatenate([self.arrays(first)[0], y]), first)
-                inputs[view, first] = target, self.design(view, first, X)
-            tape = model.filter(*inputs[view, first], first, before)
-            if before is None and self.end > _WORTH_A_TAIL * pad:
-                self.tails[i] = tape[self.end : self.end + pad].copy()
-            tapes[i] = tape[start - first :]
+            known = start == self.end and i in self.tails
+            groups.setdefault((self.ensemble.members[i].view, known), []).append(i)
+        for (view, known), group in groups.items():
+            first, models = start * known, [self.ensemble.members[i].fit.model for i in group]
+            target = view.target(np.concatenate([self.arrays(first)[0], y]), first)
+            design = self.design(view, first, X)
+            rows, logliks = slice(start - first, None), np.array([np.nan])
+            if not known and len(group) > 2 and len({model.spec for model in models}) == 1:
+                coefs = np.array([model.coef for model in models])
+                logliks, found = models[0].filter_variants(coefs, target, design, rows)
+            for place, (i, model) in enumerate(zip(group, models, strict=True)):
+                if np.isfinite(logliks.sum()):
+                    tapes[i] = found[place]
+                else:
+                    tapes[i] = model.filter(
+                        target, design, first, self.tails[i] if known else None
+                    )[rows]
+                pad = model.recursion.plan.pad
+                if not known and self.end > _WORTH_A_TAIL * pad:
+                    self.tails[i] = tapes[i][self.end - start :][:pad].copy()
         return tapes
 
     def tape(self) -> Array:

@@ -1,6 +1,7 @@
 """How a model of an automatic fit sees the series: on what scale, and with what known effects."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import special
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.forecasting.effects import Effects
-from sktime_gas.engine.links import NAMED_LINKS, Link
+from sktime_gas.engine.forecasting.scales import Scale
 from sktime_gas.engine.messages import RowError
 from sktime_gas.engine.model.structure import Clock, wall_time
 
@@ -22,7 +23,7 @@ _LEAST_CHANCE = 0.002
 class View:
     """Turns y and X into a model's inputs. By default it leaves them as they are.
 
-    `scale` names a link to apply to y, or is "count" for effects that multiply its mean. It is
+    `scale` names a `Scale` for y, or is "count" for effects that multiply its mean. It is
     "binary" for effects on a probability that is `usual` without them, or "gate" if that is the
     probability that y is not zero.
     """
@@ -32,13 +33,14 @@ class View:
     effects: Effects | None = None
     clock: Clock = ()
     usual: float = 0.5
-    unit: float = 1.0  # divides a y whose square would leave the range of doubles
+    origin: float = 0.0
+    unit: float = 1.0
     support: str = "real"  # the values that the model can take
     excused: int = 0  # before this row, the few that it cannot take count as missing
 
-    @property
-    def link(self) -> Link:
-        return NAMED_LINKS.get(self.scale, NAMED_LINKS["identity"])()
+    @cached_property
+    def link(self) -> Scale:
+        return Scale(self.scale, self.origin, self.unit)
 
     def target(self, y: Array, first_row: int = 0) -> Array:
         """Return what the model is fitted to."""
@@ -53,16 +55,7 @@ class View:
             if (row := first_row + int(np.flatnonzero(odd)[-1])) >= self.excused:
                 raise RowError(f"y is not {self.support} at row {{row}}.", row)
             y = np.where(odd, np.nan, y)
-        return self.link.forward(y if self.unit == 1 else y / self.unit)
-
-    def restore(self, values: Array) -> Array:
-        """Return the model's values on the scale of y."""
-        return self.link.inverse(values) * self.unit
-
-    def log_slope(self, target: Array) -> Array:
-        """Return the log of the target's derivative by y, which is NaN where it is missing."""
-        bend = 2 * np.logaddexp(0, target) if self.scale == "logit" else 0.0
-        return bend - target * (self.scale in ("log", "logit")) - np.log(self.unit)
+        return self.link.forward(y)
 
     def offset(self, each: list[Array], shape: Any) -> Array:
         """Combine effects into one that adds to the leading parameter on its link scale."""
@@ -82,8 +75,8 @@ class View:
             return X[len(X) - len(rows) :]
         times, design = wall_time(self.clock, rows), np.zeros((len(rows), len(OFFSETS)))
         design[:, 0] = self.offset(self.effects.each(times, X), len(rows))
-        for cycle in self.effects.spread:
-            design[:, 1] += cycle.at(times)
+        if self.effects.spread:
+            design[:, 1] = sum(self.effects.spread.each(times, X))
         return design
 
 

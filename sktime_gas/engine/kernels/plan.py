@@ -5,6 +5,7 @@ column is a sum of terms ``factor * coefficient * source[t - lag]``. Lags, regre
 seasonality are all such terms, so they share one loop and one gradient.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -45,11 +46,9 @@ class Sheet(NamedTuple):
     loglik: Array
 
 
-def aligned(*shape: int) -> Array:
-    """Return zeros that start on a cache line, so that no cell straddles two."""
-    size = math.prod(shape)
-    if shape[-1] == 1:
-        return np.zeros(shape)
-    room = np.zeros(size + 8)
-    start = -room.ctypes.data % 64 // 8
-    return room[start : start + size].reshape(shape)
+def aligned(*shapes: tuple[int, ...]) -> list[Array]:
+    """Return arrays of zeros that start on cache lines, so that no cell straddles two."""
+    sizes = [-(-math.prod(shape) // 8) * 64 for shape in shapes]
+    room = np.zeros(sum(sizes) // 8 + 8)
+    starts = itertools.accumulate(sizes, initial=-room.__array_interface__["data"][0] % 64)
+    return [np.ndarray(s, float, room, at) for s, at in zip(shapes, starts, strict=False)]

@@ -59,7 +59,7 @@ class Model:
     def filter_variants(
         self, coefs: Array, y: Array, X: Array, rows: IntArray | slice
     ) -> tuple[Array, Array]:
-        """Filter under each row of `coefs`; return the log-likelihoods, and these rows of each tape.
+        """Filter under each row of `coefs`; return log-likelihoods, and these rows of each tape.
 
         A variant that breaks down has a log-likelihood of NaN.
         """

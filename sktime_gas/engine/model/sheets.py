@@ -47,15 +47,15 @@ def new_sheet(
     plan, n_slopes = recursion.plan, recursion.plan.k * (1 + recursion.plan.channels)
     size = (plan.pad + rows) * plan.width * lanes
     check_limit("Rows times states", size, MAX_STORED_VALUES, "Use fewer rows or harmonics.")
-    return Sheet(
-        step=step_of(recursion.spec, lanes)[1] if step is None else step,
-        tape=aligned(plan.pad + rows, plan.width, lanes),
-        slopes=aligned(rows * slopes, n_slopes, lanes),
-        coef=aligned(len(recursion.coefficients) + 1 + plan.k, lanes),
-        weights=aligned(plan.n_terms, lanes),
-        work=aligned(WORK_CELLS, lanes),
-        loglik=aligned(lanes),
+    arrays = aligned(
+        (plan.pad + rows, plan.width, lanes),
+        (rows * slopes, n_slopes, lanes),
+        (len(recursion.coefficients) + 1 + plan.k, lanes),
+        (plan.n_terms, lanes),
+        (WORK_CELLS, lanes),
+        (lanes,),
     )
+    return Sheet(step_of(recursion.spec, lanes)[1] if step is None else step, *arrays)
 
 
 def fill_inputs(

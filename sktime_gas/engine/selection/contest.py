@@ -23,13 +23,15 @@ from sktime_gas.engine.selection.evidence import (
 from sktime_gas.engine.selection.readings import Reading
 
 _LONGEST_ECHO = 700
-_MANY_STEPS, _ONE_STEP, _WARM_UP = 1.0, 0.4, 0.6  # how much each kind of evidence counts
+_MANY_STEPS, _ONE_STEP, _WARM_UP = 3.0, 0.6, 0.9  # how much each kind of evidence counts
 _MOST_ONE_STEP_ROWS = 150
 _EFFECT_DOUBT = 0.35  # the prior sd of the share of an effect that is worth keeping, around 1
 _LEAST_EFFECT = 0.3
+_BEYOND_DOUBT = 0.75  # the strength of a season that needs no trials
 _LONG = 200
-_ROUNDS = ((1.0,), (1.2, 0.8, 0.5))
-_BEYOND_DOUBT, _HOPELESS, _STRIDE, _STRAIN = 0.75, 15.0, 1.5, 0.25
+_ROUNDS = ((1.0,), (1.2, 0.8, 0.5))  # how far dials are tried, in prior sds: short series, long
+_STRIDE = 1.5  # how much further than that they may move
+_HOPELESS = 15.0
 _SHARED = np.array([name in menu.SHARED for name in menu.RANGES])
 _LOW, _HIGH = np.array(list(menu.RANGES.values())).T
 
@@ -104,7 +106,9 @@ class Contest:
     def _weigh_effects(self, u: Array) -> None:
         """Shrink or drop each doubtful effect, by the parabola through none, half and all of it."""
         found, owners = self._found, np.arange(len(u))
-        doubtful = [i for i, f in enumerate(found) if f.strength < _BEYOND_DOUBT]
+        # In a short series, trials add little to what its cycles have said about each other.
+        clear = _BEYOND_DOUBT * (len(self._reading.rows) > _LONG)
+        doubtful = [i for i, f in enumerate(found) if f.strength <= clear]
         for i in reversed(doubtful):
             costs = []
             for size in (1e-9, 0.5, 1.0):
@@ -143,14 +147,14 @@ class Contest:
         best = order[np.searchsorted(owners[order], np.arange(len(u)))]
         return moved, points[best], costs[best]
 
-    def entries(self) -> list[Entry]:
+    def entries(self, thorough: bool = True) -> list[Entry]:
         """Return the best candidate of each shape that got through its trials."""
         reading, owners = self._reading, np.arange(len(self._shapes))
-        u, costs = np.zeros(self._sd.shape), -np.array([shape.log_prior for shape in self._shapes])
-        costs[min(1, len(costs) - 1)] -= 0.01
-        for number, reach in enumerate(_ROUNDS[len(reading.rows) > _LONG]):
+        u, costs = np.zeros(self._sd.shape), np.zeros(len(owners))
+        costs[min(1 if len(reading.rows) > _LONG else 2, len(costs) - 1)] = -1.0
+        for number, reach in enumerate(_ROUNDS[thorough and len(reading.rows) > _LONG]):
             moved, tried, costs = self._tune(u, reach, costs)
-            if number == 0:
+            if number == 0 and thorough:
                 self._weigh_effects(tried)
             # Dials pull on each other, so a joint move can overshoot. Keep it only if it is better.
             both = np.vstack([moved, tried])
@@ -158,15 +162,15 @@ class Contest:
             costs = plain + (both**2).sum(axis=1) / 2
             chosen = owners + len(owners) * (costs[len(owners) :] < costs[: len(owners)])
             u, costs = both[chosen], costs[chosen]
-        if reading.view.scale in ("log", "logit") or reading.view.unit != 1:
+        if reading.view.link != ("identity", 0, 1):
             one_step = one_step + self._jacobian()
         coefs = self._coefficients(owners, u, 0)[:, -1].T.copy()
         view = with_effects(reading.view, self._found, self._spread)
-        strain, counts = ((u**2).sum(axis=1) * _STRAIN).tolist(), (self._sd > 0).sum(axis=1)
+        counts = (self._sd > 0).sum(axis=1)
         return [
             Entry(
                 reading.name,
-                shape._replace(log_prior=shape.log_prior - strain[i]),
+                shape,
                 Model(self._spec, coefs[i]),
                 view,
                 f[..., chosen[i]],
@@ -181,8 +185,8 @@ class Contest:
     def _jacobian(self) -> float:
         """Return what turns the one-step evidence about the target into evidence about y."""
         reading = self._reading
-        logs = reading.view.log_slope(reading.target[reading.history.schedule.first :])
-        return float(np.repeat(self._by_stretch, self._lengths) @ np.nan_to_num(logs))
+        logs = -reading.view.link.log_slope(reading.target[reading.history.schedule.first :])
+        return float(np.repeat(self._by_stretch, self._lengths) @ np.where(logs == logs, logs, 0.0))
 
 
 @lru_cache(maxsize=64)

@@ -76,7 +76,7 @@ def _count_quantiles(mean: Array, dispersion: float, levels: Array) -> Array:
 
 
 def naive_loss(history: History, period: int) -> float:
-    """Return the loss of repeating the value a period back, with the quantiles of its own errors."""
+    """Return the loss of repeating the value a period back, with its own errors as quantiles."""
     schedule, y = history.schedule, history.y
     sources = schedule.rows - period * -(-schedule.course.steps // period)
     latest = np.maximum.accumulate(np.where(np.isfinite(y), np.arange(len(y)), 0))
@@ -85,5 +85,5 @@ def naive_loss(history: History, period: int) -> float:
     known = np.maximum((weights > 0).sum(axis=0), 1)
     ordered = np.sort(np.where(weights > 0, np.abs(errors), np.nan), axis=0)
     place = (np.abs(2 * LEVELS - 1) * known[:, None]).astype(np.int64)
-    quantiles = np.sign(LEVELS - 0.5) * np.nan_to_num(np.take_along_axis(ordered.T, place, axis=1))
-    return float(pinball(quantiles[None], errors, weights))
+    quantiles = np.sign(LEVELS - 0.5) * np.take_along_axis(ordered.T, place, axis=1)
+    return float(pinball(np.broadcast_to(quantiles, (*errors.shape, len(LEVELS))), errors, weights))

@@ -1,4 +1,4 @@
-"""Candidates of any family, whose coefficients are estimated under weak priors before the trials."""
+"""Candidates of any family, estimated under weak priors before their trials."""
 
 import math
 from dataclasses import replace

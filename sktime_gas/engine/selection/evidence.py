@@ -20,7 +20,8 @@ from sktime_gas.engine.selection.regressors import fit_curves
 from sktime_gas.engine.selection.schedule import Schedule
 from sktime_gas.engine.selection.seasons import detrended, local_mean, pattern
 
-_CYCLES_FOR_SPREAD = 8
+_CYCLES_FOR_SPREAD = 13
+_ROWS_FOR_SPREAD, _SPREAD_WINDOW = 300, 100
 _LEAST_SPREAD = 0.15
 
 
@@ -76,38 +77,52 @@ def find_effects(history: History, signal: Array, robust: bool) -> tuple[list[Fo
     return found, signal
 
 
-def find_spread(history: History, rest: Array) -> list[Cycle]:
-    """Return the seasons of the size of what is left, as effects on the log of its square."""
-    cycles, seen = [], np.isfinite(rest).sum()
+def find_spread(history: History, rest: Array) -> list[Found]:
+    """Return the effects on the size of what is left, as effects on the log of its square."""
+    found, seen, schedule = [], np.isfinite(rest).sum(), history.schedule
     periods = [period for period in history.periods if seen >= _CYCLES_FOR_SPREAD * period]
-    size = np.abs(detrended(rest, periods[0])) if periods else rest
+    regressors = history.X.size and seen >= _ROWS_FOR_SPREAD
+    if not (periods or regressors):
+        return []
+    size = np.abs(detrended(rest, periods[0] if periods else 12))
+    if regressors and (mean := np.nanmean(size)) > 0:
+        logs = 2.5 * np.log(size + 0.3 * mean)  # more than twice, to make up for the floor
+        curves, effect = fit_curves(
+            logs, history.X, history.times, periods, _SPREAD_WINDOW, schedule.cuts, rich=False
+        )
+        found.append(Found(None, curves, effect))
+        size = size / np.exp(effect[-1] / 2)
     for period in periods:
         usual = local_mean(size, 3 * period)
         relative = np.minimum(size / np.where(usual > 0, usual, np.nan), 8.0) - 1
-        times, cuts = history.times, history.schedule.cuts
-        if cycle := pattern(relative, times, period, history.timing.day, cuts, False)[0]:
+        if cycle := pattern(
+            relative, history.times, period, history.timing.day, schedule.cuts, False
+        )[0]:
             logs = np.log(np.maximum(1 + cycle.values, _LEAST_SPREAD))
-            cycles.append(cycle._replace(values=2 * (logs - logs.mean(axis=1, keepdims=True))))
-            size = size / np.exp(logs[-1])[cycle.bins(times)]
-    return cycles
+            cycle = cycle._replace(values=2 * (logs - logs.mean(axis=1, keepdims=True)))
+            found.append(Found(cycle, (), effect := cycle.at(history.times)))
+            size = size / np.exp(effect[-1] / 2)
+    return found
 
 
-def designs_of(history: History, view: View, found: list[Found], spread: list[Cycle]) -> Array:
+def designs_of(history: History, view: View, found: list[Found], spread: list[Found]) -> Array:
     """Return a model's regressors by fold and row. The last fold knows all the rows."""
     designs = np.zeros((len(history.schedule.cuts), len(history.y), len(OFFSETS)))
     designs[..., 0] = view.offset([f.size * f.effect for f in found if f.size], designs.shape[:2])
-    for cycle in spread:
-        designs[..., 1] += cycle.at(history.times)
+    designs[..., 1] = sum(f.effect for f in spread)
     return designs
 
 
-def with_effects(view: View, found: list[Found], spread: list[Cycle]) -> View:
+def with_effects(view: View, found: list[Found], spread: list[Found]) -> View:
     """Return the view whose design is the last fold's."""
-    kept = [f for f in found if f.size]
-    cycles = [f.cycle._replace(values=f.size * f.cycle.values[-1]) for f in kept if f.cycle]
-    curves = [curve._replace(values=f.size * curve.values) for f in kept for curve in f.curves]
-    sizes = [cycle._replace(values=cycle.values[-1].copy()) for cycle in spread]
-    return replace(view, effects=Effects(tuple(cycles), tuple(curves), tuple(sizes)))
+
+    def effects(kept: list[Found]) -> Effects:
+        cycles = (f.cycle._replace(values=f.size * f.cycle.values[-1]) for f in kept if f.cycle)
+        curves = (curve._replace(values=f.size * curve.values) for f in kept for curve in f.curves)
+        return Effects(tuple(cycles), tuple(curves))
+
+    own = effects([f for f in found if f.size])
+    return replace(view, effects=own._replace(spread=effects(spread) if spread else None))
 
 
 class Trials:

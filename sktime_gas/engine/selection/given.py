@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sktime_gas.engine.estimation.checks import redundant_columns
 from sktime_gas.engine.estimation.fit import Task, estimate
 from sktime_gas.engine.estimation.initialization import choose_initialization
 from sktime_gas.engine.estimation.options import check_options
@@ -61,14 +62,17 @@ class OneModel:
             spec = replace(spec, clock=case.timing.clock)
         held: list[Coefficient] = []
         if spec.regressors and len(seen := X[~np.isnan(y)]):
-            constant = np.ptp(seen, axis=0) == 0
-            free = (c for c in coefficients_of(spec).all if c.label not in self.options.fixed)
-            held = [c for c in free if c.kind == "beta" and constant[c.detail]]
+            table = coefficients_of(spec).all
+            free = [c for c in table if c.kind == "beta" and c.label not in self.options.fixed]
+            redundant = redundant_columns(seen, sorted({c.detail for c in free}))
+            # The dummies of a panel's words add up to one in a series that lacks its usual word.
+            idle = {j for j, others in redundant.items() if not others or "=" in spec.regressors[j]}
+            held = [c for c in free if c.detail in idle]
         if held:
             names = listing(dict.fromkeys(repr(spec.regressors[c.detail]) for c in held))
             warn(
-                f"The regressor {names} is constant where y is observed, so its effect cannot be "
-                "told from the intercept's. It is left out, with a coefficient of 0."
+                f"The regressor {names} is constant where y is observed, or follows from the other "
+                "words of its column. It is left out, with a coefficient of 0."
             )
         return spec, tuple(c.label for c in held), Task(y, X, given, previous)
 

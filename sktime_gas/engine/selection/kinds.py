@@ -38,7 +38,7 @@ def excusable(odd: int, n: int) -> bool:
 
 
 def read_kind(y: Array, given: str) -> Kind:
-    """Read the kind from nearly all the observations, unless it is given, and the limits from all."""
+    """Read the kind from nearly all the observations, unless given, and the limits from all."""
     low, high, zeros = y.min(), y.max(), int((y == 0).sum())
     name = _bulk(y, zeros) if given == "auto" else given
     lower = 0.0 if low >= 0 and name != "real" else -np.inf

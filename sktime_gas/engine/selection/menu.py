@@ -31,6 +31,7 @@ RANGES = {
     "lasting1": (0.0, 1.0),
     "tails": (0.004, 0.3),  # one over the degrees of freedom
     "alertness": (0.0, 0.25),  # the loading of the log of the squared scale
+    "calming": (-5.0, 5.0),  # added to the log of the rate at which the scale reverts
     "size": (
         -6.0,
         6.0,
@@ -39,30 +40,33 @@ RANGES = {
     "switch": (0.0, 8.0),  # the gain of a chance's level
     "spell": (0.0, 8.0),  # the loading of a chance
 }
-SHARED = ("tails", "alertness", "size", "echo0", "lasting0", "echo1", "lasting1")
+SHARED = ("calming", "tails", "alertness", "size", "echo0", "lasting0", "echo1", "lasting1")
 ECHOES = [
-    {"echo0": (0.15, 0.8), "lasting0": (0.9, 0.8)},
+    {"echo0": (0.18, 0.9), "lasting0": (0.88, 0.9)},
     {"echo1": (0.1, 0.8), "lasting1": (0.85, 0.8)},
 ]
 
-_NOISE = {"tails": (0.09, 0.8), "alertness": (0.045, 0.6), "size": (0.0, 0.25)}
-_PASSING = {"level": (0.12, 1.5), "loading": (0.35, 1.2), "persistence": (0.7, 1.1)}
+
+_NOISE = {
+    "tails": (0.075, 0.8),
+    "alertness": (0.045, 0.6),
+    "size": (0.0, 0.25),
+    "calming": (0.0, 0.3),
+}
+_LEVEL = {"level": (0.65, 1.7)}
+_PASSING = {"level": (0.25, 1.6), "loading": (0.35, 1.2), "persistence": (0.7, 1.1)}
 _DRIFT = {"drift": (0.85, 0.4)}
+_SLOPE = {"level": (0.7, 1.7), "slope": (0.04, 1.0), "fading": (0.08, 0.6), "drift": (1.0, 0.0)}
 LOCATION = [
-    Shape("level", "level", _NOISE | {"level": (0.4, 1.2)}),
-    Shape("level + transient", "level", _NOISE | _PASSING),
-    Shape("drift", "linear", _NOISE | _DRIFT | {"level": (0.4, 1.2)}),
+    Shape("level", "level", _NOISE | _LEVEL),
+    Shape("level + transient", "level", _NOISE | _PASSING, -0.6),
+    Shape("drift", "linear", _NOISE | _DRIFT | _LEVEL, 0.6),
     Shape("drift + transient", "linear", _NOISE | _DRIFT | _PASSING),
-    Shape(
-        "damped",
-        "damped",
-        _NOISE
-        | {"level": (0.45, 1.2), "slope": (0.04, 1.0), "fading": (0.08, 0.6), "drift": (1.0, 0.0)},
-    ),
-    Shape("stationary", None, _NOISE | {"loading": (0.4, 1.4), "persistence": (0.85, 1.2)}, -1.0),
+    Shape("damped", "damped", _NOISE | _SLOPE, -0.4),
+    Shape("stationary", None, _NOISE | {"loading": (0.4, 1.4), "persistence": (0.85, 1.2)}, -1.2),
 ]
 
-_DISPERSION = {"size": (0.0, 0.4), "mean": (0.0, 0.3)}
+_DISPERSION = {"size": (0.0, 0.4), "mean": (-0.25, 0.3)}
 COUNTS = [
     Shape("slow smoother", None, _DISPERSION | {"loading": (0.1, 0.4), "persistence": (0.98, 0.6)}),
     Shape("fast smoother", None, _DISPERSION | {"loading": (0.2, 0.3), "persistence": (0.95, 0.4)}),

@@ -32,7 +32,7 @@ def find_periods(y: Array) -> list[float]:
 def _best_period(x: Array) -> int:
     if not x @ x > 1e-20:
         return 0
-    noise = x[1:] - max(x[1:] @ x[:-1] / (x @ x), 0.0) * x[:-1]
+    noise = x[1:] - max(float(x[1:] @ x[:-1] / (x @ x)), 0.0) * x[:-1]
     noise = np.clip(noise, *np.quantile(noise, [0.01, 0.99]) * 1.5)
     noise, n = noise - noise.mean(), len(noise)
     if not noise @ noise > 1e-20:

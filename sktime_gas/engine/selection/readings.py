@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -18,7 +19,7 @@ from sktime_gas.engine.selection.evidence import History
 from sktime_gas.engine.selection.seasons import local_mean
 
 Dials = dict[str, Array]
-_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t"}
+_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t", "asinh": "asinh_t"}
 _SPECS = {
     "location": Spec(
         FAMILIES["t"],
@@ -33,13 +34,16 @@ _SPECS = {
     ),
     "chance": Spec(FAMILIES["bernoulli"], (Logit(),), (0,), trend="level", exog_params=(0,)),
 }
-_LEAST_DECAY = 0.004
+_DECAY, _LEAST_DECAY, _MOST_DECAY = 4, 0.004, 0.05  # of the scale, over all the rows and in one
+_SCALED = 0.7  # how far an error is judged against the scale that its forecast expected
+_SLOPE_DOUBT = 5.0  # the squared t-ratio at which half of a slope is believed
+_LINE = 0.3  # the share of a slope that comes from a line, and not from the ends
 
 
 @lru_cache(maxsize=256)
 def _spec(kind: str, echoes: tuple[float, ...] = (), clock: Clock = ()) -> Spec:
     seasons = tuple(Season(period, passing=True) for period in echoes)
-    lags = {"score_lags": (1,), "ar_lags": (1,)}
+    lags: dict[str, Any] = {"score_lags": (1,), "ar_lags": (1,)}
     return replace(
         _SPECS[kind], **lags, fisher="diagonal", regressors=OFFSETS, seasons=seasons, clock=clock
     )
@@ -109,9 +113,11 @@ class Location(Reading):
         last = np.maximum(np.searchsorted(rows, self.history.schedule.cuts), 1) - 1
         ends = (z[np.arange(len(z)), last] - z[:, 0]) / np.maximum(rows[last] - rows[0], 1)
         lean = np.abs(slope) * 2  # but an outlier at an end must not set it
-        self._slope = (
-            (slope + np.clip(ends[:, None], -lean, lean)) / 2 * (last / (last + 2))[:, None]
-        )
+        explained = slope**2 * (self._fold_means(t * t) - middle**2)
+        rest = self._fold_means((z - self._mean) ** 2) - explained
+        evidence = explained * np.maximum(last - 1, 0)[:, None]
+        trust = evidence / (evidence + _SLOPE_DOUBT * np.abs(rest) + 1e-300)
+        self._slope = (_LINE * slope + (1 - _LINE) * np.clip(ends[:, None], -lean, lean)) * trust
         changes = np.sort(
             np.abs(np.diff(z[-1, -2000:]) * np.exp(-designs[-1, rows[-2000:][1:], 1] / 2))
         )
@@ -123,13 +129,18 @@ class Location(Reading):
         self._log_variance = 2 * np.log(max(usual or 0.3 * (size or 1.0) / n**2, 1e-12 * size))
 
     def coefficients(self, dials: Dials, spec: Spec, first: int) -> dict[str, Value]:
-        start = min(np.searchsorted(self.rows, first), len(self.rows) - 1)
+        start = min(int(np.searchsorted(self.rows, first)), len(self.rows) - 1)
         early, slope = self._adjusted[:, start : start + 3], self._slope * dials["drift"]
         opening = np.sort(early, axis=1)[:, [(early.shape[1] - 1) // 2, early.shape[1] // 2]].mean(
             axis=1
         )
         wait = self.rows[start + (early.shape[1] - 1) // 2] - first + 1
-        decay = min(max(4 / len(self.rows), _LEAST_DECAY), 0.05)
+        fading = np.maximum(dials["fading"], 1e-12)
+        wait = -np.expm1(wait * np.log1p(-fading)) / fading  # how far a slope of 1 goes by then
+        decay = min(max(_DECAY / len(self.rows), _LEAST_DECAY), _MOST_DECAY) * np.exp(
+            dials["calming"]
+        )
+        decay = np.minimum(decay, 0.5)
         values = {
             "level0[mu]": np.where(dials["level"] > 0, opening[:, None] - slope * wait, self._mean),
             "slope0[mu]": slope,
@@ -152,7 +163,9 @@ class Location(Reading):
         return values
 
     def surprise(self, f: Array, outcomes: Array, weights: Array) -> Array:
-        return np.log(weights @ np.abs(f[0] - outcomes) + np.exp(self._log_variance / 2 - 10))
+        errors = np.abs(f[0] - outcomes) + np.exp(self._log_variance / 2 - 10)
+        log_scale = f[1] * (_SCALED / 2)
+        return np.log(weights @ (errors * np.exp(-log_scale))) + weights @ log_scale
 
 
 class Counts(Reading):

@@ -1,8 +1,9 @@
 """The regressors' effects: broken lines, each shrunk by how little evidence there is for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import special
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.forecasting.effects import Curve
@@ -14,55 +15,79 @@ _MOST_TERMS = 200
 _ROWS_A_BEND = 40
 _BENDS = 4
 _DAILY = 12  # rows in the shortest period, from which effects may follow its phase and linger
-_HALF_LIFE = 0.5  # of the rows
+_HALF_LIFE = 0.35  # of the rows
 _WEAKEST = 1.5  # evidence for a group of terms over what noise would give
-_WINDOWS = (0.15, 1.0)
-_TREND = 1.0
+_JOINT_BENDS = 5
+_OUTWARD = 1.7  # moves knots toward the ends, where effects bend most
 
 
 def fit_curves(
-    signal: Array, X: Array, times: IntArray, periods: Sequence[float], horizon: int, cuts: IntArray
+    signal: Array,
+    X: Array,
+    times: IntArray,
+    periods: Sequence[float],
+    horizon: int,
+    cuts: IntArray,
+    rich: bool = True,
 ) -> tuple[tuple[Curve, ...], Array]:
     """Return the effects, and their sum in every row as the rows before each cut would have it."""
     first, effect = max(len(signal) - _MOST_ROWS, 0), np.zeros((len(cuts), len(signal)))
-    seen = np.isfinite(signal[first:])
-    curves = _blank_curves(X[first:][seen], periods) if seen.sum() > 4 else []
+    rows = first + np.flatnonzero(np.isfinite(signal[first:]))
+    curves = _blank_curves(X[rows], periods if rich else ()) if len(rows) > 4 else []
     if not curves:
         return (), effect
-    terms, groups = _terms(curves, X[first:], times[first:])
-    short = [period for period in periods if period.is_integer() and 3 * period <= seen.sum()]
-    table = _changes(
-        np.column_stack([signal[first:], terms]), times[first:], max(short, default=1), horizon
-    )
-    rows = np.flatnonzero(seen)
-    table = table[rows] * (0.5 ** ((rows[-1] - rows) / (2 * _HALF_LIFE * len(seen))))[:, None]
-    size = np.sqrt((table**2).sum(axis=0))
-    # A term that the seasons or the trend account for has nothing left to measure.
-    size[1:][size[1:] <= 1e-6 * np.sqrt(len(rows)) * np.abs(terms).max(axis=0)] = np.inf
-    if not size[0] > 0:
-        return (), effect
-    table = table / np.where(size > 0, size, np.inf)
-    pieces = np.split(table, np.searchsorted(rows, cuts[:-1] - first))
-    grams = np.cumsum([piece.T @ piece for piece in pieces], axis=0)
-    ridge = _penalties(table, grams[-1], groups)
-    if not (used := np.flatnonzero(np.isfinite(ridge))).size:
-        return (), effect
-    gram, slopes = (
-        grams[:, 1 + used][..., 1 + used] + np.diag(ridge[used]),
-        np.zeros((len(cuts), len(ridge))),
-    )
-    slopes[:, used] = (
-        np.linalg.solve(gram, grams[:, 1 + used, :1])[..., 0] * size[0] / size[1 + used]
+    season = max((p for p in periods if p.is_integer() and 3 * p <= len(rows)), default=1)
+    fade = 0.5 ** ((rows[-1] - rows) / (2 * _HALF_LIFE * (len(signal) - first)))[:, None]
+
+    def changes(columns: Array) -> Array:
+        table = np.column_stack([signal[first:], columns[first:]])
+        return _changes(table, times[first:], season, horizon)[rows - first] * fade
+
+    curves += _joint_bend(curves, X, rows, changes)
+    terms, groups = _terms(curves, X, times)
+    slopes = _regress(
+        changes(terms), np.abs(terms[rows]).max(axis=0), groups, np.searchsorted(rows, cuts[:-1])
     )
     means = terms[rows].mean(axis=0)
-    effect[:, first:] = slopes @ (terms - means).T
-    fitted = _filled(curves, slopes[-1], means)
-    if first:
-        effect[:, :first] = sum(curve.at(times[:first], X[:first]) for curve in fitted)
-    return fitted, effect
+    return _filled(curves, slopes[-1], means), slopes @ terms.T - (slopes @ means)[:, None]
 
 
-def _blank_curves(X: Array, periods: Sequence[float]) -> list[Curve]:
+def _joint_bend(
+    curves: list[Curve], X: Array, rows: IntArray, changes: Callable[[Array], Array]
+) -> list[Curve]:
+    """Return a curve in the sum of the smooth columns' straight effects, as of load less wind."""
+    smooth = sorted({curve.column for curve in curves if len(curve.knots) > 3})
+    if len(smooth) < 2:
+        return []
+    table, blend = (
+        changes(X[:, smooth] / (spread := X[rows][:, smooth].std(axis=0))),
+        np.zeros(X.shape[1]),
+    )
+    slopes = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=1e-4)[0]
+    blend[smooth] = slopes / spread
+    bent = _blank_curves((X[rows] @ blend)[:, None], (), _JOINT_BENDS)
+    return [curve._replace(column=smooth[np.abs(slopes).argmax()], blend=blend) for curve in bent]
+
+
+def _regress(table: Array, sizes: Array, groups: IntArray, cuts: IntArray) -> Array:
+    """Regress the first column on the others, in the rows before each cut and in all."""
+    slopes, size = np.zeros((len(cuts) + 1, len(groups))), np.sqrt((table**2).sum(axis=0))
+    # A term that the seasons or the trend account for has nothing left to measure.
+    size[1:][size[1:] <= 1e-6 * np.sqrt(len(table)) * sizes] = np.inf
+    if not 0 < size[0] < np.inf:
+        return slopes
+    table = table / size
+    grams = np.cumsum([piece.T @ piece for piece in np.split(table, cuts)], axis=0)
+    ridge = _penalties(table, grams[-1], groups)
+    if len(used := np.flatnonzero(np.isfinite(ridge))):
+        gram = grams[:, 1 + used][..., 1 + used] + np.diag(ridge[used])
+        slopes[:, used] = (
+            np.linalg.solve(gram, grams[:, 1 + used, :1])[..., 0] * size[0] / size[1 + used]
+        )
+    return slopes
+
+
+def _blank_curves(X: Array, periods: Sequence[float], most: int = _BENDS) -> list[Curve]:
     """Choose each column's knots, as richly as the rows allow. `values` holds its hinges."""
     columns = np.flatnonzero(np.ptp(X, axis=0) > 0)[: _MOST_TERMS * 2]
     ordered, curves = np.sort(X[:, columns], axis=0), []
@@ -70,17 +95,23 @@ def _blank_curves(X: Array, periods: Sequence[float]) -> list[Curve]:
     room = min(len(X) // _ROWS_A_BEND, _MOST_TERMS) // max(smooth.sum(), 1)
     daily = periods[0] if periods and periods[0] >= _DAILY and room >= 35 else 0.0
     for j, x, bends in zip(
-        columns.tolist(), ordered.T, np.clip(room - 1, 0, _BENDS) * smooth, strict=True
+        columns.tolist(), ordered.T, np.clip(room - 1, 0, most) * smooth, strict=True
     ):
         reach = REACH_OF_REGRESSORS * (x[-1] - x[0])
-        inner = np.unique(x[(np.arange(1, bends + 1) * len(x) / (bends + 1)).astype(np.int64)])
+        inner = np.unique(
+            x[
+                (
+                    special.ndtr(_OUTWARD * special.ndtri(np.arange(1, bends + 1) / (bends + 1)))
+                    * len(x)
+                ).astype(np.int64)
+            ]
+        )
         knots = np.r_[x[0] - reach, inner[(inner > x[0]) & (inner < x[-1])], x[-1] + reach]
         hinges = np.maximum(knots - knots[:-1, None], 0) / (x[-1] - x[0])
+        hinges -= np.maximum(x[len(x) // 2] - knots[:-1, None], 0) / (x[-1] - x[0])
         curves.append(Curve(j, knots, hinges, daily))
         if daily and bends:
-            curves += [
-                Curve(j, knots, hinges, daily * (w < 1), max(round(w * daily), 2)) for w in _WINDOWS
-            ]
+            curves.append(Curve(j, knots, hinges, window=round(daily)))
     return curves
 
 
@@ -98,7 +129,7 @@ def _terms(curves: list[Curve], X: Array, times: IntArray) -> tuple[Array, IntAr
 
 def _changes(table: Array, times: IntArray, period: float, horizon: int) -> Array:
     """Take out of each column what a level and a season would explain by themselves."""
-    width = period * np.ceil(max(_TREND * horizon, 12) / period)
+    width = period * np.ceil(max(horizon, 12) / period)
     table = table - local_mean(table, width)
     seen = np.isfinite(table[:, 0])
     if period > 1:
@@ -120,7 +151,7 @@ def _penalties(table: Array, gram: Array, groups: IntArray) -> Array:
         used = 1 - ridge * inverse.diagonal()
         if turn in (0, 3):
             rest = table[:, 0] - table[:, 1:] @ slopes
-            spread = max(rest @ rest, 1e-12)
+            spread = max(float(rest @ rest), 1e-12)
             # Errors that persist make the rows worth fewer.
             alike = np.clip(rest[1:] @ rest[:-1] / spread, 0, 0.95)
             noise = spread / max(count - used.sum(), 1) * (1 + alike) / (1 - alike)

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.forecasting.effects import Cycle
@@ -11,11 +11,13 @@ from sktime_gas.engine.forecasting.effects import Cycle
 _YEAR = 365.25
 _MOST_BINS = 700
 _MOST_CYCLES = 120
-_HALF_LIFE = 6.0  # cycles, at the least
-_HALF_LIFE_SHARE = 0.25
+_HALF_LIFE = 4.0  # cycles, at the least
+_HALF_LIFE_SHARE = 0.08
 _EDGE_WEIGHT = 0.4  # of rows whose trend is only an extrapolation
 _WEAKEST = 0.15
-_BAND = (1.0, 0.3)
+_CLEAR = 2.6  # standard errors of repetition at which a pattern counts for half
+_IF_SPARSE = 1.0  # more of them where outliers stay in, since a few spikes can pass for a season
+_BAND = (1.0, 0.3)  # in harmonics, and as a share of the frequency
 
 
 def local_mean(values: Array, width: float) -> Array:
@@ -81,6 +83,14 @@ def pattern(
     bands = _bands(len(power))
     kept = np.minimum(np.maximum(bands @ repeated / np.maximum(bands @ power, 1e-300), 0), 1)
     kept[0] = 0.0
+    # Noise alone repeats by chance, most of all in the few low harmonics of a wandering series.
+    noise, lean = (
+        bands @ (power - repeated) / bands.sum(axis=1).clip(1e-9),
+        np.arange(len(power)) ** -0.5,
+    )
+    ratios = repeated[1:] / np.maximum(noise[1:], 1e-9 * power.mean() + 1e-300)
+    clarity = lean[1:] @ ratios / np.sqrt(lean[1:] @ lean[1:]) * np.sqrt(min(overlap / 0.7, 1))
+    kept *= special.expit(1.5 * (clarity - _CLEAR - _IF_SPARSE * (not robust)))
     if not (strength := float(kept @ power / (power[1:].sum() + 1e-300))) > _WEAKEST:
         return None, 0.0
     raw = [

@@ -15,7 +15,8 @@ from sktime_gas.engine.selection.evidence import History
 from sktime_gas.engine.selection.kinds import KINDS, Kind
 from sktime_gas.engine.selection.teams import normalised, softened
 
-_SHARPER = 2.0
+# Entrants differ in kind, so a gap between their losses is seldom luck, and a wide one never.
+_SHARPER, _WARY = 2.0, 2.0
 
 
 def decide(
@@ -26,13 +27,13 @@ def decide(
     combine: bool,
     regressors: tuple[str, ...],
 ) -> Ensemble:
-    """Return the ensemble. An entrant with no weight stays as a reserve if it can take any value."""
+    """Return the ensemble. A model with no weight stays as a reserve if it takes any value."""
     if not entrants:
         raise failures[-1][2] if failures else ValueError("No model could filter y. Rescale it.")
     losses = np.array([entrant.loss(history, kind) for entrant in entrants])
     worth = history.schedule.among(history.outcomes)[1]
     weights = normalised(
-        _SHARPER * softened(losses, worth) + [e.log_prior for e in entrants], combine
+        _SHARPER * softened(losses, worth, _WARY) + [e.log_prior for e in entrants], combine
     )
     record, members, gate = _Record(history), list[Member](), None
     for entrant, loss, weight in zip(entrants, losses.tolist(), weights.tolist(), strict=True):
@@ -96,7 +97,7 @@ class _Record:
             coefs = np.array([model.coef for model in models])
             logliks = models[0].filter_variants(coefs, target, design, slice(0))[0]
             self._logliks |= zip(
-                models, (logliks + np.nansum(view.log_slope(target))).tolist(), strict=True
+                models, (logliks - np.nansum(view.link.log_slope(target))).tolist(), strict=True
             )
 
     def add(self, entry: Entry, loss: float, weight: float, fit: Fit | None) -> bool:

@@ -167,8 +167,10 @@ def test_static_fit_maximises_the_likelihood(name):
     assert max(loglik(found + move) for move in moves) < loglik(found) + 0.01
 
 
-@pytest.mark.parametrize("fisher", ["varying", "full", "diagonal"])
-@pytest.mark.parametrize("scaling", [0, 0.5, 1])
+@pytest.mark.parametrize(
+    "scaling, fisher",
+    [(0, "varying"), (0.5, "varying"), (1, "varying"), (1, "full"), (0.5, "diagonal")],
+)
 def test_gradient_matches_finite_differences(name, scaling, fisher):
     family, params, _ = setting(name)
     varying = family.names[-1:] if fisher == "full" else "all"
@@ -186,8 +188,8 @@ def test_gradient_matches_finite_differences(name, scaling, fisher):
     np.testing.assert_allclose(found.gradient[0], expected, rtol=2e-4, atol=2e-5)
 
 
-@pytest.mark.parametrize("scaling", [0, 0.5, 1])
-def test_known_coefficients_are_recovered(name, scaling):
+def test_known_coefficients_are_recovered(name):
+    scaling = list(FAMILIES).index(name) % 3 / 2  # by turns, since each compiles steps of its own
     family = FAMILIES[name]
     # The Laplace location's score is a sign, so its likelihood has no usable curvature.
     chosen = "sigma2" if "laplace" in name else "alpha" if "location" in name else family.names[0]

@@ -95,11 +95,15 @@ class Law(ABC):
         values, weights, *_ = self.points()
         return (weights * (values - (weights * values).sum(axis=1)[:, None]) ** 2).sum(axis=1)
 
-    def points(self, *splits: Value) -> Points:
-        """Return the masses, or the nodes of a quadrature that breaks at these levels."""
+    def points(self, *splits: Value, start: Value = 0.0, stop: Value = 1.0) -> Points:
+        """Return the masses, or the nodes of a quadrature that breaks at these levels.
+
+        Those outside the levels from `start` to `stop` may be left out.
+        """
         rows = len(self)
         if self.discrete:
-            low, high = self.ppf(np.array([[1e-12, 1 - 1e-12]])).T
+            ends = np.column_stack(np.broadcast_arrays(0.0, stop))
+            low, high = self.ppf(np.clip(ends, 1e-12, 1 - 1e-12)).T
             if (width := (high - low).max() + 1) * max(rows, 50) <= _MOST_ATOMS:
                 values = low[:, None] + np.arange(width)
                 below = self.cdf(values)
@@ -109,6 +113,7 @@ class Law(ABC):
         for atom in [] if self.discrete else set(self.atoms()):
             top = self.cdf(at := np.full(rows, atom))
             breaks += [top, np.maximum(top - self.mass(at), 0.0)]
+        breaks = [np.clip(level, start, stop) for level in breaks]
         edges = np.sort(np.column_stack(np.broadcast_arrays(*breaks)), axis=1)
         edges = edges[:, np.r_[True, np.diff(edges, axis=1).any(axis=0)]]
         widths = np.diff(edges, axis=1)[..., None]

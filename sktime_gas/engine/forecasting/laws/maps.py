@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.forecasting.laws.base import along
-from sktime_gas.engine.links import Link
+from sktime_gas.engine.forecasting.scales import Scale
 
 
 class Source(NamedTuple):
@@ -85,11 +85,11 @@ class Tame(Map):
 
 @dataclass(frozen=True)
 class Warp(Map):
-    """Standardises, bends along a broken line, and moves to a new centre and scale under a link."""
+    """Standardises, bends along a broken line, and moves to a new centre and scale for y."""
 
     frames: Array  # for each row: the old centre and scale, then the new
     knots: Array  # standard values before the bend, then after
-    link: Link
+    link: Scale
 
     def __call__(self, x: Array) -> Array:
         centre, scale, new_centre, new_scale = (along(values, x) for values in self.frames.T)
@@ -104,21 +104,14 @@ class Warp(Map):
         bent = (f - new_centre) / new_scale
         x = centre + scale * _broken_line(bent, new, old)
         slope = (np.diff(new) / np.diff(old))[np.searchsorted(new[1:-1], bent)] * new_scale / scale
-        if np.isfinite(lower):  # the slope of a log or logit link
-            slope = slope * (y - lower) * (1 - (y - lower) / (upper - lower))
-        return Source(x, x, np.where(slope > 0, np.log(slope), np.inf))
+        return Source(x, x, np.log(slope) + self.link.log_slope(f))
 
     def take(self, rows: IntArray) -> "Warp":
         return replace(self, frames=self.frames[rows])
 
 
 def _broken_line(x: Array, old: Array, new: Array) -> Array:
-    """Interpolate, and carry the outer pieces on. Each piece takes its own share of x."""
-    slopes, middle = np.diff(new) / np.diff(old), len(old) // 2
-    edges, total = [-np.inf, *old[1:-1], np.inf], np.full(x.shape, new[middle])
-    for piece, slope in enumerate(slopes):
-        part = np.clip(x, edges[piece], edges[piece + 1])
-        part -= old[piece + (piece < middle)]
-        part *= slope
-        total += part
-    return total
+    """Interpolate, and carry the outer pieces on."""
+    below = np.minimum(x - old[0], 0) * ((new[1] - new[0]) / (old[1] - old[0]))
+    above = np.maximum(x - old[-1], 0) * ((new[-1] - new[-2]) / (old[-1] - old[-2]))
+    return np.interp(x, old, new) + below + above

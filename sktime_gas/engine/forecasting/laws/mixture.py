@@ -23,7 +23,7 @@ class Mixture(Law):
     def take(self, rows: IntArray) -> "Mixture":
         return Mixture([part.take(rows) for part in self.parts], self.weights[:, rows])
 
-    def _average(self, values: Iterable[Array]) -> Array:
+    def average(self, values: Iterable[Array]) -> Array:
         with np.errstate(all="ignore"):
             pairs = ((along(w, v), v) for w, v in zip(self.weights, values, strict=True))
             return np.sum([np.where(w > 0, w * v, 0.0) for w, v in pairs], axis=0)
@@ -34,7 +34,7 @@ class Mixture(Law):
             return np.logaddexp.reduce([np.where(w > 0, np.log(w) + v, -np.inf) for w, v in pairs])
 
     def cdf(self, x: Array) -> Array:
-        return np.minimum(self._average(part.cdf(x) for part in self.parts), 1.0)
+        return np.minimum(self.average(part.cdf(x) for part in self.parts), 1.0)
 
     def ppf(self, p: Array) -> Array:
         each = np.array([part.ppf(p) for part in self.parts])
@@ -55,7 +55,7 @@ class Mixture(Law):
         return [atom for part in self.parts for atom in part.atoms()]
 
     def endless(self) -> Mask:
-        return self._average(part.endless().astype(float) for part in self.parts) > 0
+        return self.average(part.endless().astype(float) for part in self.parts) > 0
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         luck = rng.random((len(self), count))
@@ -64,12 +64,12 @@ class Mixture(Law):
         return np.take_along_axis(draws, chosen[None], axis=0)[0]
 
     def mean(self) -> Array:
-        return self._average(part.mean() for part in self.parts)
+        return self.average(part.mean() for part in self.parts)
 
     def var(self) -> Array:
-        mean = self._average(means := [part.mean() for part in self.parts])
+        mean = self.average(means := [part.mean() for part in self.parts])
         with np.errstate(all="ignore"):
             squares = [
                 part.var() + (m - mean) ** 2 for part, m in zip(self.parts, means, strict=True)
             ]
-        return np.where(np.isfinite(mean), self._average(squares), np.inf)
+        return np.where(np.isfinite(mean), self.average(squares), np.inf)

@@ -47,7 +47,9 @@ class Draws(Law):
             found = np.take_along_axis(self._ordered, ranks, axis=1)
         else:
             found, ends = np.empty(ranks.shape), np.empty(BUCKETS + 1, dtype=np.int64)
-            order_statistics(np.require(self.draws, float, "CW"), ranks, found, np.empty(n), ends)
+            order_statistics(
+                np.require(self.draws, float, ["C", "W"]), ranks, found, np.empty(n), ends
+            )
         low, high = found[:, :count], found[:, count:]
         return low + (position - below) * (high - low)
 
@@ -70,7 +72,7 @@ class Draws(Law):
     def var(self) -> Array:
         return self.draws.var(axis=1)
 
-    def points(self, *splits: Value) -> Points:
+    def points(self, *splits: Value, start: Value = 0.0, stop: Value = 1.0) -> Points:
         n = self.draws.shape[1]
         return Points(self._ordered, 1 / n, (np.arange(n) + 0.5) / n, True)
 

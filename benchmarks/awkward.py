@@ -1,0 +1,127 @@
+"""Seeded awkward series and random forecasters, for the stress sweep."""
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas import AutoGASForecaster, GASForecaster, JointGASForecaster
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.support import SUPPORTS
+
+HORIZON = 12
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def awkward_series(rng, support, n):
+    t, shocks = np.arange(n), rng.standard_t(pick(rng, 3, 8, 100), n)
+    signal = pd.Series(rng.normal(size=n)).ewm(alpha=pick(rng, 0.02, 0.2, 0.9)).mean().to_numpy()
+    signal = (
+        signal * pick(rng, 0, 1, 3)
+        + pick(rng, 0, 0, 2) * t / n
+        + pick(rng, 0, 0.7) * np.sin(t * np.pi / 6)
+    )
+    latent = signal + pick(rng, 0.05, 0.5) * shocks
+    outlier = np.ones(n)
+    outlier[rng.integers(n)] = pick(rng, 1, 1, 1, 10, 1000)
+    units, rate = (
+        pick(rng, 1, 1, 1e-6, 1e9),
+        pick(rng, 0.2, 3, 50, 1e5) * np.exp(latent.clip(-5, 5)),
+    )
+    y = {
+        "real": lambda: (latent + (outlier - 1) * latent.std() + pick(rng, 0, 1e4)) * units,
+        "positive": lambda: np.exp(latent) * outlier * units,
+        "nonnegative": lambda: np.exp(latent) * outlier * units * (rng.random(n) < 0.6),
+        "unit": lambda: 1 / (1 + np.exp(latent.clip(-20, 20)) * outlier),
+        "count": lambda: rng.poisson(rate * outlier),
+        "integer": lambda: rng.poisson(rate.clip(max=200)) - rng.poisson(2, n),
+        "binary": lambda: latent > rng.logistic(size=n),
+    }[support]()
+    gaps = rng.random(n) < pick(rng, 0, 0, 0.05, 0.3)
+    if rng.random() < 0.2:
+        gaps[(start := rng.integers(n)) : start + n // 6] = True
+    return pd.Series(y, dtype=float).mask(gaps)
+
+
+def awkward_regressors(rng, index, wild):
+    """Return useful and constant columns; if `wild`, collinear, gappy and runaway ones too."""
+    n = len(index)
+    X = pd.DataFrame(
+        {"noise": rng.normal(size=n) * pick(rng, 1, 1e6), "flag": rng.random(n) < 0.2}, index
+    )
+    if rng.random() < 0.3:
+        X["constant"] = 2.0
+    if wild:
+        X["twice"] = 2 * X["noise"]
+        X["gappy"] = np.where(rng.random(n) < 0.3, np.nan, np.arange(n))
+        X.iloc[-HORIZON:, 0] *= pick(rng, 1, 1e4)
+    return X
+
+
+def random_model(rng):
+    """Return one model, which may well be absurd for its data, and the support of those."""
+    family = FAMILIES[pick(rng, *FAMILIES)]
+    lags = (0, 1, 1, 1, 1, 2, [1, 3], [1, 12])
+    levels = [p.name for p in family.parameters if p.role == "level"] or family.names
+    model = GASForecaster(
+        family.name,
+        pick(rng, *lags),
+        pick(rng, *lags),
+        pick(rng, 0, 0.5, 1),
+        pick(rng, None, levels[0]),
+        trend=pick(rng, None, None, None, "level", "damped", "linear"),
+        sp=pick(rng, None, None, None, 4, 12, 7.5),
+    )
+    return model, family.support
+
+
+def random_auto(rng):
+    model = AutoGASForecaster(
+        pick(rng, "auto", "auto", None, 12, 7.5, [4, 12]),
+        trends=pick(rng, None, None, None, [None], ["damped", "linear"]),
+        combine=pick(rng, True, True, True, False),
+        point=pick(rng, "auto", "mean", "median"),
+    )
+    return model, pick(rng, *SUPPORTS)
+
+
+def random_case(seed):
+    """Return a forecaster, y, and any X, which runs on through the horizon."""
+    rng = np.random.default_rng(seed)
+    automatic, count = rng.random() < 0.6, pick(rng, *[1] * 8, 2, 3)
+    model, support = (random_auto if automatic else random_model)(rng)
+    model.set_params(n_paths=500, random_state=seed)
+    n = pick(
+        rng,
+        13,
+        25,
+        25,
+        60,
+        60,
+        60,
+        150,
+        150,
+        400,
+        *[1000] * (rng.random() < 0.3),
+        *[1, 2, 5] * automatic,
+    )
+    frequency = pick(rng, None, None, "D", "h", "MS", "W")
+    index = (
+        pd.date_range("1990-01-01", periods=n + HORIZON, freq=frequency)
+        if frequency
+        else pd.RangeIndex(n + HORIZON)
+    )
+    series = [awkward_series(rng, support, n).set_axis(index[:n]) for _ in range(count)]
+    X = awkward_regressors(rng, index, automatic) if rng.random() < 0.2 else None
+    if count == 1:
+        return model, series[0], X
+    y = pd.concat({i: own[i * n // 6 :] for i, own in enumerate(series)}).to_frame("y")
+    if X is not None:
+        X = pd.concat(dict.fromkeys(range(count), X))
+    if rng.random() < 0.5:
+        copula = pick(rng, "auto", "t", "normal", "empirical")
+        model = JointGASForecaster(
+            model, copula=copula, dynamic=pick(rng, True, False), random_state=0
+        )
+    return model, y, X
