@@ -42,7 +42,7 @@ def sales(shops=6, days=60):
 
 
 def in_order(table):
-    table = table.astype({"region": object})
+    table = table.astype({"region": str})
     return table.sort_values(["region", "shop", "step"], ignore_index=True)
 
 
@@ -78,7 +78,10 @@ def test_partitions_are_read_as_the_whole_table_is():
     for absent in ("zero", "missing"):
         options = NAMES | {"fh": 2, "absent": absent}
         expected = forecast_table(model(score_lags=0, ar_lags=0), table, **options)
-        assert_frame_equal(on_dask(model(score_lags=0, ar_lags=0), typed, **options), expected)
+        found = on_dask(model(score_lags=0, ar_lags=0), typed, **options)
+        assert_frame_equal(
+            found.astype({"day": expected["day"].dtype}), expected
+        )  # text has no unit
 
 
 @pytest.mark.parametrize(

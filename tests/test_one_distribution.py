@@ -31,7 +31,7 @@ DATA = {
 }
 
 
-def known_model(name, params=None):
+def known_model(name, params=None, gain=0.08):
     """Return the family with a moving first parameter, fitted to its own draws."""
     moving = {"beta_location_scale": "alpha"}.get(name, FAMILIES[name].names[0])
     spec = specify(name, scaling=0.5, time_varying_params=moving)
@@ -39,7 +39,7 @@ def known_model(name, params=None):
     loading = scales_at(spec, centre[None], []).loading[0, spec.lead]
     fixed = {f"omega[{n}]": f for n, f in zip(spec.family.names, centre, strict=True)}
     fixed[f"omega[{moving}]"] *= 0.2
-    fixed |= {f"A1[{moving}]": 0.08 * loading, f"B1[{moving}]": 0.8}
+    fixed |= {f"A1[{moving}]": gain * loading, f"B1[{moving}]": 0.8}
     model = GASForecaster(name, 1, 1, 0.5, moving, fixed=fixed, **SETTINGS)
     y = model.draw_series(60)
     return model.fit(y), y.to_numpy()[-1:]
@@ -112,7 +112,8 @@ def check_everything(model, last, endless=(False, False)):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family(name):
-    check_everything(*known_model(name), endless=(False, name == "log_t"))
+    gain = 0.005 if name == "standard_t" else 0.08  # or nu would fall below 1 on some paths
+    check_everything(*known_model(name, gain=gain), endless=(False, name == "log_t"))
 
 
 def test_a_t_with_no_mean():

@@ -158,7 +158,7 @@ def _check_labels(rows: _Rows, when: IntArray, reading: Reading) -> IntArray:
 
 
 def _check_keys(name: Any, labels: pd.Index) -> None:
-    if labels.dtype != object:
+    if not pd.api.types.is_string_dtype(labels.dtype):
         return
     spelt = labels.map(plain)
     if len(totals := labels[spelt.isin(["total", "grand total"])]):

@@ -93,7 +93,8 @@ def test_zeros_leave_out_weekends_that_no_row_has():
 )
 def test_any_kind_of_table_gives_the_same(retype, absent):
     found, expected = (from_table(t, **NAMES, absent=absent) for t in (retype(shops()), shops()))
-    assert_frame_equal(found[0], expected[0])
+    # Arrow keeps its own unit of time, which need not be pandas' default.
+    assert_frame_equal(*(y.reset_index().astype({"day": "M8[s]"}) for y, _ in (found, expected)))
     assert found[1] is None
 
 

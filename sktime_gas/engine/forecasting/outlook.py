@@ -15,6 +15,7 @@ from sktime_gas.engine.model.filter import Model
 
 REACH_OF_REGRESSORS = 0.25  # how far an effect goes on past the known values, in their range
 _WILD = 8.0  # times the history's range
+_LEAST_AMOUNT = 1e-9  # of the largest; the gate alone makes zeros
 _TAME_FROM = 4.0  # times the largest of the history and the centre
 
 
@@ -111,6 +112,8 @@ class Outlook:
             lower += lower == 0 and member.gate >= 0  # the gate alone makes zeros
         elif member.view.scale in ("log", "logit") or domain.lower >= lower:
             lower = -np.inf
+        elif lower == 0 and member.gate >= 0:
+            lower = _LEAST_AMOUNT * self._track.extent[1, 0]
         if (lower, upper) != UNLIMITED:
             maps.append(Cut(lower, upper))
         return maps

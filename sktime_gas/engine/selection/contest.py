@@ -29,9 +29,10 @@ _EFFECT_DOUBT = 0.35  # the prior sd of the share of an effect that is worth kee
 _LEAST_EFFECT = 0.3
 _BEYOND_DOUBT = 0.75  # the strength of a season that needs no trials
 _LONG = 200
-_ROUNDS = ((1.0,), (1.2, 0.8, 0.5))  # how far dials are tried, in prior sds: short series, long
+_ROUNDS = ((1.0, 0.8), (1.2, 0.8, 0.5))  # how far dials are tried, in prior sds: short series, long
 _STRIDE = 1.5  # how much further than that they may move
 _HOPELESS = 15.0
+_LEVEL_DIAL = list(menu.RANGES).index("level")
 _SHARED = np.array([name in menu.SHARED for name in menu.RANGES])
 _LOW, _HIGH = np.array(list(menu.RANGES.values())).T
 
@@ -152,7 +153,8 @@ class Contest:
         reading, owners = self._reading, np.arange(len(self._shapes))
         u, costs = np.zeros(self._sd.shape), np.zeros(len(owners))
         costs[min(1 if len(reading.rows) > _LONG else 2, len(costs) - 1)] = -1.0
-        for number, reach in enumerate(_ROUNDS[thorough and len(reading.rows) > _LONG]):
+        long = thorough and len(reading.target) > _LONG
+        for number, reach in enumerate(_ROUNDS[long]):
             moved, tried, costs = self._tune(u, reach, costs)
             if number == 0 and thorough:
                 self._weigh_effects(tried)
@@ -162,6 +164,9 @@ class Contest:
             costs = plain + (both**2).sum(axis=1) / 2
             chosen = owners + len(owners) * (costs[len(owners) :] < costs[: len(owners)])
             u, costs = both[chosen], costs[chosen]
+            # A short series gets another round only if its level would rather be steadier still.
+            if not (long or (thorough and u[costs.argmin(), _LEVEL_DIAL] < -1.4 * reach)):
+                break
         if reading.view.link != ("identity", 0, 1):
             one_step = one_step + self._jacobian()
         coefs = self._coefficients(owners, u, 0)[:, -1].T.copy()

@@ -22,7 +22,7 @@ from sktime_gas.engine.selection.readings import Chance, Counts, Location, Readi
 from sktime_gas.engine.selection.teams import form_team
 
 _LONG_ENOUGH_FOR_LEVERAGE = 250
-_COUNT_PRIOR, _PLAIN_PRIOR = 0.3, -4.0
+_COUNT_PRIOR, _PLAIN_PRIOR = 0.3, -3.0
 _LONG_ENOUGH_FOR_SPIKES, _RECENT = 1000, 1500
 _WIDTH, _FAR = 0.75, 2.5  # of the bulk in interquartile ranges, and of a spike in those widths
 _SMALL_COUNT = 10

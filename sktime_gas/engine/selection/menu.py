@@ -73,6 +73,7 @@ COUNTS = [
 ]
 
 CHANCE = [
+    Shape("constant", None, {"size": (0.0, 0.2)}, 1.0),
     Shape("slow level", "level", {"switch": (0.15, 1.2)}),
     Shape("switching", "level", {"switch": (3.0, 1.2)}, -2.0),
     Shape(

@@ -17,6 +17,7 @@ _BENDS = 4
 _DAILY = 12  # rows in the shortest period, from which effects may follow its phase and linger
 _HALF_LIFE = 0.35  # of the rows
 _WEAKEST = 1.5  # evidence for a group of terms over what noise would give
+_MOST_RIDGE = 1.4  # beyond this, too little of a term is left to keep
 _JOINT_BENDS = 5
 _OUTWARD = 1.7  # moves knots toward the ends, where effects bend most
 
@@ -159,7 +160,7 @@ def _penalties(table: Array, gram: Array, groups: IntArray) -> Array:
             _WEAKEST * noise * np.bincount(groups, used) / (np.bincount(groups, slopes**2) + 1e-300)
         )
         ridge = np.clip(wanted, 1e-7, 1e6)[groups]
-    return np.where(ridge < 3, ridge, np.inf)
+    return np.where(ridge < _MOST_RIDGE, ridge, np.inf)
 
 
 def _filled(curves: list[Curve], slopes: Array, means: Array) -> tuple[Curve, ...]:

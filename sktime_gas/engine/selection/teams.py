@@ -18,6 +18,7 @@ _MOST_WORTH, _MOST_ONE_STEP = 10.0, 2.0  # where more evidence stops sharpening 
 _LOG_PRIOR = 0.2
 _PRIOR_ROWS = 200  # the priors were learnt on short series, and say less of longer ones
 _SMALLEST_WEIGHT = 0.03
+_CLEAR_OF_ZERO = 2.0  # scales
 
 
 class Team(NamedTuple):
@@ -93,6 +94,11 @@ def form_team(history: History, entries: list[Entry], combine: bool) -> Team:
     best = [max(group, key=log_weights.__getitem__) for group in groups]
     leader = best[int(np.argmax([shares[group].sum() for group in groups]))]
     calibration, f = calibrate(history, entries[leader], centre, targets[entries[leader].view])
+    logs = [i for i in best if entries[i].view.scale == "log" and entries[i].view.amounts]
+    if logs and entries[leader].view.scale != "log" and np.median(f[0] / f[1]) < _CLEAR_OF_ZERO:
+        # Amounts drawn on any other scale would pile up at their floor.
+        view = entries[leader := logs[0]].view
+        calibration, f = calibrate(history, entries[leader], centre, targets[view])
     calibrations = {leader: calibration}
     for i in best:  # on the identity scale, an understudy can take any value that an update brings
         if i != leader and entries[i].view.scale == "identity":

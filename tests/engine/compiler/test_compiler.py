@@ -154,7 +154,7 @@ def test_lags_and_components_compile_nothing():
     from numba.core import event
 
     y = t_series(200)
-    GASForecaster("t").fit(y).predict(3)
+    GASForecaster("t").fit(y).predict_quantiles(3)
     steps = len(cache._libraries)
     with event.install_recorder("numba:compile") as recorder:
         for options in ({"score_lags": [1, 4], "ar_lags": 2}, {"trend": "damped", "sp": 5.5}):
