@@ -110,7 +110,7 @@ def draw_chart(results, path):
     from matplotlib import pyplot
 
     figure, axes = pyplot.subplots(figsize=(8, 5), layout="constrained")
-    relative = results / results.xs("AutoETS", level=1)
+    relative = results.div(results.xs("AutoETS", level=1), level=0)
     for method, marker in (("AutoGAS", "o"), ("AutoTheta", "^")):
         own = relative.xs(method, level=1)
         axes.scatter(own["CPU ms"], own["scaled CRPS"], marker=marker, label=method)

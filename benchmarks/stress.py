@@ -20,7 +20,7 @@ from sktime_gas.engine.distributions.traits import domain_of
 
 STEPS, LEVELS = [0, 1, 2, HORIZON], np.array([0.01, 0.25, 0.5, 0.75, 0.99])
 # A refusal counts as clear only if it is one of the package's own messages.
-ANY_REFUSAL = {"no observed value": "no observations", "needs two": "too few rows"}
+ANY_REFUSAL = {"no observed value": "no observations", "more rows than series": "too few rows"}
 REFUSALS = ANY_REFUSAL | {
     "needs at least": "too few rows",
     "full cycle": "too few rows",
