@@ -51,8 +51,10 @@ class Members(Law):
 
     def ppf(self, p: Array) -> Array:
         each = self._each(self.family.ppf, p)
+        # Like draws, quantiles must not round onto an open end of the support.
+        each = np.where(((p > 0) & (p < 1))[..., None], self._domain.pull_inside(each), each)
         if each.shape[-1] == 1:
-            return each[..., 0].copy()
+            return each[..., 0]
         return invert_cdf(self.cdf, p, each.min(axis=-1), each.max(axis=-1), self.discrete)
 
     def _log_density_where(self, wanted: Mask, x: Array) -> Array:
