@@ -21,14 +21,14 @@ def _finite_points(law: Law, split: Value) -> Points:
 
 def crps(law: Law, x: Array) -> Array:
     """Return the continuous ranked probability score: twice the integrated pinball loss."""
-    values, weights, levels, _ = _finite_points(law, np.nan_to_num(law.cdf(x)))
+    values, weights, levels = _finite_points(law, np.nan_to_num(law.cdf(x)))
     error = values - x[:, None]
     return 2 * (weights * ((error > 0) - levels) * error).sum(axis=1)
 
 
 def mean_distance(law: Law) -> Array:
     """Return the expected distance between two independent draws."""
-    values, weights, levels, _ = _finite_points(law, 0.5)
+    values, weights, levels = _finite_points(law, 0.5)
     centred = values - law.ppf(np.array([[0.5]]))
     return np.maximum(2 * (weights * (2 * levels - 1) * centred).sum(axis=1), 0.0)
 
@@ -38,7 +38,7 @@ def tail_mean(law: Law, alpha: float) -> Array:
     side, tail = (1, 1 - alpha) if alpha > 0.5 else (-1, alpha)
     with np.errstate(all="ignore"):
         if isinstance(law, Draws):
-            values, weights, levels, _ = law.points()
+            values, weights, levels = law.points()
             shares = np.clip(side * (levels - alpha) + weights / 2, 0, weights)
             result = values[:, shares > 0] @ shares[shares > 0] / shares.sum()
         else:

@@ -106,14 +106,13 @@ class Location(Reading):
         self._adjusted = z = self.target[rows] - designs[:, rows, 0]
         self._mean, t = self._fold_means(z), np.broadcast_to(rows - rows[0], z.shape) * 1.0
         middle = self._fold_means(t)
-        slope = self._fold_means(t * (z - self._mean)) / np.maximum(
-            self._fold_means(t * t) - middle**2, 1e-9
-        )
+        time_variance = self._fold_means(t * t) - middle**2
+        slope = self._fold_means(t * (z - self._mean)) / np.maximum(time_variance, 1e-9)
         # A line suits noise around a trend and the ends suit a random walk, so take both.
         last = np.maximum(np.searchsorted(rows, self.history.schedule.cuts), 1) - 1
         ends = (z[np.arange(len(z)), last] - z[:, 0]) / np.maximum(rows[last] - rows[0], 1)
         lean = np.abs(slope) * 2  # but an outlier at an end must not set it
-        explained = slope**2 * (self._fold_means(t * t) - middle**2)
+        explained = slope**2 * time_variance
         rest = self._fold_means((z - self._mean) ** 2) - explained
         evidence = explained * np.maximum(last - 1, 0)[:, None]
         trust = evidence / (evidence + _SLOPE_DOUBT * np.abs(rest) + 1e-300)
@@ -234,8 +233,8 @@ class Chance(Reading):
         return {
             "level0[p]": self._odds + dials["size"],
             "kappa_level[p]": dials["switch"],
-            # A chance that rounded to 0 or 1 would stop the filter, so spells must fade.
             "A1[p]": dials["spell"],
+            # A chance that rounded to 0 or 1 would stop the filter, so spells must fade.
             "B1[p]": np.minimum(dials["persistence"], 0.98),
             "beta[p,offset]": 1.0,
         }

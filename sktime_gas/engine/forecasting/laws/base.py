@@ -21,7 +21,6 @@ class Points(NamedTuple):
     values: Array
     weights: Value
     levels: Value
-    exact: bool  # whether each is a true mass, rather than a node of a quadrature
 
 
 def along(per_row: Array, x: Array) -> Array:
@@ -108,7 +107,7 @@ class Law(ABC):
                 values = low[:, None] + np.arange(width)
                 below = self.cdf(values)
                 weights = np.diff(below, prepend=0.0, axis=1)
-                return Points(values, weights, below - weights / 2, True)
+                return Points(values, weights, below - weights / 2)
         breaks = [0.0, 1.0, *splits, *self.corners()]
         for atom in [] if self.discrete else set(self.atoms()):
             top = self.cdf(at := np.full(rows, atom))
@@ -120,4 +119,4 @@ class Law(ABC):
         levels = (edges[:, :-1, None] + widths * _NODES).reshape(len(edges), -1)
         values = self.ppf(np.clip(levels, 1e-300, 1 - 1e-15))
         weights = (widths * _WEIGHTS).reshape(len(edges), -1)
-        return Points(np.where(weights > 0, values, 0.0), weights, levels, False)
+        return Points(np.where(weights > 0, values, 0.0), weights, levels)

@@ -74,7 +74,7 @@ class Draws(Law):
 
     def points(self, *splits: Value, start: Value = 0.0, stop: Value = 1.0) -> Points:
         n = self.draws.shape[1]
-        return Points(self._ordered, 1 / n, (np.arange(n) + 0.5) / n, True)
+        return Points(self._ordered, 1 / n, (np.arange(n) + 0.5) / n)
 
 
 class Sampled(Draws):
