@@ -8,6 +8,7 @@ from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.support import SUPPORTS
 
 HORIZON = 12
+OWN_CHOICES = ("normal", "gamma_mean", "lognormal", "poisson", "negative_binomial_mean")
 
 
 def pick(rng, *choices):
@@ -42,6 +43,26 @@ def awkward_series(rng, support, n):
     if rng.random() < 0.2:
         gaps[(start := rng.integers(n)) : start + n // 6] = True
     return pd.Series(y, dtype=float).mask(gaps)
+
+
+def with_an_event(rng, y, support):
+    """Let the series stop, launch late, get stuck, jump, take off or hold one odd value."""
+    y, row = y.copy(), rng.integers(len(y))
+    after = np.arange(len(y) - row)
+    match pick(rng, *[None] * 6, "stop", "launch", "stuck", "jump", "growth", "odd"):
+        case "stop":
+            y[row:] = 0.0
+        case "launch":
+            y[:row] = 0.0
+        case "stuck":
+            y[row:] = y[row]
+        case "jump" if support not in ("unit", "binary"):
+            y[row:] *= pick(rng, 10, 1000)
+        case "growth" if support not in ("unit", "binary"):
+            y[row:] *= np.ceil(np.exp(after * pick(rng, 2, 10) / len(after)))
+        case "odd":
+            y[row] = pick(rng, -1, 0.5, -999, 1e12)
+    return y
 
 
 def awkward_regressors(rng, index, wild):
@@ -82,6 +103,7 @@ def random_auto(rng):
         trends=pick(rng, None, None, None, [None], ["damped", "linear"]),
         combine=pick(rng, True, True, True, False),
         point=pick(rng, "auto", "mean", "median"),
+        distributions=pick(rng, *[None] * 9, ["t", pick(rng, *OWN_CHOICES)]),
     )
     return model, pick(rng, *SUPPORTS)
 
@@ -91,28 +113,19 @@ def random_case(seed):
     rng = np.random.default_rng(seed)
     automatic, count = rng.random() < 0.6, pick(rng, *[1] * 8, 2, 3)
     model, support = (random_auto if automatic else random_model)(rng)
-    model.set_params(n_paths=500, random_state=seed)
-    n = pick(
-        rng,
-        13,
-        25,
-        25,
-        60,
-        60,
-        60,
-        150,
-        150,
-        400,
-        *[1000] * (rng.random() < 0.3),
-        *[1, 2, 5] * automatic,
-    )
+    model.set_params(n_paths=500, random_state=seed, parameter_uncertainty=rng.random() < 0.05)
+    sizes = [13, 25, 25, 60, 60, 60, 150, 150, 400] + [1000] * (rng.random() < 0.3)
+    n = pick(rng, *sizes, *[1, 2, 5] * automatic)
     frequency = pick(rng, None, None, "D", "h", "MS", "W")
     index = (
         pd.date_range("1990-01-01", periods=n + HORIZON, freq=frequency)
         if frequency
         else pd.RangeIndex(n + HORIZON)
     )
-    series = [awkward_series(rng, support, n).set_axis(index[:n]) for _ in range(count)]
+    series = [awkward_series(rng, support, n) for _ in range(count)]
+    series = [
+        (with_an_event(rng, y, support) if automatic else y).set_axis(index[:n]) for y in series
+    ]
     X = awkward_regressors(rng, index, automatic) if rng.random() < 0.2 else None
     if count == 1:
         return model, series[0], X

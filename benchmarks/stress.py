@@ -4,7 +4,6 @@ Usage: python -m benchmarks.stress [count], or [first seed] [last seed + 1].
 """
 
 import collections
-import pickle
 import sys
 import time
 import traceback
@@ -13,12 +12,16 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from benchmarks.agreements import BY_TURNS, Fault, Fitted, quantiles_of, require, scenarios
 from benchmarks.awkward import HORIZON, random_case
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning, JointGASForecaster
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.traits import domain_of
 
-STEPS, LEVELS = [0, 1, 2, HORIZON], np.array([0.01, 0.25, 0.5, 0.75, 0.99])
+STEPS = [0, 1, 2, HORIZON]
+# How far from its history a forecast may lie unannounced, in that history's range.
+WILD_CENTRE, WILD_TAIL = 10, 100
+EXCUSES = ("far outside all past values", "y is constant")
 # A refusal counts as clear only if it is one of the package's own messages.
 ANY_REFUSAL = {"no observed value": "no observations", "more rows than series": "too few rows"}
 REFUSALS = ANY_REFUSAL | {
@@ -34,15 +37,6 @@ DOUBTS = {
     "edge of": "edge of stability",
     "paths": "extreme paths",
 }
-
-
-class Fault(Exception):
-    """Something that the product got wrong without saying so."""
-
-
-def require(condition, fault):
-    if not np.all(condition):
-        raise Fault(fault)
 
 
 def margins(model):
@@ -66,35 +60,20 @@ def check_estimates(model, y):
         require(model.loglik_ > constant.loglik_ - 0.01, "worse than the constant model")
 
 
-def check_forecasts(model, X, seed):
-    """Compare quantiles, scenarios and one more method by turns; return the quantiles."""
-    steps = STEPS[isinstance(model, JointGASForecaster) :]  # joint scenarios are of the future
-    quantiles = model.predict_quantiles(steps, X, list(LEVELS)).to_numpy()
-    require(np.isfinite(quantiles), "quiet NaN")
-    require(np.diff(quantiles) >= 0, "quantiles out of order")
-    slack, median = 1e-9 * np.abs(quantiles), quantiles[:, [2]]
-    paths = model.simulate(steps, X).to_numpy()[..., None]
-    alive = np.isfinite(paths).sum(axis=1)
-    below, reached = (paths < (quantiles - slack)[:, None]), (paths <= (quantiles + slack)[:, None])
-    agree = (below.sum(axis=1) / alive - 0.12 <= LEVELS) & (
-        reached.sum(axis=1) / alive + 0.12 >= LEVELS
+def check_not_wild(case, caught):
+    """Hold each series' automatic forecast against its own history."""
+    point, y = np.ravel(case.ask("predict")), pd.DataFrame(case.y)
+    if any(words in str(w.message) for w in caught for words in EXCUSES):
+        return
+    series = y.groupby(level=0) if y.index.nlevels > 1 else y.groupby(np.zeros(len(y)))
+    low, high, count = (
+        getattr(series, name)().to_numpy().repeat(len(case.steps), axis=0)
+        for name in ("min", "max", "count")
     )
-    require(agree, "quantiles and scenarios disagree")
-    match seed // 6 % 4:
-        case 0:
-            require(np.isfinite(model.predict(steps, X).to_numpy()), "quiet NaN")
-        case 1:
-            forecast, gap = model.predict_proba(steps, X), slack[:, [2]] + 1e-290
-            below, reached = (forecast.cdf(median + side * gap).to_numpy() for side in (-1, 1))
-            require((below <= 0.62) & (reached >= 0.38), "quantiles and the cdf disagree")
-        case 2 if not isinstance(model, JointGASForecaster):
-            shortfall = model.expected_shortfall(steps, X, 0.25).to_numpy().ravel()
-            limit = quantiles[:, 1] + 1e-6 * (np.abs(quantiles[:, 1]) + np.ptp(quantiles, axis=1))
-            require(shortfall <= limit, "the shortfall is above its quantile")
-        case _:
-            again = pickle.loads(pickle.dumps(model)).predict_quantiles(steps, X, list(LEVELS))
-            require(again.to_numpy() == quantiles, "loading changes the forecast")
-    return quantiles
+    room = np.maximum(high - low, np.maximum(-low, high) * (count < 10))
+    distance = np.abs(np.column_stack([case.quantiles, point]) - (low + high) / 2)
+    require(distance[:, [2, -1]] <= WILD_CENTRE * room, "a centre far outside the history")
+    require(distance <= WILD_TAIL * room, "a tail far outside the history")
 
 
 def check(seed, caught):
@@ -102,20 +81,17 @@ def check(seed, caught):
     fit_and_update(model, y, X, seed)
     if isinstance(model, GASForecaster) and isinstance(y, pd.Series) and seed % 6 != 3:
         check_estimates(model, y)
-    quantiles, own = check_forecasts(model, X, seed), margins(model)
-    if isinstance(model, JointGASForecaster):
-        totals = model.predict_totals([1, HORIZON], X).to_numpy()
-        require(
-            np.isfinite(totals) & (np.diff(totals, prepend=-np.inf) >= 0), "totals out of order"
-        )
+    steps = STEPS[isinstance(model, JointGASForecaster) :]  # joint scenarios are of the future
+    case, own = Fitted(model, y, X, steps, quantiles_of(model, steps, X)), margins(model)
+    require(np.isfinite(case.quantiles), "quiet NaN")
+    require(np.diff(case.quantiles) >= 0, "quantiles out of order")
     if isinstance(own, GASForecaster):
-        require(domain_of(FAMILIES[own.distribution]).contains(quantiles), "outside the support")
-    elif not any(w.category is GASWarning for w in caught):
-        low, high = np.nanmin(y), np.nanmax(y)
-        room = 10 * max(high - low, abs(high) * (y.count().sum() < 10))
-        require(
-            np.abs(quantiles[:, 2] - (low + high) / 2) <= room, "a median far outside the history"
-        )
+        support = domain_of(FAMILIES[own.distribution])
+        require(support.contains(case.quantiles), "outside the support")
+    else:
+        check_not_wild(case, caught)
+    scenarios(case)
+    BY_TURNS[seed // 6 % len(BY_TURNS)](case)
 
 
 def outcome(seed):

@@ -11,9 +11,8 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_gas.adapters.inputs import read_horizon
 from sktime_gas.auto import AutoGASForecaster
-from sktime_gas.engine.messages import check_name
+from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.reports.risk import check_levels
 from sktime_gas.tables import partitions
 from sktime_gas.tables.columns import Columns, is_polars
 from sktime_gas.tables.flat import flat_table, forecast_columns

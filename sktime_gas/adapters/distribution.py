@@ -16,7 +16,7 @@ from sktime_gas.engine.forecasting.laws.sampled import Sampled
 from sktime_gas.engine.messages import listing
 from sktime_gas.tables.cleaning import show
 from sktime_gas.tables.panel import Key, Layout, join
-from sktime_gas.tables.series import Labelled
+from sktime_gas.tables.times import Labelled
 
 _METHODS = ["mean", "var", "energy", "pdf", "log_pdf", "pmf", "log_pmf", "cdf", "ppf"]
 _LONGEST_CLOSURE = pd.Timedelta(days=14)

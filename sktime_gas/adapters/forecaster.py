@@ -15,7 +15,7 @@ from sktime_gas.adapters.inputs import FRAMES, prepare, read_horizon
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import Recipe
+from sktime_gas.engine.forecasting.recipes import Recipe
 from sktime_gas.engine.messages import check_name, check_whole, warn
 from sktime_gas.storage import formats as storage
 from sktime_gas.tables.broadcast import Broadcast

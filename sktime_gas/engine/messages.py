@@ -6,13 +6,12 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-_PACKAGE = str(Path(__file__).parent.parent)
+_NOT_THE_CALLER = ("sktime_gas", "sktime", "functools", "contextlib")
 _held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
@@ -42,10 +41,7 @@ def warn(message: str) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and (
-        frame.f_code.co_filename.startswith(_PACKAGE)
-        or frame.f_globals.get("__name__", "").startswith("sktime.")
-    ):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GASWarning, stacklevel=level)
 
@@ -94,6 +90,17 @@ def check_whole(what: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def check_levels(levels: Any, name: str = "alpha") -> list[float]:
+    """Return one probability or several as a list, each strictly between 0 and 1."""
+    try:
+        values = [float(level) for level in np.atleast_1d(levels)]
+    except (TypeError, ValueError):
+        values = []
+    if not values or not all(0 < level < 1 for level in values):
+        raise ValueError(f"{name} must lie strictly between 0 and 1, such as 0.95, not {levels!r}.")
+    return values
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.forecasting.residuals import residuals as residuals_of
+from sktime_gas.methods.estimates import spec_of
 from sktime_gas.reports.diagnostics import residual_tests
 
 
@@ -26,7 +27,7 @@ def residuals(self: Adapter, kind: str = "quantile") -> pd.Series | pd.DataFrame
     """
     read = partial(residuals_of, kind=kind)
     if kind == "score":
-        spec = next(iter(self._panel.series.values())).track.fit.model.spec
+        spec = spec_of(self)
         return self._panel.beside_history(read, [spec.family.names[i] for i in spec.varying])
     return self._panel.beside_history(read).squeeze(axis="columns")
 

@@ -5,12 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sktime_gas.reports.correlation import (
-    CopulaSummary,
-    condense,
-    correlation_chart,
-    summarise_copula,
-)
+from sktime_gas.reports.copula import CopulaSummary, summarise_copula
+from sktime_gas.reports.correlation import condense, correlation_chart
 from sktime_gas.tables import scoring
 from sktime_gas.tables.dependence import latest, series_names
 

@@ -12,12 +12,12 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Track
+from sktime_gas.engine.messages import check_levels
 from sktime_gas.methods.checks import residuals
 from sktime_gas.methods.parameters import components, filtered_bands, filtered_params
 from sktime_gas.methods.reasons import regressor_sources
 from sktime_gas.methods.scenarios import simulate
 from sktime_gas.reports import plots
-from sktime_gas.reports.risk import check_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,28 +63,19 @@ def plot_forecast(
     scenarios = simulate(self, fh, X, n_scenarios) if n_scenarios else None
 
     def mean() -> Array:
-        return self._tabulate(_means, fh, X).to_numpy()
+        return self._tabulate(summaries.means, fh, X).to_numpy()
 
     return plots.fan_chart(history, fan, widths, y_true, scenarios, mean, n_history)
-
-
-def _means(forecast: Predictive) -> Array:
-    return np.concatenate([marginal.mean() for marginal in forecast.marginals()])[:, None]
 
 
 def _observed(self: Adapter) -> pd.DataFrame:
     """Return y beside its one-step medians."""
 
     def read(track: Track) -> Array:
-        medians = summaries.quantiles(_in_sample(track), [0.5])
+        medians = summaries.quantiles(Predictive.in_sample(track), [0.5])
         return np.column_stack([track.arrays()[0], medians])
 
     return self._panel.beside_history(read, [self._panel.layout.columns[0], "One-step median"])
-
-
-def _in_sample(track: Track) -> Predictive:
-    """Return the one-step forecasts of the rows up to the cutoff."""
-    return Predictive(track, np.arange(1 - track.end, 1), track.arrays(0, 0)[1], 1, False)
 
 
 def plot_diagnostics(self: Adapter) -> "Figure":
@@ -140,7 +131,9 @@ def plot_mixture_components(self: Adapter) -> "Figure":
     matplotlib.figure.Figure
     """
     track = self._only("plot_components").track
-    parts, centre, multiplicative = summaries.components(_in_sample(track), self._margins.point)
+    parts, centre, multiplicative = summaries.components(
+        Predictive.in_sample(track), self._margins.point
+    )
     sources, combine = regressor_sources(self), np.multiply if multiplicative else np.add
     y = self._panel.observations()
     paths = pd.DataFrame(index=y.index)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.adapters.forecaster import Adapter
-from sktime_gas.engine.messages import check_name, check_whole, listing, warn
-from sktime_gas.reports.risk import check_levels
+from sktime_gas.engine.messages import check_levels, check_name, check_whole, listing, warn
 from sktime_gas.tables.flat import flat_table, forecast_columns, forecast_rows
 from sktime_gas.tables.panel import split_regressors, split_targets
 from sktime_gas.tables.rolling import Walk

@@ -8,10 +8,9 @@ from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.forecasting.track import BOOTSTRAP, Track
 from sktime_gas.engine.inference.bootstrap import refit_drawn
 from sktime_gas.engine.inference.covariance import KINDS, Covariance
-from sktime_gas.engine.messages import check_name, check_whole, warn
+from sktime_gas.engine.messages import check_levels, check_name, check_whole, warn
 from sktime_gas.methods.checks import diagnostics
 from sktime_gas.methods.estimates import aic, bic, coef, labels_of, loglik, read_each
-from sktime_gas.reports.risk import check_levels
 from sktime_gas.reports.summary import Summary, summarise
 from sktime_gas.tables.progress import progress
 

@@ -11,8 +11,8 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
 from sktime_gas.engine.forecasting.track import Track
+from sktime_gas.engine.messages import check_levels
 from sktime_gas.methods.estimates import spec_of
-from sktime_gas.reports.risk import check_levels
 from sktime_gas.tables.panel import join
 
 
@@ -96,8 +96,7 @@ def filtered_bands(self: Adapter, coverage: float = 0.95) -> pd.DataFrame:
     tail = (1 - check_levels(coverage, "coverage")[0]) / 2
 
     def bands(track: Track) -> Array:
-        rows = Predictive(track, np.arange(1 - track.end, 1), np.empty((0, 0)), 1, True)
-        return summaries.parameters(rows, [tail, 1 - tail])
+        return summaries.parameters(Predictive.in_sample(track, uncertain=True), [tail, 1 - tail])
 
     columns = pd.MultiIndex.from_product([spec_of(self).family.names, ["lower", "upper"]])
     return self._panel.beside_history(bands, columns)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.engine.forecasting import summaries
-from sktime_gas.reports.risk import check_levels
+from sktime_gas.engine.messages import check_levels
 from sktime_gas.tables.panel import join
 
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from sktime_gas.engine.dependence.sums import law_of
 from sktime_gas.engine.forecasting.integrals import tail_mean
+from sktime_gas.engine.messages import check_levels
 from sktime_gas.methods import flat, scenarios
 from sktime_gas.methods.correlation import Joint
-from sktime_gas.reports.risk import check_levels
 from sktime_gas.tables.flat import flag_absent, flat_table
 from sktime_gas.tables.panel import Layout, join, row_index
 from sktime_gas.tables.portfolio import Portfolio
 from sktime_gas.tables.scoring import NewRows
-from sktime_gas.tables.totals import grouped
+from sktime_gas.tables.weights import grouped
 
 
 def simulate(

@@ -1,82 +1,17 @@
-"""The summary of a copula, and the plot of its correlation."""
+"""The figure of a copula's correlation."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.dependence.elliptical import Elliptical
-from sktime_gas.engine.messages import listing
-from sktime_gas.reports import plots
-from sktime_gas.reports.page import Block, Page
-from sktime_gas.tables.dependence import Dependence
-from sktime_gas.tables.panel import Layout
+from sktime_gas.reports.canvas import NAVY, mosaic_figure, time_axis, tint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MEANINGS = {
-    "nu": "degrees of freedom",
-    "a": "reaction of each pair",
-    "b": "persistence of each pair",
-    "kappa": "reaction of the common factor",
-    "d": "persistence of the common factor",
-}
 _MOST_LINES, _MOST_LABELS = 6, 40
-
-
-@dataclass(repr=False, eq=False)
-class CopulaSummary(Page):
-    """A copula's statistics, as text in a terminal and as HTML in a notebook.
-
-    Attributes
-    ----------
-    facts : dict of str
-        The copula and its fit.
-    coefficients : DataFrame
-        Each coefficient's estimate, standard error and meaning.
-    notes : list of str
-        What to know when reading them.
-    """
-
-    facts: dict[str, str]
-    coefficients: pd.DataFrame
-    notes: list[str]
-
-    def _blocks(self) -> list[Block]:
-        table = self.coefficients.set_axis(["Estimate", "Std. error", ""], axis=1)
-        return [self.facts, table, [f"Note: {note}" for note in self.notes]]
-
-
-def summarise_copula(dependence: Dependence, layout: Layout, margins: str) -> CopulaSummary:
-    """Return the summary. `margins` names the forecaster of each series."""
-    copula, rows, notes = dependence.copula, {}, []
-    facts = {"Copula": dependence.kind, "Each series": margins, "Series": f"{len(dependence.keys)}"}
-    if isinstance(copula, Elliptical):
-        fit, n = copula.estimate, len(copula.estimate.target)
-        facts["Rows"] = str(dependence.n_estimated)
-        facts["Correlation"] = "score-driven" if dependence.dynamic else "constant"
-        if n > 1:
-            facts["Mean in the long run"] = f"{(fit.target.sum() - n) / (n * (n - 1)):.3f}"
-            facts["Mean at the next step"] = f"{pairs(copula.forecast(np.array([1]))).mean():.3f}"
-            facts["Shrinkage to the mean"] = f"{fit.shrinkage:g}"
-        facts["Log-likelihood gain"] = f"{fit.loglik:.4f} over independent series"
-        facts["Converged"] = "yes" if fit.converged else "no"
-        rows = {k: (getattr(fit.coef, k), error, _MEANINGS[k]) for k, error in fit.errors.items()}
-        if rows:
-            notes.append("Standard errors take each series' model and the long-run mean as known.")
-        if blank := [name for name, error in fit.errors.items() if np.isnan(error)]:
-            notes.append(f"At a bound or without effect, so without an error: {listing(blank)}.")
-    else:
-        facts["Rows"] = str(len(copula.scores))
-        notes.append("Scenarios draw whole past rows of ranks, so there are no coefficients.")
-    if repeats := dependence.repeats():
-        names = (" repeats ".join(map(layout.describe, pair)) for pair in repeats.items())
-        notes.append(f"These move as one: {listing(names)}.")
-    table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "std_error", "meaning"])
-    return CopulaSummary(facts, table, notes)
 
 
 def pairs(matrices: Array) -> Array:
@@ -86,8 +21,8 @@ def pairs(matrices: Array) -> Array:
 
 def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFrame) -> "Figure":
     """Draw the correlations over time, from `condense`, and the matrix of the next step."""
-    figure, (path, matrix) = plots._figure(4.2, [["path", "matrix"]], width_ratios=[3, 2])
-    x, values = plots._time(path, time), np.vstack(blocks)
+    figure, (path, matrix) = mosaic_figure(4.2, [["path", "matrix"]], width_ratios=[3, 2])
+    x, values = time_axis(path, time), np.vstack(blocks)
     # A dollar sign would start a formula.
     names = [_name(label).replace("$", r"\$") for label in next_step.columns]
     ends = list(zip(*np.triu_indices(len(names), 1), strict=True))
@@ -95,8 +30,8 @@ def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFra
         lines = path.plot(x, values, linewidth=0.9)
         labels = [f" {names[i]} and {names[j]}" for i, j in ends]
     else:
-        band = path.fill_between(x, *values[:, 1:].T, color=plots._tint(0.3), linewidth=0)
-        lines = [*path.plot(x, values[:, 0], color=plots._NAVY, linewidth=0.9), band]
+        band = path.fill_between(x, *values[:, 1:].T, color=tint(0.3), linewidth=0)
+        lines = [*path.plot(x, values[:, 0], color=NAVY, linewidth=0.9), band]
         labels = ["Mean of all pairs", "Middle 80% of pairs"]
     figure.legend(lines, labels, loc="outside lower left", ncols=3, frameon=False)
     path.set(title="Correlation, given the rows before")

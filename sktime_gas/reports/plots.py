@@ -1,4 +1,4 @@
-"""Figures. matplotlib is optional, so it is imported only when one is drawn."""
+"""The figures of one series."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,56 +8,26 @@ import pandas as pd
 from scipy import special, stats
 
 from sktime_gas.engine.arrays import Array, Mask
-from sktime_gas.extras import import_extra
+from sktime_gas.reports.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    NAVY,
+    ORANGE,
+    RED,
+    blank_figure,
+    legend_above,
+    mosaic_figure,
+    name_axis,
+    time_axis,
+    tint,
+)
 from sktime_gas.reports.cycles import cycle_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BLUE, _INK, _RED, _GREY = "#2a6fb0", "#222222", "#c8402f", "#777777"
-_NAVY, _ORANGE = "#123f6b", "#e08a00"
 _FEW_COUNTS = 15  # a forecast within this range is drawn count by count
-
-
-def _blank(height: float) -> "Figure":
-    pyplot = import_extra("matplotlib.pyplot", "plot")
-    return pyplot.figure(figsize=(9, height), layout="constrained")
-
-
-def _figure(height: float, mosaic: list[Any], **options: Any) -> tuple["Figure", Any]:
-    figure = _blank(height)
-    axes = figure.subplot_mosaic(mosaic, **options)
-    for ax in axes.values():
-        ax.spines[["top", "right"]].set_visible(False)
-    return figure, list(axes.values())
-
-
-def _time(ax: Any, index: pd.Index) -> Any:
-    """Return an index's labels as matplotlib wants them, and give the axis short date ticks."""
-    from matplotlib import dates
-
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator()
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        index = index.tz_localize(None)
-    return index.to_numpy()
-
-
-def _tint(strength: float) -> tuple[float, ...]:
-    from matplotlib.colors import to_rgb
-
-    return tuple(1 - strength * (1 - channel) for channel in to_rgb(_BLUE))
-
-
-def _name_axis(ax: Any, y: pd.Series) -> None:
-    ax.set_ylabel("y" if y.name in (0, None) else str(y.name), parse_math=False)
-
-
-def _legend(figure: "Figure") -> None:
-    figure.legend(loc="outside upper center", ncols=8, frameon=False, columnspacing=1.2)
 
 
 def fan_chart(
@@ -73,23 +43,23 @@ def fan_chart(
 
     For small counts and frequent zeros the median hardly moves, so `mean` is drawn too.
     """
-    figure, [ax] = _figure(4, [["fan"]])
-    ahead, values = _time(ax, fan.index), fan.to_numpy()
+    figure, [ax] = mosaic_figure(4, [["fan"]])
+    ahead, values = time_axis(ax, fan.index), fan.to_numpy()
     few_counts = np.all(values == values.round()) and np.ptp(values) <= _FEW_COUNTS
     sparse = few_counts or np.any(values[:, 0] == 0)
     if n_history is None:
         n_history = max(2 * len(fan), 28) if few_counts else max(4 * len(fan), 50)
     history = history.tail(n_history)
     past = {"marker": ".", "linewidth": 0.4} if sparse else {"linewidth": 1}
-    ax.plot(_time(ax, history.index), history.to_numpy(), color=_INK, label="History", **past)
+    ax.plot(time_axis(ax, history.index), history.to_numpy(), color=INK, label="History", **past)
     for rank, width in enumerate(widths):
         depth = rank / max(len(widths) - 1, 1)
         low, high = values[:, 1 + 2 * rank], values[:, 2 + 2 * rank]
-        style = {"color": _tint(0.15 + 0.4 * depth), "label": f"{100 * width:g}%", "zorder": 1}
+        style = {"color": tint(0.15 + 0.4 * depth), "label": f"{100 * width:g}%", "zorder": 1}
         if few_counts:  # a dot at each count that the interval holds
             counts = np.arange(low.min(), high.max() + 1)
             steps, held = np.nonzero((low[:, None] <= counts) & (counts <= high[:, None]))
-            style["color"] = _tint(0.3 + 0.5 * depth)
+            style["color"] = tint(0.3 + 0.5 * depth)
             ax.plot(ahead[steps], counts[held], "o", markersize=3 + 2 * depth, **style)
             ax.yaxis.get_major_locator().set_params(integer=True)
         elif len(ahead) == 1:
@@ -97,18 +67,18 @@ def fan_chart(
         else:
             ax.fill_between(ahead, low, high, linewidth=0, **style)
     if scenarios is not None:
-        lines = ax.plot(ahead, scenarios.to_numpy(), color=_GREY, linewidth=0.5, alpha=0.5)
+        lines = ax.plot(ahead, scenarios.to_numpy(), color=GREY, linewidth=0.5, alpha=0.5)
         lines[0].set_label("Scenarios")
     line = "-" if len(ahead) > 1 else "_"
-    ax.plot(ahead, values[:, 0], "_" if few_counts else line, color=_NAVY, label="Median")
+    ax.plot(ahead, values[:, 0], "_" if few_counts else line, color=NAVY, label="Median")
     if sparse:
-        ax.plot(ahead, mean(), line, color=_ORANGE, label="Mean")
+        ax.plot(ahead, mean(), line, color=ORANGE, label="Mean")
     if outcomes is not None:
-        when = _time(ax, outcomes.index) if hasattr(outcomes, "to_numpy") else ahead
+        when = time_axis(ax, outcomes.index) if hasattr(outcomes, "to_numpy") else ahead
         mark = {"marker": "x", "markersize": 5} if sparse else {"marker": "."}
-        ax.plot(when, np.asarray(outcomes, float), ls="", color=_RED, label="Outcomes", **mark)
-    _name_axis(ax, history)
-    _legend(figure)
+        ax.plot(when, np.asarray(outcomes, float), ls="", color=RED, label="Outcomes", **mark)
+    name_axis(ax, history)
+    legend_above(figure)
     return figure
 
 
@@ -125,7 +95,7 @@ def stacked_paths(
     """
     above, periods = int(observed is not None), periods or {}
     rows = above + paths.shape[1]
-    figure = _blank(1.2 + 1.7 * rows)
+    figure = blank_figure(1.2 + 1.7 * rows)
     grid = figure.add_gridspec(rows, 1)
     timeline: list[Any] = []  # the panels that share the whole time axis
 
@@ -140,10 +110,10 @@ def stacked_paths(
         if name in periods:
             _draw_cycle(ax, path, periods[name])
         else:
-            time = _time(ax, paths.index)
+            time = time_axis(ax, paths.index)
             if bands is not None:
-                ax.fill_between(time, *bands[name].to_numpy().T, color=_tint(0.35), linewidth=0)
-            ax.plot(time, path.to_numpy(), color=_NAVY, linewidth=0.9)
+                ax.fill_between(time, *bands[name].to_numpy().T, color=tint(0.35), linewidth=0)
+            ax.plot(time, path.to_numpy(), color=NAVY, linewidth=0.9)
         ax.set_ylabel(str(name), parse_math=False)
     if observed is not None:
         _draw_observed(panel(0, True), observed)
@@ -153,12 +123,12 @@ def stacked_paths(
 
 
 def _draw_observed(ax: Any, observed: pd.DataFrame) -> None:
-    time, y, expected = _time(ax, observed.index), observed.iloc[:, 0], observed.iloc[:, 1]
+    time, y, expected = time_axis(ax, observed.index), observed.iloc[:, 0], observed.iloc[:, 1]
     size = float(np.clip(60 / np.sqrt(len(y)), 1, 5))
-    ax.plot(time, y.to_numpy(), ".", color=_GREY, markersize=size, label="Observed")
-    ax.plot(time, expected.to_numpy(), color=_NAVY, linewidth=0.7, label=expected.name)
+    ax.plot(time, y.to_numpy(), ".", color=GREY, markersize=size, label="Observed")
+    ax.plot(time, expected.to_numpy(), color=NAVY, linewidth=0.7, label=expected.name)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
-    _name_axis(ax, y)
+    name_axis(ax, y)
 
 
 def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
@@ -166,9 +136,9 @@ def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
     from matplotlib import dates
 
     cycle = season.tail(round(period))
-    time, marker = _time(ax, cycle.index), "." if len(cycle) <= 60 else ""
-    ax.plot(time, cycle.to_numpy(), color=_NAVY, linewidth=0.9, marker=marker)
-    ax.set_xlabel("latest cycle", color=_GREY, loc="right", labelpad=1)
+    time, marker = time_axis(ax, cycle.index), "." if len(cycle) <= 60 else ""
+    ax.plot(time, cycle.to_numpy(), color=NAVY, linewidth=0.9, marker=marker)
+    ax.set_xlabel("latest cycle", color=GREY, loc="right", labelpad=1)
     ticks = {
         "daily": (dates.HourLocator(range(0, 24, 3)), "%H:%M"),
         "weekly": (dates.DayLocator(), "%a"),
@@ -183,19 +153,21 @@ def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
 
 def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float) -> "Figure":
     """Draw outcomes against their limits, above the running count of violations."""
-    figure, (top, count) = _figure(5.5, [["top"], ["count"]], sharex=True, height_ratios=[5, 2])
-    time, values = _time(top, y.index), y.to_numpy()
-    top.plot(time, values, ".", color=_GREY, markersize=2.5, label="Outcomes")
-    for (name, limit), colour in zip(limits.items(), (_NAVY, _tint(0.5)), strict=False):
+    figure, (top, count) = mosaic_figure(
+        5.5, [["top"], ["count"]], sharex=True, height_ratios=[5, 2]
+    )
+    time, values = time_axis(top, y.index), y.to_numpy()
+    top.plot(time, values, ".", color=GREY, markersize=2.5, label="Outcomes")
+    for (name, limit), colour in zip(limits.items(), (NAVY, tint(0.5)), strict=False):
         top.plot(time, limit, color=colour, linewidth=0.9, label=name)
     label = f"Violations: {hit.sum()}, against {rate * len(hit):.1f} expected"
-    top.plot(time[hit], values[hit], "o", color=_RED, markersize=4, label=label)
-    _name_axis(top, y)
-    _legend(figure)
+    top.plot(time[hit], values[hit], "o", color=RED, markersize=4, label=label)
+    name_axis(top, y)
+    legend_above(figure)
     trials = np.arange(1, len(hit) + 1)
     usual = stats.binom.interval(0.95, trials, rate)
-    count.fill_between(time, *usual, color=_tint(0.2), linewidth=0, label="95% range if right")
-    count.step(time, hit.cumsum(), where="post", color=_RED, linewidth=1)
+    count.fill_between(time, *usual, color=tint(0.2), linewidth=0, label="95% range if right")
+    count.step(time, hit.cumsum(), where="post", color=RED, linewidth=1)
     count.set_ylabel("Violations so far")
     count.yaxis.get_major_locator().set_params(integer=True)
     count.legend(loc="upper left", frameon=False)
@@ -207,30 +179,30 @@ def diagnostics_panel(residuals: pd.Series) -> "Figure":
     from statsmodels.tsa.stattools import acf
 
     mosaic = [["path", "path"], ["pit", "normal"], ["levels", "squares"]]
-    figure, (path, pit, normal, *correlograms) = _figure(8, mosaic)
+    figure, (path, pit, normal, *correlograms) = mosaic_figure(8, mosaic)
     z = residuals.dropna().to_numpy()
-    path.plot(_time(path, residuals.index), residuals.to_numpy(), color=_BLUE, linewidth=0.7)
-    path.axhline(0, color=_GREY, linewidth=0.8)
+    path.plot(time_axis(path, residuals.index), residuals.to_numpy(), color=BLUE, linewidth=0.7)
+    path.axhline(0, color=GREY, linewidth=0.8)
     path.set_title("Quantile residuals")
 
     bins = int(np.clip(len(z) // 25, 5, 20))
     edges = np.linspace(0, 1, bins + 1)
-    pit.hist(special.ndtr(z), edges, density=True, color=_tint(0.6), edgecolor="white")
+    pit.hist(special.ndtr(z), edges, density=True, color=tint(0.6), edgecolor="white")
     for limit in stats.binom.interval(0.95, len(z), 1 / bins):
-        pit.axhline(limit * bins / len(z), color=_RED, linestyle="--", linewidth=0.8)
+        pit.axhline(limit * bins / len(z), color=RED, linestyle="--", linewidth=0.8)
     pit.set(title="PIT, with 95% limits if uniform", ylabel="Density", xlim=(0, 1))
 
-    normal.plot(*stats.probplot(z, fit=False), ".", color=_BLUE, markersize=4)
-    normal.axline((0, 0), slope=1, color=_RED, linestyle="--", linewidth=0.8)
+    normal.plot(*stats.probplot(z, fit=False), ".", color=BLUE, markersize=4)
+    normal.axline((0, 0), slope=1, color=RED, linestyle="--", linewidth=0.8)
     normal.set(title="Normal plot", xlabel="Normal quantile", ylabel="Residual")
 
     lags = max(1, min(24, len(z) // 4))
     for ax, values, name in zip(correlograms, (z, z**2), ("residuals", "squares"), strict=True):
         if np.ptp(values) > 0:
-            ax.bar(np.arange(1, lags + 1), acf(values, nlags=lags)[1:], 0.5, color=_BLUE)
-        ax.axhline(0, color=_GREY, linewidth=0.8)
+            ax.bar(np.arange(1, lags + 1), acf(values, nlags=lags)[1:], 0.5, color=BLUE)
+        ax.axhline(0, color=GREY, linewidth=0.8)
         for side in (-1, 1):
-            ax.axhline(side * 1.96 / np.sqrt(len(z)), color=_RED, linestyle="--", linewidth=0.8)
+            ax.axhline(side * 1.96 / np.sqrt(len(z)), color=RED, linestyle="--", linewidth=0.8)
         ax.set(title=f"Autocorrelation of {name}", xlabel="Lag")
         ax.xaxis.get_major_locator().set_params(integer=True)
     return figure

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.messages import check_whole
+from sktime_gas.engine.messages import check_levels, check_whole
 from sktime_gas.reports import plots
 from sktime_gas.tables.cleaning import clean, show
 
@@ -17,17 +17,6 @@ if TYPE_CHECKING:
 
 _LEVEL = re.compile(r"(?:q|es)?(0\.\d+|[1-9](?:\.\d+)?e-\d+)")
 _RESAMPLES, _BLOCK = 2000, 200
-
-
-def check_levels(levels: Any, name: str = "alpha") -> list[float]:
-    """Return one probability or several as a list, each strictly between 0 and 1."""
-    try:
-        values = [float(level) for level in np.atleast_1d(levels)]
-    except (TypeError, ValueError):
-        values = []
-    if not values or not all(0 < level < 1 for level in values):
-        raise ValueError(f"{name} must lie strictly between 0 and 1, such as 0.95, not {levels!r}.")
-    return values
 
 
 def backtest_value_at_risk(

@@ -11,7 +11,8 @@ import pandas as pd
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import Recipe, Track
+from sktime_gas.engine.forecasting.recipes import Recipe
+from sktime_gas.engine.forecasting.track import Track
 from sktime_gas.engine.messages import warn
 from sktime_gas.tables.broadcast import Broadcast
 from sktime_gas.tables.horizon import Request

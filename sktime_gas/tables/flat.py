@@ -32,7 +32,7 @@ def forecast_rows(forecast: Predictive, levels: list[float], cumulative: bool) -
         quantiles = summaries.quantiles(forecast, levels, True)
         # Adding up the steps' own means is less noisy than averaging the paths' sums.
         every = replace(forecast, steps=np.arange(1, forecast.steps[-1] + 1))
-        means = np.concatenate([m.mean() for m in every.marginals()]).cumsum()[forecast.steps - 1]
+        means = summaries.means(every).cumsum()[forecast.steps - 1]
         values = np.column_stack([means, quantiles])
     else:
         values = np.vstack([mean_and_quantiles(m, levels) for m in forecast.marginals()])

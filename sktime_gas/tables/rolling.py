@@ -8,7 +8,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.forecasting.integrals import tail_mean
 from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import Recipe
+from sktime_gas.engine.forecasting.recipes import Recipe
 from sktime_gas.engine.messages import attempt, holding_warnings, warn
 from sktime_gas.tables.flat import flag_absent, level_names, mean_and_quantiles
 from sktime_gas.tables.progress import progress

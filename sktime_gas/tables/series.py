@@ -11,7 +11,8 @@ import pandas as pd
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import FitJob, Recipe, Track, fit_tracks
+from sktime_gas.engine.forecasting.recipes import FitJob, Recipe, fit_tracks
+from sktime_gas.engine.forecasting.track import Track
 from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
 from sktime_gas.engine.rows import Rows
 from sktime_gas.tables.broadcast import result_of

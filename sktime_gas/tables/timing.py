@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.engine.arrays import IntArray
-from sktime_gas.engine.forecasting.track import Timing
+from sktime_gas.engine.forecasting.recipes import Timing
 from sktime_gas.tables.calendar import Calendar
 from sktime_gas.tables.spacing import Spacing, of_offset, whole_days
 from sktime_gas.tables.times import Times, per_day

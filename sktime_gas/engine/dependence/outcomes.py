@@ -31,8 +31,8 @@ def place(forecast: Predictive, y: Array, levels: Array | None = None) -> Array:
 
 def place_last(track: Track, count: int) -> Array:
     """Return the two scores of the last `count` rows before the origin."""
-    y, X = track.arrays(track.end - count)
-    return place(Predictive(track, np.arange(1 - count, 1), X[:0], 1, False), y)
+    first = track.end - count
+    return place(Predictive.in_sample(track, first), track.arrays(first)[0])
 
 
 def find_repeats(y: Array) -> tuple[IntArray, Array]:

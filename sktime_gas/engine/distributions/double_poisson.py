@@ -89,7 +89,7 @@ class DoublePoisson(Distribution):
         """Reject from the floor of a squared uniform, whose masses bound the weights."""
         rate, dispersion = np.broadcast_to(rate, size), np.broadcast_to(dispersion, size)
         low, high = _window(rate, dispersion)
-        draws, pending = np.rint(rate), np.flatnonzero(low < high)
+        draws, pending = np.rint(rate), np.flatnonzero((low < high) & (high < np.inf))
         while len(pending):
             at = np.repeat(pending, -(-100 // len(pending)))
             y = np.floor(rng.uniform(np.sqrt(low[at]), np.sqrt(high[at] + 1)) ** 2)

@@ -9,7 +9,8 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.caution import prefer_plain
-from sktime_gas.engine.estimation.checks import check_sample, doubts_about
+from sktime_gas.engine.estimation.checks import check_sample
+from sktime_gas.engine.estimation.doubts import doubts_about
 from sktime_gas.engine.estimation.initialization import initial_from_data
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem

@@ -68,7 +68,8 @@ def _rescaled(spec: Spec, y: Array, offset: Array, static: Array) -> Array:
     before = family.deviation(y, *params)
     after = before - (spec.links[spec.lead].inverse(static[spec.lead] + offset) - params[spec.lead])
     shift = after.sum() / len(y)
-    params[scale_index(family)] *= (np.abs(after - shift).sum() / np.abs(before).sum()) ** 2
+    with np.errstate(all="ignore"):
+        params[scale_index(family)] *= (np.abs(after - shift).sum() / np.abs(before).sum()) ** 2
     params[spec.lead] += shift
     rescaled = spec.to_link(params)
     return rescaled if np.isfinite(rescaled).all() else static

@@ -6,6 +6,8 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 
+REACH_OF_REGRESSORS = 0.25  # how far an effect goes on past the known values, in their range
+
 
 class Cycle(NamedTuple):
     """A seasonal pattern, by its value in each bin of `width` rows. Row -`shift` starts a cycle."""

@@ -7,16 +7,16 @@ from scipy import signal
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.traits import domain_of
+from sktime_gas.engine.forecasting.alarms import check_centre, check_regressors
 from sktime_gas.engine.forecasting.ensemble import UNLIMITED, Calibration
 from sktime_gas.engine.forecasting.laws.maps import Cut, Map, Round, Tame, Warp
 from sktime_gas.engine.forecasting.track import Track
-from sktime_gas.engine.messages import listing, warn
 from sktime_gas.engine.model.filter import Model
 
-REACH_OF_REGRESSORS = 0.25  # how far an effect goes on past the known values, in their range
-_WILD = 8.0  # times the history's range
 _LEAST_AMOUNT = 1e-9  # of the largest; the gate alone makes zeros
 _TAME_FROM = 4.0  # times the largest of the history and the centre
+_SCALES_TO_TAME = 1.5  # at the least, from the centre, where a scale bends
+_STRETCHING = ("log", "asinh")  # the scales on which a t's tail has no mean
 
 
 def carried_variance(model: Model, count: int) -> Array:
@@ -38,28 +38,7 @@ class Outlook:
         self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
         self._automatic = bool(ensemble.candidates)
         if ensemble.findings and X.size:
-            self._check_range()
-
-    def _check_range(self) -> None:
-        low, high = self._track.extent[:, 1:]
-        room = REACH_OF_REGRESSORS * (high - low)
-        if len(far := np.flatnonzero(((low - room > self.X) | (high + room < self.X)).any(axis=0))):
-            names = listing(repr(self._track.regressors[j]) for j in far)
-            warn(
-                f"X is far outside its past range in {names}. Nothing is known of the effect of "
-                "such values, so it is held at that of the nearest known ones. Check those columns."
-            )
-
-    def _check_centre(self, centre: Array) -> None:
-        low, high = self._track.extent[:, 0]
-        if self._track.end > self._track.n_estimated:
-            newer = self._track.data.between(self._track.n_estimated, self._track.end)[:, 0]
-            low, high = np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
-        if high > low and np.any(np.abs(centre - (low + high) / 2) > _WILD * (high - low)):
-            warn(
-                "The forecast lies far outside all past values, since it carries a trend a long "
-                "way on. Check it, and give more rows or a shorter fh, or narrow trends."
-            )
+            check_regressors(track, self.X)
 
     @cached_property
     def _tapes(self) -> dict[int, Array]:
@@ -90,22 +69,18 @@ class Outlook:
     def _all_maps(self, i: int, steps: IntArray) -> list[Map]:
         member, maps = self._ensemble.members[i], list[Map]()
         family, params = member.fit.model.spec.family, self.params(i, steps)
-        domain, centre = domain_of(family), None
-        if member.calibration is not None:
-            maps.append(warp := self._warp(i, member.calibration, steps, params))
-            self._check_centre(warp.link.inverse(warp.frames[steps > 0, 2]))
-            centre = (
-                warp.link.inverse(warp.frames[:, 2])
-                if member.view.scale in ("log", "asinh")
-                else None
-            )
-        elif not domain.discrete:
-            with np.errstate(all="ignore"):
-                wild = not np.all(family.var(*params[:, :1]) < np.inf)
-                centre = family.ppf(np.full(len(steps), 0.5), *params) if wild else None
-        if centre is not None:
-            largest = np.abs(self._track.extent[:, 0]).max() or 1.0
-            maps.append(Tame(_TAME_FROM * np.fmax(np.minimum(np.abs(centre), 1e300), largest)))
+        domain = domain_of(family)
+        with np.errstate(all="ignore"):
+            if member.calibration is not None:
+                maps.append(warp := self._warp(i, member.calibration, steps, params))
+                centre, heavy = warp.link.inverse(warp.frames[:, 2]), warp.link.name in _STRETCHING
+            elif heavy := not (domain.discrete or np.all(family.var(*params[:, :1]) < np.inf)):
+                centre = family.ppf(np.full(len(steps), 0.5), *params)
+            else:
+                centre = family.mean(*params) + np.zeros(len(steps))
+        check_centre(self._track, centre[steps > 0])
+        if heavy:
+            maps.append(Tame(self._tame_from(centre)))
         lower, upper = self._ensemble.limits
         if self._ensemble.whole and not domain.discrete:
             maps.append(Round())
@@ -118,13 +93,16 @@ class Outlook:
             maps.append(Cut(lower, upper))
         return maps
 
+    def _tame_from(self, centre: Array) -> Array:
+        largest = np.abs(self._track.extent[:, 0]).max() or 1.0
+        return _TAME_FROM * np.fmax(np.minimum(np.abs(centre), 1e300), largest)
+
     def _warp(self, i: int, calibration: Calibration, steps: IntArray, params: Array) -> Warp:
         members, team = self._ensemble.members, self._ensemble.team(i)
         link, ahead = members[i].view.link, np.maximum(steps, 1)
-        with np.errstate(all="ignore"):
-            centres = [members[j].view.link.inverse(self._location(j, steps)) for j in team]
-            weights = np.array([members[j].weight for j in team])
-            centre = link.forward(weights / weights.sum() @ centres)
+        centres = [members[j].view.link.inverse(self._location(j, steps)) for j in team]
+        weights = np.array([members[j].weight for j in team])
+        centre = link.forward(weights / weights.sum() @ centres)
         sigma = np.sqrt(params[1])
         stretch = np.exp(
             np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_stretch)
@@ -138,8 +116,11 @@ class Outlook:
             growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
         # A team's centre may lie where this member's link does not reach.
         centre = np.where(np.isfinite(centre), centre, params[0])
-        frames = np.column_stack([params[0], own, centre, sigma * growth * stretch])
-        return Warp(frames, calibration.knots, link)
+        scale = sigma * growth * stretch
+        if link.name in _STRETCHING:  # after a jump, or on few rows, it can span many powers of ten
+            room = link.forward(self._tame_from(link.inverse(centre))) - centre
+            scale = np.fmin(scale, room / _SCALES_TO_TAME)
+        return Warp(np.column_stack([params[0], own, centre, scale]), calibration.knots, link)
 
     def _location(self, i: int, steps: IntArray) -> Array:
         recursion = self._ensemble.members[i].fit.model.recursion

@@ -9,6 +9,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.traits import domain_of
+from sktime_gas.engine.forecasting.alarms import check_tails
 from sktime_gas.engine.forecasting.laws.base import Law
 from sktime_gas.engine.forecasting.laws.mapped import Mapped
 from sktime_gas.engine.forecasting.laws.maps import Map
@@ -39,9 +40,13 @@ class _Part(NamedTuple):
     values: Array  # the model's own draws, with no columns unless the steps were simulated
     present: Array | None = None  # the gate's draws
 
+    def mapped(self, values: Array) -> Array:
+        """Return the model's values at these steps as amounts of y."""
+        return reduce(lambda x, map: map(x), self.maps, values)
+
     def draws(self) -> Array:
         """Return the draws as y."""
-        draws = reduce(lambda x, map: map(x), self.maps, self.values)
+        draws = self.mapped(self.values)
         return draws if self.present is None else draws * self.present + 0.0
 
 
@@ -58,37 +63,37 @@ class Predictive:
     n_paths: int
     uncertain: bool
 
+    @classmethod
+    def in_sample(cls, track: Track, first: int = 0, uncertain: bool = False) -> "Predictive":
+        """Return the one-step forecasts of the rows from `first` up to the origin."""
+        return cls(track, np.arange(first + 1 - track.end, 1), np.empty((0, 0)), 1, uncertain)
+
     @cached_property
     def outlook(self) -> Outlook:
         size, remedy = self.n_paths * int(self.steps[-1]), "Lower n_paths, or shorten fh."
         check_limit("n_paths times the horizon", size, MAX_SIMULATED_VALUES, remedy)
         return Outlook(self.track, self.steps, self.X)
 
-    def marginals(self, densities: bool = True) -> Iterator[Law]:
-        """Yield each step's distribution, in order, exact wherever that is possible.
+    def marginals(self) -> Iterator[Law]:
+        """Yield each step's distribution, in order, exact wherever that is possible."""
+        yield from self._known_laws()
+        for parts in self._simulate(self.steps[self.steps > self._last_known], True):
+            yield Sampled(self._law(parts), _revived(_joined(parts)))
 
-        Without `densities`, simulated steps are bare draws, which is quicker for quantiles.
-        """
-        rng = self.track.rng(IN_SAMPLE) if self.uncertain else None
-        for parts in self._exact(0 if self.uncertain else 1):
-            law = self._law(parts)
-            yield Sampled(law, law.sample(rng, _IN_SAMPLE_DRAWS)) if rng else law
-        for parts in self._simulate(
-            self.steps[self.steps > (0 if self.uncertain else 1)], densities
-        ):
-            if densities:
-                yield Sampled(self._law(parts), _revived(_joined(parts)))
-            elif len(parts) > 1 or parts[0].present is not None:
-                yield Draws(_revived(_joined(parts)), self._discrete)
-            else:  # maps keep the order, so only the quantiles need pass through them
-                bare: Law = Draws(_revived(parts[0].values), self._discrete)
-                yield reduce(Mapped, parts[0].maps, bare)
+    def quantiles(self, levels: Array) -> Iterator[Array]:
+        """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""
+        yield from (law.ppf(levels) for law in self._known_laws())
+        for parts in self._simulate(self.steps[self.steps > self._last_known], False):
+            if len(parts) > 1 or parts[0].present is not None:
+                yield Draws(_revived(_joined(parts)), self._discrete).ppf(levels)
+            else:
+                yield Draws(_revived(parts[0].values), self._discrete).ppf(levels, parts[0].mapped)
 
     def parameters(self) -> Iterator[list[Array]]:
         """Yield the main model's parameters, one column for each surviving path or variant."""
-        for parts in self._exact(0 if self.uncertain else 1):
+        for parts in self._exact(self._last_known):
             yield parts[0].params
-        for parts in self._simulate(self.steps[self.steps > (0 if self.uncertain else 1)], True):
+        for parts in self._simulate(self.steps[self.steps > self._last_known], True):
             yield [_revived(p, np.isnan(parts[0].values)) for p in parts[0].params]
 
     def scenarios(self, with_params: bool) -> Iterator[Steps]:
@@ -104,7 +109,10 @@ class Predictive:
             )
 
     def totals(self, densities: bool = True) -> Iterator[Law]:
-        """Yield the distribution of the sum from step 1 to each step, as draws."""
+        """Yield the distribution of the sum from step 1 to each step, as draws.
+
+        Without `densities` it is quicker, but cannot tell whether the tails have a mean.
+        """
         if self.steps[0] < 1:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
         running, endless, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), 0
@@ -126,6 +134,16 @@ class Predictive:
     @property
     def _discrete(self) -> bool:
         return self.track.ensemble.whole or domain_of(self.track.fit.model.spec.family).discrete
+
+    @property
+    def _last_known(self) -> int:
+        """The last step whose distribution needs no simulated paths."""
+        return 0 if self.uncertain else 1
+
+    def _known_laws(self) -> Iterator[Law]:
+        rng = self.track.rng(IN_SAMPLE) if self.uncertain else None
+        for law in map(self._law, self._exact(self._last_known)):
+            yield Sampled(law, law.sample(rng, _IN_SAMPLE_DRAWS)) if rng else law
 
     def _law(self, parts: list[_Part]) -> Law:
         """Build the one distribution from which every summary of these steps is read."""
@@ -203,6 +221,8 @@ class Predictive:
                     f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
                     f"parameters' range by step {done}, too many for a forecast. {_REMEDY}"
                 )
+            if done == ahead[-1] and self.track.ensemble.findings:
+                check_tails(self.track, _furthest(parts))
             yield parts
         if exploded:
             fate = "" if self.track.ensemble.candidates else "NaN in scenarios and "
@@ -215,6 +235,14 @@ class Predictive:
 
 def _joined(parts: list[_Part]) -> Array:
     return np.hstack([part.draws() for part in parts]) if parts[1:] else parts[0].draws()
+
+
+def _furthest(parts: list[_Part]) -> Array:
+    """Return the amounts drawn for the last of these steps."""
+    last = np.array([-1])
+    return np.hstack(
+        [p._replace(maps=[m.take(last) for m in p.maps]).mapped(p.values[last]) for p in parts]
+    )
 
 
 def _revived(values: Array, dead: Array | None = None) -> Array:

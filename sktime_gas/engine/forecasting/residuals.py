@@ -14,14 +14,14 @@ KINDS = ("quantile", "pit", "pearson", "score")
 def residuals(track: Track, kind: str) -> Array:
     """Return one column, or for "score" one for each time-varying parameter of the main model."""
     check_name("kind", kind, KINDS)
-    y, X = track.arrays()
+    y = track.arrays()[0]
     if kind == "score":
         model = track.fit.model
         first = model.recursion.params.stop
         shocks = track.tape()[:, first : first + len(model.spec.varying)]
         return np.where(np.isnan(y)[:, None], np.nan, shocks)
     result, row, rng = np.empty(len(y)), 0, track.rng(RESIDUALS)
-    for law in Predictive(track, np.arange(1 - len(y), 1), X[:0], 1, False).marginals():
+    for law in Predictive.in_sample(track).marginals():
         rows = slice(row, row := row + len(law))
         x = y[rows]
         if kind == "pearson":

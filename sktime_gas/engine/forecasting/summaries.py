@@ -19,20 +19,26 @@ def point(forecast: Predictive, kind: str) -> Array:
     positive = "positive" in supports or ensemble.findings.get("kind") == "positive"
     if kind == "median" or (kind == "auto" and positive):
         return quantiles(forecast, [0.5])
-    means = np.concatenate([law.mean() for law in forecast.marginals()])
-    if not np.isfinite(means).all():
+    if not (finite := np.isfinite(values := means(forecast))).all():
         raise ValueError(
-            f"The mean does not exist at step {forecast.steps[np.isfinite(means).argmin()]}: the "
+            f"The mean does not exist at step {forecast.steps[finite.argmin()]}: the "
             f"tails of the fitted {forecast.track.fit.model.spec.family.name!r} are too heavy. "
             "Use point='median', or predict_quantiles."
         )
-    return means[:, None]
+    return values
+
+
+def means(forecast: Predictive) -> Array:
+    """Return the mean, which is not finite where it does not exist."""
+    return np.concatenate([law.mean() for law in forecast.marginals()])[:, None]
 
 
 def quantiles(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
     """Return one column for each level, of y or of its sum from step 1."""
-    laws = (forecast.totals if cumulative else forecast.marginals)(densities=False)
-    return np.vstack([law.ppf(np.array([levels], dtype=float)) for law in laws])
+    row = np.array([levels], dtype=float)
+    if cumulative:
+        return np.vstack([law.ppf(row) for law in forecast.totals(densities=False)])
+    return np.vstack(list(forecast.quantiles(row)))
 
 
 def components(forecast: Predictive, kind: str = "auto") -> Components:

@@ -1,9 +1,8 @@
 """One series with the models fitted to it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,52 +12,14 @@ from sktime_gas.engine.estimation.fit import Fit
 from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.engine.forecasting.views import View
 from sktime_gas.engine.inference.covariance import Covariance, Inference
-from sktime_gas.engine.messages import Attempt, RowError, warn
+from sktime_gas.engine.messages import RowError, warn
 from sktime_gas.engine.model.filter import check_support
-from sktime_gas.engine.model.structure import Clock
 from sktime_gas.engine.rows import Rows
 
 _COEFFICIENT_DRAWS = 400
 _WORTH_A_TAIL = 10  # rows for each of the padding; with fewer, a kept tail would rival the data
 # Independent random streams under one series' seed.
 PATHS, COEFFICIENTS, IN_SAMPLE, RESIDUALS, BOOTSTRAP = range(5)
-
-
-class Timing(NamedTuple):
-    """What the labels and the horizon say about a series' rows."""
-
-    periods: tuple[float, ...] | None = None  # the calendar's seasons, in rows; None without dates
-    clock: Clock = ()
-    horizon: int | None = None  # the furthest step that fit was told of
-    day: float = 0.0  # the first row's days since 2000-03-01, which lines the years up
-
-
-class FitJob(NamedTuple):
-    """One series to estimate on its rows before `end`, perhaps starting from earlier models."""
-
-    regressors: tuple[str, ...]
-    data: Rows  # y, then the regressors; NaN where missing
-    end: int
-    seed: tuple[int, ...]
-    timing: Timing = Timing()
-    previous: Ensemble | None = None
-
-
-class Case(NamedTuple):
-    """What a recipe is given of one series. X has no gaps."""
-
-    y: Array
-    X: Array
-    timing: Timing
-    previous: Ensemble | None
-
-
-class Recipe(Protocol):
-    """A way to get from a batch of series to an attempt at each one's `Ensemble`."""
-
-    takes_gaps: bool  # whether X may be missing where y is observed
-
-    def __call__(self, cases: Sequence[Case]) -> list[Attempt]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +42,9 @@ class Track:
 
     def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
         """Return y and X for these rows, up to the forecast origin by default."""
-        return _split(self.data.between(start, self.end if stop is None else stop), self.filler)
+        return split_filled(
+            self.data.between(start, self.end if stop is None else stop), self.filler
+        )
 
     def inputs(self, member: int, stop: int | None = None) -> tuple[Array, Array]:
         """Return `arrays` from the first row, as a member sees them."""
@@ -140,6 +103,13 @@ class Track:
         values = self.data.between(0, self.n_estimated)
         return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
 
+    @cached_property
+    def range(self) -> tuple[float, float]:
+        """The least and the largest of y, with the rows that have come since."""
+        newer = self.data.between(self.n_estimated, max(self.end, self.n_estimated))[:, 0]
+        low, high = self.extent[:, 0]
+        return np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
+
     def components(self) -> dict[str, Array]:
         """Split the main model's leading parameter, on the link scale, into its parts."""
         model, tape = self.fit.model, self.tape()
@@ -167,7 +137,7 @@ class Track:
             return self
         data = self.data if row == end else self.merge(row, values[row - start :])
         base = self if row >= self.end else replace(self, end=row, tails={})
-        y, X = _split(data.between(base.end, end), self.filler)
+        y, X = split_filled(data.between(base.end, end), self.filler)
         tails, errors = {}, {}
         for i, member in enumerate(self.ensemble.members):
             try:
@@ -228,29 +198,7 @@ class Track:
         return own, fit.model.filter(*inputs)[rows][None]
 
 
-def fit_tracks(recipe: Recipe, jobs: Sequence[FitJob]) -> list[Attempt]:
-    """Estimate a batch of series. Each attempt's result is a `Track`."""
-    cases, fillers = [], []
-    for job in jobs:
-        values = job.data.between(0, job.end)
-        fillers.append(_column_means(values[:, 1:]) if job.regressors else np.empty(0))
-        cases.append(Case(*_split(values, fillers[-1]), job.timing, job.previous))
-    return [
-        tried._replace(
-            result=Track(tried.result, job.regressors, job.data, filler, job.end, job.end, job.seed)
-        )
-        if tried.error is None
-        else tried
-        for job, filler, tried in zip(jobs, fillers, recipe(cases), strict=True)
-    ]
-
-
-def _column_means(X: Array) -> Array:
-    """Average what is known. Measuring from the least value keeps a constant column exact."""
-    least = np.nan_to_num(np.fmin.reduce(X))
-    return least + np.nansum(X - least, axis=0) / np.maximum(np.isfinite(X).sum(axis=0), 1)
-
-
-def _split(values: Array, filler: Array) -> tuple[Array, Array]:
+def split_filled(values: Array, filler: Array) -> tuple[Array, Array]:
+    """Return y, and X with the filler in its gaps."""
     X = values[:, 1:]
     return values[:, 0], np.where(np.isnan(X), filler, X) if X.size else X

@@ -9,7 +9,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.compiler.step import ONES, Y
 from sktime_gas.engine.forecasting.effects import Curve, Cycle, Effects
-from sktime_gas.engine.forecasting.track import Timing
+from sktime_gas.engine.forecasting.recipes import Timing
 from sktime_gas.engine.forecasting.views import OFFSETS, View
 from sktime_gas.engine.kernels.lanes import WIDTH
 from sktime_gas.engine.kernels.trials import run_trials

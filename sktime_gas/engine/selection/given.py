@@ -11,7 +11,7 @@ from sktime_gas.engine.estimation.fit import Task, estimate
 from sktime_gas.engine.estimation.initialization import choose_initialization
 from sktime_gas.engine.estimation.options import check_options
 from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
-from sktime_gas.engine.forecasting.track import Case
+from sktime_gas.engine.forecasting.recipes import Case
 from sktime_gas.engine.messages import Attempt, attempt, listing, warn
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.coefficients import Coefficient, coefficients_of

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.forecasting.effects import Curve
-from sktime_gas.engine.forecasting.outlook import REACH_OF_REGRESSORS
+from sktime_gas.engine.forecasting.effects import REACH_OF_REGRESSORS, Curve
 from sktime_gas.engine.selection.seasons import local_mean
 
 _MOST_ROWS = 10_000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.forecasting.ensemble import Ensemble
-from sktime_gas.engine.forecasting.track import Case
+from sktime_gas.engine.forecasting.recipes import Case
 from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
 from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
 from sktime_gas.engine.selection.evidence import History

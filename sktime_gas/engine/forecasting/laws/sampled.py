@@ -1,5 +1,6 @@
 """A distribution with draws from it, which stand in wherever its own formulas would be too slow."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -35,8 +36,11 @@ class Draws(Law):
     def cdf(self, x: Array) -> Array:
         return self._share(x, "right")
 
-    def ppf(self, p: Array) -> Array:
-        """Interpolate between the draws, unless the quantiles must be whole numbers."""
+    def ppf(self, p: Array, through: Callable[[Array], Array] = np.asarray) -> Array:
+        """Interpolate between the draws, unless the quantiles must be whole numbers.
+
+        The draws count as if they had passed `through` a map that keeps their order.
+        """
         if not np.all((p >= 0) & (p <= 1)):
             raise ValueError("The levels of a quantile must lie between 0 and 1.")
         n, count = self.draws.shape[1], p.shape[1]
@@ -50,6 +54,7 @@ class Draws(Law):
             order_statistics(
                 np.require(self.draws, float, ["C", "W"]), ranks, found, np.empty(n), ends
             )
+        found = through(found)
         low, high = found[:, :count], found[:, count:]
         return low + (position - below) * (high - low)
 
