@@ -9,6 +9,7 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.traits import has_location
 from sktime_gas.engine.forecasting.ensemble import Member
 from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.forecasting.track import Track
 from sktime_gas.engine.links import Log
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.structure import Season, wall_time
@@ -28,9 +29,7 @@ def split(forecast: Predictive, centre: Array) -> Components:
     member, future = track.ensemble.members[0], forecast.outlook.X
     model, rows = member.fit.model, steps + track.end - 1
     spec, X = model.spec, np.concatenate([track.arrays()[1], future])
-    tape = track.tapes([0], 0, np.full(len(future), np.nan), future)[0][
-        model.recursion.plan.pad + rows
-    ]
+    tape = track.tape(future)[rows]
     # The parameter that the effects are added to, which for counts is not the leading one.
     driven = spec.exog_params[0] if member.view.effects is not None else spec.lead
     effects = {
@@ -38,7 +37,7 @@ def split(forecast: Predictive, centre: Array) -> Components:
         for name, cells in model.recursion.components.items()
         if name.startswith("season")
     }
-    for name, effect in _known_effects(member, track.regressors, X):
+    for name, effect in _known_effects(member, track, X):
         effects[name] = effects.get(name, 0.0) + effect[rows]
     f = tape[:, model.recursion.params].T.copy()
     multiplicative = member.view.scale in ("log", "count") or (
@@ -59,19 +58,18 @@ def split(forecast: Predictive, centre: Array) -> Components:
     return Components({"level": level} | parts, centre, multiplicative)
 
 
-def _known_effects(member: Member, names: tuple[str, ...], X: Array) -> list[tuple[str, Array]]:
+def _known_effects(member: Member, track: Track, X: Array) -> list[tuple[str, Array]]:
     """Return the effects of fixed seasons and of regressors in all rows, on the link scale."""
-    model, view = member.fit.model, member.view
+    model, view, names, usual = member.fit.model, member.view, track.regressors, track.filler
     labels = [
         f"{name} (X)" if name == "level" or name.startswith("season") else name for name in names
     ]
     if view.effects is not None:
-        each = view.effects.each(wall_time(view.clock, np.arange(len(X))), X)
-        own = [Season(cycle.period).name for cycle in view.effects.cycles]
-        own += [labels[curve.column] for curve in view.effects.curves]
-        return [
-            (name, view.offset([effect], len(X))) for name, effect in zip(own, each, strict=True)
-        ]
+        times = wall_time(view.clock, np.arange(len(X)))
+        each = [(Season(cycle.period).name, cycle.at(times)) for cycle in view.effects.cycles]
+        for curve in view.effects.curves:
+            each += [(labels[j], part) for j, part in curve.by_column(times, X, usual).items()]
+        return [(name, view.offset([effect], len(X))) for name, effect in each]
     spec, table = model.spec, model.recursion.coefficients
     lags = np.zeros(spec.largest_lag + 1)
     for c in table.of("B", spec.lead) if spec.joint else ():  # the effect then lingers

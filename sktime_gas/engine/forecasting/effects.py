@@ -34,6 +34,11 @@ class Curve(NamedTuple):
     window: int = 1  # how many rows of the regressor are averaged, for an effect that lingers
     blend: Array | None = None  # weights of all the columns, for a bend in their joint effect
 
+    @property
+    def columns(self) -> list[int]:
+        """The columns of X that it reads."""
+        return [self.column] if self.blend is None else np.flatnonzero(self.blend).tolist()
+
     def read(self, X: Array) -> Array:
         """Return the values that the line is applied to."""
         x = X[:, self.column] if self.blend is None else X @ self.blend
@@ -51,6 +56,16 @@ class Curve(NamedTuple):
         x = self.read(X)[len(X) - len(times) :] if len(times) else X[:0, 0]
         pairs = zip(self.values, self.waves(times), strict=True)
         return np.sum([np.interp(x, self.knots, row) * wave for row, wave in pairs], axis=0)
+
+    def by_column(self, times: IntArray, X: Array, usual: Array) -> dict[int, Array]:
+        """Share the effect among the columns, by how far each moves the blend from its usual."""
+        effect = self.at(times, X)
+        if self.blend is None:
+            return {self.column: effect}
+        moves, base = (X - usual) * self.blend, self.at(times[:1], usual[None])
+        total = moves.sum(axis=1)
+        rate = (effect - base) / np.where(total == 0, np.inf, total)
+        return {j: rate * moves[:, j] + base / len(self.columns) for j in self.columns}
 
 
 class Effects(NamedTuple):

@@ -41,22 +41,28 @@ class Outlook:
             check_regressors(track, self.X)
 
     @cached_property
-    def _tapes(self) -> dict[int, Array]:
-        ensemble, track = self._ensemble, self._track
+    def _runs(self) -> dict[int, tuple[Array, Array]]:
+        """Each member's tail, and its linked parameters; a far horizon's whole tapes are huge."""
+        ensemble, track, runs = self._ensemble, self._track, {}
         gates = {ensemble.members[i].gate for i in self.drawing} - {-1}
         needed = {*self.drawing, *gates, *(j for i in self.drawing for j in ensemble.team(i))}
-        X = self.X[: self._last if self._automatic else 1]
-        return track.tapes(sorted(needed), track.end + self._first - 1, np.full(len(X), np.nan), X)
+        X, start = self.X[: self._last if self._automatic else 1], track.end + self._first - 1
+        for i, tape in track.tapes(sorted(needed), start, np.full(len(X), np.nan), X):
+            recursion = ensemble.members[i].fit.model.recursion
+            tail = tape[1 - self._first :][: recursion.plan.pad]
+            runs[i] = tail.copy(), tape[recursion.plan.pad :, recursion.params].copy()
+        return runs
 
     def tail(self, i: int) -> Array:
         """Return the last rows of a member's tape before the origin."""
-        pad = self._ensemble.members[i].fit.model.recursion.plan.pad
-        return self._tapes[i][1 - self._first :][:pad]
+        return self._runs[i][0]
 
     def params(self, i: int, steps: IntArray) -> Array:
         """Return a member's parameters at these steps, one row for each parameter."""
-        model = self._ensemble.members[i].fit.model
-        return model.params(self._tapes[i][model.recursion.plan.pad + steps - self._first])
+        return self._ensemble.members[i].fit.model.spec.to_natural(self._linked(i, steps))
+
+    def _linked(self, i: int, steps: IntArray) -> Array:
+        return self._runs[i][1][steps - self._first].T
 
     def maps(self, i: int, steps: IntArray) -> list[Map]:
         """Return the maps that take a member's values at these steps to the forecast's."""
@@ -100,7 +106,7 @@ class Outlook:
     def _warp(self, i: int, calibration: Calibration, steps: IntArray, params: Array) -> Warp:
         members, team = self._ensemble.members, self._ensemble.team(i)
         link, ahead = members[i].view.link, np.maximum(steps, 1)
-        centres = [members[j].view.link.inverse(self._location(j, steps)) for j in team]
+        centres = [members[j].view.link.inverse(self._linked(j, steps)[0]) for j in team]
         weights = np.array([members[j].weight for j in team])
         centre = link.forward(weights / weights.sum() @ centres)
         sigma = np.sqrt(params[1])
@@ -121,7 +127,3 @@ class Outlook:
             room = link.forward(self._tame_from(link.inverse(centre))) - centre
             scale = np.fmin(scale, room / _SCALES_TO_TAME)
         return Warp(np.column_stack([params[0], own, centre, scale]), calibration.knots, link)
-
-    def _location(self, i: int, steps: IntArray) -> Array:
-        recursion = self._ensemble.members[i].fit.model.recursion
-        return self._tapes[i][recursion.plan.pad + steps - self._first, recursion.params.start]

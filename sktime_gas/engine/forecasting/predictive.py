@@ -133,7 +133,9 @@ class Predictive:
 
     @property
     def _discrete(self) -> bool:
-        return self.track.ensemble.whole or domain_of(self.track.fit.model.spec.family).discrete
+        ensemble = self.track.ensemble
+        families = (ensemble.members[i].fit.model.spec.family for i in self.outlook.drawing)
+        return ensemble.whole or all(domain_of(family).discrete for family in families)
 
     @property
     def _last_known(self) -> int:

@@ -87,10 +87,11 @@ def covariance(forecast: Predictive) -> Array:
 
 def draws(forecast: Predictive) -> Array:
     """Return joint scenarios, one column a path."""
-    paths = _stack(forecast, (s.draws for s in forecast.scenarios(False)), forecast.n_paths)
+    blocks = (steps.draws for steps in forecast.scenarios(False))
     if len(forecast.outlook.drawing) > 1:  # so that any first few paths mix the models
-        return paths[:, np.random.default_rng(0).permutation(forecast.n_paths)]
-    return paths
+        order = np.random.default_rng(0).permutation(forecast.n_paths)
+        blocks = (block[:, order] for block in blocks)
+    return _stack(forecast, blocks, forecast.n_paths)
 
 
 def parameter_paths(forecast: Predictive) -> Array:

@@ -1,6 +1,6 @@
 """One series with the models fitted to it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,7 +13,8 @@ from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.engine.forecasting.views import View
 from sktime_gas.engine.inference.covariance import Covariance, Inference
 from sktime_gas.engine.messages import RowError, warn
-from sktime_gas.engine.model.filter import check_support
+from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.model.sheets import MOST_WIDE_CELLS
 from sktime_gas.engine.rows import Rows
 
 _COEFFICIENT_DRAWS = 400
@@ -59,35 +60,34 @@ class Track:
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])
 
-    def tapes(self, members: Iterable[int], start: int, y: Array, X: Array) -> dict[int, Array]:
-        """Return tapes that run from `start`, led by their padding, and on through further rows."""
-        tapes, groups = {}, dict[tuple[View, bool], list[int]]()
+    def tapes(
+        self, members: Iterable[int], start: int, y: Array, X: Array
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each member's padded tape from `start`, and on through these further rows."""
+        groups: dict[tuple[View, bool], list[int]] = {}
         for i in members:
             known = start == self.end and i in self.tails
             groups.setdefault((self.ensemble.members[i].view, known), []).append(i)
         for (view, known), group in groups.items():
             first, models = start * known, [self.ensemble.members[i].fit.model for i in group]
             target = view.target(np.concatenate([self.arrays(first)[0], y]), first)
-            design = self.design(view, first, X)
-            rows, logliks = slice(start - first, None), np.array([np.nan])
-            if not known and len(group) > 2 and len({model.spec for model in models}) == 1:
-                coefs = np.array([model.coef for model in models])
-                logliks, found = models[0].filter_variants(coefs, target, design, rows)
+            design, rows = self.design(view, first, X), slice(start - first, None)
+            together = None if known else _side_by_side(models, target, design, rows)
             for place, (i, model) in enumerate(zip(group, models, strict=True)):
-                if np.isfinite(logliks.sum()):
-                    tapes[i] = found[place]
+                pad, before = model.recursion.plan.pad, self.tails[i] if known else None
+                if together is None:
+                    tape = model.filter(target, design, first, before)[rows]
                 else:
-                    tapes[i] = model.filter(
-                        target, design, first, self.tails[i] if known else None
-                    )[rows]
-                pad = model.recursion.plan.pad
+                    tape = together[place]
                 if not known and self.end > _WORTH_A_TAIL * pad:
-                    self.tails[i] = tapes[i][self.end - start :][:pad].copy()
-        return tapes
+                    self.tails[i] = tape[self.end - start :][:pad].copy()
+                yield i, tape
 
-    def tape(self) -> Array:
-        """Return the main model's tape from the first row to the origin."""
-        return self.tapes([0], 0, *self.arrays(0, 0))[0][-self.end :]
+    def tape(self, further: Array | None = None) -> Array:
+        """Return the main model's tape from the first row, and on through further rows of X."""
+        X = self.arrays(0, 0)[1] if further is None else further
+        [(_, tape)] = self.tapes([0], 0, np.full(len(X), np.nan), X)
+        return tape[-(self.end + len(X)) :]
 
     @cached_property
     def loglik(self) -> float:
@@ -144,7 +144,7 @@ class Track:
                 check_support(
                     member.fit.model.spec.family, member.view.target(y, base.end), base.end
                 )
-                tape = base.tapes([i], base.end, y, X)[i]
+                [(_, tape)] = base.tapes([i], base.end, y, X)
                 if end > _WORTH_A_TAIL * (len(tape) - len(y)):
                     tails[i] = tape[len(y) :].copy()
             except RowError as error:
@@ -196,6 +196,15 @@ class Track:
         if (alive := np.isfinite(logliks)).any():  # rows added since may have ruled draws out
             return coefs[alive], tapes[alive]
         return own, fit.model.filter(*inputs)[rows][None]
+
+
+def _side_by_side(models: list[Model], y: Array, X: Array, rows: slice) -> Array | None:
+    """Filter models as lanes, unless that gains nothing or one of them breaks down."""
+    fit_in_lanes = len(y) * models[0].recursion.plan.width <= MOST_WIDE_CELLS
+    if len(models) < 3 or len({model.spec for model in models}) > 1 or not fit_in_lanes:
+        return None
+    logliks, tapes = models[0].filter_variants(np.array([m.coef for m in models]), y, X, rows)
+    return tapes if np.isfinite(logliks).all() else None
 
 
 def split_filled(values: Array, filler: Array) -> tuple[Array, Array]:

@@ -132,7 +132,7 @@ def _findings(
 ) -> dict[str, Any]:
     views = [m.view for m in members if m.weight > 0.1 or m is members[0] or m.view.scale == "gate"]
     effects = [view.effects for view in views if view.effects]
-    columns = sorted({curve.column for own in effects for curve in own.curves})
+    columns = sorted({j for own in effects for curve in own.curves for j in curve.columns})
     period, schedule = round(history.periods[0]) if history.periods else 1, history.schedule
     return {
         "kind": kind.name,
