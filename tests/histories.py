@@ -100,6 +100,15 @@ def spike_in_the_last_row(rng):
     )
 
 
+def filler_values(rng):
+    """One or two cells hold a number such as 999999, perhaps the last."""
+    n, period = _size(rng, 60, 200)[0], [7, 12][rng.integers(2)]
+    rates = 10 ** rng.uniform(1, 4) * (1 + 0.5 * np.sin(np.arange(n + 3) * 2 * np.pi / period))
+    y = rng.poisson(rates[:n])
+    y[-rng.choice([1, 2, 5, 14, n], rng.integers(1, 3))] = 10 ** rng.integers(8, 13) - 1
+    return History(y, rng.poisson(rates[-1], DRAWS), 3, "auto")
+
+
 def whole_numbers_that_hardly_move(rng):
     y = rng.integers(60, 5000) + np.cumsum(rng.integers(-1, 2, _size(rng)[0]))
     return History(y, y[-1] + rng.integers(-1, 2, DRAWS))
@@ -157,6 +166,7 @@ KINDS = [
     one_odd_value_among_counts,
     one_spike,
     spike_in_the_last_row,
+    filler_values,
     whole_numbers_that_hardly_move,
     shifted_level,
     peak_week,

@@ -128,6 +128,14 @@ def test_masses_and_densities_compete_under_one_loss():
     assert (model.simulate(3) % 1 == 0).all(axis=None)
 
 
+@pytest.mark.parametrize("n_paths", [20, 1000])
+def test_quantiles_between_draws_are_the_same_from_every_method(n_paths):
+    model, levels = auto(n_paths=n_paths).fit(np.exp(t_series())), [0.013, 0.5, 0.987]
+    quantiles = model.predict_quantiles(4, alpha=levels)
+    assert_allclose(model.predict_table(4, alpha=levels).iloc[:, -3:], quantiles, rtol=1e-12)
+    assert_allclose(model.predict_proba(4).quantile(levels), quantiles, rtol=1e-12)
+
+
 def test_a_gate_takes_the_zeros_of_any_family():
     rng = np.random.default_rng(0)
     y = pd.Series(rng.weibull(2, 300) * (rng.random(300) < 0.7))

@@ -66,6 +66,17 @@ def test_automatic_parts_find_the_truth_and_give_back_the_forecast(shop):
     assert parts["noise"].abs().max() < 2
 
 
+def test_a_bend_in_a_joint_effect_is_shared_among_its_columns():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1202, 2)), columns=["load", "wind"])
+    X.iloc[-2:] = [[2.0, 0.0], [0.0, -2.0]]
+    y = 3 * (X["load"] - X["wind"]).clip(lower=0)[:-2] + rng.normal(0, 0.2, 1200)
+    model = AutoGASForecaster(None, random_state=0).fit(y, X)
+    parts = model.predict_components(2, X)
+    assert_allclose(parts.sum(axis=1), 6, atol=0.5)
+    assert_allclose(parts["load"], parts["wind"][::-1], atol=0.7)
+
+
 def test_series_with_different_parts_share_one_table():
     rng = np.random.default_rng(0)
     series = {"flat": rng.normal(-5, 1, len(DAYS)), "weekly": rng.poisson(20 + 20 * WEEKEND)}

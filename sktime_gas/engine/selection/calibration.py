@@ -27,10 +27,8 @@ def calibrate(
     centre = np.where(np.isfinite(centre), centre, mu)
     growth = np.sqrt(1 + carried_variance(entry.model, int(steps[-1])).cumsum()[steps - 1])
     scale, nu = np.exp(log_variance / 2) * growth, np.exp(log_nu[0, 0])
-    errors, model = (
-        np.where(weights > 0, (targets - centre) / scale, 0.0),
-        special.stdtrit(nu, KNOT_LEVELS),
-    )
+    errors = np.where(weights > 0, (targets - centre) / scale, 0.0)
+    model = special.stdtrit(nu, KNOT_LEVELS)
     # Sizes are capped, so that a rare outlier cannot widen every interval.
     sizes, by_step = np.abs(errors), weights.sum(axis=0) + 1e-300
     usual = (weights * np.minimum(sizes, 5 * growth)).sum(axis=0) / by_step

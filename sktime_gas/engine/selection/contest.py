@@ -56,13 +56,11 @@ class Contest:
     def __init__(self, reading: Reading, shapes: list[menu.Shape]) -> None:
         self._reading, self._shapes = reading, shapes
         history, schedule = reading.history, reading.history.schedule
-        outcomes = reading.target[schedule.rows]
+        outcomes = reading.tempered[schedule.rows]
         weights, self._worth = schedule.among(outcomes)
         self._used = np.flatnonzero(weights)
-        self._outcomes, self._weights = (
-            outcomes.reshape(-1, 1)[self._used],
-            weights.ravel()[self._used],
-        )
+        self._outcomes = outcomes.reshape(-1, 1)[self._used]
+        self._weights = weights.ravel()[self._used]
         recency = schedule.weights[:, 0] / schedule.weights[-1, 0]
         self._by_stretch = np.r_[_WARM_UP * recency[0], recency] * _ONE_STEP
         self._lengths = np.diff(schedule.course.origins, prepend=0)

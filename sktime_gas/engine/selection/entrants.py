@@ -11,6 +11,7 @@ from sktime_gas.engine.estimation.fit import Fit
 from sktime_gas.engine.selection.contest import Entry
 from sktime_gas.engine.selection.evidence import History
 from sktime_gas.engine.selection.kinds import Kind
+from sktime_gas.engine.selection.outliers import tempered
 from sktime_gas.engine.selection.schedule import LEVELS, pinball
 from sktime_gas.engine.selection.teams import Team
 
@@ -62,10 +63,8 @@ def _quantiles(entry: Entry, levels: Array) -> Array:
 
 def _count_quantiles(mean: Array, dispersion: float, levels: Array) -> Array:
     """Add up a negative binomial's first masses, and beyond them take the gamma of like moments."""
-    counts, r = (
-        np.arange(1, min(int(3 * mean.max() * (1 + dispersion)) + 5, _SUMMED_COUNTS)),
-        1 / dispersion,
-    )
+    r, enough = 1 / dispersion, int(3 * mean.max() * (1 + dispersion)) + 5
+    counts = np.arange(1, min(enough, _SUMMED_COUNTS))
     ratios = np.cumprod((counts - 1 + r) / counts * (mean / (mean + r)), axis=-1)
     zero = np.exp(-r * np.log1p(mean / r))
     below = zero * (1 + np.concatenate([0 * zero, ratios.cumsum(axis=-1)], axis=-1))
@@ -77,7 +76,7 @@ def _count_quantiles(mean: Array, dispersion: float, levels: Array) -> Array:
 
 def naive_loss(history: History, period: int) -> float:
     """Return the loss of repeating the value a period back, with its own errors as quantiles."""
-    schedule, y = history.schedule, history.y
+    schedule, y = history.schedule, tempered(history.y)
     sources = schedule.rows - period * -(-schedule.course.steps // period)
     latest = np.maximum.accumulate(np.where(np.isfinite(y), np.arange(len(y)), 0))
     errors = history.outcomes - y[latest[np.maximum(sources, 0)]]

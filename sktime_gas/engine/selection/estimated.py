@@ -29,6 +29,7 @@ from sktime_gas.engine.selection.evidence import (
     with_effects,
 )
 from sktime_gas.engine.selection.menu import Shape
+from sktime_gas.engine.selection.outliers import tempered
 
 _LONG_ENOUGH_FOR_SPREAD = 8
 _TREND_DOUBT = 5  # over the rows, the share of variance that a trend model's forecasts overlook
@@ -64,7 +65,7 @@ SHAPES = [
 
 def effects_for(history: History, family: Distribution, view: View) -> list[list[Found]]:
     """Return the sets of effects to try: all that are found, those but the last, and none."""
-    target, spec = view.target(history.y), _structure(family, CONSTANT, 0)
+    target, spec = tempered(view.target(history.y)), _structure(family, CONSTANT, 0)
     signal = noisy_signal(spec, target, sample_of(spec, target, history.X).guess)
     found = [] if signal is None else find_effects(history, signal, not domain_of(family).closed)[0]
     return [
@@ -88,7 +89,7 @@ def estimated_entry(
     [(fit, error, _)] = estimate(spec, options, [Task(target, designs[-1])])
     if error:
         raise error
-    _rehearse(fit.model, fit.model.filter(target, designs[-1]), designs[-1])
+    _rehearse(fit.model, target, designs[-1])
     fit = _widened(fit, n_obs)
     # These start from the first row, where their opening states belong.
     schedule = history.schedule
@@ -149,11 +150,11 @@ def _beliefs(spec: Spec, shape: Shape, n_obs: int) -> dict[str, Belief]:
     return beliefs
 
 
-def _rehearse(model: Model, tape: Array, X: Array) -> None:
+def _rehearse(model: Model, y: Array, X: Array) -> None:
     """Refuse a model whose paths explode, as those driven by an unbounded score can."""
     if has_location(model.spec.family):
         return
-    (n_paths, steps), lead = _REHEARSAL, model.spec.lead
+    (n_paths, steps), lead, tape = _REHEARSAL, model.spec.lead, model.filter(y, X)
     origin = Origin(model, model.coef[None], tape[None, -model.recursion.plan.pad :], len(X))
     paths = Paths(origin, n_paths, steps, [0], 1e300).run(
         np.tile(X[-1], (steps, 1)), np.arange(steps)

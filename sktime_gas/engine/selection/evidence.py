@@ -16,6 +16,7 @@ from sktime_gas.engine.kernels.trials import run_trials
 from sktime_gas.engine.model.sheets import new_sheet
 from sktime_gas.engine.model.structure import Spec, wall_time
 from sktime_gas.engine.model.terms import recursion_of
+from sktime_gas.engine.selection.outliers import tempered
 from sktime_gas.engine.selection.regressors import fit_curves
 from sktime_gas.engine.selection.schedule import Schedule
 from sktime_gas.engine.selection.seasons import detrended, local_mean, pattern
@@ -42,7 +43,7 @@ class History:
     @cached_property
     def outcomes(self) -> Array:
         """What the trials forecast, by origin and step."""
-        return self.y[self.schedule.rows]
+        return tempered(self.y)[self.schedule.rows]
 
 
 class Found(NamedTuple):

@@ -18,6 +18,7 @@ from sktime_gas.engine.selection.entrants import Entrant
 from sktime_gas.engine.selection.evidence import History
 from sktime_gas.engine.selection.kinds import Kind, excusable
 from sktime_gas.engine.selection.menu import Shape
+from sktime_gas.engine.selection.outliers import tempered
 from sktime_gas.engine.selection.readings import Chance, Counts, Location, Reading
 from sktime_gas.engine.selection.teams import form_team
 
@@ -26,6 +27,7 @@ _COUNT_PRIOR, _PLAIN_PRIOR = 0.3, -3.0
 _LONG_ENOUGH_FOR_SPIKES, _RECENT = 1000, 1500
 _WIDTH, _FAR = 0.75, 2.5  # of the bulk in interquartile ranges, and of a spike in those widths
 _SMALL_COUNT = 10
+_SUPPORTS = {"identity": "real", "log": "positive", "logit": "unit", "asinh": "real"}
 _SCALES = {"unit": "logit", "real": None, "binary": None}
 
 
@@ -57,7 +59,8 @@ class Field:
         if kind.zeros:
             small = kind.name == "count" and y[y > 0].mean() < _SMALL_COUNT
             self._enter_team(scales[-1:] if small else scales, True, False)
-        if kind.name == "count":
+        # The rate of counts would follow a wild last value, and no trial comes after it to object.
+        if kind.name == "count" and tempered(y)[-1] == y[-1]:
             self._enter_each(Counts(self._history, self._view("count", "count")), _COUNT_PRIOR)
         if kind.name == "binary":
             self._enter_each(Chance(self._history, self._view("binary", "binary")), _COUNT_PRIOR)
@@ -104,10 +107,8 @@ class Field:
 
     def _has_spikes(self) -> bool:
         """Tell whether a long series has far values, which a scale that shrinks them may suit."""
-        if len(self._observed) < _LONG_ENOUGH_FOR_SPIKES or self._kind.name not in (
-            "real",
-            "positive",
-        ):
+        continuous = self._kind.name in ("real", "positive")
+        if len(self._observed) < _LONG_ENOUGH_FOR_SPIKES or not continuous:
             return False
         middle, width = self._bulk
         return bool(np.quantile(np.abs(self._observed - middle), 0.995) > _FAR * width > 0)
@@ -123,27 +124,18 @@ class Field:
         return max(self._gates, key=lambda entry: entry.shape.log_prior - entry.cost)
 
     def _enter_team(self, scales: list[str], amounts: bool, reserve: bool) -> None:
-        entries, supports = (
-            [],
-            {"identity": "real", "log": "positive", "logit": "unit", "asinh": "real"},
-        )
+        entries = []
         for scale in scales:
-            reading = Location(self._history, self._view(scale, supports[scale], amounts))
+            reading = Location(self._history, self._view(scale, _SUPPORTS[scale], amounts))
             possible = len(self._observed) - amounts * int((self._observed == 0).sum())
             if len(reading.rows) and excusable(possible - len(reading.rows), len(self._observed)):
                 shapes = self._allowed(reading.shapes)
                 entries += Contest(reading, shapes[:2] if reserve else shapes).entries(not reserve)
         if entries:
             team = form_team(self._history, entries, self._combine)
-            self.entrants.append(
-                Entrant(
-                    entries,
-                    team,
-                    self._gate() if amounts else None,
-                    None,
-                    _PLAIN_PRIOR * (self._kind.zeros and not amounts),
-                )
-            )
+            log_prior = _PLAIN_PRIOR * (self._kind.zeros and not amounts)
+            gate = self._gate() if amounts else None
+            self.entrants.append(Entrant(entries, team, gate, None, log_prior))
 
     def _enter_each(self, reading: Reading, log_prior: float) -> None:
         shapes = self._allowed(reading.shapes, False)

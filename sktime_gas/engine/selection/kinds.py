@@ -42,12 +42,8 @@ def read_kind(y: Array, given: str) -> Kind:
     low, high, zeros = y.min(), y.max(), int((y == 0).sum())
     name = _bulk(y, zeros) if given == "auto" else given
     lower = 0.0 if low >= 0 and name != "real" else -np.inf
-    upper = (
-        1.0
-        if high <= 1
-        and (name in ("unit", "binary") or (high == 1 and name != "count" and lower == 0))
-        else np.inf
-    )
+    reaches_one = high == 1 and name != "count" and lower == 0
+    upper = 1.0 if reaches_one or (high <= 1 and name in ("unit", "binary")) else np.inf
     integers = not np.any(y % 1) and (name in ("count", "binary") or given == "auto")
     whole = integers and (name in ("count", "binary") or np.median(np.abs(y)) <= _LARGEST_COUNT)
     gated = zeros >= (max(_MANY_ZEROS * len(y), 3) if name == "real" else 1)

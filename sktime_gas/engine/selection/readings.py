@@ -16,6 +16,7 @@ from sktime_gas.engine.links import Identity, Log, Logit
 from sktime_gas.engine.model.structure import Clock, Season, Spec
 from sktime_gas.engine.selection import menu
 from sktime_gas.engine.selection.evidence import History
+from sktime_gas.engine.selection.outliers import tempered
 from sktime_gas.engine.selection.seasons import local_mean
 
 Dials = dict[str, Array]
@@ -58,7 +59,7 @@ class Reading(ABC):
 
     def __init__(self, history: History, view: View) -> None:
         self.history, self.view, self.target = history, view, view.target(history.y)
-        self.rows = np.flatnonzero(np.isfinite(self.target))
+        self.rows, self.tempered = np.flatnonzero(np.isfinite(self.target)), tempered(self.target)
 
     @abstractmethod
     def spec(self, echoes: tuple[float, ...]) -> Spec:
@@ -99,11 +100,11 @@ class Location(Reading):
         return _spec("location", echoes, self.view.clock if echoes else ())
 
     def signal(self) -> Array:
-        return self.target
+        return self.tempered
 
     def prepare(self, designs: Array) -> None:
         rows, n = self.rows, len(self.rows)
-        self._adjusted = z = self.target[rows] - designs[:, rows, 0]
+        self._adjusted = z = self.tempered[rows] - designs[:, rows, 0]
         self._mean, t = self._fold_means(z), np.broadcast_to(rows - rows[0], z.shape) * 1.0
         middle = self._fold_means(t)
         time_variance = self._fold_means(t * t) - middle**2
@@ -176,12 +177,12 @@ class Counts(Reading):
         return _spec("counts")
 
     def signal(self) -> Array:
-        mean = self.target[self.rows].mean()
-        level = local_mean(self.target, max([24, *self.history.periods[:2]]))
-        return (self.target - level) / (0.8 * level + 0.2 * mean + 1e-9)
+        mean = self.tempered[self.rows].mean()
+        level = local_mean(self.tempered, max([24, *self.history.periods[:2]]))
+        return (self.tempered - level) / (0.8 * level + 0.2 * mean + 1e-9)
 
     def prepare(self, designs: Array) -> None:
-        y, exposure = self.target[self.rows], np.exp(designs[:, self.rows, 0])
+        y, exposure = self.tempered[self.rows], np.exp(designs[:, self.rows, 0])
         counted = self._fold_means(np.broadcast_to(y, exposure.shape))
         self._mean = (counted + 0.25 / len(y)) / self._fold_means(exposure)
         mean = exposure[-1] * (

@@ -9,6 +9,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.forecasting.effects import REACH_OF_REGRESSORS, Curve
 from sktime_gas.engine.selection.seasons import local_mean
 
+MOST_COLUMNS = 400
 _MOST_ROWS = 10_000
 _MOST_TERMS = 200
 _ROWS_A_BEND = 40
@@ -59,10 +60,8 @@ def _joint_bend(
     smooth = sorted({curve.column for curve in curves if len(curve.knots) > 3})
     if len(smooth) < 2:
         return []
-    table, blend = (
-        changes(X[:, smooth] / (spread := X[rows][:, smooth].std(axis=0))),
-        np.zeros(X.shape[1]),
-    )
+    spread, blend = X[rows][:, smooth].std(axis=0), np.zeros(X.shape[1])
+    table = changes(X[:, smooth] / spread)
     slopes = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=1e-4)[0]
     blend[smooth] = slopes / spread
     bent = _blank_curves((X[rows] @ blend)[:, None], (), _JOINT_BENDS)
@@ -89,7 +88,7 @@ def _regress(table: Array, sizes: Array, groups: IntArray, cuts: IntArray) -> Ar
 
 def _blank_curves(X: Array, periods: Sequence[float], most: int = _BENDS) -> list[Curve]:
     """Choose each column's knots, as richly as the rows allow. `values` holds its hinges."""
-    columns = np.flatnonzero(np.ptp(X, axis=0) > 0)[: _MOST_TERMS * 2]
+    columns = np.flatnonzero(np.ptp(X, axis=0) > 0)[:MOST_COLUMNS]
     ordered, curves = np.sort(X[:, columns], axis=0), []
     smooth = (np.diff(ordered, axis=0) > 0).sum(axis=0) > 10
     room = min(len(X) // _ROWS_A_BEND, _MOST_TERMS) // max(smooth.sum(), 1)
@@ -98,14 +97,8 @@ def _blank_curves(X: Array, periods: Sequence[float], most: int = _BENDS) -> lis
         columns.tolist(), ordered.T, np.clip(room - 1, 0, most) * smooth, strict=True
     ):
         reach = REACH_OF_REGRESSORS * (x[-1] - x[0])
-        inner = np.unique(
-            x[
-                (
-                    special.ndtr(_OUTWARD * special.ndtri(np.arange(1, bends + 1) / (bends + 1)))
-                    * len(x)
-                ).astype(np.int64)
-            ]
-        )
+        shares = special.ndtr(_OUTWARD * special.ndtri(np.arange(1, bends + 1) / (bends + 1)))
+        inner = np.unique(x[(shares * len(x)).astype(np.int64)])
         knots = np.r_[x[0] - reach, inner[(inner > x[0]) & (inner < x[-1])], x[-1] + reach]
         hinges = np.maximum(knots - knots[:-1, None], 0) / (x[-1] - x[0])
         hinges -= np.maximum(x[len(x) // 2] - knots[:-1, None], 0) / (x[-1] - x[0])

@@ -10,6 +10,7 @@ from sktime_gas.engine.forecasting.ensemble import Calibration
 from sktime_gas.engine.selection.calibration import KNOT_LEVELS, calibrate
 from sktime_gas.engine.selection.contest import Entry
 from sktime_gas.engine.selection.evidence import History
+from sktime_gas.engine.selection.outliers import tempered
 from sktime_gas.engine.selection.schedule import LEVELS, pinball
 
 _TYPICAL = special.stdtrit(6, LEVELS) / 0.92  # quantiles of errors whose mean size is 1
@@ -64,7 +65,7 @@ def form_team(history: History, entries: list[Entry], combine: bool) -> Team:
     """Weigh the candidates by their pinball loss, and calibrate the best on each scale."""
     schedule = history.schedule
     views = list(dict.fromkeys(entry.view for entry in entries))
-    targets = {view: view.target(history.y)[schedule.rows] for view in views}
+    targets = {view: tempered(view.target(history.y))[schedule.rows] for view in views}
     outcomes = np.where(np.isfinite(sum(targets.values())), history.outcomes, np.nan)
     weights, worth = schedule.among(outcomes)
     losses, centres = [], []

@@ -12,7 +12,9 @@ from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
 from sktime_gas.engine.selection.evidence import History
 from sktime_gas.engine.selection.field import Field
 from sktime_gas.engine.selection.kinds import KINDS, read_kind
+from sktime_gas.engine.selection.outliers import tempered
 from sktime_gas.engine.selection.periods import find_periods
+from sktime_gas.engine.selection.regressors import MOST_COLUMNS
 from sktime_gas.engine.selection.schedule import schedule_for
 from sktime_gas.engine.selection.verdict import decide
 
@@ -58,10 +60,15 @@ class Tournament:
         if not len(observed := y[~np.isnan(y)]):
             raise ValueError("y has no observed value: every row is missing.")
         offered = self.periods if self.periods is not None else timing.periods
-        offered = find_periods(y) if offered is None else offered
+        offered = find_periods(tempered(y)) if offered is None else offered
         rows = len(y) - int(np.isfinite(y).argmax())
         periods = [period for period in sorted(offered) if rows >= _LEAST_CYCLES * period]
         history = History(y, case.X, timing, periods, schedule_for(y, periods, timing.horizon))
+        if len(varying := np.flatnonzero(np.ptp(case.X, axis=0) > 0)) > MOST_COLUMNS:
+            warn(
+                f"Only the first {MOST_COLUMNS} columns of X that vary are used, so those from "
+                f"{self.regressors[varying[MOST_COLUMNS]]!r} on are left out. Give fewer columns."
+            )
         kind = read_kind(observed, self.support)
         field = Field(history, kind, observed, self.trends, self.combine)
         if self.families is None:
@@ -72,10 +79,8 @@ class Tournament:
             history, kind, field.entrants, field.failures, self.combine, self.regressors
         )
         for number, row in enumerate(ensemble.candidates if self.verbose else (), 1):
-            name, result = (
-                f"{row['distribution']}, {row['dynamics']}",
-                row["note"] or f"loss {row['loss']:.4g}",
-            )
+            name = f"{row['distribution']}, {row['dynamics']}"
+            result = row["note"] or f"loss {row['loss']:.4g}"
             print(f"Candidate {number} of {len(ensemble.candidates)}: {name} - {result}")
         if observed.min() == observed.max():
             warn("y is constant, so a model without dynamics is used, whose spread is a guess.")

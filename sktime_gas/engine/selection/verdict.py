@@ -42,14 +42,9 @@ def decide(
         record.filter(entrant.entries)
         for i, entry in enumerate(entrant.entries):
             own = weight * (float(team.weights[i]) if team else 1.0)
-            # A gate's part in the loss is the same for all of its team.
-            own_loss = (
-                float(team.losses[i]) * loss / team.losses.min()
-                if team and entrant.gate
-                else float(team.losses[i])
-                if team
-                else loss
-            )
+            own_loss = float(team.losses[i]) if team else loss
+            if team and entrant.gate:  # its part in the loss is the same for all of the team
+                own_loss = own_loss * loss / team.losses.min()
             usable = record.add(entry, own_loss, own, entrant.fit)
             calibration = team and team.calibrations.get(i, team.calibrations[team.leader])
             reserve = team and i in team.calibrations and (weight or not entrant.gate)

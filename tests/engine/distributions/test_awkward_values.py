@@ -69,3 +69,10 @@ def test_the_manuals_special_cases_are_those_families():
         model = models[name].set_params(score_lags=0, ar_lags=0).fit(y)
         expected = twin(model.filtered_params_.iloc[-1]).ppf([0.2, 0.9])
         assert_allclose(np.ravel(model.predict_quantiles(1, alpha=[0.2, 0.9])), expected)
+
+
+def test_the_double_poisson_leaves_a_path_that_has_run_off_alone():
+    rates, rng = np.array([4.0, 1e308, np.inf]), np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        draws = FAMILIES["double_poisson"].sample(rng, 3, rates, 1e-300 + (rates < 5))
+    assert draws[0] < 20 and list(draws[1:]) == list(rates[1:])
