@@ -127,13 +127,7 @@ def _settle(
         orders = [asked] if asked in orders else orders
     days = {order: _numbered([found[order] for found in dates.values()]) for order in orders}
     if "ymd" in days and len(days) > 1:
-        # A year of two digits may stand at either end. Days or months that are read as years lie
-        # years apart, so the right order is the evener one. The rarer order needs more proof.
-        usual = [days[order] for order in orders[:-1]]
-        if _is_evener(usual, [days["ymd"]], _YEAR):
-            orders = orders[:-1]
-        elif all(_is_evener([days["ymd"]], usual, longest) for longest in (_YEAR, np.inf)):
-            orders = ["ymd"]
+        orders = _by_place_of_year(days)
     first = days[orders[0]]
     for order in orders[1:]:
         if (differ := first != days[order]).any():
@@ -166,9 +160,28 @@ def _numbered(days: Sequence[Day]) -> IntArray:
     return starts.astype(np.int64) + numbers - 1
 
 
-def _is_evener(these: list[IntArray], those: list[IntArray], longest: float) -> bool:
-    ours, theirs = (max(_evenness(days, longest) for days in side) for side in (these, those))
-    return ours >= max(0.5, theirs + 0.1)
+def _by_place_of_year(days: Mapping[str, IntArray]) -> list[str]:
+    """Return the orders that are left when the spacing shows which end holds a two-digit year.
+
+    Days or months that are read as years lie years apart, so the right order is the evener one. One
+    that puts every date at the turn of a month stays possible however uneven it is.
+    """
+    usual, rare = [order for order in days if order != "ymd"], days["ymd"]
+    doubt, kept = 0.1 + 1 / len(rare), list(days)
+    within_years, overall = (
+        max(_evenness(days[o], most) for o in usual) for most in (_YEAR, np.inf)
+    )
+    if within_years >= max(0.5, _evenness(rare, _YEAR) + doubt):
+        kept = usual
+    elif _evenness(rare, _YEAR) >= max(0.7, overall + doubt):  # the rarer order needs more proof
+        kept = ["ymd"]
+    return [order for order in days if order in kept or _turn_months(days[order])]
+
+
+def _turn_months(days: IntArray) -> bool:
+    """Tell whether all are the first day of their month, or all the last."""
+    before, month, after = ((days + n).astype("M8[D]").astype("M8[M]") for n in (-1, 0, 1))
+    return bool(np.all(before < month) or np.all(month < after))
 
 
 def _evenness(days: IntArray, longest: float = np.inf) -> float:
