@@ -40,7 +40,8 @@ def coefficients(size):
 
 
 def dense_lags(size):
-    level(ar_lags=size - 3).fit(wavy(3000)).predict_quantiles(12)
+    """Take a few iterations only, since a whole search of this size runs for many minutes."""
+    level(ar_lags=size - 3, n_starts=1, max_iter=20).fit(wavy(3000)).predict_quantiles(12)
 
 
 def seasonal_states(size):
