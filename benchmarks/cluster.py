@@ -64,6 +64,7 @@ def warm_up(path):
 def in_processes(number, paths, folder):
     """Return the seconds that separate, warm processes take for their shares of the files."""
     folder.mkdir()
+    os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask's setting is no part of the baseline
     with ProcessPoolExecutor(number, multiprocessing.get_context("spawn")) as pool:
         list(pool.map(warm_up, paths[:1] * number))
         shares = [paths[i::number] for i in range(number)]
@@ -101,27 +102,31 @@ def checksum(folder):
     return len(rows), int((rows % 2**32).sum().compute())
 
 
+def measure(count, root):
+    seconds, peak = on_cluster(root / f"in{count}", root / f"out{count}")
+    rate = count / seconds
+    print(
+        f"{count:9,} series {seconds:7.1f} s {rate:6.0f} a second, "
+        f"client {peak:4.0f} MB; a million would take {1e6 / rate / 60:.0f} minutes"
+    )
+    return seconds
+
+
 def main(sizes, root):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         paths = {count: write_files(client, count, root / f"in{count}") for count in sizes}
-        client.run(warm_up, paths[sizes[0]][0])
-        seconds = {}
-        for count in sizes:
-            seconds[count], peak = on_cluster(root / f"in{count}", root / f"out{count}")
-            rate = count / seconds[count]
-            print(
-                f"{count:9,} series {seconds[count]:7.1f} s {rate:6.0f} a second, "
-                f"client {peak:4.0f} MB; a million would take {1e6 / rate / 60:.0f} minutes",
-                flush=True,
-            )
-        count = sizes[0]
-        one, two = (in_processes(n, paths[count], root / f"apart{n}") for n in (1, 2))
+        count, *larger = sizes
+        client.run(warm_up, paths[count][0])
+        seconds = measure(count, root)
+        two, one = (in_processes(n, paths[count], root / f"apart{n}") for n in (2, 1))
         print(f"Speed-up over one process ({one:.1f} s):", end=" ")
-        print(f"cluster {one / seconds[count]:.2f}x, two separate processes {one / two:.2f}x")
+        print(f"cluster {one / seconds:.2f}x, two separate processes {one / two:.2f}x")
         with_a_killed_worker(client, root / f"in{count}", root / "killed")
         sums = {name: checksum(root / name) for name in (f"out{count}", "apart1", "killed")}
         print(f"Equal in one process and with a killed worker: {len(set(sums.values())) == 1}")
+        for count in larger:
+            measure(count, root)
 
 
 if __name__ == "__main__":

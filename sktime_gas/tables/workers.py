@@ -8,6 +8,7 @@ from sktime.utils.parallel import parallelize
 
 from sktime_gas.engine.messages import Attempt
 from sktime_gas.extras import import_extra
+from sktime_gas.tables.allocator import reusing_memory
 
 
 class Batch:
@@ -18,7 +19,8 @@ class Batch:
 
 
 def _run(batch: Batch, meta: Any = None) -> list[Attempt]:
-    return batch.task(batch.jobs)
+    with reusing_memory():
+        return batch.task(batch.jobs)
 
 
 def run_batches(
