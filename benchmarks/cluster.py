@@ -1,9 +1,10 @@
 """forecast_table from Parquet to Parquet on two worker processes.
 
-Usage: cluster.py [SERIES ...]. Each size gives the time and the client's peak memory. The first
-is also run in one process, in two separate processes, and with a worker killed in mid-run.
+Usage: cluster.py [SERIES ...]. Each size gives the time and the client's peak memory. Before that,
+a smaller table runs by turns on clusters and in separate processes, and with a worker killed.
 """
 
+import contextlib
 import multiprocessing
 import os
 import signal
@@ -15,6 +16,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -24,7 +26,8 @@ from distributed import Client, LocalCluster
 
 from sktime_gas import AutoGASForecaster, forecast_table
 
-ROWS = 100
+ROWS, RACED_SERIES, ROUNDS = 100, 4000, 3
+QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 warnings.simplefilter("ignore")
 
 
@@ -38,13 +41,32 @@ def write_sales(first, count, path):
     table.sample(frac=1, random_state=0).to_parquet(path, index=False)
 
 
-def write_files(client, count, folder):
+def write_files(count, folder):
+    """Write the table from other processes, so that this one's memory is the client's alone."""
     folder.mkdir()
     files = 2 * max(8, count // 4000)
     edges = np.linspace(0, count, files + 1).astype(int)
     paths = [folder / f"{i:05}.parquet" for i in range(files)]
-    client.gather(client.map(write_sales, edges[:-1].tolist(), np.diff(edges).tolist(), paths))
+    with processes(2) as pool:
+        list(pool.map(write_sales, edges[:-1].tolist(), np.diff(edges).tolist(), paths))
     return paths
+
+
+def processes(number):
+    os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask leaves its workers' setting behind
+    return ProcessPoolExecutor(number, multiprocessing.get_context("spawn"))
+
+
+@contextlib.contextmanager
+def warm_cluster(settings, path):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set(settings),
+        LocalCluster(n_workers=2, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        client.run(warm_up, path)
+        yield client
 
 
 def forecast(table):
@@ -64,8 +86,7 @@ def warm_up(path):
 def in_processes(number, paths, folder):
     """Return the seconds that separate, warm processes take for their shares of the files."""
     folder.mkdir()
-    os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask's setting is no part of the baseline
-    with ProcessPoolExecutor(number, multiprocessing.get_context("spawn")) as pool:
+    with processes(number) as pool:
         list(pool.map(warm_up, paths[:1] * number))
         shares = [paths[i::number] for i in range(number)]
         return timed(lambda: list(pool.map(forecast_files, shares, [folder] * number)))
@@ -102,34 +123,39 @@ def checksum(folder):
     return len(rows), int((rows % 2**32).sum().compute())
 
 
+def race_processes(root):
+    """Take turns, each on an otherwise idle machine, since a shared one's speed drifts."""
+    source, seconds = root / "raced", {}
+    paths = write_files(RACED_SERIES, source)
+    for turn in range(ROUNDS):
+        with warm_cluster({}, paths[0]):
+            seconds[turn, "default cluster"] = on_cluster(source, root / f"default{turn}")[0]
+        seconds[turn, "two processes"] = in_processes(2, paths, root / f"apart{turn}")
+        with warm_cluster(QUIET, paths[0]):
+            seconds[turn, "quiet cluster"] = on_cluster(source, root / f"quiet{turn}")[0]
+    seconds, one = pd.Series(seconds).unstack(), in_processes(1, paths, root / "alone")
+    print(seconds.round(1), f"Speed-up over one process ({one:.1f} s):", sep="\n")
+    print((one / seconds.median()).round(2).to_string())
+    with warm_cluster(QUIET, paths[0]) as client:
+        with_a_killed_worker(client, source, root / "killed")
+        sums = {checksum(root / name) for name in ("default0", "alone", "killed")}
+    print(f"Equal in one process and with a killed worker: {len(sums) == 1}")
+
+
 def measure(count, root):
-    seconds, peak = on_cluster(root / f"in{count}", root / f"out{count}")
+    paths = write_files(count, root / f"in{count}")
+    with warm_cluster(QUIET, paths[0]):
+        seconds, peak = on_cluster(root / f"in{count}", root / f"out{count}")
     rate = count / seconds
     print(
         f"{count:9,} series {seconds:7.1f} s {rate:6.0f} a second, "
         f"client {peak:4.0f} MB; a million would take {1e6 / rate / 60:.0f} minutes"
     )
-    return seconds
-
-
-def main(sizes, root):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        paths = {count: write_files(client, count, root / f"in{count}") for count in sizes}
-        count, *larger = sizes
-        client.run(warm_up, paths[count][0])
-        seconds = measure(count, root)
-        two, one = (in_processes(n, paths[count], root / f"apart{n}") for n in (2, 1))
-        print(f"Speed-up over one process ({one:.1f} s):", end=" ")
-        print(f"cluster {one / seconds:.2f}x, two separate processes {one / two:.2f}x")
-        with_a_killed_worker(client, root / f"in{count}", root / "killed")
-        sums = {name: checksum(root / name) for name in (f"out{count}", "apart1", "killed")}
-        print(f"Equal in one process and with a killed worker: {len(set(sums.values())) == 1}")
-        for count in larger:
-            measure(count, root)
 
 
 if __name__ == "__main__":
     describe_machine()
     with tempfile.TemporaryDirectory() as scratch:
-        main(list(map(int, sys.argv[1:])) or [10_000, 100_000], Path(scratch))
+        race_processes(Path(scratch))
+        for size in sys.argv[1:] or [10_000, 100_000]:
+            measure(int(size), Path(scratch))
