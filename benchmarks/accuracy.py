@@ -120,6 +120,8 @@ def draw_chart(results, path):
     axes.axhline(1, color="grey", linewidth=0.8)
     axes.axvline(1, color="grey", linewidth=0.8)
     axes.set(xscale="log", xlabel="CPU time over AutoETS's", ylabel="Scaled CRPS over AutoETS's")
+    axes.set_xticks([0.125, 0.25, 0.5, 1, 2, 4], ["1/8", "1/4", "1/2", "1", "2", "4"])
+    axes.minorticks_off()
     axes.set_title("Lower is more accurate, and left is faster")
     axes.legend()
     figure.savefig(path, dpi=90)
