@@ -49,8 +49,12 @@ class Search:
             if not len(series := series[~best.settled[series]]):
                 return
         self._rounds(self.starts.best(series, self._options.n_starts))
-        # Make sure that the fit is no worse than the constant model that it nests. A rough
-        # constant fit falls short of the exact one by less than this margin.
+        # Make sure that the fit is no worse than the constant model that it nests. The better of
+        # two rough ones falls short of the exact one by less than this margin. Outliers can leave
+        # the first far off, and the second is close whenever the fit has found no dynamics.
+        if not self._options.priors and len(settled := series[best.settled[series]]):
+            still = self.starts.unresponsive(settled, best.coef[settled]).value
+            floor[settled] = np.minimum(floor[settled], still)
         clearly_better = (best.value + 30 + 0.05 * objective.lengths < floor) & best.settled
         unsure = (best.value == np.inf) | ~(clearly_better | bool(self._options.priors))
         if len(series := series[unsure[series]]):

@@ -44,6 +44,11 @@ class Starts:
         guess[:, self._of("level0")] = static[:, [self._spec.lead]]
         return self._at(series, guess)
 
+    def unresponsive(self, series: IntArray, coef: Array) -> Outcomes:
+        """Return these coefficients' points without any response to the data."""
+        shocks = [c.kind in _SHOCKS for c in self._table.all]
+        return self._objective.at(series, self._box.locate(series, np.where(shocks, 0.0, coef)))
+
     def best(self, series: IntArray, count: int) -> Outcomes:
         """Return up to `count` valid points a series: the best of each style, then random ones."""
         plain, rankings = self._ranked(series)

@@ -165,3 +165,12 @@ def test_the_reported_coefficients_reproduce_the_fit():
     y = t_series() * 1e4 + 1e6
     model = GASForecaster("t", scaling=0, trend="level", sp=4).fit(y)
     assert frozen(model).fit(y).loglik_ == pytest.approx(model.loglik_)
+
+
+@pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
+@pytest.mark.parametrize("seed", [38, 39, 40])
+def test_an_outlier_does_not_leave_a_fit_below_the_constant_model(seed):
+    y = pd.Series(np.random.default_rng(seed).normal(size=150).cumsum() / 4)
+    y[30] = 1000
+    moving = GASForecaster("skew_normal", scaling=1, trend="level").fit(y)
+    assert moving.loglik_ > GASForecaster("skew_normal", 0, 0).fit(y).loglik_ - 0.01
