@@ -114,9 +114,11 @@ def draw_chart(results, path):
     for method, marker in (("AutoGAS", "o"), ("AutoTheta", "^")):
         own = relative.xs(method, level=1)
         axes.scatter(own["CPU ms"], own["scaled CRPS"], marker=marker, label=method)
-    for name, row in relative.xs("AutoGAS", level=1).iterrows():
+    ours = relative.xs("AutoGAS", level=1).sort_values("scaled CRPS")
+    for rank, (name, row) in enumerate(ours.iterrows()):
         place = row["CPU ms"], row["scaled CRPS"]
-        axes.annotate(name.replace("_", " "), place, (5, 2), textcoords="offset points", size=8)
+        offset = 5, -9 if rank % 2 == 0 else 3  # by turns, so that neighbours do not overlap
+        axes.annotate(name.replace("_", " "), place, offset, textcoords="offset points", size=8)
     axes.axhline(1, color="grey", linewidth=0.8)
     axes.axvline(1, color="grey", linewidth=0.8)
     axes.set(xscale="log", xlabel="CPU time over AutoETS's", ylabel="Scaled CRPS over AutoETS's")
