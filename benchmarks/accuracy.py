@@ -117,7 +117,7 @@ def draw_chart(results, path):
     ours = relative.xs("AutoGAS", level=1).sort_values("scaled CRPS")
     for rank, (name, row) in enumerate(ours.iterrows()):
         place = row["CPU ms"], row["scaled CRPS"]
-        offset = 5, -9 if rank % 2 == 0 else 3  # by turns, so that neighbours do not overlap
+        offset = -10, -13 if rank % 2 else 6  # by turns, so that neighbours do not overlap
         axes.annotate(name.replace("_", " "), place, offset, textcoords="offset points", size=8)
     axes.axhline(1, color="grey", linewidth=0.8)
     axes.axvline(1, color="grey", linewidth=0.8)
