@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.distributions.traits import is_kinked
 from sktime_gas.engine.estimation.objective import Outcomes
 from sktime_gas.engine.estimation.problem import Problem
@@ -49,15 +49,9 @@ class Search:
             if not len(series := series[~best.settled[series]]):
                 return
         self._rounds(self.starts.best(series, self._options.n_starts))
-        # Make sure that the fit is no worse than the constant model that it nests. The better of
-        # two rough ones falls short of the exact one by less than this margin. Outliers can leave
-        # the first far off, and the second is close whenever the fit has found no dynamics.
-        if not self._options.priors and len(settled := series[best.settled[series]]):
-            still = self.starts.unresponsive(settled, best.coef[settled]).value
-            floor[settled] = np.minimum(floor[settled], still)
-        clearly_better = (best.value + 30 + 0.05 * objective.lengths < floor) & best.settled
-        unsure = (best.value == np.inf) | ~(clearly_better | bool(self._options.priors))
-        if len(series := series[unsure[series]]):
+        # Make sure that the fit is no worse than the constant model that it nests.
+        sure = best.value[series] != np.inf if self._options.priors else self._ahead(series, floor)
+        if len(series := series[~sure]):
             constant = self.starts.constant(series, exact=True)
             self._rounds(constant.take(constant.value < best.value[series]))
 
@@ -79,6 +73,20 @@ class Search:
                 f" * Likelihood evaluations: {self._objective.evaluations}\n"
                 f" * Seconds: {time.perf_counter() - self._began:.3f}"
             )
+
+    def _ahead(self, series: IntArray, floor: Array) -> Mask:
+        """Tell where the fit clearly beats two rough constant models, and so the exact one.
+
+        Outliers can leave the first, whose value is `floor`, far off. The second is close whenever
+        the fit has found no dynamics.
+        """
+        best = self.best
+        to_beat = best.value[series] + 30 + 0.05 * self._objective.lengths[series]
+        ahead = (to_beat < floor[series]) & best.settled[series]
+        if len(left := series[ahead]):
+            still = self.starts.unresponsive(left, best.coef[left]).value
+            ahead[np.flatnonzero(ahead)] = to_beat[ahead] < still
+        return ahead
 
     def _rounds(self, points: Outcomes) -> None:
         """Search from these points, which are in order of their series."""
