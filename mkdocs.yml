@@ -31,7 +31,6 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            force_inspection: true  # methods are bound by assignment
             inherited_members: true
             show_bases: false
             show_root_heading: true

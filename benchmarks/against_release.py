@@ -23,8 +23,8 @@ def start(source, *arguments, cache=None):
     return subprocess.Popen([sys.executable, "-P", *arguments], env=env, stdout=subprocess.PIPE)
 
 
-def main(names, scratch):
-    release, case = scratch / "release", scratch / "case.pickle"
+def main(names, buffers):
+    release, case = buffers / "release", buffers / "case.pickle"
     subprocess.run(["git", "clone", "--quiet", ROOT, release], check=True)
     subprocess.run(["git", "-C", release, "checkout", "--quiet", RELEASE], check=True)
     draw = (
@@ -32,7 +32,7 @@ def main(names, scratch):
     )
     start(release, "-c", draw).communicate()
     for name in names:
-        caches = [scratch / f"{side}_{name if name in COLD else COLD[0]}" for side in "ab"]
+        caches = [buffers / f"{side}_{name if name in COLD else COLD[0]}" for side in "ab"]
         arguments = ROOT / "benchmarks" / "workloads.py", name, case
         runs = [start(s, *arguments, cache=c) for s, c in zip((ROOT, release), caches, strict=True)]
         now, then = (float(run.communicate()[0]) for run in runs)

@@ -23,12 +23,11 @@ from sktime_gas import GASForecaster
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.samples import sample_of
-from sktime_gas.engine.kernels.lanes import WIDTH
-from sktime_gas.engine.kernels.paths import run_paths
-from sktime_gas.engine.kernels.recursion import backward, forward
-from sktime_gas.engine.kernels.search import GRADIENT
+from sktime_gas.engine.jit.bfgs import GRADIENT
+from sktime_gas.engine.jit.lanes import WIDTH
+from sktime_gas.engine.jit.recursion import backward, forward, run_paths
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.model.sheets import step_of
+from sktime_gas.engine.model.workspace import step_of
 
 VOLATILITY = {"distribution": "t", "time_varying_params": ["sigma2"]}
 

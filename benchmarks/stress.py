@@ -16,7 +16,7 @@ from benchmarks.agreements import BY_TURNS, Fault, Fitted, quantiles_of, require
 from benchmarks.awkward import HORIZON, random_case
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning, JointGASForecaster
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.traits import domain_of
+from sktime_gas.engine.distributions.base import support_of
 
 STEPS = [0, 1, 2, HORIZON]
 # How far from its history a forecast may lie unannounced, in that history's range.
@@ -86,7 +86,7 @@ def check(seed, caught):
     require(np.isfinite(case.quantiles), "quiet NaN")
     require(np.diff(case.quantiles) >= 0, "quantiles out of order")
     if isinstance(own, GASForecaster):
-        support = domain_of(FAMILIES[own.distribution])
+        support = support_of(FAMILIES[own.distribution])
         require(support.contains(case.quantiles), "outside the support")
     else:
         check_not_wild(case, caught)

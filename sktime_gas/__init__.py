@@ -12,7 +12,7 @@ from sktime_gas.engine.messages import GASWarning
 from sktime_gas.forecaster import GASForecaster
 from sktime_gas.joint import JointGASForecaster
 from sktime_gas.reports.risk import backtest_value_at_risk, plot_violations
-from sktime_gas.tables.long import from_table
+from sktime_gas.tables.long_table import from_table
 
 __version__ = "0.1.0"
 __all__ = [

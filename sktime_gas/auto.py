@@ -1,15 +1,40 @@
 """The forecaster that chooses its own models."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sktime_gas.adapters.forecaster import Adapter
+import numpy as np
+import pandas as pd
+
+from sktime_gas.base.forecast_mixin import ForecastMixin
+from sktime_gas.base.series_mixin import SeriesMixin
 from sktime_gas.engine.distributions.base import Distribution
-from sktime_gas.engine.selection.tournament import Tournament
-from sktime_gas.methods import checks, figures, flat, panels, reasons, scenarios
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.selection.model_search import ModelSearch
+from sktime_gas.reports import plots
+from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CANDIDATE_COLUMNS = [
+    "distribution",
+    "dynamics",
+    "trend",
+    "sp",
+    "time_varying",
+    "loglik",
+    "n_coefficients",
+    "aic",
+    "weight",
+    "converged",
+    "note",
+    "loss",
+]
 
 
-class AutoGASForecaster(Adapter):
+class AutoGASForecaster(SeriesMixin, ForecastMixin):
     """Tries the score-driven models that suit a series, and mixes those that forecast it best.
 
     It reads from the data whether they are real, positive, counts, shares or full of zeros. Its
@@ -86,25 +111,60 @@ class AutoGASForecaster(Adapter):
         self.verbose = verbose
         super().__init__()
 
-    def _recipe(self, regressors: list[Any]) -> tuple[Tournament, list[Any]]:
+    def _fitter(self, regressors: list[Any]) -> tuple[ModelSearch, list[Any]]:
         choices = self.sp, self.distributions, self.trends, self.support, self.combine
-        return Tournament(*choices, self.verbose, tuple(map(str, regressors))), regressors
+        return ModelSearch(*choices, self.verbose, tuple(map(str, regressors))), regressors
 
-    get_series = panels.get_series
-    failures_ = property(panels.failures)
-    predict_table = flat.predict_table
-    rolling_forecast = flat.rolling_forecast
-    simulate = scenarios.simulate
-    value_at_risk = scenarios.value_at_risk
-    expected_shortfall = scenarios.expected_shortfall
-    residuals = checks.residuals
-    diagnostics = checks.diagnostics
-    candidates_ = property(reasons.candidates)
-    summary = reasons.summary
-    predict_components = reasons.predict_components
-    plot_components = figures.plot_mixture_components
-    plot_forecast = figures.plot_forecast
-    plot_diagnostics = figures.plot_diagnostics
+    @property
+    def candidates_(self) -> pd.DataFrame:
+        """The models tried, best first, with their losses and weights, or why they failed."""
+        layout, labels, rows = self._panel.layout, [], []
+        for key, series in self._panel.series.items():
+            ranked = sorted(series.fitted.ensemble.candidates, key=_rank)
+            labels += [(*layout.label(key), rank) for rank in range(len(ranked))]
+            rows += ranked
+        index = None if layout.is_single else pd.MultiIndex.from_tuples(labels)
+        return pd.DataFrame(rows, index, _CANDIDATE_COLUMNS)
+
+    def summary(self) -> AutoSummary:
+        """Say what kind of data was read, what was kept, and how the trial forecasts did.
+
+        Returns
+        -------
+        AutoSummary
+            It prints as text, shows as HTML in a notebook, and holds ``facts`` and the DataFrames
+            ``models`` and ``diagnostics``.
+        """
+        search_summary = self._only("summary").fitted.ensemble.search_summary
+        y, sources = self._panel.observations().iloc[:, 0], self._panel.layout.regressor_sources()
+        return summarise_choices(y, sources, search_summary, self.candidates_, self.diagnostics())
+
+    def plot_components(self) -> "Figure":
+        """Draw the observations, the level, each season over its latest cycle, and each regressor.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        fitted = self._only("plot_components").fitted
+        parts, centre, multiplicative = summaries.components(
+            Forecast.in_sample(fitted), self._margins.point
+        )
+        sources, combine = (
+            self._panel.layout.regressor_sources(),
+            np.multiply if multiplicative else np.add,
+        )
+        y = self._panel.observations()
+        paths = pd.DataFrame(index=y.index)
+        for name, part in parts.items():
+            label = sources.get(name, name)
+            paths[label] = combine(paths[label], part) if label in paths else part
+        seasons = [name for name in parts if name.startswith("season") and name not in sources]
+        periods = {name: float(name.removeprefix("season")) for name in seasons}
+        rest = "times the factors" if multiplicative else "plus the effects"
+        title = f"The forecast is the level {rest} below it" if paths.shape[1] > 1 else "The level"
+        observed = pd.concat([y, pd.Series(centre, y.index, name="One-step forecast")], axis=1)
+        return plots.stacked_paths(paths, title, None, observed, periods)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -113,3 +173,8 @@ class AutoGASForecaster(Adapter):
             {"n_paths": 200, "trends": ["level"]},
             {"n_paths": 200, "sp": 4, "distributions": ["normal"], "trends": [None, "damped"]},
         ]
+
+
+def _rank(candidate: dict[str, Any]) -> list[float]:
+    scores = [-candidate["weight"], candidate.get("loss", np.nan), candidate.get("aic", np.nan)]
+    return [np.inf if np.isnan(score) else score for score in scores]

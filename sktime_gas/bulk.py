@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_gas.adapters.inputs import read_horizon
 from sktime_gas.auto import AutoGASForecaster
+from sktime_gas.base.inputs import read_horizon
+from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.tables import partitions
+from sktime_gas.panel import partitions
+from sktime_gas.panel.executor import EverySeriesFailed, reporting
+from sktime_gas.panel.forecast_tables import flat_table, forecast_columns
+from sktime_gas.panel.layout import Key, Layout
+from sktime_gas.panel.progress import progress
 from sktime_gas.tables.columns import Columns, is_polars
-from sktime_gas.tables.flat import flat_table, forecast_columns
-from sktime_gas.tables.outcomes import EverySeriesFailed, reporting
-from sktime_gas.tables.panel import Key, Layout
-from sktime_gas.tables.pieces import read_piece
-from sktime_gas.tables.progress import progress
+from sktime_gas.tables.long_table import parse_table
+from sktime_gas.tables.profile import TableFormat, TableProfile
 from sktime_gas.tables.regressors import encode, regressor_names, vocabulary
-from sktime_gas.tables.survey import Reading, Survey
-from sktime_gas.tables.times import Labelled, Times
 
 _SERIES_AT_ONCE = 1024
 
@@ -89,7 +89,7 @@ def forecast_table(
         forecaster.set_config(**{"backend:parallel": None})
         return partitions.map_series(table, columns, absent, dayfirst, job)
     piece = columns.select(table)
-    result = job(piece, Survey.of(piece, columns).settle(columns, absent, dayfirst))
+    result = job(piece, TableProfile.of(piece, columns).infer_format(columns, absent, dayfirst))
     return _as_polars(result, table, columns) if is_polars(table) else result
 
 
@@ -104,10 +104,10 @@ class _Job:
         self.skip = forecaster.on_error == "skip" and not self.layout.is_single
         self.error = "error_" if "error" in self.layout.index_names else "error"
 
-    def __call__(self, table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-        columns, tables = reading.columns, []
-        piece = read_piece(table, reading, self.skip and bool(columns.keys))
-        words = {name: vocabulary(name, counts) for name, counts in reading.words.items()}
+    def __call__(self, table: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
+        columns, tables = table_format.columns, []
+        piece = parse_table(table, table_format, self.skip and bool(columns.keys))
+        words = {name: vocabulary(name, counts) for name, counts in table_format.words.items()}
         sources = [(name, words.get(name)) for name in columns.regressors]
         count = len(np.unique(piece.numbers[0]))
         with reporting(self.layout) as report, progress(count, "Forecasting", "series") as advance:
@@ -125,7 +125,7 @@ class _Job:
                     tables.append(model.predict_table(self.fh, X, self.levels))
                 advance(size)
         if report.failures or not tables:
-            tables.append(self.without_forecasts(report.failures, reading.times.dtype))
+            tables.append(self.without_forecasts(report.failures, table_format.times.dtype))
         result = pd.concat(tables, ignore_index=True)
         if self.skip and not report.failures:
             result[self.error] = pd.Series(dtype="string")
@@ -134,8 +134,8 @@ class _Job:
     def without_forecasts(self, failures: dict[Key, str], dtype: Any) -> pd.DataFrame:
         """Return a row for each series that failed, with its reason."""
         columns = forecast_columns(self.levels)
-        blank = Labelled(
-            Times(np.zeros(1, dtype=np.int64), dtype), np.full((1, len(columns)), np.nan)
+        blank = LabelledArray(
+            TimeLabels(np.zeros(1, dtype=np.int64), dtype), np.full((1, len(columns)), np.nan)
         )
         stand_in = ("",) * (len(self.layout.index_names) - 1), self.layout.columns[0]
         table = flat_table(self.layout, dict.fromkeys(failures or [stand_in], blank), columns)

@@ -6,26 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.adapters.forecaster import Adapter
+from sktime_gas.base.estimates_mixin import EstimatesMixin
+from sktime_gas.base.forecast_mixin import ForecastMixin
+from sktime_gas.base.parameters_mixin import ParametersMixin
+from sktime_gas.base.series_mixin import SeriesMixin
 from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.estimation.single_model import SingleModelFitter
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
 from sktime_gas.engine.messages import check_whole
-from sktime_gas.engine.model.paths import draw_series
-from sktime_gas.engine.selection.given import OneModel
-from sktime_gas.methods import (
-    checks,
-    estimates,
-    figures,
-    flat,
-    inference,
-    panels,
-    parameters,
-    reasons,
-    scenarios,
-)
-from sktime_gas.tables.cleaning import clean
-from sktime_gas.tables.panel import split_regressors
+from sktime_gas.engine.model.simulation import draw_series
+from sktime_gas.panel.layout import split_regressors
+from sktime_gas.tables.validation import clean
 
 _STRUCTURE = [
     "distribution",
@@ -56,7 +48,7 @@ _SETTINGS = [
 ]
 
 
-class GASForecaster(Adapter):
+class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin):
     """A generalized autoregressive score (GAS) model, estimated by maximum likelihood.
 
     Each time-varying parameter of the distribution follows, on the scale of its link,
@@ -207,43 +199,14 @@ class GASForecaster(Adapter):
         self.verbose = verbose
         super().__init__()
 
-    def _recipe(self, regressors: list[Any]) -> tuple[OneModel, list[Any]]:
+    def _fitter(self, regressors: list[Any]) -> tuple[SingleModelFitter, list[Any]]:
         structure, settings = (
             {n: getattr(self, n) for n in names} for names in (_STRUCTURE, _SETTINGS)
         )
-        recipe = OneModel(structure, settings, self.initialization, tuple(map(str, regressors)))
-        return recipe, regressors if recipe.spec.regressors else []
-
-    get_series = panels.get_series
-    failures_ = property(panels.failures)
-    predict_table = flat.predict_table
-    rolling_forecast = flat.rolling_forecast
-    simulate = scenarios.simulate
-    value_at_risk = scenarios.value_at_risk
-    expected_shortfall = scenarios.expected_shortfall
-    residuals = checks.residuals
-    diagnostics = checks.diagnostics
-    coef_ = property(estimates.coef)
-    loglik_ = property(estimates.loglik)
-    aic_ = property(estimates.aic)
-    bic_ = property(estimates.bic)
-    n_obs_ = property(estimates.n_obs)
-    converged_ = property(estimates.converged)
-    standard_errors = inference.standard_errors
-    covariance = inference.covariance
-    confidence_intervals = inference.confidence_intervals
-    bootstrap = inference.bootstrap
-    summary = inference.summary
-    filtered_params_ = property(parameters.filtered_params)
-    components_ = property(parameters.components)
-    predict_components = reasons.predict_components
-    predict_params = parameters.predict_params
-    simulate_params = parameters.simulate_params
-    filtered_bands = parameters.filtered_bands
-    plot_forecast = figures.plot_forecast
-    plot_diagnostics = figures.plot_diagnostics
-    plot_params = figures.plot_params
-    plot_components = figures.plot_components
+        fitter = SingleModelFitter(
+            structure, settings, self.initialization, tuple(map(str, regressors))
+        )
+        return fitter, regressors if fitter.spec.regressors else []
 
     def draw_series(self, n_rows: int, X: pd.DataFrame | None = None) -> pd.Series:
         """Draw a new series from the fitted coefficients or, before `fit`, from those in `fixed`.
@@ -269,11 +232,11 @@ class GASForecaster(Adapter):
         check_limit("n_rows", check_whole("n_rows", n_rows, 1), MAX_HORIZON, "Draw fewer rows.")
         X = pd.DataFrame(index=pd.RangeIndex(n_rows)) if X is None else clean(pd.DataFrame(X), "X")
         if self.is_fitted:
-            model = self._only("draw_series").track.fit.model
+            model = self._only("draw_series").fitted.fit.model
             values = split_regressors(X, self._panel.layout)[()].values
         else:
-            recipe, columns = self._recipe(list(X.columns))
-            model, values = recipe.without_data(), X[columns].to_numpy(dtype=float)
+            fitter, columns = self._fitter(list(X.columns))
+            model, values = fitter.without_data(), X[columns].to_numpy(dtype=float)
         if len(X) != n_rows or np.isnan(values).any():
             raise ValueError(f"X must have {n_rows} rows, one for each to draw, and no NaN.")
         y = draw_series(model, values, 1, [self._entropy()])[:, 0]

@@ -1,22 +1,47 @@
 """The forecaster of several series together."""
 
 import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from sktime_gas.adapters.forecaster import Adapter
 from sktime_gas.auto import AutoGASForecaster
-from sktime_gas.engine.messages import check_name
+from sktime_gas.base.adapter import BaseGASForecaster
+from sktime_gas.base.forecast_mixin import ForecastMixin
+from sktime_gas.engine.dependence.sums import marginal_of
+from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
+from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.methods import correlation, flat, panels, totals
-from sktime_gas.storage.copulas import dependence_from_plain, dependence_to_plain
-from sktime_gas.tables.dependence import KINDS, Dependence, check_dense
-from sktime_gas.tables.panel import split_regressors
-from sktime_gas.tables.totals import Scenarios
+from sktime_gas.panel.forecast_tables import (
+    flag_absent,
+    flat_table,
+)
+from sktime_gas.panel.layout import Layout, join, row_index, split_regressors
+from sktime_gas.portfolio import scoring
+from sktime_gas.portfolio.backtest import RollingPortfolio
+from sktime_gas.portfolio.panel_copula import (
+    COPULAS,
+    PanelCopula,
+    check_dense,
+    latest,
+    series_names,
+)
+from sktime_gas.portfolio.scenarios import JointScenarios
+from sktime_gas.portfolio.scoring import NewRows
+from sktime_gas.portfolio.weights import grouped
+from sktime_gas.reports.copula_summary import (
+    CopulaSummary,
+    condense,
+    correlation_chart,
+    summarise_copula,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-class JointGASForecaster(Adapter):
+class JointGASForecaster(ForecastMixin):
     """Forecasts several series together, for portfolios and the totals of a hierarchy.
 
     Each series keeps the forecast distribution that `forecaster` gives it. A copula of their
@@ -68,7 +93,7 @@ class JointGASForecaster(Adapter):
         super().__init__()
 
     @property
-    def _margins(self) -> Adapter:
+    def _margins(self) -> BaseGASForecaster:
         return self.forecaster_
 
     def _fit_series(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
@@ -78,7 +103,7 @@ class JointGASForecaster(Adapter):
                 f"forecaster must be a GASForecaster(...) or an AutoGASForecaster(...), not "
                 f"{given!r}. To transform y, put the JointGASForecaster inside the pipeline."
             )
-        check_name("copula", self.copula, KINDS)
+        check_name("copula", self.copula, COPULAS)
         check_name("dynamic", self.dynamic, [False, True])
         instances = y.index.droplevel(-1).nunique() if y.index.nlevels > 1 else 1
         check_dense(self.copula, instances * y.shape[1], y.index.get_level_values(-1).nunique())
@@ -91,8 +116,8 @@ class JointGASForecaster(Adapter):
         self._fit_copula(seed)
 
     def _fit_copula(self, seed: int) -> None:
-        panel, on = self.forecaster_._panel, self.forecaster_._broadcast()
-        self._dependence = Dependence.fit(panel, self.copula, bool(self.dynamic), seed, on)
+        panel, on = self.forecaster_._panel, self.forecaster_._executor()
+        self._dependence = PanelCopula.fit(panel, self.copula, bool(self.dynamic), seed, on)
 
     def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
         old = self._panel
@@ -100,25 +125,249 @@ class JointGASForecaster(Adapter):
         if update_params:
             self._fit_copula(self._dependence.copula.seed)
         else:
-            self._dependence = self._dependence.moved(old, self._panel, self._broadcast())
+            self._dependence = self._dependence.moved(old, self._panel, self._executor())
 
-    def _scenarios(self, fh: Any, X: Any, n_paths: int | None = None) -> Scenarios:
+    def _scenarios(self, fh: Any, X: Any, n_paths: int | None = None) -> JointScenarios:
         request, X = self._inputs(fh, X, n_paths)
         exog = split_regressors(X, self._panel.layout)
-        return Scenarios(self._panel, self._dependence, request, exog, self._broadcast())
+        return JointScenarios(self._panel, self._dependence, request, exog, self._executor())
 
-    simulate = totals.simulate
-    predict_totals = totals.predict_totals
-    value_at_risk = totals.value_at_risk
-    expected_shortfall = totals.expected_shortfall
-    rolling_forecast = totals.rolling_forecast
-    predict_table = flat.predict_table
-    log_score = correlation.log_score
-    filtered_correlation_ = property(correlation.filtered_correlation)
-    predict_correlation = correlation.predict_correlation
-    plot_correlation = correlation.plot_correlation
-    summary = correlation.summary
-    failures_ = property(panels.failures)
+    def simulate(self, fh: Any = None, X: Any = None, n_paths: int | None = None) -> pd.DataFrame:
+        """Draw scenarios that are joint over series and time.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to return, all after the cutoff.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+        n_paths : int, optional
+            By default the wrapped forecaster's, which gives the scenarios behind the totals.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as by the wrapped forecaster. A path's number is the same scenario in every series.
+        """
+        source = self._scenarios(fh, X, n_paths)
+        paths = pd.RangeIndex(source.request.n_paths, name="path")
+        return join(source.panel.layout, source.each(), paths)
+
+    def predict_totals(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        by: Any = None,
+        weights: Any = None,
+        alpha: Any = (0.05, 0.5, 0.95),
+        cumulative: bool = False,
+    ) -> pd.DataFrame:
+        """Return quantiles of sums over series. Every call sums the same scenarios.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to return, counted from the last cutoff of any series.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+        by : str or list of str, optional
+            The index levels to keep, and "variable" to keep y's columns. By default, the grand total.
+        weights : dict, Series, sequence or float, optional
+            Each series' multiplier, by its label or in the order of `predict`. By default 1.
+        alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
+            The levels of the quantiles.
+        cumulative : bool, default=False
+            Also sum over time, from step 1 to each step.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the kept levels and the time, with one column for each level in `alpha`.
+        """
+        levels, source = check_levels(alpha), self._scenarios(fh, X)
+        names, groups = grouped(source.panel, by, weights)
+        time, blocks = source.totals(
+            groups, cumulative, lambda draws: marginal_of(draws).ppf(np.array([levels]))
+        )
+        layout = Layout([*names, source.panel.layout.index_names[-1]], ["total"], [])
+        return pd.DataFrame(
+            np.vstack(blocks), row_index(layout, dict.fromkeys(groups, time)), levels
+        )
+
+    def value_at_risk(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        alpha: Any = 0.05,
+        cumulative: bool = False,
+        weights: Any = None,
+    ) -> pd.DataFrame:
+        """Return the quantile of a portfolio, or of each series, with y's own sign.
+
+        Parameters
+        ----------
+        fh, X, cumulative
+            As in `predict_totals`.
+        alpha : float or list of float, default=0.05
+            The levels: 0.01 for the worst 1% of returns, 0.99 for the largest 1% of losses.
+        weights : dict, Series, sequence or float, optional
+            The portfolio, as in `predict_totals`. Without it, each series is described alone.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as by ``predict_quantiles``, with the weighted sum named "portfolio".
+        """
+        if weights is None:
+            return super().value_at_risk(fh, X, alpha, cumulative)
+        table = self.predict_totals(fh, X, None, weights, alpha, cumulative)
+        return pd.concat({"portfolio": table}, axis=1)
+
+    def expected_shortfall(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        alpha: Any = 0.05,
+        cumulative: bool = False,
+        weights: Any = None,
+    ) -> pd.DataFrame:
+        """Return the mean beyond the value at risk: below it if alpha <= 0.5, else above it.
+
+        Parameters
+        ----------
+        fh, X, alpha, cumulative, weights
+            As in `value_at_risk`.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as by `value_at_risk`. Infinite, with a warning, if it does not exist.
+        """
+        if weights is None:
+            return super().expected_shortfall(fh, X, alpha, cumulative)
+        levels, source = check_levels(alpha), self._scenarios(fh, X)
+        groups = grouped(source.panel, None, weights)[1]
+        time, [draws] = source.totals(groups, cumulative, np.copy)
+        marginal = marginal_of(draws, source.next_step(groups[()])[0])
+        values = np.column_stack([tail_mean(marginal, level) for level in levels])
+        flag_absent(values, "expected shortfall")
+        index = time.to_index().rename(source.panel.layout.index_names[-1])
+        return pd.concat({"portfolio": pd.DataFrame(values, index, levels)}, axis=1)
+
+    def rolling_forecast(
+        self,
+        y: Any,
+        X: Any = None,
+        fh: Any = 1,
+        alpha: Any = (0.05, 0.5, 0.95),
+        refit_every: int | None = None,
+        weights: Any = None,
+    ) -> pd.DataFrame:
+        """Forecast each new row of a portfolio, or of each series, from the rows before it.
+
+        The forecaster itself does not change.
+
+        Parameters
+        ----------
+        y, X, fh, alpha, refit_every
+            As in `GASForecaster.rolling_forecast`. A refit includes the copula.
+        weights : dict, Series, sequence or float, optional
+            The portfolio, as in `predict_totals`. Without it, each series is forecast alone.
+
+        Returns
+        -------
+        DataFrame
+            The table of `GASForecaster.rolling_forecast`. A portfolio's outcome is NaN where one of its
+            series is missing, and its log score is a kernel estimate from the scenarios.
+        """
+        if weights is None:
+            return super().rolling_forecast(y, X, fh, alpha, refit_every)
+        rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every)
+        start = copy.copy(self)._scenarios(1, X)
+        members = grouped(start.panel, None, weights)[1][()]
+        rolled = RollingPortfolio(
+            members, rolling, NewRows.read(start.panel, y, X), self.copula
+        ).roll(start, y, X)
+        layout = Layout(start.panel.layout.index_names[-1:], ["portfolio"], [])
+        return flat_table(
+            layout, {((), "portfolio"): rolled.forecasts}, rolling.columns, [rolled.cutoffs]
+        )
+
+    def log_score(self, y: Any, X: Any = None) -> pd.Series:
+        """Return each new row's joint log density, given the rows before it. Higher is better.
+
+        The coefficients are held, and the forecaster does not change.
+
+        Parameters
+        ----------
+        y : DataFrame
+            The rows after the cutoff, or the whole of y.
+        X : DataFrame, optional
+            The regressors at those rows.
+
+        Returns
+        -------
+        Series
+            By time, for the series observed in each row. Counts and zeros give their probability.
+        """
+        panel = self._panel
+        if y is None:
+            raise ValueError("log_score needs y, the rows that follow the cutoff.")
+        y, X = copy.copy(self)._read(y, X)
+        return scoring.log_score(panel, self._dependence, y, X, self._executor())
+
+    @property
+    def filtered_correlation_(self) -> pd.DataFrame:
+        """The copula's correlation matrix at each row up to the cutoff, given the rows before it.
+
+        It is indexed by time and series, so ``.loc[time]`` is one matrix.
+        """
+        panel = self._panel
+        time = latest(panel).calendar.times(self._dependence.stamps)
+        return self._dependence.correlations(panel, time, None)
+
+    def predict_correlation(self, fh: Any = None) -> pd.DataFrame:
+        """Return the copula's correlation matrix at future steps.
+
+        This is the correlation of each step's shocks. Beyond step 1 it decays to its long-run value.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to return.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as `filtered_correlation_`.
+        """
+        source = self._scenarios(fh, None)
+        return self._dependence.correlations(source.panel, *source.horizon())
+
+    def plot_correlation(self) -> "Figure":
+        """Draw the filtered correlations over time, and the matrix of the next step.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        panel, dependence = self._panel, self._dependence
+        if len(panel.series) < 2:
+            raise ValueError("plot_correlation needs at least two series.")
+        matrix = copy.copy(self).predict_correlation(1).set_axis(series_names(panel))
+        blocks = [condense(dependence.expanded(block)) for block in dependence.copula.filtered()]
+        return correlation_chart(latest(panel).calendar.labels(dependence.stamps), blocks, matrix)
+
+    def summary(self) -> CopulaSummary:
+        """Return the copula's estimates and standard errors. For a series, see `get_series`.
+
+        Returns
+        -------
+        CopulaSummary
+            It prints as a table, and has the attributes `facts`, `coefficients` and `notes`.
+        """
+        layout = self._panel.layout
+        return summarise_copula(self._dependence, layout, type(self.forecaster_).__name__)
 
     def get_series(self, *label: Any) -> GASForecaster | AutoGASForecaster:
         """Return the fitted forecaster of one series, with its own `summary` and plots.
@@ -140,17 +389,6 @@ class JointGASForecaster(Adapter):
         if "forecaster_" in vars(self):
             twin.forecaster_ = copy.copy(self.forecaster_)
         return twin
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        if "_dependence" in state:
-            state["_dependence"] = dependence_to_plain(self._dependence)
-        return state
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        super().__setstate__(saved)
-        if "_dependence" in saved:
-            self._dependence = dependence_from_plain(saved["_dependence"])
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

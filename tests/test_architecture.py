@@ -6,6 +6,7 @@ import inspect
 import re
 import sys
 import tomllib
+from collections import Counter
 from itertools import chain
 
 import pytest
@@ -14,28 +15,11 @@ import sktime_gas
 from tests.helpers import ROOT, run_python
 
 # Each part may import those before it.
-ENGINE = [
-    "distributions",
-    "compiler",
-    "kernels",
-    "model",
-    "estimation",
-    "inference",
-    "forecasting",
-    "dependence",
-    "selection",
-]
+ENGINE = ["distributions", "jit", "model", "estimation", "forecasting", "dependence", "selection"]
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
-    "tables",
-    "storage",
-    "reports",
-    "adapters",
-    "methods",
-    "forecaster",
-    "auto",
-    "joint",
-    "bulk",
+    *["calendars", "tables", "panel", "portfolio", "storage", "reports", "base"],
+    *["forecaster", "auto", "joint", "bulk"],
 ]
 # The distribution that installs a module, where the two names differ.
 PACKAGES = {"sklearn": "scikit-learn", "skbase": "scikit-base", "distributed": "dask"}
@@ -88,10 +72,20 @@ def test_every_part_has_its_place_among_the_layers():
     assert parts - {*LAYERS, "engine", "extras"} == set()
 
 
+def test_no_name_of_a_module_or_a_class_means_two_things():
+    paths = [path for path in ROOT.glob("sktime_gas/**/*.py") if path.stem != "__init__"]
+    nodes = chain(*(ast.parse(path.read_text("utf-8")).body for path in paths))
+    classes = [node.name for node in nodes if isinstance(node, ast.ClassDef)]
+    counts = Counter([*classes, *(path.stem for path in paths)])
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
 @pytest.mark.parametrize("name", [name for name in sktime_gas.__all__ if "Forecaster" in name])
-def test_a_forecaster_is_two_classes_below_sktimes(name):
-    ours = [c for c in getattr(sktime_gas, name).__mro__ if c.__module__.startswith("sktime_gas")]
-    assert [c.__name__ for c in ours] == [name, "Adapter"]
+def test_methods_are_defined_under_their_own_names(name):
+    for owner in getattr(sktime_gas, name).__mro__:
+        for member, value in vars(owner).items() if "sktime_gas" in owner.__module__ else ():
+            if inspect.isfunction(function := getattr(value, "fget", value)):
+                assert function.__qualname__ == f"{owner.__name__}.{member}"
 
 
 def test_every_imported_package_is_declared():

@@ -394,7 +394,7 @@ def test_bad_arguments_name_their_cause(y):
 def test_it_saves_as_plain_data_and_loads(copula, margins, y):
     model = JointGASForecaster(margins, copula=copula).fit(y[:400])
     saved = pickle.dumps(model.update(y[400:420], update_params=False))
-    assert b"sktime_gas.engine" not in saved and b"sktime_gas.tables" not in saved
+    assert b"sktime_gas.engine" not in saved and b"sktime_gas.portfolio" not in saved
     loaded = pickle.loads(saved)
     assert repr(loaded.summary()) == repr(model.summary())
     for each in (loaded, model):

@@ -58,8 +58,8 @@ def test_a_pages_code_runs_and_doubts_nothing(page, recwarn):
     namespace = {"__name__": "page"}
     for block in BLOCK.findall(page.read_text("utf-8")):
         exec(compile(block, page.name, "exec"), namespace)
-    doubts = [str(w.message) for w in recwarn if w.category.__name__ == "GASWarning"]
-    assert [doubt for doubt in doubts if not doubt.startswith("Skipped 1 of 6")] == []
+    warnings = [str(w.message) for w in recwarn if w.category.__name__ == "GASWarning"]
+    assert [doubt for doubt in warnings if not doubt.startswith("Skipped 1 of 6")] == []
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

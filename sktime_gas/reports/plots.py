@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from sktime_gas.calendars.seasons import cycle_name
 from sktime_gas.engine.arrays import Array, Mask
 from sktime_gas.reports.canvas import (
     BLUE,
@@ -22,7 +23,6 @@ from sktime_gas.reports.canvas import (
     time_axis,
     tint,
 )
-from sktime_gas.reports.cycles import cycle_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

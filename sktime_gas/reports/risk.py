@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from sktime_gas.calendars.labels import format_label
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.messages import check_levels, check_whole
 from sktime_gas.reports import plots
-from sktime_gas.tables.cleaning import clean, show
+from sktime_gas.tables.validation import clean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,7 +123,7 @@ class Tail(NamedTuple):
         if inside.any():
             raise ValueError(
                 f"expected_shortfall must lie {'below' if alpha <= 0.5 else 'above'} value_at_risk "
-                f"at alpha={alpha:g}, but does not at row {show(outcome.index[inside.argmax()])}. "
+                f"at alpha={alpha:g}, but does not at row {format_label(outcome.index[inside.argmax()])}. "
                 "Give both at that level, with y's own sign."
             )
         return tail._replace(shortfall=shortfall[0].to_numpy())
@@ -160,7 +161,7 @@ def _matched(given: dict[str, Any], alpha: float) -> list[pd.Series]:
         columns.append(column := column.reindex(columns[0].index))
         if column.isna().any():
             raise ValueError(
-                f"{name} has no forecast for row {show(column.isna().idxmax())} of y. "
+                f"{name} has no forecast for row {format_label(column.isna().idxmax())} of y. "
                 "Pass only the outcomes that were forecast, or pass arrays to match by position."
             )
     return columns

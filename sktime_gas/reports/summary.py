@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sktime_gas.engine.forecasting.track import Track
-from sktime_gas.engine.model.coefficients import coefficients_of
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.model.specification import Spec, coefficients_of
 from sktime_gas.reports.diagnostics import report_tests
 from sktime_gas.reports.page import Block, Page
 
@@ -74,7 +73,7 @@ def _in_words(estimate: float, lower: float, upper: float, meaning: str) -> str:
 def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     """Map the intercepts of the parameters that never move, and their intervals, off the link."""
     moving = {*spec.exog_params, *(spec.varying if spec.largest_lag else ())}
-    moving |= {spec.lead} if spec.has_components else set()
+    moving |= {spec.primary} if spec.has_components else set()
     rows = {}
     for i, name in enumerate(spec.family.names):
         if i not in moving:
@@ -102,10 +101,10 @@ def _describe(spec: Spec) -> dict[str, str]:
 
 
 def summarise(
-    track: Track, name: Any, criteria: dict[str, float], kind: str, tests: pd.DataFrame
+    fitted: FittedFilter, name: Any, criteria: dict[str, float], kind: str, tests: pd.DataFrame
 ) -> Summary:
     """Return the summary of a track's model, with standard errors of this kind."""
-    fit, covariance = track.fit, track.covariance(kind)
+    fit, covariance = fitted.fit, fitted.covariance(kind)
     labels, coef = coefficients_of(fit.model.spec).labels, fit.model.coef
     errors = np.sqrt(np.diag(covariance.matrix))
     table = pd.DataFrame({"estimate": coef, "std_error": errors}, labels)
@@ -113,9 +112,9 @@ def summarise(
     table = table.assign(p_value=2 * special.ndtr(-table["z"].abs()), note=covariance.flags)
     facts = {} if name == 0 else {"Series": str(name)}
     facts |= _describe(fit.model.spec)
-    facts |= {"Observations": str(track.n_obs), "Estimated coefficients": str(fit.n_free)}
+    facts |= {"Observations": str(fitted.n_obs), "Estimated coefficients": str(fit.n_free)}
     facts |= {label: f"{value:.4f}" for label, value in criteria.items()}
     facts |= {"Converged": "yes" if fit.converged else "no", "Standard errors": kind}
-    notes = [*fit.doubts, *covariance.doubts(labels)]
+    notes = [*fit.warnings, *covariance.warnings(labels)]
     states = [c.label for c in coefficients_of(fit.model.spec).all if c.kind == "season0"]
     return Summary(facts, table, tests, notes, _constants(fit.model.spec, table), states)

@@ -1,23 +1,17 @@
-"""The saved form of a forecaster: plain data, with nothing compiled or derived.
+"""A forecaster's saved state, and the migrations from earlier formats.
 
-A change here needs a new FORMAT_VERSION and a migration in `unpack`.
+A change to the schema needs a new FORMAT_VERSION, and a migration in `unpack`.
 """
 
-import contextlib
 import copyreg
-import functools
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-from sktime_gas.engine.rows import Rows
-from sktime_gas.storage.tracks import track_from_plain, track_to_plain
-from sktime_gas.tables.calendar import Calendar
-from sktime_gas.tables.fitted import FittedPanel
-from sktime_gas.tables.panel import Layout
-from sktime_gas.tables.series import FittedSeries
-from sktime_gas.tables.spacing import Spacing
+from sktime_gas.panel.fitted_panel import FittedPanel
+from sktime_gas.panel.layout import Layout
+from sktime_gas.panel.series import FittedSeries
+from sktime_gas.storage import schema
+from sktime_gas.storage.records import load_copula, load_series, save_copula, save_series
 
 FORMAT_VERSION = 2
 
@@ -26,8 +20,10 @@ def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Return a forecaster's attributes in their saved form."""
     state: dict[str, Any] = dict(attributes, format_version=FORMAT_VERSION)
     if (panel := state.pop("_fitted_panel", None)) is not None:
-        state["_layout"], state["_failures"] = panel.layout._asdict(), panel.failures
-        state["_series"] = {key: to_plain(series) for key, series in panel.series.items()}
+        state["_layout"], state["_failures"] = schema.LAYOUT.save(panel.layout), panel.failures
+        state["_series"] = {key: save_series(series) for key, series in panel.series.items()}
+    if "_dependence" in state:
+        state["_dependence"] = save_copula(state["_dependence"])
     return state
 
 
@@ -39,52 +35,29 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
             f"This forecaster was saved in format version {version}, but this sktime-gas reads "
             f"versions up to {FORMAT_VERSION}. Upgrade sktime-gas."
         )
-    if version == 1:
-        state = _from_version_1(state)
-    layout = state.pop("_layout", None)
-    if "_series" in state:
-        series = {key: from_plain(plain) for key, plain in state.pop("_series").items()}
-        state["_fitted_panel"] = FittedPanel(Layout(**layout), series, state.pop("_failures"))
+    layout, records = state.pop("_layout", None), state.pop("_series", None)
+    if records is not None:
+        if version == 1:  # regressors held numbers only
+            layout = layout | {"sources": tuple((name, None) for name in layout["regressors"])}
+            records = {key: _from_format_1(record) for key, record in records.items()}
+        series = {key: load_series(record) for key, record in records.items()}
+        layout = Layout(**schema.LAYOUT.load(layout))
+        state["_fitted_panel"] = FittedPanel(layout, series, state.pop("_failures"))
+    if "_dependence" in state:
+        state["_dependence"] = load_copula(state["_dependence"])
     return state
 
 
-def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 had regressors of numbers only, with no gaps, and kept no horizon for refits."""
-    if "_series" in state:
-        layout, added = state["_layout"], {"horizon": None, "takes_gaps": False}
-        state["_layout"] = layout | {"sources": tuple((n, None) for n in layout["regressors"])}
-        state["_series"] = {key: added | plain for key, plain in state["_series"].items()}
-    return state
-
-
-def to_plain(series: FittedSeries) -> dict[str, Any]:
-    """Return built-in containers and arrays; only pandas' time types and users' classes stay."""
-    calendar, track = series.calendar, series.track
-    return {
-        "dtype": _name_of(calendar.dtype),
-        "spacing": calendar.spacing._asdict(),
-        "stamps": calendar.stamps.between(),
-        "horizon": series.horizon,
-        "takes_gaps": series.takes_gaps,
-        **track_to_plain(track),
-    }
-
-
-def from_plain(plain: dict[str, Any]) -> FittedSeries:
-    """Return the series that `to_plain` described."""
-    dtype = pd.api.types.pandas_dtype(plain["dtype"])
-    calendar = Calendar(dtype, Spacing(**plain["spacing"]), Rows(plain["stamps"]))
-    return FittedSeries(calendar, track_from_plain(plain), plain["horizon"], plain["takes_gaps"])
-
-
-@functools.cache
-def _name_of(dtype: Any) -> Any:
-    """Spell a type out if pandas can read it back, since its time zone library may change."""
-    with contextlib.suppress(TypeError):
-        if pd.api.types.pandas_dtype(str(dtype)) == dtype:
-            return str(dtype)
-    return dtype
+def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 listed fits and weights: those of the weighted candidates, in order of AIC."""
+    rows, fits, weights = record["candidates"], record["fits"], record["weights"]
+    order = sorted(range(len(rows)), key=lambda r: (not rows[r]["weight"], rows[r].get("aic", 0)))
+    members = [
+        {"fit": fit, "weight": weight, "share": weight, "view": 0, "candidate": row}
+        for fit, weight, row in zip(fits, weights, order or [-1], strict=False)
+    ]
+    return record | {"members": members, "views": [{"scale": "identity", "effects": None}]}
 
 
 # Series travel to and from workers in the same form.
-copyreg.pickle(FittedSeries, lambda series: (from_plain, (to_plain(series),)))
+copyreg.pickle(FittedSeries, lambda series: (load_series, (save_series(series),)))

@@ -1,1 +1,1 @@
-"""Labels, calendars and panels: from pandas to the engine's arrays, and back."""
+"""Reads and validates tables: long tables, and text as dates and numbers."""

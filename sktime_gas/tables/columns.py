@@ -9,9 +9,9 @@ import pandas as pd
 
 from sktime_gas.engine.arrays import Mask
 from sktime_gas.engine.messages import listing
-from sktime_gas.tables.cleaning import is_text
 from sktime_gas.tables.numbers import is_blank, plain
 from sktime_gas.tables.regressors import find_column
+from sktime_gas.tables.validation import is_text
 
 
 class Columns(NamedTuple):

@@ -2,21 +2,28 @@
 
 import datetime
 import re
-from collections.abc import Mapping, Sequence
+import zoneinfo
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_gas.engine.arrays import IntArray, Mask
+from sktime_gas.tables.date_formats import ORDERS, Day, lacks_day, readings, split
 from sktime_gas.tables.numbers import plain
-from sktime_gas.tables.spellings import ORDERS, Day, lacks_day, readings, split
-from sktime_gas.tables.zones import zone_with
 
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _WHOLE = re.compile(r"-?[0-9]{1,18}(\.0*)?")
 _YEAR = 365
 _YEARS_AHEAD = 15  # that a year of two digits may lie
+# Of the many zones that share their clock changes, these have the names that people know.
+_FAMILIAR = [
+    *(f"Europe/{city}" for city in ("Berlin", "London", "Athens")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
+    *(f"Australia/{city}" for city in ("Sydney", "Adelaide")),
+    "Pacific/Auckland",
+]
 
 
 class Labels(NamedTuple):
@@ -191,3 +198,33 @@ def _evenness(days: IntArray, longest: float = np.inf) -> float:
     sizes = np.where((months > 0) & (np.abs(gaps - 30.44 * months) < 3), -months, gaps)
     counts = np.unique(sizes[gaps < longest], return_counts=True)[1]
     return float(counts.max(initial=0) / max(len(gaps), 1))
+
+
+def zone_with(seconds: IntArray, offsets: IntArray) -> str | datetime.tzinfo:
+    """Return a zone that has each offset at its UTC second, so that the wall clock is kept.
+
+    It is UTC if there is none, as when the rows come from several places.
+    """
+    if offsets.min() == offsets.max():
+        return datetime.timezone(datetime.timedelta(seconds=int(offsets[0])))
+    order = np.argsort(seconds)
+    changes = np.flatnonzero(np.diff(offsets[order]))
+    spread = np.linspace(0, len(order) - 1, 100).astype(int)
+    probes = order[np.r_[changes, changes + 1, spread]]
+    for name in _zone_names():
+        zone = zoneinfo.ZoneInfo(name)
+        if all(_offset_at(int(seconds[probe]), zone) == offsets[probe] for probe in probes):
+            return name
+    return datetime.UTC
+
+
+def _zone_names() -> Iterator[str]:
+    yield from _FAMILIAR
+    yield from sorted(name for name in zoneinfo.available_timezones() if "/" in name)
+
+
+def _offset_at(second: int, zone: datetime.tzinfo) -> float:
+    instant = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC) + datetime.timedelta(
+        seconds=second
+    )
+    return (instant.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()

@@ -86,7 +86,7 @@ def _parse(value: Any) -> _Number | None:
     return _Number(readings, unit) if readings else None
 
 
-def witnesses(values: Iterable[Any]) -> dict[str, Any]:
+def format_examples(values: Iterable[Any]) -> dict[str, Any]:
     """Return a value of each kind that bears on how the column is read. Pieces' results merge."""
     found: dict[str, Any] = {}
     for value in values:

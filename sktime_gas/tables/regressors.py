@@ -10,8 +10,8 @@ import pandas as pd
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.limits import MAX_WORDS, check_limit
 from sktime_gas.engine.messages import listing, warn
-from sktime_gas.tables.cleaning import column_as_floats, is_text
 from sktime_gas.tables.numbers import is_blank, is_number, plain
+from sktime_gas.tables.validation import column_as_floats, is_text
 
 # Each column of X with its words, the commonest first, or with None if it holds numbers.
 Sources = Sequence[tuple[Any, Sequence[str] | None]]

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from sktime_gas import GASForecaster, GASWarning
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.traits import domain_of
-from sktime_gas.engine.selection.given import OneModel
+from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.estimation.single_model import SingleModelFitter
 from tests.helpers import count_series, t_series
 
 DAYS = pd.date_range("2022-01-01", periods=305)
@@ -235,7 +235,7 @@ HARD = {
 @pytest.mark.parametrize("family", FAMILIES)
 def test_hard_series_give_ordered_forecasts_or_a_clear_error(family):
     for name, values in HARD.items():
-        y, domain = pd.Series(values, dtype=float), domain_of(FAMILIES[family])
+        y, domain = pd.Series(values, dtype=float), support_of(FAMILIES[family])
         model = GASForecaster(family, n_paths=300, random_state=0)
         try:
             quantiles = model.fit(y).predict_quantiles(5, alpha=[0.05, 0.5, 0.95]).to_numpy()
@@ -343,7 +343,7 @@ def test_categories_that_are_numbers_are_matched_by_value(with_words):
 
 @pytest.fixture
 def taking_gaps(monkeypatch):
-    monkeypatch.setattr(OneModel, "takes_gaps", True)
+    monkeypatch.setattr(SingleModelFitter, "allows_missing_X", True)
     return GASForecaster(random_state=0)
 
 

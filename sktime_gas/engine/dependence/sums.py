@@ -4,25 +4,25 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Mask
-from sktime_gas.engine.forecasting.laws.sampled import Draws
+from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 
 _KERNEL_FREEDOM = 4.0  # a t kernel, so that an outcome beyond every draw keeps a finite score
 
 
-def law_of(draws: Array, endless: Mask | None = None) -> Draws:
-    """Return the law of draws (steps by paths). `endless` says which tails have no mean."""
-    tails = None if endless is None else np.tile(endless, (len(draws), 1))
-    return Draws(draws, bool(np.all(draws == np.rint(draws))), tails)
+def marginal_of(draws: Array, infinite_tails: Mask | None = None) -> Empirical:
+    """Return the law of draws (steps by paths). `infinite_tails` says which tails have no mean."""
+    tails = None if infinite_tails is None else np.tile(infinite_tails, (len(draws), 1))
+    return Empirical(draws, bool(np.all(draws == np.rint(draws))), tails)
 
 
-def log_density(law: Draws, outcomes: Array) -> Array:
+def log_density(marginal: Empirical, outcomes: Array) -> Array:
     """Return a kernel estimate of the log density at each outcome, or of the mass for counts."""
-    low, high = law.ppf(np.array([[0.25, 0.75]])).T
-    spread = np.where(high > low, (high - low) / 1.35, np.sqrt(law.var()))
-    width = (0.5 * law.draws.shape[1] ** -0.2 * spread)[:, None]
+    low, high = marginal.ppf(np.array([[0.25, 0.75]])).T
+    spread = np.where(high > low, (high - low) / 1.35, np.sqrt(marginal.var()))
+    width = (0.5 * marginal.draws.shape[1] ** -0.2 * spread)[:, None]
     width = np.where(width > 0, width, 1e-12)
-    distance, nu = np.abs(law.draws - outcomes[:, None]), _KERNEL_FREEDOM
-    if law.discrete:
+    distance, nu = np.abs(marginal.draws - outcomes[:, None]), _KERNEL_FREEDOM
+    if marginal.discrete:
         near, far = (special.stdtr(nu, (edge - distance) / width) for edge in (0.5, -0.5))
         return np.log((near - far).mean(axis=1).clip(1e-300))
     heights = (1 + (distance / width) ** 2 / nu) ** (-(nu + 1) / 2) / width

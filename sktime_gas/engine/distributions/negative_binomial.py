@@ -1,15 +1,73 @@
-"""The negative binomial family."""
+"""The negative binomial family: by mean, by trials, and with an exposure."""
+
+import numpy as np
+from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Parameter
-from sktime_gas.engine.distributions.negative_binomial_mean import (
-    NegativeBinomialMean,
-    size_information,
-)
-from sktime_gas.engine.distributions.reparametrized import Reparametrized
+from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.derived import ReparametrizedFamily
+from sktime_gas.engine.distributions.poisson import draw_poisson, positive_mean
+from sktime_gas.engine.distributions.special import series
+
+_NODES = 40
 
 
-class NegativeBinomial(Reparametrized):
+def _information_term(index: Value, mean: Value, r: Value) -> Value:
+    """Return one node of an integral over the generating function, in log t.
+
+    The usual sum over the counts would take as many terms as the mean is large.
+    """
+    first = np.log(3e-3 / (mean / r + mean + r + 1))
+    width = (np.log(30 / r) - first) / (_NODES - 1)
+    t = np.exp(first + width * index)
+    w = -np.expm1(-t)
+    gap = np.expm1(-mean * t) - t / w * np.expm1(-r * np.log1p(mean * w / r))
+    return width * t * np.exp(-r * t) * gap
+
+
+def size_information(mean: Value, r: Value) -> Value:
+    """Return the information about r = 1 / dispersion when the mean is held."""
+    nearly_poisson = 0.5 * (mean / (r * (r + mean))) ** 2  # where the integral cancels away
+    return np.where(r > 1e4, nearly_poisson, series(_information_term, _NODES, mean, r))
+
+
+class NegativeBinomialMean(Distribution):
+    """Mean `mean` and variance `mean` + `dispersion` * `mean`^2."""
+
+    name = "negative_binomial_mean"
+    parameters = (Parameter("mean", 0), Parameter("dispersion", 0, role="spread"))
+    support = "count"
+
+    def logpdf(self, y: Value, mean: Value, dispersion: Value) -> Value:
+        r = 1 / dispersion
+        ways = special.gammaln(y + r) - special.gammaln(r) - special.gammaln(y + 1)
+        return ways - y * np.log1p(r / mean) - r * np.log1p(dispersion * mean)
+
+    def information(self, mean: Value, dispersion: Value) -> list[list[Value]]:
+        own = size_information(mean, 1 / dispersion) / dispersion**4
+        return [[1 / self.var(mean, dispersion)], [0, own]]
+
+    def cdf(self, y: Value, mean: Value, dispersion: Value) -> Value:
+        return special.betainc(1 / dispersion, y + 1, 1 / (1 + dispersion * mean))
+
+    def sample(self, rng: np.random.Generator, size: int, mean: Value, dispersion: Value) -> Value:
+        return draw_poisson(rng, size, mean * dispersion * rng.standard_gamma(1 / dispersion, size))
+
+    def mean(self, mean: Value, dispersion: Value) -> Value:
+        return mean
+
+    def var(self, mean: Value, dispersion: Value) -> Value:
+        return mean * (1 + dispersion * mean)
+
+    def guess(self, y: Array) -> list[float]:
+        mean = positive_mean(y)
+        return [mean, max(y.var() / mean - 1, 0.1) / mean]
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        return {"dispersion": (1e-3 / max(y.mean(), 1.0), 1e4)}  # 0.1% above Poisson's variance
+
+
+class NegativeBinomial(ReparametrizedFamily):
     """Failures before success number `r`, each try succeeding with probability `p`."""
 
     name = "negative_binomial"
@@ -31,3 +89,23 @@ class NegativeBinomial(Reparametrized):
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
         least, most = self.base.search_limits(y)["dispersion"]
         return {"r": (1 / most, 1 / least)}
+
+
+class ExposedCounts(ReparametrizedFamily):
+    """A negative binomial with mean `rate` times `exposure`, which seasons and regressors set."""
+
+    name = "exposed_counts"
+    base = NegativeBinomialMean()
+    parameters = (Parameter("rate", 0), base.parameters[1], Parameter("exposure", 0, role="shape"))
+    support = "count"
+
+    def to_base(self, rate: Value, dispersion: Value, exposure: Value) -> Value:
+        return rate * exposure, dispersion
+
+    def information(self, rate: Value, dispersion: Value, exposure: Value) -> list[list[Value]]:
+        # Half way to a usual row's exposure, so that a quiet row says little about the rate.
+        own = exposure * (1 + exposure) / 2 / self.var(rate, dispersion, exposure)
+        return [[own], [0, 1], [0, 0, 1]]
+
+    def guess(self, y: Array) -> list[float]:
+        return [*self.base.guess(y), 1.0]

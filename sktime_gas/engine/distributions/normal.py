@@ -1,10 +1,16 @@
-"""The normal family."""
+"""The normal family, and those of its logarithm, its logit and its two-piece form."""
 
 import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Parameter, spread_of
+from sktime_gas.engine.distributions.base import Distribution, Irregular, Parameter, spread_of
+from sktime_gas.engine.distributions.derived import TransformedFamily
+from sktime_gas.engine.links import Logit
+
+# The trapezoid rule in the normal variable: the moments have no closed form.
+_NODES = np.linspace(-7, 7, 57)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
 class Normal(Distribution):
@@ -39,3 +45,108 @@ class Normal(Distribution):
 
     def guess(self, y: Array) -> list[float]:
         return [y.mean(), spread_of(y)]
+
+
+class LogNormal(TransformedFamily):
+    """log y is normal with mean `mu` and variance `sigma2`."""
+
+    name = "lognormal"
+    base = Normal()
+    parameters = base.parameters
+
+    def mean(self, mu: Value, sigma2: Value) -> Value:
+        return np.exp(mu + sigma2 / 2)
+
+    def var(self, mu: Value, sigma2: Value) -> Value:
+        return np.expm1(sigma2) * np.exp(2 * mu + sigma2)
+
+
+def _logitnormal_moment(mu: Value, sigma2: Value, centre: Value, power: int) -> Value:
+    sd = np.sqrt(sigma2)
+    terms = ((special.expit(mu + sd * node) - centre) ** power for node in _NODES)
+    return sum(weight * term for weight, term in zip(_WEIGHTS, terms, strict=True))
+
+
+class LogitNormal(TransformedFamily):
+    """logit y is normal with mean `mu` and variance `sigma2`."""
+
+    name = "logitnormal"
+    base = Normal()
+    link = Logit()
+    parameters = base.parameters
+    support = "unit"
+
+    def log_slope(self, y: Value) -> Value:
+        return -np.log(y * (1 - y))
+
+    def mean(self, mu: Value, sigma2: Value) -> Value:
+        return _logitnormal_moment(mu, sigma2, 0.0, 1)
+
+    def var(self, mu: Value, sigma2: Value) -> Value:
+        return _logitnormal_moment(mu, sigma2, self.mean(mu, sigma2), 2)
+
+
+_NORMAL = Normal()
+_SHIFT = np.sqrt(8 / np.pi)  # from the mode to the mean, per unit of skew and of scale
+
+
+def _mode(mu: Value, sigma2: Value, skew: Value) -> Value:
+    return mu - skew * np.sqrt(sigma2) * _SHIFT
+
+
+class SkewNormal(Irregular):
+    """A normal stretched by 1 + `skew` above its mode and by 1 - `skew` below, with mean `mu`.
+
+    Unlike that of Azzalini's skew normal, its information stays regular where the skew is 0.
+    """
+
+    name = "skew_normal"
+    parameters = (*_NORMAL.parameters, Parameter("skew", -1, 1, role="shape"))
+    kinked = True  # the score is, and passes that on to the likelihood when `mu` moves
+
+    def logpdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
+        error = y - _mode(mu, sigma2, skew)
+        return _NORMAL.logpdf(error / (1 + skew * np.sign(error)), 0.0, sigma2)
+
+    def information(self, mu: Value, sigma2: Value, skew: Value) -> list[list[Value]]:
+        location = 1 / (sigma2 * (1 - skew**2))
+        drift = -skew / np.sqrt(sigma2) * (_SHIFT / 2)  # of the mode with sigma2
+        return [
+            [location],
+            [drift * location, 0.5 / sigma2**2 + drift**2 * location],
+            [0, 0, (3 - _SHIFT**2) / (1 - skew**2)],
+        ]
+
+    def deviation(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
+        return y - mu
+
+    def cdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
+        error = y - _mode(mu, sigma2, skew)
+        stretch = np.where(error < 0, 1 - skew, 1 + skew)
+        tail = stretch * special.ndtr(-np.abs(error) / (stretch * np.sqrt(sigma2)))
+        return np.where(error < 0, tail, 1 - tail)
+
+    def ppf(self, p: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
+        below = p < (1 - skew) / 2
+        stretch = np.where(below, 1 - skew, 1 + skew)
+        depth = stretch * np.sqrt(sigma2) * special.ndtri(np.where(below, p, 1 - p) / stretch)
+        return _mode(mu, sigma2, skew) + np.where(below, depth, -depth)
+
+    def sample(
+        self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, skew: Value
+    ) -> Value:
+        stretch = np.where(rng.random(size) < (1 - skew) / 2, skew - 1, skew + 1)
+        depth = np.sqrt(sigma2) * np.abs(rng.standard_normal(size))
+        return _mode(mu, sigma2, skew) + stretch * depth
+
+    def mean(self, mu: Value, sigma2: Value, skew: Value) -> Value:
+        return mu
+
+    def var(self, mu: Value, sigma2: Value, skew: Value) -> Value:
+        return sigma2 * (1 + (3 - _SHIFT**2) * skew**2)
+
+    def guess(self, y: Array) -> list[float]:
+        return [*_NORMAL.guess(y), 0.0]
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        return {"skew": (-0.99, 0.99)}

@@ -1,4 +1,4 @@
-"""A two-piece skewed t."""
+"""Two-piece t families: with one tail shape, or with one for each side."""
 
 import numpy as np
 from scipy import special
@@ -95,3 +95,97 @@ class SkewT(Irregular):
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
         return {"nu": (1.1, NU_LIMITS[1]), "skew": (-0.99, 0.99)}
+
+
+def _t_peak(nu: Value) -> Value:
+    return np.exp(_T.logpdf(0.0, 0.0, 1.0, nu))
+
+
+def _halves(skew: Value, nu_left: Value, nu_right: Value) -> list[tuple[int, Value, Value, Value]]:
+    """Return each side's sign, stretch, nu and the probability that makes the halves meet."""
+    left, right = (1 - skew) / _t_peak(nu_left), (1 + skew) / _t_peak(nu_right)
+    total = left + right
+    return [(-1, 1 - skew, nu_left, left / total), (1, 1 + skew, nu_right, right / total)]
+
+
+def _half(is_left: Value, *shape: Value) -> list[Value]:
+    return [np.where(is_left, *pair) for pair in zip(*_halves(*shape), strict=True)]
+
+
+class AsymmetricT(Irregular):
+    """Below the mode `mu`, a t with `nu_left` stretched by 1 - `skew`; above, its counterpart."""
+
+    name = "asymmetric_t"
+    parameters = (
+        *_T.parameters[:2],
+        Parameter("skew", -1, 1, role="shape"),
+        Parameter("nu_left", 0, role="shape"),
+        Parameter("nu_right", 0, role="shape"),
+    )
+    kinked = True  # the score is, and passes that on to the likelihood when `mu` moves
+
+    def logpdf(self, y: Value, mu: Value, sigma2: Value, *shape: Value) -> Value:
+        left, right = (
+            np.log(2 * share / stretch) + _T.logpdf((y - mu) / stretch, 0.0, sigma2, nu)
+            for _, stretch, nu, share in _halves(*shape)
+        )
+        return np.where(y < mu, left, right)
+
+    def information(self, mu: Value, sigma2: Value, *shape: Value) -> list[list[Value]]:
+        """Add each half's own information to that in the choice between them."""
+        halves = _halves(*shape)
+        rows: list[list[Value]] = [[0] * (i + 1) for i in range(5)]
+        odds: list[Value] = [0, 0, 2 / (1 - shape[0] ** 2)]  # slopes of the right half's log odds
+        for tail, (sign, stretch, nu, share) in enumerate(halves, 3):
+            odds.append(
+                -sign * (special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / nu) / 2
+            )
+            [location], [_, scale], [_, cross, tails] = _T.information(0.0, 1.0, nu)
+            widen = {1: 1 / sigma2, 2: 2 * sign / stretch}  # slopes of the log squared scale
+            pull = 2 * sign * share * _t_peak(nu) / (stretch * np.sqrt(sigma2))
+            rows[0][0] += share * location / (sigma2 * stretch**2)
+            rows[tail][0] += pull * (location / nu - 1 / (nu + 1))
+            rows[tail][tail] += share * tails
+            for i, slope in widen.items():
+                rows[i][0] += pull * location * slope
+                rows[tail][i] += share * cross * slope
+                for j in range(1, i + 1):
+                    rows[i][j] += share * scale * slope * widen[j]
+        both = halves[0][3] * halves[1][3]
+        return [[x + both * odds[i] * odds[j] for j, x in enumerate(r)] for i, r in enumerate(rows)]
+
+    def deviation(self, y: Value, mu: Value, *others: Value) -> Value:
+        return y - mu
+
+    def cdf(self, y: Value, mu: Value, sigma2: Value, *shape: Value) -> Value:
+        _, stretch, nu, share = _half(y < mu, *shape)
+        tail = 2 * share * _T.cdf(-np.abs(y - mu) / stretch, 0.0, sigma2, nu)
+        return np.where(y < mu, tail, 1 - tail)
+
+    def ppf(self, p: Value, mu: Value, sigma2: Value, *shape: Value) -> Value:
+        sign, stretch, nu, share = _half(below := p < _halves(*shape)[0][3], *shape)
+        tail = np.where(below, p, 1 - p) / (2 * share)
+        return mu - sign * stretch * _T.ppf(tail, 0.0, sigma2, nu)
+
+    def sample(
+        self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, *shape: Value
+    ) -> Value:
+        sign, stretch, nu, _ = _half(rng.random(size) < _halves(*shape)[0][3], *shape)
+        return mu + sign * stretch * np.abs(_T.sample(rng, size, 0.0, sigma2, nu))
+
+    def mean(self, mu: Value, sigma2: Value, *shape: Value) -> Value:
+        return mu + np.sqrt(sigma2) * sum(
+            2 * sign * share * stretch * _t_peak(nu) * nu / np.maximum(nu - 1, 0.0)
+            for sign, stretch, nu, share in _halves(*shape)
+        )
+
+    def var(self, mu: Value, sigma2: Value, *shape: Value) -> Value:
+        square = sum(p * k**2 * _T.var(0.0, sigma2, nu) for _, k, nu, p in _halves(*shape))
+        return np.where(square < np.inf, square - self.mean(0.0, sigma2, *shape) ** 2, np.inf)
+
+    def guess(self, y: Array) -> list[float]:
+        mu, sigma2, nu = _T.guess(y)
+        return [mu, sigma2, 0.0, nu, nu]
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        return {"skew": (-0.99, 0.99), "nu_left": NU_LIMITS, "nu_right": NU_LIMITS}

@@ -1,10 +1,11 @@
-"""Student's t with a location and a scale."""
+"""Student's t: with a location and a scale, standard, and of the logarithm."""
 
 import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter, robust_centre_and_spread
+from sktime_gas.engine.distributions.derived import TransformedFamily
 from sktime_gas.engine.distributions.special import trigamma
 
 NU_LIMITS = (0.3, 500.0)
@@ -66,3 +67,54 @@ class StudentT(Distribution):
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
         return {"nu": NU_LIMITS}
+
+
+_T = StudentT()
+
+
+class StandardT(Distribution):
+    """`nu` degrees of freedom."""
+
+    name = "standard_t"
+    parameters = (Parameter("nu", 0, role="shape"),)
+
+    def logpdf(self, y: Value, nu: Value) -> Value:
+        return _T.logpdf(y, 0.0, 1.0, nu)
+
+    def information(self, nu: Value) -> list[list[Value]]:
+        return [[_T.information(0.0, 1.0, nu)[2][2]]]
+
+    def cdf(self, y: Value, nu: Value) -> Value:
+        return _T.cdf(y, 0.0, 1.0, nu)
+
+    def ppf(self, p: Value, nu: Value) -> Value:
+        return _T.ppf(p, 0.0, 1.0, nu)
+
+    def sample(self, rng: np.random.Generator, size: int, nu: Value) -> Value:
+        return rng.standard_t(nu, size)
+
+    def mean(self, nu: Value) -> Value:
+        return _T.mean(0.0, 1.0, nu)
+
+    def var(self, nu: Value) -> Value:
+        return _T.var(0.0, 1.0, nu)
+
+    def guess(self, y: Array) -> list[float]:
+        return [5.0]
+
+    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
+        return _T.search_limits(y)
+
+
+class LogT(TransformedFamily):
+    """log y is Student's t. No moment of y exists, so forecast its median."""
+
+    name = "log_t"
+    base = StudentT()
+    parameters = base.parameters
+
+    def mean(self, mu: Value, sigma2: Value, nu: Value) -> Value:
+        return np.full(np.shape(mu), np.inf)
+
+    def var(self, mu: Value, sigma2: Value, nu: Value) -> Value:
+        return np.full(np.shape(mu), np.inf)

@@ -3,8 +3,12 @@
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Parameter
-from sktime_gas.engine.distributions.traits import probability
+from sktime_gas.engine.distributions.base import Distribution, Parameter, probability
+from sktime_gas.engine.distributions.gamma import GammaMean
+from sktime_gas.engine.distributions.negative_binomial import NegativeBinomialMean
+from sktime_gas.engine.distributions.poisson import Poisson
+from sktime_gas.engine.distributions.skellam import Skellam
+from sktime_gas.engine.distributions.special import bessel_ratio
 
 ZERO_SHARE = Parameter("p_zero", 0, 1)
 
@@ -53,3 +57,66 @@ class ZeroInflated(Distribution):
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
         return self.base.search_limits(y) | {"p_zero": (1e-5, 1 - 1e-5)}
+
+
+class ZeroAdjustedGamma(ZeroInflated):
+    """Zero with probability `p_zero`, and else gamma by `mean` and `shape`."""
+
+    name = "zero_adjusted_gamma"
+    base = GammaMean()
+    parameters = (*base.parameters, ZERO_SHARE)
+    support = "nonnegative"
+
+    def logpdf(self, y: Value, mean: Value, shape: Value, p_zero: Value) -> Value:
+        return np.where(y > 0, np.log1p(-p_zero) + self.base.logpdf(y, mean, shape), np.log(p_zero))
+
+    def information(self, mean: Value, shape: Value, p_zero: Value) -> list[list[Value]]:
+        return self.inflate(self.base.information(mean, shape), p_zero, -np.inf, [0.0, 0.0])
+
+    def ppf(self, p: Value, mean: Value, shape: Value, p_zero: Value) -> Value:
+        return self.base.ppf(np.maximum(p - p_zero, 0.0) / (1 - p_zero), mean, shape)
+
+
+class ZeroInflatedPoisson(ZeroInflated):
+    """Zero with probability `p_zero`, and else Poisson with mean `rate`."""
+
+    name = "zero_inflated_poisson"
+    base = Poisson()
+    parameters = (*base.parameters, ZERO_SHARE)
+    support = "count"
+
+    def information(self, rate: Value, p_zero: Value) -> list[list[Value]]:
+        return self.inflate(self.base.information(rate), p_zero, -rate, [-1.0])
+
+
+class ZeroInflatedNegativeBinomial(ZeroInflated):
+    """Zero with probability `p_zero`, and else negative binomial by `mean` and `dispersion`."""
+
+    name = "zero_inflated_negative_binomial"
+    base = NegativeBinomialMean()
+    parameters = (*base.parameters, ZERO_SHARE)
+    support = "count"
+
+    def information(self, mean: Value, dispersion: Value, p_zero: Value) -> list[list[Value]]:
+        log_zero = -np.log1p(dispersion * mean) / dispersion
+        by_mean = -1 / (1 + dispersion * mean)
+        zero_score = [by_mean, (mean * by_mean - log_zero) / dispersion]
+        return self.inflate(self.base.information(mean, dispersion), p_zero, log_zero, zero_score)
+
+
+class ZeroInflatedSkellam(ZeroInflated):
+    """Zero with probability `p_zero`, and else Skellam with the means `rate1` and `rate2`."""
+
+    name = "zero_inflated_skellam"
+    base = Skellam()
+    parameters = (*base.parameters, ZERO_SHARE)
+    support = "integer"
+
+    def information(self, rate1: Value, rate2: Value, p_zero: Value) -> list[list[Value]]:
+        root = np.sqrt(rate1) * np.sqrt(rate2)
+        each = root * bessel_ratio(0.0, 2 * root)  # either count's mean, given that they are equal
+        log_zero, zero_score = (
+            self.base.logpdf(0.0, rate1, rate2),
+            [each / rate1 - 1, each / rate2 - 1],
+        )
+        return self.inflate(self.base.information(rate1, rate2), p_zero, log_zero, zero_score)

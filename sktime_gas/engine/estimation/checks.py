@@ -1,16 +1,22 @@
-"""What is wrong with a sample before a fit."""
+"""What rules a sample out before a fit, and what makes a fit doubtful after it."""
+
+from typing import Any
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.base import support_of
 from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.samples import Sample
+from sktime_gas.engine.jit.bfgs import CONVERGED, EDGE, STATUSES
+from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.limits import check_limit
 from sktime_gas.engine.messages import listing
-from sktime_gas.engine.model.coefficients import coefficients_of
-from sktime_gas.engine.model.filter import check_support
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 _MOST_COEFFICIENTS = 1000
+_SIMPLER = "fewer lags or time-varying parameters, or another family"
 
 
 def check_sample(spec: Spec, options: Options, y: Array, X: Array) -> None:
@@ -56,3 +62,45 @@ def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
         shares = np.linalg.lstsq(scaled[:, :first], scaled[:, first])[0]
         redundant[kept.pop(first)] = [kept[i] for i in np.flatnonzero(np.abs(shares) > 1e-4)]
     return redundant
+
+
+def fit_warnings(
+    model: Model, sample: Sample, record: Any, n_free: int
+) -> tuple[bool, tuple[str, ...]]:
+    """Return whether the search of this record converged, and the reasons to doubt its result."""
+    converged, warnings = bool(record["status"] == CONVERGED), []
+    if not converged:
+        warnings.append(
+            f"The optimizer did not converge ({STATUSES[record['status']]} after "
+            f"{record['iterations']} iterations), "
+            f"so the estimates may not be the best. Try a larger max_iter or n_starts, {_SIMPLER}."
+        )
+    if record["barrier"] > EDGE:
+        warnings.append(
+            "The estimates lie on the edge of stability, so the model probably has more dynamics "
+            f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."
+        )
+    if len(sample.observed) <= n_free:
+        warnings.append(
+            f"There are {n_free} coefficients to estimate from only {len(sample.observed)} "
+            "observations. Give more rows, or use a simpler model."
+        )
+    if not support_of(model.spec.family).closed and _collapsed(model, sample):
+        warnings.append(
+            "The fitted spread collapses onto values that repeat or that the model fits exactly, "
+            "where the likelihood has no maximum, so the intervals may be far too narrow. "
+            "Set filler values to NaN, or try a family for counts or zeros, or a constant spread."
+        )
+    return converged, tuple(warnings)
+
+
+def _collapsed(model: Model, sample: Sample) -> bool:
+    """Tell whether several rows have a density far sharper than the data's finest spacing."""
+    y = sample.y
+    changes = np.abs(np.diff(y[:5000]))
+    changes = changes[changes > 0]
+    if not len(changes):
+        return False
+    log_densities = model.filter(y, sample.X)[-len(y) :, LOG_DENSITY]
+    sharp = (log_densities > np.log(100 / changes.min())) & ~np.isnan(y)
+    return bool(sharp.sum() > 1)

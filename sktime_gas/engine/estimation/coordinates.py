@@ -6,9 +6,8 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.samples import Sample
-from sktime_gas.engine.estimation.scales import Scales, coefficient_units
-from sktime_gas.engine.kernels.coordinates import (
+from sktime_gas.engine.estimation.samples import ParameterScales, Sample, coefficient_units
+from sktime_gas.engine.jit.reparametrization import (
     CENTRE,
     COEFFICIENT,
     DRIFT,
@@ -18,10 +17,9 @@ from sktime_gas.engine.kernels.coordinates import (
     PLAIN,
     REGRESSOR_MEAN,
     UNIT,
-    Chart,
+    Reparametrization,
 )
-from sktime_gas.engine.model.coefficients import Coefficient, coefficients_of
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
 
 _LARGEST_PERSISTENCE = 0.9999
 _SQUASHED_UNIT = 0.5
@@ -36,7 +34,7 @@ class Coordinates:
     """
 
     def __init__(
-        self, spec: Spec, options: Options, scales: Scales, samples: Sequence[Sample]
+        self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
     ) -> None:
         self.spec, self.options, self.table = spec, options, coefficients_of(spec)
         table, guarded = self.table, options.enforce_stability
@@ -72,7 +70,7 @@ class Coordinates:
                 values[:, REGRESSOR_MEAN, n] = moments[:, 0, c.detail]
             if n not in place or c.kind == "level0":
                 values[:, ORIGIN, n] = options.fixed.get(c.label, values[:, CENTRE, n])
-        self.chart = Chart(
+        self.reparametrization = Reparametrization(
             np.array(coefficients, COEFFICIENT), np.array(parameters, PARAMETER), values, spec.joint
         )
         ends = np.empty((2, len(samples), len(free)))
@@ -89,7 +87,7 @@ class Coordinates:
             values[..., a] = np.arctanh(
                 np.minimum(np.maximum(values[..., a], -1 + 1e-12), 1 - 1e-12)
             )
-        own = self.chart.scales[series][..., self.free]
+        own = self.reparametrization.scales[series][..., self.free]
         return (values - own[:, ORIGIN]) / own[:, UNIT]
 
     def _mode(self, i: int) -> int:
@@ -100,7 +98,9 @@ class Coordinates:
         anchored = spec.initialization == "unconditional" or not self.table.of("B", i)
         return MEAN if anchored else DRIFT
 
-    def _bounds(self, c: Coefficient, scales: Scales, samples: Sequence[Sample]) -> Sequence[float]:
+    def _bounds(
+        self, c: Coefficient, scales: ParameterScales, samples: Sequence[Sample]
+    ) -> Sequence[float]:
         spec, options, parameter = self.spec, self.options, self.spec.family.parameters[c.owner]
         if c.label in options.bounds:
             return options.bounds[c.label]
@@ -126,7 +126,7 @@ class Coordinates:
 
         Where `means` is not NaN, omega is chosen to give its parameter that long-run mean.
         """
-        own, table = self.chart.scales[series], self.table
+        own, table = self.reparametrization.scales[series], self.table
         values = own[:, ORIGIN].copy()
         values[:, self.free] = coef[:, self.free]
         for i, mode in enumerate(self._modes):

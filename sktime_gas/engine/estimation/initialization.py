@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.distributions.traits import is_valid
+from sktime_gas.engine.distributions.base import is_valid
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.samples import sample_of
 from sktime_gas.engine.estimation.static import static_fits
 from sktime_gas.engine.messages import check_name
-from sktime_gas.engine.model.coefficients import coefficients_of
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 _SEASONAL_LAG = 4
 _SEASONAL_CYCLES = 5

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.messages import check_name, check_whole
-from sktime_gas.engine.model.coefficients import coefficients_of
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 OPTIMIZERS = ("auto", "nelder-mead", "l-bfgs-b", "slsqp", "trust-constr")
 

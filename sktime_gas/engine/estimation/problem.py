@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.distributions.traits import has_location, scale_index
+from sktime_gas.engine.distributions.base import has_location, scale_index
 from sktime_gas.engine.estimation.objective import Objective
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.samples import Sample
-from sktime_gas.engine.estimation.scales import scales_at
-from sktime_gas.engine.estimation.signal import Sketch, noisy_signal, sketch
+from sktime_gas.engine.estimation.pilot import PilotEstimates, pilot_estimates, pseudo_observations
+from sktime_gas.engine.estimation.samples import Sample, scales_at
 from sktime_gas.engine.estimation.static import guesses, static_fits
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.specification import Spec
 
 _ROUGH = 1e-3  # tolerance of the constant fits, which only seed the search
 
@@ -30,7 +29,7 @@ class Problem:
             self.static = guesses(spec, samples, self._held)
         else:
             self.static = static_fits(spec, samples, self._held, tol=_ROUGH)
-        self.sketches = [self._sketch(*pair) for pair in zip(samples, self.static, strict=True)]
+        self.pilots = [self._pilot(*pair) for pair in zip(samples, self.static, strict=True)]
         self.scales = scales_at(spec, self._centres(), samples)
         self.objective = Objective(spec, options, self.scales, samples)
 
@@ -38,19 +37,19 @@ class Problem:
         """Return the constant model's estimates for these series, on the link scale."""
         return static_fits(self.spec, [self.samples[s] for s in series], self._held)
 
-    def _sketch(self, sample: Sample, static: Array) -> Sketch | None:
+    def _pilot(self, sample: Sample, static: Array) -> PilotEstimates | None:
         spec = self.spec
-        moving = spec.lead in spec.varying or spec.lead in spec.exog_params
-        signal = noisy_signal(spec, sample.y, static) if moving else None
-        return None if signal is None else sketch(spec, signal, sample.X)
+        moving = spec.primary in spec.varying or spec.primary in spec.exog_params
+        signal = pseudo_observations(spec, sample.y, static) if moving else None
+        return None if signal is None else pilot_estimates(spec, signal, sample.X)
 
     def _centres(self) -> Array:
         """Take the leading parameter's moves out of the constant fit, which reads them as noise."""
         centre, spec = self.static.copy(), self.spec
         offsets = {
-            s: outline.fitted - outline.mean
-            for s, outline in enumerate(self.sketches)
-            if outline is not None and 0.3 < outline.explained < 1 - 1e-12
+            s: pilot.predictions - pilot.mean
+            for s, pilot in enumerate(self.pilots)
+            if pilot is not None and 0.3 < pilot.explained < 1 - 1e-12
         }
         if offsets and scale_index(spec.family) is None:
             samples = [self.samples[s]._replace(guess=centre[s]) for s in offsets]
@@ -66,10 +65,12 @@ def _rescaled(spec: Spec, y: Array, offset: Array, static: Array) -> Array:
     """Return a location family's parameters with the scale of what the offset leaves of y."""
     family, params = spec.family, spec.to_natural(static)
     before = family.deviation(y, *params)
-    after = before - (spec.links[spec.lead].inverse(static[spec.lead] + offset) - params[spec.lead])
+    after = before - (
+        spec.links[spec.primary].inverse(static[spec.primary] + offset) - params[spec.primary]
+    )
     shift = after.sum() / len(y)
     with np.errstate(all="ignore"):
         params[scale_index(family)] *= (np.abs(after - shift).sum() / np.abs(before).sum()) ** 2
-    params[spec.lead] += shift
+    params[spec.primary] += shift
     rescaled = spec.to_link(params)
     return rescaled if np.isfinite(rescaled).all() else static

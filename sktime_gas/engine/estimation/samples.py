@@ -1,11 +1,41 @@
-"""One series as the estimation sees it."""
+"""One series as the estimation sees it, and the natural size of its parameters."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.messages import Attempt
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import Clock, Spec, coefficients_of
+
+
+class CalendarInfo(NamedTuple):
+    """What the labels and the horizon say about a series' rows."""
+
+    periods: tuple[float, ...] | None = None  # the calendar's seasons, in rows; None without dates
+    clock: Clock = ()
+    horizon: int | None = None  # the furthest step that fit was told of
+    day: float = 0.0  # the first row's days since 2000-03-01, which lines the years up
+
+
+class TrainingData(NamedTuple):
+    """One series to estimate on. X has no gaps."""
+
+    y: Array
+    X: Array
+    calendar_info: CalendarInfo = CalendarInfo()
+    previous: Model | None = None  # an earlier fit, from which a refit starts
+    initial: Array | None = None  # the opening rows' parameters, if they are given
+
+
+class Fitter(Protocol):
+    """A way to fit a batch of series. Each attempt's result is a `Fit` or an `Ensemble`."""
+
+    allows_missing_X: bool  # where y is observed
+
+    def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]: ...
 
 
 class Sample(NamedTuple):
@@ -33,3 +63,60 @@ def sample_of(spec: Spec, y: Array, X: Array, initial: Array | None = None) -> S
         centre, limits = spec.to_link(guess), family.search_limits(observed)
     centre[~np.isfinite(centre)] = 0.0  # the guess is outside the range of a user's link
     return Sample(y, X, observed, centre, limits, initial)
+
+
+class ParameterScales(NamedTuple):
+    """By series and parameter, on the link scale: a typical value, a large move and loading."""
+
+    centre: Array
+    move: Array
+    loading: Array
+
+
+def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> ParameterScales:
+    """Measure the scales from the information at each row of `centre`."""
+    family, f = spec.family, np.ascontiguousarray(centre.T)
+    nudge, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f.shape, np.nan)
+    params, above, below = spec.to_natural(np.stack([f, f + nudge, f - nudge], 1)).swapaxes(0, 1)
+    with np.errstate(all="ignore"):
+        slope = (above - below) / (2 * nudge)
+        for i, row in zip(range(len(f)), family.information(*params) or (), strict=False):
+            information[i] = row[i] * slope[i] ** 2 if len(row) > i else np.nan
+        for i, s in zip(*np.nonzero(~((information > 0) & (information < np.inf))), strict=True):
+            information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s].observed)
+        # Where a parameter is weakly identified, one standard error would leave its range.
+        lower, upper = np.array([[[p.lower], [p.upper]] for p in family.parameters]).swapaxes(0, 1)
+        room = np.minimum(params - lower, upper - params)
+        move = np.minimum(1 / np.sqrt(information), np.abs(room / slope))
+    loading = move * np.sqrt(information) ** round(2 * spec.scaling - 1)
+    return ParameterScales(centre, move.T, loading.T)
+
+
+def _mean_squared_score(spec: Spec, centre: Array, i: int, y: Array) -> float:
+    nudge = np.zeros(len(centre))
+    nudge[i] = 1e-7 * (abs(centre[i]) or y.std() or 1.0)
+    above, below = (spec.family.logpdf(y, *spec.to_natural(centre + s * nudge)) for s in (1, -1))
+    result = float(np.mean(((above - below) / (2 * nudge[i])) ** 2))
+    return result if 0 < result < np.inf else 1.0
+
+
+def coefficient_units(spec: Spec, scales: ParameterScales, spread: Array) -> Array:
+    """Return the size of a large change in each coefficient, given the regressors' spread."""
+    table = coefficients_of(spec)
+    units = np.empty((len(spread), len(table)))
+    for n, c in enumerate(table.all):
+        move, loading = scales.move[:, c.owner], scales.loading[:, c.owner]
+        match c.kind:
+            case "B" | "damping":
+                units[:, n] = 0.25
+            case "A" | "leverage" | "kappa_level" | "kappa_season":
+                units[:, n] = 0.25 * loading
+            case "kappa_slope":
+                units[:, n] = 0.05 * loading
+            case "slope0":
+                units[:, n] = 0.25 * move
+            case "beta":
+                units[:, n] = move / np.where(spread[:, c.detail] > 0, spread[:, c.detail], 1.0)
+            case _:
+                units[:, n] = move
+    return units

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.objective import Objective, Outcomes
-from sktime_gas.engine.kernels.search import (
+from sktime_gas.engine.estimation.objective import Objective, Solutions
+from sktime_gas.engine.jit.bfgs import (
     CONVERGED,
     GRADIENT,
     OUT_OF_ITERATIONS,
@@ -30,12 +30,12 @@ class _QuietBFGS(optimize.BFGS):
 
 def scipy_search(
     objective: Objective,
-    start: Outcomes,
+    start: Solutions,
     method: str,
     tol: float,
     max_iter: int | None,
     report: Callable[[int, float], None] | None = None,
-) -> Outcomes:
+) -> Solutions:
     """Minimise from one point, in coordinates scaled so that each has about unit curvature."""
     series, z, first, best = start.records["series"], start.z[0], start.value[0], start
     d, (lower, upper) = len(z), objective.coordinates.boxes[series[0]]
@@ -53,7 +53,7 @@ def scipy_search(
         )
         value = jobs.records["value"][0]
         if allowed and value < best.value[0]:
-            best = objective.outcomes(jobs)
+            best = objective.solutions(jobs)
         if simplex:
             return value - first
         if value - first < 1e3 + d and jobs.records["status"][0] == CONVERGED:
@@ -92,7 +92,7 @@ def scipy_search(
     return best
 
 
-def polish(objective: Objective, start: Outcomes, max_iter: int | None = None) -> Outcomes:
+def polish(objective: Objective, start: Solutions, max_iter: int | None = None) -> Solutions:
     """Go on with a short simplex search where gradients stall, as at the Laplace density's kink."""
     return scipy_search(
         objective, start, "nelder-mead", 1e-4, max_iter or min(150 * start.z.size, 1200)

@@ -5,12 +5,12 @@ import time
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask
-from sktime_gas.engine.distributions.traits import is_kinked
-from sktime_gas.engine.estimation.objective import Outcomes
+from sktime_gas.engine.distributions.base import is_kinked
+from sktime_gas.engine.estimation.objective import Solutions
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.scipy_search import polish, scipy_search
 from sktime_gas.engine.estimation.starts import Starts
-from sktime_gas.engine.kernels.search import (
+from sktime_gas.engine.jit.bfgs import (
     AT_THE_EDGE,
     CONVERGED,
     INVALID,
@@ -35,7 +35,7 @@ class Search:
         box, count = problem.objective.coordinates, len(problem.samples)
         records, self._began = np.zeros(count, JOB), time.perf_counter()
         records["value"], records["status"] = np.inf, INVALID
-        self.best = Outcomes(
+        self.best = Solutions(
             records, np.zeros((count, len(box.free))), np.zeros((count, len(box.table)))
         )
 
@@ -88,7 +88,7 @@ class Search:
             ahead[np.flatnonzero(ahead)] = to_beat[ahead] < still
         return ahead
 
-    def _rounds(self, points: Outcomes) -> None:
+    def _rounds(self, points: Solutions) -> None:
         """Search from these points, which are in order of their series."""
         if not len(series := points.records["series"].copy()):
             return
@@ -121,7 +121,7 @@ class Search:
         long = self._objective.lengths[series] >= _LONG * self.best.z.shape[1]
         return long & simple & (self._options.optimizer == "auto")
 
-    def _descend(self, points: Outcomes, optimizer: str, patience: int = _PATIENCE) -> Outcomes:
+    def _descend(self, points: Solutions, optimizer: str, patience: int = _PATIENCE) -> Solutions:
         options, tol, objective = self._options, self._options.tol or _TOL, self._objective
         report = _print_iteration if self._verbose >= 3 else None
         if optimizer != "auto":
@@ -143,12 +143,12 @@ class Search:
         for record, values in zip(jobs.records, jobs.history if report else (), strict=False):
             for iteration, value in enumerate(values[: record["iterations"]], 1):
                 _print_iteration(iteration, value)
-        return objective.outcomes(jobs)
+        return objective.solutions(jobs)
 
 
-def _merit(outcomes: Outcomes) -> Array:
+def _merit(solutions: Solutions) -> Array:
     """Rank outcomes by their objective; between near equals, the one that converged wins."""
-    return 1e-3 * (outcomes.records["status"] == CONVERGED) - outcomes.value
+    return 1e-3 * (solutions.records["status"] == CONVERGED) - solutions.value
 
 
 def _print_iteration(iteration: int, value: float) -> None:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Value
-from sktime_gas.engine.estimation.objective import Outcomes
+from sktime_gas.engine.estimation.objective import Solutions
 from sktime_gas.engine.estimation.problem import Problem
-from sktime_gas.engine.kernels.coordinates import REGRESSOR_MEAN, UNIT
+from sktime_gas.engine.jit.reparametrization import REGRESSOR_MEAN, UNIT
 
 # Pairs of a loading, in units of a large one, and a persistence.
 _LEVEL_GRID = ((0.03, 0.98), (0.1, 0.9), (0.3, 0.95), (0.8, 0.98), (0.2, 0.5), (0.6, 0.6))
@@ -37,19 +37,19 @@ class Starts:
         self._screened: tuple[dict[bytes, int], Any] = {}, None
         self.refused: set[int] = set()  # the series that cannot start from the user's values
 
-    def constant(self, series: IntArray, exact: bool = False) -> Outcomes:
+    def constant(self, series: IntArray, exact: bool = False) -> Solutions:
         """Return the points nearest to the constant model, or to a rough fit of it."""
         static = self._problem.exact_static(series) if exact else self._problem.static[series]
         guess = np.hstack([np.zeros((len(series), self._n)), static])
-        guess[:, self._of("level0")] = static[:, [self._spec.lead]]
+        guess[:, self._of("level0")] = static[:, [self._spec.primary]]
         return self._at(series, guess)
 
-    def unresponsive(self, series: IntArray, coef: Array) -> Outcomes:
+    def unresponsive(self, series: IntArray, coef: Array) -> Solutions:
         """Return these coefficients' points without any response to the data."""
         shocks = [c.kind in _SHOCKS for c in self._table.all]
         return self._objective.at(series, self._box.locate(series, np.where(shocks, 0.0, coef)))
 
-    def best(self, series: IntArray, count: int) -> Outcomes:
+    def best(self, series: IntArray, count: int) -> Solutions:
         """Return up to `count` valid points a series: the best of each style, then random ones."""
         plain, rankings = self._ranked(series)
         rows, found = np.arange(len(series)), []
@@ -66,7 +66,7 @@ class Starts:
                 noise = np.random.default_rng(number).normal(0, 0.4, self._n)
                 moved = (attempt == number) & (number >= styles[owner])
                 guess[moved, : self._n] += (
-                    noise * self._box.chart.scales[series[owner[moved]], UNIT]
+                    noise * self._box.reparametrization.scales[series[owner[moved]], UNIT]
                 )
             points = self._calm(series[owner], guess, attempt == 0)
             found.append(points.take(valid := points.value < np.inf))
@@ -75,13 +75,13 @@ class Starts:
                 break
         if len(found) == 1:
             return found[0]
-        joined = Outcomes(*map(np.concatenate, zip(*found, strict=True)))
+        joined = Solutions(*map(np.concatenate, zip(*found, strict=True)))
         return joined.take(np.argsort(joined.records["series"], kind="stable"))
 
     def _of(self, kind: str, owner: int | None = None) -> list[int]:
-        return self._table.of(kind, self._spec.lead if owner is None else owner)
+        return self._table.of(kind, self._spec.primary if owner is None else owner)
 
-    def _at(self, series: IntArray, guess: Array) -> Outcomes:
+    def _at(self, series: IntArray, guess: Array) -> Solutions:
         z = self._box.locate(series, guess[:, : self._n], guess[:, self._n :])
         if len(self._problem.samples) > 1:
             return self._objective.at(series, z)
@@ -121,7 +121,7 @@ class Starts:
             best = np.where(better, _patched(best, rankings[-1][0][0]), best)
         return plain, rankings
 
-    def _calm(self, series: IntArray, guess: Array, first: Value) -> Outcomes:
+    def _calm(self, series: IntArray, guess: Array, first: Value) -> Solutions:
         """Add the user's starting values, then weaken the dynamics until the filter survives."""
         table, start = self._table, self._box.options.start
         shrink = np.ones(guess.shape)
@@ -145,22 +145,22 @@ class Starts:
 
     def _plain(self) -> Array:
         """Return models with regressors and initial states, but no dynamics."""
-        centre, lead = self._problem.scales.centre, self._spec.lead
+        centre, primary = self._problem.scales.centre, self._spec.primary
         guess = np.hstack([np.zeros((len(centre), self._n)), centre])
-        guess[:, self._of("damping")], guess[:, self._of("level0")] = 0.95, centre[:, [lead]]
-        beta, means = self._of("beta"), self._box.chart.scales[:, REGRESSOR_MEAN]
-        for s, sketch in enumerate(
-            self._problem.sketches if beta or self._spec.has_components else ()
+        guess[:, self._of("damping")], guess[:, self._of("level0")] = 0.95, centre[:, [primary]]
+        beta, means = self._of("beta"), self._box.reparametrization.scales[:, REGRESSOR_MEAN]
+        for s, pilot in enumerate(
+            self._problem.pilots if beta or self._spec.has_components else ()
         ):
-            if sketch is not None:
+            if pilot is not None:
                 own = guess[s]
-                own[beta] = sketch.beta * (0.0 if self._spec.joint else 1.0)
-                own[self._of("season0")], own[self._of("slope0")] = sketch.seasonal, sketch.slope
-                own[self._of("level0")] += sketch.first - sketch.mean - own[beta] @ means[s, beta]
+                own[beta] = pilot.beta * (0.0 if self._spec.joint else 1.0)
+                own[self._of("season0")], own[self._of("slope0")] = pilot.seasonal, pilot.slope
+                own[self._of("level0")] += pilot.first - pilot.mean - own[beta] @ means[s, beta]
         return guess
 
     def _choices(self, i: int) -> list[_Choice]:
-        spec, scales, sketches = self._spec, self._problem.scales, self._problem.sketches
+        spec, scales, pilots = self._spec, self._problem.scales, self._problem.pilots
         a, b, unit, centre = (
             self._of("A", i),
             self._of("B", i),
@@ -177,7 +177,7 @@ class Starts:
         believed = {table.position[label]: mean for label, (mean, _) in options.priors.items()}
         if own := {c: v for c, v in believed.items() if c and table.all[c].owner == i}:
             return [_Choice("prior", own)]  # priors say where to start
-        if i == spec.lead and spec.trend:
+        if i == spec.primary and spec.trend:
             return [
                 _Choice(
                     gain,
@@ -194,12 +194,12 @@ class Starts:
         if spec.ar_lags[:2] == spec.score_lags[:2] == (1, 2):
             # A slow component (0.02, 0.995) plus a fast one (0.04, 0.9), multiplied out.
             choices.append(_Choice("two", lagged([0.06, -0.0578], [1.895, -0.8955])))
-        if i == spec.lead and b and any(sketches):
+        if i == spec.primary and b and any(pilots):
             # A wandering series must start near its first values.
-            first = [s.first - s.mean if s and s.explained > 0.8 else np.nan for s in sketches]
+            first = [s.first - s.mean if s and s.explained > 0.8 else np.nan for s in pilots]
             choices.append(_Choice("walk", lagged([0.8], [0.995]) | {self._n + i: centre + first}))
-            lacking = next(filter(None, sketches)).ar * np.nan
-            ar = np.array([s.ar if s else lacking for s in sketches]).T
+            lacking = next(filter(None, pilots)).ar * np.nan
+            ar = np.array([s.ar if s else lacking for s in pilots]).T
             by_lag = dict(zip(spec.ar_lags, ar, strict=False))
             for share in (1.0, 0.5) if spec.largest_lag > 1 else (1.0,):
                 loadings = [share * by_lag.get(lag, 0.0) for lag in spec.score_lags]

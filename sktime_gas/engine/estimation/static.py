@@ -7,11 +7,10 @@ import numpy as np
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.objective import Objective
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.samples import Sample
-from sktime_gas.engine.estimation.scales import scales_at
+from sktime_gas.engine.estimation.samples import Sample, scales_at
 from sktime_gas.engine.estimation.scipy_search import polish
-from sktime_gas.engine.kernels.search import CONVERGED, INVALID, SEARCH
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.jit.bfgs import CONVERGED, INVALID, SEARCH
+from sktime_gas.engine.model.specification import Spec
 
 _EXACT = 1e-9
 _REACH = 40.0  # how many large moves an estimate may stray from the family's guess
@@ -40,7 +39,7 @@ def static_fits(
     centre = guesses(spec, samples, fixed)
     if len(fixed) == len(spec.links):
         return centre
-    fixed[f"beta[{spec.family.names[spec.lead]},offset]"] = 1.0
+    fixed[f"beta[{spec.family.names[spec.primary]},offset]"] = 1.0
     samples = [
         s._replace(y=s.y[rows], X=offset[rows, None], initial=None)
         for s, offset in zip(samples, offsets or [0 * s.y for s in samples], strict=True)
@@ -52,7 +51,7 @@ def static_fits(
     box[:, 1] = np.maximum(np.minimum(box[:, 1], _REACH), box[:, 0])
     series = np.flatnonzero([s.y.min() < s.y.max() for s in samples])  # else there is no maximum
     z = objective.coordinates.inside(series, np.zeros((len(series), box.shape[2])))
-    found = objective.outcomes(objective.run(series, z, SEARCH, tol=tol, max_iter=100))
+    found = objective.solutions(objective.run(series, z, SEARCH, tol=tol, max_iter=100))
     status = found.records["status"].copy()
     for j in np.flatnonzero((status != CONVERGED) & (status != INVALID) & (tol <= _EXACT)):
         found.put([j], polish(objective, found.take([j])))

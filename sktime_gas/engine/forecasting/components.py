@@ -6,13 +6,13 @@ import numpy as np
 from scipy import signal
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.distributions.traits import has_location
+from sktime_gas.engine.distributions.base import has_location
 from sktime_gas.engine.forecasting.ensemble import Member
-from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import Track
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.links import Log
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.structure import Season, wall_time
+from sktime_gas.engine.model.specification import Season, wall_time
 
 
 class Components(NamedTuple):
@@ -23,25 +23,25 @@ class Components(NamedTuple):
     multiplicative: bool
 
 
-def split(forecast: Predictive, centre: Array) -> Components:
+def split(forecast: Forecast, centre: Array) -> Components:
     """Take the main model's effects out one by one. What they leave of `centre` is the level."""
-    track, steps = forecast.track, forecast.steps
-    member, future = track.ensemble.members[0], forecast.outlook.X
-    model, rows = member.fit.model, steps + track.end - 1
-    spec, X = model.spec, np.concatenate([track.arrays()[1], future])
-    tape = track.tape(future)[rows]
+    fitted, steps = forecast.fitted, forecast.steps
+    member, future = fitted.ensemble.members[0], forecast.shock_free.X
+    model, rows = member.fit.model, steps + fitted.end - 1
+    spec, X = model.spec, np.concatenate([fitted.arrays()[1], future])
+    tape = fitted.tape(future)[rows]
     # The parameter that the effects are added to, which for counts is not the leading one.
-    driven = spec.exog_params[0] if member.view.effects is not None else spec.lead
+    driven = spec.exog_params[0] if member.transform.effects is not None else spec.primary
     effects = {
         name: tape[:, cells].sum(axis=1)
         for name, cells in model.recursion.components.items()
         if name.startswith("season")
     }
-    for name, effect in _known_effects(member, track, X):
+    for name, effect in _known_effects(member, fitted, X):
         effects[name] = effects.get(name, 0.0) + effect[rows]
     f = tape[:, model.recursion.params].T.copy()
-    multiplicative = member.view.scale in ("log", "count") or (
-        member.view.scale == "identity" and _is_logarithmic(model)
+    multiplicative = member.transform.scale in ("log", "count") or (
+        member.transform.scale == "identity" and _is_logarithmic(model)
     )
     parts, before = {}, _typical(member, f)
     with np.errstate(all="ignore"):
@@ -50,40 +50,45 @@ def split(forecast: Predictive, centre: Array) -> Components:
             after = _typical(member, f)
             parts[name], before = before / after if multiplicative else before - after, after
     # The parts of the amounts count only as far as there is an amount.
-    if member.gate >= 0 and not multiplicative:
-        chance = forecast.outlook.params(member.gate, steps)[0]
+    if member.hurdle >= 0 and not multiplicative:
+        chance = forecast.shock_free.params(member.hurdle, steps)[0]
         parts = {name: part * chance * (centre != 0) for name, part in parts.items()}
     rest = list(parts.values())
     level = centre / np.prod(rest, axis=0) if multiplicative else centre - np.sum(rest, axis=0)
     return Components({"level": level} | parts, centre, multiplicative)
 
 
-def _known_effects(member: Member, track: Track, X: Array) -> list[tuple[str, Array]]:
+def _known_effects(member: Member, fitted: FittedFilter, X: Array) -> list[tuple[str, Array]]:
     """Return the effects of fixed seasons and of regressors in all rows, on the link scale."""
-    model, view, names, usual = member.fit.model, member.view, track.regressors, track.filler
+    model, transform, names, usual = (
+        member.fit.model,
+        member.transform,
+        fitted.regressors,
+        fitted.fill_values,
+    )
     labels = [
         f"{name} (X)" if name == "level" or name.startswith("season") else name for name in names
     ]
-    if view.effects is not None:
-        times = wall_time(view.clock, np.arange(len(X)))
-        each = [(Season(cycle.period).name, cycle.at(times)) for cycle in view.effects.cycles]
-        for curve in view.effects.curves:
-            each += [(labels[j], part) for j, part in curve.by_column(times, X, usual).items()]
-        return [(name, view.offset([effect], len(X))) for name, effect in each]
+    if transform.effects is not None:
+        times = wall_time(transform.clock, np.arange(len(X)))
+        each = [(Season(cycle.period).name, cycle.at(times)) for cycle in transform.effects.cycles]
+        for spline in transform.effects.splines:
+            each += [(labels[j], part) for j, part in spline.by_column(times, X, usual).items()]
+        return [(name, transform.offset([effect], len(X))) for name, effect in each]
     spec, table = model.spec, model.recursion.coefficients
     lags = np.zeros(spec.largest_lag + 1)
-    for c in table.of("B", spec.lead) if spec.joint else ():  # the effect then lingers
+    for c in table.of("B", spec.primary) if spec.joint else ():  # the effect then lingers
         lags[table.all[c].detail] = -model.coef[c]
     lags[0] = 1.0
     return [
         (labels[j], signal.lfilter([model.coef[c]], lags, X[:, j]))
-        for j, c in enumerate(table.of("beta", spec.lead))
+        for j, c in enumerate(table.of("beta", spec.primary))
     ]
 
 
 def _is_logarithmic(model: Model) -> bool:
-    family, link = model.spec.family, model.spec.links[model.spec.lead]
-    if family.parameters[model.spec.lead].role != "level":
+    family, link = model.spec.family, model.spec.links[model.spec.primary]
+    if family.parameters[model.spec.primary].role != "level":
         return False
     if has_location(family):
         return family.support == "positive"
@@ -98,4 +103,4 @@ def _typical(member: Member, f: Array) -> Array:
         values = spec.family.mean(*params) + np.zeros(f.shape[1])
         if not np.isfinite(values).all():
             values = spec.family.ppf(np.full(f.shape[1], 0.5), *params)
-        return member.view.link.inverse(values)
+        return member.transform.inverse(values)

@@ -9,7 +9,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 REACH_OF_REGRESSORS = 0.25  # how far an effect goes on past the known values, in their range
 
 
-class Cycle(NamedTuple):
+class SeasonalPattern(NamedTuple):
     """A seasonal pattern, by its value in each bin of `width` rows. Row -`shift` starts a cycle."""
 
     period: float
@@ -24,7 +24,7 @@ class Cycle(NamedTuple):
         return self.values[..., self.bins(times)]
 
 
-class Curve(NamedTuple):
+class LinearSpline(NamedTuple):
     """One regressor's effect: a broken line, flat beyond its knots, so that it cannot blow up."""
 
     column: int
@@ -32,16 +32,22 @@ class Curve(NamedTuple):
     values: Array  # one row, and perhaps two that are weighed by the cosine and sine of a cycle
     period: float = 0.0
     window: int = 1  # how many rows of the regressor are averaged, for an effect that lingers
-    blend: Array | None = None  # weights of all the columns, for a bend in their joint effect
+    index_weights: Array | None = (
+        None  # weights of all the columns, for a bend in their joint effect
+    )
 
     @property
     def columns(self) -> list[int]:
         """The columns of X that it reads."""
-        return [self.column] if self.blend is None else np.flatnonzero(self.blend).tolist()
+        return (
+            [self.column]
+            if self.index_weights is None
+            else np.flatnonzero(self.index_weights).tolist()
+        )
 
     def read(self, X: Array) -> Array:
         """Return the values that the line is applied to."""
-        x = X[:, self.column] if self.blend is None else X @ self.blend
+        x = X[:, self.column] if self.index_weights is None else X @ self.index_weights
         if self.window == 1:
             return x
         padded = np.clip(np.r_[np.repeat(x[:1], self.window - 1), x], *self.knots[[0, -1]])
@@ -60,9 +66,9 @@ class Curve(NamedTuple):
     def by_column(self, times: IntArray, X: Array, usual: Array) -> dict[int, Array]:
         """Share the effect among the columns, by how far each moves the blend from its usual."""
         effect = self.at(times, X)
-        if self.blend is None:
+        if self.index_weights is None:
             return {self.column: effect}
-        moves, base = (X - usual) * self.blend, self.at(times[:1], usual[None])
+        moves, base = (X - usual) * self.index_weights, self.at(times[:1], usual[None])
         total = moves.sum(axis=1)
         rate = (effect - base) / np.where(total == 0, np.inf, total)
         return {j: rate * moves[:, j] + base / len(self.columns) for j in self.columns}
@@ -71,15 +77,15 @@ class Curve(NamedTuple):
 class Effects(NamedTuple):
     """What seasons and regressors add to the level, and in `spread` to the log of its variance."""
 
-    cycles: tuple[Cycle, ...] = ()
-    curves: tuple[Curve, ...] = ()
+    cycles: tuple[SeasonalPattern, ...] = ()
+    splines: tuple[LinearSpline, ...] = ()
     spread: "Effects | None" = None
 
     @property
     def memory(self) -> int:
         """How many earlier rows of X an effect may need."""
-        return max((curve.window - 1 for curve in self.curves), default=0)
+        return max((spline.window - 1 for spline in self.splines), default=0)
 
     def each(self, times: IntArray, X: Array) -> list[Array]:
         """Return the effect of each cycle, then of each curve."""
-        return [*(c.at(times) for c in self.cycles), *(c.at(times, X) for c in self.curves)]
+        return [*(c.at(times) for c in self.cycles), *(c.at(times, X) for c in self.splines)]

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.fit import Fit
-from sktime_gas.engine.forecasting.views import PLAIN, View
+from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.forecasting.transforms import PLAIN, Transform
 
 UNLIMITED = (-np.inf, np.inf)
 
@@ -22,15 +22,15 @@ class Calibration(NamedTuple):
 class Member(NamedTuple):
     """One fitted model and its part in the forecast.
 
-    Members with a `calibration` that share a `gate` form a team, whose centre is the weighted
+    Members with a `calibration` that share a `hurdle` form a team, whose centre is the weighted
     average of theirs. Those with a `share` draw that share of the paths.
     """
 
     fit: Fit
     weight: float = 1.0
     share: float = 1.0
-    view: View = PLAIN
-    gate: int = -1  # the member that says whether y is zero, if any
+    transform: Transform = PLAIN
+    hurdle: int = -1  # the member that says whether y is zero, if any
     calibration: Calibration | None = None
     candidate: int = -1  # its row among the candidates
 
@@ -41,10 +41,15 @@ class Ensemble(NamedTuple):
     members: tuple[Member, ...]
     candidates: tuple[dict[str, Any], ...] = ()
     limits: tuple[float, float] = UNLIMITED  # forecasts are cut to this range
-    whole: bool = False  # and rounded to whole numbers
-    findings: dict[str, Any] = {}
+    integer_valued: bool = False  # and rounded to whole numbers
+    search_summary: dict[str, Any] = {}
 
-    def team(self, i: int) -> list[int]:
+    @property
+    def is_automatic(self) -> bool:
+        """Whether a search chose the members."""
+        return bool(self.candidates)
+
+    def combination(self, i: int) -> list[int]:
         """Return the members whose forecasts make up the centre of this one's."""
         own = self.members[i]
         if own.calibration is None:
@@ -52,14 +57,14 @@ class Ensemble(NamedTuple):
         return [
             j
             for j, other in enumerate(self.members)
-            if other.calibration is not None and other.gate == own.gate and other.weight > 0
+            if other.calibration is not None and other.hurdle == own.hurdle and other.weight > 0
         ]
 
     def without(self, broken: set[int]) -> "Ensemble":
         """Drop these members and those that need them. Others take over their weights and paths."""
         members = self.members
-        kept = [i for i, m in enumerate(members) if i not in broken and m.gate not in broken]
-        forecasting = [i for i in kept if members[i].view.scale != "gate"]
+        kept = [i for i, m in enumerate(members) if i not in broken and m.hurdle not in broken]
+        forecasting = [i for i in kept if members[i].transform.scale != "hurdle"]
         if not forecasting:
             return self._replace(members=())
         weights = {i: members[i].weight for i in forecasting}
@@ -67,14 +72,14 @@ class Ensemble(NamedTuple):
             weights[forecasting[0]] = 1.0
         total, shares = sum(weights.values()), dict.fromkeys(kept, 0.0)
         for i in forecasting:
-            team = [j for j in self.team(i) if j in weights] or [i]
-            shares[max(team, key=lambda j: members[j].share)] += weights[i] / total
+            combination = [j for j in self.combination(i) if j in weights] or [i]
+            shares[max(combination, key=lambda j: members[j].share)] += weights[i] / total
         place = {old: new for new, old in enumerate(kept)}
         survivors = tuple(
             members[i]._replace(
                 weight=weights.get(i, 0.0) / total,
                 share=shares[i],
-                gate=place.get(members[i].gate, -1),
+                hurdle=place.get(members[i].hurdle, -1),
             )
             for i in kept
         )
@@ -86,9 +91,9 @@ class Ensemble(NamedTuple):
         """Lift each limit that these values break, and the rounding if one is not whole."""
         lower, upper = self.limits
         limits = -np.inf if np.any(y < lower) else lower, np.inf if np.any(y > upper) else upper
-        whole = self.whole and not np.any(y % 1 > 0)
+        integer_valued = self.integer_valued and not np.any(y % 1 > 0)
         return (
             self
-            if (limits, whole) == (self.limits, self.whole)
-            else self._replace(limits=limits, whole=whole)
+            if (limits, integer_valued) == (self.limits, self.integer_valued)
+            else self._replace(limits=limits, integer_valued=integer_valued)
         )

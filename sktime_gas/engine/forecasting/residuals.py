@@ -4,34 +4,34 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.forecasting.predictive import Predictive
-from sktime_gas.engine.forecasting.track import RESIDUALS, Track
+from sktime_gas.engine.forecasting.fitted_filter import RESIDUALS, FittedFilter
+from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import check_name, warn
 
-KINDS = ("quantile", "pit", "pearson", "score")
+RESIDUAL_KINDS = ("quantile", "pit", "pearson", "score")
 
 
-def residuals(track: Track, kind: str) -> Array:
+def one_step_residuals(fitted: FittedFilter, kind: str) -> Array:
     """Return one column, or for "score" one for each time-varying parameter of the main model."""
-    check_name("kind", kind, KINDS)
-    y = track.arrays()[0]
+    check_name("kind", kind, RESIDUAL_KINDS)
+    y = fitted.arrays()[0]
     if kind == "score":
-        model = track.fit.model
+        model = fitted.fit.model
         first = model.recursion.params.stop
-        shocks = track.tape()[:, first : first + len(model.spec.varying)]
+        shocks = fitted.tape()[:, first : first + len(model.spec.varying)]
         return np.where(np.isnan(y)[:, None], np.nan, shocks)
-    result, row, rng = np.empty(len(y)), 0, track.rng(RESIDUALS)
-    for law in Predictive.in_sample(track).marginals():
-        rows = slice(row, row := row + len(law))
+    result, row, rng = np.empty(len(y)), 0, fitted.rng(RESIDUALS)
+    for marginal in Forecast.in_sample(fitted).marginals():
+        rows = slice(row, row := row + len(marginal))
         x = y[rows]
         if kind == "pearson":
-            variance = law.var()
+            variance = marginal.var()
             if not np.isfinite(variance).all():
                 warn("Pearson residuals are NaN where the variance does not exist. Use 'quantile'.")
             usable = (variance > 0) & (variance < np.inf)
-            result[rows] = (x - law.mean()) / np.sqrt(np.where(usable, variance, np.nan))
+            result[rows] = (x - marginal.mean()) / np.sqrt(np.where(usable, variance, np.nan))
             continue
         # Spreading each mass evenly makes the transform of a right model uniform.
-        pit = np.maximum(law.cdf(x) - rng.random(len(x)) * law.mass(x), 0.0)
+        pit = np.maximum(marginal.cdf(x) - rng.random(len(x)) * marginal.mass(x), 0.0)
         result[rows] = pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53))
     return np.where(np.isnan(y), np.nan, result)[:, None]

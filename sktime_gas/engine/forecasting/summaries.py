@@ -6,56 +6,58 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting.components import Components, split
-from sktime_gas.engine.forecasting.integrals import tail_mean
-from sktime_gas.engine.forecasting.laws.base import Law
-from sktime_gas.engine.forecasting.predictive import Predictive
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
+from sktime_gas.engine.forecasting.marginals.interface import Marginal
 from sktime_gas.engine.messages import warn
 
 
-def point(forecast: Predictive, kind: str) -> Array:
+def point(forecast: Forecast, kind: str) -> Array:
     """Return the mean or the median; "auto" is the median if a model is for positive data."""
-    ensemble = forecast.track.ensemble
+    ensemble = forecast.fitted.ensemble
     supports = [member.fit.model.spec.family.support for member in ensemble.members]
-    positive = "positive" in supports or ensemble.findings.get("kind") == "positive"
+    positive = "positive" in supports or ensemble.search_summary.get("kind") == "positive"
     if kind == "median" or (kind == "auto" and positive):
         return quantiles(forecast, [0.5])
     if not (finite := np.isfinite(values := means(forecast))).all():
         raise ValueError(
             f"The mean does not exist at step {forecast.steps[finite.argmin()]}: the "
-            f"tails of the fitted {forecast.track.fit.model.spec.family.name!r} are too heavy. "
+            f"tails of the fitted {forecast.fitted.fit.model.spec.family.name!r} are too heavy. "
             "Use point='median', or predict_quantiles."
         )
     return values
 
 
-def means(forecast: Predictive) -> Array:
+def means(forecast: Forecast) -> Array:
     """Return the mean, which is not finite where it does not exist."""
-    return np.concatenate([law.mean() for law in forecast.marginals()])[:, None]
+    return np.concatenate([marginal.mean() for marginal in forecast.marginals()])[:, None]
 
 
-def quantiles(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
+def quantiles(forecast: Forecast, levels: list[float], cumulative: bool = False) -> Array:
     """Return one column for each level, of y or of its sum from step 1."""
     row = np.array([levels], dtype=float)
     if cumulative:
-        return np.vstack([law.ppf(row) for law in forecast.totals(densities=False)])
+        return np.vstack([marginal.ppf(row) for marginal in forecast.totals(densities=False)])
     return np.vstack(list(forecast.quantiles(row)))
 
 
-def components(forecast: Predictive, kind: str = "auto") -> Components:
+def components(forecast: Forecast, kind: str = "auto") -> Components:
     """Split the point forecast of this kind into its level, each season and each regressor."""
     return split(forecast, point(forecast, kind)[:, 0])
 
 
-def shortfall(forecast: Predictive, levels: list[float], cumulative: bool = False) -> Array:
+def shortfall(forecast: Forecast, levels: list[float], cumulative: bool = False) -> Array:
     """Return the mean beyond each level's quantile, of y or of its sum from step 1."""
-    laws = forecast.totals() if cumulative else forecast.marginals()
-    rows = [np.column_stack([tail_mean(law, alpha) for alpha in levels]) for law in laws]
+    marginals = forecast.totals() if cumulative else forecast.marginals()
+    rows = [
+        np.column_stack([tail_mean(marginal, alpha) for alpha in levels]) for marginal in marginals
+    ]
     return _flag_infinite(np.vstack(rows), "expected shortfall")
 
 
-def variance(forecast: Predictive) -> Array:
+def variance(forecast: Forecast) -> Array:
     """Return the variance."""
-    values = np.concatenate([law.var() for law in forecast.marginals()])
+    values = np.concatenate([marginal.var() for marginal in forecast.marginals()])
     return _flag_infinite(values[:, None], "variance")
 
 
@@ -68,7 +70,7 @@ def _flag_infinite(values: Array, what: str) -> Array:
     return values
 
 
-def covariance(forecast: Predictive) -> Array:
+def covariance(forecast: Forecast) -> Array:
     """Return the covariance across steps: the paths' correlation, scaled to `variance`.
 
     The errors of in-sample forecasts, which each look one step ahead, are uncorrelated.
@@ -85,18 +87,18 @@ def covariance(forecast: Predictive) -> Array:
         return np.where(correlation == 0, 0.0, correlation * sd * sd.T)
 
 
-def draws(forecast: Predictive) -> Array:
+def draws(forecast: Forecast) -> Array:
     """Return joint scenarios, one column a path."""
     blocks = (steps.draws for steps in forecast.scenarios(False))
-    if len(forecast.outlook.drawing) > 1:  # so that any first few paths mix the models
+    if len(forecast.shock_free.drawing) > 1:  # so that any first few paths mix the models
         order = np.random.default_rng(0).permutation(forecast.n_paths)
         blocks = (block[:, order] for block in blocks)
     return _stack(forecast, blocks, forecast.n_paths)
 
 
-def parameter_paths(forecast: Predictive) -> Array:
+def parameter_paths(forecast: Forecast) -> Array:
     """Return the parameters behind `draws`: all paths of the first, then of the next."""
-    k, members = len(forecast.track.fit.model.spec.links), np.arange(forecast.n_paths)
+    k, members = len(forecast.fitted.fit.model.spec.links), np.arange(forecast.n_paths)
     blocks = (
         np.hstack([p[:, members % p.shape[1]] for p in steps.params])
         for steps in forecast.scenarios(True)
@@ -104,7 +106,7 @@ def parameter_paths(forecast: Predictive) -> Array:
     return _stack(forecast, blocks, k * forecast.n_paths)
 
 
-def _stack(forecast: Predictive, blocks: Iterable[Array], columns: int) -> Array:
+def _stack(forecast: Forecast, blocks: Iterable[Array], columns: int) -> Array:
     """Stack blocks of rows without holding them all at once."""
     result, row = None, 0
     for block in blocks:
@@ -117,7 +119,7 @@ def _stack(forecast: Predictive, blocks: Iterable[Array], columns: int) -> Array
     return result
 
 
-def parameters(forecast: Predictive, levels: list[float] | None) -> Array:
+def parameters(forecast: Forecast, levels: list[float] | None) -> Array:
     """Return each parameter's expected value, or its quantiles at all the levels."""
 
     def summarise(values: Array) -> Array:
@@ -128,8 +130,8 @@ def parameters(forecast: Predictive, levels: list[float] | None) -> Array:
     return np.vstack([np.hstack([*map(summarise, params)]) for params in forecast.parameters()])
 
 
-def distributions(forecast: Predictive) -> list[Law]:
+def distributions(forecast: Forecast) -> list[Marginal]:
     """Return the steps' distributions themselves, in blocks of rows."""
     if forecast.steps[-1] > 1:
-        forecast.check_storage(2 + len(forecast.track.fit.model.spec.varying))
+        forecast.check_storage(2 + len(forecast.fitted.fit.model.spec.varying))
     return list(forecast.marginals())

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.base import Distribution, Parameter, scale_index
 from sktime_gas.engine.distributions.support import SUPPORTS
-from sktime_gas.engine.distributions.traits import scale_index
 from sktime_gas.engine.limits import MAX_LAG, MAX_SEASONAL_STATES, check_limit
 from sktime_gas.engine.links import NAMED_LINKS, Link, default_link
 from sktime_gas.engine.messages import check_name, check_whole
-from sktime_gas.engine.model.structure import Season, Spec
+from sktime_gas.engine.model.specification import Season, Spec
 
 _LONGEST_DUMMY_PERIOD = 24
 _DEFAULT_HARMONICS = 10

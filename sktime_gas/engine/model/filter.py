@@ -6,17 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.compiler.step import LOG_DENSITY, Y
-from sktime_gas.engine.distributions.base import Distribution, Irregular
+from sktime_gas.engine.distributions.base import (
+    Distribution,
+    Irregular,
+    is_valid,
+    log_density,
+    support_of,
+)
 from sktime_gas.engine.distributions.support import SUPPORTS, narrowest_support
-from sktime_gas.engine.distributions.traits import domain_of, is_valid, log_density
-from sktime_gas.engine.kernels.lanes import NARROW, WIDE
-from sktime_gas.engine.kernels.plan import Sheet
-from sktime_gas.engine.kernels.recursion import run_filter
+from sktime_gas.engine.jit.lanes import NARROW, WIDE
+from sktime_gas.engine.jit.plan import Workspace
+from sktime_gas.engine.jit.recursion import run_filter
+from sktime_gas.engine.jit.step import LOG_DENSITY, Y
 from sktime_gas.engine.messages import RowError
-from sktime_gas.engine.model.sheets import MOST_WIDE_CELLS, fill_inputs, new_sheet
-from sktime_gas.engine.model.structure import Spec
+from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import Recursion, recursion_of
+from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, fill_inputs, new_workspace
 
 _FAR_ROW = 2**50  # after the opening rows and every jump of the clock
 
@@ -33,24 +38,24 @@ class Model:
     def recursion(self) -> Recursion:
         return recursion_of(self.spec)
 
-    def _sheet(self, y: Array, X: Array, first_row: int, lanes: int) -> Sheet:
-        sheet = new_sheet(self.recursion, len(y), lanes)
-        fill_inputs(self.recursion, sheet, X, self.initial, first_row)
-        sheet.tape[self.recursion.plan.pad :, Y] = y[:, None]
-        return sheet
+    def _workspace(self, y: Array, X: Array, first_row: int, lanes: int) -> Workspace:
+        workspace = new_workspace(self.recursion, len(y), lanes)
+        fill_inputs(self.recursion, workspace, X, self.initial, first_row)
+        workspace.tape[self.recursion.plan.pad :, Y] = y[:, None]
+        return workspace
 
     def filter(self, y: Array, X: Array, first_row: int = 0, before: Array | None = None) -> Array:
         """Return the tape for these rows, led by its padding.
 
         To go on from `first_row`, pass as `before` the padding's worth of rows that precede it.
         """
-        recursion, sheet = self.recursion, self._sheet(y, X, first_row, 1)
-        plan, tape = recursion.plan, sheet.tape[..., 0]
+        recursion, workspace = self.recursion, self._workspace(y, X, first_row, 1)
+        plan, tape = recursion.plan, workspace.tape[..., 0]
         if before is not None:
             tape[: plan.pad] = before
-        sheet.coef[:, 0] = recursion.extend(self.coef)
-        run_filter(plan, sheet, first_row, NARROW)
-        if np.isnan(sheet.loglik[0]):
+        workspace.coef[:, 0] = recursion.extend(self.coef)
+        run_filter(plan, workspace, first_row, NARROW)
+        if np.isnan(workspace.loglik[0]):
             failed = int(np.isnan(tape[plan.pad :, LOG_DENSITY]).argmax())
             params = self.spec.to_natural(tape[plan.pad + failed, recursion.params])
             raise RowError(_describe_breakdown(self.spec, y[failed], params), first_row + failed)
@@ -65,22 +70,22 @@ class Model:
         """
         wide = len(coefs) > 2 and len(y) * self.recursion.plan.width <= MOST_WIDE_CELLS
         lanes = WIDE if wide else NARROW
-        sheet, extended = self._sheet(y, X, 0, len(lanes)), self.recursion.extend(coefs.T)
+        workspace, extended = self._workspace(y, X, 0, len(lanes)), self.recursion.extend(coefs.T)
         logliks, tapes = [], []
         for start in range(0, len(coefs), len(lanes)):
-            sheet.coef[:] = extended[:, np.arange(start, start + len(lanes)) % len(coefs)]
-            run_filter(self.recursion.plan, sheet, 0, lanes)
-            tapes.append(sheet.tape[rows][..., : len(coefs) - start].transpose(2, 0, 1).copy())
-            logliks.append(sheet.loglik[: len(coefs) - start].copy())
+            workspace.coef[:] = extended[:, np.arange(start, start + len(lanes)) % len(coefs)]
+            run_filter(self.recursion.plan, workspace, 0, lanes)
+            tapes.append(workspace.tape[rows][..., : len(coefs) - start].transpose(2, 0, 1).copy())
+            logliks.append(workspace.loglik[: len(coefs) - start].copy())
         return np.concatenate(logliks), np.concatenate(tapes)
 
     def impulse_response(self, count: int) -> Array:
         """Return what a unit shock adds to the leading parameter in its own row and those after."""
-        recursion, sheet = self.recursion, new_sheet(self.recursion, count - 1, 1)
-        sheet.coef[:, 0] = recursion.extend(self.coef)
-        sheet.tape[recursion.plan.pad - 1, recursion.params.stop] = 1.0
-        run_filter(recursion.plan, sheet, _FAR_ROW, NARROW)  # with no ones, nothing else enters
-        return sheet.tape[-count:, recursion.params.start + self.spec.lead, 0]
+        recursion, workspace = self.recursion, new_workspace(self.recursion, count - 1, 1)
+        workspace.coef[:, 0] = recursion.extend(self.coef)
+        workspace.tape[recursion.plan.pad - 1, recursion.params.stop] = 1.0
+        run_filter(recursion.plan, workspace, _FAR_ROW, NARROW)  # with no ones, nothing else enters
+        return workspace.tape[-count:, recursion.params.start + self.spec.primary, 0]
 
     def params(self, tape: Array) -> Array:
         """Return the natural parameters of a tape's rows, one row for each parameter."""
@@ -106,13 +111,13 @@ def _describe_breakdown(spec: Spec, y: float, params: Array) -> str:
 
 def check_support(family: Distribution, y: Array, first_row: int = 0) -> None:
     """Refuse a value that the family cannot take, naming a family that can."""
-    impossible = ~(domain_of(family).contains(y) | np.isnan(y))
+    impossible = ~(support_of(family).contains(y) | np.isnan(y))
     if impossible.any():
         row = int(impossible.argmax())
         example = SUPPORTS[narrowest_support(y[~np.isnan(y)])].example
         raise RowError(
             f"y is {y[row]:.15g} at row {{row}}, outside the support of {family.name!r}, which "
-            f"takes only {domain_of(family).description}. Use a family that fits these data, "
+            f"takes only {support_of(family).description}. Use a family that fits these data, "
             f"such as distribution={example!r}, or set that value to NaN.",
             first_row + row,
         )

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.compiler.step import ONES, PARAMS
-from sktime_gas.engine.kernels.plan import COEF, FIELDS, Plan
-from sktime_gas.engine.model.coefficients import coefficients_of
-from sktime_gas.engine.model.structure import Season, Spec
+from sktime_gas.engine.jit.plan import COEF, FIELDS, Plan
+from sktime_gas.engine.jit.step import ONES, PARAMS
+from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
 
 _FOREVER = 2**62
 
@@ -69,11 +68,11 @@ class Recursion:
         return self._own[i]
 
     def _coef(self, kind: str, owner: int | None = None) -> list[int]:
-        return self.coefficients.of(kind, self.spec.lead if owner is None else owner)
+        return self.coefficients.of(kind, self.spec.primary if owner is None else owner)
 
     def _add_trend(self) -> None:
-        lead = self.spec.lead
-        level, shock = self._new_state(lead), self._shock[lead]
+        primary = self.spec.primary
+        level, shock = self._new_state(primary), self._shock[primary]
         self.components["level"] = [level]
         self._later[level] = [
             Term(level, self._one, 1),
@@ -81,7 +80,7 @@ class Recursion:
         ]
         self._seeds.append(Term(level, self._coef("level0")[0], 1))
         if self.spec.trend != "level":
-            slope = self._new_state(lead)
+            slope = self._new_state(primary)
             self.components["slope"] = [slope]
             self._later[level].insert(1, Term(slope, self._one, 1))
             damping = (self._coef("damping") or [self._one])[0]
@@ -92,16 +91,16 @@ class Recursion:
             self._seeds.append(Term(slope, self._coef("slope0")[0], 1))
 
     def _add_season(self, j: int, season: Season) -> None:
-        lead, kappa = self.spec.lead, self._coef("kappa_season")[j]
-        shock, clock, name = self._shock[lead], self.spec.clock, self.spec.family.names[lead]
+        primary, kappa = self.spec.primary, self._coef("kappa_season")[j]
+        shock, clock, name = self._shock[primary], self.spec.clock, self.spec.family.names[primary]
         initial = [c for c in self._coef("season0") if self.coefficients.all[c].detail == j]
         columns = self.components[season.name] = []
 
         def repeated(state: int, lag: int) -> Equations:
-            if not season.passing:
+            if not season.autoregressive:
                 return {state: [Term(state, self._one, lag), Term(shock, kappa, lag)]}
             damping = self.coefficients.position[f"damping_{season.name}[{name}]"]
-            deviation = [Term(shock, kappa, lag), Term(self._own_state(lead), kappa, lag)]
+            deviation = [Term(shock, kappa, lag), Term(self._own_state(primary), kappa, lag)]
             return {state: [Term(state, damping, lag), *deviation]}
 
         def turned(waves: list[int], angle: float) -> Equations:
@@ -117,7 +116,7 @@ class Recursion:
             }
 
         if not season.harmonics:
-            m, state = int(season.period), self._new_state(lead)
+            m, state = int(season.period), self._new_state(primary)
             columns.append(state)
             self._later |= repeated(state, m)
             for (position, c), back in itertools.product(
@@ -130,7 +129,7 @@ class Recursion:
                 self._jumps.append((row + lag, row + m, repeated(state, lag + m)))
         unseeded = iter(initial)
         for harmonic in season.harmonics:
-            waves = [self._new_state(lead, 1 / len(initial)) for _ in season.waves(harmonic)]
+            waves = [self._new_state(primary, 1 / len(initial)) for _ in season.waves(harmonic)]
             columns.append(waves[0])
             angle = 2 * math.pi * harmonic / season.period
             self._later |= turned(waves, angle)
@@ -149,7 +148,7 @@ class Recursion:
         varying = i in spec.varying and spec.largest_lag > 0
         exog = [Term(self.regressors.start + table[c].detail, c) for c in self._coef("beta", i)]
         inside, outside = (exog, []) if spec.joint or not varying else ([], exog)
-        if i == spec.lead:
+        if i == spec.primary:
             parts = (columns for name, columns in self.components.items() if name != "slope")
             outside += [Term(column, self._one) for columns in parts for column in columns]
         if i in self._offsets:

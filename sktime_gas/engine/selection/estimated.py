@@ -7,36 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.distributions.base import Distribution
-from sktime_gas.engine.distributions.traits import domain_of, has_location, scale_index
-from sktime_gas.engine.estimation.fit import Fit, Task, estimate
+from sktime_gas.engine.distributions.base import Distribution, has_location, scale_index, support_of
+from sktime_gas.engine.estimation.maximum_likelihood import Fit, estimate
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.estimation.samples import sample_of
-from sktime_gas.engine.estimation.signal import noisy_signal
-from sktime_gas.engine.forecasting.views import OFFSETS, View
+from sktime_gas.engine.estimation.pilot import pseudo_observations
+from sktime_gas.engine.estimation.samples import TrainingData, sample_of
+from sktime_gas.engine.forecasting.transforms import OFFSETS, Transform
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.paths import Origin, Paths
-from sktime_gas.engine.model.structure import Spec
-from sktime_gas.engine.selection.contest import Entry
-from sktime_gas.engine.selection.evidence import (
-    Found,
-    History,
-    Trials,
+from sktime_gas.engine.model.simulation import Origin, Paths
+from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.selection.cross_validation import CrossValidator, SearchData
+from sktime_gas.engine.selection.data_types import winsorized
+from sktime_gas.engine.selection.decomposition import (
+    EstimatedEffect,
     designs_of,
     find_effects,
     with_effects,
 )
-from sktime_gas.engine.selection.menu import Shape
-from sktime_gas.engine.selection.outliers import tempered
+from sktime_gas.engine.selection.search_space import Dynamics
+from sktime_gas.engine.selection.tuning import Candidate
 
 _LONG_ENOUGH_FOR_SPREAD = 8
 _TREND_DOUBT = 5  # over the rows, the share of variance that a trend model's forecasts overlook
-_REHEARSAL = (200, 24)  # paths and steps
+_TEST_PATHS = (200, 24)  # paths and steps
 
 
-class Belief(NamedTuple):
+class NormalPrior(NamedTuple):
     """A normal prior within bounds. With an sd of 0 the coefficient is fixed."""
 
     mean: float
@@ -45,64 +42,76 @@ class Belief(NamedTuple):
     upper: float = 1.2
 
 
-_LEVEL = {"kappa_level": Belief(0.35, 0.2)}
-_SLOPE = {"kappa_slope": Belief(0.02, 0.03, upper=0.3), "damping": Belief(0.93, 0.04, 0.8, 0.98)}
-_BELIEFS = {
+_LEVEL = {"kappa_level": NormalPrior(0.35, 0.2)}
+_SLOPE = {
+    "kappa_slope": NormalPrior(0.02, 0.03, upper=0.3),
+    "damping": NormalPrior(0.93, 0.04, 0.8, 0.98),
+}
+_PRIORS = {
     "level": _LEVEL,
     "damped": _LEVEL | _SLOPE,
-    "drift": _LEVEL | {"kappa_slope": Belief(0.0, 0.0)},
-    "stationary": {"A1": Belief(0.4, 0.25, upper=2.0), "B1": Belief(0.85, 0.15, upper=0.99)},
+    "drift": _LEVEL | {"kappa_slope": NormalPrior(0.0, 0.0)},
+    "stationary": {
+        "A1": NormalPrior(0.4, 0.25, upper=2.0),
+        "B1": NormalPrior(0.85, 0.15, upper=0.99),
+    },
 }
-CONSTANT, LEVERAGE = Shape("constant", None, {}), Shape("constant + leverage", None, {})
-SHAPES = [
+CONSTANT, LEVERAGE = Dynamics("constant", None, {}), Dynamics("constant + leverage", None, {})
+DYNAMICS = [
     CONSTANT,
-    Shape("stationary", None, {}),
-    Shape("level", "level", {}),
-    Shape("damped", "damped", {}),
-    Shape("drift", "linear", {}),
+    Dynamics("stationary", None, {}),
+    Dynamics("level", "level", {}),
+    Dynamics("damped", "damped", {}),
+    Dynamics("drift", "linear", {}),
 ]
 
 
-def effects_for(history: History, family: Distribution, view: View) -> list[list[Found]]:
+def effects_for(
+    data: SearchData, family: Distribution, transform: Transform
+) -> list[list[EstimatedEffect]]:
     """Return the sets of effects to try: all that are found, those but the last, and none."""
-    target, spec = tempered(view.target(history.y)), _structure(family, CONSTANT, 0)
-    signal = noisy_signal(spec, target, sample_of(spec, target, history.X).guess)
-    found = [] if signal is None else find_effects(history, signal, not domain_of(family).closed)[0]
+    target, spec = winsorized(transform.target(data.y)), _structure(family, CONSTANT, 0)
+    signal = pseudo_observations(spec, target, sample_of(spec, target, data.X).guess)
+    found = [] if signal is None else find_effects(data, signal, not support_of(family).closed)[0]
     return [
         found[:count] for count in sorted({len(found), max(len(found) - 1, 0), 0}, reverse=True)
     ]
 
 
-def estimated_entry(
-    history: History, family: Distribution, view: View, shape: Shape, found: list[Found]
-) -> tuple[Entry, Fit]:
+def estimated_candidate(
+    data: SearchData,
+    family: Distribution,
+    transform: Transform,
+    shape: Dynamics,
+    found: list[EstimatedEffect],
+) -> tuple[Candidate, Fit]:
     """Estimate a candidate and run its trials. Raise a ValueError if it breaks down."""
-    target, designs = view.target(history.y), designs_of(history, view, found, [])
+    target, designs = transform.target(data.y), designs_of(data, transform, found, [])
     n_obs = int(np.isfinite(target).sum())
     spec = _structure(family, shape, n_obs)
     options = Options({}, n_starts=1, tol=1e-3, max_iter=80)
-    for label, belief in _beliefs(spec, shape, n_obs).items():
-        if belief.sd:
-            options.priors[label], options.bounds[label] = belief[:2], belief[2:]
+    for label, prior in _coefficient_priors(spec, shape, n_obs).items():
+        if prior.sd:
+            options.priors[label], options.bounds[label] = prior[:2], prior[2:]
         else:
-            options.fixed[label] = belief.mean
-    [(fit, error, _)] = estimate(spec, options, [Task(target, designs[-1])])
+            options.fixed[label] = prior.mean
+    [(fit, error, _)] = estimate(spec, options, [TrainingData(target, designs[-1])])
     if error:
         raise error
-    _rehearse(fit.model, target, designs[-1])
+    _check_paths(fit.model, target, designs[-1])
     fit = _widened(fit, n_obs)
     # These start from the first row, where their opening states belong.
-    schedule = history.schedule
-    course = schedule.course._replace(origins=schedule.course.origins + schedule.first)
-    whole = replace(history, schedule=schedule._replace(first=0, course=course))
-    f, logs = Trials(whole, spec, target).run(designs, fit.model.coef[:, None, None])
+    splits = data.splits
+    course = splits.course._replace(origins=splits.course.origins + splits.first)
+    whole = replace(data, splits=splits._replace(first=0, course=course))
+    f, logs = CrossValidator(whole, spec, target).run(designs, fit.model.coef[:, None, None])
     if np.isnan(logs).any():
         raise ValueError("It breaks down in its trial forecasts.")
-    view = with_effects(view, found, [])
-    return Entry(family.name, shape, fit.model, view, f[..., 0], 0.0, fit.n_free), fit
+    transform = with_effects(transform, found, [])
+    return Candidate(family.name, shape, fit.model, transform, f[..., 0], 0.0, fit.n_free), fit
 
 
-def _structure(family: Distribution, shape: Shape, n_obs: int) -> Spec:
+def _structure(family: Distribution, shape: Dynamics, n_obs: int) -> Spec:
     levels = [p.name for p in family.parameters if p.role == "level"]
     varying = ["scale" if "scale" in family.names else (levels or family.names)[0]]
     # Only the t's bounded score makes a moving spread safe from outliers.
@@ -111,7 +120,7 @@ def _structure(family: Distribution, shape: Shape, n_obs: int) -> Spec:
     lags = int(shape.name == "stationary" or len(varying) > 1)
     informed = type(family).information is not Distribution.information
     # In standard units, one large count among zeros cannot throw a log link far.
-    scaling = informed * (0.5 if domain_of(family).closed else 1.0)
+    scaling = informed * (0.5 if support_of(family).closed else 1.0)
     leverage = shape is LEVERAGE and len(varying) > 1
     return specify(
         family,
@@ -130,37 +139,39 @@ def _has_t_tails(family: Distribution) -> bool:
     return "nu" in family.names and family.name != "ged" and scale_index(family) is not None
 
 
-def _beliefs(spec: Spec, shape: Shape, n_obs: int) -> dict[str, Belief]:
-    beliefs, own = {}, _BELIEFS.get(shape.name, {})
+def _coefficient_priors(spec: Spec, shape: Dynamics, n_obs: int) -> dict[str, NormalPrior]:
+    priors, own = {}, _PRIORS.get(shape.name, {})
     decay = float(np.clip(4 / n_obs, 0.01, 0.05))  # the longer the past, the less its average says
     spread = {
-        "A1": Belief(0.05, 0.03, upper=0.3),
-        "B1": Belief(1 - decay, max(0.6 * decay, 0.01), upper=0.998),
+        "A1": NormalPrior(0.05, 0.03, upper=0.3),
+        "B1": NormalPrior(1 - decay, max(0.6 * decay, 0.01), upper=0.998),
     }
     for c in coefficients_of(spec).all:
         stem = c.label.partition("[")[0]
         if c.label == "omega[nu]" and _has_t_tails(spec.family):
-            beliefs[c.label] = Belief(math.log(10), 0.5, math.log(3), math.log(60))
+            priors[c.label] = NormalPrior(math.log(10), 0.5, math.log(3), math.log(60))
         elif c.kind == "beta":
-            beliefs[c.label] = Belief(float(c.detail == 0), 0.0)
+            priors[c.label] = NormalPrior(float(c.detail == 0), 0.0)
         elif c.kind in ("A", "B"):
-            beliefs[c.label] = (own if c.owner == spec.lead else spread).get(stem, Belief(0.0, 0.0))
+            priors[c.label] = (own if c.owner == spec.primary else spread).get(
+                stem, NormalPrior(0.0, 0.0)
+            )
         elif stem in own:
-            beliefs[c.label] = own[stem]
-    return beliefs
+            priors[c.label] = own[stem]
+    return priors
 
 
-def _rehearse(model: Model, y: Array, X: Array) -> None:
+def _check_paths(model: Model, y: Array, X: Array) -> None:
     """Refuse a model whose paths explode, as those driven by an unbounded score can."""
     if has_location(model.spec.family):
         return
-    (n_paths, steps), lead, tape = _REHEARSAL, model.spec.lead, model.filter(y, X)
+    (n_paths, steps), primary, tape = _TEST_PATHS, model.spec.primary, model.filter(y, X)
     origin = Origin(model, model.coef[None], tape[None, -model.recursion.plan.pad :], len(X))
     paths = Paths(origin, n_paths, steps, [0], 1e300).run(
         np.tile(X[-1], (steps, 1)), np.arange(steps)
     )
-    usual = np.abs(model.params(tape[-len(X) :])[lead]).max()
-    if np.isnan(paths.draws).any() or np.abs(paths.params[lead]).max() > 1e3 * usual:
+    usual = np.abs(model.params(tape[-len(X) :])[primary]).max()
+    if np.isnan(paths.draws).any() or np.abs(paths.params[primary]).max() > 1e3 * usual:
         raise ValueError("Its simulated paths explode.")
 
 

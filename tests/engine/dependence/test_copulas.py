@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sktime_gas.engine.dependence import sums
-from sktime_gas.engine.dependence.elliptical import Elliptical
-from sktime_gas.engine.dependence.empirical import Empirical
-from sktime_gas.engine.dependence.estimation import estimate, margins_log_density, to_t
-from sktime_gas.engine.dependence.masses import Ranges, mean_log_density
-from sktime_gas.engine.dependence.outcomes import find_repeats
-from sktime_gas.engine.dependence.recursion import Coefficients, State, run
+from sktime_gas.engine.dependence.copula_estimation import estimate, margins_log_density, to_t
+from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients, State, run
+from sktime_gas.engine.dependence.discrete_margins import ScoreBounds, mean_log_density
+from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
+from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
+from sktime_gas.engine.dependence.normal_scores import find_repeats
 
-MOVING = Coefficients(6.0, 0.03, 0.97, 0.15, 0.9)
+MOVING = CopulaCoefficients(6.0, 0.03, 0.97, 0.15, 0.9)
 
 
 def even(n, rho):
@@ -37,8 +37,10 @@ def scipy_density(z, R, nu):
     if not seen.any():
         return 0.0
     R = R[np.ix_(seen, seen)]
-    law = stats.multivariate_t(shape=R, df=nu) if nu < np.inf else stats.multivariate_normal(cov=R)
-    return law.logpdf(z[seen])
+    marginal = (
+        stats.multivariate_t(shape=R, df=nu) if nu < np.inf else stats.multivariate_normal(cov=R)
+    )
+    return marginal.logpdf(z[seen])
 
 
 def simulate(rows, S, coef, rng):
@@ -76,7 +78,7 @@ def test_a_constant_correlation_is_factorised_again_when_the_gaps_change():
     S, z = random_correlation(4, rng), rng.normal(size=(60, 4))
     z[rng.random(z.shape) < 0.3] = np.nan
     expected = [scipy_density(row, S, 5.0) for row in z]
-    assert_allclose(run(z, S, Coefficients(5.0)).log_density, expected, atol=1e-10)
+    assert_allclose(run(z, S, CopulaCoefficients(5.0)).log_density, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("nu", [2.0, 40.0, np.inf])
@@ -128,18 +130,18 @@ def test_a_series_with_two_rows_is_not_tied_to_the_others(n):
 
 def sparse_ranges(latent, zeros):
     edge, sold = special.ndtri(zeros), latent > special.ndtri(zeros)
-    return Ranges(np.where(sold, edge, -8.2), np.where(sold, 8.2, edge))
+    return ScoreBounds(np.where(sold, edge, -8.2), np.where(sold, 8.2, edge))
 
 
 def test_sparse_counts_show_their_whole_correlation():
     latent = np.random.default_rng(5).multivariate_normal(np.zeros(3), even(3, 0.6), 3000)
-    copula = Elliptical.fit(sparse_ranges(latent, 0.85), False, False, 0)
+    copula = EllipticalCopula.fit(sparse_ranges(latent, 0.85), False, False, 0)
     assert_allclose(copula.estimate.target, even(3, 0.6), atol=0.09)
 
 
 def test_filtering_counts_in_pieces_changes_nothing():
     latent = np.random.default_rng(6).multivariate_normal(np.zeros(3), even(3, 0.6), 230)
-    whole = pieces = Elliptical.fit(sparse_ranges(latent[:200], 0.5), True, True, 0)
+    whole = pieces = EllipticalCopula.fit(sparse_ranges(latent[:200], 0.5), True, True, 0)
     whole = whole.ending_with(200, sparse_ranges(latent[200:], 0.5))
     for row in range(200, 230, 10):
         pieces = pieces.ending_with(row, sparse_ranges(latent[row : row + 10], 0.5))
@@ -151,8 +153,8 @@ def test_filtering_counts_in_pieces_changes_nothing():
 def test_the_probability_of_ranges_is_scipys(nu):
     R = random_correlation(3, np.random.default_rng(7))
     lower, upper = np.array([-8.2, 0.2, -1.0]), np.array([-0.3, 1.4, 0.5])
-    law = stats.multivariate_t(shape=R, df=min(nu, 1e6), seed=0)
-    box = law.cdf(to_t(upper, nu), lower_limit=to_t(lower, nu), maxpts=50_000)
+    marginal = stats.multivariate_t(shape=R, df=min(nu, 1e6), seed=0)
+    box = marginal.cdf(to_t(upper, nu), lower_limit=to_t(lower, nu), maxpts=50_000)
     alone = np.prod(special.ndtr(upper) - special.ndtr(lower))
     assert mean_log_density(lower, upper, R, nu) == pytest.approx(np.log(box / alone), abs=0.01)
     # An exact score is the limit of a narrow range.
@@ -164,9 +166,9 @@ def test_the_probability_of_ranges_is_scipys(nu):
 def test_forecasts_decay_to_the_long_run_and_draws_follow_them():
     rng = np.random.default_rng(8)
     scores = simulate(1000, even(3, 0.3), MOVING, rng)
-    copula = Elliptical.fit(Ranges(scores, scores), True, True, 0)
+    copula = EllipticalCopula.fit(ScoreBounds(scores, scores), True, True, 0)
     together = np.outer(rng.normal(size=40), np.ones(3))
-    copula = copula.ending_with(1000, Ranges(together, together))
+    copula = copula.ending_with(1000, ScoreBounds(together, together))
     steps = np.array([1, 20, 3000])
     soon, later, last = forecasts = copula.forecast(steps)
     assert soon[0, 1] > later[0, 1] > last[0, 1] + 0.02
@@ -182,7 +184,7 @@ def test_the_empirical_copula_keeps_late_starters_together():
     scores = np.sqrt(0.5) * (rng.normal(size=(150, 1)) + rng.normal(size=(150, 200)))
     scores[:110, 100:] = np.nan
     step = np.array([1])
-    sample = Empirical.fit(Ranges(scores, scores), 0).sampler(step, 3000)
+    sample = EmpiricalCopula.fit(ScoreBounds(scores, scores), 0).sampler(step, 3000)
     shocks = np.vstack([sample(series, step) for series in range(200)])
     assert stats.kstest(shocks[150] / 150, "uniform").statistic < 0.01
     correlation = np.corrcoef(shocks)
@@ -201,9 +203,12 @@ def test_repeats_are_found_in_any_units_but_not_among_idle_series():
 
 def test_the_density_of_a_sum_is_near_its_law():
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[None]
-    law, counts = sums.law_of(draws), sums.law_of(stats.poisson.ppf(special.ndtr(draws), 3))
-    assert_allclose(sums.log_density(law, np.array([1.5])), stats.norm.logpdf(1.5), atol=0.02)
-    assert np.isfinite(sums.log_density(law, np.array([50.0])))
+    marginal, counts = (
+        sums.marginal_of(draws),
+        sums.marginal_of(stats.poisson.ppf(special.ndtr(draws), 3)),
+    )
+    assert_allclose(sums.log_density(marginal, np.array([1.5])), stats.norm.logpdf(1.5), atol=0.02)
+    assert np.isfinite(sums.log_density(marginal, np.array([50.0])))
     assert_allclose(sums.log_density(counts, np.array([2])), stats.poisson.logpmf(2, 3), atol=0.02)
 
 

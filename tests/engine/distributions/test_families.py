@@ -10,16 +10,15 @@ from scipy import special, stats
 
 from sktime_gas import GASForecaster
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.traits import domain_of, log_density, probability
+from sktime_gas.engine.distributions.base import log_density, probability, support_of
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
-from sktime_gas.engine.estimation.samples import sample_of
-from sktime_gas.engine.estimation.scales import scales_at
+from sktime_gas.engine.estimation.samples import sample_of, scales_at
 from sktime_gas.engine.estimation.static import static_fits
-from sktime_gas.engine.kernels.search import GRADIENT
+from sktime_gas.engine.jit.bfgs import GRADIENT
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.model.coefficients import coefficients_of
 from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import coefficients_of
 from tests.helpers import SCIPY, scipy_logpdf
 
 pytestmark = [pytest.mark.parametrize("name", FAMILIES), pytest.mark.filterwarnings("ignore")]
@@ -88,7 +87,7 @@ def test_outside_the_support_there_is_no_probability(name):
     family, params, _ = setting(name)
     ends = np.array([-np.inf, np.inf])
     assert probability(family, ends, *params).tolist() == [0, 1]
-    if domain_of(family).lower == 0:
+    if support_of(family).lower == 0:
         assert probability(family, np.array(-0.5), *params) == 0
         assert log_density(family, np.array(-1.0), *params) == -np.inf
 
@@ -107,11 +106,13 @@ def test_score_matches_numerical_derivatives(name):
 def test_information_is_the_covariance_of_the_score(name, stretch):
     family, params, _ = setting(name)
     params = params * stretch
-    if domain_of(family).discrete:
-        y = np.arange(max(domain_of(family).lower, -100), min(domain_of(family).upper, 2000) + 1.0)
+    if support_of(family).discrete:
+        y = np.arange(
+            max(support_of(family).lower, -100), min(support_of(family).upper, 2000) + 1.0
+        )
         weights = np.exp(family.logpdf(y, *params))
     else:
-        z, atom = np.linspace(-6.5, 6.5, 200_001), params[-1] * domain_of(family).closed
+        z, atom = np.linspace(-6.5, 6.5, 200_001), params[-1] * support_of(family).closed
         y = family.ppf(np.r_[atom + (1 - atom) * special.ndtr(z), atom or 0.5], *params)
         weights = np.r_[(1 - atom) * stats.norm.pdf(z) * (z[1] - z[0]), atom]
     with np.errstate(all="ignore"):
@@ -138,7 +139,7 @@ def test_scaled_score_follows_its_definition(name, scaling):
 def test_sampler_follows_the_cdf(name):
     family, params, _ = setting(name)
     draws = family.sample(np.random.default_rng(1), 40_000, *params)
-    assert domain_of(family).contains(draws).all()
+    assert support_of(family).contains(draws).all()
     points = family.ppf(np.linspace(0.01, 0.99, 50), *params)
     shares = (draws[:, None] <= points).mean(axis=0)
     assert np.abs(shares - probability(family, points, *params)).max() < 1.95 / np.sqrt(len(draws))
@@ -149,9 +150,11 @@ def test_a_quantile_is_the_least_value_that_reaches_its_level(name, level, stret
     family, params, _ = setting(name)
     params = params * stretch
     q = family.ppf(np.array(level), *params)
-    step = 1.0 if domain_of(family).discrete else 1e-7 * max(abs(q), 1e-300)
+    step = 1.0 if support_of(family).discrete else 1e-7 * max(abs(q), 1e-300)
     assert probability(family, q - step, *params) <= level + 1e-9
-    assert probability(family, q + step * (not domain_of(family).discrete), *params) >= level - 1e-9
+    assert (
+        probability(family, q + step * (not support_of(family).discrete), *params) >= level - 1e-9
+    )
 
 
 def test_static_fit_maximises_the_likelihood(name):

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 from sktime_gas import GASForecaster, GASWarning
-from sktime_gas.engine.model import paths
+from sktime_gas.engine.model import simulation
 from tests.helpers import T_MODEL, count_series, t_series
 
 
@@ -63,13 +63,13 @@ def test_results_repeat_under_one_seed_only(model):
 def test_any_number_of_threads_gives_the_same_paths(model, monkeypatch):
     results = []
     for threads in (1, 2, 3):
-        monkeypatch.setattr(paths, "_threads", lambda threads=threads: threads)
+        monkeypatch.setattr(simulation, "_threads", lambda threads=threads: threads)
         results.append(model.simulate(12, n_paths=23_000))
     assert results[0].equals(results[1]) and results[0].equals(results[2])
 
 
 def _in_child(model):
-    return paths._threads(), model.simulate(30)
+    return simulation._threads(), model.simulate(30)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

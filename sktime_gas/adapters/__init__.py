@@ -1,1 +1,0 @@
-"""The only code that uses a private name of sktime or skpro."""

@@ -1,0 +1,434 @@
+"""The adapter between sktime's forecaster and ours."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import convert_to
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base._base import _format_moving_cutoff_predictions
+from sktime.split import ExpandingWindowSplitter
+from sktime.utils.validation.forecasting import check_cv
+
+from sktime_gas.base.inputs import FRAMES, on_the_dates_of, prepare, read_horizon, refuse_unlabelled
+from sktime_gas.calendars.horizon import ForecastRequest
+from sktime_gas.calendars.labels import LabelledArray
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.samples import Fitter
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.messages import check_name, check_whole, warn
+from sktime_gas.panel.executor import Executor
+from sktime_gas.panel.fitted_panel import FittedPanel
+from sktime_gas.panel.layout import (
+    Key,
+    Layout,
+    join,
+    join_by_level,
+)
+from sktime_gas.panel.series import FittedSeries
+from sktime_gas.storage import formats
+from sktime_gas.tables.regressors import read_sources, regressor_names
+from sktime_gas.tables.validation import as_frame, clean, is_plain_pandas
+
+
+class BaseGASForecaster(BaseForecaster):
+    """Fits a recipe to each series of y, and forecasts from the results.
+
+    Panels are taken whole rather than broadcast by sktime, which would rule out `predict_proba`
+    and updates of only some series.
+
+    A forecaster supplies `_fitter`. One that wraps another supplies `_margins`, `_fit_series` and
+    `_update_series` instead. None of these names is sktime's.
+    """
+
+    _tags = {
+        "authors": "The sktime-gas developers",
+        "maintainers": "The sktime-gas developers",
+        "y_inner_mtype": FRAMES,
+        "X_inner_mtype": FRAMES,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "capability:random_state": True,
+        "capability:non_contiguous_X": False,
+        "capability:categorical_in_X": True,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+        "property:randomness": "derandomized",
+    }
+
+    _points: tuple[str, ...] = ("mean", "median")
+    point: str
+    n_paths: int
+    parameter_uncertainty: bool
+    on_error: str
+    random_state: Any
+    verbose: int
+    _fitted_panel: FittedPanel
+
+    def _fitter(self, regressors: list[Any]) -> tuple[Fitter, list[Any]]:
+        """Check the arguments; return how to fit a series, and the columns of X that it uses."""
+        raise NotImplementedError
+
+    @property
+    def _margins(self) -> "BaseGASForecaster":
+        """The forecaster that holds the fitted series, and the arguments that forecast them."""
+        return self
+
+    @property
+    def _panel(self) -> FittedPanel:
+        self.check_is_fitted()
+        return self._margins._fitted_panel
+
+    def _only(self, method: str) -> FittedSeries:
+        self.check_is_fitted(method)
+        return self._panel.only(method)
+
+    def _fit_series(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+        check_name("point", self.point, self._points)
+        check_name("on_error", self.on_error, ["raise", "skip"])
+        check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
+        check_whole("n_paths", self.n_paths, 1)
+        sources = () if X is None else read_sources(X, y)
+        fitter, regressors = self._fitter(regressor_names(sources))
+        executor = self._executor(Layout(list(y.index.names), list(y.columns), regressors, sources))
+        request = None if fh is None else ForecastRequest(fh.to_pandas(), fh.is_relative, 1, False)
+        self._fitted_panel = FittedPanel.fit(y, X, request, fitter, self._entropy(), executor)
+
+    def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
+        """Bind new objects and change none, so that a failure can be undone."""
+        panel = self._panel
+        estimates = update_params or not panel.layout.is_single or y.shape[1] > 1
+        fitter: Any = self._fitter(panel.layout.regressors)[0] if estimates else None
+        self._fitted_panel = panel.updated(y, X, fitter, update_params, self._executor())
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
+        """Check pandas input directly, since sktime's general checks take as long as a fit."""
+        X, y = prepare(X, "X"), prepare(y, "y")
+        given = [data for data in (X, y) if data is not None]
+        if all(map(is_plain_pandas, given)) and len({d.index.nlevels for d in given}) > 1:
+            raise TypeError(
+                f"X has {X.index.nlevels} index levels, but y has {y.index.nlevels}. X needs a row "
+                "for each series and time, with the same keys as y."
+            )
+        if kwargs or not all(map(is_plain_pandas, given)):
+            X, y, *schemas = super()._check_X_y(X=X, y=y, **kwargs)
+            return clean(X, "X"), clean(y, "y"), *schemas
+        if y is not None:
+            depth = min(y.index.nlevels, 3) - 1
+            self._converter_store_y = {"name": y.name} if y.ndim == 1 else {}
+            self._y_mtype_last_seen = "pd.Series" if y.ndim == 1 and not depth else FRAMES[depth]
+            y = as_frame(y)
+            self._y_metadata = {
+                "mtype": self._y_mtype_last_seen,
+                "scitype": ("Series", "Panel", "Hierarchical")[depth],
+                "feature_names": list(y.columns),
+                "n_features": y.shape[1],
+            }
+        return None if X is None else as_frame(X), y, None, None
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
+        """Leave frequencies to the calendar, since sktime errs at holidays and clock changes."""
+        if fh is None:
+            return super()._check_fh(fh, pred_int)
+        self._fh = read_horizon(fh)
+        return self._fh
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        """Leave the cutoff to `_fit` and `_update`, which set it once the work has succeeded."""
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        self._fit_series(y, X, fh)
+        self._cutoff = self._margins._fitted_panel.cutoff()
+        return self
+
+    def _entropy(self) -> int:
+        state = self.random_state
+        if isinstance(state, np.random.RandomState | np.random.Generator):
+            return int.from_bytes(copy.deepcopy(state).bytes(8))
+        if state is None:
+            return int(np.random.default_rng().integers(2**63))
+        return check_whole("random_state", state, 0)
+
+    def _executor(self, layout: Layout | None = None) -> Executor:
+        layout = layout or self._panel.layout
+        config = {} if layout.is_single else self.get_config()
+        backend = config.get("backend:parallel"), config.get("backend:parallel:params")
+        return Executor(layout, *backend, self._margins.on_error == "skip")
+
+    def _narrowed_to(self, key: Key) -> Self:
+        """Return a forecaster of this one series."""
+        one = object.__new__(type(self))
+        one.__dict__ = copy.deepcopy(self.__dict__)
+        one._fitted_panel = self._panel.narrowed_to(key)
+        one._cutoff, one._converter_store_y = one._panel.cutoff(), {}
+        one._y_metadata = {"mtype": "pd.DataFrame", "scitype": "Series", "feature_names": [key[1]]}
+        return one
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        before = copy.copy(self).__dict__
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    if TYPE_CHECKING:  # sktime has no annotations, so its fit would return Any
+
+        def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+            """Estimate a model for each series of y."""
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Return the point forecast that `point` names.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The steps to return. By default, those last asked for.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the same type as the y last seen.
+        """
+        return self._like_y(self._predict(fh, X))
+
+    def _like_y(self, table: pd.DataFrame) -> Any:
+        """Give a frame the type of y. sktime's conversion takes as long as a forecast."""
+        mtype, store = self._y_metadata["mtype"], self._converter_store_y
+        if mtype == "pd.Series":
+            return pd.Series(table.to_numpy()[:, 0], table.index, name=store.get("name"))
+        if mtype in FRAMES:
+            return table
+        return convert_to(table, mtype, store=dict(store), store_behaviour="freeze")
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return y minus its point forecast, which in the sample looks one step ahead.
+
+        Parameters
+        ----------
+        y : Series or DataFrame, optional
+            The outcomes, before or after the cutoff. By default, all rows up to the cutoff.
+        X : DataFrame, optional
+            The regressors for rows after the cutoff.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the same type as the training data.
+        """
+        panel, reader = self._panel, copy.copy(self)  # reading y records its type
+        y, X = reader._read(y, X)
+        y = panel.observations() if y is None else y
+        request = self._request(pd.Index([]), False)
+        errors = panel.errors(y, X, self._margins.point, request, self._executor())
+        return reader._like_y(errors)
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Merge new or revised rows by label, and move the cutoff to the last of them.
+
+        If this fails, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y : Series or DataFrame
+            New rows, rows seen before, or both. In a panel, it may hold only some series, and new
+            ones, which are fitted.
+        X : DataFrame, optional
+            The regressors for the new rows.
+        update_params : bool, default=True
+            Estimate again on all rows, starting from the current estimates. If False, keep the
+            coefficients and filter from the first row that changed.
+
+        Returns
+        -------
+        self
+        """
+        refuse_unlabelled(y)
+        with self._all_or_nothing():
+            return super().update(y, X, update_params)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Call `update`, then `predict`. If either fails, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y, update_params
+            As in `update`.
+        fh : int, list or ForecastingHorizon, optional
+            The steps to return, counted from the new cutoff.
+        X : DataFrame, optional
+            The regressors for the new rows, and at every step up to the last.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the same type as `y`.
+        """
+        with self._all_or_nothing():
+            return self.update(y, X, update_params).predict(fh, X)
+
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Update with each window of y in turn, and forecast from its end.
+
+        Parameters
+        ----------
+        y, update_params
+            As in `update`.
+        cv : sktime splitter, optional
+            The windows and the horizon. By default each row is added in turn, with ``fh=1``. An empty
+            window forecasts from the row before y's first.
+        X : DataFrame, optional
+            The regressors for the rows of y.
+        reset_forecaster : bool, default=True
+            Leave the forecaster as it was. If False, it keeps the updates, unless one fails.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the same type as `y` for a horizon of one step, and else with columns for each cutoff.
+        """
+        refuse_unlabelled(y)
+        cv = check_cv(ExpandingWindowSplitter(initial_window=1) if cv is None else cv)
+        panel, model, y = self._panel, copy.copy(self), prepare(y, "y")
+        frame, X = model._read(y, X)
+        y = y if is_plain_pandas(y) else frame
+        if panel.counts_rows:
+            X = on_the_dates_of(frame, X)
+        forecasts, cutoffs = [], []
+        for window, _ in cv.split(y):
+            if len(window):
+                model.update(y.iloc[window], X, update_params)
+            else:
+                model._update(model._panel.rows_before(frame), None, update_params=False)
+            forecasts.append(model.predict(cv.get_fh(), X))
+            cutoffs.append(model.cutoff)
+        table = _format_moving_cutoff_predictions(forecasts, cutoffs)
+        if not reset_forecaster:
+            self.__dict__ = model.__dict__
+        return table
+
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> Self:
+        self._update_series(y, X, update_params)
+        self._cutoff = self._panel.cutoff()
+        return self
+
+    def _read(self, y: Any, X: Any) -> tuple[Any, Any]:
+        """Return y and X as checked frames, or None. It records y's type, so use it on a copy."""
+        X, y, *_ = self._check_X_y(X=X, y=y)
+        return y, X
+
+    def _request(
+        self, horizon: pd.Index, relative: bool, n_paths: int | None = None
+    ) -> ForecastRequest:
+        margins = self._margins
+        n_paths = check_whole("n_paths", margins.n_paths if n_paths is None else n_paths, 1)
+        return ForecastRequest(horizon, relative, n_paths, bool(margins.parameter_uncertainty))
+
+    def _inputs(
+        self, fh: Any, X: Any, n_paths: int | None = None
+    ) -> tuple[ForecastRequest, pd.DataFrame | None]:
+        """Check the arguments of any method that forecasts."""
+        layout, fh, X = self._panel.layout, self._check_fh(fh), self._read(None, X)[1]
+        if X is not None and not layout.regressors and self._margins._fitter(list(X.columns))[1]:
+            warn("X is ignored, because fit was given no regressors. Pass X to fit as well.")
+        return self._request(fh.to_pandas(), fh.is_relative, n_paths), X
+
+    def _forecast_each(
+        self, summarise: Callable[[Forecast], Any], fh: Any, X: Any, n_paths: int | None = None
+    ) -> dict[Key, LabelledArray]:
+        """Apply a function to each series' forecast."""
+        request, X = self._inputs(fh, X, n_paths)
+        return self._panel.forecast_each(summarise, request, X, self._executor())
+
+    def _tabulate(
+        self, summarise: Callable[[Forecast], Array], fh: Any, X: Any, *levels: list[Any]
+    ) -> pd.DataFrame:
+        results, layout = self._forecast_each(summarise, fh, X), self._panel.layout
+        return join_by_level(layout, results, *levels) if levels else join(layout, results, None)
+
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
+        self.check_is_fitted()
+        return self._tabulate(partial(summaries.point, kind=self._margins.point), fh, X)
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: Any, alpha: list[float]
+    ) -> pd.DataFrame:
+        return self._tabulate(partial(summaries.quantiles, levels=alpha), fh, X, alpha)
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: Any, coverage: list[float]
+    ) -> pd.DataFrame:
+        levels = [0.5 + side * c / 2 for c in coverage for side in (-1, 1)]
+        summarise = partial(summaries.quantiles, levels=levels)
+        return self._tabulate(summarise, fh, X, coverage, ["lower", "upper"])
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
+    ) -> pd.DataFrame:
+        if not cov:
+            return self._tabulate(summaries.variance, fh, X)
+        results = self._forecast_each(summaries.covariance, fh, X)
+        times = [result.time for result in results.values()]
+        if any(result.values.shape[1] < len(fh) for result in results.values()):
+            raise ValueError(
+                "cov=True needs a forecast at every step, but fh starts before y does."
+            )
+        # Series that end at different times share only their steps.
+        steps = times[0].to_index() if all(time == times[0] for time in times) else fh.to_pandas()
+        return join_by_level(self._panel.layout, results, steps)
+
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        from sktime_gas.base.proba import join_distributions
+
+        if not marginal:
+            warn("predict_proba gives only each step's marginal. Use simulate for joint paths.")
+        results: Any = self._forecast_each(summaries.distributions, fh, X)
+        return join_distributions(self._panel.layout, results, self._panel.counts_rows)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = {
+            name: v.copy() if type(v) is dict and name[0] == "_" else v
+            for name, v in vars(self).items()
+        }
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        if (fh := self._fh) is not None:
+            state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
+        if "_fitted_panel" in state:
+            del state["_cutoff"]
+        return formats.pack(state)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        state = formats.unpack(saved)
+        if state.get("_fh") is not None:
+            state["_fh"] = ForecastingHorizon(**state["_fh"])
+        if "_fitted_panel" in state:
+            state["_cutoff"] = state["_fitted_panel"].cutoff()
+        # This supplies whatever this package or sktime has added since the file was written.
+        type(self).__init__(self, **{n: state[n] for n in self.get_param_names() if n in state})
+        self.__dict__.update(state)

@@ -1,0 +1,156 @@
+"""The paths of one model's parameters, past and future."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.base.adapter import BaseGASForecaster
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.messages import check_levels
+from sktime_gas.panel.layout import join
+from sktime_gas.reports import plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ParametersMixin(BaseGASForecaster):
+    """Filtered and forecast parameters, and their plots."""
+
+    @property
+    def filtered_params_(self) -> pd.DataFrame:
+        """The parameters at each row, given the rows before it, on the natural scale."""
+        names = self._panel.spec.family.names
+        return self._panel.beside_history(
+            lambda fitted: fitted.fit.model.params(fitted.tape()).T, names
+        )
+
+    @property
+    def components_(self) -> pd.DataFrame:
+        """The parts of the first time-varying parameter at each row, on the link scale.
+
+        All columns but ``slope``, the level's next change, add up to the parameter. ``dynamic`` is
+        the intercept and the lags.
+        """
+        names = list(next(iter(self._panel.series.values())).fitted.components())
+        return self._panel.beside_history(
+            lambda t: np.column_stack([*t.components().values()]), names
+        )
+
+    def predict_params(self, fh: Any = None, X: Any = None, alpha: Any = None) -> pd.DataFrame:
+        """Forecast the distribution's parameters, on the natural scale.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to return.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+        alpha : float or list of float, optional
+            Return these quantiles instead of the expected values.
+
+        Returns
+        -------
+        DataFrame
+            One column a parameter or, with `alpha`, a parameter and a level.
+        """
+        names, levels = (
+            self._panel.spec.family.names,
+            None if alpha is None else check_levels(alpha),
+        )
+        summarise = partial(summaries.parameters, levels=levels)
+        columns = pd.Index(names) if levels is None else pd.MultiIndex.from_product([names, levels])
+        return join(self._panel.layout, self._forecast_each(summarise, fh, X), columns)
+
+    def simulate_params(
+        self, fh: Any = None, X: Any = None, n_paths: int | None = None
+    ) -> pd.DataFrame:
+        """Return the parameter paths behind `simulate`.
+
+        Parameters
+        ----------
+        fh, X, n_paths
+            As in `simulate`.
+
+        Returns
+        -------
+        DataFrame
+            Its columns are a parameter and a path, so ``paths["mu"]`` is laid out as `simulate`.
+        """
+        results = self._forecast_each(summaries.parameter_paths, fh, X, n_paths)
+        levels = [self._panel.spec.family.names, range(n_paths or self._margins.n_paths)]
+        return join(
+            self._panel.layout, results, pd.MultiIndex.from_product(levels, names=[None, "path"])
+        )
+
+    def filtered_bands(self, coverage: float = 0.95) -> pd.DataFrame:
+        """Return bands around `filtered_params_` that reflect the error in the coefficients.
+
+        The filter runs again for coefficients drawn from the estimates' normal approximation, as
+        in Blasques, Koopman, Łasak and Lucas (2016).
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The pointwise confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Its columns are a parameter and ``lower`` or ``upper``.
+        """
+        tail = (1 - check_levels(coverage, "coverage")[0]) / 2
+
+        def bands(fitted: FittedFilter) -> Array:
+            return summaries.parameters(
+                Forecast.in_sample(fitted, draw_coefficients=True), [tail, 1 - tail]
+            )
+
+        columns = pd.MultiIndex.from_product([self._panel.spec.family.names, ["lower", "upper"]])
+        return self._panel.beside_history(bands, columns)
+
+    def plot_params(self, coverage: float | None = 0.95) -> "Figure":
+        """Draw the observations, and below them each filtered parameter that moves, with its band.
+
+        Parameters
+        ----------
+        coverage : float or None, default=0.95
+            The level of `filtered_bands`, or None for no bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        spec = self._only("plot_params").fitted.fit.model.spec
+        moving = [spec.family.names[i] for i in sorted({*spec.varying, *spec.exog_params})]
+        bands = None if coverage is None else self.filtered_bands(coverage)
+        title = "Filtered parameters" + (f" with {100 * coverage:g}% bands" if coverage else "")
+        paths = self.filtered_params_[moving or spec.family.names]
+        labels = [self._panel.layout.columns[0], "One-step median"]
+        return plots.stacked_paths(
+            paths, title, bands, self._panel.beside_history(_with_median, labels)
+        )
+
+    def plot_components(self) -> "Figure":
+        """Draw each column of `components_`, and each season over its latest cycle.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        spec = self._only("plot_components").fitted.fit.model.spec
+        scale = type(spec.links[spec.primary]).__name__.lower()
+        title = f"Components of {spec.family.names[spec.primary]} ({scale} link)"
+        periods = {season.name: season.period for season in spec.seasons}
+        return plots.stacked_paths(self.components_, title, periods=periods)
+
+
+def _with_median(fitted: FittedFilter) -> Array:
+    """Return y beside its one-step medians."""
+    medians = summaries.quantiles(Forecast.in_sample(fitted), [0.5])
+    return np.column_stack([fitted.arrays()[0], medians])

@@ -1,0 +1,186 @@
+"""Each series' residuals, components and plots."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sktime_gas.base.adapter import BaseGASForecaster
+from sktime_gas.calendars.labels import LabelledArray
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.forecasting.residuals import one_step_residuals
+from sktime_gas.engine.messages import check_levels, listing
+from sktime_gas.panel.layout import join
+from sktime_gas.reports import plots
+from sktime_gas.reports.diagnostics import residual_tests
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SeriesMixin(BaseGASForecaster):
+    """The methods of a forecaster that models each series alone."""
+
+    def get_series(self, *label: Any) -> Self:
+        """Return the fitted forecaster of one series of a panel, hierarchy or wide frame.
+
+        Parameters
+        ----------
+        *label
+            The series' labels on the index levels, then its column if y has several.
+
+        Returns
+        -------
+        forecaster
+            It forecasts as this one does for that series, and has `summary` and the plots.
+        """
+        layout = self._panel.layout
+        key = next(
+            (key for key in self._panel.series if layout.label(key) in (label, *label[:1])), None
+        )
+        if key is None:
+            known = listing(map(layout.label, self._panel.series))
+            raise KeyError(f"No fitted series has the labels {label}. Choose from: {known}.")
+        return self._narrowed_to(key)
+
+    def residuals(self, kind: str = "quantile") -> pd.Series | pd.DataFrame:
+        """Return the one-step residuals up to the cutoff.
+
+        Parameters
+        ----------
+        kind : {"quantile", "pit", "pearson", "score"}, default="quantile"
+            "pit" is the forecast's cdf at the outcome, randomised for counts, and is uniform under
+            a right model; "quantile" maps that to the standard normal. "pearson" is the error over
+            its standard deviation. "score" is the scaled score that drives the recursion.
+
+        Returns
+        -------
+        Series or DataFrame
+            NaN where y is missing. "score" has one column for each time-varying parameter.
+        """
+        read = partial(one_step_residuals, kind=kind)
+        if kind == "score":
+            spec = self._panel.spec
+            return self._panel.beside_history(read, [spec.family.names[i] for i in spec.varying])
+        return self._panel.beside_history(read).squeeze(axis="columns")
+
+    def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
+        """Test the residuals for uniformity, normality and leftover autocorrelation.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The lags of the Ljung-Box tests: by default 10, or a fifth of a shorter sample.
+
+        Returns
+        -------
+        DataFrame
+            One row a test, with its statistic and p-value. A small p-value is evidence of misfit.
+        """
+        return residual_tests(
+            one_step_residuals(self._only("diagnostics").fitted, "quantile")[:, 0], lags
+        )
+
+    def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Split the forecast into its level and what each season and regressor adds, in y's units.
+
+        The parts add up to `predict`. Effects that multiply share their joint effect in proportion to
+        their logs. In a mixture, the seasons and regressors are those of the model with most weight.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to return.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step, and the columns ``level``, ``season7`` and so on, and those of X. A
+            part that a series does not use is 0.
+        """
+        results: Any = self._forecast_each(partial(_in_units, point=self._margins.point), fh, X)
+        sources = self._panel.layout.regressor_sources()
+        found = [
+            name for result in results.values() for name in result.values if name not in sources
+        ]
+        names = list(dict.fromkeys([*found, *sources.values()]))
+        tables = {}
+        for key, (time, parts) in results.items():
+            table = np.zeros((len(time), len(names)))
+            early = len(time) - len(parts["level"])  # steps before the series starts
+            table[:early] = np.nan
+            for name, part in parts.items():
+                table[early:, names.index(sources.get(name, name))] += part
+            tables[key] = LabelledArray(time, table)
+        return join(self._panel.layout, tables, pd.Index(names))
+
+    def plot_forecast(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        y_true: pd.Series | None = None,
+        coverage: Sequence[float] = (0.5, 0.8, 0.95),
+        n_scenarios: int = 0,
+        n_history: int | None = None,
+    ) -> "Figure":
+        """Draw a fan chart of the forecast after the recent history.
+
+        Small counts are drawn count by count. They, and data with many zeros, show the mean too.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to show.
+        X : DataFrame, optional
+            The regressors at every step up to the last.
+        y_true : Series, optional
+            Outcomes to show against the forecast.
+        coverage : sequence of float, default=(0.5, 0.8, 0.95)
+            The central intervals to shade.
+        n_scenarios : int, default=0
+            How many simulated paths to draw.
+        n_history : int, optional
+            How many past rows to show. By default four horizons, or two for small counts.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        self._only("plot_forecast")
+        widths = sorted(check_levels(coverage, "coverage"), reverse=True)
+        levels = [0.5, *(0.5 + side * width / 2 for width in widths for side in (-1, 1))]
+        fan = self._tabulate(partial(summaries.quantiles, levels=levels), fh, X, levels)
+        history = self._panel.observations().iloc[:, 0]
+        scenarios = self.simulate(fh, X, n_scenarios) if n_scenarios else None
+
+        def mean() -> Array:
+            return self._tabulate(summaries.means, fh, X).to_numpy()
+
+        return plots.fan_chart(history, fan, widths, y_true, scenarios, mean, n_history)
+
+    def plot_diagnostics(self) -> "Figure":
+        """Draw the quantile residuals, their normal plot, the PIT and the autocorrelations.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        self._only("plot_diagnostics")
+        return plots.diagnostics_panel(self.residuals("quantile"))
+
+
+def _in_units(forecast: Forecast, point: str) -> dict[str, Array]:
+    parts, _, multiplicative = summaries.components(forecast, point)
+    if not multiplicative:
+        return parts
+    level, tiny = parts["level"], np.finfo(float).tiny
+    logs = {name: np.log(np.maximum(f, tiny)) for name, f in parts.items() if name != "level"}
+    per_log = level * special.exprel(sum(logs.values()))  # the joint effect over its log
+    return {"level": level} | {name: per_log * log for name, log in logs.items()}

@@ -1,0 +1,1 @@
+"""Time labels: frequencies, opening hours, horizons and seasons."""

@@ -1,0 +1,231 @@
+"""The score-driven correlation of a t or normal copula.
+
+With S the long-run correlation, u its leading eigenvector and z a row on the t's scale:
+
+    v  = Qu / sqrt(u'Qu)
+    M  = Q + (exp(f) - 1) vv'                  R is M scaled to a unit diagonal
+    w  = (nu + N) / (nu + z' inv(R) z)
+    Q+ = (1 - b) S + b Q + a (w zz' - Q)       positive definite, since 0 <= a <= b < 1
+    f+ = d f + kappa dlog(c)/df
+
+Q moves every pair slowly, and f lets the common factor move all of them fast. Where z has gaps,
+``w zz'`` is its expectation given the rest, so an empty row is also a step of a forecast.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.jit.cache import helper, kernel
+
+_LARGEST_FACTOR = 5.0  # of |f|, so that no run of outliers makes R singular
+
+
+class CopulaCoefficients(NamedTuple):
+    """The defaults are a normal copula with a constant correlation."""
+
+    nu: float = math.inf
+    a: float = 0.0
+    b: float = 0.0
+    kappa: float = 0.0
+    d: float = 0.0
+
+
+class State(NamedTuple):
+    """What the next row's correlation follows from."""
+
+    Q: Array
+    f: float
+
+
+class Filtered(NamedTuple):
+    """A pass over some rows."""
+
+    log_density: Array  # of each row's observed part of z
+    score: Array  # its derivative with respect to f
+    moment: Array  # the sum of w zz'
+    correlations: Array  # before each row, if they were asked for
+    state: State
+
+
+def run(
+    z: Array,
+    target: Array,
+    coef: CopulaCoefficients,
+    state: State | None = None,
+    keep: bool = False,
+) -> Filtered:
+    """Filter these rows from a state, by default the long-run one."""
+    rows, n = z.shape
+    Q, f = state or State(target, 0.0)
+    Q, moment = np.array(Q, order="C"), np.zeros((n, n))
+    log_density, score, kept = np.empty(rows), np.empty(rows), np.empty((rows * keep, n, n))
+    u = np.linalg.eigh(target)[1][:, -1].copy()
+    # Fresh arrays have one layout and are writable, so the kernel compiles only once.
+    inputs = np.array(z, order="C"), np.array(target, order="C"), u, np.array(coef, dtype=float)
+    f = _filter(*inputs, Q, float(f), log_density, score, moment, kept)
+    return Filtered(log_density, score, moment, kept, State(Q, f))
+
+
+@kernel
+def _filter(
+    z: Array,
+    S: Array,
+    u: Array,
+    coef: Array,
+    Q: Array,
+    f: float,
+    log_density: Array,
+    score: Array,
+    moment: Array,
+    kept: Array,
+) -> float:
+    nu, a, b, kappa, d = coef[0], coef[1], coef[2], coef[3], coef[4]
+    n, moving = len(u), a > 0 or kappa > 0
+    R, U, shock = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
+    loading, x, white, pull = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    order, seen, half_log_det = np.zeros(n, np.int64), 0, 0.0
+    for t in range(len(z)):
+        before = seen
+        seen, reordered = _observed_first(z[t], order)
+        if t == 0 or reordered or seen != before or moving:
+            _correlation(Q, f, u, R, loading, x)
+            half_log_det = _factorise(R, order, seen, U)
+        if len(kept):
+            for i in range(n):
+                for j in range(n):
+                    kept[t, i, j] = R[i, j]
+
+        for i in range(seen):
+            white[i], pull[i] = z[t, order[i]], loading[order[i]]
+        distance = _whiten(U, seen, white)
+        if nu < math.inf:
+            w = (nu + seen) / (nu + distance)
+            constant = math.lgamma((nu + seen) / 2) - math.lgamma(nu / 2)
+            constant -= seen / 2 * math.log(nu * math.pi)
+            log_density[t] = constant - half_log_det - (nu + seen) / 2 * math.log1p(distance / nu)
+        else:
+            w = 1.0
+            log_density[t] = -(seen * math.log(2 * math.pi) + distance) / 2 - half_log_det
+        _expected_shock(z[t], U, order, seen, white, w, x, shock)
+
+        # With l the loadings, dR/df = ll' - (diag(l^2) R + R diag(l^2)) / 2.
+        slope, along = -_whiten(U, seen, pull), 0.0
+        _solve_back(U, seen, white)
+        for i in range(seen):
+            along += white[i] * loading[order[i]]
+            slope += loading[order[i]] ** 2 * (1 - w * white[i] * z[t, order[i]])
+        score[t] = (slope + w * along**2) / 2
+
+        f = min(max(d * f + kappa * score[t], -_LARGEST_FACTOR), _LARGEST_FACTOR)
+        for i in range(n):
+            for j in range(n):
+                Q[i, j] = (1 - b) * S[i, j] + b * Q[i, j] + a * (shock[i, j] - Q[i, j])
+            for j in range(n):
+                moment[i, j] += shock[i, j]
+    return f
+
+
+@helper
+def _observed_first(z: Array, order: IntArray) -> tuple[int, bool]:
+    """List the observed series, then the others. Return how many, and whether the list changed."""
+    place, seen, changed = 0, 0, False
+    for missing in range(2):
+        seen = place
+        for i in range(len(z)):
+            if math.isnan(z[i]) == missing:
+                changed |= order[place] != i
+                order[place] = i
+                place += 1
+    return seen, changed
+
+
+@helper
+def _correlation(Q: Array, f: float, u: Array, R: Array, v: Array, scale: Array) -> None:
+    """Fill R, and leave in v each series' correlation with the common factor."""
+    n, size, gain = len(u), 0.0, math.expm1(f)
+    for i in range(n):
+        v[i] = 0.0
+    for i in range(n):
+        for j in range(n):
+            v[j] += Q[i, j] * u[i]
+    for i in range(n):
+        size += u[i] * v[i]
+    for i in range(n):
+        v[i] /= math.sqrt(size)
+        scale[i] = 1 / math.sqrt(Q[i, i] + gain * v[i] ** 2)
+    for i in range(n):
+        for j in range(n):
+            R[i, j] = (Q[i, j] + gain * (v[i] * v[j])) * (scale[i] * scale[j])
+        R[i, i] = 1.0
+    for i in range(n):
+        v[i] *= math.exp(f / 2) * scale[i]
+
+
+@helper
+def _factorise(R: Array, order: IntArray, seen: int, U: Array) -> float:
+    """Make U'U the reordered R. Return half the log determinant of the observed block."""
+    n, half_log_det = len(order), 0.0
+    for i in range(n):
+        for j in range(n):
+            U[i, j] = R[i, j] if seen == n else R[order[i], order[j]]
+        # Unsigned positions need no check for a negative index, so the loops vectorise.
+        columns = range(np.uint64(i - i % 4), np.uint64(n))
+        for k in range(0, i - 3, 4):
+            p, q, r, s = U[k, i], U[k + 1, i], U[k + 2, i], U[k + 3, i]
+            for j in columns:
+                U[i, j] -= p * U[k, j] + q * U[k + 1, j] + r * U[k + 2, j] + s * U[k + 3, j]
+        for k in range(i - i % 4, i):
+            p = U[k, i]
+            for j in columns:
+                U[i, j] -= p * U[k, j]
+        scale = 1 / math.sqrt(U[i, i])
+        for j in columns:
+            U[i, j] *= scale
+        if i < seen:
+            half_log_det -= math.log(scale)
+    return half_log_det
+
+
+@helper
+def _whiten(U: Array, seen: int, x: Array) -> float:
+    """Replace x by inv(U') x, and return its squared length."""
+    total = 0.0
+    for i in range(seen):
+        x[i] = value = x[i] / U[i, i]
+        total += value**2
+        for j in range(np.uint64(i + 1), np.uint64(seen)):
+            x[j] -= value * U[i, j]
+    return total
+
+
+@helper
+def _solve_back(U: Array, seen: int, x: Array) -> None:
+    """Replace x by inv(U) x."""
+    for i in range(seen - 1, -1, -1):
+        x[i] = value = x[i] / U[i, i]
+        for j in range(i):
+            x[j] -= value * U[j, i]
+
+
+@helper
+def _expected_shock(
+    z: Array, U: Array, order: IntArray, seen: int, white: Array, w: float, x: Array, shock: Array
+) -> None:
+    """Fill `shock` with E[w zz'], given the observed part of z."""
+    n = len(z)
+    for i in range(n):
+        x[i] = z[i]
+    for i in range(seen, n):
+        x[order[i]] = 0.0
+        for k in range(seen):
+            x[order[i]] += U[k, i] * white[k]
+    for i in range(n):
+        for j in range(n):
+            shock[i, j] = w * (x[i] * x[j])
+    for k in range(seen, n):
+        for i in range(k, n):
+            for j in range(k, n):
+                shock[order[i], order[j]] += U[k, i] * U[k, j]

@@ -1,0 +1,60 @@
+"""What a copula sees of each series: where its outcomes fell in their one-step forecasts."""
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.dependence.discrete_margins import LARGEST_SCORE
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.forecast import Forecast
+
+_FEWEST_CHANGES = 8  # a series that moved less often may equal another by chance
+
+
+def score_bounds(forecast: Forecast, y: Array, levels: Array | None = None) -> Array:
+    """Return each outcome's lowest and highest normal score.
+
+    With `levels`, the forecast's quantiles follow, and last the outcome's log density.
+    """
+    blocks, row = [], 0
+    for marginal in forecast.marginals():
+        x = np.nan_to_num(y[row : (row := row + len(marginal))])
+        upper = marginal.cdf(x)
+        scores = special.ndtri(np.column_stack([upper - marginal.mass(x), upper]).clip(0, 1))
+        columns = [scores.clip(-LARGEST_SCORE, LARGEST_SCORE)]
+        if levels is not None:
+            columns += [marginal.ppf(levels[None])] if len(levels) else []
+            columns.append(marginal.log_density(x))
+        blocks.append(np.column_stack(columns))
+    return np.where(np.isnan(y)[:, None], np.nan, np.concatenate(blocks))
+
+
+def last_score_bounds(fitted: FittedFilter, count: int) -> Array:
+    """Return the two scores of the last `count` rows before the origin."""
+    first = fitted.end - count
+    return score_bounds(Forecast.in_sample(fitted, first), fitted.arrays(first)[0])
+
+
+def find_repeats(y: Array) -> tuple[IntArray, Array]:
+    """Return for each column the first that it repeats, in any units, and the sign between them."""
+    first: dict[bytes, tuple[int, float]] = {}
+    originals, signs = np.arange(y.shape[1]), np.ones(y.shape[1])
+    for j, column in enumerate(y.T):
+        seen = column[~np.isnan(column)]
+        if len(seen) and np.sum(seen != np.median(seen)) >= _FEWEST_CHANGES:
+            moves = seen - seen[0]
+            size = np.abs(moves).max()
+            sign = np.sign(moves[np.argmax(np.abs(moves) > size / np.pi)])
+            shape = np.nan_to_num(np.round((column - seen[0]) / (sign * size), 7), nan=9) + 0.0
+            originals[j], first_sign = first.setdefault(shape.tobytes(), (j, sign))
+            signs[j] = sign * first_sign
+    return originals, signs
+
+
+def still_repeats(a: Array, b: Array) -> bool:
+    """Return whether two columns lie on one line wherever both are observed."""
+    both = np.column_stack([a, b])[~np.isnan(a + b)]
+    if len(both) < 3 or not np.ptp(both, axis=0).all():
+        return True
+    both = (both - both[0]) / np.ptp(both, axis=0)
+    return bool(min(np.abs(both @ [1, side]).max() for side in (-1, 1)) < 1e-6)

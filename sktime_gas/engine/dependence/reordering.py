@@ -1,0 +1,151 @@
+"""Rearranges one series' own simulated paths so that their shocks follow a copula's draws.
+
+Each step keeps exactly the values that the series drew, so its distribution does not change. Only
+their order does: a scenario's value is the quantile, at the copula's level, of what the series' own
+paths did after a past like the scenario's. That keeps persistence, seasons and clusters of
+volatility, for any model, without inverting a distribution function.
+"""
+
+import functools
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.jit.cache import kernel
+
+FEWEST_PATHS = 1000  # fewer would say too little about what follows a given past
+_DECAYS = np.array([0.0, 0.5, 0.8, 0.95, 1.0])  # of the sums that describe a past
+_SUMS = len(_DECAYS)
+_SINGLE_STEPS, _LONGEST_SEASON = 3, 400
+_PATHS_A_GROUP, _MOST_GROUPS = 50, 16
+_CLEAR = 4.0  # standard errors, beyond which a dependence is not the paths' own noise
+
+
+def joint_paths(forecast: Forecast, shocks: Array) -> Array:
+    """Return a series' scenarios. Paths that explode give way to copies of the others."""
+    paths = summaries.draws(forecast)
+    if (exploded := np.isnan(paths).any(axis=0)).any():
+        paths[:, exploded] = paths[:, np.resize(np.flatnonzero(~exploded), exploded.sum())]
+    return couple(paths, shocks)
+
+
+def couple(paths: Array, shocks: Array) -> Array:
+    """Return `paths` (steps by paths) reordered within each step, by the ranks of `shocks`."""
+    steps, n = paths.shape
+    result = np.empty_like(paths)
+    if steps == 1:
+        result[0, np.argsort(shocks[0])] = np.sort(paths[0])
+        return result
+    # The first half of the last axis describes the series' own paths, and the second the scenarios.
+    scores = np.empty((steps, 2 * n))
+    # Sums of the errors' sizes, a constant, sums of the scores, and room for single past scores.
+    features = np.zeros((2 * _SUMS + 1 + _SINGLE_STEPS, 2 * n))
+    features[_SUMS] = 1.0
+    for step, (values, rank_by) in enumerate(zip(paths, shocks, strict=True)):
+        order = np.argsort(values)
+        ordered = values[order]
+        scores[step, order] = normal = _normal_scores(ordered)
+        own, mean = scores[step, :n], np.zeros(2 * n)
+        if step and normal[0] < normal[-1]:
+            mean = _expected(own, features[_SUMS:], scores[max(step - _LONGEST_SEASON, 0) : step])
+            sizes = np.abs(errors := own - mean[:n])
+            spread = _spread(sizes, features[:-_SINGLE_STEPS])
+            rank_by = _analogues(errors / spread[:n], mean, rank_by) * spread[n:] + mean[n:]
+        order = np.argsort(rank_by)
+        result[step, order], scores[step, n + order] = ordered, normal
+        _remember(features, _DECAYS, scores[step], mean)
+    return result
+
+
+@functools.lru_cache(maxsize=2)
+def _normal_grid(n: int) -> Array:
+    return special.ndtri((np.arange(n) + 0.5) / n)
+
+
+def _normal_scores(ordered: Array) -> Array:
+    """Return the normal scores of sorted values. Equal values share the mean of theirs."""
+    grid, rises = _normal_grid(len(ordered)), ordered[1:] != ordered[:-1]
+    if rises.all():
+        return grid
+    edges = np.flatnonzero(np.concatenate([[True], rises, [True]]))
+    counts = edges[1:] - edges[:-1]
+    return np.repeat(np.add.reduceat(grid, edges[:-1]) / counts, counts)
+
+
+def _regress(values: Array, features: Array) -> Array:
+    """Fit values on the own paths' features, and predict for those and for the scenarios."""
+    own = features[:, : len(values)]
+    gram = own @ own.T
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-9  # the first few steps' sums repeat one another
+    gram.flat[:: len(gram) + 1] += 1e-12
+    return np.linalg.solve(gram, own @ values) @ features
+
+
+def _expected(own: Array, features: Array, past: Array) -> Array:
+    """Predict from sums of the past, and from any single step that adds to them."""
+    n, used = len(own), 1 + _SUMS
+    mean = _regress(own, features[:used])
+    while len(past) > _SUMS and used < len(features):
+        errors = own - mean[:n]
+        links = np.abs(past[:, :n] @ errors)
+        if links.max() <= _CLEAR * np.sqrt(errors @ errors):
+            break
+        features[used], used = past[links.argmax()], used + 1
+        mean = _regress(own, features[:used])
+    return mean
+
+
+def _spread(sizes: Array, features: Array) -> Array:
+    """Predict the errors' sizes, less the part that chance alone would explain, as Stein does."""
+    n, typical = len(sizes), sizes.mean()
+    change = _regress(sizes, features) - typical
+    explained, chance = change[:n] @ change[:n], (len(features) - 1) * sizes.var()
+    trust = 1 - chance / explained if explained > chance else 0.0
+    return np.maximum(typical + trust * change, typical / 4 + 1e-12)
+
+
+def _analogues(errors: Array, mean: Array, shocks: Array) -> Array:
+    """Give each scenario the error at its shock's level, among the own paths with a like mean."""
+    n = len(errors)
+    sample = np.sort(mean[: n : max(n // 500, 1)])
+    size = max(-(-len(sample) // _MOST_GROUPS), _PATHS_A_GROUP)
+    edges = sample[size : len(sample) - size // 2 : size].copy()
+    return _group_quantiles(errors, np.argsort(errors), mean, edges, np.argsort(shocks))
+
+
+@kernel
+def _group_quantiles(
+    errors: Array, order: IntArray, mean: Array, edges: Array, by_shock: IntArray
+) -> Array:
+    n = len(errors)
+    group = np.zeros(2 * n, np.int64)
+    for edge in edges:
+        for path in range(2 * n):
+            group[path] += mean[path] > edge
+    table, count = np.empty((len(edges) + 1, n)), np.zeros(len(edges) + 1, np.int64)
+    for path in order:
+        table[group[path], count[group[path]]] = errors[path]
+        count[group[path]] += 1
+    result = np.empty(n)
+    for rank, path in enumerate(by_shock):
+        g, level = group[n + path], (rank + 0.5) / n
+        while count[g] == 0:  # equal edges leave a group empty, though never the first
+            g -= 1
+        position = level * count[g] - 0.5
+        below = max(min(int(position), count[g] - 2), 0)
+        low, high = table[g, below], table[g, min(below + 1, count[g] - 1)]
+        # The last term lets equal errors keep the order of their levels.
+        result[path] = low + (position - below) * (high - low) + 1e-9 * level
+    return result
+
+
+@kernel
+def _remember(features: Array, decays: Array, scores: Array, mean: Array) -> None:
+    for k in range(_SUMS):
+        sizes, sums, decay = features[k], features[_SUMS + 1 + k], decays[k]
+        for path in range(len(scores)):
+            sizes[path] = decay * sizes[path] + abs(scores[path] - mean[path])
+            sums[path] = decay * sums[path] + scores[path]

@@ -1,0 +1,153 @@
+"""How sure the estimates are: covariances, draws of coefficients and the bootstrap."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, Mask
+from sktime_gas.engine.distributions.base import is_kinked
+from sktime_gas.engine.estimation.maximum_likelihood import Fit, estimate
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.samples import TrainingData, sample_of
+from sktime_gas.engine.jit.bfgs import CONVERGED, EDGE, GRADIENT, PRODUCTS
+from sktime_gas.engine.messages import check_name, listing, warn
+from sktime_gas.engine.model.simulation import draw_series
+
+COVARIANCE_KINDS = ("hessian", "opg", "sandwich")
+
+
+class Covariance(NamedTuple):
+    """The coefficients' covariance. It is NaN where `flags` gives a reason."""
+
+    matrix: Array
+    flags: list[str]  # "", "fixed", "on a bound" or "not identified"
+
+    def warnings(self, labels: list[str]) -> list[str]:
+        """Explain the missing standard errors."""
+        reasons = {
+            "on a bound": "the estimate is on a bound",
+            "not identified": "the information matrix is singular or not positive definite there",
+        }
+        return [
+            f"No standard error for {listing(named, 8)}: {reason}. "
+            "A simpler model may fit as well, and bootstrap() does not need the Hessian."
+            for flag, reason in reasons.items()
+            if (named := [c for c, given in zip(labels, self.flags, strict=True) if given == flag])
+        ]
+
+
+class Curvature:
+    """The curvature of the likelihood at a fit's estimates."""
+
+    def __init__(self, fit: Fit, y: Array, X: Array) -> None:
+        model = self._model = fit.model
+        sample = sample_of(model.spec, y, X, model.initial)
+        self._objective = objective = Problem(model.spec, fit.options, [sample]).objective
+        self._box, only = objective.coordinates, np.zeros(1, dtype=np.int64)
+        [self._z] = z = self._box.locate(only, model.coef[None])
+        self._at_edge = objective.at(only, z).records["barrier"][0] > EDGE
+        # The barrier is no part of the likelihood. Rounding alone can break a chaotic filter,
+        # which then has no curvature to read.
+        jobs, d = objective.run(only, z, PRODUCTS, guarded=False), len(self._z)
+        self._products, self._jacobian = (
+            jobs.products[0, :d, :d],
+            jobs.jacobian[0, : len(model.coef), :d],
+        )
+        self._inside = np.flatnonzero(np.abs(self._box.boxes[0] - self._z).min(axis=0) >= 1e-6)
+
+    @cached_property
+    def _hessian(self) -> Array:
+        """Central differences of the exact gradient, over the coordinates that are off a bound."""
+        # Across a corner only a step as wide as the standard error sees the average curvature.
+        width, inside = 1.0 if is_kinked(self._model.spec.family) else 1e-3, self._inside
+        sizes = width / np.sqrt(1.0 + np.abs(self._products.diagonal()))
+        z = self._z + np.vstack([np.diag(sizes)[inside], -np.diag(sizes)[inside]])
+        jobs = self._objective.run(np.zeros(len(z), dtype=np.int64), z, GRADIENT, guarded=False)
+        jobs.gradient[jobs.records["status"] != CONVERGED] = np.nan
+        above, below = np.split(jobs.gradient[:, inside], 2)
+        hessian = (above - below) / (2 * sizes[inside, None])
+        return np.asarray(np.nan_to_num((hessian + hessian.T) / 2, nan=0.0, posinf=0.0, neginf=0.0))
+
+    def covariance(self, kind: str) -> Covariance:
+        """Return the covariance from the Hessian, the scores' outer product, or both."""
+        check_name("kind", kind, COVARIANCE_KINDS)
+        inside, free = self._inside, self._box.free
+        products = self._products[np.ix_(inside, inside)]
+        inverse, lost = _partial_inverse(products if kind == "opg" else self._hessian)
+        if kind == "sandwich":
+            inverse = inverse @ products @ inverse
+        jacobian = self._jacobian[:, inside]
+        matrix = jacobian @ inverse @ jacobian.T
+        flags = np.full(len(matrix), "fixed", dtype=object)
+        flags[free] = "on a bound"
+        flags[free[inside]] = ""
+        flags[(flags == "") & (np.abs(jacobian[:, lost]) > 0).any(axis=1)] = "not identified"
+        if self._at_edge:
+            dynamic = [c.kind in ("A", "B") or "kappa" in c.kind for c in self._box.table.all]
+            flags[(flags == "") & np.array(dynamic)] = "on a bound"
+        matrix[flags != ""] = matrix[:, flags != ""] = np.nan
+        return Covariance(matrix, list(flags))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw coefficients from the estimates' normal approximation, among stable models.
+
+        A weak prior of one large change for each coordinate keeps flat directions finite.
+        """
+        values, vectors = np.linalg.eigh(self._hessian)
+        root = (vectors / np.sqrt(np.abs(values) + 1.0)) @ vectors.T
+        noise = rng.standard_normal((count // 2, len(values))) @ root
+        offsets = np.zeros((2 * len(noise), len(self._z)))
+        offsets[::2, self._inside], offsets[1::2, self._inside] = noise, -noise
+        draws, waiting = np.tile(self._model.coef, (len(offsets), 1)), np.arange(len(offsets))
+        for shrink in 0.7 ** np.arange(12):
+            series = np.zeros(len(waiting), dtype=np.int64)
+            found = self._objective.at(
+                series, self._box.inside(series, self._z + shrink * offsets[waiting])
+            )
+            stable = found.value < np.inf
+            draws[waiting[stable]], waiting = found.coef[stable], waiting[~stable]
+        return draws
+
+
+def _partial_inverse(matrix: Array) -> tuple[Array, Mask]:
+    """Invert over the well-determined directions; also flag the coordinates that others touch."""
+    diagonal = np.diag(matrix)
+    flat = ~(diagonal > 1e-6)
+    scale = np.where(flat, 0.0, 1 / np.sqrt(np.where(flat, 1.0, diagonal)))
+    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
+    good = values > 1e-8
+    inverse = (vectors[:, good] / values[good]) @ vectors[:, good].T
+    return inverse * np.outer(scale, scale), flat | ((vectors[:, ~good] ** 2).sum(axis=1) > 1e-4)
+
+
+def refit_drawn(
+    fit: Fit, y: Array, X: Array, count: int, seed: Sequence[int], advance: Callable[[int], object]
+) -> Array:
+    """Estimate again with the same regressors and missing rows; `advance` hears of each batch."""
+    model, options = fit.model, replace(fit.options, verbose=0, start={})
+    given = model.initial if model.spec.initialization == "given" else None
+    drawn, fits = draw_series(model, X, count, seed).T, []
+    for start in range(0, count, size := max(count // 10, 1 if fit.options.verbose else 32)):
+        batch = drawn[start : start + size]
+        finite = batch[np.isfinite(batch).all(axis=1)]
+        tasks = [
+            TrainingData(np.where(np.isnan(y), np.nan, series), X, previous=model, initial=given)
+            for series in finite
+        ]
+        fits += [
+            tried.result for tried in estimate(model.spec, options, tasks) if tried.error is None
+        ]
+        advance(len(batch))
+        if fit.options.verbose:
+            print(f"Bootstrap {start + len(batch)} of {count}", flush=True)
+    unsure = sum(not again.converged for again in fits)
+    if unsure or len(fits) < count:
+        warn(
+            f"Of {count} bootstrap series, {count - len(fits)} exploded or could not be fitted and "
+            f"are left out, and {unsure} fits did not converge. If that is many, "
+            "simplify the model."
+        )
+    return np.reshape([again.model.coef for again in fits], (-1, len(model.coef)))

@@ -1,0 +1,108 @@
+"""Maximum likelihood from several starts."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktime_gas.engine.estimation.checks import check_sample, fit_warnings
+from sktime_gas.engine.estimation.initialization import initial_from_data
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.problem import Problem
+from sktime_gas.engine.estimation.safeguards import prefer_moderate
+from sktime_gas.engine.estimation.samples import Sample, TrainingData, sample_of
+from sktime_gas.engine.estimation.search import Search
+from sktime_gas.engine.jit.lanes import WIDTH
+from sktime_gas.engine.messages import Attempt, attempt
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.model.workspace import step_of
+
+_ROWS_AT_ONCE = 200_000  # so that memory does not grow with the number of series
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An estimated model, how it was estimated, and any reasons to doubt it."""
+
+    model: Model
+    options: Options
+    converged: bool = True
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n_free(self) -> int:
+        return len(self.model.coef) - len(self.options.fixed)
+
+
+def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list[Attempt]:
+    """Estimate the free coefficients on each series. Each attempt's result is a `Fit`."""
+    results = [attempt(_prepare, spec, options, data) for data in data]
+    waiting = [i for i, result in enumerate(results) if isinstance(result.result, Sample)]
+    waiting.sort(key=lambda i: -len(data[i].y))  # lanes of like lengths waste the least
+    for model, lanes in itertools.product((spec, spec.constant), (1, WIDTH)) if waiting else ():
+        step_of(model, lanes)  # all that a search may need, so that other lags compile nothing
+    while waiting:
+        size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(data[waiting[0]].y), 8)
+        batch, waiting = waiting[:size], waiting[size:]
+        problem = Problem(spec, options, [results[i].result for i in batch])
+        previous = [data[i].previous for i in batch]
+        for i, result in zip(batch, _solve(problem, previous), strict=True):
+            results[i] = result
+    return results
+
+
+def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
+    """Check a series, and return it ready for a search, or its fit if it needs none."""
+    labels = coefficients_of(spec).labels
+    check_sample(spec, options, data.y, data.X)
+    initial = initial_from_data(spec, data.y) if data.initial is None else data.initial
+    if len(options.fixed) < len(labels):
+        return sample_of(spec, data.y, data.X, initial)
+    model = Model(spec, np.array([options.fixed[label] for label in labels]), initial)
+    model.filter(data.y, data.X)  # fixed coefficients may not suit the data
+    return Fit(model, options)
+
+
+def _solve(problem: Problem, previous: list[Model | None]) -> list[Attempt]:
+    spec, options, samples = problem.spec, problem.options, problem.samples
+    search = Search(problem, options.verbose)
+    best, everyone = search.best, np.arange(len(samples))
+    flat = np.array([sample.observed.min() == sample.observed.max() for sample in samples])
+    if flat.any():
+        best.put(flat, search.starts.constant(everyone[flat]))
+        flat &= best.value < np.inf
+    earlier = None
+    if any(previous):
+        earlier = np.array([model.coef if model else best.coef[0] * np.nan for model in previous])
+    plain: dict[int, Options] = {}
+    if len(series := everyone[~flat]):
+        search.run(series, earlier)
+        series = series[best.value[series] < np.inf]
+        refused = set(search.starts.refused)
+        plain = prefer_moderate(problem, search, series)
+        search.finish(series)
+
+    def conclude(s: int) -> Fit:
+        sample, record = samples[s], best.records[s]
+        model = Model(spec, best.coef[s].copy(), sample.initial)
+        if flat[s]:
+            doubt = "y is constant, so neither its dynamics nor its spread can be estimated."
+            return Fit(model, options, False, (doubt,))
+        if s in refused:
+            raise ValueError(
+                "The model is unstable or has no likelihood at the values in start. "
+                "Give other values, leave start out, or set enforce_stability=False."
+            )
+        if record["value"] == np.inf:
+            constant = search.starts.constant(everyone[[s]]).coef[0]
+            Model(spec, constant, sample.initial).filter(sample.y, sample.X)  # may name a row
+            raise ValueError(
+                "No stable model fits within the given fixed values and bounds. "
+                "Loosen them, give start, or set enforce_stability=False."
+            )
+        warnings = fit_warnings(model, sample, record, best.z.shape[1])
+        return Fit(model, plain.get(s, options), *warnings)
+
+    return [attempt(conclude, s) for s in range(len(samples))]

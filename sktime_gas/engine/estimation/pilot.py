@@ -1,0 +1,127 @@
+"""A rough linear reading of the leading parameter's path, for starting values."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.base import has_location, support_of
+from sktime_gas.engine.model.specification import Spec, wall_time
+
+_MOST_ROWS = 20_000
+
+
+class PilotEstimates(NamedTuple):
+    """Least-squares estimates for the leading parameter, on the link scale."""
+
+    mean: float
+    first: float  # near the first row, without regressors and seasons
+    slope: float
+    beta: Array
+    seasonal: Array
+    ar: Array  # one for each AR lag
+    predictions: Array  # one-step predictions, NaN where there is none
+    explained: float  # their share of the variance
+    spread: float
+
+
+def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
+    """Return each row's own estimate of the leading parameter, or None if it is not a level."""
+    family, primary, link = spec.family, spec.primary, spec.links[spec.primary]
+    if family.parameters[primary].role != "level" or family.support == "integer":
+        return None
+    params = spec.to_natural(centre)
+    with np.errstate(all="ignore"):
+        if has_location(family):
+            signal = link.forward(params[primary] + family.deviation(y, *params))
+            return signal if np.isfinite(signal).sum() == np.isfinite(y).sum() else None
+        # Elsewhere the mean, or its odds, is taken to be proportional to a power of the parameter.
+        mean, bounded = float(np.nanmean(y)), np.isfinite(support_of(family).upper)
+        transform = np.asarray if family.support == "real" else special.logit if bounded else np.log
+        pull = (
+            0.5 if family.support == "binary" else support_of(family).closed * 0.3 / max(mean, 1.0)
+        )
+        if family.support == "nonnegative":
+            pull = 0.1
+        values = transform(y + pull * (mean - y))
+        moved = centre.copy()
+        moved[primary] += 1e-4 * (abs(centre[primary]) or 1.0)
+        centres = [transform(family.mean(*spec.to_natural(f))) for f in (centre, moved)]
+        slope = (centres[1] - centres[0]) / (moved[primary] - centre[primary])
+        signal = centre[primary] + (values - transform(mean)) / (
+            slope if np.isfinite(slope) else 1.0
+        )
+    return signal if np.isfinite(signal).sum() == np.isfinite(y).sum() else None
+
+
+def least_squares(design: Array, target: Array) -> Array:
+    """Regress over the complete rows, with a slight ridge against collinear columns."""
+    complete = np.isfinite(target + design.sum(axis=1))
+    design, target = design[complete], target[complete]
+    gram = design.T @ design
+    gram.flat[:: len(gram) + 1] = np.diag(gram) * (1 + 1e-9) + 1e-300
+    return np.linalg.solve(gram, design.T @ target)
+
+
+def moving_average(values: Array, period: float) -> Array:
+    """Return a centred average over one period: NaN at the ends and where data are too sparse."""
+    half = int(period // 2)
+    if len(values) <= 2 * half:
+        return np.full(len(values), np.nan)
+    window = np.ones(2 * half + 1)
+    window[[0, -1]] = (period - 2 * half + 1) / 2
+    seen = np.isfinite(values)
+    weight = np.convolve(seen, window, "valid")
+    total = np.convolve(np.where(seen, values, 0.0), window, "valid")
+    average = np.full(len(values), np.nan)
+    average[half:-half] = total / np.where(weight > period / 2, weight, np.nan)
+    return average
+
+
+def seasonal_basis(spec: Spec, n: int) -> Array:
+    """Return the effect of every initial seasonal state on the first n rows."""
+    times = wall_time(spec.clock, np.arange(n))
+    return np.hstack([np.empty((n, 0)), *(season.basis(times) for season in spec.seasons)])
+
+
+def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
+    """Split the signal into regressors, seasons, trend and an autoregression."""
+    signal, X = signal[:_MOST_ROWS], X[:_MOST_ROWS]
+    n, mean = len(signal), float(np.nanmean(signal))
+    X = X - X.mean(axis=0) if spec.primary in spec.exog_params else X[:, :0]
+    design, rest, effects = np.hstack([X, seasonal_basis(spec, n)]), signal - mean, np.empty(0)
+    if design.size:
+        period = max([season.period for season in spec.seasons], default=12.0)
+        if spec.trend and n >= 2 * period:
+            smooth = [moving_average(column, period) for column in (rest, *X.T)]
+            detrended = np.hstack(
+                [X - np.array(smooth[1:]).reshape(-1, n).T, design[:, X.shape[1] :]]
+            )
+            effects = least_squares(detrended, rest - smooth[0])
+        else:
+            effects = least_squares(np.column_stack([np.ones(n), design]), rest)[1:]
+        rest = rest - design @ effects
+
+    early = np.flatnonzero(np.isfinite(rest))[: 12 if spec.trend in ("damped", "linear") else 4]
+    line = np.array([rest[early].mean(), 0.0])
+    if spec.trend in ("damped", "linear") and len(early) > 2:
+        line = least_squares(np.column_stack([np.ones(len(early)), early + 1.0]), rest[early])
+    lags = (1, 2, 3) if spec.trend else spec.ar_lags[:50] or (1,)
+    lagged = np.full((n, len(lags)), np.nan)
+    for column, lag in enumerate(lags):
+        lagged[lag:, column] = rest[:-lag]
+    ar = least_squares(lagged, rest) if n > 2 * len(lags) + lags[-1] else np.zeros(len(lags))
+    error = rest - lagged @ ar if spec.trend or spec.score_lags else rest
+    known, variance = error[np.isfinite(error)], float(np.nanvar(signal))
+    return PilotEstimates(
+        mean=mean,
+        first=mean + line[0],
+        slope=line[1],
+        beta=effects[: X.shape[1]],
+        seasonal=effects[X.shape[1] :],
+        ar=ar,
+        predictions=signal - error,
+        explained=1 - known.var() / variance if len(known) > 5 and variance else 0.0,
+        spread=variance**0.5,
+    )

@@ -1,0 +1,237 @@
+"""One series with the models fitted to it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray
+from sktime_gas.engine.estimation.inference import Covariance, Curvature
+from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
+from sktime_gas.engine.forecasting.transforms import Transform
+from sktime_gas.engine.jit.step import LOG_DENSITY
+from sktime_gas.engine.messages import RowError, warn
+from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS
+
+_COEFFICIENT_DRAWS = 400
+_WORTH_A_TAIL = 10  # rows for each of the padding; with fewer, a kept tail would rival the data
+# Independent random streams under one series' seed.
+PATHS, COEFFICIENTS, IN_SAMPLE, RESIDUALS, BOOTSTRAP = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedFilter:
+    """A series and its models. It never changes, so a failed update cannot damage it."""
+
+    ensemble: Ensemble
+    regressors: tuple[str, ...]
+    data: ChunkedArray  # y, then the regressors; NaN where missing
+    fill_values: Array  # stands in for a missing regressor
+    end: int  # forecasts use the rows before this one
+    n_estimated: int  # and the coefficients were estimated on the rows before this one
+    seed: tuple[int, ...]
+    last_states: dict[int, Array] = field(default_factory=dict)  # members' last rows, once known
+
+    @classmethod
+    def before_estimation(
+        cls, regressors: tuple[str, ...], data: ChunkedArray, end: int, seed: tuple[int, ...]
+    ) -> "FittedFilter":
+        """Return a series that is to be estimated on its rows before `end`, with no models yet."""
+        fill_values = _column_means(data.between(0, end)[:, 1:]) if regressors else np.empty(0)
+        return cls(Ensemble(()), regressors, data, fill_values, end, end, seed)
+
+    def with_models(self, models: Fit | Ensemble) -> "FittedFilter":
+        """Return the series with what a fitter has estimated."""
+        ensemble = Ensemble((Member(models),)) if isinstance(models, Fit) else models
+        return replace(self, ensemble=ensemble, last_states={})
+
+    @property
+    def fit(self) -> Fit:
+        """The only fit, or the one with the largest weight."""
+        return self.ensemble.members[0].fit
+
+    def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
+        """Return y and X for these rows, up to the forecast origin by default."""
+        return _split_filled(
+            self.data.between(start, self.end if stop is None else stop), self.fill_values
+        )
+
+    def inputs(self, member: int, stop: int | None = None) -> tuple[Array, Array]:
+        """Return `arrays` from the first row, as a member sees them."""
+        (y, X), transform = self.arrays(0, stop), self.ensemble.members[member].transform
+        return transform.target(y), transform.design(np.arange(len(y)), X)
+
+    def design(self, transform: Transform, first: int, further: Array) -> Array:
+        """Return a view's regressors from row `first` to the origin, and for further rows of X."""
+        earlier = self.arrays(
+            max(first - (transform.effects.memory if transform.effects else 0), 0)
+        )[1]
+        return transform.design(
+            np.arange(first, self.end + len(further)), np.vstack([earlier, further])
+        )
+
+    def rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self.seed, stream])
+
+    def tapes(
+        self, members: Iterable[int], start: int, y: Array, X: Array
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each member's padded tape from `start`, and on through these further rows."""
+        groups: dict[tuple[Transform, bool], list[int]] = {}
+        for i in members:
+            known = start == self.end and i in self.last_states
+            groups.setdefault((self.ensemble.members[i].transform, known), []).append(i)
+        for (transform, known), group in groups.items():
+            first, models = start * known, [self.ensemble.members[i].fit.model for i in group]
+            target = transform.target(np.concatenate([self.arrays(first)[0], y]), first)
+            design, rows = self.design(transform, first, X), slice(start - first, None)
+            together = None if known else _side_by_side(models, target, design, rows)
+            for place, (i, model) in enumerate(zip(group, models, strict=True)):
+                pad, before = model.recursion.plan.pad, self.last_states[i] if known else None
+                if together is None:
+                    tape = model.filter(target, design, first, before)[rows]
+                else:
+                    tape = together[place]
+                if not known and self.end > _WORTH_A_TAIL * pad:
+                    self.last_states[i] = tape[self.end - start :][:pad].copy()
+                yield i, tape
+
+    def tape(self, further: Array | None = None) -> Array:
+        """Return the main model's tape from the first row, and on through further rows of X."""
+        X = self.arrays(0, 0)[1] if further is None else further
+        [(_, tape)] = self.tapes([0], 0, np.full(len(X), np.nan), X)
+        return tape[-(self.end + len(X)) :]
+
+    @cached_property
+    def loglik(self) -> float:
+        return float(self.tape()[:, LOG_DENSITY].sum())
+
+    @cached_property
+    def n_obs(self) -> int:
+        return int(np.isfinite(self.arrays()[0]).sum())
+
+    @cached_property
+    def extent(self) -> Array:
+        """The least and the largest of y and of each regressor, in the rows of the estimation."""
+        values = self.data.between(0, self.n_estimated)
+        return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+    @cached_property
+    def range(self) -> tuple[float, float]:
+        """The least and the largest of y, with the rows that have come since."""
+        newer = self.data.between(self.n_estimated, max(self.end, self.n_estimated))[:, 0]
+        low, high = self.extent[:, 0]
+        return np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
+
+    def components(self) -> dict[str, Array]:
+        """Split the main model's leading parameter, on the link scale, into its parts."""
+        model, tape = self.fit.model, self.tape()
+        spec, recursion = model.spec, model.recursion
+        parts = {name: tape[:, cells].sum(axis=1) for name, cells in recursion.components.items()}
+        if (beta := recursion.coefficients.of("beta", spec.primary)) and not spec.joint:
+            parts["regressors"] = tape[:, recursion.regressors] @ model.coef[beta]
+        if spec.largest_lag or not spec.trend or (beta and spec.joint):
+            explained = sum(values for name, values in parts.items() if name != "slope")
+            parts["dynamic"] = tape[:, recursion.params.start + spec.primary] - explained
+        return parts
+
+    def merge(self, start: int, values: Array) -> ChunkedArray:
+        """Return the data with the rows from `start` replaced or added."""
+        after = self.data.between(start + len(values))
+        return self.data.ending_with(start, np.concatenate([values, after]))
+
+    def revised(self, start: int, values: Array) -> "FittedFilter":
+        """Merge these rows and forecast from the last, filtering only new rows if none changed."""
+        old, end = self.data.between(start, start + len(values)), start + len(values)
+        shared = values[: len(old)]
+        same = ((old == shared) | (np.isnan(old) & np.isnan(shared))).all(axis=1)
+        row = start + (len(old) if same.all() else int(same.argmin()))
+        if row == end == self.end:
+            return self
+        data = self.data if row == end else self.merge(row, values[row - start :])
+        base = self if row >= self.end else replace(self, end=row, last_states={})
+        y, X = _split_filled(data.between(base.end, end), self.fill_values)
+        last_states, errors = {}, {}
+        for i, member in enumerate(self.ensemble.members):
+            try:
+                check_support(
+                    member.fit.model.spec.family, member.transform.target(y, base.end), base.end
+                )
+                [(_, tape)] = base.tapes([i], base.end, y, X)
+                if end > _WORTH_A_TAIL * (len(tape) - len(y)):
+                    last_states[i] = tape[len(y) :].copy()
+            except RowError as error:
+                errors[i] = error
+        ensemble = self.ensemble
+        if errors:
+            ensemble, last_states = self._survivors(errors, data), {}
+        return replace(
+            self, ensemble=ensemble.admitting(y), data=data, end=end, last_states=last_states
+        )
+
+    def _survivors(self, errors: dict[int, RowError], data: ChunkedArray) -> Ensemble:
+        ensemble, first = self.ensemble.without(set(errors)), next(iter(errors.values()))
+        if not ensemble.members and not self.ensemble.is_automatic:
+            check_support(self.fit.model.spec.family, data.between()[:, 0])  # advice for all rows
+            raise first
+        if not ensemble.members:
+            raise RowError(
+                "None of the chosen models can take the value of y at row {row}. Check that row, "
+                "or choose again with update_params=True.",
+                first.row,
+            )
+        if any(self.ensemble.members[i].weight for i in errors):
+            warn("Some of the combined models cannot take the new values, and are dropped. Refit.")
+        return ensemble
+
+    def inference(self, member: int = 0) -> Curvature:
+        """Return the likelihood's curvature on the rows that gave the estimates."""
+        return Curvature(self.ensemble.members[member].fit, *self.inputs(member, self.n_estimated))
+
+    def covariance(self, kind: str) -> Covariance:
+        """Return the covariance of the main model's coefficients."""
+        if self.fit.n_free:
+            return self.inference().covariance(kind)
+        n = len(self.fit.model.coef)
+        return Covariance(np.full((n, n), np.nan), ["fixed"] * n)
+
+    @cached_property
+    def _plausible(self) -> dict[int, Array]:
+        return {}
+
+    def refilter(self, member: int, rows: IntArray | slice) -> tuple[Array, Array]:
+        """Draw a model's coefficients; return them, and these rows of the padded tape of each."""
+        fit, inputs = self.ensemble.members[member].fit, self.inputs(member)
+        if fit.n_free and member not in self._plausible:
+            rng = self.rng(COEFFICIENTS)
+            self._plausible[member] = self.inference(member).draw(_COEFFICIENT_DRAWS, rng)
+        own = fit.model.coef[None]
+        coefs = self._plausible.get(member, own)
+        logliks, tapes = fit.model.filter_variants(coefs, *inputs, rows)
+        if (alive := np.isfinite(logliks)).any():  # rows added since may have ruled draws out
+            return coefs[alive], tapes[alive]
+        return own, fit.model.filter(*inputs)[rows][None]
+
+
+def _side_by_side(models: list[Model], y: Array, X: Array, rows: slice) -> Array | None:
+    """Filter models as lanes, unless that gains nothing or one of them breaks down."""
+    fit_in_lanes = len(y) * models[0].recursion.plan.width <= MOST_WIDE_CELLS
+    if len(models) < 3 or len({model.spec for model in models}) > 1 or not fit_in_lanes:
+        return None
+    logliks, tapes = models[0].filter_variants(np.array([m.coef for m in models]), y, X, rows)
+    return tapes if np.isfinite(logliks).all() else None
+
+
+def _column_means(X: Array) -> Array:
+    """Average what is known. Measuring from the least value keeps a constant column exact."""
+    least = np.nan_to_num(np.fmin.reduce(X))
+    return least + np.nansum(X - least, axis=0) / np.maximum(np.isfinite(X).sum(axis=0), 1)
+
+
+def _split_filled(values: Array, fill_values: Array) -> tuple[Array, Array]:
+    """Return y, and X with the filler in its gaps."""
+    X = values[:, 1:]
+    return values[:, 0], np.where(np.isnan(X), fill_values, X) if X.size else X

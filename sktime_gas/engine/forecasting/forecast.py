@@ -1,0 +1,280 @@
+"""A track's forecast distributions, a few rows at a time so that memory stays flat."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.forecasting.fitted_filter import IN_SAMPLE, PATHS, FittedFilter
+from sktime_gas.engine.forecasting.forecast_warnings import check_tails
+from sktime_gas.engine.forecasting.marginals.empirical import Empirical, Simulated
+from sktime_gas.engine.forecasting.marginals.interface import Marginal
+from sktime_gas.engine.forecasting.marginals.maps import MonotoneMap, Transformed
+from sktime_gas.engine.forecasting.marginals.mixture import Hurdle, Mixture
+from sktime_gas.engine.forecasting.marginals.parametric import Parametric
+from sktime_gas.engine.forecasting.shock_free import ShockFreeForecast
+from sktime_gas.engine.limits import MAX_SIMULATED_VALUES, MAX_STORED_VALUES, check_limit
+from sktime_gas.engine.messages import warn
+from sktime_gas.engine.model.simulation import Origin, Paths, Steps
+
+_CHUNK = 500_000  # simulated values held at once
+_IN_SAMPLE_DRAWS = 4000
+_RUNAWAY = 1e8  # times the largest recent observation
+_MOST_EXPLODED = 0.1
+_REMEDY = "Try scaling=0.5, a shorter horizon, fewer time-varying parameters, or heavier tails."
+
+
+class _Part(NamedTuple):
+    """One member's part in the forecast of some steps. Parameters have shape (steps, variants)."""
+
+    member: int
+    params: list[Array]
+    maps: list[MonotoneMap]
+    hurdle: list[Array]  # the parameters of its gate, if it has one
+    values: Array  # the model's own draws, with no columns unless the steps were simulated
+    present: Array | None = None  # the gate's draws
+
+    def mapped(self, values: Array) -> Array:
+        """Return the model's values at these steps as amounts of y."""
+        return reduce(lambda x, map: map(x), self.maps, values)
+
+    def draws(self) -> Array:
+        """Return the draws as y."""
+        draws = self.mapped(self.values)
+        return draws if self.present is None else draws * self.present + 0.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Forecasts at increasing `steps`, where 1 follows the origin and 0 is the last row before it.
+
+    A step of 0 or less is that row's one-step forecast. `X` has a row for each future step.
+    """
+
+    fitted: FittedFilter
+    steps: IntArray
+    X: Array
+    n_paths: int
+    draw_coefficients: bool
+
+    @classmethod
+    def in_sample(
+        cls, fitted: FittedFilter, first: int = 0, draw_coefficients: bool = False
+    ) -> "Forecast":
+        """Return the one-step forecasts of the rows from `first` up to the origin."""
+        return cls(
+            fitted, np.arange(first + 1 - fitted.end, 1), np.empty((0, 0)), 1, draw_coefficients
+        )
+
+    @cached_property
+    def shock_free(self) -> ShockFreeForecast:
+        size, remedy = self.n_paths * int(self.steps[-1]), "Lower n_paths, or shorten fh."
+        check_limit("n_paths times the horizon", size, MAX_SIMULATED_VALUES, remedy)
+        return ShockFreeForecast(self.fitted, self.steps, self.X)
+
+    def marginals(self) -> Iterator[Marginal]:
+        """Yield each step's distribution, in order, exact wherever that is possible."""
+        yield from self._known_marginals()
+        for parts in self._simulate(self.steps[self.steps > self._last_known], True):
+            yield Simulated(self._marginal(parts), _resample_exploded(_joined(parts)))
+
+    def quantiles(self, levels: Array) -> Iterator[Array]:
+        """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""
+        yield from (marginal.ppf(levels) for marginal in self._known_marginals())
+        for parts in self._simulate(self.steps[self.steps > self._last_known], False):
+            if len(parts) > 1 or parts[0].present is not None:
+                yield Empirical(_resample_exploded(_joined(parts)), self._discrete).ppf(levels)
+            else:
+                yield Empirical(_resample_exploded(parts[0].values), self._discrete).ppf(
+                    levels, parts[0].mapped
+                )
+
+    def parameters(self) -> Iterator[list[Array]]:
+        """Yield the main model's parameters, one column for each surviving path or variant."""
+        for parts in self._exact(self._last_known):
+            yield parts[0].params
+        for parts in self._simulate(self.steps[self.steps > self._last_known], True):
+            yield [_resample_exploded(p, np.isnan(parts[0].values)) for p in parts[0].params]
+
+    def scenarios(self, with_params: bool) -> Iterator[Steps]:
+        """Yield the steps in order. The parameters, if wanted, are those of the main model."""
+        self.check_storage(len(self.fitted.fit.model.spec.links) if with_params else 1)
+        rng = self.fitted.rng(IN_SAMPLE)
+        for parts in self._exact(0):
+            yield Steps(parts[0].params, self._marginal(parts).sample(rng, self.n_paths))
+        for parts in self._simulate(self.steps[self.steps > 0], with_params):
+            draws = _joined(parts)
+            yield Steps(
+                parts[0].params,
+                _resample_exploded(draws) if self.fitted.ensemble.is_automatic else draws,
+            )
+
+    def totals(self, densities: bool = True) -> Iterator[Marginal]:
+        """Yield the distribution of the sum from step 1 to each step, as draws.
+
+        Without `densities` it is quicker, but cannot tell whether the tails have a mean.
+        """
+        if self.steps[0] < 1:
+            raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
+        running, infinite_tails, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), 0
+        for parts in self._simulate(np.arange(1, self.steps[-1] + 1), densities):
+            sums = running + _joined(parts).cumsum(axis=0)
+            own = (
+                self._marginal(parts).infinite_tails()
+                if densities
+                else np.zeros((len(sums), 2), dtype=bool)
+            )
+            infinite_tails = infinite_tails[-1] | np.logical_or.accumulate(own)
+            wanted = self.steps[(self.steps > row) & (self.steps <= row + len(sums))] - row - 1
+            running, row = sums[-1], row + len(sums)
+            if len(wanted):
+                yield Empirical(
+                    _resample_exploded(sums[wanted]), self._discrete, infinite_tails[wanted]
+                )
+
+    def check_storage(self, values_kept: int) -> None:
+        """Refuse to keep this many values for each step and path, if they would not fit."""
+        what = f"n_paths times the steps in fh times {values_kept} stored values"
+        size = self.n_paths * len(self.steps) * values_kept
+        check_limit(what, size, MAX_STORED_VALUES, "Lower n_paths, or ask for fewer steps.")
+
+    @property
+    def _discrete(self) -> bool:
+        ensemble = self.fitted.ensemble
+        families = (ensemble.members[i].fit.model.spec.family for i in self.shock_free.drawing)
+        return ensemble.integer_valued or all(support_of(family).discrete for family in families)
+
+    @property
+    def _last_known(self) -> int:
+        """The last step whose distribution needs no simulated paths."""
+        return 0 if self.draw_coefficients else 1
+
+    def _known_marginals(self) -> Iterator[Marginal]:
+        rng = self.fitted.rng(IN_SAMPLE) if self.draw_coefficients else None
+        for marginal in map(self._marginal, self._exact(self._last_known)):
+            yield Simulated(marginal, marginal.sample(rng, _IN_SAMPLE_DRAWS)) if rng else marginal
+
+    def _marginal(self, parts: list[_Part]) -> Marginal:
+        """Build the one distribution from which every summary of these steps is read."""
+        members, marginals, weights = self.fitted.ensemble.members, [], []
+        for part in parts:
+            exploded = np.isnan(part.values)
+            params = [_resample_exploded(p, exploded) for p in part.params]
+            marginal: Marginal = Parametric(members[part.member].fit.model.spec.family, params)
+            marginal = reduce(Transformed, part.maps, marginal)
+            marginals.append(
+                Hurdle(marginal, part.hurdle[0].mean(axis=1)) if part.hurdle else marginal
+            )
+            share = np.full(len(marginal), members[part.member].share)
+            weights.append((~exploded).sum(axis=1) if exploded.size else share)
+        return (
+            marginals[0]
+            if len(marginals) == 1
+            else Mixture(marginals, np.array(weights) / sum(weights))
+        )
+
+    def _exact(self, last: int) -> Iterator[list[_Part]]:
+        """Yield the parts of the steps up to `last`, whose parameters are known."""
+        fitted, steps = self.fitted, self.steps[self.steps <= last]
+
+        def params(i: int, chosen: IntArray) -> list[Array]:
+            if not self.draw_coefficients:
+                return list(self.shock_free.params(i, chosen)[..., None])
+            model = fitted.ensemble.members[i].fit.model
+            tapes = fitted.refilter(i, chosen + fitted.end - 1 + model.recursion.plan.pad)[1]
+            return list(model.spec.to_natural(tapes[..., model.recursion.params].T))
+
+        for start in range(0, len(steps), size := 2000 if self.draw_coefficients else 20_000):
+            chosen, parts = steps[start : start + size], []
+            for i in self.shock_free.drawing:
+                hurdle, maps = fitted.ensemble.members[i].hurdle, self.shock_free.maps(i, chosen)
+                chance = params(hurdle, chosen) if hurdle >= 0 else []
+                parts.append(_Part(i, params(i, chosen), maps, chance, np.empty((len(chosen), 0))))
+            yield parts
+
+    def _start(self, i: int, n_paths: int, stream: int) -> tuple[Paths, Array]:
+        """Return a member's paths, and its regressors at every step."""
+        fitted, member, horizon = self.fitted, self.fitted.ensemble.members[i], int(self.steps[-1])
+        model, reach = member.fit.model, 1e300
+        coefs, tails = model.coef[None], self.shock_free.tail(i)[None]
+        if self.draw_coefficients:
+            coefs, tails = fitted.refilter(i, slice(-model.recursion.plan.pad, None))
+        if member.calibration is None:  # the others have a bounded score, and y's scale may differ
+            recent = np.abs(fitted.data.between(max(fitted.end - 1000, 0), fitted.end)[:, 0])
+            reach = _RUNAWAY * (np.fmax.reduce(recent, initial=0.0) or 1e100)
+            reach = max(reach, 1.0) if member.transform.scale == "hurdle" else reach
+        origin, seed = Origin(model, coefs, tails, fitted.end), [*fitted.seed, PATHS, i, stream]
+        design = fitted.design(member.transform, fitted.end, self.shock_free.X)
+        return Paths(origin, n_paths, horizon, seed, reach), design
+
+    def _simulate(self, ahead: IntArray, with_params: bool) -> Iterator[list[_Part]]:
+        """Yield each member's paths at these steps, and report those that explode."""
+        if not len(ahead):
+            return
+        members, shock_free = self.fitted.ensemble.members, self.shock_free
+        edges = np.rint(
+            np.cumsum([0, *(members[i].share for i in shock_free.drawing)]) * self.n_paths
+        )
+        sources = {
+            i: [self._start(j, int(n), i) for j in (i, members[i].hurdle) if j >= 0]
+            for i, n in zip(shock_free.drawing, np.diff(edges), strict=True)
+            if n
+        }
+        done, exploded, rows = 0, 0, max(_CHUNK // self.n_paths, 1)
+        for start in range(0, len(ahead), rows):
+            wanted, parts = ahead[start : start + rows], []
+            for i, pair in sources.items():
+                own, *hurdle = (
+                    p.run(X[done : wanted[-1]], wanted - done - 1, with_params) for p, X in pair
+                )
+                chance, present = hurdle[0] if hurdle else ([], None)
+                maps = shock_free.maps(i, wanted)
+                parts.append(_Part(i, own.params, maps, chance, own.draws, present))
+            done = int(wanted[-1])
+            exploded = max(exploded, sum(int(np.isnan(part.values[-1]).sum()) for part in parts))
+            # Among several models, those that survive stand in for the others.
+            if exploded > (1 - _MOST_EXPLODED if len(parts) > 1 else _MOST_EXPLODED) * self.n_paths:
+                raise ValueError(
+                    f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
+                    f"parameters' range by step {done}, too many for a forecast. {_REMEDY}"
+                )
+            if done == ahead[-1] and self.fitted.ensemble.is_automatic:
+                check_tails(self.fitted, _furthest(parts))
+            yield parts
+        if exploded:
+            fate = "" if self.fitted.ensemble.is_automatic else "NaN in scenarios and "
+            warn(
+                f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
+                f"parameters' range. They are {fate}left out of forecasts, whose "
+                f"tails, mean and variance are therefore too small. {_REMEDY}"
+            )
+
+
+def _joined(parts: list[_Part]) -> Array:
+    return np.hstack([part.draws() for part in parts]) if parts[1:] else parts[0].draws()
+
+
+def _furthest(parts: list[_Part]) -> Array:
+    """Return the amounts drawn for the last of these steps."""
+    last = np.array([-1])
+    return np.hstack(
+        [p._replace(maps=[m.take(last) for m in p.maps]).mapped(p.values[last]) for p in parts]
+    )
+
+
+def _resample_exploded(values: Array, exploded: Array | None = None) -> Array:
+    """Replace each exploded path by a surviving one, which conditions on survival."""
+    exploded = np.isnan(values) if exploded is None else exploded
+    if values.shape != exploded.shape or not exploded.any():
+        return values
+    values = values.copy()
+    for row in np.flatnonzero(exploded.any(axis=1) & ~exploded.all(axis=1)):
+        donors = np.flatnonzero(~exploded[row])
+        values[row, exploded[row]] = values[
+            row, donors[np.linspace(0, len(donors) - 1, exploded[row].sum(), dtype=int)]
+        ]
+    return values

@@ -1,0 +1,48 @@
+"""Warnings that an automatic forecast goes beyond anything that its series has shown."""
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.forecasting.effects import REACH_OF_REGRESSORS
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.messages import listing, warn
+
+_WILD_CENTRE, _WILD_TAIL = 8.0, 70.0  # times the history's range
+_TAIL_SHARE = 0.005
+
+
+def check_regressors(fitted: FittedFilter, X: Array) -> None:
+    """Warn of future values that the effects do not reach."""
+    low, high = fitted.extent[:, 1:]
+    room = REACH_OF_REGRESSORS * (high - low)
+    if len(far := np.flatnonzero(((low - room > X) | (high + room < X)).any(axis=0))):
+        names = listing(repr(fitted.regressors[j]) for j in far)
+        warn(
+            f"X is far outside its past range in {names}. Nothing is known of the effect of "
+            "such values, so it is held at that of the nearest known ones. Check those columns."
+        )
+
+
+def check_centre(fitted: FittedFilter, centre: Array) -> None:
+    """Warn if the forecast's centre runs away at any step."""
+    if np.any(_distance(fitted, centre) > _WILD_CENTRE):
+        warn(
+            "The forecast lies far outside all past values, since it carries a trend a long "
+            "way on. Check it, and give more rows or a shorter fh, or narrow trends."
+        )
+
+
+def check_tails(fitted: FittedFilter, draws: Array) -> None:
+    """Warn if the draws of one step reach so far that they decide its mean or outer quantiles."""
+    distance = np.nan_to_num(_distance(fitted, draws), posinf=1e300)
+    if np.mean(distance > _WILD_TAIL) > _TAIL_SHARE or distance.mean() > _WILD_CENTRE:
+        warn(
+            "The forecast's tails reach far outside all past values, so its mean and its outer "
+            "quantiles are a guess. Give more rows or a shorter fh, or use the median."
+        )
+
+
+def _distance(fitted: FittedFilter, values: Array) -> Array:
+    """Measure from the middle of the history, in its range. A constant has a warning of its own."""
+    low, high = fitted.range
+    return np.abs(values - (low + high) / 2) / (high - low) if high > low else np.zeros(1)

@@ -1,1 +1,0 @@
-"""Forecast distributions. A cut, a mass at zero and a mixture each wrap others, and only once."""

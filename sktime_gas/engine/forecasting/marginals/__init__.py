@@ -1,0 +1,1 @@
+"""The forecast distributions of single steps, and the integrals over them."""

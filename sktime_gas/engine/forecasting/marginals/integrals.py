@@ -1,0 +1,60 @@
+"""Integrals of a forecast's quantile function: the CRPS and expected shortfall."""
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.forecasting.marginals.empirical import Empirical
+from sktime_gas.engine.forecasting.marginals.interface import Marginal, Quadrature
+from sktime_gas.engine.forecasting.marginals.mixture import Mixture
+
+# Without a mean the energy diverges, so it is that of the distribution cut at these levels.
+_CUT_WITHOUT_MEAN = (0.001, 0.999)
+
+
+def _finite_quadrature(marginal: Marginal, split: Value) -> Quadrature:
+    if not (infinite_tails := marginal.infinite_tails()).any():
+        return marginal.quadrature(split)
+    quadrature = marginal.quadrature(split, *_CUT_WITHOUT_MEAN)
+    ends = np.where(infinite_tails, marginal.ppf(np.array([_CUT_WITHOUT_MEAN])), [-np.inf, np.inf])
+    return quadrature._replace(values=np.clip(quadrature.values, ends[:, :1], ends[:, 1:]))
+
+
+def crps(marginal: Marginal, x: Array) -> Array:
+    """Return the continuous ranked probability score: twice the integrated pinball loss."""
+    values, weights, levels = _finite_quadrature(marginal, np.nan_to_num(marginal.cdf(x)))
+    error = values - x[:, None]
+    return 2 * (weights * ((error > 0) - levels) * error).sum(axis=1)
+
+
+def mean_distance(marginal: Marginal) -> Array:
+    """Return the expected distance between two independent draws."""
+    values, weights, levels = _finite_quadrature(marginal, 0.5)
+    centred = values - marginal.ppf(np.array([[0.5]]))
+    return np.maximum(2 * (weights * (2 * levels - 1) * centred).sum(axis=1), 0.0)
+
+
+def tail_mean(marginal: Marginal, alpha: float) -> Array:
+    """Return the mean of the tail beyond the quantile: the lower tail if alpha <= 0.5."""
+    side, tail = (1, 1 - alpha) if alpha > 0.5 else (-1, alpha)
+    with np.errstate(all="ignore"):
+        if isinstance(marginal, Empirical):
+            values, weights, levels = marginal.quadrature()
+            shares = np.clip(side * (levels - alpha) + weights / 2, 0, weights)
+            result = values[:, shares > 0] @ shares[shares > 0] / shares.sum()
+        else:
+            quantile = marginal.ppf(np.array([[alpha]]))[:, 0]
+            result = quantile + side * _overshoot(marginal, quantile, side) / tail
+    return np.where(marginal.infinite_tails()[:, int(side > 0)], side * np.inf, result)
+
+
+def _overshoot(marginal: Marginal, x: Array, side: int) -> Array:
+    """Return the mean distance beyond x on one side, which for a mixture needs no inversion."""
+    if isinstance(marginal, Mixture):
+        return marginal.average(_overshoot(part, x, side) for part in marginal.parts)
+    level = np.nan_to_num(marginal.cdf(x))
+    values, weights, *_ = (
+        marginal.quadrature(start=level) if side > 0 else marginal.quadrature(stop=level)
+    )
+    return np.where(weights > 0, weights * np.maximum(side * (values - x[:, None]), 0), 0).sum(
+        axis=1
+    )

@@ -1,0 +1,175 @@
+"""Monotone maps from a model's values to y, and the distributions that they give."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
+from sktime_gas.engine.forecasting.marginals.interface import Marginal, along
+from sktime_gas.engine.forecasting.transforms import Transform
+
+
+class Preimage(NamedTuple):
+    """The values that a map takes to some y, and the log of its slope if that is a single one."""
+
+    lowest: Array
+    highest: Array
+    log_slope: Value = 0.0
+
+
+class MonotoneMap:
+    """The identity. Arguments have the rows on their first axis."""
+
+    def __call__(self, x: Array) -> Array:
+        return x
+
+    def preimage(self, y: Array) -> Preimage:
+        return Preimage(y, y)
+
+    def take(self, rows: IntArray) -> "MonotoneMap":
+        return self
+
+
+@dataclass(frozen=True)
+class Censoring(MonotoneMap):
+    """Values beyond a limit count as the limit itself."""
+
+    lower: float
+    upper: float
+
+    def __call__(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)
+
+    def preimage(self, y: Array) -> Preimage:
+        lowest = np.where(y <= self.lower, -np.inf, np.where(y > self.upper, np.inf, y))
+        return Preimage(
+            lowest, np.where(y < self.lower, -np.inf, np.where(y >= self.upper, np.inf, y))
+        )
+
+
+class Rounding(MonotoneMap):
+    """Values count as the nearest whole number."""
+
+    def __call__(self, x: Array) -> Array:
+        return np.ceil(x - 0.5) + 0.0
+
+    def preimage(self, y: Array) -> Preimage:
+        return Preimage(np.ceil(y) - 0.5, np.floor(y) + 0.5, np.inf)
+
+
+@dataclass(frozen=True)
+class TailCompression(MonotoneMap):
+    """Beyond each row's `size`, values grow only as their logarithm, so that moments exist."""
+
+    size: Array
+
+    def __call__(self, x: Array) -> Array:
+        size = np.broadcast_to(along(self.size, x), x.shape)
+        if not (far := np.abs(x) > size).any():
+            return x
+        x = x.copy()
+        excess = np.log(np.minimum(np.abs(x[far]), 1e308)) - np.log(size[far])
+        x[far] = np.copysign(size[far] * (1 + excess), x[far])
+        return x
+
+    def preimage(self, y: Array) -> Preimage:
+        size = along(self.size, y)
+        excess = np.maximum(np.abs(y) / size - 1, 0.0)
+        x = np.where(excess > 0, np.copysign(size * np.exp(excess), y), y)
+        return Preimage(x, x, -excess)
+
+    def take(self, rows: IntArray) -> "TailCompression":
+        return TailCompression(self.size[rows])
+
+
+@dataclass(frozen=True)
+class Recalibration(MonotoneMap):
+    """Standardises, bends along a broken line, and moves to a new centre and scale for y."""
+
+    frames: Array  # for each row: the old centre and scale, then the new
+    knots: Array  # standard values before the bend, then after
+    transform: Transform
+
+    def __call__(self, x: Array) -> Array:
+        centre, scale, new_centre, new_scale = (along(values, x) for values in self.frames.T)
+        bent = _broken_line((x - centre) * (1 / scale), *self.knots)
+        with np.errstate(over="ignore"):
+            return self.transform.inverse(new_centre + new_scale * bent)
+
+    def preimage(self, y: Array) -> Preimage:
+        centre, scale, new_centre, new_scale = (along(values, y) for values in self.frames.T)
+        (old, new), (lower, upper) = self.knots, self.transform.inverse(np.array([-np.inf, np.inf]))
+        f = self.transform.forward(np.clip(y, lower, upper))
+        bent = (f - new_centre) / new_scale
+        x = centre + scale * _broken_line(bent, new, old)
+        slope = (np.diff(new) / np.diff(old))[np.searchsorted(new[1:-1], bent)] * new_scale / scale
+        return Preimage(x, x, np.log(slope) + self.transform.log_jacobian(f))
+
+    def take(self, rows: IntArray) -> "Recalibration":
+        return replace(self, frames=self.frames[rows])
+
+
+def _broken_line(x: Array, old: Array, new: Array) -> Array:
+    """Interpolate, and carry the outer pieces on."""
+    below = np.minimum(x - old[0], 0) * ((new[1] - new[0]) / (old[1] - old[0]))
+    above = np.maximum(x - old[-1], 0) * ((new[-1] - new[-2]) / (old[-1] - old[-2]))
+    return np.interp(x, old, new) + below + above
+
+
+class Transformed(Marginal):
+    """`base` through `map`. Whatever the map flattens becomes a mass."""
+
+    closed_form = False
+
+    def __init__(self, base: Marginal, map: MonotoneMap) -> None:
+        self.base, self.map = base, map
+        self.discrete = isinstance(map, Rounding) or (base.discrete and isinstance(map, Censoring))
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def take(self, rows: IntArray) -> "Transformed":
+        return Transformed(self.base.take(rows), self.map.take(rows))
+
+    def _preimage(self, y: Array) -> Preimage:
+        with np.errstate(all="ignore"):
+            return self.map.preimage(y)
+
+    def cdf(self, x: Array) -> Array:
+        return self.base.cdf(self._preimage(x).highest)
+
+    def ppf(self, p: Array) -> Array:
+        return self.map(self.base.ppf(p))
+
+    def log_mass(self, x: Array) -> Array:
+        low, high, _ = self._preimage(x)
+        if not (flat := low < high).any():
+            return self.base.log_mass(high)
+        with np.errstate(all="ignore"):
+            mass = self.base.cdf(high) - self.base.cdf(low) + self.base.mass(low)
+            log_mass = np.log(np.maximum(mass, 0.0))
+            # Far in the upper tail the difference of probabilities is all rounding.
+            if (lost := flat & (mass < 1e-12) & (high - low < np.inf)).any():
+                middle = self.base.log_pdf((low + high) / 2) + np.log(high - low)
+                log_mass = np.where(lost, middle, log_mass)
+        return np.where(flat, log_mass, self.base.log_mass(high))
+
+    def log_pdf(self, x: Array) -> Array:
+        low, high, log_slope = self._preimage(x)
+        with np.errstate(all="ignore"):
+            single = (low == high) & np.isfinite(high)
+            return np.where(single, self.base.log_pdf(high) - log_slope, -np.inf)
+
+    def atoms(self) -> list[float]:
+        ends = [self.map.lower, self.map.upper] if isinstance(self.map, Censoring) else []
+        return [*self.base.atoms(), *filter(np.isfinite, ends)]
+
+    def corners(self) -> list[float]:
+        return self.base.corners()
+
+    def infinite_tails(self) -> Mask:
+        return np.zeros((len(self), 2), dtype=bool)  # maps serve forecasts whose tails are tamed
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        return self.map(self.base.sample(rng, count))

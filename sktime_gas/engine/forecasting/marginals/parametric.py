@@ -1,0 +1,119 @@
+"""A family's own distribution, or the average of equally likely members, one for each path."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
+from sktime_gas.engine.distributions.base import (
+    Distribution,
+    checked_sample,
+    is_kinked,
+    log_density,
+    probability,
+    support_of,
+)
+from sktime_gas.engine.distributions.inversion import invert_cdf
+from sktime_gas.engine.forecasting.marginals.interface import Marginal
+from sktime_gas.engine.messages import warn
+
+_DOMINANT_SHARE = 0.25
+
+
+class Parametric(Marginal):
+    """Each parameter has shape (rows, members or 1)."""
+
+    def __init__(self, family: Distribution, params: Sequence[Array]) -> None:
+        self.family, self.params, self._domain = family, params, support_of(family)
+        self.discrete = self._domain.discrete
+
+    def __len__(self) -> int:
+        return len(self.params[0])
+
+    def take(self, rows: IntArray) -> "Parametric":
+        return Parametric(self.family, [p[rows] for p in self.params])
+
+    def _each(self, function: Callable[..., Value], *args: Array) -> Array:
+        """Evaluate ``function(*args, *params)``, with the members on a new last axis."""
+        extra = (1,) * (args[0].ndim - 1) if args else ()
+        # Passing a constant shape once spares SciPy from solving for a quantile in every row.
+        params = [p[:1] if p.shape[1] == 1 and (p == p[0]).all() else p for p in self.params]
+        params = [p.reshape(len(p), *extra, -1) for p in params]
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(*(arg[..., None] for arg in args), *params), dtype=float)
+        inner = args[0].shape[1:] if args else ()
+        return np.broadcast_to(values, (len(self), *inner, values.shape[-1] if values.ndim else 1))
+
+    def cdf(self, x: Array) -> Array:
+        return np.minimum(self._each(partial(probability, self.family), x).mean(axis=-1), 1.0)
+
+    def ppf(self, p: Array) -> Array:
+        each = self._each(self.family.ppf, p)
+        # Like draws, quantiles must not round onto an open end of the support.
+        each = np.where(((p > 0) & (p < 1))[..., None], self._domain.pull_inside(each), each)
+        if each.shape[-1] == 1:
+            return each[..., 0]
+        return invert_cdf(self.cdf, p, each.min(axis=-1), each.max(axis=-1), self.discrete)
+
+    def _log_density_where(self, wanted: Mask, x: Array) -> Array:
+        if not wanted.any():
+            return np.full(x.shape, -np.inf)
+        logs = self._each(partial(log_density, self.family), x)
+        if logs.shape[-1] > 1:
+            logs = special.logsumexp(logs, axis=-1, keepdims=True) - np.log(logs.shape[-1])
+        return np.where(wanted, logs[..., 0], -np.inf)
+
+    def _is_atom(self, x: Array) -> Mask:
+        return self.discrete | (self._domain.closed & (x == self._domain.lower))
+
+    def log_mass(self, x: Array) -> Array:
+        return self._log_density_where(self._is_atom(x), x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self._log_density_where(~self._is_atom(x), x)
+
+    def atoms(self) -> list[float]:
+        return [self._domain.lower] if self._domain.closed else []
+
+    def corners(self) -> list[float]:
+        return [0.5] if is_kinked(self.family) else []
+
+    def infinite_tails(self) -> Mask:
+        means = self._each(self.family.mean)
+        return np.column_stack([~(means > -np.inf).all(axis=1), ~(means < np.inf).all(axis=1)])
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        members = rng.integers(max(p.shape[1] for p in self.params), size=(len(self), count))
+        params = [np.take_along_axis(p, members % p.shape[1], axis=1).ravel() for p in self.params]
+        return checked_sample(self.family, rng, members.size, *params).reshape(members.shape)
+
+    def mean(self) -> Array:
+        means = self._each(self.family.mean)
+        with np.errstate(all="ignore"):
+            if means.shape[1] >= 100:
+                few = Parametric(self.family, [p[:, :101] for p in self.params])
+                spread = np.sqrt(np.median(few._each(self.family.var), axis=1))
+                _check_dominance("mean", np.abs(means), np.nan_to_num(spread, posinf=0.0))
+            return means.mean(axis=1)
+
+    def var(self) -> Array:
+        means, within = self._each(self.family.mean), self._each(self.family.var)
+        with np.errstate(all="ignore"):
+            mean = means.mean(axis=1)
+            squares = within + (means - mean[:, None]) ** 2
+            _check_dominance("variance", squares, 0.0)
+            return np.where(np.isfinite(mean), squares.mean(axis=1), np.inf)
+
+
+def _check_dominance(moment: str, sizes: Array, negligible: Value) -> None:
+    largest = sizes.max(axis=1) / sizes.shape[1]
+    if sizes.shape[1] >= 100 and np.any(
+        largest > _DOMINANT_SHARE * (sizes.mean(axis=1) + negligible)
+    ):
+        warn(
+            f"A few extreme paths decide the forecast {moment}, so it is unreliable and may not "
+            "exist. Use quantiles or point='median', or try scaling=0.5 or fewer time-varying "
+            "parameters."
+        )

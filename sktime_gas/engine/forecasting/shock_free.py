@@ -1,0 +1,158 @@
+"""The members' forecasts if no further shock comes, and the maps from their values to y."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.forecasting.ensemble import UNLIMITED, Calibration
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.forecast_warnings import check_centre, check_regressors
+from sktime_gas.engine.forecasting.marginals.maps import (
+    Censoring,
+    MonotoneMap,
+    Recalibration,
+    Rounding,
+    TailCompression,
+)
+from sktime_gas.engine.model.filter import Model
+
+_LEAST_AMOUNT = 1e-9  # of the largest; the gate alone makes zeros
+_COMPRESS_FROM = 4.0  # times the largest of the history and the centre
+_SCALES_TO_THRESHOLD = 1.5  # at the least, from the centre, where a scale bends
+_HEAVY_SCALES = ("log", "asinh")  # the scales on which a t's tail has no mean
+
+
+def carried_variance(model: Model, count: int) -> Array:
+    """Return the variance that a t location model's shock adds to each later row, over sigma2."""
+    nu = np.exp(model.coef[model.recursion.coefficients.of("omega", 2)[0]])
+    return (nu + 3) / (nu + 1) * model.impulse_response(count) ** 2
+
+
+class ShockFreeForecast:
+    """Runs each member once over the rows that are needed for these steps."""
+
+    def __init__(self, fitted: FittedFilter, steps: IntArray, X: Array) -> None:
+        self._fitted, self._first, self._last = (
+            fitted,
+            min(int(steps[0]), 1),
+            max(int(steps[-1]), 0),
+        )
+        self._steps = np.concatenate([steps[steps < 1], np.arange(1, self._last + 1)])
+        self._maps: dict[int, list[MonotoneMap]] = {}
+        ensemble = self._ensemble = fitted.ensemble
+        shape = self._last, len(fitted.regressors)
+        self.X = np.where(np.isnan(X), fitted.fill_values, X) if X.size else np.empty(shape)
+        self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
+        if X.size and ensemble.members[0].transform.effects is not None:
+            check_regressors(fitted, self.X)
+
+    @cached_property
+    def _runs(self) -> dict[int, tuple[Array, Array]]:
+        """Each member's tail, and its linked parameters; a far horizon's whole tapes are huge."""
+        ensemble, fitted, runs = self._ensemble, self._fitted, {}
+        hurdles = {ensemble.members[i].hurdle for i in self.drawing} - {-1}
+        needed = {
+            *self.drawing,
+            *hurdles,
+            *(j for i in self.drawing for j in ensemble.combination(i)),
+        }
+        X, start = (
+            self.X[: self._last if self._ensemble.is_automatic else 1],
+            fitted.end + self._first - 1,
+        )
+        for i, tape in fitted.tapes(sorted(needed), start, np.full(len(X), np.nan), X):
+            recursion = ensemble.members[i].fit.model.recursion
+            tail = tape[1 - self._first :][: recursion.plan.pad]
+            runs[i] = tail.copy(), tape[recursion.plan.pad :, recursion.params].copy()
+        return runs
+
+    def tail(self, i: int) -> Array:
+        """Return the last rows of a member's tape before the origin."""
+        return self._runs[i][0]
+
+    def params(self, i: int, steps: IntArray) -> Array:
+        """Return a member's parameters at these steps, one row for each parameter."""
+        return self._ensemble.members[i].fit.model.spec.to_natural(self._linked(i, steps))
+
+    def _linked(self, i: int, steps: IntArray) -> Array:
+        return self._runs[i][1][steps - self._first].T
+
+    def maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
+        """Return the maps that take a member's values at these steps to the forecast's."""
+        if not self._ensemble.is_automatic:
+            return []
+        if i not in self._maps:
+            self._maps[i] = self._all_maps(i, self._steps)
+        return [map.take(np.searchsorted(self._steps, steps)) for map in self._maps[i]]
+
+    def _all_maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
+        member, maps = self._ensemble.members[i], list[MonotoneMap]()
+        family, params = member.fit.model.spec.family, self.params(i, steps)
+        domain = support_of(family)
+        with np.errstate(all="ignore"):
+            if member.calibration is not None:
+                maps.append(
+                    recalibration := self._recalibration(i, member.calibration, steps, params)
+                )
+                centre, heavy = (
+                    member.transform.inverse(recalibration.frames[:, 2]),
+                    member.transform.scale in _HEAVY_SCALES,
+                )
+            elif heavy := not (domain.discrete or np.all(family.var(*params[:, :1]) < np.inf)):
+                centre = family.ppf(np.full(len(steps), 0.5), *params)
+            else:
+                centre = family.mean(*params) + np.zeros(len(steps))
+        check_centre(self._fitted, centre[steps > 0])
+        if heavy:
+            maps.append(TailCompression(self._compression_threshold(centre)))
+        lower, upper = self._ensemble.limits
+        if self._ensemble.integer_valued and not domain.discrete:
+            maps.append(Rounding())
+            lower += lower == 0 and member.hurdle >= 0  # the gate alone makes zeros
+        elif member.transform.scale in ("log", "logit") or domain.lower >= lower:
+            lower = -np.inf
+        elif lower == 0 and member.hurdle >= 0:
+            lower = _LEAST_AMOUNT * self._fitted.extent[1, 0]
+        if (lower, upper) != UNLIMITED:
+            maps.append(Censoring(lower, upper))
+        return maps
+
+    def _compression_threshold(self, centre: Array) -> Array:
+        largest = np.abs(self._fitted.extent[:, 0]).max() or 1.0
+        return _COMPRESS_FROM * np.fmax(np.minimum(np.abs(centre), 1e300), largest)
+
+    def _recalibration(
+        self, i: int, calibration: Calibration, steps: IntArray, params: Array
+    ) -> Recalibration:
+        members, combination = self._ensemble.members, self._ensemble.combination(i)
+        transform, ahead = members[i].transform, np.maximum(steps, 1)
+        centres = [members[j].transform.inverse(self._linked(j, steps)[0]) for j in combination]
+        weights = np.array([members[j].weight for j in combination])
+        centre = transform.forward(weights / weights.sum() @ centres)
+        sigma = np.sqrt(params[1])
+        stretch = np.exp(
+            np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_stretch)
+        )
+        own, growth = sigma, np.ones(len(steps))
+        if steps[-1] > 1:
+            carried = carried_variance(members[i].fit.model, int(steps[-1]))
+            variances = self.params(i, np.arange(1, steps[-1] + 1))[1]
+            added = (np.convolve if len(carried) < 500 else signal.fftconvolve)(variances, carried)
+            own = np.sqrt(params[1] + np.maximum(added[ahead - 1], 0.0))
+            growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
+        # A team's centre may lie where this member's link does not reach.
+        centre = np.where(np.isfinite(centre), centre, params[0])
+        scale = sigma * growth * stretch
+        if (
+            transform.scale in _HEAVY_SCALES
+        ):  # after a jump, or on few rows, it can span many powers of ten
+            room = (
+                transform.forward(self._compression_threshold(transform.inverse(centre))) - centre
+            )
+            scale = np.fmin(scale, room / _SCALES_TO_THRESHOLD)
+        return Recalibration(
+            np.column_stack([params[0], own, centre, scale]), calibration.knots, transform
+        )

@@ -1,1 +1,0 @@
-"""How sure the estimates are: covariances, the bootstrap and draws of coefficients."""

@@ -1,0 +1,143 @@
+"""Compilation that is lazy, kept on disk, and safe under edits, damage and many workers."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from llvmlite import ir
+from numba.core import caching, compiler, registry, serialize
+from numba.core.compiler_lock import global_compiler_lock
+
+from sktime_gas.engine.limits import MAX_CACHE_BYTES
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_ENGINE = Path(__file__).parent.parent
+_libraries: dict[str, Any] = {}
+
+
+@functools.cache
+def _fingerprint(*folders: Path) -> str:
+    """Hash the source of compiled code, since an edit to any callee outdates a kernel."""
+    digest = hashlib.sha256(f"{sys.version}{numba.__version__}{llvmlite.__version__}".encode())
+    for folder in dict.fromkeys((_ENGINE / "jit", *folders)):
+        for path in sorted(folder.glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _codegen() -> Any:
+    return registry.cpu_target.target_context.codegen()
+
+
+def _name(*identity: object) -> str:
+    text = repr((_codegen().magic_tuple(), identity))  # the first item names the CPU
+    return "gas_" + hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _folder() -> Path:
+    root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root) / "sktime_gas"
+
+
+@functools.cache
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("sktime-gas is compiling. Later runs load the result from disk.", file=sys.stderr)
+
+
+def _read(name: str) -> Any:
+    """Return what was stored, or None if it is absent or fails its checksum."""
+    with contextlib.suppress(OSError, RuntimeError):
+        path = _folder() / f"{name}.nbc"
+        content = path.read_bytes()
+        if hashlib.sha256(name.encode() + content[32:]).digest() == content[:32]:
+            with contextlib.suppress(OSError):
+                os.utime(path)  # files in use are the last to be evicted
+            return pickle.loads(content[32:])
+    _announce()
+    return None
+
+
+def _write(name: str, value: Any) -> None:
+    """Store a value if there is a place for it, and evict the files unused for longest."""
+    content = serialize.dumps(value)
+    with contextlib.suppress(OSError, RuntimeError):
+        folder = _folder()
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=folder, prefix="gas_", delete=False) as draft:
+            draft.write(hashlib.sha256(name.encode() + content).digest() + content)
+        os.chmod(draft.name, 0o644)
+        os.replace(draft.name, folder / f"{name}.nbc")  # atomic, so workers may race
+        files, total = {path: path.stat() for path in folder.glob("*gas_*")}, 0
+        for path in sorted(files, key=lambda path: -files[path].st_mtime):
+            if (total := total + files[path].st_size) > MAX_CACHE_BYTES:
+                path.unlink(missing_ok=True)
+
+
+class _KernelCache(caching.NullCache):
+    """Takes the place of Numba's cache, which trusts its files and never deletes one."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _name(self, signature: Any) -> str:
+        code = self._function.__code__
+        source = _fingerprint(Path(code.co_filename).parent)
+        return _name(source, self._function.__module__, code.co_qualname, str(signature))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        stored = _read(self._name(signature))
+        return stored and compiler.CompileResult._rebuild(context, *stored)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        _write(self._name(signature), result._reduce())
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function at its first call, without the GIL, and keep the result on disk."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    compiled._cache = _KernelCache(function)
+    return compiled
+
+
+def bare_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that allocates nothing, and so need not count references to arrays."""
+    return kernel(function, _nrt=False)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, so it is stored as a part of them."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def library_of(identity: str, write: Callable[[ir.Module, str], None]) -> tuple[Any, int]:
+    """Compile or load the function that ``write(module, name)`` defines; return it and its address.
+
+    `identity` must tell it from every other function.
+    """
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("sktime-gas runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
+    with global_compiler_lock:
+        name = _name(_fingerprint(_ENGINE / "distributions"), identity)
+        if name not in _libraries:
+            if (stored := _read(name)) is not None:
+                library = _codegen().unserialize_library(stored)
+            else:
+                library = _codegen().create_library(name)
+                library.enable_object_caching()
+                write(module := library.create_ir_module(name), name)
+                library.add_ir_module(module)
+                library.get_pointer_to_function(name)  # which compiles it
+                _write(name, library.serialize_using_object_code())
+            _libraries[name] = library, library.get_pointer_to_function(name)
+        return _libraries[name]

@@ -1,0 +1,115 @@
+"""One row's equations for a family under its links: the log-density, the shocks and a draw."""
+
+import math
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.distributions.base import Distribution, Irregular, scale_index, support_of
+from sktime_gas.engine.jit.expression import ONE, ZERO, Expr, derivative, symbol, wrap
+from sktime_gas.engine.jit.sampling import TracedGenerator
+from sktime_gas.engine.links import Link
+
+LARGEST = 1e308  # a comparison with infinity itself compiles to slower code
+_LEVERAGE_CAP = 10.0
+
+
+class StepSignature(NamedTuple):
+    """The part of a model that its compiled step depends on. Lags and components do not count."""
+
+    moving: tuple[int, ...]  # the parameters that differ from row to row
+    varying: tuple[int, ...]  # those that have a shock
+    block: tuple[int, ...]  # those whose information scales the score
+    scaling: float
+    diagonal: bool
+    leverage: bool
+
+
+class Formulas:
+    """What a family and its links return when given symbols. Nothing else of them is compiled."""
+
+    def __init__(
+        self, family: Distribution, links: tuple[Link, ...], signature: StepSignature
+    ) -> None:
+        self.signature, k, y = signature, len(links), symbol("y")
+        self.names = [f"f{i}" if i in signature.moving else f"steady_f{i}" for i in range(k)]
+        params = [wrap(link.inverse(symbol(n))) for link, n in zip(links, self.names, strict=True)]
+        self.params = params
+        self.valid = wrap(family.allows(*params)) if isinstance(family, Irregular) else ONE
+        for value, p in zip(params, family.parameters, strict=True):
+            self.valid &= (value > max(p.lower, -LARGEST)) & (value < min(p.upper, LARGEST))
+        self.logpdf = wrap(family.logpdf(y, *params))
+        self.information: list[list[Value]] = []
+        if signature.scaling and signature.block:
+            rows = family.information(*params)
+            if rows is None or len(rows) != k or any(len(r) <= i for i, r in enumerate(rows)):
+                raise ValueError(
+                    f"{family.name}.information must return {k} rows, each reaching the diagonal."
+                )
+            self.information = [[wrap(rows[i][j]) for j in range(i + 1)] for i in range(k)]
+        self._scale = scale_index(family) if signature.leverage else None
+        self._error = wrap(family.deviation(y, *params)) if signature.leverage else ZERO
+        self.draw = _traced_draw(family, params)
+
+    @property
+    def identity(self) -> str:
+        """Text that differs whenever the compiled step would."""
+        roots = [self.valid, self.logpdf, self._error, *self.params, *chain(*self.information)]
+        draw = None if self.draw is None else self.draw.digest
+        return repr((tuple(self.signature), self._scale, draw, [root.digest for root in roots]))
+
+    def slopes(self, expr: Expr) -> list[Value]:
+        """Differentiate by every parameter, on its link scale."""
+        return [derivative(expr, name) for name in self.names]
+
+    def shocks(self) -> tuple[list[Value], Value]:
+        """Return the scaled scores and any leverage term, and whether the scaling exists."""
+        signature, score = self.signature, self.slopes(self.logpdf)
+        scaled, exists = self._scaled({i: score[i] for i in signature.block})
+        shocks = [scaled[i] for i in signature.varying]
+        if (i := self._scale) is not None:
+            # Linear in the standardised error but for outliers, and in the units of a score.
+            z = self._error / np.sqrt(self.params[i])
+            log_scale_slope = derivative(np.log(self.params[i]), self.names[i]) / 2
+            raw = -z / np.sqrt(1 + (z / _LEVERAGE_CAP) ** 2) * log_scale_slope
+            shocks.append(self._scaled({i: raw})[0][i])
+        return shocks, exists
+
+    def _scaled(self, score: dict[int, Value]) -> tuple[dict[int, Value], Value]:
+        """Write I = U U' with U upper triangular: scaling 0.5 is U^-1 g, and 1 is U'^-1 U^-1 g."""
+        if not self.information:
+            return score, ONE
+        block, exists = list(score), ONE
+        rate = {i: derivative(self.params[i], self.names[i]) for i in block}
+        U: dict[tuple[int, int], Value] = {}
+        for j in reversed(block):
+            for i in reversed([i for i in block if i <= j]):
+                kept = i == j or not self.signature.diagonal
+                rest = self.information[j][i] * rate[i] * rate[j] * kept
+                rest -= sum(U[i, c] * U[j, c] for c in block if c > j)
+                U[i, j] = np.sqrt(rest) if i == j else rest / U[j, j]
+                exists &= rest > 0 if i == j else ONE
+        s: dict[int, Value] = {}
+        for i in reversed(block):
+            s[i] = (score[i] - sum(U[i, j] * s[j] for j in block if j > i)) / U[i, i]
+        for j in block if self.signature.scaling == 1 else ():
+            s[j] = (s[j] - sum(U[i, j] * s[i] for i in block if i < j)) / U[j, j]
+        return s, exists
+
+
+def _traced_draw(family: Distribution, params: list[Value]) -> Value:
+    """Return a draw, or None if `sample` must run in NumPy, where any true error will show."""
+    generator: Value = TracedGenerator()
+    try:
+        y = wrap(family.sample(generator, generator, *params))
+    except Exception:
+        return None
+    if "row" not in y.symbols:
+        return None
+    domain = support_of(family)
+    if not domain.closed and domain.lower > -math.inf:  # rounding may reach an open end
+        y = np.maximum(y, domain.lower + 1e-300)
+        y = np.minimum(y, math.nextafter(domain.upper, 0)) if domain.upper < math.inf else y
+    return y

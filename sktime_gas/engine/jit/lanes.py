@@ -1,0 +1,138 @@
+"""Teaches Numba a number with several lanes, so that kernels read like scalar code.
+
+Arrays have the lane as their last axis, and ``cells(array, lanes)[i]`` is all lanes of cell i. The
+width is part of the type: `lanes` is NARROW or WIDE, a tuple as long as there are lanes.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from sktime_gas.engine.jit.step import STEP
+from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, select
+
+WIDTH = 16
+NARROW, WIDE = (0,), (0,) * WIDTH
+
+
+class _Lanes(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"{type(self).__name__}{count}")
+
+
+class _Cells(_Lanes):
+    """A pointer to lanes. Indexing is unchecked."""
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.count))
+
+
+@register_model(_Cells)
+class _CellsModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Cells) -> None:
+        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.count).as_pointer())
+
+
+@type_callable(operator.getitem)
+def _type_get(_: Any) -> Any:
+    return lambda cells, index: _Lanes(cells.count) if isinstance(cells, _Cells) else None
+
+
+@type_callable(operator.setitem)
+def _type_set(_: Any) -> Any:
+    return lambda cells, index, value: types.none if isinstance(cells, _Cells) else None
+
+
+@lower_builtin(operator.getitem, _Cells, types.Integer)
+def _get(_: Any, builder: Any, __: Any, args: Any) -> Any:
+    return builder.load(builder.gep(args[0], [args[1]]), align=8)
+
+
+@lower_builtin(operator.setitem, _Cells, types.Integer, _Lanes)
+def _set(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    builder.store(args[2], builder.gep(args[0], [args[1]]), align=8)
+    return context.get_dummy_value()
+
+
+def _start(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    is_array = isinstance(kind, types.Array)
+    return context.make_array(kind)(context, builder, value).data if is_array else value
+
+
+def _vector(builder: Any, value: Any, count: int) -> Vector:
+    """Return lanes as they are, and a double in every lane."""
+    if value.type == DOUBLE:
+        number, value = value, ir.Constant(ir.VectorType(DOUBLE, count), None)
+        for lane in range(count):
+            value = builder.insert_element(value, number, INTEGER(lane))
+    return Vector(builder, value)
+
+
+@intrinsic
+def pointer(_: Any, source: Any, offset: Any) -> Any:
+    """Point `offset` items into a contiguous array, or past a pointer or cells."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.gep(_start(context, builder, source, args[0]), [args[1]])
+
+    result = source if isinstance(source, _Cells) else types.CPointer(source.dtype)
+    return result(source, types.int64), generate
+
+
+@intrinsic
+def cells(_: Any, source: Any, lanes: Any) -> Any:
+    """View contiguous doubles as cells."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = _start(context, builder, source, args[0])
+        return builder.bitcast(start, context.get_value_type(signature.return_type))
+
+    return _Cells(len(lanes))(source, lanes), generate
+
+
+@intrinsic
+def zeros(_: Any, lanes: Any) -> Any:
+    """Return 0 in every lane."""
+    return _Lanes(len(lanes))(lanes), lambda *_: ir.Constant(
+        ir.VectorType(DOUBLE, len(lanes)), None
+    )
+
+
+@intrinsic
+def plus(_: Any, total: Any, weight: Any, value: Any) -> Any:
+    """Return total + weight * value, rounded alike at every width. `weight` may be a double."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        total_, weight_, value_ = (_vector(builder, arg, total.count) for arg in args)
+        return fma(weight_, value_, total_).value
+
+    return total(total, weight if isinstance(weight, _Lanes) else types.float64, value), generate
+
+
+@intrinsic
+def only(_: Any, live: Any, value: Any) -> Any:
+    """Return the value in lanes where `live` is not 0, and 0 in the others."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return select(Vector(builder, args[0]) == 0, 0.0, Vector(builder, args[1])).value
+
+    return value(live, value), generate
+
+
+@intrinsic
+def call_step(_: Any, address: Any, row: Any, slopes: Any, work: Any, t: Any, tasks: Any) -> Any:
+    """Call a compiled step. Going by its address lets one compiled loop serve every family."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        pointers = [builder.bitcast(arg, DOUBLE.as_pointer()) for arg in args[1:4]]
+        builder.call(builder.inttoptr(args[0], STEP.as_pointer()), [*pointers, *args[4:]])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, row, slopes, work, types.int64, types.int64), generate

@@ -1,0 +1,236 @@
+"""The one recursion: as a filter with its gradient, over paths, and from past origins."""
+
+from typing import Any, NamedTuple
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.jit.cache import bare_kernel, helper
+from sktime_gas.engine.jit.lanes import WIDE, WIDTH, call_step, cells, only, plus, pointer, zeros
+from sktime_gas.engine.jit.plan import (
+    COEF,
+    FEEDBACK,
+    FIELDS,
+    FIRST,
+    FROM,
+    LAST,
+    OFFSET,
+    TARGET,
+    UNTIL,
+    Plan,
+    Workspace,
+)
+from sktime_gas.engine.jit.step import DIFFERENTIATE, KEY, LOG_DENSITY, ONES, PARAMS, REFRESH, Y
+
+
+@helper
+def weigh(plan: Plan, workspace: Workspace, seeded: bool, lanes: Any) -> None:
+    """Set the weights from the coefficients and, if `seeded`, the states before the first row."""
+    terms, factors, zero = pointer(plan.terms, 0), pointer(plan.factors, 0), zeros(lanes)
+    coef, weight = cells(workspace.coef, lanes), cells(workspace.weights, lanes)
+    row = pointer(cells(workspace.tape, lanes), plan.pad * plan.width)
+    for q in range(plan.n_terms):
+        weight[q] = plus(zero, factors[q], coef[terms[FIELDS * q + COEF]])
+    if seeded:
+        for q in range(plan.n_terms, len(plan.factors)):
+            row[terms[FIELDS * q + OFFSET]] = zero
+        for q in range(plan.n_terms, len(plan.factors)):
+            cell = terms[FIELDS * q + OFFSET]
+            row[cell] = plus(row[cell], factors[q], coef[terms[FIELDS * q + COEF]])
+
+
+@helper
+def forward(
+    plan: Plan, workspace: Workspace, step: int, top: int, start: int, stop: int, lanes: Any
+) -> None:
+    """Fill the rows from `start` to `stop`, on a tape whose first row after the padding is `top`.
+
+    The step decides whether y is read or drawn. With no step there are no shocks.
+    """
+    terms, spans, zero = pointer(plan.terms, 0), pointer(plan.spans, 0), zeros(lanes)
+    tape, slopes = cells(workspace.tape, lanes), cells(workspace.slopes, lanes)
+    weight, work = cells(workspace.weights, lanes), cells(workspace.work, lanes)
+    tasks, loglik = DIFFERENTIATE * (len(workspace.slopes) > 0), zero
+    for number in range(len(plan.spans)):
+        span = pointer(spans, 4 * number)
+        begin, first, last = start if start > span[FROM] else span[FROM], span[FIRST], span[LAST]
+        for t in range(begin, stop if stop < span[UNTIL] else span[UNTIL]):
+            row, total = pointer(tape, (plan.pad + t - top) * plan.width), zero
+            for q in range(first, last):
+                total = plus(total, weight[q], row[terms[FIELDS * q + OFFSET]])
+                if terms[FIELDS * q + TARGET] >= 0:
+                    row[terms[FIELDS * q + TARGET]] = total
+                    total = zero
+            if step:
+                # Given initial values set even the constant parameters of the opening rows.
+                refresh = REFRESH * ((t == begin) | (number == 0))
+                row_slopes = pointer(slopes, t * workspace.slopes.shape[1])
+                call_step(step, row, row_slopes, work, t, tasks | refresh)
+                loglik = plus(loglik, 1.0, row[LOG_DENSITY])
+            else:
+                for c in range(plan.channels):
+                    row[PARAMS + plan.k + c] = zero
+    cells(workspace.loglik, lanes)[0] = loglik
+
+
+@helper
+def backward(
+    plan: Plan, workspace: Workspace, stop: int, ring: Array, out: Array, lanes: Any
+) -> None:
+    """Write the log-likelihood's gradient by the coefficients, after `forward` from row 0.
+
+    `ring` holds the derivative by each cell of the last few rows, then that by each weight.
+    """
+    k, mask, zero = plan.k, plan.ring - 1, zeros(lanes)
+    terms, spans, factors = pointer(plan.terms, 0), pointer(plan.spans, 0), pointer(plan.factors, 0)
+    tape, slopes = cells(workspace.tape, lanes), cells(workspace.slopes, lanes)
+    weight, adjoint, gradient = (
+        cells(workspace.weights, lanes),
+        cells(ring, lanes),
+        cells(out, lanes),
+    )
+    by_weight = pointer(adjoint, plan.ring)
+    for cell in range(len(ring)):
+        adjoint[cell] = zero
+    for number in range(len(plan.spans) - 1, -1, -1):
+        span = pointer(spans, 4 * number)
+        first, last = span[FIRST], span[LAST]
+        for t in range((stop if stop < span[UNTIL] else span[UNTIL]) - 1, span[FROM] - 1, -1):
+            base = (plan.pad + t) * plan.width
+            row, slope = pointer(tape, base), pointer(slopes, t * workspace.slopes.shape[1])
+            for j in range(k):
+                cell = (base + PARAMS + j) & mask
+                pull = plus(adjoint[cell], 1.0, slope[j])
+                for c in range(plan.channels):
+                    shock = adjoint[(base + PARAMS + k + c) & mask]
+                    pull = plus(pull, shock, slope[(c + 1) * k + j])
+                adjoint[cell] = pull
+            pull, live = zero, row[ONES]
+            for q in range(last - 1, first - 1, -1):
+                target, offset = terms[FIELDS * q + TARGET], terms[FIELDS * q + OFFSET]
+                if target >= 0:
+                    pull = adjoint[(base + target) & mask]
+                    adjoint[(base + target) & mask] = zero
+                # Past a lane's end its states may have run off to infinity.
+                by_weight[q] = plus(by_weight[q], pull, only(live, row[offset]))
+                if terms[FIELDS * q + FEEDBACK]:
+                    cell = (base + offset) & mask
+                    adjoint[cell] = plus(adjoint[cell], pull, weight[q])
+            for j in range(k if number else 0, k + plan.channels):  # those that no term sets
+                adjoint[(base + PARAMS + j) & mask] = zero
+    for c in range(len(out)):
+        gradient[c] = zero
+    for q in range(len(plan.factors)):
+        seed = (plan.pad * plan.width + terms[FIELDS * q + OFFSET]) & mask
+        c, pull = terms[FIELDS * q + COEF], by_weight[q] if q < plan.n_terms else adjoint[seed]
+        gradient[c] = plus(gradient[c], factors[q], pull)
+
+
+@bare_kernel
+def run_filter(plan: Plan, workspace: Workspace, top: int, lanes: Any) -> None:
+    """Fill a whole tape, whose first row after the padding is row `top` of the series."""
+    weigh(plan, workspace, top == 0, lanes)
+    forward(plan, workspace, workspace.step, top, top, top + len(workspace.tape) - plan.pad, lanes)
+
+
+@bare_kernel
+def run_paths(
+    plan: Plan,
+    workspace: Workspace,
+    top: int,
+    stop: int,
+    keys: Array,
+    weights: Array,
+    carried: IntArray,
+    before: Array,
+    after: Array,
+    given: Array,
+    wanted: IntArray,
+    out: Array,
+    first_block: int,
+    last_block: int,
+) -> None:
+    """Take the paths from row `top` to `stop`, and copy the `wanted` cells to the rows of `out`.
+
+    `weights` and `before`, the `carried` cells of the padding, have one entry for each block, or
+    one for all. `after`, unless empty, receives those cells for the next call. `given`, unless
+    empty, is y in the first row.
+    """
+    tape, weight = cells(workspace.tape, WIDE), cells(workspace.weights, WIDE)
+    carry, want, blocks = pointer(carried, 0), pointer(wanted, 0), len(keys) // WIDTH
+    for block in range(first_block, last_block):
+        if len(weights) > 1 or block == first_block:
+            own = pointer(cells(weights, WIDE), block % len(weights) * plan.n_terms)
+            for q in range(plan.n_terms):
+                weight[q] = own[q]
+        if len(before) > 1 or block == first_block:
+            own = pointer(cells(before, WIDE), block % len(before) * len(carried))
+            for i in range(len(carried)):
+                tape[carry[i]] = own[i]
+        if len(given):
+            tape[plan.pad * plan.width + Y] = cells(given, WIDE)[block]
+        cells(workspace.work, WIDE)[KEY] = cells(keys, WIDE)[block]
+        forward(plan, workspace, workspace.step, top, top, stop, WIDE)
+        for i in range(len(wanted)):
+            cells(out, WIDE)[i * blocks + block] = tape[want[i]]
+        if len(after):
+            own = pointer(cells(after, WIDE), block * len(carried))
+            for i in range(len(carried)):
+                own[i] = tape[carry[i] + (stop - top) * plan.width]
+
+
+class Origins(NamedTuple):
+    """Where to forecast from. Each fold has its own regressors and coefficients."""
+
+    origins: IntArray  # rising, and followed by the number of rows
+    folds: IntArray  # where each fold's origins start, and where the last ends
+    steps: IntArray
+
+
+@bare_kernel
+def run_cross_validation(
+    plan: Plan,
+    workspace: Workspace,
+    course: Origins,
+    designs: Array,
+    coefs: Array,
+    out: Array,
+    logs: Array,
+) -> None:
+    """Fill `out` by parameter, origin, step and lane, and `logs` with log-likelihoods by lane.
+
+    The first of those is of the rows before the first origin, and the rest of those after each.
+    `designs` is by fold, row and regressor, and `coefs` by fold, coefficient and lane.
+    """
+    tape, coef, blocks = (
+        cells(workspace.tape, WIDE),
+        cells(workspace.coef, WIDE),
+        coefs.shape[2] // WIDTH,
+    )
+    origins, steps = pointer(course.origins, 0), pointer(course.steps, 0)
+    _, n, columns = designs.shape
+    n_origins, n_steps, top = out.shape[1], out.shape[2], n - n
+    for fold in range(len(designs)):
+        for cell in range(n * columns):
+            row = (plan.pad + cell // columns) * plan.width + PARAMS + plan.k + plan.channels
+            for lane in range(WIDTH):
+                value = pointer(designs, fold * n * columns)[cell]
+                pointer(workspace.tape, (row + cell % columns) * WIDTH)[lane] = value
+        first, last = pointer(course.folds, fold)[0], pointer(course.folds, fold)[1]
+        for block in range(blocks):
+            for c in range(len(workspace.coef)):
+                coef[c] = cells(coefs, WIDE)[(fold * len(workspace.coef) + c) * blocks + block]
+            weigh(plan, workspace, n > 0, WIDE)
+            forward(plan, workspace, workspace.step, top, top, origins[first], WIDE)
+            if fold == 0:
+                cells(logs, WIDE)[block] = cells(workspace.loglik, WIDE)[0]
+            for o in range(first, last):
+                # Look ahead with no step, so with no shocks; the filter then overwrites those rows.
+                stop = origins[o] + steps[n_steps - 1]
+                forward(plan, workspace, top, top, origins[o], stop if stop < n else n, WIDE)
+                for s in range(n_steps):
+                    t = origins[o] + steps[s] - 1
+                    row = (plan.pad + (t if t < n else n - 1)) * plan.width + PARAMS
+                    for j in range(len(out)):
+                        place = ((j * n_origins + o) * n_steps + s) * blocks + block
+                        cells(out, WIDE)[place] = tape[row + j]
+                forward(plan, workspace, workspace.step, top, origins[o], origins[o + 1], WIDE)
+                cells(logs, WIDE)[(o + 1) * blocks + block] = cells(workspace.loglik, WIDE)[0]

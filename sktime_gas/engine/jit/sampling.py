@@ -1,0 +1,150 @@
+"""Random draws in compiled code, and the stand-in for NumPy's generator that asks for them.
+
+Each number is a hash of its path's key, its row and its place in the formula. So a draw depends on
+no other, and any share of the paths can be simulated anywhere.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.jit.elementary import cospi, exp, expm1, gammaln, log
+from sktime_gas.engine.jit.expression import node, symbol, wrap
+from sktime_gas.engine.jit.vector import fma, repeat, select
+
+GOLDEN = 0x9E3779B97F4A7C15
+_MOST_TRIES = 60
+_NUMBERS_A_ROW = 2**14
+_NUMBERS_A_DRAW = 256
+
+
+class TracedGenerator:
+    """Has the methods of ``numpy.random.Generator`` that compile. It is its own `size`."""
+
+    def __init__(self) -> None:
+        self._places = itertools.count(0, _NUMBERS_A_DRAW)
+
+    def _draw(self, kind: str, size: Any, *params: Value) -> Value:
+        place = next(self._places)
+        if size is not self or place >= _NUMBERS_A_ROW:
+            raise TypeError("Only a few draws, of one number for each path, can be compiled.")
+        key = node("scramble", symbol("steady_key"))
+        return node(
+            "draw", key, symbol("row") * _NUMBERS_A_ROW + place, *map(wrap, params), data=kind
+        )
+
+    def random(self, size: Any) -> Value:
+        return self._draw("uniform", size)
+
+    def uniform(self, low: Value, high: Value, size: Any) -> Value:
+        return low + (high - low) * self.random(size)
+
+    def standard_exponential(self, size: Any) -> Value:
+        return -np.log(self.random(size))
+
+    def standard_normal(self, size: Any) -> Value:
+        return self._draw("normal", size)
+
+    def standard_t(self, df: Value, size: Any) -> Value:
+        return self._draw("t", size, df)
+
+    def standard_gamma(self, shape: Value, size: Any) -> Value:
+        return self._draw("gamma", size, shape)
+
+    def poisson(self, lam: Value, size: Any) -> Value:
+        return self._draw("poisson", size, lam)
+
+    def beta(self, a: Value, b: Value, size: Any) -> Value:
+        first, second = (self.standard_gamma(shape, size) + 1e-300 for shape in (a, b))
+        return first / (first + second)
+
+
+def scramble(key: Value) -> Value:
+    """Apply SplitMix64's mixing function to the bits of a double."""
+    bits = key.reinterpreted()
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> shift)) * factor
+    return (bits ^ (bits >> 31)).reinterpreted()
+
+
+def _uniform(key: Value, place: Value) -> Value:
+    count = (place + 2.0**52).reinterpreted()  # the place itself, in the lowest bits
+    bits = scramble((key.reinterpreted() + count * GOLDEN).reinterpreted()).reinterpreted()
+    return ((bits >> 12) | (1023 << 52)).reinterpreted() - (1 - 2.0**-53)  # never 0 or 1
+
+
+def _normal(key: Value, place: Value) -> Value:
+    """Draw by Box and Muller's polar form."""
+    return np.sqrt(-2 * log(_uniform(key, place))) * cospi(_uniform(key, place + 1))
+
+
+def _t(key: Value, place: Value, nu: Value) -> Value:
+    """Draw by Bailey's polar form."""
+    square = nu * expm1(log(_uniform(key, place)) * (-2 / nu))
+    return np.sqrt(square) * cospi(_uniform(key, place + 1))
+
+
+def _accepted(
+    propose: Callable[[Value], Value], wanted: Value, place: Value, start: Value
+) -> Value:
+    """Replace `start`, where wanted, by the first value that `propose` does not reject."""
+
+    def body(at: Value, _: Value) -> Value:
+        value, rejected = propose(at)
+        return rejected & (at < place + 3 * _MOST_TRIES), at + 3, value
+
+    return repeat(body, wanted, place + 2, start)[1]
+
+
+def _gamma(key: Value, place: Value, shape: Value) -> Value:
+    """Draw by Marsaglia and Tsang's method, which reaches shapes below 1 from those above."""
+    d = select(shape < 1, shape + 1, shape) - 1 / 3
+    width = 1 / np.sqrt(9 * d)
+
+    def propose(at: Value) -> Value:
+        z = _normal(key, at)
+        root = fma(z, width, 1.0)
+        v = root * root * root
+        return d * v, ~(log(_uniform(key, at + 2)) < z * z / 2 + d * (1 - v + log(v)))
+
+    value = _accepted(propose, shape > 0, place, shape.like(math.nan))
+    return repeat(lambda x: (0, x * exp(log(_uniform(key, place)) / shape)), shape < 1, value)[0]
+
+
+def _poisson(key: Value, place: Value, rate: Value) -> Value:
+    """Invert the cdf for small rates, use Hörmann's rejection for large, and a normal for huge."""
+
+    def climb(count: Value, mass: Value, left: Value) -> Value:
+        mass = mass * (rate / (count + 1))
+        return (left > mass) & (count < 80), count + 1, mass, left - mass
+
+    def propose(at: Value) -> Value:
+        b = fma(np.sqrt(rate), 2.53, 0.931)
+        a, u = fma(b, 0.02483, -0.059), _uniform(key, at) - 0.5
+        near = 1 / (0.5 - abs(u))
+        count = fma(fma(2 * a, near, b), u, rate + 0.43).intrinsic("floor")
+        hat = (1.1239 + 1.1328 / (b - 3.4)) / fma(a * near, near, b)
+        log_mass = count * log(rate) - rate - gammaln(abs(count) + 1)
+        return count, (count < 0) | (log(_uniform(key, at + 1) * hat) > log_mass)
+
+    def rounded(_: Value) -> Value:
+        return 0, fma(np.sqrt(rate), _normal(key, place), rate + 0.5).intrinsic("floor")
+
+    zero = exp(-rate)
+    left = _uniform(key, place) - zero
+    count = repeat(climb, (rate < 10) & (left > 0), rate * 0.0, zero, left)[0]
+    count = _accepted(propose, (rate >= 10) & (rate < 1e10), place, count)
+    return repeat(rounded, rate >= 1e10, count)[0]
+
+
+SAMPLERS: dict[str, Callable[..., Value]] = {
+    "uniform": _uniform,
+    "normal": _normal,
+    "t": _t,
+    "gamma": _gamma,
+    "poisson": _poisson,
+}

@@ -1,1 +1,0 @@
-"""Every compiled loop. They are generic: no model, lag or family compiles its own."""

@@ -1,0 +1,199 @@
+"""A model's structure, and the coefficients that it has."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.base import Distribution, scale_index
+from sktime_gas.engine.links import Link
+from sktime_gas.engine.values import value_key
+
+Clock = tuple[tuple[int, int], ...]  # each row where the wall clock jumps, and by how many rows
+
+
+def wall_time(clock: Clock, rows: IntArray) -> IntArray:
+    """Return the rows' places on the wall clock, which seasons follow."""
+    if not clock:
+        return rows
+    at, by = np.array(clock).T
+    return rows + np.cumsum([0, *by])[np.searchsorted(at, rows, "right")]
+
+
+class Season(NamedTuple):
+    """A seasonal component: trigonometric with these harmonics, or dummy if there are none."""
+
+    period: float
+    harmonics: tuple[int, ...] = ()
+    autoregressive: bool = (
+        False  # a fading echo of deviations one period back, which starts at zero
+    )
+
+    @property
+    def name(self) -> str:
+        return f"season{self.period:g}"
+
+    @property
+    def state_names(self) -> list[str]:
+        """Name the free initial states. The dummies sum to zero, so the last is not among them."""
+        if not self.harmonics:
+            return [
+                f"{self.name}_{j}" for j in range(1, 0 if self.autoregressive else int(self.period))
+            ]
+        return [f"{self.name}_{wave}{j}" for j in self.harmonics for wave in self.waves(j)]
+
+    def waves(self, harmonic: int) -> tuple[str, ...]:
+        return ("cos",) if 2 * harmonic == self.period else ("cos", "sin")
+
+    def basis(self, t: IntArray) -> Array:
+        """Return what each initial state adds at these times if no shock comes."""
+        if not self.harmonics:
+            m = int(self.period)
+            return np.vstack([np.eye(m - 1), -np.ones(m - 1)])[t % m]
+        angle = 2 * np.pi * (t + 1) / self.period
+        columns = [getattr(np, w)(j * angle) for j in self.harmonics for w in self.waves(j)]
+        return np.column_stack(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """Everything about a model but its numbers. Parameters are referred to by position."""
+
+    family: Distribution
+    links: tuple[Link, ...]
+    varying: tuple[int, ...] = ()
+    score_lags: tuple[int, ...] = ()
+    ar_lags: tuple[int, ...] = ()
+    scaling: float = 0.0
+    fisher: str = "varying"
+    initialization: str = "unconditional"  # or "static", "seasonal", "given"
+    leverage: bool = False
+    trend: str | None = None
+    seasons: tuple[Season, ...] = ()
+    regressors: tuple[str, ...] = ()
+    exog_params: tuple[int, ...] = ()
+    joint: bool = False
+    offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a known cycle to add to a parameter
+    clock: Clock = ()
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        """Compare by value, whatever a user's family or link does with its own equality."""
+        family, links = self.family, map(value_key, self.links)
+        rest = (getattr(self, field.name) for field in fields(self)[2:])
+        return value_key(family), tuple(family.parameters), family.support, *links, *rest
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> Any:
+        return Spec, tuple(getattr(self, field.name) for field in fields(self))
+
+    @property
+    def largest_lag(self) -> int:
+        return max(self.score_lags + self.ar_lags, default=0) if self.varying else 0
+
+    @property
+    def primary(self) -> int:
+        """The first time-varying parameter, which the components drive."""
+        return self.varying[0] if self.varying else 0
+
+    @property
+    def has_components(self) -> bool:
+        return bool(self.trend or self.seasons)
+
+    @property
+    def block(self) -> tuple[int, ...]:
+        """The parameters whose information scales the score."""
+        everything = self.fisher == "full" and self.scaling and self.varying
+        return tuple(range(len(self.links))) if everything else self.varying
+
+    @cached_property
+    def constant(self) -> "Spec":
+        """The model with no dynamics, and one regressor for the leading parameter."""
+        return Spec(self.family, self.links, regressors=("offset",), exog_params=(self.primary,))
+
+    def to_natural(self, f: Array) -> Array:
+        """Map parameters, on the first axis, from the link scale."""
+        with np.errstate(all="ignore"):
+            return np.array([link.inverse(row) for link, row in zip(self.links, f, strict=True)])
+
+    def to_link(self, params: Array) -> Array:
+        """Map parameters, on the first axis, to the link scale."""
+        with np.errstate(all="ignore"):
+            return np.array([link.forward(p) for link, p in zip(self.links, params, strict=True)])
+
+
+class Coefficient(NamedTuple):
+    """One coefficient. `detail` is its lag, its regressor's position or its season's."""
+
+    label: str
+    kind: str
+    owner: int
+    detail: int = 0
+
+
+class CoefficientTable:
+    """A model's coefficients in order, with look-ups by kind."""
+
+    def __init__(self, spec: Spec) -> None:
+        names, primary = spec.family.names, spec.primary
+        self.all: list[Coefficient] = []
+        self._positions: dict[tuple[str, int], list[int]] = {}
+
+        def add(stem: str, kind: str, owner: int, detail: int = 0, suffix: str = "") -> None:
+            self._positions.setdefault((kind, owner), []).append(len(self.all))
+            self.all.append(Coefficient(f"{stem}[{names[owner]}{suffix}]", kind, owner, detail))
+
+        for i in range(len(names)):
+            if not (spec.trend and i == primary):  # the level takes the place of an intercept
+                add("omega", "omega", i)
+        levered = [i for i in spec.varying if spec.leverage and i == scale_index(spec.family)]
+        for kind, lags, owners in (
+            ("A", spec.score_lags, spec.varying),
+            ("B", spec.ar_lags, spec.varying),
+            ("leverage", spec.score_lags, levered),
+        ):
+            for lag in lags:
+                for i in owners:
+                    add(f"{kind}{lag}", kind, i, lag)
+        for i in spec.exog_params:
+            for j, column in enumerate(spec.regressors):
+                add("beta", "beta", i, j, f",{column}")
+        for kind in _TREND_COEFFICIENTS[spec.trend]:
+            add(kind, kind, primary)
+        for j, season in enumerate(spec.seasons):
+            add(f"kappa_{season.name}", "kappa_season", primary, j)
+            if season.autoregressive:
+                add(f"damping_{season.name}", "damping_season", primary, j)
+        for j, season in enumerate(spec.seasons):
+            for stem in season.state_names:
+                add(stem, "season0", primary, j)
+        self.labels = [c.label for c in self.all]
+        self.position = {label: c for c, label in enumerate(self.labels)}
+
+    def __len__(self) -> int:
+        return len(self.all)
+
+    def of(self, kind: str, owner: int) -> list[int]:
+        """Return the positions of one parameter's coefficients of one kind."""
+        return self._positions.get((kind, owner), [])
+
+
+_TREND_COEFFICIENTS: dict[str | None, tuple[str, ...]] = {
+    None: (),
+    "level": ("kappa_level", "level0"),
+    "damped": ("kappa_level", "kappa_slope", "damping", "level0", "slope0"),
+    "linear": ("kappa_level", "kappa_slope", "level0", "slope0"),
+}
+
+coefficients_of = lru_cache(maxsize=512)(CoefficientTable)

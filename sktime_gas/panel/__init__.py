@@ -1,0 +1,1 @@
+"""Fitted series and panels, and the workers that run over them."""

@@ -1,0 +1,171 @@
+"""Runs one task on many series, and gathers their warnings and failures."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, nullcontext
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, NamedTuple
+
+from sktime_gas.engine.messages import Attempt, attempt, listing, warn
+from sktime_gas.panel.layout import Key, Layout
+from sktime_gas.panel.progress import progress
+from sktime_gas.panel.workers import TaskBatch, run_batches
+
+_MOST_SERIES = 256
+_FEWEST_SERIES = 16  # unless workers would idle: the engine runs this many side by side
+_MOST_ROWS = 100_000
+_FEWEST_BATCHES = 16  # for workers to share
+# Numbers and dates, alone or in a list, but not the digits of a name such as A1[mu].
+_FIGURES = re.compile(r"(?<![\w'])-?\d[-+\d.,:e% ]*(and \d+ more)?")
+_open_report: ContextVar["WarningReport | None"] = ContextVar("open_report", default=None)
+
+
+class Executor(NamedTuple):
+    """Where tasks run, and whether a series that fails is skipped."""
+
+    layout: Layout
+    backend: str | None
+    backend_params: dict[str, Any] | None
+    skip_failures: bool
+
+    def run(
+        self, task: Callable[..., Any], jobs: Mapping[Key, tuple[Any, ...]], doing: str = "Working"
+    ) -> tuple[dict[Key, Any], dict[Key, str]]:
+        """Return each series' result of ``task(*job)``, and the message of each that failed."""
+        if self.layout.is_single:
+            return {key: task(*job) for key, job in jobs.items()}, {}
+        size = 1 if self._is_serial else self._batch_size(len(jobs), 1)
+        return self._gather(partial(_one_by_one, task), jobs, size, doing)
+
+    def run_batched(
+        self,
+        task: Callable[[list[Any]], list[Attempt]],
+        jobs: Mapping[Key, Any],
+        rows: int,
+        doing: str,
+    ) -> tuple[dict[Key, Any], dict[Key, str]]:
+        """Do as `run`, for a task that takes a list of jobs. They hold this many rows in all."""
+        if self.layout.is_single:
+            [key], [outcome] = jobs, task(list(jobs.values()))
+            return {key: result_of(outcome)}, {}
+        return self._gather(task, jobs, self._batch_size(len(jobs), rows), doing)
+
+    @property
+    def _is_serial(self) -> bool:
+        return self.backend in (None, "None")
+
+    def _batch_size(self, count: int, rows: int) -> int:
+        size = min(_MOST_SERIES, max(_FEWEST_SERIES, _MOST_ROWS * count // max(rows, 1)))
+        return size if self._is_serial else max(1, min(size, count // _FEWEST_BATCHES))
+
+    def _gather(
+        self, task: Callable[..., list[Attempt]], jobs: Mapping[Key, Any], size: int, doing: str
+    ) -> tuple[dict[Key, Any], dict[Key, str]]:
+        items, results, failures = list(jobs.values()), {}, {}
+        batches = [
+            TaskBatch(task, items[start : start + size]) for start in range(0, len(items), size)
+        ]
+        with (
+            reporting(self.layout) as report,
+            progress(len(jobs), doing, "series") as advance,
+            closing(self._outcomes(batches, advance)) as outcomes,  # type: ignore[type-var]
+        ):
+            for key, (result, error, messages) in zip(jobs, outcomes, strict=True):
+                report.add(key, messages)
+                if error is None:
+                    results[key] = result
+                elif self.skip_failures:
+                    failures[key] = str(error)
+                    report.fail(key, failures[key])
+                else:
+                    kind = TypeError if isinstance(error, TypeError) else ValueError
+                    raise kind(f"Series {self.layout.describe(key)}: {error}") from error
+            report.check_any_succeeded(failures, len(jobs))
+        return results, failures
+
+    def _outcomes(
+        self, batches: list[TaskBatch], advance: Callable[[int], None]
+    ) -> Iterator[Attempt]:
+        backend = None if self._is_serial else self.backend
+        for outcomes in run_batches(batches, backend, self.backend_params or {}, advance):
+            yield from outcomes
+
+
+def result_of(outcome: Attempt) -> Any:
+    """Issue an attempt's warnings, then return its result or raise its error."""
+    for message in outcome.messages:
+        warn(message)
+    if outcome.error is not None:
+        raise outcome.error
+    return outcome.result
+
+
+def _one_by_one(task: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Attempt]:
+    return [attempt(task, *job) for job in jobs]
+
+
+class EverySeriesFailed(ValueError):
+    """No series is left to go on with."""
+
+
+class WarningReport:
+    """What happened to each series in one call."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.failures: dict[Key, str] = {}
+        self._keys: set[Key] = set()
+        self._kinds: dict[str, dict[Key, str]] = {}
+
+    def __enter__(self) -> "WarningReport":
+        self._token = _open_report.set(self)
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        _open_report.reset(self._token)
+        if error is None:
+            self._issue()
+
+    def add(self, key: Key, messages: Iterable[str]) -> None:
+        """Record a series' warnings. Those that differ only in their figures are of one kind."""
+        self._keys.add(key)
+        for message in messages:
+            self._kinds.setdefault(_FIGURES.sub("", message), {}).setdefault(key, message)
+
+    def fail(self, key: Key, reason: str) -> None:
+        """Record why a series is skipped."""
+        self._keys.add(key)
+        self.failures[key] = reason
+
+    def check_any_succeeded(self, failures: Mapping[Key, str], total: int) -> None:
+        """Refuse to go on without any series."""
+        if failures and len(failures) == total:
+            raise EverySeriesFailed(f"Every series failed. {self._first(failures)}")
+
+    def _issue(self) -> None:
+        """Warn once for each kind of warning, and once for the failures."""
+        for messages in self._kinds.values():
+            names, alike = self._names(messages), set(messages.values())
+            if len(alike) == 1:
+                warn(f"Series {names}: {alike.pop()}")
+            else:
+                warn(f"Series {names} have warnings like this. {self._first(messages)}")
+        if self.failures:
+            count, names = f"{len(self.failures)} of {len(self._keys)}", self._names(self.failures)
+            warn(f"Skipped {count} series: {names}. {self._first(self.failures)}")
+
+    def _names(self, keys: Iterable[Key]) -> str:
+        return listing(map(self.layout.describe, keys))
+
+    def _first(self, messages: Mapping[Key, str]) -> str:
+        key, message = next(iter(messages.items()))
+        return f"Series {self.layout.describe(key)}: {message}"
+
+
+def reporting(layout: Layout) -> AbstractContextManager[WarningReport]:
+    """Open a report, which is issued at the end. Work within other work adds to the outer one."""
+    report = _open_report.get()
+    if report is not None and report.layout.columns == layout.columns:
+        return nullcontext(report)
+    return WarningReport(layout)

@@ -1,0 +1,246 @@
+"""All the series of a fitted forecaster, and the work that runs over them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.calendars.frequency import Frequency, infer_frequency
+from sktime_gas.calendars.horizon import ForecastRequest
+from sktime_gas.calendars.index_checks import ENDED_EARLY, ended_early
+from sktime_gas.calendars.labels import LabelledArray, TimeLabels
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.samples import Fitter
+from sktime_gas.engine.forecasting import summaries
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.messages import warn
+from sktime_gas.engine.model.specification import Spec
+from sktime_gas.panel.executor import Executor, reporting
+from sktime_gas.panel.layout import (
+    Instance,
+    Key,
+    Layout,
+    join,
+    split_regressors,
+    split_targets,
+    widened,
+)
+from sktime_gas.panel.series import FitTask, FittedSeries, UpdateTask, fit_batch, naming_rows
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPanel:
+    """One series or many. It never changes, so copies of a forecaster can share it."""
+
+    layout: Layout
+    series: dict[Key, FittedSeries]
+    failures: dict[Key, str]
+
+    def __deepcopy__(self, memo: Any) -> "FittedPanel":
+        return self
+
+    @classmethod
+    def fit(
+        cls,
+        y: pd.DataFrame,
+        X: pd.DataFrame | None,
+        fh: ForecastRequest | None,
+        fitter: Fitter,
+        entropy: int,
+        executor: Executor,
+    ) -> "FittedPanel":
+        """Estimate on each series of y."""
+        layout, usual = executor.layout, _panel_frequency(y.index)
+        exog, names = split_regressors(X, layout, True), tuple(map(str, layout.regressors))
+        jobs = {
+            key: FitTask(rows, exog.get(key[0]), layout.seed(entropy, key), names, usual, fh)
+            for key, rows in split_targets(y, layout).items()
+        }
+        with reporting(layout) as report:
+            series, failures = executor.run_batched(
+                partial(fit_batch, fitter), jobs, y.size, "Fitting"
+            )
+            for key in ended_early({key: one.calendar for key, one in series.items()}):
+                report.add(key, [ENDED_EARLY])
+        return cls(layout, series, failures)
+
+    def updated(
+        self,
+        y: pd.DataFrame,
+        X: pd.DataFrame | None,
+        fitter: Fitter,
+        refit: bool,
+        executor: Executor,
+    ) -> "FittedPanel":
+        """Merge rows by label, estimating again if asked to `refit`, and fit any new series."""
+        layout = widened(self.layout, y)
+        targets, exog = split_targets(y, layout), split_regressors(X, layout)
+        jobs: dict[Key, FitTask | UpdateTask] = {
+            key: UpdateTask(self.series[key], rows, exog.get(key[0]), refit)
+            for key, rows in targets.items()
+            if key in self.series
+        }
+        size = y.size + refit * sum(len(self.series[key].calendar) for key in jobs)
+        if new := [key for key in targets if key not in jobs]:
+            jobs |= self._fit_tasks({key: targets[key] for key in new}, exog, layout)
+        with reporting(layout) as report:
+            task, executor = partial(fit_batch, fitter), executor._replace(layout=layout)
+            updated, failures = executor.run_batched(task, jobs, size, "Updating")
+            for key in [k for k in self.failures if k in updated and k not in self.series]:
+                report.add(key, ["It was skipped before, so its model knows only these rows."])
+        failures = {k: v for k, v in self.failures.items() if k not in updated} | failures
+        return FittedPanel(layout, self.series | updated, failures)
+
+    def _fit_tasks(
+        self, targets: dict[Key, LabelledArray], exog: dict[Instance, LabelledArray], layout: Layout
+    ) -> dict[Key, FitTask]:
+        """Set new series up as fit would have, after the example of the longest."""
+        model = max(self.series.values(), key=lambda series: len(series.calendar))
+        calendar, fitted = model.calendar, model.fitted
+        fh = ForecastRequest(pd.Index([model.horizon]), True, 1, False) if model.horizon else None
+        return {
+            key: FitTask(
+                LabelledArray(calendar.times(calendar.stamps_of(rows.time, "y")), rows.values),
+                exog.get(key[0]),
+                layout.seed(fitted.seed[0], key),
+                fitted.regressors,
+                calendar.frequency,
+                fh,
+            )
+            for key, rows in targets.items()
+        }
+
+    def narrowed_to(self, key: Key) -> "FittedPanel":
+        """Return this one series, as if it had been fitted alone."""
+        layout = self.layout._replace(index_names=self.layout.index_names[-1:], columns=[key[1]])
+        return FittedPanel(layout, {((), key[1]): self.series[key]}, {})
+
+    def only(self, method: str) -> FittedSeries:
+        """Return the one series that a method describes, or say how to pick one."""
+        if not self.layout.is_single:
+            example = self.layout.label(next(iter(self.series)))
+            raise ValueError(
+                f"{method} describes one series, but there are {len(self.series)}. "
+                f"Pick one first, as in get_series({', '.join(map(repr, example))}).{method}()."
+            )
+        return next(iter(self.series.values()))
+
+    @property
+    def spec(self) -> Spec:
+        """The structure of the first series' main model."""
+        return next(iter(self.series.values())).fitted.fit.model.spec
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether some series has holidays or no calendar, so its future labels are a guess."""
+        return any(series.calendar.frequency.by_row for series in self.series.values())
+
+    def rows_before(self, y: pd.DataFrame) -> pd.DataFrame:
+        """Return the row before the first that y has of each series, as far as it is known."""
+        before = {}
+        for key, rows in split_targets(y, self.layout).items():
+            if series := self.series.get(key):
+                first = series.calendar.stamps_of(rows.time[:1], "y")
+                calendar, row = series.calendar.including(first)
+                value = np.append(series.fitted.data.between(row[0] - 1, row[0])[:, 0], np.nan)
+                before[key] = LabelledArray(
+                    calendar.times(calendar.stamps_at(row - 1)), value[:1, None]
+                )
+        return join(self.layout, before, None)
+
+    def cutoff(self) -> pd.Index:
+        """Return the cutoff of the series that ends last, which is the one that sktime sees."""
+        last = max(self.series.values(), key=FittedSeries.last_stamp)
+        return last.cutoff().rename(self.layout.index_names[-1])
+
+    def beside_history(
+        self, read: Callable[[FittedFilter], Array], columns: Any = None
+    ) -> pd.DataFrame:
+        """Return a frame of values at each series' rows up to its cutoff."""
+        results = {
+            key: LabelledArray(series.calendar.times(series.history), np.array(read(series.fitted)))
+            for key, series in self.series.items()
+        }
+        return join(
+            self.layout, results, pd.Index(columns) if isinstance(columns, list) else columns
+        )
+
+    def observations(self) -> pd.DataFrame:
+        """Return y up to each series' cutoff."""
+        return self.beside_history(lambda fitted: fitted.arrays()[0][:, None])
+
+    def forecast_each(
+        self,
+        summarise: Callable[[Forecast], Any],
+        request: ForecastRequest,
+        X: pd.DataFrame | None,
+        executor: Executor,
+    ) -> dict[Key, LabelledArray]:
+        """Apply a function to each series' forecast."""
+        exog = split_regressors(X, self.layout)
+        jobs = {key: (series, exog.get(key[0])) for key, series in self.series.items()}
+        return executor.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")[0]
+
+    def errors(
+        self,
+        y: pd.DataFrame,
+        X: pd.DataFrame | None,
+        point: str,
+        request: ForecastRequest,
+        executor: Executor,
+    ) -> pd.DataFrame:
+        """Return y minus its point forecasts; each series' labels replace the request's horizon."""
+        exog, targets = split_regressors(X, self.layout), split_targets(y, self.layout)
+        jobs = {
+            k: (self.series[k], v, exog.get(k[0])) for k, v in targets.items() if k in self.series
+        }
+        return join(
+            self.layout,
+            executor.run(partial(_errors, point, request), jobs, "Forecasting")[0],
+            None,
+        )
+
+
+def _panel_frequency(index: pd.Index) -> Frequency | None:
+    """Return the spacing of all the times that a panel's index knows, even if it has lost rows."""
+    if index.nlevels == 1:
+        return None
+    return infer_frequency(TimeLabels.of(index.levels[-1].dropna().sort_values()))
+
+
+def _forecast_one(
+    summarise: Callable[[Forecast], Any],
+    request: ForecastRequest,
+    series: FittedSeries,
+    X: LabelledArray | None,
+) -> LabelledArray:
+    stamps, forecast = series.forecast(request, X)
+    early = stamps[: len(stamps) - len(forecast.steps)]
+    if len(early):
+        message = f"fh reaches before the first row of y, at {series.calendar.names(early)}"
+        if not len(forecast.steps):
+            raise ValueError(f"{message}, and no forecast exists there. Ask for later steps.")
+        warn(f"{message}. The forecasts there are NaN.")
+    with naming_rows(series.calendar):
+        values = summarise(forecast)
+    if len(early) and isinstance(values, np.ndarray):
+        values = np.vstack([np.full((len(early), values.shape[1]), np.nan), values])
+    return LabelledArray(series.calendar.times(stamps), values)
+
+
+def _errors(
+    point: str,
+    request: ForecastRequest,
+    series: FittedSeries,
+    y: LabelledArray,
+    X: LabelledArray | None,
+) -> LabelledArray:
+    forecast = series.forecast(request._replace(horizon=y.time.to_index()), X)[1]
+    if len(forecast.steps) < len(y.time):
+        raise ValueError("y starts before the fitted series, where there is no forecast.")
+    with naming_rows(series.calendar):
+        return LabelledArray(y.time, y.values[:, np.newaxis] - summaries.point(forecast, point))

@@ -1,0 +1,167 @@
+"""Splits frames into single series, and joins their results into frames again."""
+
+import functools
+import hashlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.calendars.labels import LabelledArray, TimeLabels, format_key
+from sktime_gas.engine.arrays import Array
+from sktime_gas.tables.regressors import Sources, encode, find_column, regressor_names, same_columns
+
+Instance = tuple[Any, ...]  # the labels on all levels but time; empty outside a panel
+Key = tuple[Instance, Any]  # an instance and a column of y
+
+
+class Layout(NamedTuple):
+    """The names in the training data, which results repeat."""
+
+    index_names: list[Any]
+    columns: list[Any]
+    regressors: list[Any]  # as the models know them, with a column for each word
+    sources: Sources = ()  # the columns of X behind those
+
+    @property
+    def is_single(self) -> bool:
+        """Whether y was one plain series."""
+        return len(self.index_names) == len(self.columns) == 1
+
+    def label(self, key: Key) -> tuple[Any, ...]:
+        """Return the parts of a key that tell its series from the others."""
+        return (*key[0], key[1]) if len(self.columns) > 1 else key[0]
+
+    def describe(self, key: Key) -> str:
+        """Name a series in a message."""
+        return format_key(self.label(key))
+
+    def regressor_sources(self) -> dict[str, str]:
+        """Map each of the models' regressors to the column of X that it comes from."""
+        sources = self.sources if self.regressors else ()
+        return {str(name): str(s[0]) for s in sources for name in regressor_names([s])}
+
+    def seed(self, entropy: int, key: Key) -> tuple[int, ...]:
+        """Give each series its own random stream, which depends on its name and not its place."""
+        if self.is_single:
+            return (entropy,)
+        return entropy, int.from_bytes(hashlib.sha256(self.describe(key).encode()).digest()[:8])
+
+    def series_index(self, keys: Iterable[Key]) -> pd.Index:
+        """Return an index with one entry for each series."""
+        names = self.index_names[:-1] + [None] * (len(self.columns) > 1)
+        index = pd.MultiIndex.from_tuples(list(map(self.label, keys)), names=names)
+        return index if len(names) > 1 else index.get_level_values(0)
+
+
+def split(index: pd.Index, values: Array) -> dict[Instance, LabelledArray]:
+    """Return each instance's rows of a cleaned frame's values."""
+    if index.nlevels == 1:
+        return {(): LabelledArray(TimeLabels.of(index), values)}
+    starts = np.flatnonzero(np.diff(index.codes[:-1], prepend=-1).any(axis=0))
+    time, stops = TimeLabels.of(index.levels[-1])[index.codes[-1]], [*starts[1:], len(index)]
+    keys = zip(index.levels[:-1], index.codes[:-1], strict=True)
+    instances = zip(*(level[codes[starts]] for level, codes in keys), strict=True)
+    return {
+        instance: LabelledArray(time[start:stop], values[start:stop])
+        for instance, start, stop in zip(instances, starts, stops, strict=True)
+    }
+
+
+def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, LabelledArray]:
+    """Return each series in y."""
+    if y.index.nlevels != len(layout.index_names):
+        raise ValueError(
+            f"y has {y.index.nlevels} index levels, but had {len(layout.index_names)} in fit."
+        )
+    if len(layout.columns) > 1 or y.shape[1] > 1:
+        y = same_columns(y, layout.columns, "y")
+    return {
+        (instance, column): LabelledArray(rows.time, rows.values[:, j])
+        for instance, rows in split(y.index, y.to_numpy(dtype=float)).items()
+        for j, column in enumerate(layout.columns)
+    }
+
+
+def split_regressors(
+    X: pd.DataFrame | None, layout: Layout, learning: bool = False
+) -> dict[Instance, LabelledArray]:
+    """Return each instance's regressors as numbers, with the columns in their training order."""
+    if X is None:
+        return {}
+    values = encode(X, layout.sources, learning) if layout.regressors else np.empty((len(X), 0))
+    return split(X.index, values)
+
+
+def widened(layout: Layout, y: pd.DataFrame) -> Layout:
+    """Return the layout with y's new columns, if y has all the old ones too."""
+    given = list(y.columns)
+    old = [find_column(column, given) for column in layout.columns]
+    if len(given) <= len(old) or None in old:
+        return layout
+    new = [column for at, column in enumerate(given) if at not in old]
+    return layout._replace(columns=[*layout.columns, *new])
+
+
+def row_index(layout: Layout, times: Mapping[Instance, TimeLabels]) -> pd.Index:
+    """Return the index of these instances' time labels, one instance after another."""
+    dtype = next(iter(times.values())).dtype
+    stamps = np.concatenate([time.stamps_as(dtype, "A series") for time in times.values()])
+    if len(layout.index_names) == 1:
+        return TimeLabels(stamps, dtype).to_index().rename(layout.index_names[0])
+    instances, lengths = pd.MultiIndex.from_tuples(list(times)), list(map(len, times.values()))
+    codes, distinct = pd.factorize(stamps, sort=True)
+    return pd.MultiIndex(
+        [*instances.levels, TimeLabels(distinct, dtype).to_index()],
+        [*(np.repeat(own, lengths) for own in instances.codes), codes],
+        names=layout.index_names,
+        verify_integrity=False,
+    )
+
+
+def join(
+    layout: Layout, results: Mapping[Key, LabelledArray], columns: pd.Index | None
+) -> pd.DataFrame:
+    """Return one frame of all results. `columns` label each result's own, below y's column."""
+    frames = {}
+    by_column: dict[Any, dict[Instance, LabelledArray]] = {name: {} for name in layout.columns}
+    for (instance, name), result in results.items():
+        by_column[name][instance] = result
+    for name, own in by_column.items():
+        if own:
+            index = row_index(layout, {instance: result.time for instance, result in own.items()})
+            values = _stack([result.values for result in own.values()])
+            frames[name] = pd.DataFrame(
+                values, index, _column(name).copy() if columns is None else columns, copy=False
+            )
+    if len(layout.columns) == 1:
+        return frames[layout.columns[0]]
+    return pd.concat(frames.values() if columns is None else frames, axis=1, sort=False)
+
+
+def join_by_level(
+    layout: Layout, results: Mapping[Key, LabelledArray], *levels: Sequence[Any]
+) -> pd.DataFrame:
+    """Join results as sktime does its quantiles, with y's column on top even if it is alone."""
+    table = join(layout, results, pd.RangeIndex(math.prod(map(len, levels))))
+    present = {column for _, column in results}
+    names = tuple(column for column in layout.columns if column in present)
+    table.columns = _product(repr((names, levels)), names, *map(tuple, levels)).copy()
+    return table
+
+
+@functools.lru_cache(32, typed=True)
+def _column(name: Any) -> pd.Index:
+    return pd.Index([name])
+
+
+@functools.lru_cache(32)
+def _product(types: str, *levels: tuple[Any, ...]) -> pd.MultiIndex:
+    """Build columns once, since it takes longer than a forecast. `types` tells 0 from 0.0."""
+    return pd.MultiIndex.from_product(list(map(list, levels)))
+
+
+def _stack(blocks: Sequence[Array]) -> Array:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -1,0 +1,187 @@
+"""Walks a fitted series through new rows, forecasting each from the rows before it."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.calendars.labels import LabelledArray, TimeLabels
+from sktime_gas.engine.arrays import Array, IntArray, Mask
+from sktime_gas.engine.estimation.samples import Fitter
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
+from sktime_gas.engine.messages import attempt, holding_warnings, warn
+from sktime_gas.panel.forecast_tables import flag_absent, level_names, mean_and_quantiles
+from sktime_gas.panel.progress import progress
+from sktime_gas.panel.series import FittedSeries, naming_rows
+
+_LONGEST_STRETCH = 2000  # rows forecast from one pass of the filter
+
+
+class RollingForecasts(NamedTuple):
+    """A series' forecasts, one row for each cutoff and step."""
+
+    forecasts: LabelledArray
+    cutoffs: TimeLabels
+
+
+class _ForecastRows(NamedTuple):
+    """Distributions, with the position of each one's row among the new rows and its step."""
+
+    predictive: Forecast
+    targets: IntArray
+    steps: IntArray
+
+
+class RollingOrigin(NamedTuple):
+    """What to forecast at each cutoff, and how often to estimate again."""
+
+    steps: IntArray
+    levels: list[float]
+    n_paths: int
+    draw_coefficients: bool
+    refit_every: int | None
+    fitter: Fitter
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the values that `through` returns."""
+        tails = [*level_names("q", self.levels), *level_names("es", self.levels)]
+        return ["step", "outcome", "mean", *tails, "log_score"]
+
+    def through(
+        self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None
+    ) -> RollingForecasts | None:
+        """Return the forecasts of y's rows after the cutoff, or None if fh reaches none."""
+        start = series.fitted.end
+        if series.fitted.n_estimated > start:
+            raise ValueError(
+                "The coefficients were estimated on rows after the cutoff, so rolling forecasts "
+                "would look ahead. Call fit on the rows up to the cutoff first."
+            )
+        stamps = series.calendar.stamps_of(y.time, "y")
+        new = stamps > series.last_stamp()
+        check_known_rows(series, stamps[~new], y.values[~new])
+        if not new.any():
+            return None
+        calendar, rows = series.calendar.including(stamps[new])
+        values = np.full(rows[-1] + 1 - start, np.nan)  # with the periods that y leaves out
+        given = np.zeros(len(values), dtype=bool)
+        values[rows - start], given[rows - start] = y.values[new], True
+        times = calendar.times(calendar.stamps.between(start - 1, start + len(values)))
+        scored, targets, steps = [], [], []
+        with (
+            holding_warnings() as messages,
+            naming_rows(calendar),
+            progress(len(values), "Rolling forecasts", "rows") as advance,
+        ):
+            for forecast in self._forecasts(
+                series, LabelledArray(times[1:], values), X, given, advance
+            ):
+                scored.append(self._score(forecast.predictive, values[forecast.targets]))
+                targets.append(forecast.targets)
+                steps.append(forecast.steps)
+        for message in dict.fromkeys(messages):
+            warn(message)
+        if not scored:
+            return None
+        target, step, table = np.hstack(targets), np.hstack(steps), np.vstack(scored)
+        flag_absent(table[:, :-1], "mean or an expected shortfall")
+        table = np.column_stack([step, values[target], table])
+        return RollingForecasts(LabelledArray(times[target + 1], table), times[target + 1 - step])
+
+    def _forecasts(
+        self,
+        series: FittedSeries,
+        y: LabelledArray,
+        X: LabelledArray | None,
+        given: Mask,
+        advance: Callable[[int], None],
+    ) -> Iterator[_ForecastRows]:
+        """Yield the forecasts of the given rows, cutoff by cutoff."""
+        done, total, every = 0, len(given), self.refit_every or len(given)
+        unseen = series.updated(LabelledArray(y.time, np.full(total, np.nan)), X, None)
+        regressors = unseen.fitted.arrays(series.fitted.end)[1]
+        # Draws of coefficients are vetted on all rows so far, which one pass would look ahead to.
+        by_filter = self.steps[-1] == 1 and not self.draw_coefficients
+        while done < total:
+            stop = min((done // every + 1) * every, total)
+            room = min(stop - done, _LONGEST_STRETCH) if by_filter else 0
+            moved = _filtered_on(series, _rows(y, done, done + room), X)
+            size = moved.fitted.end - series.fitted.end if moved else 1
+            if moved:  # a causal filter's rows are the one-step forecasts
+                offsets = np.flatnonzero(given[done : done + size])
+                targets, steps = done + offsets, np.ones_like(offsets)
+                source = moved.fitted, offsets - (size - 1), regressors[:0]
+            else:
+                steps = self.steps[self.steps <= total - done]
+                steps = steps[given[done + steps - 1]]
+                targets = done + steps - 1
+                source = series.fitted, steps, regressors[done : done + steps.max(initial=0)]
+            if len(steps):
+                yield _ForecastRows(
+                    Forecast(*source, self.n_paths, self.draw_coefficients), targets, steps
+                )
+            seen, done = _rows(y, done, done + size), done + size
+            if done == stop < total:
+                series = self._refitted(series, seen, X)
+            else:
+                series = moved or series.updated(seen, X, None)
+            advance(size)
+
+    def _refitted(
+        self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None
+    ) -> FittedSeries:
+        refit = attempt(series.updated, y, X, self.fitter)
+        if refit.error:
+            cutoff = series.calendar.names(y.time.stamps[-1:])
+            raise ValueError(f"The refit at {cutoff} failed. {refit.error}") from refit.error
+        for message in refit.messages:
+            warn(f"In a refit: {message}")
+        return refit.result
+
+    def _score(self, forecast: Forecast, outcomes: Array) -> Array:
+        """Return the mean, the quantiles, the expected shortfalls and the log score."""
+        blocks, row = [], 0
+        for marginal in forecast.marginals():
+            x = outcomes[row : (row := row + len(marginal))]
+            score = np.where(np.isnan(x), np.nan, marginal.log_density(np.nan_to_num(x)))
+            tails = [tail_mean(marginal, level) for level in self.levels]
+            blocks.append(
+                np.column_stack([mean_and_quantiles(marginal, self.levels), *tails, score])
+            )
+        return np.concatenate(blocks)
+
+
+def check_known_rows(series: FittedSeries, stamps: IntArray, values: Array) -> None:
+    """Refuse rows up to the cutoff that contradict the fitted ones, as renumbered rows do."""
+    rows = np.searchsorted(series.history, stamps)
+    known = np.where(series.history[rows] == stamps, series.fitted.arrays()[0][rows], np.nan)
+    if (differ := np.abs(values - known) > 1e-6 * np.abs(known)).any():
+        raise ValueError(
+            f"y differs from the fitted series at {series.calendar.names(stamps[differ])}, "
+            "which are not after the cutoff. Give new rows labels that follow it (an array is "
+            "numbered from 0, so it needs the training rows too), and pass revisions to update."
+        )
+
+
+def _rows(y: LabelledArray, start: int, stop: int) -> LabelledArray:
+    return LabelledArray(y.time[start:stop], y.values[start:stop])
+
+
+def _filtered_on(
+    series: FittedSeries, y: LabelledArray, X: LabelledArray | None
+) -> FittedSeries | None:
+    """Filter as many of these rows as leave the models alone, or return None if none do.
+
+    A row that drops a model or lifts a limit must not change the forecasts before it.
+    """
+    size = len(y.values)
+    while size:
+        moved = attempt(series.updated, _rows(y, 0, size), X, None)
+        if not moved.error and moved.result.fitted.ensemble is series.fitted.ensemble:
+            for message in moved.messages:
+                warn(message)
+            return moved.result
+        size //= 2
+    return None

@@ -1,0 +1,237 @@
+"""One fitted series with its labels: fitting, updating and reading a horizon."""
+
+import contextlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.calendars.calendar import Calendar
+from sktime_gas.calendars.frequency import Frequency
+from sktime_gas.calendars.horizon import ForecastRequest, steps_of
+from sktime_gas.calendars.index_checks import check_index
+from sktime_gas.calendars.labels import LabelledArray
+from sktime_gas.calendars.seasons import calendar_info_of
+from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray, Mask
+from sktime_gas.engine.estimation.samples import Fitter, TrainingData
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
+from sktime_gas.panel.executor import result_of
+
+
+@contextmanager
+def naming_rows(calendar: Calendar) -> Iterator[None]:
+    """Put the row's label into any error that the engine raises about a row."""
+    try:
+        yield
+    except RowError as error:
+        raise _named(error, calendar) from None
+
+
+def _named(error: RowError, calendar: Calendar) -> ValueError:
+    return ValueError(error.at(calendar.names(calendar.stamps_at(np.array([error.row])))))
+
+
+class FitTask(NamedTuple):
+    """A series that has no model yet."""
+
+    y: LabelledArray
+    X: LabelledArray | None
+    seed: tuple[int, ...]
+    regressors: tuple[str, ...]
+    usual: Frequency | None  # in its panel
+    fh: ForecastRequest | None
+
+    def align(
+        self, allows_missing_X: bool, calendars: dict[bytes, tuple[Calendar, IntArray]]
+    ) -> tuple["FittedSeries", TrainingData]:
+        """Put its values in rows. Series with the same labels share one of the `calendars`."""
+        y = self.y
+        if (labels := y.time.stamps.tobytes()) not in calendars:
+            calendars[labels] = Calendar.of(y.time, self.usual)
+        calendar, rows = calendars[labels]
+        check_index(y.time, y.values, calendar)
+        values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
+        _fill(values, calendar, 0, rows, y, self.X, self.regressors, allows_missing_X)
+        data = ChunkedArray(values)
+        fitted = FittedFilter.before_estimation(self.regressors, data, len(data), self.seed)
+        series = FittedSeries(calendar, fitted, self._horizon(calendar), allows_missing_X)
+        return series, series.training_data()
+
+    def _horizon(self, calendar: Calendar) -> int | None:
+        if self.fh is not None:
+            with contextlib.suppress(ValueError):  # predict will say what is wrong with it
+                return max(int(steps_of(self.fh, calendar, len(calendar))[1][-1]), 0) or None
+        return None
+
+
+class UpdateTask(NamedTuple):
+    """Rows to merge into a fitted series. Unless it is to `refit`, they are only filtered."""
+
+    series: "FittedSeries"
+    y: LabelledArray
+    X: LabelledArray | None
+    refit: bool
+
+    def align(self, allows_missing_X: bool) -> tuple["FittedSeries", TrainingData | None]:
+        """Merge the rows by label, and end at the last of them."""
+        series, y, fitted = self.series, self.y, self.series.fitted
+        calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
+        start, end = min(int(rows[0]), len(fitted.data)), int(rows[-1]) + 1
+        values = np.full((end - start, 1 + len(fitted.regressors)), np.nan)
+        known = fitted.data.between(start, end)
+        values[: len(known)] = known
+        allows_missing_X = allows_missing_X if self.refit else series.allows_missing_X
+        _fill(values, calendar, start, rows, y, self.X, fitted.regressors, allows_missing_X)
+        if not self.refit:
+            with naming_rows(calendar):
+                return replace(
+                    series, calendar=calendar, fitted=fitted.revised(start, values)
+                ), None
+        data = fitted.merge(start, values)
+        merged = FittedFilter.before_estimation(fitted.regressors, data, end, fitted.seed)
+        series = FittedSeries(calendar, merged, series.horizon, allows_missing_X)
+        return series, series.training_data()._replace(previous=fitted.fit.model)
+
+
+def fit_batch(fitter: Fitter | None, tasks: list[FitTask | UpdateTask]) -> list[Attempt]:
+    """Estimate many series in one call of the engine. Each result is a `FittedSeries`."""
+    allows_missing_X = fitter is not None and fitter.allows_missing_X
+    calendars: dict[bytes, tuple[Calendar, IntArray]] = {}
+    results, waiting = list[Attempt](), dict[int, TrainingData]()
+    for i, task in enumerate(tasks):
+        shared = [calendars] if isinstance(task, FitTask) else []
+        aligned = attempt(task.align, allows_missing_X, *shared)
+        series, data = aligned.result or (None, None)
+        results.append(aligned._replace(result=series))
+        if data is not None:
+            waiting[i] = data
+    fits = fitter.fit(list(waiting.values())) if fitter and waiting else []
+    for i, (models, error, messages) in zip(waiting, fits, strict=True):
+        series = results[i].result
+        if isinstance(error, RowError):
+            error = _named(error, series.calendar)
+        series = None if error else replace(series, fitted=series.fitted.with_models(models))
+        results[i] = Attempt(series, error, results[i].messages + messages)
+    return results
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSeries:
+    """A track and its calendar. Neither changes, so copies can share them."""
+
+    calendar: Calendar
+    fitted: FittedFilter
+    horizon: int | None = None  # the furthest step that fit was told of
+    allows_missing_X: bool = False  # in X
+
+    def __deepcopy__(self, memo: Any) -> "FittedSeries":
+        return self
+
+    def training_data(self) -> TrainingData:
+        """Return the rows up to the cutoff, as a fitter takes them."""
+        return TrainingData(*self.fitted.arrays(), calendar_info_of(self.calendar, self.horizon))
+
+    def updated(
+        self, y: LabelledArray, X: LabelledArray | None, fitter: Fitter | None
+    ) -> "FittedSeries":
+        """Merge rows by label and forecast from the last. With a recipe, estimate again."""
+        return result_of(*fit_batch(fitter, [UpdateTask(self, y, X, fitter is not None)]))
+
+    @property
+    def history(self) -> IntArray:
+        """The stamps of the rows up to the cutoff."""
+        return self.calendar.stamps.between(0, self.fitted.end)
+
+    def last_stamp(self) -> int:
+        """Return the stamp of the cutoff."""
+        return self.calendar.stamp(self.fitted.end - 1)
+
+    def cutoff(self) -> pd.Index:
+        """Return the last label before the forecasts, with the calendar's frequency if any."""
+        label = self.calendar.labels(np.array([self.last_stamp()]))
+        frequency = self.calendar.frequency
+        if isinstance(label, pd.DatetimeIndex) and frequency.offset and not frequency.by_row:
+            with contextlib.suppress(ValueError):  # it may have its weekday from another series
+                label.freq = frequency.offset
+        return label
+
+    def forecast(
+        self, request: ForecastRequest, X: LabelledArray | None
+    ) -> tuple[IntArray, Forecast]:
+        """Return the stamps of the horizon, and the forecast of those not before the first row."""
+        calendar, fitted = self.calendar, self.fitted
+        if X is not None:
+            calendar = calendar.expecting(calendar.stamps_of(X.time, "X"))
+        calendar, steps = steps_of(request, calendar, fitted.end)
+        stamps = calendar.stamps_at(steps + fitted.end - 1)
+        future = self._future_regressors(calendar, max(int(steps[-1]), 0), X)
+        steps = steps[steps > -fitted.end]
+        return stamps, Forecast(fitted, steps, future, request.n_paths, request.draw_coefficients)
+
+    def _future_regressors(self, calendar: Calendar, count: int, X: LabelledArray | None) -> Array:
+        fitted = self.fitted
+        values = np.full((count, len(fitted.regressors)), np.nan)
+        if values.size:
+            stamps = calendar.stamps_at(np.arange(fitted.end, fitted.end + count))
+            found, gaps = _align(values, stamps, calendar, X), np.isnan(values).any(axis=1)
+            if (lacking := ~found if self.allows_missing_X else gaps).any():
+                raise ValueError(
+                    f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "
+                    f"Pass X with the columns {list(fitted.regressors)} for every step up to the "
+                    "last in fh; in a backtest, use an fh without gaps. An array is numbered "
+                    "from 0, so it needs the training rows too."
+                )
+            if gaps.any():
+                warn(
+                    f"X is NaN at the future rows {calendar.names(stamps[gaps])}, so their "
+                    "forecasts do without those values."
+                )
+        return values
+
+
+def _align(values: Array, stamps: IntArray, calendar: Calendar, X: LabelledArray | None) -> Mask:
+    """Copy X's rows into those of `values` that have the same label, and return which do."""
+    if X is None:
+        return np.zeros(len(stamps), dtype=bool)
+    offered = calendar.stamps_of(X.time, "X")
+    nearest = np.minimum(np.searchsorted(offered, stamps), len(offered) - 1)
+    found = offered[nearest] == stamps
+    values[found] = X.values[nearest[found]]
+    return found
+
+
+def _fill(
+    values: Array,
+    calendar: Calendar,
+    start: int,
+    rows: IntArray,
+    y: LabelledArray,
+    X: LabelledArray | None,
+    regressors: tuple[str, ...],
+    allows_missing_X: bool,
+) -> None:
+    """Write y and X into the rows from `start`, and ask for X wherever y is observed."""
+    seen = ~np.isnan(values[:, 0])
+    values[rows - start, 0] = y.values
+    if not regressors:
+        return
+    stamps = calendar.stamps.between(start, start + len(values))
+    found = _align(values[:, 1:], stamps, calendar, X)
+    lacking = np.isnan(values[:, 1:]) & ~np.isnan(values[:, :1])
+    if allows_missing_X:
+        lacking &= (lacking.all(axis=1) & ~found & ~seen)[:, None]
+        if lacking.any() and (found & ~seen).any():  # else X was forgotten, or is misaligned
+            absent = calendar.names(stamps[lacking.any(axis=1)])
+            return warn(f"X lacks the rows {absent}, which count as NaN.")
+    if lacking.any():
+        columns = [regressors[j] for j in np.flatnonzero(lacking.any(axis=0))]
+        raise ValueError(
+            f"X is missing or NaN in the columns {columns} at the rows "
+            f"{calendar.names(stamps[lacking.any(axis=1)])}, where y is observed. "
+            "Give those values, or set y to NaN there."
+        )

@@ -1,0 +1,1 @@
+"""Joint forecasts of labelled series: totals, weights and scores."""

@@ -1,0 +1,121 @@
+"""The summary of an automatic forecaster: what it read, what it kept, and how its trials went."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.calendars.seasons import cycle_name
+from sktime_gas.reports.diagnostics import report_tests
+from sktime_gas.reports.page import Block, Page
+
+_MOST_MODELS = 6
+_REMEDIES = {"autocorrelation": "A season or a regressor may be missing."}
+
+
+@dataclass(repr=False, eq=False)
+class AutoSummary(Page):
+    """An automatic forecaster's choices, as text in a terminal and as HTML in a notebook.
+
+    Attributes
+    ----------
+    facts : dict of str
+        The kind of data, the seasons and regressors, and the result of the trial forecasts.
+    models : DataFrame
+        The rows of ``candidates_`` that have a weight, largest first.
+    diagnostics : DataFrame
+        The residual tests.
+    """
+
+    facts: dict[str, str]
+    models: pd.DataFrame
+    diagnostics: pd.DataFrame
+
+    def _blocks(self) -> list[Block]:
+        shown, rest = self.models[:_MOST_MODELS], self.models["weight"][_MOST_MODELS:]
+        table = shown[["distribution", "dynamics"]].assign(
+            seasons=[", ".join(f"{period:g}" for period in periods) for periods in shown["sp"]],
+            weight=shown["weight"].map("{:.0%}".format),
+        )
+        table = table.rename(columns=str.capitalize).set_axis(range(1, len(table) + 1))
+        others = f"{len(rest)} more share {rest.sum():.0%} of the weight; see candidates_."
+        return [
+            self.facts,
+            table,
+            [others] if len(rest) else [],
+            *report_tests(self.diagnostics, _REMEDIES),
+        ]
+
+
+def summarise_choices(
+    y: pd.Series,
+    regressors: Mapping[str, str],
+    search_summary: Mapping[str, Any],
+    candidates: pd.DataFrame,
+    tests: pd.DataFrame,
+) -> AutoSummary:
+    """Put the findings into words. `regressors` maps the models' columns to those of X."""
+    models = candidates[candidates["weight"] > 0].sort_values(
+        "weight", ascending=False, kind="stable"
+    )
+    facts = {} if y.name == 0 else {"Series": str(y.name)}
+    gaps = f", and {y.isna().sum():,} missing" if y.hasnans else ""
+    facts["Observations"] = f"{y.count():,}{gaps}"
+    if search_summary:
+        zeros = "; the chance of a zero has a model of its own" if search_summary["zeros"] else ""
+        facts["Read as"] = search_summary["support"] + zeros
+
+    def season(period: float) -> str:
+        name = cycle_name(y.index, period)
+        return f"{name} ({period:g} steps)" if name else f"every {period:g} steps"
+
+    # Files from before there were trials record only their models.
+    seasons = sorted(
+        search_summary.get("seasons", {p for periods in models["sp"] for p in periods})
+    )
+    tried = sorted(search_summary.get("seasons_tried", ()))
+    facts |= _kept("Seasons", map(season, seasons), map(season, tried))
+    if regressors:
+        kept = [regressors[name] for name in search_summary.get("regressors", regressors)]
+        facts |= _kept("Regressors", kept, regressors.values())
+    facts["Trial forecasts"] = _trials(search_summary)
+    return AutoSummary(facts, models, tests)
+
+
+def _kept(what: str, kept: Iterable[str], tried: Iterable[str]) -> dict[str, str]:
+    kept = list(dict.fromkeys(kept))
+    others = [name for name in dict.fromkeys(tried) if name not in kept]
+    left_out = {f"{what} left out": ", ".join(others)} if others else {}
+    return {f"{what} kept": ", ".join(kept) or "none", **left_out}
+
+
+def _trials(search_summary: Mapping[str, Any]) -> str:
+    if not search_summary:
+        return "none, since an earlier version chose these models by AIC. Fit again to run them."
+    origins, loss, naive = (
+        search_summary["origins"],
+        search_summary["loss"],
+        search_summary["naive_loss"],
+    )
+    if not origins or not np.isfinite([loss, naive]).all():
+        return "none, since the series is too short. The weights are defaults."
+    horizon, period = search_summary["horizon"], search_summary["naive_period"]
+    reach = "1 step" if horizon == 1 else f"up to {horizon} steps"
+    rule = f"the value {period:g} steps before" if period > 1 else "the last value"
+    rival = f"{'seasonal naive' if period > 1 else 'naive'} forecasts, which repeat {rule}"
+    if naive == 0:
+        verdict = f"{rival.capitalize()}, were exact."
+    elif round(100 * loss / naive) == 100:
+        verdict = f"They did as well as {rival}."
+    else:
+        change, better = abs(loss / naive - 1), loss < naive
+        verdict = (
+            f"They did {'better' if better else 'worse'} than {rival}: "
+            f"their pinball loss was {change:.0%} {'lower' if better else 'higher'}."
+        )
+    return (
+        f"{reach} ahead, from {origins} past {'cutoff' if origins == 1 else 'cutoffs'}. {verdict} "
+        "These trials also chose the models, so expect a little less on new rows."
+    )

@@ -1,0 +1,175 @@
+"""Writes fitted series and copulas as the records of the schema, and reads them back."""
+
+import contextlib
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.calendars.calendar import Calendar
+from sktime_gas.calendars.frequency import Frequency
+from sktime_gas.engine.arrays import ChunkedArray
+from sktime_gas.engine.dependence.copula_estimation import CopulaEstimate
+from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients
+from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
+from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.negative_binomial import ExposedCounts
+from sktime_gas.engine.distributions.student_t import LogT
+from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.forecasting.effects import Effects, LinearSpline, SeasonalPattern
+from sktime_gas.engine.forecasting.ensemble import Calibration, Ensemble, Member
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.transforms import Transform
+from sktime_gas.engine.links import NAMED_LINKS
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
+from sktime_gas.panel.series import FittedSeries
+from sktime_gas.portfolio.panel_copula import PanelCopula
+from sktime_gas.storage import schema
+
+
+class TrimmedLogT(LogT):
+    """The log-t of automatic fits in format 1, whose tail the forecast compresses."""
+
+    name = "trimmed_log_t"
+
+
+_NAMED_FAMILIES = FAMILIES | {family.name: family for family in (TrimmedLogT(), ExposedCounts())}
+_LINK_NAMES = {link: name for name, link in NAMED_LINKS.items()}
+_SAVED_SCALES = {name: saved for saved, name in schema.SCALES.items()}
+
+
+def save_series(series: FittedSeries) -> dict[str, Any]:
+    """Return the record of a series, with nothing compiled or derived."""
+    calendar, fitted, members = series.calendar, series.fitted, series.fitted.ensemble.members
+    transforms = list(dict.fromkeys(member.transform for member in members))
+    dtype, frequency = _name_of(calendar.dtype), schema.FREQUENCY.save(calendar.frequency)
+    return {
+        **schema.SERIES.save(series),
+        **schema.CALENDAR.save(
+            calendar, dtype=dtype, spacing=frequency, stamps=calendar.stamps.between()
+        ),
+        **schema.FILTER.save(fitted, data=fitted.data.between()),
+        **schema.ENSEMBLE.save(
+            fitted.ensemble, members=[_save_member(m, transforms) for m in members]
+        ),
+        "views": list(map(_save_transform, transforms)),
+    }
+
+
+def load_series(record: dict[str, Any]) -> FittedSeries:
+    """Return the series of a record."""
+    dtype, stamps = pd.api.types.pandas_dtype(record["dtype"]), ChunkedArray(record["stamps"])
+    calendar = Calendar(dtype, Frequency(**schema.FREQUENCY.load(record["spacing"])), stamps)
+    transforms = list(map(_load_transform, record["views"]))
+    members = tuple(_load_member(member, transforms) for member in record["members"])
+    ensemble = Ensemble(**schema.ENSEMBLE.load(record, members=members))
+    fitted = FittedFilter(ensemble, **schema.FILTER.load(record, data=ChunkedArray(record["data"])))
+    return FittedSeries(calendar, fitted, **schema.SERIES.load(record))
+
+
+@functools.cache
+def _name_of(dtype: Any) -> Any:
+    """Spell a type out if pandas can read it back, since its time zone library may change."""
+    with contextlib.suppress(TypeError):
+        if pd.api.types.pandas_dtype(str(dtype)) == dtype:
+            return str(dtype)
+    return dtype
+
+
+def _save_member(member: Member, transforms: list[Transform]) -> dict[str, Any]:
+    calibration = member.calibration and (*schema.CALIBRATION.save(member.calibration).values(),)
+    fit, position = _save_fit(member.fit), transforms.index(member.transform)
+    return schema.MEMBER.save(member, fit=fit, view=position, calibration=calibration)
+
+
+def _load_member(record: dict[str, Any], transforms: list[Transform]) -> Member:
+    calibration = record.get("calibration") and Calibration(*record["calibration"])
+    fit, transform = _load_fit(record["fit"]), transforms[record["view"]]
+    return Member(
+        **schema.MEMBER.load(record, fit=fit, transform=transform, calibration=calibration)
+    )
+
+
+def _save_transform(transform: Transform) -> dict[str, Any]:
+    scale = _SAVED_SCALES.get(transform.scale, transform.scale)
+    return schema.TRANSFORM.save(transform, scale=scale, effects=_save_effects(transform.effects))
+
+
+def _load_transform(record: dict[str, Any]) -> Transform:
+    scale, effects = schema.SCALES.get(record["scale"], record["scale"]), record["effects"]
+    return Transform(**schema.TRANSFORM.load(record, scale=scale, effects=_load_effects(effects)))
+
+
+def _save_effects(effects: Effects | None) -> dict[str, Any] | None:
+    if effects is None:
+        return None
+    return {
+        "cycles": list(map(schema.SEASONAL_PATTERN.save, effects.cycles)),
+        "curves": list(map(schema.SPLINE.save, effects.splines)),
+        "spread": _save_effects(effects.spread),
+    }
+
+
+def _load_effects(record: dict[str, Any] | None) -> Effects | None:
+    if record is None:
+        return None
+    return Effects(
+        tuple(SeasonalPattern(**schema.SEASONAL_PATTERN.load(one)) for one in record["cycles"]),
+        tuple(LinearSpline(**schema.SPLINE.load(one)) for one in record["curves"]),
+        _load_effects(record["spread"]),
+    )
+
+
+def _save_fit(fit: Fit) -> dict[str, Any]:
+    spec, family = fit.model.spec, fit.model.spec.family
+    structure = schema.SPEC.save(
+        spec,
+        family=family.name if type(_NAMED_FAMILIES.get(family.name)) is type(family) else family,
+        links=[
+            (_LINK_NAMES[type(link)], dict(vars(link))) if type(link) in _LINK_NAMES else link
+            for link in spec.links
+        ],
+        seasons=[(*schema.SEASON.save(season).values(),) for season in spec.seasons],
+    )
+    coef = dict(zip(coefficients_of(spec).labels, fit.model.coef.tolist(), strict=True))
+    model = schema.MODEL.save(fit.model, spec=structure, coef=coef)
+    return model | schema.FIT.save(fit, options=schema.OPTIONS.save(fit.options))
+
+
+def _load_fit(record: dict[str, Any]) -> Fit:
+    structure, family = record["spec"], record["spec"]["family"]
+    family = _NAMED_FAMILIES[family] if isinstance(family, str) else family
+    links = tuple(
+        NAMED_LINKS[link[0]](**link[1]) if isinstance(link, tuple) else link
+        for link in structure["links"]
+    )
+    seasons = tuple(Season(*season) for season in structure["seasons"])
+    spec = Spec(**schema.SPEC.load(structure, family=family, links=links, seasons=seasons))
+    coef = np.array([record["coef"][label] for label in coefficients_of(spec).labels])
+    options = Options(**schema.OPTIONS.load(record["options"]))
+    return Fit(Model(spec, coef, record["initial"]), **schema.FIT.load(record, options=options))
+
+
+def save_copula(panel_copula: PanelCopula) -> dict[str, Any]:
+    """Return everything but the filter's state, which follows from the scores."""
+    copula = panel_copula.copula
+    record = schema.COPULA.save(copula, scores=copula.scores.between())
+    if isinstance(copula, EllipticalCopula):
+        coef = schema.COPULA_COEFFICIENTS.save(copula.estimate.coef)
+        record["estimate"] = schema.COPULA_ESTIMATE.save(copula.estimate, coef=coef)
+    return schema.PANEL_COPULA.save(panel_copula, copula=record)
+
+
+def load_copula(record: dict[str, Any]) -> PanelCopula:
+    """Return the copula of a record."""
+    scores, seed = ChunkedArray(record["copula"]["scores"]), record["copula"]["seed"]
+    copula: EllipticalCopula | EmpiricalCopula = EmpiricalCopula(scores, seed)
+    if saved := record["copula"].get("estimate"):
+        coef = CopulaCoefficients(**schema.COPULA_COEFFICIENTS.load(saved["coef"]))
+        estimate = CopulaEstimate(**schema.COPULA_ESTIMATE.load(saved, coef=coef))
+        copula = EllipticalCopula(estimate, scores, seed)
+    return PanelCopula(**schema.PANEL_COPULA.load(record, copula=copula))

@@ -1,0 +1,66 @@
+"""The saved format: the keys of each record, and the attribute that each key stands for.
+
+A record is a dict of built-in containers and arrays. Only pandas' time types and users' own classes
+are pickled as objects. Released keys never change, whatever becomes of the attributes.
+"""
+
+from typing import Any
+
+
+class Record:
+    """The keys that are spelt as their attribute, then ``key="attribute"`` for the others."""
+
+    def __init__(self, keys: str, **renamed: str) -> None:
+        self.attributes = {key: key for key in keys.split()} | renamed
+
+    def save(self, instance: Any, **converted: Any) -> dict[str, Any]:
+        """Return the record of an instance. `converted` replaces values, by key."""
+        return {key: getattr(instance, name) for key, name in self.attributes.items()} | converted
+
+    def load(self, record: dict[str, Any], **converted: Any) -> dict[str, Any]:
+        """Return the arguments that rebuild the instance. `converted` replaces them, by name."""
+        return {
+            name: record[key] for key, name in self.attributes.items() if key in record
+        } | converted
+
+
+# A forecaster's state has its constructor's arguments, sktime's attributes, "format_version", and
+# once fitted "_layout", "_failures", "_series" by key and, if it is joint, "_dependence".
+LAYOUT = Record("index_names columns regressors sources")
+
+# These four share the one record of a series, which also has "views", a list of TRANSFORM.
+SERIES = Record("horizon", takes_gaps="allows_missing_X")
+CALENDAR = Record("dtype stamps", spacing="frequency")
+FILTER = Record("data regressors end n_estimated seed", filler="fill_values")
+# A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
+# seasons_tried, regressors, origins, horizon, loss, naive_loss and naive_period, or none.
+ENSEMBLE = Record("members candidates limits", whole="integer_valued", findings="search_summary")
+
+FREQUENCY = Record("stride offset weekdays times by_row months day")
+# The view is a position among the series' "views". The calibration is a tuple, or None.
+MEMBER = Record("fit weight share calibration candidate", view="transform", gate="hurdle")
+CALIBRATION = Record("steps log_stretch knots")
+TRANSFORM = Record("scale amounts effects clock usual origin unit support excused")
+SCALES = {"gate": "hurdle"}  # the values of "scale" that have another name in the code
+# The effects are None, or have "cycles", a list of the first, "curves", a list of the second, and
+# "spread", which is effects again.
+SEASONAL_PATTERN = Record("period values width shift")
+SPLINE = Record("column knots values period window", blend="index_weights")
+
+# These two share one record. The coefficients are a dict by label.
+FIT = Record("options converged", doubts="warnings")
+MODEL = Record("spec coef initial")
+OPTIONS = Record(
+    "fixed bounds start priors enforce_stability optimizer n_starts tol max_iter verbose"
+)
+# A built-in family is its name, a built-in link its name and arguments, and a season a tuple.
+SPEC = Record(
+    "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
+    "regressors exog_params joint offsets clock"
+)
+SEASON = Record("period harmonics autoregressive")
+
+PANEL_COPULA = Record("copula kind dynamic keys stamps columns signs n_estimated")
+COPULA = Record("scores seed")  # a t or normal copula also has "estimate"
+COPULA_ESTIMATE = Record("coef target errors loglik shrinkage converged")
+COPULA_COEFFICIENTS = Record("nu a b kappa d")

@@ -1,0 +1,164 @@
+"""Brings pandas input to sorted, uniquely labelled floats, or says why it cannot."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.calendars.labels import format_label
+from sktime_gas.engine.messages import listing, warn
+from sktime_gas.tables.date_formats import readings, split
+from sktime_gas.tables.dates import read_labels
+from sktime_gas.tables.numbers import TRUTHS
+
+
+def clean(data: Any, name: str) -> Any:
+    """Return a Series or DataFrame cleaned. Other containers, and text in X, stay as they are."""
+    if not is_plain_pandas(data):
+        return data
+    if not len(data):
+        raise ValueError(f"{name} has no rows.")
+    if isinstance(data, pd.DataFrame) and not data.columns.is_unique:
+        repeated = data.columns[data.columns.duplicated()]
+        raise ValueError(f"{name} has repeated column names: {listing(repeated)}. Rename them.")
+    return _as_floats(_in_time_order(_with_time_index(data, name), name), name)
+
+
+def is_plain_pandas(data: Any) -> bool:
+    """Tell whether this is a Series or a DataFrame, other than sktime's frames of Series."""
+    if not isinstance(data, pd.DataFrame):
+        return isinstance(data, pd.Series)
+    return not (data.size and isinstance(data.iat[0, 0], pd.Series))
+
+
+def is_text(dtype: Any) -> bool:
+    """Tell whether a column of this type may hold words."""
+    return dtype.kind in "OU" and not isinstance(dtype, pd.PeriodDtype)
+
+
+def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    """Return a Series as a frame of one column."""
+    return data.to_frame() if data.ndim == 1 else data
+
+
+def _is_time(labels: pd.Index) -> bool:
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or labels.dtype.kind in "iu"
+
+
+def _with_time_index(data: Any, name: str) -> Any:
+    """Read years stored as floats as integers, and dates of any other type as pandas' own."""
+    index = data.index
+    time = index.levels[-1] if index.nlevels > 1 else index
+    if index.nlevels > 1 and time.dtype.kind != "M" and not isinstance(time, pd.PeriodIndex):
+        _check_time_is_last(index, name)
+    if _is_time(time):
+        return data
+    codes, distinct = pd.factorize(index.get_level_values(-1))
+    if codes.min() < 0:
+        raise ValueError(f"Row {codes.argmin()} of {name} has a missing label. Drop or label it.")
+    labels, readable = read_labels(distinct, f"The time index of {name}")
+    if not readable.all():
+        raise TypeError(
+            f"The time index of {name} has {distinct[~readable][:2].tolist()}, but must hold "
+            "dates, periods or whole numbers. Convert text with pd.to_datetime(index, "
+            "format=...), or number the rows with reset_index(drop=True)."
+        )
+    time = labels[codes].rename(index.names[-1])
+    keys = map(index.get_level_values, range(index.nlevels - 1))
+    return data.set_axis(pd.MultiIndex.from_arrays([*keys, time]) if index.nlevels > 1 else time)
+
+
+def _check_time_is_last(index: pd.MultiIndex, name: str) -> None:
+    """Notice dates on an earlier level, while the last holds something like a shop's number."""
+    last = index.levels[-1]
+    numbered = last.dtype.kind in "iuf"
+    for position, level in enumerate(index.levels[:-1]):
+        if _looks_like_dates(level, numbered) and not _looks_like_dates(last, False):
+            message = (
+                f"{name} has dates on level {position} of its index, but time must be the last "
+                f"level. Move it there, as in {name}.swaplevel({position}, -1), or use from_table."
+            )
+            # A series for each day, of its hours, is a panel too.
+            steps = numbered and len(last) >= 12 and last.max() - last.min() == len(last) - 1
+            if not steps and (not numbered or len(last) < len(level)):
+                raise ValueError(message)
+            warn(f"{message} As it is, each date is a series.")
+
+
+def _looks_like_dates(values: pd.Index, plainly: bool) -> bool:
+    """Tell whether these are dates; if `plainly`, in no spelling that a product's code may have."""
+    if not is_text(values.dtype):
+        return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
+    sample = [str(value) for value in values[:5]]
+    if plainly and not all(re.match(r"\d{4}-\d\d-\d\d", text) for text in sample):
+        return False
+    return all(readings(split(text).date) and not text.isdecimal() for text in sample)
+
+
+def _in_time_order(data: Any, name: str) -> Any:
+    index = data.index
+    time = index.levels[-1] if index.nlevels > 1 else index
+    absent = np.min(index.codes, axis=0) < 0 if index.nlevels > 1 else index.isna()
+    if absent.any():
+        raise ValueError(f"Row {absent.argmax()} of {name} has a missing label. Drop or label it.")
+    if index.nlevels > 1:
+        series = pd.factorize(np.ravel_multi_index(index.codes[:-1], index.levshape[:-1]))[0]
+        rank = series * len(time) + time.argsort().argsort()[index.codes[-1]]
+        if np.all(rank[1:] > rank[:-1]):
+            return data
+        order = rank.argsort(kind="stable")
+    elif index.is_monotonic_increasing and index.is_unique:
+        return data
+    else:
+        order = index.argsort()
+    if not index.is_unique:
+        repeated = index[index.duplicated()].unique()
+        raise ValueError(
+            f"{name} has repeated (duplicate) time labels: {listing(map(format_label, repeated))}. Keep "
+            "one row for each, or combine them with groupby(level=...). If the rows belong to "
+            "several series, read the table with from_table."
+        )
+    return data.iloc[order]
+
+
+def _as_floats(data: Any, name: str) -> Any:
+    def read(column: pd.Series, label: str) -> pd.Series:
+        return column if name == "X" and is_text(column.dtype) else column_as_floats(column, label)
+
+    if isinstance(data, pd.Series):
+        return read(data, name)
+    if all(dtype == np.float64 for dtype in data.dtypes) and not np.isinf(data.to_numpy()).any():
+        return data
+    columns = [read(column, f"{name}[{label!r}]").array for label, column in data.items()]
+    return pd.DataFrame(dict(enumerate(columns)), data.index).set_axis(data.columns, axis=1)
+
+
+def _truth(value: Any) -> Any:
+    return TRUTHS.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
+def column_as_floats(column: pd.Series, name: str) -> pd.Series:
+    """Return a column of numbers, or of text that spells them plainly, as floats."""
+    if column.dtype != np.float64:
+        numbers = column
+        if column.dtype.kind not in "biuf":
+            readable = column.dtype.kind in "OU" and column.dtype != "category"
+            text = column.astype(object).map(_truth) if readable else column.astype(str) + "?"
+            numbers = pd.to_numeric(text, errors="coerce")
+            if (unread := (numbers.isna() & column.notna()).to_numpy()).any():
+                row = int(unread.argmax())
+                raise TypeError(
+                    f"{name} must be numeric, but holds text or categorical values: "
+                    f"{column.iloc[row]!r} at row {format_label(column.index[row])}. Convert it to numbers "
+                    "with NaN for gaps; from_table reads '1,234.50' and the like. If a regressor "
+                    "holds words, give it the type 'category'."
+                )
+        values = numbers.to_numpy(dtype=float, na_value=np.nan)
+        column = pd.Series(values, column.index, name=column.name)
+    if (endless := np.isinf(column.to_numpy())).any():
+        raise ValueError(
+            f"{name} is infinite at row {format_label(column.index[endless.argmax()])}. Replace inf with a "
+            "finite value, or with NaN if it is missing."
+        )
+    return column

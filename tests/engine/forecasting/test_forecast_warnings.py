@@ -1,0 +1,61 @@
+"""An automatic forecast stays near its history, or says that it does not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sktime_gas import AutoGASForecaster, GASWarning
+from sktime_gas.engine.selection.data_types import winsorized
+
+pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
+
+
+def auto(**options):
+    return AutoGASForecaster(random_state=0, n_paths=1000, **options)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def test_a_trend_carried_far_warns_at_the_callers_line():
+    model = auto().fit(pd.Series(np.exp(np.arange(40) / 5 + noise(40) / 50)))
+    model.predict_quantiles(2)
+    with pytest.warns(GASWarning) as caught:
+        model.predict_quantiles(60)
+    assert any("forecast lies far outside all past" in str(w.message) for w in caught)
+    assert {w.filename for w in caught} == {__file__}
+
+
+def test_tails_that_grow_far_beyond_the_history_warn():
+    model = auto(trends=["level"]).fit(pd.Series(noise(12).cumsum() - 3))
+    model.predict_quantiles(3)
+    with pytest.warns(GASWarning, match="tails reach far outside"):
+        model.predict_quantiles([20_000])
+
+
+@pytest.mark.parametrize("since", [4, 8, 15])
+def test_a_jump_by_powers_of_ten_does_not_spread_the_forecast_over_more(since):
+    y = pd.Series(np.exp(noise(60) / 3) * np.where(np.arange(60) < 60 - since, 1, 1000))
+    assert auto().fit(y).predict_quantiles(3, alpha=0.9).max(axis=None) < 10 * y.max()
+
+
+def test_regressors_beyond_the_most_that_are_used_are_named():
+    X = pd.DataFrame(noise(30, 403)).add_prefix("x").assign(x0=1.0)
+    with pytest.warns(GASWarning, match="first 400 columns .* from 'x401' on"):
+        auto().fit(X.pop("x402"), X)
+
+
+@given(st.integers(10, 200), st.integers(0, 3), st.sampled_from([-1, 1]))
+def test_only_wild_values_are_tempered(rows, count, side):
+    values = np.random.default_rng(rows).uniform(size=rows)
+    edge = side * (side * values[count:]).max()
+    wild = np.r_[np.full(count, side * 1e6), values[count:], np.nan]
+    np.testing.assert_array_equal(winsorized(wild), np.r_[[edge] * count, values[count:], np.nan])
+
+
+@pytest.mark.parametrize("values", [[0] * 30 + [500], [1, 2] * 30 + [900] * 4, [1, 2, 1, 900]])
+def test_a_lone_sale_a_peak_that_recurs_and_a_short_series_stay_whole(values):
+    assert list(winsorized(np.array(values, dtype=float))) == values

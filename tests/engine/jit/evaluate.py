@@ -1,0 +1,28 @@
+"""Compiles a formula of one variable as the steps' formulas are compiled, and applies it."""
+
+import ctypes
+
+import numpy as np
+from llvmlite import ir
+
+from sktime_gas.engine.jit.cache import library_of
+from sktime_gas.engine.jit.emitter import Emitter
+from sktime_gas.engine.jit.expression import symbol
+from sktime_gas.engine.jit.vector import DOUBLE
+
+
+def compiled(formula, x, lanes=8):
+    root = formula(symbol("x"))
+
+    def write(module, name):
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()]), name)
+        out = Emitter(ir.IRBuilder(function.append_basic_block()), lanes)
+        out.known[symbol("x")] = out.load(function.args[0], 0)
+        out.store(function.args[0], 0, [root])
+        out.builder.ret_void()
+
+    apply = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library_of(f"{lanes}{root.digest}", write)[1])
+    values = np.r_[x, np.ones(lanes)]
+    for address in range(start := values.ctypes.data, start + 8 * len(x), 8 * lanes):
+        apply(address)
+    return values[: len(x)]
