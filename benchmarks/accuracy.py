@@ -163,8 +163,8 @@ def main():
         report_tasks(options.tasks, options.jobs)
     if names := [name for name in options.collections if name != "none"]:
         results = Parallel(options.jobs)(delayed(score)(name, options) for name in names)
-        if options.reparametrization:
-            draw_chart(pd.concat(results, keys=names), options.reparametrization)
+        if options.chart:
+            draw_chart(pd.concat(results, keys=names), options.chart)
 
 
 if __name__ == "__main__":

@@ -155,7 +155,7 @@ def measure(count, root):
 
 if __name__ == "__main__":
     describe_machine()
-    with tempfile.TemporaryDirectory() as buffers:
-        race_processes(Path(buffers))
+    with tempfile.TemporaryDirectory() as scratch:
+        race_processes(Path(scratch))
         for size in sys.argv[1:] or [10_000, 100_000]:
-            measure(int(size), Path(buffers))
+            measure(int(size), Path(scratch))

@@ -24,8 +24,8 @@ def replicate(family, varying, n, seed):
     y = truth.draw_series(n)
     futures = truth.fit(y).simulate([1, HORIZON]).to_numpy()
     result = {}
-    for name, draw_coefficients in (("without", False), ("with", True)):
-        model.set_params(parameter_uncertainty=draw_coefficients).fit(y)
+    for name, uncertain in (("without", False), ("with", True)):
+        model.set_params(parameter_uncertainty=uncertain).fit(y)
         lower, upper = model.predict_interval([1, HORIZON]).to_numpy().T[..., None]
         inside = ((lower <= futures) & (futures <= upper)).mean(axis=1)
         result |= {f"step 1 {name}": inside[0], f"step {HORIZON} {name}": inside[1]}

@@ -39,7 +39,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
 
     It reads from the data whether they are real, positive, counts, shares or full of zeros. Its
     candidates then forecast from past cutoffs, and their errors decide the seasons, the regressors,
-    the weights and the widths. If `fit` is given `fh`, the trials take that horizon into account.
+    the weights and the widths. If `fit` is given `fh`, this cross-validation uses that horizon.
     `summary` says what was chosen.
 
     Parameters
@@ -55,7 +55,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
     support : {"auto", "real", "positive", "nonnegative", "unit", "count", "binary"}, default="auto"
         The kind of data, if it should not be read from them.
     combine : bool, default=True
-        Mix the candidates. If False, use the one with the best trial forecasts.
+        Mix the candidates. If False, use the one with the least cross-validation loss.
     parameter_uncertainty : bool, default=False
         Carry the error in each model's coefficients into every forecast.
     point : {"auto", "mean", "median"}, default="auto"
@@ -127,7 +127,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         return pd.DataFrame(rows, index, _CANDIDATE_COLUMNS)
 
     def summary(self) -> AutoSummary:
-        """Say what kind of data was read, what was kept, and how the trial forecasts did.
+        """Say what kind of data was read, what was kept, and how the cross-validation went.
 
         Returns
         -------

@@ -37,7 +37,7 @@ from sktime_gas.tables.validation import as_frame, clean, is_plain_pandas
 
 
 class BaseGASForecaster(BaseForecaster):
-    """Fits a recipe to each series of y, and forecasts from the results.
+    """Fits each series of y with a fitter, and forecasts from the results.
 
     Panels are taken whole rather than broadcast by sktime, which would rule out `predict_proba`
     and updates of only some series.
@@ -295,8 +295,8 @@ class BaseGASForecaster(BaseForecaster):
         y, update_params
             As in `update`.
         cv : sktime splitter, optional
-            The windows and the horizon. By default each row is added in turn, with ``fh=1``. An empty
-            window forecasts from the row before y's first.
+            The windows and the horizon. By default each row is added in turn, with ``fh=1``. An
+            empty window forecasts from the row before y's first.
         X : DataFrame, optional
             The regressors for the rows of y.
         reset_forecaster : bool, default=True
@@ -305,7 +305,8 @@ class BaseGASForecaster(BaseForecaster):
         Returns
         -------
         Series or DataFrame
-            Of the same type as `y` for a horizon of one step, and else with columns for each cutoff.
+            Of the same type as `y` for a horizon of one step, and else with columns for each
+            cutoff.
         """
         refuse_unlabelled(y)
         cv = check_cv(ExpandingWindowSplitter(initial_window=1) if cv is None else cv)

@@ -54,7 +54,7 @@ class EstimatesMixin(BaseGASForecaster):
     @property
     def bic_(self) -> float:
         """Schwarz's criterion. Fixed coefficients do not count."""
-        return self._read_each(lambda t: math.log(max(t.n_obs, 1)) * t.fit.n_free - 2 * t.loglik)
+        return self._read_each(lambda f: math.log(max(f.n_obs, 1)) * f.fit.n_free - 2 * f.loglik)
 
     @property
     def n_obs_(self) -> int:
@@ -69,8 +69,8 @@ class EstimatesMixin(BaseGASForecaster):
     def _covariance(self, fitted: FittedFilter, kind: str) -> Covariance:
         check_name("kind", kind, COVARIANCE_KINDS)
         covariance = fitted.covariance(kind)
-        for doubt in covariance.warnings(self._labels):
-            warn(doubt)
+        for warning in covariance.warnings(self._labels):
+            warn(warning)
         return covariance
 
     def standard_errors(self, kind: str = "hessian") -> pd.Series:

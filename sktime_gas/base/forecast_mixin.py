@@ -66,8 +66,8 @@ class ForecastMixin(BaseGASForecaster):
         Parameters
         ----------
         y : Series or DataFrame
-            The rows after the cutoff, or the whole series. In a panel, each series goes on from its own
-            cutoff for as many rows as it has.
+            The rows after the cutoff, or the whole series. In a panel, each series goes on from its
+            own cutoff for as many rows as it has.
         X : DataFrame, optional
             The regressors at those rows, which count as known in advance.
         fh : int or sequence of int, default=1
@@ -99,8 +99,8 @@ class ForecastMixin(BaseGASForecaster):
         rolled = {key: result for key, result in results.items() if result is not None}
         if not rolled:
             raise ValueError(
-                f"y has no row to forecast at step {rolling.steps[0]} or later after the cutoff. Fit on "
-                "the earlier rows, and pass the later ones here."
+                f"y has no row to forecast at step {rolling.steps[0]} or later after the cutoff. "
+                "Fit on the earlier rows, and pass the later ones here."
             )
         forecasts = {key: result.forecasts for key, result in rolled.items()}
         return flat_table(layout, forecasts, rolling.columns, [r.cutoffs for r in rolled.values()])

@@ -22,13 +22,13 @@ _LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
 class _CellMarginals:
-    """Finds each cell's distribution. Cells number the laws' rows, and -1 is empty."""
+    """Finds each cell's distribution. Cells number the marginals' rows, and -1 is empty."""
 
     def __init__(self, marginals: Sequence[Marginal], nominal: bool) -> None:
         self.marginals, self.nominal = marginals, nominal
         self.starts = np.cumsum([0, *map(len, marginals)])
 
-    def __deepcopy__(self, memo: Any) -> "_Cells":
+    def __deepcopy__(self, memo: Any) -> "_CellMarginals":
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -42,7 +42,7 @@ class _CellMarginals:
         return f"<{self.starts[-1]} forecasts>"
 
     def apply(self, function: Callable[..., Array], cells: IntArray, *args: Array) -> Array:
-        """Evaluate ``function(law, *args)`` for each cell. Arguments may have further axes."""
+        """Evaluate ``function(marginal, *args)`` for each cell. Arguments may have further axes."""
         flat = np.ravel(cells)
         args = tuple(np.reshape(arg, (len(flat), *np.shape(arg)[np.ndim(cells) :])) for arg in args)
         result = np.full(args[0].shape if args else len(flat), np.nan)
@@ -204,8 +204,9 @@ class GASDistribution(BaseDistribution):
         if np.any(positions < 0):
             unknown = [key for key, position in zip(keys, positions, strict=False) if position < 0]
             raise KeyError(
-                f"There is no forecast for {listing(map(format_label, unknown))}. Ask for those labels in "
-                "fh, or, if the calendar is irregular, number the rows with reset_index(drop=True)."
+                f"There is no forecast for {listing(map(format_label, unknown))}. Ask for those "
+                "labels in fh, or, if the calendar is irregular, number the rows with "
+                "reset_index(drop=True)."
             )
         return positions
 

@@ -89,8 +89,9 @@ class SeriesMixin(BaseGASForecaster):
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Split the forecast into its level and what each season and regressor adds, in y's units.
 
-        The parts add up to `predict`. Effects that multiply share their joint effect in proportion to
-        their logs. In a mixture, the seasons and regressors are those of the model with most weight.
+        The parts add up to `predict`. Effects that multiply share their joint effect in proportion
+        to their logs. In a mixture, the seasons and regressors are those of the model with most
+        weight.
 
         Parameters
         ----------

@@ -13,20 +13,19 @@ from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.limits import check_limit
 from sktime_gas.engine.messages import listing
 from sktime_gas.engine.model.filter import Model, check_support
-from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
 
 _MOST_COEFFICIENTS = 1000
 _SIMPLER = "fewer lags or time-varying parameters, or another family"
 
 
-def check_sample(spec: Spec, options: Options, y: Array, X: Array) -> None:
+def check_sample(spec: Spec, options: Options, y: Array) -> None:
     """Refuse data on which this model cannot be estimated."""
     observed = ~np.isnan(y)
     if not observed.any():
         raise ValueError("y has no observed value: every row is missing.")
     check_support(spec.family, y)
-    table, lag = coefficients_of(spec), spec.largest_lag
-    n_free = len(table) - len(options.fixed)
+    lag, n_free = spec.largest_lag, len(coefficients_of(spec)) - len(options.fixed)
     check_limit("The number of coefficients", n_free, _MOST_COEFFICIENTS, "Use sparse lags.")
     if len(y) < lag or (n_free and not observed[lag:].any()):
         raise ValueError(
@@ -40,14 +39,23 @@ def check_sample(spec: Spec, options: Options, y: Array, X: Array) -> None:
             f"y has {len(y)} rows, but sp={period:g} needs more than one full cycle. "
             "Give more rows, or leave that period out."
         )
-    estimated = {c.detail for c in table.all if c.kind == "beta" and c.label not in options.fixed}
-    redundant = redundant_columns(X[observed], sorted(estimated)) if estimated else {}
+
+
+def idle_coefficients(spec: Spec, options: Options, X: Array) -> list[Coefficient]:
+    """Return the effects to hold at 0, given X where y is observed. Refuse collinear columns."""
+    free = [
+        c for c in coefficients_of(spec).all if c.kind == "beta" and c.label not in options.fixed
+    ]
+    redundant = redundant_columns(X, sorted({c.detail for c in free})) if len(X) else {}
     for j, others in redundant.items():
-        raise ValueError(
-            f"The regressor {spec.regressors[j]!r} is collinear with "
-            f"{listing((repr(spec.regressors[i]) for i in others), 12)} and the intercept, so "
-            "their effects cannot be told apart. Drop one of them from X."
-        )
+        # The dummies of a panel's words add up to one in a series that lacks its usual word.
+        if others and "=" not in spec.regressors[j]:
+            raise ValueError(
+                f"The regressor {spec.regressors[j]!r} is collinear with "
+                f"{listing((repr(spec.regressors[i]) for i in others), 12)} and the intercept, so "
+                "their effects cannot be told apart. Drop one of them from X."
+            )
+    return [c for c in free if c.detail in redundant]
 
 
 def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
@@ -67,7 +75,7 @@ def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
 def fit_warnings(
     model: Model, sample: Sample, record: Any, n_free: int
 ) -> tuple[bool, tuple[str, ...]]:
-    """Return whether the search of this record converged, and the reasons to doubt its result."""
+    """Return whether the search of this record converged, and the warnings about its result."""
     converged, warnings = bool(record["status"] == CONVERGED), []
     if not converged:
         warnings.append(

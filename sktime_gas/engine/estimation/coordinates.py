@@ -10,11 +10,11 @@ from sktime_gas.engine.estimation.samples import ParameterScales, Sample, coeffi
 from sktime_gas.engine.jit.reparametrization import (
     CENTRE,
     COEFFICIENT,
+    DIRECT,
     DRIFT,
     MEAN,
     ORIGIN,
     PARAMETER,
-    PLAIN,
     REGRESSOR_MEAN,
     UNIT,
     Reparametrization,
@@ -22,12 +22,12 @@ from sktime_gas.engine.jit.reparametrization import (
 from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
 
 _LARGEST_PERSISTENCE = 0.9999
-_SQUASHED_UNIT = 0.5
+_TANH_UNIT = 0.5
 _DAMPING = (0.8, 0.98)
 
 
 class Coordinates:
-    """The chart of each series of a batch, and its box: the lower bounds, then the upper.
+    """The reparametrization of each series of a batch, and its lower and upper bounds.
 
     An intercept is searched through the long-run mean or the drift that it implies, because
     omega itself is almost collinear with B whenever the data are far from zero.
@@ -37,15 +37,18 @@ class Coordinates:
         self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
     ) -> None:
         self.spec, self.options, self.table = spec, options, coefficients_of(spec)
-        table, guarded = self.table, options.enforce_stability
+        table, stable_only = self.table, options.enforce_stability
         free = [c for c, label in enumerate(table.labels) if label not in options.fixed]
         place = {c: a for a, c in enumerate(free)}
         # A lone B is searched through its tanh, in which the likelihood is closer to quadratic.
-        bent = [c.kind == "B" and len(spec.ar_lags) == 1 and guarded for c in table.all]
-        self.free, self._bent = np.array(free, dtype=np.int64), [place[c] for c in free if bent[c]]
+        is_tanh = [c.kind == "B" and len(spec.ar_lags) == 1 and stable_only for c in table.all]
+        self.free, self._through_tanh = (
+            np.array(free, dtype=np.int64),
+            [place[c] for c in free if is_tanh[c]],
+        )
         self._modes = [self._mode(i) for i in range(len(spec.links))]
         coefficients = [
-            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), bent[n], mean, sd**-2.0)
+            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), is_tanh[n], mean, sd**-2.0)
             for n, c in enumerate(table.all)
             for mean, sd in [options.priors.get(c.label, (0.0, np.inf))]
         ]
@@ -53,7 +56,7 @@ class Coordinates:
             (
                 (table.of("omega", i) or [-1])[0],
                 mode,
-                guarded and any(c in place for c in table.of("B", i)),
+                stable_only and any(c in place for c in table.of("B", i)),
             )
             for i, mode in enumerate(self._modes)
         ]
@@ -62,7 +65,7 @@ class Coordinates:
             own[:] = sample.X.mean(axis=0), sample.X.std(axis=0)
         values = np.zeros((len(samples), 4, len(table)))
         values[:, UNIT] = np.where(
-            bent, _SQUASHED_UNIT, coefficient_units(spec, scales, moments[:, 1])
+            is_tanh, _TANH_UNIT, coefficient_units(spec, scales, moments[:, 1])
         )
         values[:, CENTRE] = scales.centre[:, [c.owner for c in table.all]]
         for n, c in enumerate(table.all):
@@ -70,7 +73,7 @@ class Coordinates:
                 values[:, REGRESSOR_MEAN, n] = moments[:, 0, c.detail]
             if n not in place or c.kind == "level0":
                 values[:, ORIGIN, n] = options.fixed.get(c.label, values[:, CENTRE, n])
-        self.reparametrization = Reparametrization(
+        self.mapping = Reparametrization(
             np.array(coefficients, COEFFICIENT), np.array(parameters, PARAMETER), values, spec.joint
         )
         ends = np.empty((2, len(samples), len(free)))
@@ -83,18 +86,18 @@ class Coordinates:
         return np.ascontiguousarray(self._scaled(ends, series).swapaxes(0, 1))
 
     def _scaled(self, values: Array, series: IntArray) -> Array:
-        for a in self._bent:
+        for a in self._through_tanh:
             values[..., a] = np.arctanh(
                 np.minimum(np.maximum(values[..., a], -1 + 1e-12), 1 - 1e-12)
             )
-        own = self.reparametrization.scales[series][..., self.free]
+        own = self.mapping.scales[series][..., self.free]
         return (values - own[:, ORIGIN]) / own[:, UNIT]
 
     def _mode(self, i: int) -> int:
         spec, options = self.spec, self.options
         label = f"omega[{spec.family.names[i]}]"
         if label in options.fixed or label in options.bounds:
-            return PLAIN
+            return DIRECT
         anchored = spec.initialization == "unconditional" or not self.table.of("B", i)
         return MEAN if anchored else DRIFT
 
@@ -126,7 +129,7 @@ class Coordinates:
 
         Where `means` is not NaN, omega is chosen to give its parameter that long-run mean.
         """
-        own, table = self.reparametrization.scales[series], self.table
+        own, table = self.mapping.scales[series], self.table
         values = own[:, ORIGIN].copy()
         values[:, self.free] = coef[:, self.free]
         for i, mode in enumerate(self._modes):
@@ -138,7 +141,7 @@ class Coordinates:
                 shift, omega = shift * (1.0 if self.spec.joint else gap), values[:, c]
                 if means is not None:
                     omega = np.where(np.isnan(means[:, i]), omega, means[:, i] * gap - shift)
-                if mode != PLAIN:
+                if mode != DIRECT:
                     omega = omega + shift - own[:, CENTRE, c] * gap
                 values[:, c] = omega / (gap + (gap == 0)) if mode == MEAN else omega
         return self.inside(series, self._scaled(values[:, self.free], series))

@@ -51,7 +51,7 @@ class Curvature:
         self._at_edge = objective.at(only, z).records["barrier"][0] > EDGE
         # The barrier is no part of the likelihood. Rounding alone can break a chaotic filter,
         # which then has no curvature to read.
-        jobs, d = objective.run(only, z, PRODUCTS, guarded=False), len(self._z)
+        jobs, d = objective.run(only, z, PRODUCTS, stable_only=False), len(self._z)
         self._products, self._jacobian = (
             jobs.products[0, :d, :d],
             jobs.jacobian[0, : len(model.coef), :d],
@@ -65,7 +65,7 @@ class Curvature:
         width, inside = 1.0 if is_kinked(self._model.spec.family) else 1e-3, self._inside
         sizes = width / np.sqrt(1.0 + np.abs(self._products.diagonal()))
         z = self._z + np.vstack([np.diag(sizes)[inside], -np.diag(sizes)[inside]])
-        jobs = self._objective.run(np.zeros(len(z), dtype=np.int64), z, GRADIENT, guarded=False)
+        jobs = self._objective.run(np.zeros(len(z), dtype=np.int64), z, GRADIENT, stable_only=False)
         jobs.gradient[jobs.records["status"] != CONVERGED] = np.nan
         above, below = np.split(jobs.gradient[:, inside], 2)
         hessian = (above - below) / (2 * sizes[inside, None])

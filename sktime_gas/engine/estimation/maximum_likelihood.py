@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 200_000  # so that memory does not grow with the number of serie
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """An estimated model, how it was estimated, and any reasons to doubt it."""
+    """An estimated model, how it was estimated, and any warnings about it."""
 
     model: Model
     options: Options
@@ -56,7 +56,7 @@ def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list
 def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
     """Check a series, and return it ready for a search, or its fit if it needs none."""
     labels = coefficients_of(spec).labels
-    check_sample(spec, options, data.y, data.X)
+    check_sample(spec, options, data.y)
     initial = initial_from_data(spec, data.y) if data.initial is None else data.initial
     if len(options.fixed) < len(labels):
         return sample_of(spec, data.y, data.X, initial)
@@ -76,20 +76,20 @@ def _solve(problem: Problem, previous: list[Model | None]) -> list[Attempt]:
     earlier = None
     if any(previous):
         earlier = np.array([model.coef if model else best.coef[0] * np.nan for model in previous])
-    plain: dict[int, Options] = {}
+    restricted: dict[int, Options] = {}
     if len(series := everyone[~flat]):
         search.run(series, earlier)
         series = series[best.value[series] < np.inf]
         refused = set(search.starts.refused)
-        plain = prefer_moderate(problem, search, series)
+        restricted = prefer_moderate(problem, search, series)
         search.finish(series)
 
     def conclude(s: int) -> Fit:
         sample, record = samples[s], best.records[s]
         model = Model(spec, best.coef[s].copy(), sample.initial)
         if flat[s]:
-            doubt = "y is constant, so neither its dynamics nor its spread can be estimated."
-            return Fit(model, options, False, (doubt,))
+            warning = "y is constant, so neither its dynamics nor its spread can be estimated."
+            return Fit(model, options, False, (warning,))
         if s in refused:
             raise ValueError(
                 "The model is unstable or has no likelihood at the values in start. "
@@ -103,6 +103,6 @@ def _solve(problem: Problem, previous: list[Model | None]) -> list[Attempt]:
                 "Loosen them, give start, or set enforce_stability=False."
             )
         warnings = fit_warnings(model, sample, record, best.z.shape[1])
-        return Fit(model, plain.get(s, options), *warnings)
+        return Fit(model, restricted.get(s, options), *warnings)
 
     return [attempt(conclude, s) for s in range(len(samples))]

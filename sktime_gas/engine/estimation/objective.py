@@ -49,7 +49,7 @@ class Solutions(NamedTuple):
         return self.records["value"]
 
     @property
-    def settled(self) -> Mask:
+    def interior(self) -> Mask:
         """Whether each is an optimum clear of the edge of stability."""
         return (self.records["status"] == CONVERGED) & (self.records["barrier"] <= EDGE)
 
@@ -77,19 +77,19 @@ class Objective:
             perturbations[:, column] = size * scales.move[:, owner]
         for column in recursion.components.get("slope", []):
             perturbations[:, column] /= self.lengths
-        # A nudge may persist under a unit root, and may swell for a while under long lags.
+        # A perturbation may persist under a unit root, and may swell for a while under long lags.
         fixed_ar = any(
             c.kind == "B" and c.label in options.fixed for c in recursion.coefficients.all
         )
         slack = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
-        guarded = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
+        stable_only = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
         self._batch = SeriesBatch(
-            inputs, edges, initial, perturbations, slack if guarded else math.nan
+            inputs, edges, initial, perturbations, slack if stable_only else math.nan
         )
-        self._rooms: dict[int, tuple[Workspace, Buffers, BFGSState]] = {}
+        self._arrays: dict[int, tuple[Workspace, Buffers, BFGSState]] = {}
 
-    def _room(self, lanes: int) -> tuple[Workspace, Buffers, BFGSState]:
-        if lanes not in self._rooms:
+    def _arrays_for(self, lanes: int) -> tuple[Workspace, Buffers, BFGSState]:
+        if lanes not in self._arrays:
             plan, d = self._recursion.plan, len(self.coordinates.free)
             workspace = new_workspace(
                 self._recursion, int(self.lengths.max()) + 1, lanes, slopes=True
@@ -106,34 +106,34 @@ class Objective:
                 by_coef=np.zeros((n_coef, lanes)),
                 tangents=tangents,
             )
-            trial, gradient, step, probed = np.zeros((4, lanes, blocks * WIDTH))
-            points, probes = np.zeros((2, lanes), POINT)
+            trial, gradient, step, neighbour_z = np.zeros((4, lanes, blocks * WIDTH))
+            points, neighbours = np.zeros((2, lanes), POINT)
             curvature = np.zeros((lanes, blocks * WIDTH, blocks * WIDTH))
             job, algebra = np.full(lanes, -1), np.zeros((d + 2) * d + 2)
             state = BFGSState(
-                job, points, trial, gradient, step, curvature, probes, probed, algebra
+                job, points, trial, gradient, step, curvature, neighbours, neighbour_z, algebra
             )
-            self._rooms[lanes] = workspace, buffers, state
-        return self._rooms[lanes]
+            self._arrays[lanes] = workspace, buffers, state
+        return self._arrays[lanes]
 
     def run(
         self,
         series: IntArray,
         z: Array,
-        effort: int = VALUE,
+        goal: int = VALUE,
         *,
-        guarded: bool = True,
+        stable_only: bool = True,
         tol: float = 0.0,
         max_iter: int = 0,
-        patience: int = 2**62,
+        max_edge_iterations: int = 2**62,
         history: bool = False,
     ) -> Jobs:
-        """Take each series from its row of `z` as far as `effort` says."""
+        """Take each series from its row of `z` as far as `goal` says."""
         count, cells = len(series), self.lengths.max() * self._recursion.plan.width
         wide = count >= _WORTH_LANES + (cells > _CACHED_CELLS) and cells <= MOST_WIDE_CELLS
-        workspace, buffers, state = self._room(WIDTH if wide else 1)
+        workspace, buffers, state = self._arrays_for(WIDTH if wide else 1)
         _, n_coef, stride = buffers.jacobian.shape
-        records, full = np.zeros(count, JOB), count * (effort == PRODUCTS)
+        records, full = np.zeros(count, JOB), count * (goal == PRODUCTS)
         records["series"] = series
         jobs = Jobs(
             records=records,
@@ -144,17 +144,17 @@ class Objective:
             jacobian=np.zeros((full, n_coef, stride)),
             history=np.zeros((count, min(max_iter, 10_000) * history)),
             boxes=self.coordinates.boxes,
-            effort=effort,
+            goal=goal,
             tol=float(tol),
             max_iter=max_iter,
-            patience=patience,
+            max_edge_iterations=max_edge_iterations,
         )
-        batch = self._batch if guarded else self._batch._replace(slack=math.nan)
+        batch = self._batch if stable_only else self._batch._replace(slack=math.nan)
         run_optimizer(
             self._recursion.plan,
             workspace,
             batch,
-            self.coordinates.reparametrization,
+            self.coordinates.mapping,
             buffers,
             jobs,
             state,

@@ -1,4 +1,4 @@
-"""A rough linear reading of the leading parameter's path, for starting values."""
+"""A least-squares pilot estimate of the primary parameter's path, for starting values."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _MOST_ROWS = 20_000
 
 
 class PilotEstimates(NamedTuple):
-    """Least-squares estimates for the leading parameter, on the link scale."""
+    """Least-squares estimates for the primary parameter, on the link scale."""
 
     mean: float
     first: float  # near the first row, without regressors and seasons
@@ -27,7 +27,7 @@ class PilotEstimates(NamedTuple):
 
 
 def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
-    """Return each row's own estimate of the leading parameter, or None if it is not a level."""
+    """Return each row's own estimate of the primary parameter, or None if it is not a level."""
     family, primary, link = spec.family, spec.primary, spec.links[spec.primary]
     if family.parameters[primary].role != "level" or family.support == "integer":
         return None
@@ -39,12 +39,12 @@ def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
         # Elsewhere the mean, or its odds, is taken to be proportional to a power of the parameter.
         mean, bounded = float(np.nanmean(y)), np.isfinite(support_of(family).upper)
         transform = np.asarray if family.support == "real" else special.logit if bounded else np.log
-        pull = (
+        shrinkage = (
             0.5 if family.support == "binary" else support_of(family).closed * 0.3 / max(mean, 1.0)
         )
         if family.support == "nonnegative":
-            pull = 0.1
-        values = transform(y + pull * (mean - y))
+            shrinkage = 0.1
+        values = transform(y + shrinkage * (mean - y))
         moved = centre.copy()
         moved[primary] += 1e-4 * (abs(centre[primary]) or 1.0)
         centres = [transform(family.mean(*spec.to_natural(f))) for f in (centre, moved)]

@@ -44,7 +44,7 @@ class Problem:
         return None if signal is None else pilot_estimates(spec, signal, sample.X)
 
     def _centres(self) -> Array:
-        """Take the leading parameter's moves out of the constant fit, which reads them as noise."""
+        """Take the primary parameter's moves out of the constant fit, where they are noise."""
         centre, spec = self.static.copy(), self.spec
         offsets = {
             s: pilot.predictions - pilot.mean

@@ -2,7 +2,7 @@
 
 Where a parameter has no real dynamics, the likelihood often peaks at a filter that runs against
 its score and barely forgets its start. Such a fit gains a little in the sample and forecasts
-badly. It is kept only if it clearly beats the best *plain* filter, whose coefficients are all
+badly. It is kept only if it clearly beats the best *moderate* filter, whose coefficients are all
 positive and moderate.
 """
 
@@ -25,8 +25,8 @@ def prefer_moderate(problem: Problem, search: Search, series: IntArray) -> dict[
     if not options.enforce_stability or options.max_iter:
         return {}
     n_obs, d = np.array([len(sample.observed) for sample in problem.samples]), len(box.free)
-    largest, suspect = _plain_bounds(problem, search)
-    suspect &= ~best.settled | (n_obs < _SHORT * d)
+    largest, suspect = _moderate_bounds(problem, search)
+    suspect &= ~best.interior | (n_obs < _SHORT * d)
     if not len(series := series[suspect[series]]):
         return {}
     ends = np.full((2, len(series), d), np.nan)
@@ -35,13 +35,13 @@ def prefer_moderate(problem: Problem, search: Search, series: IntArray) -> dict[
             ends[0, :, a], ends[1, :, a] = 0.0, largest[label][series]
     wide, narrow = box.boxes[series], box.box_of(ends, series)
     box.boxes[series] = np.where(np.isnan(narrow), wide, narrow)
-    rival = Search(problem, verbose=0)
-    rival.run(series)
+    restricted = Search(problem, verbose=0)
+    restricted.run(series)
     # What this many coefficients gain by chance, as in the AICc.
-    chance = np.where(n_obs > d + 1, d * n_obs / np.maximum(n_obs - d - 1, 1), np.inf)
-    wins = (rival.best.value < best.value + chance)[series]
+    penalty = np.where(n_obs > d + 1, d * n_obs / np.maximum(n_obs - d - 1, 1), np.inf)
+    wins = (restricted.best.value < best.value + penalty)[series]
     box.boxes[series[~wins]] = wide[~wins]
-    best.put(series[wins], rival.best.take(series[wins]))
+    best.put(series[wins], restricted.best.take(series[wins]))
     if options.verbose and wins.any():
         print("That optimum is fragile, so the best plain filter is kept instead.")
     return {
@@ -52,13 +52,13 @@ def prefer_moderate(problem: Problem, search: Search, series: IntArray) -> dict[
     }
 
 
-def _plain_bounds(problem: Problem, search: Search) -> tuple[dict[str, Array], Mask]:
-    """Return the largest plain value of each coefficient, and which series are far outside."""
-    spec, options, settled = problem.spec, problem.options, search.best.settled
+def _moderate_bounds(problem: Problem, search: Search) -> tuple[dict[str, Array], Mask]:
+    """Return the largest moderate value of each coefficient, and which series are far outside."""
+    spec, options, interior = problem.spec, problem.options, search.best.interior
     levels = [i for i in spec.varying if spec.family.parameters[i].role == "level"]
-    bounds, suspect = {}, np.zeros(len(settled), dtype=bool)
+    bounds, suspect = {}, np.zeros(len(interior), dtype=bool)
     for c, value in zip(problem.objective.coordinates.table.all, search.best.coef.T, strict=True):
-        level = levels == [c.owner]  # two levels can pull against each other
+        level = levels == [c.owner]  # two levels can offset each other
         loading = problem.scales.loading[:, c.owner]
         if c.label in options.fixed or c.label in options.bounds:
             continue
@@ -71,6 +71,6 @@ def _plain_bounds(problem: Problem, search: Search) -> tuple[dict[str, Array], M
         else:
             continue
         bounds[c.label] = largest
-        wild = (value < 0) | ((c.kind != "B") & (value > largest * np.where(settled, 3, 1)))
-        suspect |= wild & ~(settled & level)
+        extreme = (value < 0) | ((c.kind != "B") & (value > largest * np.where(interior, 3, 1)))
+        suspect |= extreme & ~(interior & level)
     return bounds, suspect

@@ -76,27 +76,31 @@ class ParameterScales(NamedTuple):
 def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> ParameterScales:
     """Measure the scales from the information at each row of `centre`."""
     family, f = spec.family, np.ascontiguousarray(centre.T)
-    nudge, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f.shape, np.nan)
-    params, above, below = spec.to_natural(np.stack([f, f + nudge, f - nudge], 1)).swapaxes(0, 1)
+    perturbation, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f.shape, np.nan)
+    params, above, below = spec.to_natural(
+        np.stack([f, f + perturbation, f - perturbation], 1)
+    ).swapaxes(0, 1)
     with np.errstate(all="ignore"):
-        slope = (above - below) / (2 * nudge)
+        slope = (above - below) / (2 * perturbation)
         for i, row in zip(range(len(f)), family.information(*params) or (), strict=False):
             information[i] = row[i] * slope[i] ** 2 if len(row) > i else np.nan
         for i, s in zip(*np.nonzero(~((information > 0) & (information < np.inf))), strict=True):
             information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s].observed)
         # Where a parameter is weakly identified, one standard error would leave its range.
         lower, upper = np.array([[[p.lower], [p.upper]] for p in family.parameters]).swapaxes(0, 1)
-        room = np.minimum(params - lower, upper - params)
-        move = np.minimum(1 / np.sqrt(information), np.abs(room / slope))
+        to_boundary = np.minimum(params - lower, upper - params)
+        move = np.minimum(1 / np.sqrt(information), np.abs(to_boundary / slope))
     loading = move * np.sqrt(information) ** round(2 * spec.scaling - 1)
     return ParameterScales(centre, move.T, loading.T)
 
 
 def _mean_squared_score(spec: Spec, centre: Array, i: int, y: Array) -> float:
-    nudge = np.zeros(len(centre))
-    nudge[i] = 1e-7 * (abs(centre[i]) or y.std() or 1.0)
-    above, below = (spec.family.logpdf(y, *spec.to_natural(centre + s * nudge)) for s in (1, -1))
-    result = float(np.mean(((above - below) / (2 * nudge[i])) ** 2))
+    perturbation = np.zeros(len(centre))
+    perturbation[i] = 1e-7 * (abs(centre[i]) or y.std() or 1.0)
+    above, below = (
+        spec.family.logpdf(y, *spec.to_natural(centre + s * perturbation)) for s in (1, -1)
+    )
+    result = float(np.mean(((above - below) / (2 * perturbation[i])) ** 2))
     return result if 0 < result < np.inf else 1.0
 
 

@@ -1,4 +1,4 @@
-"""Runs an optimizer from several starts, keeps each series' best outcome and reports progress."""
+"""Runs an optimizer from several starts, keeps each series' best solution and reports progress."""
 
 import time
 
@@ -23,7 +23,7 @@ from sktime_gas.engine.jit.bfgs import (
 _TOL = 1e-7
 _LONG = 300  # rows a coefficient
 _MOST_TO_POLISH = 12  # coefficients; among more, a short simplex search gets nowhere
-_PATIENCE = 12  # iterations that a start may spend at the edge of stability
+_MAX_EDGE_ITERATIONS = 12  # iterations that a start may spend at the edge of stability
 
 
 class Search:
@@ -41,25 +41,29 @@ class Search:
 
     def run(self, series: IntArray, previous: Array | None = None) -> None:
         """Search from `previous` coefficients where that is enough, and else from fresh starts."""
-        objective, best, floor = self._objective, self.best, np.zeros(len(self.best.z))
-        floor[series] = self.starts.constant(series).value
+        objective, best, constant_value = self._objective, self.best, np.zeros(len(self.best.z))
+        constant_value[series] = self.starts.constant(series).value
         if previous is not None:
             earlier = objective.at(series, objective.coordinates.locate(series, previous[series]))
-            self._rounds(earlier.take(earlier.value < floor[series]))
-            if not len(series := series[~best.settled[series]]):
+            self._from_starts(earlier.take(earlier.value < constant_value[series]))
+            if not len(series := series[~best.interior[series]]):
                 return
-        self._rounds(self.starts.best(series, self._options.n_starts))
+        self._from_starts(self.starts.best(series, self._options.n_starts))
         # Make sure that the fit is no worse than the constant model that it nests.
-        sure = best.value[series] != np.inf if self._options.priors else self._ahead(series, floor)
+        sure = (
+            best.value[series] != np.inf
+            if self._options.priors
+            else self._beats_constant(series, constant_value)
+        )
         if len(series := series[~sure]):
             constant = self.starts.constant(series, exact=True)
-            self._rounds(constant.take(constant.value < best.value[series]))
+            self._from_starts(constant.take(constant.value < best.value[series]))
 
     def finish(self, series: IntArray) -> None:
-        """Carry these series' best outcomes as far as they will go."""
+        """Carry these series' best solutions as far as they will go."""
         best, status = self.best, self.best.records["status"]
         if len(edge := series[status[series] == AT_THE_EDGE]):
-            best.put(edge, self._descend(best.take(edge), "auto", 2**62))
+            best.put(edge, self._minimize(best.take(edge), "auto", 2**62))
         few = best.z.shape[1] <= _MOST_TO_POLISH or is_kinked(self._problem.spec.family)
         for s in series[(status[series] == STALLED) & few & (self._options.optimizer == "auto")]:
             best.put([s], polish(self._objective, best.take([s]), self._options.max_iter))
@@ -74,21 +78,21 @@ class Search:
                 f" * Seconds: {time.perf_counter() - self._began:.3f}"
             )
 
-    def _ahead(self, series: IntArray, floor: Array) -> Mask:
+    def _beats_constant(self, series: IntArray, constant_value: Array) -> Mask:
         """Tell where the fit clearly beats two rough constant models, and so the exact one.
 
-        Outliers can leave the first, whose value is `floor`, far off. The second is close whenever
-        the fit has found no dynamics.
+        Outliers can leave the first, whose value is `constant_value`, far off. The second is close
+        whenever the fit has found no dynamics.
         """
         best = self.best
         to_beat = best.value[series] + 30 + 0.05 * self._objective.lengths[series]
-        ahead = (to_beat < floor[series]) & best.settled[series]
-        if len(left := series[ahead]):
-            still = self.starts.unresponsive(left, best.coef[left]).value
-            ahead[np.flatnonzero(ahead)] = to_beat[ahead] < still
-        return ahead
+        beats = (to_beat < constant_value[series]) & best.interior[series]
+        if len(left := series[beats]):
+            still = self.starts.without_loadings(left, best.coef[left]).value
+            beats[np.flatnonzero(beats)] = to_beat[beats] < still
+        return beats
 
-    def _rounds(self, points: Solutions) -> None:
+    def _from_starts(self, points: Solutions) -> None:
         """Search from these points, which are in order of their series."""
         if not len(series := points.records["series"].copy()):
             return
@@ -96,7 +100,7 @@ class Search:
         number = np.arange(len(series)) - first
         later = np.flatnonzero((number > 0) & self._smooth(series))
         now = np.delete(np.arange(len(series)), later)
-        points.put(now, self._descend(points.take(now), self._options.optimizer))
+        points.put(now, self._minimize(points.take(now), self._options.optimizer))
         if len(later):
             # With no ridge between a start and the first optimum, it would only end there too.
             start, optimum = points.take(later), points.take(first[later])
@@ -105,7 +109,7 @@ class Search:
             convex &= optimum.records["status"] == CONVERGED
             points.put(later[convex], optimum.take(convex))
             if not convex.all():
-                points.put(later[~convex], self._descend(start.take(~convex), "auto"))
+                points.put(later[~convex], self._minimize(start.take(~convex), "auto"))
         for turn in range(number.max() + 1):
             own = np.flatnonzero(number == turn)
             own = own[_merit(points)[own] > _merit(self.best)[series[own]] + 1e-5]
@@ -121,7 +125,9 @@ class Search:
         long = self._objective.lengths[series] >= _LONG * self.best.z.shape[1]
         return long & simple & (self._options.optimizer == "auto")
 
-    def _descend(self, points: Solutions, optimizer: str, patience: int = _PATIENCE) -> Solutions:
+    def _minimize(
+        self, points: Solutions, optimizer: str, max_edge_iterations: int = _MAX_EDGE_ITERATIONS
+    ) -> Solutions:
         options, tol, objective = self._options, self._options.tol or _TOL, self._objective
         report = _print_iteration if self._verbose >= 3 else None
         if optimizer != "auto":
@@ -137,7 +143,7 @@ class Search:
             SEARCH,
             tol=tol,
             max_iter=options.max_iter or 300 + 20 * points.z.shape[1],
-            patience=patience,
+            max_edge_iterations=max_edge_iterations,
             history=bool(report),
         )
         for record, values in zip(jobs.records, jobs.history if report else (), strict=False):
@@ -147,7 +153,7 @@ class Search:
 
 
 def _merit(solutions: Solutions) -> Array:
-    """Rank outcomes by their objective; between near equals, the one that converged wins."""
+    """Rank solutions by their objective; between near equals, the one that converged wins."""
     return 1e-3 * (solutions.records["status"] == CONVERGED) - solutions.value
 
 

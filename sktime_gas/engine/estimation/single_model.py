@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sktime_gas.engine.estimation.checks import redundant_columns
+from sktime_gas.engine.estimation.checks import idle_coefficients
 from sktime_gas.engine.estimation.initialization import choose_initialization
 from sktime_gas.engine.estimation.maximum_likelihood import estimate
 from sktime_gas.engine.estimation.options import check_options
@@ -14,7 +14,7 @@ from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.messages import Attempt, attempt, listing, warn
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
+from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 
 class SingleModelFitter:
@@ -58,14 +58,7 @@ class SingleModelFitter:
             given = data.previous.initial if spec.initialization == "given" else None
         if spec.seasons and spec.clock != clock:
             spec = replace(spec, clock=clock)
-        held: list[Coefficient] = []
-        if spec.regressors and len(seen := X[~np.isnan(y)]):
-            table = coefficients_of(spec).all
-            free = [c for c in table if c.kind == "beta" and c.label not in self.options.fixed]
-            redundant = redundant_columns(seen, sorted({c.detail for c in free}))
-            # The dummies of a panel's words add up to one in a series that lacks its usual word.
-            idle = {j for j, others in redundant.items() if not others or "=" in spec.regressors[j]}
-            held = [c for c in free if c.detail in idle]
+        held = idle_coefficients(spec, self.options, X[~np.isnan(y)]) if spec.regressors else []
         if held:
             names = listing(dict.fromkeys(repr(spec.regressors[c.detail]) for c in held))
             warn(

@@ -20,7 +20,7 @@ _SHOCKS = ("A", "leverage", "kappa_level", "kappa_slope", "kappa_season")
 _SPARE_ATTEMPTS = 10
 
 
-class _Choice(NamedTuple):
+class _StartingValues(NamedTuple):
     """Values for one parameter's dynamics. Choices of one `style` tend to end at one optimum."""
 
     style: object
@@ -44,31 +44,31 @@ class Starts:
         guess[:, self._of("level0")] = static[:, [self._spec.primary]]
         return self._at(series, guess)
 
-    def unresponsive(self, series: IntArray, coef: Array) -> Solutions:
+    def without_loadings(self, series: IntArray, coef: Array) -> Solutions:
         """Return these coefficients' points without any response to the data."""
         shocks = [c.kind in _SHOCKS for c in self._table.all]
         return self._objective.at(series, self._box.locate(series, np.where(shocks, 0.0, coef)))
 
     def best(self, series: IntArray, count: int) -> Solutions:
         """Return up to `count` valid points a series: the best of each style, then random ones."""
-        plain, rankings = self._ranked(series)
+        static, rankings = self._ranked(series)
         rows, found = np.arange(len(series)), []
         styles = np.max([np.ones_like(rows), *(n for _, n in rankings)], axis=0)
         needed, first = np.full(len(series), count if rankings else 1), np.zeros_like(rows)
         for _ in range(_SPARE_ATTEMPTS if rankings else 1):
             owner = np.repeat(rows, needed)
             attempt = first[owner] + np.arange(len(owner)) - (np.cumsum(needed) - needed)[owner]
-            guess = plain[owner]
-            for patches, n in rankings:
-                guess = _patched(guess, patches[attempt % n[owner], owner])
+            guess = static[owner]
+            for settings, n in rankings:
+                guess = _overridden(guess, settings[attempt % n[owner], owner])
             for number in set(attempt[attempt >= styles[owner]].tolist()):
                 # Seeded by the attempt, so that the fit is a function of the data alone.
                 noise = np.random.default_rng(number).normal(0, 0.4, self._n)
                 moved = (attempt == number) & (number >= styles[owner])
                 guess[moved, : self._n] += (
-                    noise * self._box.reparametrization.scales[series[owner[moved]], UNIT]
+                    noise * self._box.mapping.scales[series[owner[moved]], UNIT]
                 )
-            points = self._calm(series[owner], guess, attempt == 0)
+            points = self._stabilized(series[owner], guess, attempt == 0)
             found.append(points.take(valid := points.value < np.inf))
             first, needed = first + needed, np.bincount(owner[~valid], minlength=len(rows))
             if not needed.any():
@@ -97,18 +97,18 @@ class Starts:
         return found
 
     def _ranked(self, series: IntArray) -> tuple[Array, list[tuple[Array, IntArray]]]:
-        """Return guesses without dynamics, and each parameter's best patches, one a style."""
-        plain = best = self._plain()[series]
+        """Return guesses without dynamics, and each parameter's best settings, one a style."""
+        static = best = self._without_dynamics()[series]
         rankings, rows = [], np.arange(len(series))
         for choices in filter(None, map(self._choices, self._spec.varying)):
-            patches = np.full((len(choices), len(self._problem.samples), plain.shape[1]), np.nan)
-            for patch, choice in zip(patches, choices, strict=True):
+            settings = np.full((len(choices), len(self._problem.samples), static.shape[1]), np.nan)
+            for setting, choice in zip(settings, choices, strict=True):
                 for c, value in choice.values.items():
-                    patch[:, c] = value
-            patches = patches[:, series]
-            offered = np.isfinite(patches).sum(axis=2) == [[len(c.values)] for c in choices]
+                    setting[:, c] = value
+            settings = settings[:, series]
+            offered = np.isfinite(settings).sum(axis=2) == [[len(c.values)] for c in choices]
             values, (owner, number) = np.full(offered.shape, np.nan), np.nonzero(offered.T)
-            guess = _patched(best[owner], patches[number, owner])
+            guess = _overridden(best[owner], settings[number, owner])
             values[number, owner] = self._at(series[owner], guess).value if choices[1:] else 0.0
             order = np.argsort(values, axis=0, kind="stable")
             names = [choice.style for choice in choices]
@@ -116,12 +116,12 @@ class Starts:
             repeats = (style[:, None] == style) & np.tri(len(style), k=-1, dtype=bool)[..., None]
             spare = repeats.any(axis=1) | ~offered[order, rows]
             order = order[np.argsort(spare, axis=0, kind="stable"), rows]
-            rankings.append((patches[order, rows], np.maximum((~spare).sum(axis=0), 1)))
+            rankings.append((settings[order, rows], np.maximum((~spare).sum(axis=0), 1)))
             better = (values[order[0], rows] < np.inf)[:, None]
-            best = np.where(better, _patched(best, rankings[-1][0][0]), best)
-        return plain, rankings
+            best = np.where(better, _overridden(best, rankings[-1][0][0]), best)
+        return static, rankings
 
-    def _calm(self, series: IntArray, guess: Array, first: Value) -> Solutions:
+    def _stabilized(self, series: IntArray, guess: Array, first: Value) -> Solutions:
         """Add the user's starting values, then weaken the dynamics until the filter survives."""
         table, start = self._table, self._box.options.start
         shrink = np.ones(guess.shape)
@@ -143,12 +143,12 @@ class Starts:
             self.refused.update(series[first & (points.value == np.inf)].tolist())
         return points
 
-    def _plain(self) -> Array:
+    def _without_dynamics(self) -> Array:
         """Return models with regressors and initial states, but no dynamics."""
         centre, primary = self._problem.scales.centre, self._spec.primary
         guess = np.hstack([np.zeros((len(centre), self._n)), centre])
         guess[:, self._of("damping")], guess[:, self._of("level0")] = 0.95, centre[:, [primary]]
-        beta, means = self._of("beta"), self._box.reparametrization.scales[:, REGRESSOR_MEAN]
+        beta, means = self._of("beta"), self._box.mapping.scales[:, REGRESSOR_MEAN]
         for s, pilot in enumerate(
             self._problem.pilots if beta or self._spec.has_components else ()
         ):
@@ -159,7 +159,7 @@ class Starts:
                 own[self._of("level0")] += pilot.first - pilot.mean - own[beta] @ means[s, beta]
         return guess
 
-    def _choices(self, i: int) -> list[_Choice]:
+    def _choices(self, i: int) -> list[_StartingValues]:
         spec, scales, pilots = self._spec, self._problem.scales, self._problem.pilots
         a, b, unit, centre = (
             self._of("A", i),
@@ -174,12 +174,12 @@ class Starts:
             return seasons | values | dict(zip(b, persistence, strict=False))
 
         table, options = self._table, self._box.options
-        believed = {table.position[label]: mean for label, (mean, _) in options.priors.items()}
-        if own := {c: v for c, v in believed.items() if c and table.all[c].owner == i}:
-            return [_Choice("prior", own)]  # priors say where to start
+        prior_means = {table.position[label]: mean for label, (mean, _) in options.priors.items()}
+        if own := {c: v for c, v in prior_means.items() if c and table.all[c].owner == i}:
+            return [_StartingValues("prior", own)]  # priors say where to start
         if i == spec.primary and spec.trend:
             return [
-                _Choice(
+                _StartingValues(
                     gain,
                     lagged([0.1], [0.3])
                     | dict.fromkeys(self._of("kappa_level"), gain * unit)
@@ -188,27 +188,29 @@ class Starts:
                 for gain in _LEVEL_GAINS
             ]
         if not a:
-            return [_Choice(0, lagged([], [0.5]))] if seasons or b else []
+            return [_StartingValues(0, lagged([], [0.5]))] if seasons or b else []
         grid = _LEVEL_GRID if spec.family.parameters[i].role == "level" else _SPREAD_GRID
-        choices = [_Choice(round(p, 1), lagged([gain], [p])) for gain, p in grid]
+        choices = [_StartingValues(round(p, 1), lagged([gain], [p])) for gain, p in grid]
         if spec.ar_lags[:2] == spec.score_lags[:2] == (1, 2):
             # A slow component (0.02, 0.995) plus a fast one (0.04, 0.9), multiplied out.
-            choices.append(_Choice("two", lagged([0.06, -0.0578], [1.895, -0.8955])))
+            choices.append(_StartingValues("two", lagged([0.06, -0.0578], [1.895, -0.8955])))
         if i == spec.primary and b and any(pilots):
             # A wandering series must start near its first values.
             first = [s.first - s.mean if s and s.explained > 0.8 else np.nan for s in pilots]
-            choices.append(_Choice("walk", lagged([0.8], [0.995]) | {self._n + i: centre + first}))
+            choices.append(
+                _StartingValues("walk", lagged([0.8], [0.995]) | {self._n + i: centre + first})
+            )
             lacking = next(filter(None, pilots)).ar * np.nan
             ar = np.array([s.ar if s else lacking for s in pilots]).T
             by_lag = dict(zip(spec.ar_lags, ar, strict=False))
             for share in (1.0, 0.5) if spec.largest_lag > 1 else (1.0,):
                 loadings = [share * by_lag.get(lag, 0.0) for lag in spec.score_lags]
-                choices.append(_Choice(("ar", share), lagged(loadings, ar)))
+                choices.append(_StartingValues(("ar", share), lagged(loadings, ar)))
         if omega := options.fixed.get(f"omega[{spec.family.names[i]}]"):
             persistence = 1 - omega / np.where(centre, centre, np.nan)
-            choices.append(_Choice("mean", lagged([0.05], [persistence])))
+            choices.append(_StartingValues("mean", lagged([0.05], [persistence])))
         return choices
 
 
-def _patched(guess: Array, patch: Array) -> Array:
-    return np.where(np.isnan(patch), guess, patch)
+def _overridden(guess: Array, setting: Array) -> Array:
+    return np.where(np.isnan(setting), guess, setting)

@@ -13,7 +13,7 @@ from sktime_gas.engine.jit.bfgs import CONVERGED, INVALID, SEARCH
 from sktime_gas.engine.model.specification import Spec
 
 _EXACT = 1e-9
-_REACH = 40.0  # how many large moves an estimate may stray from the family's guess
+_FURTHEST = 40.0  # how many large moves an estimate may stray from the family's guess
 
 
 def guesses(spec: Spec, samples: Sequence[Sample], held: dict[str, float]) -> Array:
@@ -33,7 +33,7 @@ def static_fits(
 ) -> Array:
     """Return each sample's maximum-likelihood parameters on the link scale, from its guess.
 
-    Each of the `offsets` is added to the leading parameter, and its NaN rows are left out.
+    Each of the `offsets` is added to the primary parameter, and its NaN rows are left out.
     """
     constant, fixed = spec.constant, dict(held or {})
     centre = guesses(spec, samples, fixed)
@@ -47,8 +47,8 @@ def static_fits(
     ]
     objective = Objective(constant, Options(fixed), scales_at(constant, centre, samples), samples)
     box = objective.coordinates.boxes
-    box[:, 0] = np.minimum(np.maximum(box[:, 0], -_REACH), box[:, 1])
-    box[:, 1] = np.maximum(np.minimum(box[:, 1], _REACH), box[:, 0])
+    box[:, 0] = np.minimum(np.maximum(box[:, 0], -_FURTHEST), box[:, 1])
+    box[:, 1] = np.maximum(np.minimum(box[:, 1], _FURTHEST), box[:, 0])
     series = np.flatnonzero([s.y.min() < s.y.max() for s in samples])  # else there is no maximum
     z = objective.coordinates.inside(series, np.zeros((len(series), box.shape[2])))
     found = objective.solutions(objective.run(series, z, SEARCH, tol=tol, max_iter=100))

@@ -34,7 +34,7 @@ JOB = np.dtype(
         ("length", "f8"),
     ]
 )
-_FAR = 10.0  # after a gain this large, what was learnt of the curvature is out of date
+_RESTART_GAIN = 10.0  # after a gain this large, what was learnt of the curvature is out of date
 _LONGEST_STEP = 3.0
 _ROUNDING_GAIN = 1e-3  # a failed line search with less than this to gain is rounding noise
 _CURVATURE_ROWS = 2500
@@ -51,10 +51,10 @@ class Jobs(NamedTuple):
     jacobian: Array
     history: Array  # the value after each iteration, if it has columns
     boxes: Array  # by series: the lower bounds, then the upper
-    effort: int
+    goal: int
     tol: float
     max_iter: int
-    patience: int  # iterations allowed at the edge of stability, where progress is slow
+    max_edge_iterations: int  # iterations allowed at the edge of stability, where progress is slow
 
 
 class BFGSState(NamedTuple):
@@ -66,29 +66,26 @@ class BFGSState(NamedTuple):
     gradient: Array  # at the trial point
     step: Array
     curvature: Array
-    probes: Any  # points near one trial point, and their places
-    probed: Array
+    neighbours: Any  # points near one trial point, and their places
+    neighbour_z: Array
     algebra: Array
 
 
 @helper
-def _gradient(reparametrization: Reparametrization, buffers: Buffers, lane: int, out: Any) -> bool:
+def _gradient(mapping: Reparametrization, buffers: Buffers, lane: int, out: Any) -> bool:
     """Carry the gradient from the coefficients to the coordinates, and tell if it is finite."""
     n, n_coef, stride = buffers.jacobian.shape
     jacobian, total = pointer(buffers.jacobian, lane * n_coef * stride), 0.0
     for a in range(stride):
         out[a] = 0.0
     for c in range(n_coef):
-        pull = -pointer(buffers.by_coef, lane)[c * n]
-        if c < len(reparametrization.coefficients):
-            distance = (
-                pointer(buffers.coef, lane * n_coef)[c]
-                - reparametrization.coefficients[c].prior_mean
-            )
-            pull += reparametrization.coefficients[c].prior_precision * distance
+        slope = -pointer(buffers.by_coef, lane)[c * n]
+        if c < len(mapping.coefficients):
+            distance = pointer(buffers.coef, lane * n_coef)[c] - mapping.coefficients[c].prior_mean
+            slope += mapping.coefficients[c].prior_precision * distance
         for a in range(stride):
             if jacobian[c * stride + a] != 0.0:
-                out[a] += pull * jacobian[c * stride + a]
+                out[a] += slope * jacobian[c * stride + a]
     for a in range(stride):
         total += out[a]
     return abs(total) < math.inf
@@ -96,7 +93,7 @@ def _gradient(reparametrization: Reparametrization, buffers: Buffers, lane: int,
 
 @helper
 def _regularize(
-    reparametrization: Reparametrization,
+    mapping: Reparametrization,
     jacobian: Any,
     stride: int,
     rows: int,
@@ -112,9 +109,9 @@ def _regularize(
         for b in range(0 if abs(total) < math.inf else stride):
             matrix[a * stride + b] = rows * (a == b)
         matrix[a * stride + a] += 1.0
-    for c in range(len(reparametrization.coefficients)):
+    for c in range(len(mapping.coefficients)):
         precision, row = (
-            reparametrization.coefficients[c].prior_precision,
+            mapping.coefficients[c].prior_precision,
             pointer(jacobian, c * stride),
         )
         for a in range(stride * (precision > 0.0)):
@@ -123,7 +120,7 @@ def _regularize(
 
 
 @helper
-def _shorten(job: Any, rise: float) -> None:
+def _backtrack(job: Any, rise: float) -> None:
     """Go to the minimum of the parabola through what is known, kept within reason."""
     drop = -job.slope * job.length
     fraction = drop / (2.0 * (rise + drop)) if rise < math.inf else 0.3
@@ -149,7 +146,7 @@ def _accept(jobs: Jobs, state: BFGSState, lane: int) -> None:
         if job.iterations < jobs.history.shape[1]:
             pointer(jobs.history, j * jobs.history.shape[1])[job.iterations] = job.value
         job.iterations += 1
-    if jobs.effort < SEARCH:
+    if jobs.goal < SEARCH:
         job.status = CONVERGED
     elif job.tries and gain < jobs.tol / 100 and -job.slope / 2 > _ROUNDING_GAIN:
         job.status = STALLED
@@ -164,12 +161,12 @@ def _accept(jobs: Jobs, state: BFGSState, lane: int) -> None:
             job.status = CONVERGED
         elif job.iterations >= jobs.max_iter:
             job.status = OUT_OF_ITERATIONS
-        elif job.edge_iterations > jobs.patience:
+        elif job.edge_iterations > jobs.max_edge_iterations:
             job.status = AT_THE_EDGE
 
 
 @helper
-def _aim(jobs: Jobs, state: BFGSState, lane: int) -> bool:
+def _set_trial_point(jobs: Jobs, state: BFGSState, lane: int) -> bool:
     """Set the lane's next trial point, unless its job has ended."""
     j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
     job = jobs.records[j]
@@ -194,7 +191,7 @@ def run_optimizer(
     plan: Plan,
     workspace: Workspace,
     batch: SeriesBatch,
-    reparametrization: Reparametrization,
+    mapping: Reparametrization,
     buffers: Buffers,
     jobs: Jobs,
     state: BFGSState,
@@ -205,7 +202,7 @@ def run_optimizer(
     while True:
         busy = False
         for lane in range(n):
-            while state.job[lane] < 0 or not _aim(jobs, state, lane):
+            while state.job[lane] < 0 or not _set_trial_point(jobs, state, lane):
                 state.job[lane] = waiting if waiting < len(jobs.records) else -1
                 if state.job[lane] < 0:
                     break
@@ -215,9 +212,7 @@ def run_optimizer(
             busy |= j >= 0
         if not busy:
             return
-        stop = evaluate(
-            plan, workspace, batch, reparametrization, buffers, state.trial, state.points
-        )
+        stop = evaluate(plan, workspace, batch, mapping, buffers, state.trial, state.points)
         swept = False
         for lane in range(n):
             j, point = state.job[lane], state.points[lane]
@@ -226,15 +221,13 @@ def run_optimizer(
             job, rise = jobs.records[j], point.value - jobs.records[j].value
             job.evaluations += 1
             better = rise <= 1e-4 * job.length * job.slope if job.tries else point.value < math.inf
-            if better and jobs.effort > VALUE:
+            if better and jobs.goal > VALUE:
                 if n == 1:
                     backward(plan, workspace, stop, buffers.ring, buffers.by_coef, NARROW)
                 elif not swept:
                     backward(plan, workspace, stop, buffers.ring, buffers.by_coef, WIDE)
                 swept = True
-                if not _gradient(
-                    reparametrization, buffers, lane, pointer(state.gradient, lane * stride)
-                ):
+                if not _gradient(mapping, buffers, lane, pointer(state.gradient, lane * stride)):
                     better, rise = False, math.inf
             jacobian = pointer(buffers.jacobian, lane * n_coef * stride)
             matrix = pointer(state.curvature, lane * stride * stride)
@@ -243,21 +236,21 @@ def run_optimizer(
             if not better:
                 point.series = -1
                 if job.tries:
-                    _shorten(job, rise)
+                    _backtrack(job, rise)
                 else:
                     job.status, job.value, job.loglik = INVALID, point.value, point.loglik
                 continue
-            job.age = job.age + 1 if job.tries and -rise <= _FAR else 0
-            if job.age == 0 and jobs.effort >= PRODUCTS:
+            job.age = job.age + 1 if job.tries and -rise <= _RESTART_GAIN else 0
+            if job.age == 0 and jobs.goal >= PRODUCTS:
                 rows = used = rows_of(batch.edges, job.series)
-                if jobs.effort == SEARCH:
+                if jobs.goal == SEARCH:
                     used = min(rows, max(_CURVATURE_ROWS, max(40 * d, 10 * plan.pad)))
                 outer_product_of_scores(
                     plan, workspace, lane, used, jacobian, buffers.tangents, matrix
                 )
-                if jobs.effort == SEARCH:
-                    _regularize(reparametrization, jacobian, stride, rows, used, matrix)
-            if jobs.effort == PRODUCTS:
+                if jobs.goal == SEARCH:
+                    _regularize(mapping, jacobian, stride, rows, used, matrix)
+            if jobs.goal == PRODUCTS:
                 for cell in range(stride * stride):
                     pointer(jobs.products, j * stride * stride)[cell] = matrix[cell]
                 for cell in range(n_coef * stride):
@@ -267,30 +260,33 @@ def run_optimizer(
             if point.series < 0:
                 continue
             # Difference the barrier, whose exact gradient would need a third derivative.
-            for first in range(0, d * (point.barrier > 0.0 and jobs.effort > VALUE), n):
+            for first in range(0, d * (point.barrier > 0.0 and jobs.goal > VALUE), n):
                 trial = pointer(state.trial, lane * stride)
                 for p in range(n):
-                    state.probes[p].series = point.series if first + p < d else -1
-                for nudge in (1e-8, -1e-8):  # the second, where the first leaves the stable models
+                    state.neighbours[p].series = point.series if first + p < d else -1
+                for perturbation in (
+                    1e-8,
+                    -1e-8,
+                ):  # the second, where the first leaves the stable models
                     for p in range(n):
                         for a in range(d):
-                            moved = trial[a] + nudge * (a == first + p)
-                            pointer(state.probed, p * stride)[a] = moved
+                            moved = trial[a] + perturbation * (a == first + p)
+                            pointer(state.neighbour_z, p * stride)[a] = moved
                     evaluate(
                         plan,
                         workspace,
                         batch,
-                        reparametrization,
+                        mapping,
                         buffers,
-                        state.probed,
-                        state.probes,
+                        state.neighbour_z,
+                        state.neighbours,
                     )
                     for p in range(n):
-                        probe = state.probes[p]
-                        if probe.series >= 0 and probe.value < math.inf:
-                            slope = (probe.barrier - point.barrier) / nudge
+                        neighbour = state.neighbours[p]
+                        if neighbour.series >= 0 and neighbour.value < math.inf:
+                            slope = (neighbour.barrier - point.barrier) / perturbation
                             pointer(state.gradient, lane * stride)[first + p] += slope
-                            probe.series = -1
+                            neighbour.series = -1
             _accept(jobs, state, lane)
 
 
@@ -303,42 +299,42 @@ def bounded_step(
     The step heads for the model's minimum, pins each coordinate that meets a bound and goes on.
     """
     lower, upper = box, pointer(box, d)
-    free, heading = pointer(factor, d * d), pointer(factor, d * d + d)
+    free, direction = pointer(factor, d * d), pointer(factor, d * d + d)
     for a in range(d):
         step[a] = 0.0
         pinned = z[a] <= lower[a] if gradient[a] > 0.0 else z[a] >= upper[a]
         free[a] = 0.0 if pinned else 1.0
     for _ in range(d):
         for a in range(d):  # Cholesky's factor, and the forward substitution
-            pull, row = -gradient[a], pointer(factor, a * d)
+            residual, row = -gradient[a], pointer(factor, a * d)
             for b in range(d):
-                pull -= curvature[a * stride + b] * step[b]
-            pull *= free[a]
+                residual -= curvature[a * stride + b] * step[b]
+            residual *= free[a]
             for b in range(a + 1):
                 total = curvature[a * stride + b] * free[a] * free[b]
                 for c in range(b):
                     total -= row[c] * factor[b * d + c]
                 if b < a:
                     row[b] = total / factor[b * d + b]
-                    pull -= row[b] * heading[b]
+                    residual -= row[b] * direction[b]
                 else:
                     floor = 1e-13 * curvature[a * stride + a]
                     row[a] = math.sqrt(total if total > floor else floor)
-            heading[a] = pull / row[a]
-        reach, blocker = 1.0, -1
+            direction[a] = residual / row[a]
+        fraction, first_bound = 1.0, -1
         for a in range(d - 1, -1, -1):
-            pull = heading[a]
+            residual = direction[a]
             for b in range(a + 1, d):
-                pull -= factor[b * d + a] * heading[b]
-            heading[a] = pull = pull / factor[a * d + a]
-            allowed = ((upper[a] if pull > 0.0 else lower[a]) - z[a] - step[a]) / pull
-            if pull != 0.0 and allowed < reach:
-                reach, blocker = allowed, a
+                residual -= factor[b * d + a] * direction[b]
+            direction[a] = residual = residual / factor[a * d + a]
+            allowed = ((upper[a] if residual > 0.0 else lower[a]) - z[a] - step[a]) / residual
+            if residual != 0.0 and allowed < fraction:
+                fraction, first_bound = allowed, a
         for a in range(d):
-            step[a] += reach * heading[a]
-        if blocker < 0:
+            step[a] += fraction * direction[a]
+        if first_bound < 0:
             break
-        free[blocker] = 0.0
+        free[first_bound] = 0.0
     slope = 0.0
     for a in range(d):
         slope += gradient[a] * step[a]

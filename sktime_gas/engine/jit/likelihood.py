@@ -15,8 +15,8 @@ from sktime_gas.engine.jit.step import ONES, PARAMS, Y
 from sktime_gas.engine.jit.tangents import log_sensitivity
 
 # A barrier keeps the search off the edge of stability. It is exactly zero unless a partial
-# autocorrelation is within _STATIONARITY_ZONE of 1, or the whole sample shrinks a nudge to the
-# starting state by less than a factor e.
+# autocorrelation is within _STATIONARITY_ZONE of 1, or the whole sample shrinks a perturbation to
+# the starting state by less than a factor e.
 _STATIONARITY_ZONE = 5e-5
 _BARRIER_WEIGHT = 0.2
 _FORGOTTEN = -30.0
@@ -37,11 +37,11 @@ class SeriesBatch(NamedTuple):
     edges: IntArray  # where each series starts
     initial: Array  # by series, opening row and parameter
     perturbations: Array  # by series and column: a natural size for each state
-    slack: float  # the log of the factor by which a nudge may grow; NaN if it is unguarded
+    slack: float  # the log of how much a perturbation may grow; NaN if there is no limit
 
 
 class Buffers(NamedTuple):
-    """Room to work in. The first three have one entry a lane."""
+    """Working arrays. The first three have one entry a lane."""
 
     loaded: IntArray  # the series on the tape
     coef: Array
@@ -52,10 +52,10 @@ class Buffers(NamedTuple):
 
 
 @helper
-def _barrier(room: float) -> float:
-    if room >= 1.0:
+def _barrier(margin: float) -> float:
+    if margin >= 1.0:
         return 0.0
-    return (room - 1.0) * (3.0 - room) / 2.0 - math.log(room) if room > 0.0 else math.inf
+    return (margin - 1.0) * (3.0 - margin) / 2.0 - math.log(margin) if margin > 0.0 else math.inf
 
 
 @helper
@@ -87,25 +87,23 @@ def evaluate(
     plan: Plan,
     workspace: Workspace,
     batch: SeriesBatch,
-    reparametrization: Reparametrization,
+    mapping: Reparametrization,
     buffers: Buffers,
     z: Array,
     points: Any,
 ) -> int:
     """Fill in the points at the rows of `z`, and return the number of rows filtered."""
     n, n_coef, d = buffers.jacobian.shape
-    guarded, ring = batch.slack == batch.slack, pointer(buffers.ring, 0)
+    stable_only, ring = batch.slack == batch.slack, pointer(buffers.ring, 0)
     start = stop = n - n  # Numba would compile the callees anew for a literal 0 or True
     for lane in range(n):
         point, coef = points[lane], pointer(buffers.coef, lane * n_coef)
         point.value, point.loglik, point.barrier = math.inf, -math.inf, 0.0
         if point.series >= 0:
             jacobian = pointer(buffers.jacobian, lane * n_coef * d)
-            room = expand(
-                reparametrization, point.series, pointer(z, lane * d), coef, jacobian, d, ring
-            )
+            margin = expand(mapping, point.series, pointer(z, lane * d), coef, jacobian, d, ring)
             point.barrier = (
-                _BARRIER_WEIGHT * _barrier(room / _STATIONARITY_ZONE) if guarded else 0.0
+                _BARRIER_WEIGHT * _barrier(margin / _STATIONARITY_ZONE) if stable_only else 0.0
             )
             for c in range(n_coef):
                 pointer(workspace.coef, lane)[c * n] = coef[c]
@@ -132,15 +130,15 @@ def evaluate(
             and abs(workspace.loglik[lane]) < math.inf
         ):
             point.loglik = workspace.loglik[lane]
-            if guarded:
-                nudge = pointer(batch.perturbations, point.series * plan.width)
+            if stable_only:
+                perturbation = pointer(batch.perturbations, point.series * plan.width)
                 rows = rows_of(batch.edges, point.series)
-                growth = log_sensitivity(plan, workspace, lane, rows, nudge, ring, _FORGOTTEN)
+                growth = log_sensitivity(
+                    plan, workspace, lane, rows, perturbation, ring, _FORGOTTEN
+                )
                 point.barrier += _BARRIER_WEIGHT * _barrier(batch.slack - growth)
             point.value = point.barrier - point.loglik
-            for c in range(len(reparametrization.coefficients)):
-                distance = coef[c] - reparametrization.coefficients[c].prior_mean
-                point.value += (
-                    0.5 * reparametrization.coefficients[c].prior_precision * distance * distance
-                )
+            for c in range(len(mapping.coefficients)):
+                distance = coef[c] - mapping.coefficients[c].prior_mean
+                point.value += 0.5 * mapping.coefficients[c].prior_precision * distance * distance
     return stop

@@ -49,6 +49,6 @@ class Workspace(NamedTuple):
 def aligned(*shapes: tuple[int, ...]) -> list[Array]:
     """Return arrays of zeros that start on cache lines, so that no cell straddles two."""
     sizes = [-(-math.prod(shape) // 8) * 64 for shape in shapes]
-    room = np.zeros(sum(sizes) // 8 + 8)
-    starts = itertools.accumulate(sizes, initial=-room.__array_interface__["data"][0] % 64)
-    return [np.ndarray(s, float, room, at) for s, at in zip(shapes, starts, strict=False)]
+    memory = np.zeros(sum(sizes) // 8 + 8)
+    starts = itertools.accumulate(sizes, initial=-memory.__array_interface__["data"][0] % 64)
+    return [np.ndarray(s, float, memory, at) for s, at in zip(shapes, starts, strict=False)]

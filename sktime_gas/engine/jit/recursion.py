@@ -1,4 +1,4 @@
-"""The one recursion: as a filter with its gradient, over paths, and from past origins."""
+"""The one recursion: as a filter with its derivatives, over paths, and from past origins."""
 
 from typing import Any, NamedTuple
 
@@ -98,30 +98,33 @@ def backward(
             row, slope = pointer(tape, base), pointer(slopes, t * workspace.slopes.shape[1])
             for j in range(k):
                 cell = (base + PARAMS + j) & mask
-                pull = plus(adjoint[cell], 1.0, slope[j])
+                sensitivity = plus(adjoint[cell], 1.0, slope[j])
                 for c in range(plan.channels):
                     shock = adjoint[(base + PARAMS + k + c) & mask]
-                    pull = plus(pull, shock, slope[(c + 1) * k + j])
-                adjoint[cell] = pull
-            pull, live = zero, row[ONES]
+                    sensitivity = plus(sensitivity, shock, slope[(c + 1) * k + j])
+                adjoint[cell] = sensitivity
+            sensitivity, live = zero, row[ONES]
             for q in range(last - 1, first - 1, -1):
                 target, offset = terms[FIELDS * q + TARGET], terms[FIELDS * q + OFFSET]
                 if target >= 0:
-                    pull = adjoint[(base + target) & mask]
+                    sensitivity = adjoint[(base + target) & mask]
                     adjoint[(base + target) & mask] = zero
                 # Past a lane's end its states may have run off to infinity.
-                by_weight[q] = plus(by_weight[q], pull, only(live, row[offset]))
+                by_weight[q] = plus(by_weight[q], sensitivity, only(live, row[offset]))
                 if terms[FIELDS * q + FEEDBACK]:
                     cell = (base + offset) & mask
-                    adjoint[cell] = plus(adjoint[cell], pull, weight[q])
+                    adjoint[cell] = plus(adjoint[cell], sensitivity, weight[q])
             for j in range(k if number else 0, k + plan.channels):  # those that no term sets
                 adjoint[(base + PARAMS + j) & mask] = zero
     for c in range(len(out)):
         gradient[c] = zero
     for q in range(len(plan.factors)):
         seed = (plan.pad * plan.width + terms[FIELDS * q + OFFSET]) & mask
-        c, pull = terms[FIELDS * q + COEF], by_weight[q] if q < plan.n_terms else adjoint[seed]
-        gradient[c] = plus(gradient[c], factors[q], pull)
+        c, sensitivity = (
+            terms[FIELDS * q + COEF],
+            by_weight[q] if q < plan.n_terms else adjoint[seed],
+        )
+        gradient[c] = plus(gradient[c], factors[q], sensitivity)
 
 
 @bare_kernel
@@ -189,7 +192,7 @@ class Origins(NamedTuple):
 def run_cross_validation(
     plan: Plan,
     workspace: Workspace,
-    course: Origins,
+    splits: Origins,
     designs: Array,
     coefs: Array,
     out: Array,
@@ -205,7 +208,7 @@ def run_cross_validation(
         cells(workspace.coef, WIDE),
         coefs.shape[2] // WIDTH,
     )
-    origins, steps = pointer(course.origins, 0), pointer(course.steps, 0)
+    origins, steps = pointer(splits.origins, 0), pointer(splits.steps, 0)
     _, n, columns = designs.shape
     n_origins, n_steps, top = out.shape[1], out.shape[2], n - n
     for fold in range(len(designs)):
@@ -214,7 +217,7 @@ def run_cross_validation(
             for lane in range(WIDTH):
                 value = pointer(designs, fold * n * columns)[cell]
                 pointer(workspace.tape, (row + cell % columns) * WIDTH)[lane] = value
-        first, last = pointer(course.folds, fold)[0], pointer(course.folds, fold)[1]
+        first, last = pointer(splits.folds, fold)[0], pointer(splits.folds, fold)[1]
         for block in range(blocks):
             for c in range(len(workspace.coef)):
                 coef[c] = cells(coefs, WIDE)[(fold * len(workspace.coef) + c) * blocks + block]

@@ -10,13 +10,13 @@ from sktime_gas.engine.jit.cache import helper
 from sktime_gas.engine.jit.lanes import pointer
 
 # How a coordinate sets omega: directly, as a drift around a centre, or through the long-run mean.
-PLAIN, DRIFT, MEAN = range(3)
+DIRECT, DRIFT, MEAN = range(3)
 COEFFICIENT = np.dtype(
     [
         ("owner", "i8"),  # the parameter that it belongs to
         ("ar_lag", "i8"),  # 0 unless it is a B
         ("coordinate", "i8"),  # -1 if it is fixed
-        ("squashed", "i8"),  # whether it is the tanh of its coordinate
+        ("is_tanh", "i8"),  # whether it is the tanh of its coordinate
         ("prior_mean", "f8"),
         ("prior_precision", "f8"),
     ]
@@ -25,7 +25,7 @@ PARAMETER = np.dtype(
     [
         ("omega", "i8"),  # -1 if it has none
         ("mode", "i8"),
-        ("guarded", "i8"),  # whether its autoregression must be stationary
+        ("stable_only", "i8"),  # whether its autoregression must be stationary
     ]
 )
 # What differs between the series of a batch, by coefficient. CENTRE is that of its parameter.
@@ -43,7 +43,7 @@ class Reparametrization(NamedTuple):
 
 @helper
 def expand(
-    reparametrization: Reparametrization,
+    mapping: Reparametrization,
     series: int,
     z: Any,
     coef: Any,
@@ -51,28 +51,28 @@ def expand(
     d: int,
     ar: Any,
 ) -> float:
-    """Fill in the extended coefficients and their Jacobian; return the room left for stationarity.
+    """Fill in the extended coefficients and their Jacobian; return the margin of stationarity.
 
     The extended coefficients end with a 1 and each parameter's omega / (1 - sum of B). The
-    Jacobian's rows have `d` entries. The room is one minus the largest partial autocorrelation in
+    Jacobian's rows have `d` entries. The margin is one minus the largest partial autocorrelation in
     size, so it is positive when stationary.
     """
-    n, room = len(reparametrization.coefficients), 1.0
-    scales = pointer(reparametrization.scales, 4 * n * series)
+    n, margin = len(mapping.coefficients), 1.0
+    scales = pointer(mapping.scales, 4 * n * series)
     unit, regressor_mean = pointer(scales, UNIT * n), pointer(scales, REGRESSOR_MEAN * n)
     for c in range(n):
-        a, coef[c] = reparametrization.coefficients[c].coordinate, scales[ORIGIN * n + c]
+        a, coef[c] = mapping.coefficients[c].coordinate, scales[ORIGIN * n + c]
         if a >= 0:
             coef[c] += unit[c] * z[a]
             jacobian[c * d + a] = unit[c]
-            if reparametrization.coefficients[c].squashed:
+            if mapping.coefficients[c].is_tanh:
                 coef[c] = math.tanh(coef[c])
                 jacobian[c * d + a] *= 1.0 - coef[c] * coef[c]
     coef[n] = 1.0
-    for i in range(len(reparametrization.parameters)):
+    for i in range(len(mapping.parameters)):
         gap, shift, order = 1.0, 0.0, 0
         for c in range(n):
-            entry = reparametrization.coefficients[c]
+            entry = mapping.coefficients[c]
             if entry.owner == i:
                 shift += coef[c] * regressor_mean[c]
                 if entry.ar_lag > 0:
@@ -80,40 +80,38 @@ def expand(
                         ar[lag] = 0.0
                     gap, order, ar[entry.ar_lag] = gap - coef[c], entry.ar_lag, coef[c]
         omega, mode, mean = (
-            reparametrization.parameters[i].omega,
-            reparametrization.parameters[i].mode,
+            mapping.parameters[i].omega,
+            mapping.parameters[i].mode,
             n + 1 + i,
         )
         if omega >= 0:
-            level = scales[CENTRE * n + omega] - (0.0 if reparametrization.joint else shift)
+            level = scales[CENTRE * n + omega] - (0.0 if mapping.joint else shift)
             if mode == MEAN:
                 level, coef[omega] = level + coef[omega], 0.0
-                jacobian[omega * d + reparametrization.coefficients[omega].coordinate] *= gap
-            if mode != PLAIN:
-                coef[omega] += level * gap - (shift if reparametrization.joint else 0.0)
+                jacobian[omega * d + mapping.coefficients[omega].coordinate] *= gap
+            if mode != DIRECT:
+                coef[omega] += level * gap - (shift if mapping.joint else 0.0)
             inverse_gap = 1.0 / gap if gap != 0.0 else 0.0
             coef[mean] = coef[omega] * inverse_gap
             for c in range(n):
-                entry = reparametrization.coefficients[c]
+                entry = mapping.coefficients[c]
                 if entry.coordinate >= 0 and entry.owner == i:
                     column = pointer(jacobian, entry.coordinate)
                     lagged = column[c * d] if entry.ar_lag > 0 else 0.0
-                    if mode != PLAIN and c != omega:
-                        moved = (
-                            regressor_mean[c] * unit[c] * (1.0 if reparametrization.joint else gap)
-                        )
+                    if mode != DIRECT and c != omega:
+                        moved = regressor_mean[c] * unit[c] * (1.0 if mapping.joint else gap)
                         column[omega * d] = -level * lagged - moved
                     column[mean * d] = (column[omega * d] + coef[mean] * lagged) * inverse_gap
         for p in range(
-            order * reparametrization.parameters[i].guarded, 0, -1
+            order * mapping.parameters[i].stable_only, 0, -1
         ):  # Durbin-Levinson, backwards
             partial = ar[p]
-            if room > 0.0 and not 1.0 - abs(partial) > room:
-                room = 1.0 - abs(partial)
+            if margin > 0.0 and not 1.0 - abs(partial) > margin:
+                margin = 1.0 - abs(partial)
             if partial != 0.0:
                 shrink = 1.0 / (1.0 - partial * partial)
                 for lag in range(1, p // 2 + 1):
                     near, far = ar[lag], ar[p - lag]
                     ar[lag] = (near + partial * far) * shrink
                     ar[p - lag] = (far + partial * near) * shrink
-    return room
+    return margin

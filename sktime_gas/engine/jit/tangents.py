@@ -85,11 +85,17 @@ def outer_product_of_scores(
 
 @helper
 def log_sensitivity(
-    plan: Plan, workspace: Workspace, lane: int, stop: int, nudge: Any, cell: Any, enough: float
+    plan: Plan,
+    workspace: Workspace,
+    lane: int,
+    stop: int,
+    perturbation: Any,
+    cell: Any,
+    enough: float,
 ) -> float:
-    """Return the log of the factor by which a nudge to the starting state grows over the sample.
+    """Return the log of how much a perturbation of the starting state grows over the sample.
 
-    Divided by the rows, this is the filter's empirical Lyapunov exponent. `nudge` gives each
+    Divided by the rows, this is the filter's empirical Lyapunov exponent. `perturbation` gives each
     column's natural size. The sweep stops early once the result is below `enough`.
     """
     k, width, mask, n = plan.k, plan.width, plan.ring - 1, len(workspace.loglik)
@@ -102,10 +108,10 @@ def log_sensitivity(
     for t in range(-plan.pad, stop):
         base = (plan.pad + t) * width
         if t < opening:
-            # Uneven nudges excite every root of the autoregression.
-            wobble = 1.0 - 0.5 * ((opening - 1 - t) * 618_034 % 1_000_000) / 1e6
+            # Uneven perturbations excite every root of the autoregression.
+            uneven = 1.0 - 0.5 * ((opening - 1 - t) * 618_034 % 1_000_000) / 1e6
             for column in range(width):
-                cell[(base + column) & mask] = nudge[column] * wobble
+                cell[(base + column) & mask] = perturbation[column] * uneven
         else:
             while t >= span[UNTIL]:
                 span = pointer(span, 4)
@@ -128,8 +134,8 @@ def log_sensitivity(
             size = 0.0
             for lag in range(plan.pad):
                 for j in range(PARAMS, PARAMS + k):
-                    if nudge[j] != 0.0:
-                        share = cell[(base - lag * width + j) & mask] / nudge[j]
+                    if perturbation[j] != 0.0:
+                        share = cell[(base - lag * width + j) & mask] / perturbation[j]
                         size += share * share
             size = math.sqrt(size / plan.pad)
             growth += math.log(size)

@@ -80,7 +80,7 @@ class Model:
         return np.concatenate(logliks), np.concatenate(tapes)
 
     def impulse_response(self, count: int) -> Array:
-        """Return what a unit shock adds to the leading parameter in its own row and those after."""
+        """Return what a unit shock adds to the primary parameter in its own row and those after."""
         recursion, workspace = self.recursion, new_workspace(self.recursion, count - 1, 1)
         workspace.coef[:, 0] = recursion.extend(self.coef)
         workspace.tape[recursion.plan.pad - 1, recursion.params.stop] = 1.0

@@ -44,10 +44,10 @@ class Paths:
     """Paths of one model that can be carried forward a few steps at a time."""
 
     def __init__(
-        self, origin: Origin, n_paths: int, horizon: int, seed: Sequence[int], reach: float
+        self, origin: Origin, n_paths: int, horizon: int, seed: Sequence[int], largest: float
     ) -> None:
-        """Set up the paths. One that draws a value larger than `reach` counts as exploded."""
-        self._model, self._n_paths, self._reach = origin.model, n_paths, reach
+        """Set up the paths. One that draws a value larger than `largest` counts as exploded."""
+        self._model, self._n_paths, self._largest = origin.model, n_paths, largest
         self._row, self._end = origin.row, origin.row + horizon
         recursion, spec = origin.model.recursion, origin.model.spec
         self._blocks, variants = -(-n_paths // WIDTH), len(origin.coefs)
@@ -65,7 +65,7 @@ class Paths:
         first_key = self._seed.generate_state(1, np.uint64)[0]
         self._keys = (first_key + np.arange(self._blocks * WIDTH, dtype=np.uint64)).view(float)
         self._step = step_of(spec, WIDTH, drawing=True)[1]
-        self._dead = np.zeros(n_paths, dtype=bool)
+        self._exploded = np.zeros(n_paths, dtype=bool)
 
     def run(self, X: Array, keep: IntArray, with_params: bool = True) -> Steps:
         """Take one step for each row of X, and return those at the positions in `keep`."""
@@ -105,7 +105,7 @@ class Paths:
         def work(share: int) -> None:
             workspace = new_workspace(recursion, len(X), WIDTH, step=step)
             fill_inputs(recursion, workspace, X, self._model.initial, top)
-            workspace.work[REACH] = self._reach
+            workspace.work[REACH] = self._largest
             state = self._keys, self._weights, recursion.carried, before, after, given
             span = blocks * share // threads, blocks * (share + 1) // threads
             run_paths(plan, workspace, top, stop, *state, wanted, out, *span)
@@ -124,13 +124,13 @@ class Paths:
         spec, k = self._model.spec, len(self._model.spec.links)
         f = self._advance(X, np.zeros(1, dtype=np.int64), list(range(PARAMS, PARAMS + k)), 0)
         params = spec.to_natural(f[:, 0])
-        alive = np.flatnonzero(is_valid(spec.family, *params) & ~self._dead)
+        alive = np.flatnonzero(is_valid(spec.family, *params) & ~self._exploded)
         y = np.full(len(self._keys), np.nan)
         if len(alive):
             rng = np.random.default_rng(self._seed.spawn(1)[0])
             y[alive] = checked_sample(spec.family, rng, len(alive), *params[:, alive])
-        y[~(np.abs(y) <= self._reach)] = np.nan
-        self._dead = np.isnan(y[: self._n_paths])
+        y[~(np.abs(y) <= self._largest)] = np.nan
+        self._exploded = np.isnan(y[: self._n_paths])
         return self._advance(X, keep, columns, step_of(spec, WIDTH)[1], y)
 
 

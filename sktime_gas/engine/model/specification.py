@@ -27,9 +27,7 @@ class Season(NamedTuple):
 
     period: float
     harmonics: tuple[int, ...] = ()
-    autoregressive: bool = (
-        False  # a fading echo of deviations one period back, which starts at zero
-    )
+    autoregressive: bool = False  # in the deviations one period back; it starts at zero
 
     @property
     def name(self) -> str:
@@ -119,7 +117,7 @@ class Spec:
 
     @cached_property
     def constant(self) -> "Spec":
-        """The model with no dynamics, and one regressor for the leading parameter."""
+        """The model with no dynamics, and one regressor for the primary parameter."""
         return Spec(self.family, self.links, regressors=("offset",), exog_params=(self.primary,))
 
     def to_natural(self, f: Array) -> Array:
