@@ -30,7 +30,7 @@ def split(forecast: Forecast, centre: Array) -> Components:
     model, rows = member.fit.model, steps + fitted.end - 1
     spec, X = model.spec, np.concatenate([fitted.arrays()[1], future])
     tape = fitted.tape(future)[rows]
-    # The parameter that the effects are added to, which for counts is not the leading one.
+    # The parameter that the effects are added to, which for counts is not the primary one.
     driven = spec.exog_params[0] if member.transform.effects is not None else spec.primary
     effects = {
         name: tape[:, cells].sum(axis=1)
@@ -40,19 +40,18 @@ def split(forecast: Forecast, centre: Array) -> Components:
     for name, effect in _known_effects(member, fitted, X):
         effects[name] = effects.get(name, 0.0) + effect[rows]
     f = tape[:, model.recursion.params].T.copy()
-    multiplicative = member.transform.scale in ("log", "count") or (
-        member.transform.scale == "identity" and _is_logarithmic(model)
-    )
-    parts, before = {}, _typical(member, f)
+    scale = member.transform.scale
+    multiplicative = scale in ("log", "count") or (scale == "identity" and _is_logarithmic(model))
+    parts, before = {}, _mean_or_median(member, f)
     with np.errstate(all="ignore"):
         for name, effect in effects.items():
             f[driven] -= effect
-            after = _typical(member, f)
+            after = _mean_or_median(member, f)
             parts[name], before = before / after if multiplicative else before - after, after
     # The parts of the amounts count only as far as there is an amount.
     if member.hurdle >= 0 and not multiplicative:
-        chance = forecast.shock_free.params(member.hurdle, steps)[0]
-        parts = {name: part * chance * (centre != 0) for name, part in parts.items()}
+        probability = forecast.shock_free.params(member.hurdle, steps)[0]
+        parts = {name: part * probability * (centre != 0) for name, part in parts.items()}
     rest = list(parts.values())
     level = centre / np.prod(rest, axis=0) if multiplicative else centre - np.sum(rest, axis=0)
     return Components({"level": level} | parts, centre, multiplicative)
@@ -60,24 +59,18 @@ def split(forecast: Forecast, centre: Array) -> Components:
 
 def _known_effects(member: Member, fitted: FittedFilter, X: Array) -> list[tuple[str, Array]]:
     """Return the effects of fixed seasons and of regressors in all rows, on the link scale."""
-    model, transform, names, usual = (
-        member.fit.model,
-        member.transform,
-        fitted.regressors,
-        fitted.fill_values,
-    )
-    labels = [
-        f"{name} (X)" if name == "level" or name.startswith("season") else name for name in names
-    ]
+    model, transform, means = member.fit.model, member.transform, fitted.fill_values
+    names = fitted.regressors
+    labels = [f"{n} (X)" if n == "level" or n.startswith("season") else n for n in names]
     if transform.effects is not None:
         times = wall_time(transform.clock, np.arange(len(X)))
         each = [(Season(cycle.period).name, cycle.at(times)) for cycle in transform.effects.cycles]
         for spline in transform.effects.splines:
-            each += [(labels[j], part) for j, part in spline.by_column(times, X, usual).items()]
+            each += [(labels[j], part) for j, part in spline.by_column(times, X, means).items()]
         return [(name, transform.offset([effect], len(X))) for name, effect in each]
     spec, table = model.spec, model.recursion.coefficients
     lags = np.zeros(spec.largest_lag + 1)
-    for c in table.of("B", spec.primary) if spec.joint else ():  # the effect then lingers
+    for c in table.of("B", spec.primary) if spec.joint else ():  # the lags then carry the effect on
         lags[table.all[c].detail] = -model.coef[c]
     lags[0] = 1.0
     return [
@@ -95,8 +88,7 @@ def _is_logarithmic(model: Model) -> bool:
     return isinstance(link, Log) and family.support in ("positive", "nonnegative", "count")
 
 
-def _typical(member: Member, f: Array) -> Array:
-    """Return the mean under these parameters, or the median if there is none."""
+def _mean_or_median(member: Member, f: Array) -> Array:
     spec = member.fit.model.spec
     params = spec.to_natural(f)
     with np.errstate(all="ignore"):

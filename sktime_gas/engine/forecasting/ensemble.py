@@ -6,30 +6,30 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
-from sktime_gas.engine.forecasting.transforms import PLAIN, Transform
+from sktime_gas.engine.forecasting.transforms import Transform
 
 UNLIMITED = (-np.inf, np.inf)
 
 
 class Calibration(NamedTuple):
-    """The widths and shape that past errors gave, against those of the model that draws paths."""
+    """The scale and quantiles of past errors, against those of the model that draws paths."""
 
     steps: Array
     log_stretch: Array  # at those steps; it is interpolated in the log of the step
-    knots: Array  # standard errors of the model, then those of the forecasts at the same levels
+    knots: Array  # the model's standardised quantiles, then the errors' at the same levels
 
 
 class Member(NamedTuple):
     """One fitted model and its part in the forecast.
 
-    Members with a `calibration` that share a `hurdle` form a team, whose centre is the weighted
-    average of theirs. Those with a `share` draw that share of the paths.
+    Members with a `calibration` that share a `hurdle` form a combination, whose centre is the
+    weighted average of theirs. Those with a `share` draw that share of the paths.
     """
 
     fit: Fit
     weight: float = 1.0
     share: float = 1.0
-    transform: Transform = PLAIN
+    transform: Transform = Transform()
     hurdle: int = -1  # the member that says whether y is zero, if any
     calibration: Calibration | None = None
     candidate: int = -1  # its row among the candidates
@@ -40,7 +40,7 @@ class Ensemble(NamedTuple):
 
     members: tuple[Member, ...]
     candidates: tuple[dict[str, Any], ...] = ()
-    limits: tuple[float, float] = UNLIMITED  # forecasts are cut to this range
+    limits: tuple[float, float] = UNLIMITED  # forecasts are censored to this range
     integer_valued: bool = False  # and rounded to whole numbers
     search_summary: dict[str, Any] = {}
 
@@ -68,18 +68,18 @@ class Ensemble(NamedTuple):
         if not forecasting:
             return self._replace(members=())
         weights = {i: members[i].weight for i in forecasting}
-        if not any(weights.values()):  # only reserves are left
+        if not any(weights.values()):  # only fallbacks are left
             weights[forecasting[0]] = 1.0
         total, shares = sum(weights.values()), dict.fromkeys(kept, 0.0)
         for i in forecasting:
             combination = [j for j in self.combination(i) if j in weights] or [i]
             shares[max(combination, key=lambda j: members[j].share)] += weights[i] / total
-        place = {old: new for new, old in enumerate(kept)}
+        position = {old: new for new, old in enumerate(kept)}
         survivors = tuple(
             members[i]._replace(
                 weight=weights.get(i, 0.0) / total,
                 share=shares[i],
-                hurdle=place.get(members[i].hurdle, -1),
+                hurdle=position.get(members[i].hurdle, -1),
             )
             for i in kept
         )
@@ -87,13 +87,11 @@ class Ensemble(NamedTuple):
         rows = tuple(row | {"weight": by_row.get(r, 0.0)} for r, row in enumerate(self.candidates))
         return self._replace(members=survivors, candidates=rows)
 
-    def admitting(self, y: Array) -> "Ensemble":
+    def relaxed_for(self, y: Array) -> "Ensemble":
         """Lift each limit that these values break, and the rounding if one is not whole."""
         lower, upper = self.limits
         limits = -np.inf if np.any(y < lower) else lower, np.inf if np.any(y > upper) else upper
         integer_valued = self.integer_valued and not np.any(y % 1 > 0)
-        return (
-            self
-            if (limits, integer_valued) == (self.limits, self.integer_valued)
-            else self._replace(limits=limits, integer_valued=integer_valued)
-        )
+        if (limits, integer_valued) == (self.limits, self.integer_valued):
+            return self
+        return self._replace(limits=limits, integer_valued=integer_valued)

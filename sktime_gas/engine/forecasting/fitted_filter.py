@@ -17,7 +17,7 @@ from sktime_gas.engine.model.filter import Model, check_support
 from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS
 
 _COEFFICIENT_DRAWS = 400
-_WORTH_A_TAIL = 10  # rows for each of the padding; with fewer, a kept tail would rival the data
+_ROWS_TO_KEEP_STATES = 10  # for each row of padding; with fewer, the states would rival the data
 # Independent random streams under one series' seed.
 PATHS, COEFFICIENTS, IN_SAMPLE, RESIDUALS, BOOTSTRAP = range(5)
 
@@ -55,9 +55,8 @@ class FittedFilter:
 
     def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
         """Return y and X for these rows, up to the forecast origin by default."""
-        return _split_filled(
-            self.data.between(start, self.end if stop is None else stop), self.fill_values
-        )
+        values = self.data.between(start, self.end if stop is None else stop)
+        return _split_filled(values, self.fill_values)
 
     def inputs(self, member: int, stop: int | None = None) -> tuple[Array, Array]:
         """Return `arrays` from the first row, as a member sees them."""
@@ -65,13 +64,10 @@ class FittedFilter:
         return transform.target(y), transform.design(np.arange(len(y)), X)
 
     def design(self, transform: Transform, first: int, further: Array) -> Array:
-        """Return a view's regressors from row `first` to the origin, and for further rows of X."""
-        earlier = self.arrays(
-            max(first - (transform.effects.memory if transform.effects else 0), 0)
-        )[1]
-        return transform.design(
-            np.arange(first, self.end + len(further)), np.vstack([earlier, further])
-        )
+        """Return a transform's regressors from row `first`, and on through further rows of X."""
+        memory = transform.effects.memory if transform.effects else 0
+        X = np.vstack([self.arrays(max(first - memory, 0))[1], further])
+        return transform.design(np.arange(first, self.end + len(further)), X)
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])
@@ -89,13 +85,13 @@ class FittedFilter:
             target = transform.target(np.concatenate([self.arrays(first)[0], y]), first)
             design, rows = self.design(transform, first, X), slice(start - first, None)
             together = None if known else _side_by_side(models, target, design, rows)
-            for place, (i, model) in enumerate(zip(group, models, strict=True)):
+            for lane, (i, model) in enumerate(zip(group, models, strict=True)):
                 pad, before = model.recursion.plan.pad, self.last_states[i] if known else None
                 if together is None:
                     tape = model.filter(target, design, first, before)[rows]
                 else:
-                    tape = together[place]
-                if not known and self.end > _WORTH_A_TAIL * pad:
+                    tape = together[lane]
+                if not known and self.end > _ROWS_TO_KEEP_STATES * pad:
                     self.last_states[i] = tape[self.end - start :][:pad].copy()
                 yield i, tape
 
@@ -127,7 +123,7 @@ class FittedFilter:
         return np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
 
     def components(self) -> dict[str, Array]:
-        """Split the main model's leading parameter, on the link scale, into its parts."""
+        """Split the main model's primary parameter, on the link scale, into its parts."""
         model, tape = self.fit.model, self.tape()
         spec, recursion = model.spec, model.recursion
         parts = {name: tape[:, cells].sum(axis=1) for name, cells in recursion.components.items()}
@@ -157,20 +153,18 @@ class FittedFilter:
         last_states, errors = {}, {}
         for i, member in enumerate(self.ensemble.members):
             try:
-                check_support(
-                    member.fit.model.spec.family, member.transform.target(y, base.end), base.end
-                )
+                target = member.transform.target(y, base.end)
+                check_support(member.fit.model.spec.family, target, base.end)
                 [(_, tape)] = base.tapes([i], base.end, y, X)
-                if end > _WORTH_A_TAIL * (len(tape) - len(y)):
+                if end > _ROWS_TO_KEEP_STATES * (len(tape) - len(y)):
                     last_states[i] = tape[len(y) :].copy()
             except RowError as error:
                 errors[i] = error
         ensemble = self.ensemble
         if errors:
             ensemble, last_states = self._survivors(errors, data), {}
-        return replace(
-            self, ensemble=ensemble.admitting(y), data=data, end=end, last_states=last_states
-        )
+        ensemble = ensemble.relaxed_for(y)
+        return replace(self, ensemble=ensemble, data=data, end=end, last_states=last_states)
 
     def _survivors(self, errors: dict[int, RowError], data: ChunkedArray) -> Ensemble:
         ensemble, first = self.ensemble.without(set(errors)), next(iter(errors.values()))
@@ -187,32 +181,32 @@ class FittedFilter:
             warn("Some of the combined models cannot take the new values, and are dropped. Refit.")
         return ensemble
 
-    def inference(self, member: int = 0) -> Curvature:
+    def curvature(self, member: int = 0) -> Curvature:
         """Return the likelihood's curvature on the rows that gave the estimates."""
         return Curvature(self.ensemble.members[member].fit, *self.inputs(member, self.n_estimated))
 
     def covariance(self, kind: str) -> Covariance:
         """Return the covariance of the main model's coefficients."""
         if self.fit.n_free:
-            return self.inference().covariance(kind)
+            return self.curvature().covariance(kind)
         n = len(self.fit.model.coef)
         return Covariance(np.full((n, n), np.nan), ["fixed"] * n)
 
     @cached_property
-    def _plausible(self) -> dict[int, Array]:
+    def _coefficient_draws(self) -> dict[int, Array]:
         return {}
 
     def refilter(self, member: int, rows: IntArray | slice) -> tuple[Array, Array]:
         """Draw a model's coefficients; return them, and these rows of the padded tape of each."""
         fit, inputs = self.ensemble.members[member].fit, self.inputs(member)
-        if fit.n_free and member not in self._plausible:
+        if fit.n_free and member not in self._coefficient_draws:
             rng = self.rng(COEFFICIENTS)
-            self._plausible[member] = self.inference(member).draw(_COEFFICIENT_DRAWS, rng)
+            self._coefficient_draws[member] = self.curvature(member).draw(_COEFFICIENT_DRAWS, rng)
         own = fit.model.coef[None]
-        coefs = self._plausible.get(member, own)
+        coefs = self._coefficient_draws.get(member, own)
         logliks, tapes = fit.model.filter_variants(coefs, *inputs, rows)
-        if (alive := np.isfinite(logliks)).any():  # rows added since may have ruled draws out
-            return coefs[alive], tapes[alive]
+        if (valid := np.isfinite(logliks)).any():  # rows added since may have ruled draws out
+            return coefs[valid], tapes[valid]
         return own, fit.model.filter(*inputs)[rows][None]
 
 
@@ -232,6 +226,6 @@ def _column_means(X: Array) -> Array:
 
 
 def _split_filled(values: Array, fill_values: Array) -> tuple[Array, Array]:
-    """Return y, and X with the filler in its gaps."""
+    """Return y, and X with the fill values in its gaps."""
     X = values[:, 1:]
     return values[:, 0], np.where(np.isnan(X), fill_values, X) if X.size else X

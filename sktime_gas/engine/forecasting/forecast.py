@@ -1,4 +1,4 @@
-"""A track's forecast distributions, a few rows at a time so that memory stays flat."""
+"""A fitted filter's forecast distributions, a few rows at a time so that memory stays flat."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from sktime_gas.engine.model.simulation import Origin, Paths, Steps
 
 _CHUNK = 500_000  # simulated values held at once
 _IN_SAMPLE_DRAWS = 4000
-_RUNAWAY = 1e8  # times the largest recent observation
+_EXPLOSION = 1e8  # times the largest recent observation
 _MOST_EXPLODED = 0.1
 _REMEDY = "Try scaling=0.5, a shorter horizon, fewer time-varying parameters, or heavier tails."
 
@@ -34,9 +34,9 @@ class _Part(NamedTuple):
     member: int
     params: list[Array]
     maps: list[MonotoneMap]
-    hurdle: list[Array]  # the parameters of its gate, if it has one
+    hurdle: list[Array]  # the parameters of its hurdle, if it has one
     values: Array  # the model's own draws, with no columns unless the steps were simulated
-    present: Array | None = None  # the gate's draws
+    nonzero: Array | None = None  # the hurdle's draws
 
     def mapped(self, values: Array) -> Array:
         """Return the model's values at these steps as amounts of y."""
@@ -45,7 +45,7 @@ class _Part(NamedTuple):
     def draws(self) -> Array:
         """Return the draws as y."""
         draws = self.mapped(self.values)
-        return draws if self.present is None else draws * self.present + 0.0
+        return draws if self.nonzero is None else draws * self.nonzero + 0.0
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,8 @@ class Forecast:
         cls, fitted: FittedFilter, first: int = 0, draw_coefficients: bool = False
     ) -> "Forecast":
         """Return the one-step forecasts of the rows from `first` up to the origin."""
-        return cls(
-            fitted, np.arange(first + 1 - fitted.end, 1), np.empty((0, 0)), 1, draw_coefficients
-        )
+        steps = np.arange(first + 1 - fitted.end, 1)
+        return cls(fitted, steps, np.empty((0, 0)), 1, draw_coefficients)
 
     @cached_property
     def shock_free(self) -> ShockFreeForecast:
@@ -86,12 +85,11 @@ class Forecast:
         """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""
         yield from (marginal.ppf(levels) for marginal in self._known_marginals())
         for parts in self._simulate(self.steps[self.steps > self._last_known], False):
-            if len(parts) > 1 or parts[0].present is not None:
+            if len(parts) > 1 or parts[0].nonzero is not None:
                 yield Empirical(_resample_exploded(_joined(parts)), self._discrete).ppf(levels)
             else:
-                yield Empirical(_resample_exploded(parts[0].values), self._discrete).ppf(
-                    levels, parts[0].mapped
-                )
+                unmapped = Empirical(_resample_exploded(parts[0].values), self._discrete)
+                yield unmapped.ppf(levels, parts[0].mapped)
 
     def parameters(self) -> Iterator[list[Array]]:
         """Yield the main model's parameters, one column for each surviving path or variant."""
@@ -107,11 +105,8 @@ class Forecast:
         for parts in self._exact(0):
             yield Steps(parts[0].params, self._marginal(parts).sample(rng, self.n_paths))
         for parts in self._simulate(self.steps[self.steps > 0], with_params):
-            draws = _joined(parts)
-            yield Steps(
-                parts[0].params,
-                _resample_exploded(draws) if self.fitted.ensemble.is_automatic else draws,
-            )
+            draws, automatic = _joined(parts), self.fitted.ensemble.is_automatic
+            yield Steps(parts[0].params, _resample_exploded(draws) if automatic else draws)
 
     def totals(self, densities: bool = True) -> Iterator[Marginal]:
         """Yield the distribution of the sum from step 1 to each step, as draws.
@@ -123,18 +118,15 @@ class Forecast:
         running, infinite_tails, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), 0
         for parts in self._simulate(np.arange(1, self.steps[-1] + 1), densities):
             sums = running + _joined(parts).cumsum(axis=0)
-            own = (
-                self._marginal(parts).infinite_tails()
-                if densities
-                else np.zeros((len(sums), 2), dtype=bool)
-            )
+            own = np.zeros((len(sums), 2), dtype=bool)
+            if densities:
+                own = self._marginal(parts).infinite_tails()
             infinite_tails = infinite_tails[-1] | np.logical_or.accumulate(own)
             wanted = self.steps[(self.steps > row) & (self.steps <= row + len(sums))] - row - 1
             running, row = sums[-1], row + len(sums)
             if len(wanted):
-                yield Empirical(
-                    _resample_exploded(sums[wanted]), self._discrete, infinite_tails[wanted]
-                )
+                draws = _resample_exploded(sums[wanted])
+                yield Empirical(draws, self._discrete, infinite_tails[wanted])
 
     def check_storage(self, values_kept: int) -> None:
         """Refuse to keep this many values for each step and path, if they would not fit."""
@@ -166,16 +158,14 @@ class Forecast:
             params = [_resample_exploded(p, exploded) for p in part.params]
             marginal: Marginal = Parametric(members[part.member].fit.model.spec.family, params)
             marginal = reduce(Transformed, part.maps, marginal)
-            marginals.append(
-                Hurdle(marginal, part.hurdle[0].mean(axis=1)) if part.hurdle else marginal
-            )
+            if part.hurdle:
+                marginal = Hurdle(marginal, part.hurdle[0].mean(axis=1))
+            marginals.append(marginal)
             share = np.full(len(marginal), members[part.member].share)
             weights.append((~exploded).sum(axis=1) if exploded.size else share)
-        return (
-            marginals[0]
-            if len(marginals) == 1
-            else Mixture(marginals, np.array(weights) / sum(weights))
-        )
+        if len(marginals) == 1:
+            return marginals[0]
+        return Mixture(marginals, np.array(weights) / sum(weights))
 
     def _exact(self, last: int) -> Iterator[list[_Part]]:
         """Yield the parts of the steps up to `last`, whose parameters are known."""
@@ -192,33 +182,34 @@ class Forecast:
             chosen, parts = steps[start : start + size], []
             for i in self.shock_free.drawing:
                 hurdle, maps = fitted.ensemble.members[i].hurdle, self.shock_free.maps(i, chosen)
-                chance = params(hurdle, chosen) if hurdle >= 0 else []
-                parts.append(_Part(i, params(i, chosen), maps, chance, np.empty((len(chosen), 0))))
+                p_nonzero = params(hurdle, chosen) if hurdle >= 0 else []
+                parts.append(
+                    _Part(i, params(i, chosen), maps, p_nonzero, np.empty((len(chosen), 0)))
+                )
             yield parts
 
     def _start(self, i: int, n_paths: int, stream: int) -> tuple[Paths, Array]:
         """Return a member's paths, and its regressors at every step."""
         fitted, member, horizon = self.fitted, self.fitted.ensemble.members[i], int(self.steps[-1])
-        model, reach = member.fit.model, 1e300
-        coefs, tails = model.coef[None], self.shock_free.tail(i)[None]
+        model, bound = member.fit.model, 1e300
+        coefs, states = model.coef[None], self.shock_free.last_states(i)[None]
         if self.draw_coefficients:
-            coefs, tails = fitted.refilter(i, slice(-model.recursion.plan.pad, None))
+            coefs, states = fitted.refilter(i, slice(-model.recursion.plan.pad, None))
         if member.calibration is None:  # the others have a bounded score, and y's scale may differ
             recent = np.abs(fitted.data.between(max(fitted.end - 1000, 0), fitted.end)[:, 0])
-            reach = _RUNAWAY * (np.fmax.reduce(recent, initial=0.0) or 1e100)
-            reach = max(reach, 1.0) if member.transform.scale == "hurdle" else reach
-        origin, seed = Origin(model, coefs, tails, fitted.end), [*fitted.seed, PATHS, i, stream]
+            bound = _EXPLOSION * (np.fmax.reduce(recent, initial=0.0) or 1e100)
+            bound = max(bound, 1.0) if member.transform.scale == "hurdle" else bound
+        origin, seed = Origin(model, coefs, states, fitted.end), [*fitted.seed, PATHS, i, stream]
         design = fitted.design(member.transform, fitted.end, self.shock_free.X)
-        return Paths(origin, n_paths, horizon, seed, reach), design
+        return Paths(origin, n_paths, horizon, seed, bound), design
 
     def _simulate(self, ahead: IntArray, with_params: bool) -> Iterator[list[_Part]]:
         """Yield each member's paths at these steps, and report those that explode."""
         if not len(ahead):
             return
         members, shock_free = self.fitted.ensemble.members, self.shock_free
-        edges = np.rint(
-            np.cumsum([0, *(members[i].share for i in shock_free.drawing)]) * self.n_paths
-        )
+        shares = [members[i].share for i in shock_free.drawing]
+        edges = np.rint(np.cumsum([0, *shares]) * self.n_paths)
         sources = {
             i: [self._start(j, int(n), i) for j in (i, members[i].hurdle) if j >= 0]
             for i, n in zip(shock_free.drawing, np.diff(edges), strict=True)
@@ -231,9 +222,9 @@ class Forecast:
                 own, *hurdle = (
                     p.run(X[done : wanted[-1]], wanted - done - 1, with_params) for p, X in pair
                 )
-                chance, present = hurdle[0] if hurdle else ([], None)
+                p_nonzero, nonzero = hurdle[0] if hurdle else ([], None)
                 maps = shock_free.maps(i, wanted)
-                parts.append(_Part(i, own.params, maps, chance, own.draws, present))
+                parts.append(_Part(i, own.params, maps, p_nonzero, own.draws, nonzero))
             done = int(wanted[-1])
             exploded = max(exploded, sum(int(np.isnan(part.values[-1]).sum()) for part in parts))
             # Among several models, those that survive stand in for the others.
@@ -243,7 +234,7 @@ class Forecast:
                     f"parameters' range by step {done}, too many for a forecast. {_REMEDY}"
                 )
             if done == ahead[-1] and self.fitted.ensemble.is_automatic:
-                check_tails(self.fitted, _furthest(parts))
+                check_tails(self.fitted, _last_amounts(parts))
             yield parts
         if exploded:
             fate = "" if self.fitted.ensemble.is_automatic else "NaN in scenarios and "
@@ -258,12 +249,10 @@ def _joined(parts: list[_Part]) -> Array:
     return np.hstack([part.draws() for part in parts]) if parts[1:] else parts[0].draws()
 
 
-def _furthest(parts: list[_Part]) -> Array:
-    """Return the amounts drawn for the last of these steps."""
+def _last_amounts(parts: list[_Part]) -> Array:
     last = np.array([-1])
-    return np.hstack(
-        [p._replace(maps=[m.take(last) for m in p.maps]).mapped(p.values[last]) for p in parts]
-    )
+    parts = [p._replace(maps=[m.take(last) for m in p.maps]) for p in parts]
+    return np.hstack([p.mapped(p.values[last]) for p in parts])
 
 
 def _resample_exploded(values: Array, exploded: Array | None = None) -> Array:
@@ -273,8 +262,7 @@ def _resample_exploded(values: Array, exploded: Array | None = None) -> Array:
         return values
     values = values.copy()
     for row in np.flatnonzero(exploded.any(axis=1) & ~exploded.all(axis=1)):
-        donors = np.flatnonzero(~exploded[row])
-        values[row, exploded[row]] = values[
-            row, donors[np.linspace(0, len(donors) - 1, exploded[row].sum(), dtype=int)]
-        ]
+        survivors = np.flatnonzero(~exploded[row])
+        chosen = np.linspace(0, len(survivors) - 1, exploded[row].sum(), dtype=int)
+        values[row, exploded[row]] = values[row, survivors[chosen]]
     return values

@@ -3,19 +3,19 @@
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.forecasting.effects import REACH_OF_REGRESSORS
+from sktime_gas.engine.forecasting.effects import EXTRAPOLATION
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.messages import listing, warn
 
-_WILD_CENTRE, _WILD_TAIL = 8.0, 70.0  # times the history's range
+_FAR_CENTRE, _FAR_TAIL = 8.0, 70.0  # times the history's range
 _TAIL_SHARE = 0.005
 
 
 def check_regressors(fitted: FittedFilter, X: Array) -> None:
-    """Warn of future values that the effects do not reach."""
+    """Warn of future values beyond the range over which effects are extrapolated."""
     low, high = fitted.extent[:, 1:]
-    room = REACH_OF_REGRESSORS * (high - low)
-    if len(far := np.flatnonzero(((low - room > X) | (high + room < X)).any(axis=0))):
+    margin = EXTRAPOLATION * (high - low)
+    if len(far := np.flatnonzero(((low - margin > X) | (high + margin < X)).any(axis=0))):
         names = listing(repr(fitted.regressors[j]) for j in far)
         warn(
             f"X is far outside its past range in {names}. Nothing is known of the effect of "
@@ -24,8 +24,8 @@ def check_regressors(fitted: FittedFilter, X: Array) -> None:
 
 
 def check_centre(fitted: FittedFilter, centre: Array) -> None:
-    """Warn if the forecast's centre runs away at any step."""
-    if np.any(_distance(fitted, centre) > _WILD_CENTRE):
+    """Warn if the forecast's centre is far from the history at any step."""
+    if np.any(_distance(fitted, centre) > _FAR_CENTRE):
         warn(
             "The forecast lies far outside all past values, since it carries a trend a long "
             "way on. Check it, and give more rows or a shorter fh, or narrow trends."
@@ -33,9 +33,9 @@ def check_centre(fitted: FittedFilter, centre: Array) -> None:
 
 
 def check_tails(fitted: FittedFilter, draws: Array) -> None:
-    """Warn if the draws of one step reach so far that they decide its mean or outer quantiles."""
+    """Warn if the draws of one step lie so far out that they decide its mean or outer quantiles."""
     distance = np.nan_to_num(_distance(fitted, draws), posinf=1e300)
-    if np.mean(distance > _WILD_TAIL) > _TAIL_SHARE or distance.mean() > _WILD_CENTRE:
+    if np.mean(distance > _FAR_TAIL) > _TAIL_SHARE or distance.mean() > _FAR_CENTRE:
         warn(
             "The forecast's tails reach far outside all past values, so its mean and its outer "
             "quantiles are a guess. Give more rows or a shorter fh, or use the median."

@@ -1,4 +1,4 @@
-"""One-step residuals of a track. They are NaN where y is missing."""
+"""One-step residuals of a fitted filter. They are NaN where y is missing."""
 
 import numpy as np
 from scipy import special
@@ -31,7 +31,7 @@ def one_step_residuals(fitted: FittedFilter, kind: str) -> Array:
             usable = (variance > 0) & (variance < np.inf)
             result[rows] = (x - marginal.mean()) / np.sqrt(np.where(usable, variance, np.nan))
             continue
-        # Spreading each mass evenly makes the transform of a right model uniform.
+        # The randomised PIT spreads each mass evenly, so it is uniform under the true model.
         pit = np.maximum(marginal.cdf(x) - rng.random(len(x)) * marginal.mass(x), 0.0)
         result[rows] = pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53))
     return np.where(np.isnan(y), np.nan, result)[:, None]

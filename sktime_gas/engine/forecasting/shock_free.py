@@ -19,9 +19,9 @@ from sktime_gas.engine.forecasting.marginals.maps import (
 )
 from sktime_gas.engine.model.filter import Model
 
-_LEAST_AMOUNT = 1e-9  # of the largest; the gate alone makes zeros
+_LEAST_AMOUNT = 1e-9  # of the largest; the hurdle alone makes zeros
 _COMPRESS_FROM = 4.0  # times the largest of the history and the centre
-_SCALES_TO_THRESHOLD = 1.5  # at the least, from the centre, where a scale bends
+_SCALES_TO_THRESHOLD = 1.5  # at the least, from the centre, on a log or asinh scale
 _HEAVY_SCALES = ("log", "asinh")  # the scales on which a t's tail has no mean
 
 
@@ -35,11 +35,8 @@ class ShockFreeForecast:
     """Runs each member once over the rows that are needed for these steps."""
 
     def __init__(self, fitted: FittedFilter, steps: IntArray, X: Array) -> None:
-        self._fitted, self._first, self._last = (
-            fitted,
-            min(int(steps[0]), 1),
-            max(int(steps[-1]), 0),
-        )
+        self._fitted = fitted
+        self._first, self._last = min(int(steps[0]), 1), max(int(steps[-1]), 0)
         self._steps = np.concatenate([steps[steps < 1], np.arange(1, self._last + 1)])
         self._maps: dict[int, list[MonotoneMap]] = {}
         ensemble = self._ensemble = fitted.ensemble
@@ -51,25 +48,19 @@ class ShockFreeForecast:
 
     @cached_property
     def _runs(self) -> dict[int, tuple[Array, Array]]:
-        """Each member's tail, and its linked parameters; a far horizon's whole tapes are huge."""
+        """Each member's last states and linked parameters; a far horizon's tapes are huge."""
         ensemble, fitted, runs = self._ensemble, self._fitted, {}
         hurdles = {ensemble.members[i].hurdle for i in self.drawing} - {-1}
-        needed = {
-            *self.drawing,
-            *hurdles,
-            *(j for i in self.drawing for j in ensemble.combination(i)),
-        }
-        X, start = (
-            self.X[: self._last if self._ensemble.is_automatic else 1],
-            fitted.end + self._first - 1,
-        )
+        combined = {j for i in self.drawing for j in ensemble.combination(i)}
+        needed, start = {*self.drawing, *hurdles, *combined}, fitted.end + self._first - 1
+        X = self.X[: self._last if ensemble.is_automatic else 1]
         for i, tape in fitted.tapes(sorted(needed), start, np.full(len(X), np.nan), X):
             recursion = ensemble.members[i].fit.model.recursion
-            tail = tape[1 - self._first :][: recursion.plan.pad]
-            runs[i] = tail.copy(), tape[recursion.plan.pad :, recursion.params].copy()
+            states = tape[1 - self._first :][: recursion.plan.pad]
+            runs[i] = states.copy(), tape[recursion.plan.pad :, recursion.params].copy()
         return runs
 
-    def tail(self, i: int) -> Array:
+    def last_states(self, i: int) -> Array:
         """Return the last rows of a member's tape before the origin."""
         return self._runs[i][0]
 
@@ -91,17 +82,13 @@ class ShockFreeForecast:
     def _all_maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
         member, maps = self._ensemble.members[i], list[MonotoneMap]()
         family, params = member.fit.model.spec.family, self.params(i, steps)
-        domain = support_of(family)
+        support = support_of(family)
         with np.errstate(all="ignore"):
             if member.calibration is not None:
-                maps.append(
-                    recalibration := self._recalibration(i, member.calibration, steps, params)
-                )
-                centre, heavy = (
-                    member.transform.inverse(recalibration.frames[:, 2]),
-                    member.transform.scale in _HEAVY_SCALES,
-                )
-            elif heavy := not (domain.discrete or np.all(family.var(*params[:, :1]) < np.inf)):
+                recalibration, centre = self._recalibration(i, member.calibration, steps, params)
+                maps.append(recalibration)
+                heavy = member.transform.scale in _HEAVY_SCALES
+            elif heavy := not (support.discrete or np.all(family.var(*params[:, :1]) < np.inf)):
                 centre = family.ppf(np.full(len(steps), 0.5), *params)
             else:
                 centre = family.mean(*params) + np.zeros(len(steps))
@@ -109,10 +96,10 @@ class ShockFreeForecast:
         if heavy:
             maps.append(TailCompression(self._compression_threshold(centre)))
         lower, upper = self._ensemble.limits
-        if self._ensemble.integer_valued and not domain.discrete:
+        if self._ensemble.integer_valued and not support.discrete:
             maps.append(Rounding())
-            lower += lower == 0 and member.hurdle >= 0  # the gate alone makes zeros
-        elif member.transform.scale in ("log", "logit") or domain.lower >= lower:
+            lower += lower == 0 and member.hurdle >= 0  # the hurdle alone makes zeros
+        elif member.transform.scale in ("log", "logit") or support.lower >= lower:
             lower = -np.inf
         elif lower == 0 and member.hurdle >= 0:
             lower = _LEAST_AMOUNT * self._fitted.extent[1, 0]
@@ -126,16 +113,15 @@ class ShockFreeForecast:
 
     def _recalibration(
         self, i: int, calibration: Calibration, steps: IntArray, params: Array
-    ) -> Recalibration:
+    ) -> tuple[Recalibration, Array]:
+        """Return the map to the combined forecast, and its centre in y's units."""
         members, combination = self._ensemble.members, self._ensemble.combination(i)
         transform, ahead = members[i].transform, np.maximum(steps, 1)
         centres = [members[j].transform.inverse(self._linked(j, steps)[0]) for j in combination]
         weights = np.array([members[j].weight for j in combination])
         centre = transform.forward(weights / weights.sum() @ centres)
         sigma = np.sqrt(params[1])
-        stretch = np.exp(
-            np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_stretch)
-        )
+        log_factor = np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_stretch)
         own, growth = sigma, np.ones(len(steps))
         if steps[-1] > 1:
             carried = carried_variance(members[i].fit.model, int(steps[-1]))
@@ -143,16 +129,12 @@ class ShockFreeForecast:
             added = (np.convolve if len(carried) < 500 else signal.fftconvolve)(variances, carried)
             own = np.sqrt(params[1] + np.maximum(added[ahead - 1], 0.0))
             growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
-        # A team's centre may lie where this member's link does not reach.
+        # The combined centre may lie outside the domain of this member's transform.
         centre = np.where(np.isfinite(centre), centre, params[0])
-        scale = sigma * growth * stretch
-        if (
-            transform.scale in _HEAVY_SCALES
-        ):  # after a jump, or on few rows, it can span many powers of ten
-            room = (
-                transform.forward(self._compression_threshold(transform.inverse(centre))) - centre
-            )
-            scale = np.fmin(scale, room / _SCALES_TO_THRESHOLD)
-        return Recalibration(
-            np.column_stack([params[0], own, centre, scale]), calibration.knots, transform
-        )
+        scale, in_units = sigma * growth * np.exp(log_factor), transform.inverse(centre)
+        # After a jump, or on few rows, the scale can span many powers of ten.
+        if transform.scale in _HEAVY_SCALES:
+            distance = transform.forward(self._compression_threshold(in_units)) - centre
+            scale = np.fmin(scale, distance / _SCALES_TO_THRESHOLD)
+        centres_and_scales = np.column_stack([params[0], own, centre, scale])
+        return Recalibration(centres_and_scales, calibration.knots, transform), in_units

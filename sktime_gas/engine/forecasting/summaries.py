@@ -49,9 +49,7 @@ def components(forecast: Forecast, kind: str = "auto") -> Components:
 def shortfall(forecast: Forecast, levels: list[float], cumulative: bool = False) -> Array:
     """Return the mean beyond each level's quantile, of y or of its sum from step 1."""
     marginals = forecast.totals() if cumulative else forecast.marginals()
-    rows = [
-        np.column_stack([tail_mean(marginal, alpha) for alpha in levels]) for marginal in marginals
-    ]
+    rows = [np.column_stack([tail_mean(m, alpha) for alpha in levels]) for m in marginals]
     return _flag_infinite(np.vstack(rows), "expected shortfall")
 
 
@@ -98,9 +96,9 @@ def draws(forecast: Forecast) -> Array:
 
 def parameter_paths(forecast: Forecast) -> Array:
     """Return the parameters behind `draws`: all paths of the first, then of the next."""
-    k, members = len(forecast.fitted.fit.model.spec.links), np.arange(forecast.n_paths)
+    k, paths = len(forecast.fitted.fit.model.spec.links), np.arange(forecast.n_paths)
     blocks = (
-        np.hstack([p[:, members % p.shape[1]] for p in steps.params])
+        np.hstack([p[:, paths % p.shape[1]] for p in steps.params])
         for steps in forecast.scenarios(True)
     )
     return _stack(forecast, blocks, k * forecast.n_paths)
@@ -111,8 +109,8 @@ def _stack(forecast: Forecast, blocks: Iterable[Array], columns: int) -> Array:
     result, row = None, 0
     for block in blocks:
         if result is None:
-            whole = len(block) == len(forecast.steps)
-            result = block if whole else np.empty((len(forecast.steps), columns))
+            complete = len(block) == len(forecast.steps)
+            result = block if complete else np.empty((len(forecast.steps), columns))
         result[row : row + len(block)] = block
         row += len(block)
     assert result is not None

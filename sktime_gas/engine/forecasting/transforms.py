@@ -15,9 +15,7 @@ from sktime_gas.engine.model.specification import Clock, wall_time
 
 OFFSETS = ("offset", "spread")  # the regressors of a model that has effects
 _LEAST_EXPOSURE = 0.02
-_LEAST_CHANCE = 0.002
-
-
+_LEAST_PROBABILITY = 0.002
 # Each scale's increasing function, its inverse, and the log of the inverse's derivative.
 _SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
     "identity": (np.asarray, np.asarray, lambda f: 0 * f),
@@ -31,13 +29,13 @@ _SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
 class Transform:
     """Turns y and X into a model's inputs. By default it leaves them as they are.
 
-    `scale` names one of the scales above for y, or is "count" for effects that multiply its mean. It is
+    `scale` names one of the scales above, or is "count" for effects that multiply the mean. It is
     "binary" for effects on a probability that is `usual` without them, or "hurdle" if that is the
     probability that y is not zero.
     """
 
     scale: str = "identity"
-    amounts: bool = False  # whether zeros count as missing, since a gate accounts for them
+    amounts: bool = False  # whether zeros count as missing, since a hurdle accounts for them
     effects: Effects | None = None
     clock: Clock = ()
     usual: float = 0.5
@@ -74,25 +72,23 @@ class Transform:
             return np.abs(np.sign(y))
         if self.amounts:
             y = np.where(y == 0, np.nan, y)
-        if (
-            self.support != "real"
-            and (odd := ~(SUPPORTS[self.support].contains(y) | np.isnan(y))).any()
-        ):
-            if (row := first_row + int(np.flatnonzero(odd)[-1])) >= self.excused:
+        if self.support == "real":
+            return self.forward(y)
+        if (outside := ~(SUPPORTS[self.support].contains(y) | np.isnan(y))).any():
+            if (row := first_row + int(np.flatnonzero(outside)[-1])) >= self.excused:
                 raise RowError(f"y is not {self.support} at row {{row}}.", row)
-            y = np.where(odd, np.nan, y)
+            y = np.where(outside, np.nan, y)
         return self.forward(y)
 
     def offset(self, each: list[Array], shape: Any) -> Array:
-        """Combine effects into one that adds to the leading parameter on its link scale."""
+        """Combine effects into one that adds to the primary parameter on its link scale."""
         if self.scale == "count":
             each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
         total = sum(each, np.zeros(shape))
         if self.scale in ("hurdle", "binary") and each:
-            least = min(_LEAST_CHANCE, self.usual, 1 - self.usual)
-            return special.logit(np.clip(self.usual + total, least, 1 - least)) - special.logit(
-                self.usual
-            )
+            least = min(_LEAST_PROBABILITY, self.usual, 1 - self.usual)
+            probability = np.clip(self.usual + total, least, 1 - least)
+            return special.logit(probability) - special.logit(self.usual)
         return total
 
     def design(self, rows: IntArray, X: Array) -> Array:
@@ -104,6 +100,3 @@ class Transform:
         if self.effects.spread:
             design[:, 1] = sum(self.effects.spread.each(times, X))
         return design
-
-
-PLAIN = Transform()

@@ -1,4 +1,4 @@
-"""Gathers the entrants that suit one series."""
+"""Gathers the candidates that suit one series."""
 
 from functools import cached_property
 from typing import Any
@@ -26,166 +26,137 @@ from sktime_gas.engine.selection.tuning import Candidate, Tuner
 from sktime_gas.engine.selection.weighting import CandidateForecast
 
 _LONG_ENOUGH_FOR_LEVERAGE = 250
-_COUNT_PRIOR, _PLAIN_PRIOR = 0.3, -3.0
-_LONG_ENOUGH_FOR_SPIKES, _RECENT = 1000, 1500
-_WIDTH, _FAR = 0.75, 2.5  # of the bulk in interquartile ranges, and of a spike in those widths
+_DISCRETE_LOG_PRIOR, _NO_HURDLE_LOG_PRIOR = 0.3, -3.0
+_LONG_ENOUGH_FOR_SPIKES, _RECENT_ROWS = 1000, 1500
+_SCALE_PER_IQR, _SPIKE = 0.75, 2.5  # a spike lies this many robust scales from the median
 _SMALL_COUNT = 10
 _SUPPORTS = {"identity": "real", "log": "positive", "logit": "unit", "asinh": "real"}
-_SCALES = {"unit": "logit", "real": None, "binary": None}
+_FAMILY_OF_SUPPORT = {"unit": "logitnormal", "count": "poisson", "binary": "bernoulli"}
+_NONLINEAR_SCALES = {"unit": "logit", "real": None, "binary": None}
 
 
 class CandidateSet:
-    """The entrants for one series, and the candidates that failed."""
+    """The cross-validated forecasts of one series, and the candidates that failed."""
 
     def __init__(
-        self, data: SearchData, kind: DataType, observed: Array, trends: Any, combine: bool
+        self, data: SearchData, data_type: DataType, observed: Array, trends: Any, combine: bool
     ) -> None:
-        self._data, self._data_type, self._observed = data, kind, observed
+        self._data, self._data_type, self._observed = data, data_type, observed
         self._trends, self._combine = trends, combine
         self.forecasts: list[CandidateForecast] = []
         self.failures: list[tuple[str, str, ValueError]] = []
         self._hurdles: list[Candidate] = []
 
-    def add_defaults(self, insist: bool) -> None:
-        """Enter the readings that suit the kind of data. A plain t takes any value."""
-        kind, y = self._data_type, self._observed
-        bent = _SCALES.get(kind.name, "log")
-        if insist and kind.name in ("unit", "count", "binary"):
-            family = {"unit": "logitnormal", "count": "poisson", "binary": "bernoulli"}[kind.name]
-            check_support(FAMILIES[family], self._data.y)
-        scales = ["identity", bent] if bent and np.any(y > 0) else ["identity"]
+    def add_defaults(self, support_given: bool) -> None:
+        """Add the model classes that suit the type of data. A plain t takes any value."""
+        name, zeros, y = self._data_type.name, self._data_type.zeros, self._observed
+        nonlinear = _NONLINEAR_SCALES.get(name, "log")
+        if support_given and name in _FAMILY_OF_SUPPORT:
+            check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], self._data.y)
+        scales = ["identity", nonlinear] if nonlinear and np.any(y > 0) else ["identity"]
         if self._has_spikes():
             scales.insert(1, "asinh")
-        # Beside the models made for zeros, ones and small counts, the plain t is only a reserve.
-        reserve = kind.name != "real" and (kind.zeros or kind.name == "binary" or not y.any())
-        self._add_combination(scales[:1] if reserve else scales, False, reserve)
-        if kind.zeros:
-            small = kind.name == "count" and y[y > 0].mean() < _SMALL_COUNT
+        # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
+        fallback = name != "real" and (zeros or name == "binary" or not y.any())
+        self._add_combination(scales[:1] if fallback else scales, False, fallback)
+        if zeros:
+            small = name == "count" and y[y > 0].mean() < _SMALL_COUNT
             self._add_combination(scales[-1:] if small else scales, True, False)
-        # The rate of counts would follow a wild last value, and no trial comes after it to object.
-        if kind.name == "count" and winsorized(y)[-1] == y[-1]:
-            self._add_each(CountModel(self._data, self._transform("count", "count")), _COUNT_PRIOR)
-        if kind.name == "binary":
-            self._add_each(
-                BinaryModel(self._data, self._transform("binary", "binary")), _COUNT_PRIOR
-            )
+        # A count model would follow an outlier in the last row, which no origin comes after.
+        if name == "count" and winsorized(y)[-1] == y[-1]:
+            self._add_each(CountModel(self._data, self._transform("count", "count")))
+        if name == "binary":
+            self._add_each(BinaryModel(self._data, self._transform("binary", "binary")))
         centred = y - y.mean()
         noisy = centred[1:] @ centred[:-1] < 0.3 * (centred @ centred)
-        if (
-            kind.name == "real"
-            and noisy
-            and len(y) >= _LONG_ENOUGH_FOR_LEVERAGE
-            and not kind.integer_valued
-        ):
-            self._add_estimated(
-                FAMILIES["skew_t"], self._allowed([estimated.LEVERAGE], False), kind.zeros
-            )
+        long = len(y) >= _LONG_ENOUGH_FOR_LEVERAGE
+        if name == "real" and noisy and long and not self._data_type.integer_valued:
+            self._add_estimated(FAMILIES["skew_t"], self._allowed([estimated.LEVERAGE]), zeros)
 
     def add_families(self, families: list[Distribution]) -> None:
-        """Enter the user's families. Zeros that one cannot take are left to a gate."""
-        y, left = self._observed, []
+        """Add the user's families. Zeros that one cannot take are left to a hurdle."""
+        y, unsuited = self._observed, []
         for family in families:
-            odd = ~support_of(family).contains(y)
-            amounts = bool(self._data_type.zeros and odd[y == 0].any())
-            if (odd & (y != 0 if amounts else True)).any():
-                left.append(family.name)
+            outside = ~support_of(family).contains(y)
+            amounts = bool(self._data_type.zeros and outside[y == 0].any())
+            if (outside & (y != 0 if amounts else True)).any():
+                unsuited.append(family.name)
                 continue
-            dynamics_tried = estimated.DYNAMICS + [estimated.LEVERAGE] * (family.name == "skew_t")
-            self._add_estimated(
-                family, self._allowed(dynamics_tried if np.ptp(y) else dynamics_tried[:1]), amounts
-            )
+            offered = estimated.DYNAMICS + [estimated.LEVERAGE] * (family.name == "skew_t")
+            offered = offered if np.ptp(y) else offered[:1]
+            self._add_estimated(family, self._allowed(offered) or offered, amounts)
             if not self.forecasts:
                 self._add_estimated(family, [estimated.CONSTANT], amounts)
-        if len(left) == len(families):
+        if len(unsuited) == len(families):
             check_support(families[0], self._data.y)
-        if left:
-            warn(f"Left out {', '.join(left)}: a family must allow every value of y but its zeros.")
+        if unsuited:
+            names = ", ".join(unsuited)
+            warn(f"Left out {names}: a family must allow every value of y but its zeros.")
 
     def _transform(self, scale: str, support: str, amounts: bool = False) -> Transform:
         size, n = np.abs(self._observed).max(), len(self._data.y)
         extreme = scale == "identity" and support == "real" and size and not 1e-60 < size < 1e60
         origin, unit = 0.0, float(size) if extreme else 1.0  # or its square would overflow
         if scale == "asinh":
-            origin, unit = self._bulk
-        return Transform(
-            scale, amounts, None, self._data.calendar_info.clock, 0.5, origin, unit, support, n
-        )
+            origin, unit = self._median_and_scale
+        clock = self._data.calendar_info.clock
+        return Transform(scale, amounts, None, clock, 0.5, origin, unit, support, n)
 
     @cached_property
-    def _bulk(self) -> tuple[float, float]:
-        """The middle of the recent values, and how far most of them lie from it."""
-        low, middle, high = np.quantile(self._observed[-_RECENT:], [0.25, 0.5, 0.75]).tolist()
-        return middle, (high - low) * _WIDTH
+    def _median_and_scale(self) -> tuple[float, float]:
+        """The median of the recent values, and a robust scale."""
+        low, median, high = np.quantile(self._observed[-_RECENT_ROWS:], [0.25, 0.5, 0.75]).tolist()
+        return median, (high - low) * _SCALE_PER_IQR
 
     def _has_spikes(self) -> bool:
-        """Tell whether a long series has far values, which a scale that shrinks them may suit."""
+        """Tell whether a long series has heavy tails, which the asinh transform may suit."""
         continuous = self._data_type.name in ("real", "positive")
         if len(self._observed) < _LONG_ENOUGH_FOR_SPIKES or not continuous:
             return False
-        middle, width = self._bulk
-        return bool(np.quantile(np.abs(self._observed - middle), 0.995) > _FAR * width > 0)
+        median, scale = self._median_and_scale
+        return bool(np.quantile(np.abs(self._observed - median), 0.995) > _SPIKE * scale > 0)
 
-    def _allowed(self, dynamics_tried: list[Dynamics], or_all: bool = True) -> list[Dynamics]:
-        kept = [
-            shape for shape in dynamics_tried if self._trends is None or shape.trend in self._trends
-        ]
-        return kept or dynamics_tried * or_all
+    def _allowed(self, offered: list[Dynamics]) -> list[Dynamics]:
+        return [d for d in offered if self._trends is None or d.trend in self._trends]
 
     def _hurdle(self) -> Candidate:
         if not self._hurdles:
             model_class = BinaryModel(self._data, self._transform("hurdle", "real"))
             self._hurdles = Tuner(model_class, model_class.dynamics_tried).candidates()
-        return max(self._hurdles, key=lambda candidate: candidate.shape.log_prior - candidate.cost)
+        return max(self._hurdles, key=lambda c: c.dynamics.log_prior - c.cost)
 
-    def _add_combination(self, scales: list[str], amounts: bool, reserve: bool) -> None:
-        candidates = []
+    def _add_combination(self, scales: list[str], amounts: bool, fallback: bool) -> None:
+        candidates, y = [], self._observed
+        possible = len(y) - amounts * int((y == 0).sum())
         for scale in scales:
-            model_class = LocationModel(
-                self._data, self._transform(scale, _SUPPORTS[scale], amounts)
-            )
-            possible = len(self._observed) - amounts * int((self._observed == 0).sum())
-            if len(model_class.rows) and is_negligible(
-                possible - len(model_class.rows), len(self._observed)
-            ):
-                dynamics_tried = self._allowed(model_class.dynamics_tried)
-                candidates += Tuner(
-                    model_class, dynamics_tried[:2] if reserve else dynamics_tried
-                ).candidates(not reserve)
+            model = LocationModel(self._data, self._transform(scale, _SUPPORTS[scale], amounts))
+            if len(model.rows) and is_negligible(possible - len(model.rows), len(y)):
+                allowed = self._allowed(model.dynamics_tried) or model.dynamics_tried
+                tuner = Tuner(model, allowed[:2] if fallback else allowed)
+                candidates += tuner.candidates(thorough=not fallback)
         if candidates:
             combination = combine_candidates(self._data, candidates, self._combine)
-            log_prior = _PLAIN_PRIOR * (self._data_type.zeros and not amounts)
+            prior = _NO_HURDLE_LOG_PRIOR * (self._data_type.zeros and not amounts)
             hurdle = self._hurdle() if amounts else None
-            self.forecasts.append(
-                CandidateForecast(candidates, combination, hurdle, None, log_prior)
-            )
+            self.forecasts.append(CandidateForecast(candidates, combination, hurdle, None, prior))
 
-    def _add_each(self, model_class: ModelClass, log_prior: float) -> None:
-        dynamics_tried = self._allowed(model_class.dynamics_tried, False)
-        for candidate in Tuner(model_class, dynamics_tried).candidates() if dynamics_tried else ():
-            self.forecasts.append(
-                CandidateForecast([candidate], log_prior=log_prior + candidate.shape.log_prior)
-            )
+    def _add_each(self, model_class: ModelClass) -> None:
+        allowed = self._allowed(model_class.dynamics_tried)
+        for candidate in Tuner(model_class, allowed).candidates() if allowed else ():
+            log_prior = _DISCRETE_LOG_PRIOR + candidate.dynamics.log_prior
+            self.forecasts.append(CandidateForecast([candidate], log_prior=log_prior))
 
-    def _add_estimated(
-        self, family: Distribution, dynamics_tried: list[Dynamics], amounts: bool
-    ) -> None:
-        transform = Transform(amounts=amounts, clock=self._data.calendar_info.clock)
-        sets = (
-            attempt(estimated.effects_for, self._data, family, transform).result
-            if dynamics_tried
-            else []
-        )
-        for found in sets or [[]]:
-            for shape in dynamics_tried:
+    def _add_estimated(self, family: Distribution, allowed: list[Dynamics], amounts: bool) -> None:
+        if not allowed:
+            return
+        data = self._data
+        transform = Transform(amounts=amounts, clock=data.calendar_info.clock)
+        for effects in attempt(estimated.effects_for, data, family, transform).result or [[]]:
+            for dynamics in allowed:
                 try:
-                    candidate, fit = estimated.estimated_candidate(
-                        self._data, family, transform, shape, found
-                    )
+                    candidate, fit = estimated.candidate(data, family, transform, dynamics, effects)
                 except ValueError as error:
-                    self.failures.append((family.name, shape.name, error))
+                    self.failures.append((family.name, dynamics.name, error))
                 else:
-                    self.forecasts.append(
-                        CandidateForecast(
-                            [candidate], None, self._hurdle() if amounts else None, fit
-                        )
-                    )
+                    hurdle = self._hurdle() if amounts else None
+                    self.forecasts.append(CandidateForecast([candidate], None, hurdle, fit))

@@ -15,19 +15,19 @@ DATA_TYPES = {
     "count": "counts",
     "binary": "zeros and ones",
 }
-_TELLING_TWOS = 3  # rare ones may be counts, unless a Poisson would have given this many twos
+_EXPECTED_TWOS = 3  # rare ones may be counts, unless a Poisson would have given this many twos
 _LARGEST_COUNT = 200  # the median above which whole numbers are modelled as continuous
 _SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units
 _MANY_ZEROS = 0.05
-_ODD_SHARE = 0.01
-_ROWS_TO_EXCUSE_ONE = 30
+_NEGLIGIBLE_SHARE = 0.01
+_ROWS_TO_IGNORE_ONE = 30
 # How far the most extreme one, two and three values may lie beyond the rest, in the rest's range.
 _FENCES = np.array([10.0, 100.0, 100.0])
 _LEAST_ROWS = 10
 
 
 class DataType(NamedTuple):
-    """The kind's name, whether zeros may have a model of their own, and what all values obey."""
+    """The type's name, whether zeros may have a model of their own, and what all values obey."""
 
     name: str
     zeros: bool
@@ -35,39 +35,33 @@ class DataType(NamedTuple):
     integer_valued: bool
 
 
-def is_negligible(odd: int, n: int) -> bool:
-    """Tell whether so few values are odd that they should not rule a reading out."""
-    return odd <= max(_ODD_SHARE * n, n >= _ROWS_TO_EXCUSE_ONE)
+def is_negligible(exceptions: int, n: int) -> bool:
+    """Tell whether there are too few exceptions to rule a model class out."""
+    return exceptions <= max(_NEGLIGIBLE_SHARE * n, n >= _ROWS_TO_IGNORE_ONE)
 
 
 def infer_data_type(y: Array, given: str) -> DataType:
-    """Read the kind from nearly all the observations, unless given, and the limits from all."""
+    """Infer the type from nearly all the observations, unless given, and the limits from all."""
     low, high, zeros = y.min(), y.max(), int((y == 0).sum())
-    name = _bulk(y, zeros) if given == "auto" else given
+    name = _type_of_most(y, zeros) if given == "auto" else given
     lower = 0.0 if low >= 0 and name != "real" else -np.inf
     reaches_one = high == 1 and name != "count" and lower == 0
     upper = 1.0 if reaches_one or (high <= 1 and name in ("unit", "binary")) else np.inf
-    integers = not np.any(y % 1) and (name in ("count", "binary") or given == "auto")
-    integer_valued = integers and (
-        name in ("count", "binary") or np.median(np.abs(y)) <= _LARGEST_COUNT
-    )
-    has_hurdle = zeros >= (max(_MANY_ZEROS * len(y), 3) if name == "real" else 1)
-    return DataType(
-        name,
-        has_hurdle and zeros < len(y) and name != "binary",
-        (lower, upper),
-        bool(integer_valued),
-    )
+    small = given == "auto" and np.median(np.abs(y)) <= _LARGEST_COUNT
+    integer_valued = bool(not np.any(y % 1) and (name in ("count", "binary") or small))
+    many_zeros = zeros >= (max(_MANY_ZEROS * len(y), 3) if name == "real" else 1)
+    has_hurdle = many_zeros and zeros < len(y) and name != "binary"
+    return DataType(name, has_hurdle, (lower, upper), integer_valued)
 
 
-def _bulk(y: Array, zeros: int) -> str:
+def _type_of_most(y: Array, zeros: int) -> str:
     def holds(support: str) -> bool:
         return is_negligible(len(y) - int(SUPPORTS[support].contains(y).sum()), len(y))
 
     if not holds("nonnegative"):
         return "real"
     if holds("count"):
-        if y.max() == 1 and y.min() == 0 and len(y) * y.mean() ** 2 / 2 >= _TELLING_TWOS:
+        if y.max() == 1 and y.min() == 0 and len(y) * y.mean() ** 2 / 2 >= _EXPECTED_TWOS:
             return "binary"
         if np.median(y) <= _LARGEST_COUNT or zeros >= _MANY_ZEROS * len(y):
             return "count"
@@ -77,12 +71,12 @@ def _bulk(y: Array, zeros: int) -> str:
 
 
 def winsorized(values: Array) -> Array:
-    """Pull such values in to the rest, for first guesses and losses. Filters see them whole."""
+    """Clip extreme outliers to the rest, for starting values and losses, but not for filters."""
     ordered, count = np.sort(values[np.isfinite(values)]), len(_FENCES)
     if len(ordered) < _LEAST_ROWS:
         return values
     low, high = ordered[1 : count + 1], ordered[-2 : -count - 2 : -1]
-    room = np.where(high > low, _FENCES * (high - low), np.inf)
-    floor = low[low - ordered[:count] > room].max(initial=-np.inf)
-    ceiling = high[ordered[: -count - 1 : -1] - high > room].min(initial=np.inf)
+    fences = np.where(high > low, _FENCES * (high - low), np.inf)
+    floor = low[low - ordered[:count] > fences].max(initial=-np.inf)
+    ceiling = high[ordered[: -count - 1 : -1] - high > fences].min(initial=np.inf)
     return np.clip(values, floor, ceiling)

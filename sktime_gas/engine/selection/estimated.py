@@ -1,4 +1,4 @@
-"""Candidates of any family, estimated under weak priors before their trials."""
+"""Candidates of any family, estimated under weak priors before cross-validation."""
 
 import math
 from dataclasses import replace
@@ -21,15 +21,15 @@ from sktime_gas.engine.selection.cross_validation import CrossValidator, SearchD
 from sktime_gas.engine.selection.data_types import winsorized
 from sktime_gas.engine.selection.decomposition import (
     EstimatedEffect,
-    designs_of,
     find_effects,
+    fold_designs,
     with_effects,
 )
 from sktime_gas.engine.selection.search_space import Dynamics
 from sktime_gas.engine.selection.tuning import Candidate
 
 _LONG_ENOUGH_FOR_SPREAD = 8
-_TREND_DOUBT = 5  # over the rows, the share of variance that a trend model's forecasts overlook
+_TREND_VARIANCE = 5  # over the rows, the share of variance that a trend model's forecasts overlook
 _TEST_PATHS = (200, 24)  # paths and steps
 
 
@@ -42,6 +42,7 @@ class NormalPrior(NamedTuple):
     upper: float = 1.2
 
 
+_ZERO = NormalPrior(0.0, 0.0)
 _LEVEL = {"kappa_level": NormalPrior(0.35, 0.2)}
 _SLOPE = {
     "kappa_slope": NormalPrior(0.02, 0.03, upper=0.3),
@@ -50,7 +51,7 @@ _SLOPE = {
 _PRIORS = {
     "level": _LEVEL,
     "damped": _LEVEL | _SLOPE,
-    "drift": _LEVEL | {"kappa_slope": NormalPrior(0.0, 0.0)},
+    "drift": _LEVEL | {"kappa_slope": _ZERO},
     "stationary": {
         "A1": NormalPrior(0.4, 0.25, upper=2.0),
         "B1": NormalPrior(0.85, 0.15, upper=0.99),
@@ -73,24 +74,22 @@ def effects_for(
     target, spec = winsorized(transform.target(data.y)), _structure(family, CONSTANT, 0)
     signal = pseudo_observations(spec, target, sample_of(spec, target, data.X).guess)
     found = [] if signal is None else find_effects(data, signal, not support_of(family).closed)[0]
-    return [
-        found[:count] for count in sorted({len(found), max(len(found) - 1, 0), 0}, reverse=True)
-    ]
+    return [found[:n] for n in sorted({len(found), max(len(found) - 1, 0), 0}, reverse=True)]
 
 
-def estimated_candidate(
+def candidate(
     data: SearchData,
     family: Distribution,
     transform: Transform,
-    shape: Dynamics,
+    dynamics: Dynamics,
     found: list[EstimatedEffect],
 ) -> tuple[Candidate, Fit]:
-    """Estimate a candidate and run its trials. Raise a ValueError if it breaks down."""
-    target, designs = transform.target(data.y), designs_of(data, transform, found, [])
+    """Estimate a candidate and cross-validate it. Raise a ValueError if it breaks down."""
+    target, designs = transform.target(data.y), fold_designs(data, transform, found, [])
     n_obs = int(np.isfinite(target).sum())
-    spec = _structure(family, shape, n_obs)
+    spec = _structure(family, dynamics, n_obs)
     options = Options({}, n_starts=1, tol=1e-3, max_iter=80)
-    for label, prior in _coefficient_priors(spec, shape, n_obs).items():
+    for label, prior in _coefficient_priors(spec, dynamics, n_obs).items():
         if prior.sd:
             options.priors[label], options.bounds[label] = prior[:2], prior[2:]
         else:
@@ -99,29 +98,30 @@ def estimated_candidate(
     if error:
         raise error
     _check_paths(fit.model, target, designs[-1])
-    fit = _widened(fit, n_obs)
-    # These start from the first row, where their opening states belong.
+    fit = _inflate_variance(fit, n_obs)
+    # These start from the first row, where their initial states belong.
     splits = data.splits
-    course = splits.course._replace(origins=splits.course.origins + splits.first)
-    whole = replace(data, splits=splits._replace(first=0, course=course))
-    f, logs = CrossValidator(whole, spec, target).run(designs, fit.model.coef[:, None, None])
-    if np.isnan(logs).any():
+    layout = splits.layout._replace(origins=splits.layout.origins + splits.first)
+    from_start = replace(data, splits=splits._replace(first=0, layout=layout))
+    validator = CrossValidator(from_start, spec, target)
+    f, logliks = validator.run(designs, fit.model.coef[:, None, None])
+    if np.isnan(logliks).any():
         raise ValueError("It breaks down in its trial forecasts.")
     transform = with_effects(transform, found, [])
-    return Candidate(family.name, shape, fit.model, transform, f[..., 0], 0.0, fit.n_free), fit
+    return Candidate(family.name, dynamics, fit.model, transform, f[..., 0], 0.0, fit.n_free), fit
 
 
-def _structure(family: Distribution, shape: Dynamics, n_obs: int) -> Spec:
+def _structure(family: Distribution, dynamics: Dynamics, n_obs: int) -> Spec:
     levels = [p.name for p in family.parameters if p.role == "level"]
     varying = ["scale" if "scale" in family.names else (levels or family.names)[0]]
     # Only the t's bounded score makes a moving spread safe from outliers.
     if _has_t_tails(family) and n_obs >= _LONG_ENOUGH_FOR_SPREAD:
         varying += ["sigma2"]
-    lags = int(shape.name == "stationary" or len(varying) > 1)
-    informed = type(family).information is not Distribution.information
-    # In standard units, one large count among zeros cannot throw a log link far.
-    scaling = informed * (0.5 if support_of(family).closed else 1.0)
-    leverage = shape is LEVERAGE and len(varying) > 1
+    lags = int(dynamics.name == "stationary" or len(varying) > 1)
+    has_information = type(family).information is not Distribution.information
+    # In standard units, one large count among zeros cannot move a log link far.
+    scaling = has_information * (0.5 if support_of(family).closed else 1.0)
+    leverage = dynamics is LEVERAGE and len(varying) > 1
     return specify(
         family,
         lags,
@@ -130,7 +130,7 @@ def _structure(family: Distribution, shape: Dynamics, n_obs: int) -> Spec:
         varying,
         fisher="diagonal",
         leverage=leverage,
-        trend=shape.trend,
+        trend=dynamics.trend,
         regressors=OFFSETS,
     )
 
@@ -139,8 +139,8 @@ def _has_t_tails(family: Distribution) -> bool:
     return "nu" in family.names and family.name != "ged" and scale_index(family) is not None
 
 
-def _coefficient_priors(spec: Spec, shape: Dynamics, n_obs: int) -> dict[str, NormalPrior]:
-    priors, own = {}, _PRIORS.get(shape.name, {})
+def _coefficient_priors(spec: Spec, dynamics: Dynamics, n_obs: int) -> dict[str, NormalPrior]:
+    priors, own = {}, _PRIORS.get(dynamics.name, {})
     decay = float(np.clip(4 / n_obs, 0.01, 0.05))  # the longer the past, the less its average says
     spread = {
         "A1": NormalPrior(0.05, 0.03, upper=0.3),
@@ -153,9 +153,7 @@ def _coefficient_priors(spec: Spec, shape: Dynamics, n_obs: int) -> dict[str, No
         elif c.kind == "beta":
             priors[c.label] = NormalPrior(float(c.detail == 0), 0.0)
         elif c.kind in ("A", "B"):
-            priors[c.label] = (own if c.owner == spec.primary else spread).get(
-                stem, NormalPrior(0.0, 0.0)
-            )
+            priors[c.label] = (own if c.owner == spec.primary else spread).get(stem, _ZERO)
         elif stem in own:
             priors[c.label] = own[stem]
     return priors
@@ -167,20 +165,19 @@ def _check_paths(model: Model, y: Array, X: Array) -> None:
         return
     (n_paths, steps), primary, tape = _TEST_PATHS, model.spec.primary, model.filter(y, X)
     origin = Origin(model, model.coef[None], tape[None, -model.recursion.plan.pad :], len(X))
-    paths = Paths(origin, n_paths, steps, [0], 1e300).run(
-        np.tile(X[-1], (steps, 1)), np.arange(steps)
-    )
-    usual = np.abs(model.params(tape[-len(X) :])[primary]).max()
-    if np.isnan(paths.draws).any() or np.abs(paths.params[primary]).max() > 1e3 * usual:
+    future = np.tile(X[-1], (steps, 1))
+    paths = Paths(origin, n_paths, steps, [0], 1e300).run(future, np.arange(steps))
+    largest = np.abs(model.params(tape[-len(X) :])[primary]).max()
+    if np.isnan(paths.draws).any() or np.abs(paths.params[primary]).max() > 1e3 * largest:
         raise ValueError("Its simulated paths explode.")
 
 
-def _widened(fit: Fit, n_obs: int) -> Fit:
+def _inflate_variance(fit: Fit, n_obs: int) -> Fit:
     """Raise the variance by Akaike's final prediction error, since the fit has seen the data."""
     spec, table, coef = fit.model.spec, coefficients_of(fit.model.spec), fit.model.coef.copy()
     if (i := scale_index(spec.family)) is None:
         return fit
     factor = (n_obs + fit.n_free) / max(n_obs - fit.n_free, n_obs / 2)
-    factor *= 1 + _TREND_DOUBT / n_obs if spec.trend else 1.0
+    factor *= 1 + _TREND_VARIANCE / n_obs if spec.trend else 1.0
     coef[table.of("omega", i)] += (1 - coef[table.of("B", i)].sum()) * math.log(factor)
     return replace(fit, model=replace(fit.model, coef=coef))

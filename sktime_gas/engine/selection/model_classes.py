@@ -1,4 +1,4 @@
-"""Three ways to read a series: as a location with t noise, as counts, and as a chance."""
+"""Three classes of model: a location with t noise, counts, and a probability."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -19,7 +19,7 @@ from sktime_gas.engine.selection.cross_validation import SearchData
 from sktime_gas.engine.selection.data_types import winsorized
 from sktime_gas.engine.selection.seasonality import local_mean
 
-Hyperparameters = dict[str, Array]
+Hyperparameters = dict[str, Array]  # by name, with one value for each candidate
 _NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t", "asinh": "asinh_t"}
 _SPECS = {
     "location": Spec(
@@ -36,9 +36,9 @@ _SPECS = {
     "binary": Spec(FAMILIES["bernoulli"], (Logit(),), (0,), trend="level", exog_params=(0,)),
 }
 _DECAY, _LEAST_DECAY, _MOST_DECAY = 4, 0.004, 0.05  # of the scale, over all the rows and in one
-_SCALED = 0.7  # how far an error is judged against the scale that its forecast expected
-_SLOPE_DOUBT = 5.0  # the squared t-ratio at which half of a slope is believed
-_LINE = 0.3  # the share of a slope that comes from a line, and not from the ends
+_SCALE_EXPONENT = 0.7  # how far an error is judged against the scale that its forecast expected
+_SLOPE_SHRINKAGE = 5.0  # the squared t-ratio at which a slope is shrunk by half
+_LINE_SHARE = 0.3  # the share of a slope that comes from a line, and not from the ends
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +51,7 @@ def _spec(kind: str, ar_periods: tuple[float, ...] = (), clock: Clock = ()) -> S
 
 
 class ModelClass(ABC):
-    """One structure that holds all its shapes, so that they run side by side as lanes."""
+    """One structure that nests all its dynamics, so that they run side by side as lanes."""
 
     name: str
     dynamics_tried: list[search_space.Dynamics]
@@ -59,32 +59,28 @@ class ModelClass(ABC):
 
     def __init__(self, data: SearchData, transform: Transform) -> None:
         self.data, self.transform, self.target = data, transform, transform.target(data.y)
-        self.rows, self.winsorized = (
-            np.flatnonzero(np.isfinite(self.target)),
-            winsorized(self.target),
-        )
+        self.rows = np.flatnonzero(np.isfinite(self.target))
+        self.winsorized = winsorized(self.target)
 
     @abstractmethod
     def spec(self, ar_periods: tuple[float, ...]) -> Spec:
-        """Return the structure, with passing seasons of these periods if it can have them."""
+        """Return the structure, with seasonal autoregressions at these periods if it can."""
 
     @abstractmethod
     def signal(self) -> Array:
-        """Return values to which the view's effects add."""
+        """Return values to which the transform's effects add."""
 
     @abstractmethod
     def prepare(self, designs: Array) -> None:
-        """Take first guesses from the data, given the effects."""
+        """Take starting values from the data, given the effects."""
 
     @abstractmethod
-    def coefficients(
-        self, hyperparameters: Hyperparameters, spec: Spec, first: int
-    ) -> dict[str, Value]:
+    def coefficients(self, hyper: Hyperparameters, spec: Spec, first: int) -> dict[str, Value]:
         """Return coefficients by fold and candidate, or fewer axes, to filter from row `first`."""
 
     @abstractmethod
     def loss(self, f: Array, outcomes: Array, weights: Array) -> Array:
-        """Return each candidate's mean loss in its trial forecasts, as minus a log-likelihood."""
+        """Return each candidate's mean cross-validated loss, as minus a log-likelihood."""
 
     def _fold_means(self, values: Array) -> Array:
         """Average values at the observed rows, by fold, over those that each fold knows."""
@@ -93,7 +89,7 @@ class ModelClass(ABC):
 
 
 class LocationModel(ModelClass):
-    """A level, a slope, a transient and passing seasons, under t noise with a moving scale."""
+    """A level, a slope and autoregressions, under t noise with a time-varying scale."""
 
     dynamics_tried, robust = search_space.LOCATION, True
 
@@ -117,65 +113,54 @@ class LocationModel(ModelClass):
         # A line suits noise around a trend and the ends suit a random walk, so take both.
         last = np.maximum(np.searchsorted(rows, self.data.splits.cuts), 1) - 1
         ends = (z[np.arange(len(z)), last] - z[:, 0]) / np.maximum(rows[last] - rows[0], 1)
-        lean = np.abs(slope) * 2  # but an outlier at an end must not set it
+        limit = np.abs(slope) * 2  # but an outlier at an end must not set it
         explained = slope**2 * time_variance
-        rest = self._fold_means((z - self._mean) ** 2) - explained
+        unexplained = self._fold_means((z - self._mean) ** 2) - explained
         evidence = explained * np.maximum(last - 1, 0)[:, None]
-        trust = evidence / (evidence + _SLOPE_DOUBT * np.abs(rest) + 1e-300)
-        self._slope = (_LINE * slope + (1 - _LINE) * np.clip(ends[:, None], -lean, lean)) * trust
-        changes = np.sort(
-            np.abs(np.diff(z[-1, -2000:]) * np.exp(-designs[-1, rows[-2000:][1:], 1] / 2))
-        )
-        usual = (
-            np.minimum(changes, changes[int(0.9 * len(changes))] or np.inf).mean() if n > 1 else 0
-        )
+        kept = evidence / (evidence + _SLOPE_SHRINKAGE * np.abs(unexplained) + 1e-300)
+        ends = np.clip(ends[:, None], -limit, limit)
+        self._slope = (_LINE_SHARE * slope + (1 - _LINE_SHARE) * ends) * kept
+        changes = np.diff(z[-1, -2000:]) * np.exp(-designs[-1, rows[-2000:][1:], 1] / 2)
+        sizes = np.sort(np.abs(changes))
+        typical = np.minimum(sizes, sizes[int(0.9 * len(sizes))] or np.inf).mean() if n > 1 else 0
         size = abs(z[-1, 0]) if self.transform.scale == "identity" else 1.0
         # Without any change to go by, the spread is a guess that shrinks as the rows agree.
-        self._log_variance = 2 * np.log(max(usual or 0.3 * (size or 1.0) / n**2, 1e-12 * size))
+        self._log_variance = 2 * np.log(max(typical or 0.3 * (size or 1.0) / n**2, 1e-12 * size))
 
-    def coefficients(
-        self, hyperparameters: Hyperparameters, spec: Spec, first: int
-    ) -> dict[str, Value]:
+    def coefficients(self, hyper: Hyperparameters, spec: Spec, first: int) -> dict[str, Value]:
         start = min(int(np.searchsorted(self.rows, first)), len(self.rows) - 1)
-        early, slope = self._adjusted[:, start : start + 3], self._slope * hyperparameters["drift"]
-        opening = np.sort(early, axis=1)[:, [(early.shape[1] - 1) // 2, early.shape[1] // 2]].mean(
-            axis=1
-        )
-        wait = self.rows[start + (early.shape[1] - 1) // 2] - first + 1
-        fading = np.maximum(hyperparameters["slope_decay"], 1e-12)
-        wait = -np.expm1(wait * np.log1p(-fading)) / fading  # how far a slope of 1 goes by then
-        decay = min(max(_DECAY / len(self.rows), _LEAST_DECAY), _MOST_DECAY) * np.exp(
-            hyperparameters["mean_reversion"]
-        )
-        decay = np.minimum(decay, 0.5)
+        early, slope = self._adjusted[:, start : start + 3], self._slope * hyper["drift"]
+        middle = [(early.shape[1] - 1) // 2, early.shape[1] // 2]
+        initial = np.sort(early, axis=1)[:, middle].mean(axis=1)
+        elapsed = self.rows[start + middle[0]] - first + 1
+        slope_decay = np.maximum(hyper["slope_decay"], 1e-12)
+        rise = -np.expm1(elapsed * np.log1p(-slope_decay)) / slope_decay  # of a slope of 1, by then
+        decay = min(max(_DECAY / len(self.rows), _LEAST_DECAY), _MOST_DECAY)
+        reversion = np.minimum(decay * np.exp(hyper["mean_reversion"]), 0.5)
         values = {
-            "level0[mu]": np.where(
-                hyperparameters["level"] > 0, opening[:, None] - slope * wait, self._mean
-            ),
+            "level0[mu]": np.where(hyper["level"] > 0, initial[:, None] - slope * rise, self._mean),
             "slope0[mu]": slope,
-            "kappa_level[mu]": hyperparameters["level"],
-            "kappa_slope[mu]": hyperparameters["slope"],
-            "damping[mu]": 1 - hyperparameters["slope_decay"],
-            "A1[mu]": hyperparameters["loading"],
-            "B1[mu]": hyperparameters["persistence"],
-            "omega[nu]": -np.log(hyperparameters["inverse_nu"]),
-            "omega[sigma2]": decay * (self._log_variance + hyperparameters["offset"]),
+            "kappa_level[mu]": hyper["level"],
+            "kappa_slope[mu]": hyper["slope"],
+            "damping[mu]": 1 - hyper["slope_decay"],
+            "A1[mu]": hyper["loading"],
+            "B1[mu]": hyper["persistence"],
+            "omega[nu]": -np.log(hyper["inverse_nu"]),
+            "omega[sigma2]": reversion * (self._log_variance + hyper["offset"]),
             # The scale's score is at most nu, so this bounds what one outlier can do to it.
-            "A1[sigma2]": np.minimum(
-                hyperparameters["scale_loading"], 2.5 * hyperparameters["inverse_nu"]
-            ),
-            "B1[sigma2]": 1 - decay,
+            "A1[sigma2]": np.minimum(hyper["scale_loading"], 2.5 * hyper["inverse_nu"]),
+            "B1[sigma2]": 1 - reversion,
             "beta[mu,offset]": 1.0,
             "beta[sigma2,spread]": 1.0,
         }
         for j, season in enumerate(spec.seasons):
-            values[f"kappa_{season.name}[mu]"] = hyperparameters[f"seasonal_gain{j}"]
-            values[f"damping_{season.name}[mu]"] = hyperparameters[f"seasonal_damping{j}"]
+            values[f"kappa_{season.name}[mu]"] = hyper[f"seasonal_gain{j}"]
+            values[f"damping_{season.name}[mu]"] = hyper[f"seasonal_damping{j}"]
         return values
 
     def loss(self, f: Array, outcomes: Array, weights: Array) -> Array:
         errors = np.abs(f[0] - outcomes) + np.exp(self._log_variance / 2 - 10)
-        log_scale = f[1] * (_SCALED / 2)
+        log_scale = f[1] * (_SCALE_EXPONENT / 2)
         return np.log(weights @ (errors * np.exp(-log_scale))) + weights @ log_scale
 
 
@@ -202,38 +187,33 @@ class CountModel(ModelClass):
         excess = np.sum((y - mean) ** 2 * 1.1 - mean) / np.sum(mean**2)
         self._log_dispersion = np.log(np.clip(excess, 0.1 / max(y.mean(), 1), 20))
 
-    def coefficients(
-        self, hyperparameters: Hyperparameters, spec: Spec, first: int
-    ) -> dict[str, Value]:
-        persistence = hyperparameters["persistence"]
+    def coefficients(self, hyper: Hyperparameters, spec: Spec, first: int) -> dict[str, Value]:
+        persistence = hyper["persistence"]
         return {
-            "omega[rate]": (1 - persistence) * self._mean * np.exp(hyperparameters["mean"]),
-            "A1[rate]": np.minimum(
-                hyperparameters["loading"], 0.49 * persistence
-            ),  # keeps the rate positive
+            "omega[rate]": (1 - persistence) * self._mean * np.exp(hyper["mean"]),
+            "A1[rate]": np.minimum(hyper["loading"], 0.49 * persistence),  # keeps the rate positive
             "B1[rate]": persistence,
-            "omega[dispersion]": self._log_dispersion + hyperparameters["offset"],
+            "omega[dispersion]": self._log_dispersion + hyper["offset"],
             "beta[exposure,offset]": 1.0,
         }
 
     def loss(self, f: Array, outcomes: Array, weights: Array) -> Array:
         mean, r = f[0] * np.exp(f[2]), np.exp(-f[1, 0])
-        counts, place = np.unique(outcomes, return_inverse=True)
-        ways = np.bincount(place.ravel(), weights) @ (
-            special.gammaln(counts[:, None] + r) - special.gammaln(r)
-        )
-        return weights @ (outcomes * np.log1p(r / mean) + r * np.log1p(mean / r)) - ways
+        counts, index = np.unique(outcomes, return_inverse=True)
+        log_gammas = special.gammaln(counts[:, None] + r) - special.gammaln(r)
+        constant = np.bincount(index.ravel(), weights) @ log_gammas
+        return weights @ (outcomes * np.log1p(r / mean) + r * np.log1p(mean / r)) - constant
 
 
 class BinaryModel(ModelClass):
-    """The log odds of a one, or of a value other than zero, with a level and spells."""
+    """The log odds of a one, or of a value other than zero, with a level and one lag."""
 
     name, dynamics_tried = "bernoulli", search_space.BINARY
 
     def __init__(self, data: SearchData, transform: Transform) -> None:
         super().__init__(data, transform)
-        usual = (self.target[self.rows].sum() + 0.25) / (len(self.rows) + 0.5)
-        self.transform = replace(transform, usual=float(usual))
+        base_rate = (self.target[self.rows].sum() + 0.25) / (len(self.rows) + 0.5)
+        self.transform = replace(transform, usual=float(base_rate))
 
     def spec(self, ar_periods: tuple[float, ...]) -> Spec:
         return _spec("binary")
@@ -243,17 +223,15 @@ class BinaryModel(ModelClass):
 
     def prepare(self, designs: Array) -> None:
         ones = self._fold_means(np.tile(self.target[self.rows], (len(designs), 1)))
-        self._odds = special.logit((ones * len(self.rows) + 0.5) / (len(self.rows) + 1))
+        self._log_odds = special.logit((ones * len(self.rows) + 0.5) / (len(self.rows) + 1))
 
-    def coefficients(
-        self, hyperparameters: Hyperparameters, spec: Spec, first: int
-    ) -> dict[str, Value]:
+    def coefficients(self, hyper: Hyperparameters, spec: Spec, first: int) -> dict[str, Value]:
         return {
-            "level0[p]": self._odds + hyperparameters["offset"],
-            "kappa_level[p]": hyperparameters["odds_level"],
-            "A1[p]": hyperparameters["odds_loading"],
-            # A chance that rounded to 0 or 1 would stop the filter, so spells must fade.
-            "B1[p]": np.minimum(hyperparameters["persistence"], 0.98),
+            "level0[p]": self._log_odds + hyper["offset"],
+            "kappa_level[p]": hyper["odds_level"],
+            "A1[p]": hyper["odds_loading"],
+            # A probability that rounded to 0 or 1 would stop the filter, so the lag must decay.
+            "B1[p]": np.minimum(hyper["persistence"], 0.98),
             "beta[p,offset]": 1.0,
         }
 

@@ -1,4 +1,4 @@
-"""The recipe of `AutoGASForecaster`: trial forecasts decide among the entrants."""
+"""The fitter of `AutoGASForecaster`: cross-validation weighs the candidates."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -40,9 +40,8 @@ class ModelSearch:
         self.periods = None if isinstance(sp, str) and sp == "auto" else sorted(periods_in(sp))
         self.support, self.combine, self.verbose = support, combine, verbose
         self.regressors = regressors
-        self.families = (
-            None if distributions is None else list(map(find_family, as_list(distributions)))
-        )
+        names = None if distributions is None else as_list(distributions)
+        self.families = None if names is None else list(map(find_family, names))
         self.trends = None if trends is None else as_list(trends)
         for trend in self.trends or []:
             check_name("trend", trend, [None, "level", "damped", "linear"])
@@ -62,31 +61,22 @@ class ModelSearch:
         offered = find_periods(winsorized(y)) if offered is None else offered
         rows = len(y) - int(np.isfinite(y).argmax())
         periods = [period for period in sorted(offered) if rows >= _LEAST_CYCLES * period]
-        data = SearchData(
-            y,
-            training.X,
-            calendar_info,
-            periods,
-            rolling_origin_splits(y, periods, calendar_info.horizon),
-        )
+        splits = rolling_origin_splits(y, periods, calendar_info.horizon)
+        data = SearchData(y, training.X, calendar_info, periods, splits)
         if len(varying := np.flatnonzero(np.ptp(training.X, axis=0) > 0)) > MOST_COLUMNS:
             warn(
                 f"Only the first {MOST_COLUMNS} columns of X that vary are used, so those from "
                 f"{self.regressors[varying[MOST_COLUMNS]]!r} on are left out. Give fewer columns."
             )
-        kind = infer_data_type(observed, self.support)
-        candidate_set = CandidateSet(data, kind, observed, self.trends, self.combine)
+        data_type = infer_data_type(observed, self.support)
+        candidate_set = CandidateSet(data, data_type, observed, self.trends, self.combine)
         if self.families is None:
             candidate_set.add_defaults(self.support != "auto")
         else:
             candidate_set.add_families(self.families)
+        forecasts, failures = candidate_set.forecasts, candidate_set.failures
         ensemble = build_ensemble(
-            data,
-            kind,
-            candidate_set.forecasts,
-            candidate_set.failures,
-            self.combine,
-            self.regressors,
+            data, data_type, forecasts, failures, self.combine, self.regressors
         )
         for number, row in enumerate(ensemble.candidates if self.verbose else (), 1):
             name = f"{row['distribution']}, {row['dynamics']}"

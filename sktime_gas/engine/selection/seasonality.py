@@ -14,14 +14,14 @@ _MOST_CYCLES = 120
 _HALF_LIFE = 4.0  # cycles, at the least
 _HALF_LIFE_SHARE = 0.08
 _EDGE_WEIGHT = 0.4  # of rows whose trend is only an extrapolation
-_WEAKEST = 0.15
-_CLEAR = 2.6  # standard errors of repetition at which a pattern counts for half
+_LEAST_STRENGTH = 0.15  # the share of a pattern that must repeat
+_CRITICAL_Z = 2.6  # standard errors of repetition at which a pattern counts for half
 _IF_SPARSE = 1.0  # more of them where outliers stay in, since a few spikes can pass for a season
 _BAND = (1.0, 0.3)  # in harmonics, and as a share of the frequency
 _MOST_ROWS_SEARCHED = 5000
 _LONGEST_PERIOD = 400
-_USUAL_PERIODS = (4, 7, 12, 24, 48, 52, 168, 336, 365)
-_USUAL_CHANCE, _OTHER_CHANCE = 2e-3, 1e-5  # how unlikely a period's pattern must be in noise
+_COMMON_PERIODS = (4, 7, 12, 24, 48, 52, 168, 336, 365)
+_COMMON_ALPHA, _OTHER_ALPHA = 2e-3, 1e-5  # significance levels of a period's F test
 
 
 def local_mean(values: Array, width: float) -> Array:
@@ -49,23 +49,20 @@ def detrended(signal: Array, period: float) -> Array:
     centred = t - t.sum() / len(t)
     ordered = np.sort(signal[t])
     low, high = ordered[len(t) // 50], ordered[-1 - len(t) // 50]
-    calm = np.minimum(np.maximum(signal, 2 * low - high), 2 * high - low) if high > low else signal
-    line = centred @ calm[t] / (centred @ centred or 1.0) * np.arange(len(signal))
-    return signal - line - local_mean(calm - line, period)
+    clipped = np.clip(signal, 2 * low - high, 2 * high - low) if high > low else signal
+    line = centred @ clipped[t] / (centred @ centred or 1.0) * np.arange(len(signal))
+    return signal - line - local_mean(clipped - line, period)
 
 
-def pattern(
+def seasonal_pattern(
     values: Array, times: IntArray, period: float, day: float, cuts: IntArray, robust: bool
 ) -> tuple[SeasonalPattern | None, float]:
     """Return any pattern in detrended values, a row for each cut, and the share that repeats."""
     age = ((times[-1] - times) // period).astype(np.int64)
     cycles = min(int(age[0]) + 1, _MOST_CYCLES)
-    cycle = _empty_cycle(period, cycles, day)
-    n, count, rows = (
-        len(values),
-        len(cycle.values),
-        np.flatnonzero(np.isfinite(values) & (age < cycles)),
-    )
+    cycle = _empty_pattern(period, cycles, day)
+    n, count = len(values), len(cycle.values)
+    rows = np.flatnonzero(np.isfinite(values) & (age < cycles))
     bins, age, values = cycle.bins(times[rows]), age[rows], values[rows]
     if len(rows) < 4:
         return None, 0.0
@@ -74,10 +71,8 @@ def pattern(
     weights = 0.5 ** (age / max(_HALF_LIFE, _HALF_LIFE_SHARE * cycles))
     weights[(rows < period / 2 - 1) | (rows > n - period / 2)] *= _EDGE_WEIGHT
     cells, weighted = age * count + bins, weights * values
-    sums, totals = (
-        np.bincount(cells, terms, cycles * count).reshape(cycles, -1)
-        for terms in (weighted, weights)
-    )
+    sums = np.bincount(cells, weighted, cycles * count).reshape(cycles, -1)
+    totals = np.bincount(cells, weights, cycles * count).reshape(cycles, -1)
     total = np.maximum(totals.sum(axis=0), 1e-300)
     # Products between different cycles measure what repeats, since their noise averages out.
     each, shares = fft.rfft(sums / total), totals / total
@@ -87,15 +82,13 @@ def pattern(
     bands = _bands(len(power))
     kept = np.minimum(np.maximum(bands @ repeated / np.maximum(bands @ power, 1e-300), 0), 1)
     kept[0] = 0.0
-    # Noise alone repeats by chance, most of all in the few low harmonics of a wandering series.
-    noise, lean = (
-        bands @ (power - repeated) / bands.sum(axis=1).clip(1e-9),
-        np.arange(len(power)) ** -0.5,
-    )
+    # Noise alone repeats by chance, most of all in the few low harmonics of a persistent series.
+    noise = bands @ (power - repeated) / bands.sum(axis=1).clip(1e-9)
+    taper = np.arange(len(power)) ** -0.5
     ratios = repeated[1:] / np.maximum(noise[1:], 1e-9 * power.mean() + 1e-300)
-    clarity = lean[1:] @ ratios / np.sqrt(lean[1:] @ lean[1:]) * np.sqrt(min(overlap / 0.7, 1))
-    kept *= special.expit(1.5 * (clarity - _CLEAR - _IF_SPARSE * (not robust)))
-    if not (strength := float(kept @ power / (power[1:].sum() + 1e-300))) > _WEAKEST:
+    z = taper[1:] @ ratios / np.sqrt(taper[1:] @ taper[1:]) * np.sqrt(min(overlap / 0.7, 1))
+    kept *= special.expit(1.5 * (z - _CRITICAL_Z - _IF_SPARSE * (not robust)))
+    if not (strength := float(kept @ power / (power[1:].sum() + 1e-300))) > _LEAST_STRENGTH:
         return None, 0.0
     raw = [
         np.bincount(bins[:stop], weighted[:stop], count)
@@ -105,21 +98,20 @@ def pattern(
     return cycle._replace(values=fft.irfft(fft.rfft(raw) * kept, count)), strength
 
 
-def _empty_cycle(period: float, cycles: int, day: float) -> SeasonalPattern:
+def _empty_pattern(period: float, cycles: int, day: float) -> SeasonalPattern:
     """Choose the bins. Those of a year are its dates, and many cycles can fill in between rows."""
     per_day = period / _YEAR
     if per_day.is_integer():
         return SeasonalPattern(period, np.zeros(366), per_day, (day + 0.75) * per_day)
     count = min(round(period) * (1 if period.is_integer() else min(1 + cycles // 8, 3)), _MOST_BINS)
-    return SeasonalPattern(
-        period, np.zeros(count), period / count * (1 + 1e-12 * (count != period))
-    )
+    width = period / count * (1 + 1e-12 * (count != period))
+    return SeasonalPattern(period, np.zeros(count), width)
 
 
 def _without_outliers(
     values: Array, age: IntArray, bins: IntArray, cycles: int, count: int
 ) -> Array:
-    """Pull in what lies far from the other cycles' values in its bin."""
+    """Clip what lies far from the other cycles' values in its bin."""
 
     def medians(terms: Array) -> Array:
         table = np.full((count, cycles), np.nan)
@@ -130,8 +122,8 @@ def _without_outliers(
 
     centre = medians(values)
     distance = np.abs(values - centre)
-    reach = np.maximum(2 * np.sort(distance)[int(0.9 * len(values))], 5 * medians(distance))
-    return centre + np.minimum(np.maximum(values - centre, -reach), reach)
+    limit = np.maximum(2 * np.sort(distance)[int(0.9 * len(values))], 5 * medians(distance))
+    return centre + np.minimum(np.maximum(values - centre, -limit), limit)
 
 
 @lru_cache(maxsize=32)
@@ -170,13 +162,12 @@ def _best_period(x: Array) -> int:
     periods, owners, lags = _multiples(n)
     # The share of the variance between a period's positions follows from its multiples' lags.
     share = periods / n * (1 + 2 * np.bincount(owners, correlation[lags] / correlation[0]))
-    chance = special.betainc((n - periods) / 2, (periods - 1) / 2, 1 - np.clip(share, 0, 1))
-    passed = chance < np.where(np.isin(periods, _USUAL_PERIODS), _USUAL_CHANCE, _OTHER_CHANCE)
+    p_value = special.betainc((n - periods) / 2, (periods - 1) / 2, 1 - np.clip(share, 0, 1))
+    common = np.isin(periods, _COMMON_PERIODS)
+    passed = p_value < np.where(common, _COMMON_ALPHA, _OTHER_ALPHA)
     # By this measure a period beats its multiples, which have the same pattern and more noise.
-    clarity = (
-        (share * n - periods) / np.sqrt(periods + 4) * (1 + 0.1 * np.isin(periods, _USUAL_PERIODS))
-    )
-    return int(periods[np.where(passed, clarity, -np.inf).argmax()]) if passed.any() else 0
+    z = (share * n - periods) / np.sqrt(periods + 4) * (1 + 0.1 * common)
+    return int(periods[np.where(passed, z, -np.inf).argmax()]) if passed.any() else 0
 
 
 @lru_cache(maxsize=64)

@@ -17,14 +17,14 @@ from sktime_gas.engine.selection.cross_validation import LEVELS, SearchData, pin
 from sktime_gas.engine.selection.data_types import DATA_TYPES, DataType, winsorized
 from sktime_gas.engine.selection.tuning import Candidate
 
-_FINE = (np.arange(20) + 0.5) / 20  # the levels that stand for the amounts beside a gate
+_AMOUNT_LEVELS = (np.arange(20) + 0.5) / 20  # these stand for the amounts beside a hurdle
 _SUMMED_COUNTS = 40
-# Entrants differ in kind, so a gap between their losses is seldom luck, and a wide one never.
-_SHARPER, _WARY = 2.0, 2.0
+# These forecasts differ in kind, so a gap in loss is seldom luck, and a wide one never.
+_SHARPNESS, _CONVEXITY = 2.0, 2.0
 
 
 class CandidateForecast(NamedTuple):
-    """A team or a single candidate, perhaps behind a gate."""
+    """A combination or a single candidate, perhaps with a hurdle."""
 
     candidates: list[Candidate]
     combination: Combination | None = None
@@ -32,46 +32,42 @@ class CandidateForecast(NamedTuple):
     fit: Fit | None = None  # if the candidate was estimated
     log_prior: float = 0.0
 
-    def loss(self, data: SearchData, kind: DataType) -> float:
-        """Return the pinball loss of its trial forecasts."""
-        levels = LEVELS if self.hurdle is None else _FINE
-        quantiles = (
-            self.combination.quantiles(levels)
-            if self.combination
-            else _candidate_quantiles(self.candidates[0], levels)
-        )
-        if kind.integer_valued:
+    def loss(self, data: SearchData, data_type: DataType) -> float:
+        """Return the pinball loss of its cross-validated forecasts."""
+        levels = LEVELS if self.hurdle is None else _AMOUNT_LEVELS
+        if self.combination:
+            quantiles = self.combination.quantiles(levels)
+        else:
+            quantiles = _candidate_quantiles(self.candidates[0], levels)
+        lower, upper = data_type.limits
+        if data_type.integer_valued:
             quantiles = np.rint(quantiles)
-        lower, upper = kind.limits
-        quantiles = np.clip(
-            quantiles, lower + (lower == 0 and kind.integer_valued and bool(self.hurdle)), upper
-        )
+            lower += lower == 0 and bool(self.hurdle)  # the hurdle alone makes zeros
+        quantiles = np.clip(quantiles, lower, upper)
         if self.hurdle:
             quantiles = _with_zeros(quantiles, special.expit(self.hurdle.f[0])[..., None])
-        loss = pinball(quantiles, data.outcomes, data.splits.among(data.outcomes)[0])
+        loss = pinball(quantiles, data.outcomes, data.splits.weights_for(data.outcomes)[0])
         return float(loss) if loss < np.inf else 1e300
 
 
-def _with_zeros(amounts: Array, chance: Array) -> Array:
-    negative = chance * (amounts < 0).mean(axis=-1, keepdims=True)
-    above = negative + 1 - chance < LEVELS
-    level = np.where(above, LEVELS - 1 + chance, LEVELS) / np.maximum(chance, 1e-300)
-    place = np.clip(level * len(_FINE), 0, len(_FINE) - 1).astype(np.int64)
-    return np.where(above | (negative > LEVELS), np.take_along_axis(amounts, place, axis=-1), 0.0)
+def _with_zeros(amounts: Array, probability: Array) -> Array:
+    negative = probability * (amounts < 0).mean(axis=-1, keepdims=True)
+    above = negative + 1 - probability < LEVELS
+    level = np.where(above, LEVELS - 1 + probability, LEVELS) / np.maximum(probability, 1e-300)
+    index = np.clip(level * len(_AMOUNT_LEVELS), 0, len(_AMOUNT_LEVELS) - 1).astype(np.int64)
+    return np.where(above | (negative > LEVELS), np.take_along_axis(amounts, index, axis=-1), 0.0)
 
 
 def _candidate_quantiles(candidate: Candidate, levels: Array) -> Array:
-    family, params = (
-        candidate.model.spec.family,
-        candidate.model.spec.to_natural(candidate.f)[..., None],
-    )
+    family = candidate.model.spec.family
+    params = candidate.model.spec.to_natural(candidate.f)[..., None]
     if isinstance(family, ExposedCounts):
         return _count_quantiles(params[0] * params[2], float(params[1].flat[0]), levels)
     return family.ppf(levels, *params) + np.zeros((*candidate.f.shape[1:], len(levels)))
 
 
 def _count_quantiles(mean: Array, dispersion: float, levels: Array) -> Array:
-    """Add up a negative binomial's first masses, and beyond them take the gamma of like moments."""
+    """Add up a negative binomial's first masses; beyond them use a gamma (Wilson-Hilferty)."""
     r, enough = 1 / dispersion, int(3 * mean.max() * (1 + dispersion)) + 5
     counts = np.arange(1, min(enough, _SUMMED_COUNTS))
     ratios = np.cumprod((counts - 1 + r) / counts * (mean / (mean + r)), axis=-1)
@@ -79,94 +75,75 @@ def _count_quantiles(mean: Array, dispersion: float, levels: Array) -> Array:
     below = zero * (1 + np.concatenate([0 * zero, ratios.cumsum(axis=-1)], axis=-1))
     exact = (below[..., None, :] < levels[:, None]).sum(axis=-1)
     ninth = (1 / mean + dispersion) / 9
-    rough = np.rint(mean * (1 - ninth + special.ndtri(levels) * np.sqrt(ninth)) ** 3)
-    return np.where(exact > len(counts), np.maximum(rough, exact), exact)
+    approximate = np.rint(mean * (1 - ninth + special.ndtri(levels) * np.sqrt(ninth)) ** 3)
+    return np.where(exact > len(counts), np.maximum(approximate, exact), exact)
 
 
 def naive_loss(data: SearchData, period: int) -> float:
     """Return the loss of repeating the value a period back, with its own errors as quantiles."""
     splits, y = data.splits, winsorized(data.y)
-    sources = splits.rows - period * -(-splits.course.steps // period)
+    sources = splits.rows - period * -(-splits.steps // period)
     latest = np.maximum.accumulate(np.where(np.isfinite(y), np.arange(len(y)), 0))
     errors = data.outcomes - y[latest[np.maximum(sources, 0)]]
-    weights = splits.among(errors)[0]
+    weights = splits.weights_for(errors)[0]
     known = np.maximum((weights > 0).sum(axis=0), 1)
     ordered = np.sort(np.where(weights > 0, np.abs(errors), np.nan), axis=0)
-    place = (np.abs(2 * LEVELS - 1) * known[:, None]).astype(np.int64)
-    quantiles = np.sign(LEVELS - 0.5) * np.take_along_axis(ordered.T, place, axis=1)
+    index = (np.abs(2 * LEVELS - 1) * known[:, None]).astype(np.int64)
+    quantiles = np.sign(LEVELS - 0.5) * np.take_along_axis(ordered.T, index, axis=1)
     return float(pinball(np.broadcast_to(quantiles, (*errors.shape, len(LEVELS))), errors, weights))
 
 
 def build_ensemble(
     data: SearchData,
-    kind: DataType,
+    data_type: DataType,
     forecasts: list[CandidateForecast],
     failures: list[tuple[str, str, ValueError]],
     combine: bool,
     regressors: tuple[str, ...],
 ) -> Ensemble:
-    """Return the ensemble. A model with no weight stays as a reserve if it takes any value."""
+    """Return the ensemble. A model with no weight stays as a fallback if it takes any value."""
     if not forecasts:
         raise failures[-1][2] if failures else ValueError("No model could filter y. Rescale it.")
-    losses = np.array([forecast.loss(data, kind) for forecast in forecasts])
-    effective_size = data.splits.among(data.outcomes)[1]
-    weights = normalised(
-        _SHARPER * log_weights_from_losses(losses, effective_size, _WARY)
-        + [e.log_prior for e in forecasts],
-        combine,
-    )
-    record, members, hurdle = _CandidateTable(data), list[Member](), None
+    losses = np.array([forecast.loss(data, data_type) for forecast in forecasts])
+    effective_size = data.splits.weights_for(data.outcomes)[1]
+    log_weights = _SHARPNESS * log_weights_from_losses(losses, effective_size, _CONVEXITY)
+    weights = normalised(log_weights + [forecast.log_prior for forecast in forecasts], combine)
+    table, members, hurdle = _CandidateTable(data), list[Member](), None
     for forecast, loss, weight in zip(forecasts, losses.tolist(), weights.tolist(), strict=True):
-        combination, has_hurdle = forecast.combination, 0 if forecast.hurdle else -1
+        combination, marker = forecast.combination, 0 if forecast.hurdle else -1
         hurdle = hurdle or (forecast.hurdle if weight else None)
-        record.filter(forecast.candidates)
+        table.filter(forecast.candidates)
         for i, candidate in enumerate(forecast.candidates):
-            own = weight * (float(combination.weights[i]) if combination else 1.0)
-            own_loss = float(combination.losses[i]) if combination else loss
-            if (
-                combination and forecast.hurdle
-            ):  # its part in the loss is the same for all of the team
-                own_loss = own_loss * loss / combination.losses.min()
-            usable = record.add(candidate, own_loss, own, forecast.fit)
-            calibration = combination and combination.calibrations.get(
-                i, combination.calibrations[combination.leader]
-            )
-            reserve = (
-                combination and i in combination.calibrations and (weight or not forecast.hurdle)
-            )
-            if usable and (own or reserve):
-                share = weight if not combination or i == combination.leader else 0.0
-                fit = forecast.fit or _as_fit(candidate)
-                members.append(
-                    Member(
-                        fit,
-                        own,
-                        share,
-                        candidate.transform,
-                        has_hurdle,
-                        calibration,
-                        len(record.rows) - 1,
-                    )
-                )
+            own, own_loss, share, calibration, fallback = weight, loss, weight, None, False
+            if combination:
+                own, own_loss = weight * float(combination.weights[i]), float(combination.losses[i])
+                if forecast.hurdle:  # its part in the loss is the same for all the candidates
+                    own_loss = own_loss * loss / combination.losses.min()
+                calibrations, leader = combination.calibrations, combination.leader
+                calibration = calibrations.get(i, calibrations[leader])
+                share = weight if i == leader else 0.0
+                fallback = i in calibrations and bool(weight or not forecast.hurdle)
+            if table.add(candidate, own_loss, own, forecast.fit) and (own or fallback):
+                fit, transform = forecast.fit or _as_fit(candidate), candidate.transform
+                row = len(table.rows) - 1
+                members.append(Member(fit, own, share, transform, marker, calibration, row))
     members.sort(key=lambda member: -member.weight)
     if hurdle:
         members = [m._replace(hurdle=len(members)) if m.hurdle == 0 else m for m in members]
         members.append(Member(_as_fit(hurdle), 0.0, 0.0, hurdle.transform))
-    rows = record.rows + [
-        {"distribution": name, "dynamics": shape, "weight": 0.0, "note": str(error)}
-        for name, shape, error in failures
+    rows = table.rows + [
+        {"distribution": name, "dynamics": dynamics, "weight": 0.0, "note": str(error)}
+        for name, dynamics, error in failures
     ]
-    search_summary = _search_summary(data, kind, members, regressors) | {
-        "loss": float(weights @ losses)
-    }
-    ensemble = Ensemble(
-        tuple(members), tuple(rows), kind.limits, kind.integer_valued, search_summary
-    )
-    return ensemble.without(set()) if any(row["note"] for row in record.rows) else ensemble
+    summary = _search_summary(data, data_type, members, regressors)
+    summary["loss"] = float(weights @ losses)
+    limits, integer_valued = data_type.limits, data_type.integer_valued
+    ensemble = Ensemble(tuple(members), tuple(rows), limits, integer_valued, summary)
+    return ensemble.without(set()) if any(row["note"] for row in table.rows) else ensemble
 
 
 def _as_fit(candidate: Candidate) -> Fit:
-    """Hold all but the gains of the leading parameter, whose uncertainty can then be drawn."""
+    """Hold all but the gains of the primary parameter, whose uncertainty can then be drawn."""
     model = candidate.model
     pairs = zip(coefficients_of(model.spec).all, model.coef.tolist(), strict=True)
     free = ("A", "kappa_level", "kappa_slope")
@@ -182,31 +159,23 @@ class _CandidateTable:
         self._logliks: dict[Model, float] = {}
 
     def filter(self, candidates: list[Candidate]) -> None:
-        """Filter the whole series, with the candidates of each view side by side."""
+        """Filter the whole series, with the candidates of each transform side by side."""
         y, X = self._data.y, self._data.X
         for transform in {candidate.transform for candidate in candidates}:
-            models = [
-                candidate.model for candidate in candidates if candidate.transform is transform
-            ]
+            models = [c.model for c in candidates if c.transform is transform]
             target, design = transform.target(y), transform.design(np.arange(len(y)), X)
             coefs = np.array([model.coef for model in models])
             logliks = models[0].filter_variants(coefs, target, design, slice(0))[0]
-            self._logliks |= zip(
-                models,
-                (logliks - np.nansum(transform.log_jacobian(target))).tolist(),
-                strict=True,
-            )
+            logliks = logliks - np.nansum(transform.log_jacobian(target))
+            self._logliks |= zip(models, logliks.tolist(), strict=True)
 
     def add(self, candidate: Candidate, loss: float, weight: float, fit: Fit | None) -> bool:
         """Add a row, and tell whether the candidate got through the whole series."""
-        transform, spec, loglik = (
-            candidate.transform,
-            candidate.model.spec,
-            self._logliks[candidate.model],
-        )
+        transform, spec, dynamics = candidate.transform, candidate.model.spec, candidate.dynamics
+        loglik = self._logliks[candidate.model]
         row = {
             "distribution": candidate.name,
-            "dynamics": candidate.shape.name,
+            "dynamics": dynamics.name,
             "weight": weight,
             "note": "",
         }
@@ -214,12 +183,11 @@ class _CandidateTable:
         if loglik != loglik:
             row["note"] = "Its filter breaks down."
             return False
+        cycles = transform.effects.cycles if transform.effects else ()
         row |= {
-            "dynamics": candidate.shape.name + " + zeros" * transform.amounts,
-            "trend": candidate.shape.trend or "none",
-            "sp": tuple(cycle.period for cycle in transform.effects.cycles)
-            if transform.effects
-            else (),
+            "dynamics": dynamics.name + " + zeros" * transform.amounts,
+            "trend": dynamics.trend or "none",
+            "sp": tuple(cycle.period for cycle in cycles),
             "time_varying": tuple(spec.family.names[i] for i in spec.varying),
             "loglik": loglik,
             "n_coefficients": float(candidate.n_tuned),
@@ -231,25 +199,23 @@ class _CandidateTable:
 
 
 def _search_summary(
-    data: SearchData, kind: DataType, members: list[Member], regressors: tuple[str, ...]
+    data: SearchData, data_type: DataType, members: list[Member], regressors: tuple[str, ...]
 ) -> dict[str, Any]:
-    transforms = [
-        m.transform
-        for m in members
-        if m.weight > 0.1 or m is members[0] or m.transform.scale == "hurdle"
+    main = [
+        m for m in members if m.weight > 0.1 or m is members[0] or m.transform.scale == "hurdle"
     ]
-    effects = [transform.effects for transform in transforms if transform.effects]
+    effects = [m.transform.effects for m in main if m.transform.effects]
     columns = sorted({j for own in effects for spline in own.splines for j in spline.columns})
     period, splits = round(data.periods[0]) if data.periods else 1, data.splits
     return {
-        "kind": kind.name,
-        "support": DATA_TYPES[kind.name],
+        "kind": data_type.name,
+        "support": DATA_TYPES[data_type.name],
         "zeros": members[-1].transform.scale == "hurdle",
         "seasons": sorted({cycle.period for own in effects for cycle in own.cycles}),
         "seasons_tried": list(data.periods),
         "regressors": [regressors[j] for j in columns],
         "origins": len(splits.rows) * bool(splits.effective_size),
-        "horizon": int(splits.course.steps[-1]),
+        "horizon": int(splits.steps[-1]),
         "naive_loss": naive_loss(data, period),
         "naive_period": period,
     }

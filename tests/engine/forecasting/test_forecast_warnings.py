@@ -49,13 +49,15 @@ def test_regressors_beyond_the_most_that_are_used_are_named():
 
 
 @given(st.integers(10, 200), st.integers(0, 3), st.sampled_from([-1, 1]))
-def test_only_wild_values_are_tempered(rows, count, side):
+def test_only_extreme_outliers_are_winsorized(rows, count, side):
     values = np.random.default_rng(rows).uniform(size=rows)
     edge = side * (side * values[count:]).max()
-    wild = np.r_[np.full(count, side * 1e6), values[count:], np.nan]
-    np.testing.assert_array_equal(winsorized(wild), np.r_[[edge] * count, values[count:], np.nan])
+    with_outliers = np.r_[np.full(count, side * 1e6), values[count:], np.nan]
+    np.testing.assert_array_equal(
+        winsorized(with_outliers), np.r_[[edge] * count, values[count:], np.nan]
+    )
 
 
 @pytest.mark.parametrize("values", [[0] * 30 + [500], [1, 2] * 30 + [900] * 4, [1, 2, 1, 900]])
-def test_a_lone_sale_a_peak_that_recurs_and_a_short_series_stay_whole(values):
+def test_a_lone_sale_a_recurring_peak_and_a_short_series_are_not_winsorized(values):
     assert list(winsorized(np.array(values, dtype=float))) == values

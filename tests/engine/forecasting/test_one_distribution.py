@@ -36,7 +36,7 @@ def known_model(name, params=None, gain=0.08):
     moving = {"beta_location_scale": "alpha"}.get(name, FAMILIES[name].names[0])
     spec = specify(name, scaling=0.5, time_varying_params=moving)
     centre = spec.to_link(np.array(params or SCIPY[name][0]))
-    loading = scales_at(spec, centre[None], []).loading[0, spec.lead]
+    loading = scales_at(spec, centre[None], []).loading[0, spec.primary]
     fixed = {f"omega[{n}]": f for n, f in zip(spec.family.names, centre, strict=True)}
     fixed[f"omega[{moving}]"] *= 0.2
     fixed |= {f"A1[{moving}]": gain * loading, f"B1[{moving}]": 0.8}
@@ -66,13 +66,13 @@ def check_levels(model, forecast, sample):
     return quantiles
 
 
-def check_integrals(model, forecast, sample, quantiles, endless=(False, False)):
+def check_integrals(model, forecast, sample, quantiles, infinite_tails=(False, False)):
     ordered, size = (
         np.sort(sample, axis=1),
         np.ptp(quantiles, axis=1) + 0.05 * sample.std(axis=1).clip(max=1),
     )
     tails = ordered[:, : DRAWS // 10], ordered[:, -DRAWS // 10 :]
-    for level, tail, infinite in zip((0.1, 0.9), tails, endless, strict=True):
+    for level, tail, infinite in zip((0.1, 0.9), tails, infinite_tails, strict=True):
         if infinite:
             with pytest.warns(GASWarning, match="does not exist"):
                 assert np.all(
@@ -89,7 +89,7 @@ def check_integrals(model, forecast, sample, quantiles, endless=(False, False)):
         rtol=0.06,
         atol=1e-3,
     )
-    if not any(endless):
+    if not any(infinite_tails):
         mean = flat(model.predict(STEPS))[:, 0]
         assert_allclose(flat(forecast.mean())[:, 0], mean)
         assert np.all(np.abs(mean - sample.mean(axis=1)) <= 0.04 * sample.std(axis=1) + 1e-3)
@@ -100,9 +100,9 @@ def check_integrals(model, forecast, sample, quantiles, endless=(False, False)):
         assert np.all(np.abs(variance - squares.mean(axis=1)) <= noise + 0.02 * variance + 1e-3)
 
 
-def check_everything(model, last, endless=(False, False)):
+def check_everything(model, last, infinite_tails=(False, False)):
     sample, forecast = flat(model.simulate(STEPS, n_paths=DRAWS)), model.predict_proba(STEPS)
-    check_integrals(model, forecast, sample, check_levels(model, forecast, sample), endless)
+    check_integrals(model, forecast, sample, check_levels(model, forecast, sample), infinite_tails)
     residuals = model.residuals("pit")
     pit = flat(residuals.groupby(level=0).tail(1) if len(last) > 1 else residuals[-1:])
     in_sample, last = sample[:: len(STEPS)], np.reshape(last, (-1, 1))
@@ -113,11 +113,11 @@ def check_everything(model, last, endless=(False, False)):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family(name):
     gain = 0.005 if name == "standard_t" else 0.08  # or nu would fall below 1 on some paths
-    check_everything(*known_model(name, gain=gain), endless=(False, name == "log_t"))
+    check_everything(*known_model(name, gain=gain), infinite_tails=(False, name == "log_t"))
 
 
 def test_a_t_with_no_mean():
-    check_everything(*known_model("t", [0.5, 2.0, 0.95]), endless=(True, True))
+    check_everything(*known_model("t", [0.5, 2.0, 0.95]), infinite_tails=(True, True))
 
 
 @pytest.mark.parametrize("kind", DATA)

@@ -14,9 +14,8 @@ class Empirical(Marginal):
 
     def __init__(self, draws: Array, discrete: bool, infinite_tails: Mask | None = None) -> None:
         self.draws, self.discrete = draws, discrete
-        self._infinite_tails = (
-            np.zeros((len(draws), 2), dtype=bool) if infinite_tails is None else infinite_tails
-        )
+        neither = np.zeros((len(draws), 2), dtype=bool)
+        self._infinite_tails = neither if infinite_tails is None else infinite_tails
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -63,9 +62,8 @@ class Empirical(Marginal):
         return self._infinite_tails
 
     def mean(self) -> Array:
-        return self.draws.mean(axis=1) + np.where(self._infinite_tails, [-np.inf, np.inf], 0.0).sum(
-            axis=1
-        )
+        infinities = np.where(self._infinite_tails, [-np.inf, np.inf], 0.0)
+        return self.draws.mean(axis=1) + infinities.sum(axis=1)
 
     def var(self) -> Array:
         return self.draws.var(axis=1)
@@ -76,7 +74,7 @@ class Empirical(Marginal):
 
 
 class Simulated(Empirical):
-    """Quantiles and integrals come from the draws. The rest comes from `marginal`, with less noise."""
+    """Quantiles and integrals come from the draws, and the rest from the less noisy `marginal`."""
 
     def __init__(self, marginal: Marginal, draws: Array) -> None:
         super().__init__(draws, marginal.discrete)

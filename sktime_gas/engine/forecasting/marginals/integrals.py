@@ -7,15 +7,15 @@ from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 from sktime_gas.engine.forecasting.marginals.interface import Marginal, Quadrature
 from sktime_gas.engine.forecasting.marginals.mixture import Mixture
 
-# Without a mean the energy diverges, so it is that of the distribution cut at these levels.
-_CUT_WITHOUT_MEAN = (0.001, 0.999)
+# Without a mean the energy diverges, so the distribution is censored at these levels.
+_CENSORING_LEVELS = (0.001, 0.999)
 
 
 def _finite_quadrature(marginal: Marginal, split: Value) -> Quadrature:
     if not (infinite_tails := marginal.infinite_tails()).any():
         return marginal.quadrature(split)
-    quadrature = marginal.quadrature(split, *_CUT_WITHOUT_MEAN)
-    ends = np.where(infinite_tails, marginal.ppf(np.array([_CUT_WITHOUT_MEAN])), [-np.inf, np.inf])
+    quadrature = marginal.quadrature(split, *_CENSORING_LEVELS)
+    ends = np.where(infinite_tails, marginal.ppf(np.array([_CENSORING_LEVELS])), [-np.inf, np.inf])
     return quadrature._replace(values=np.clip(quadrature.values, ends[:, :1], ends[:, 1:]))
 
 
@@ -43,18 +43,16 @@ def tail_mean(marginal: Marginal, alpha: float) -> Array:
             result = values[:, shares > 0] @ shares[shares > 0] / shares.sum()
         else:
             quantile = marginal.ppf(np.array([[alpha]]))[:, 0]
-            result = quantile + side * _overshoot(marginal, quantile, side) / tail
+            result = quantile + side * _partial_moment(marginal, quantile, side) / tail
     return np.where(marginal.infinite_tails()[:, int(side > 0)], side * np.inf, result)
 
 
-def _overshoot(marginal: Marginal, x: Array, side: int) -> Array:
+def _partial_moment(marginal: Marginal, x: Array, side: int) -> Array:
     """Return the mean distance beyond x on one side, which for a mixture needs no inversion."""
     if isinstance(marginal, Mixture):
-        return marginal.average(_overshoot(part, x, side) for part in marginal.parts)
+        return marginal.average(_partial_moment(part, x, side) for part in marginal.parts)
     level = np.nan_to_num(marginal.cdf(x))
-    values, weights, *_ = (
-        marginal.quadrature(start=level) if side > 0 else marginal.quadrature(stop=level)
-    )
-    return np.where(weights > 0, weights * np.maximum(side * (values - x[:, None]), 0), 0).sum(
-        axis=1
-    )
+    start, stop = (level, 1.0) if side > 0 else (0.0, level)
+    values, weights, _ = marginal.quadrature(start=start, stop=stop)
+    excess = np.maximum(side * (values - x[:, None]), 0)
+    return np.where(weights > 0, weights * excess, 0).sum(axis=1)

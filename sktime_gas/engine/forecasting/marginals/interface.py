@@ -1,4 +1,4 @@
-"""What every forecast distribution offers, and the points that stand for it in integrals."""
+"""What every forecast distribution offers, and the quadrature of its integrals."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -65,8 +65,8 @@ class Marginal(ABC):
     def infinite_tails(self) -> Mask:
         """Tell for each row whether its lower and its upper tail have an infinite mean."""
 
-    def corners(self) -> list[float]:
-        """List the levels, other than at atoms, where the quantiles have a sharp corner."""
+    def kinks(self) -> list[float]:
+        """List the levels, other than at atoms, where the quantiles have a kink."""
         return []
 
     def mass(self, x: Array) -> Array:
@@ -86,12 +86,12 @@ class Marginal(ABC):
 
     def mean(self) -> Array:
         """Return the means."""
-        values, weights, *_ = self.quadrature()
+        values, weights, _ = self.quadrature()
         return (weights * values).sum(axis=1)
 
     def var(self) -> Array:
         """Return the variances."""
-        values, weights, *_ = self.quadrature()
+        values, weights, _ = self.quadrature()
         return (weights * (values - (weights * values).sum(axis=1)[:, None]) ** 2).sum(axis=1)
 
     def quadrature(self, *splits: Value, start: Value = 0.0, stop: Value = 1.0) -> Quadrature:
@@ -108,7 +108,7 @@ class Marginal(ABC):
                 below = self.cdf(values)
                 weights = np.diff(below, prepend=0.0, axis=1)
                 return Quadrature(values, weights, below - weights / 2)
-        breaks = [0.0, 1.0, *splits, *self.corners()]
+        breaks = [0.0, 1.0, *splits, *self.kinks()]
         for atom in [] if self.discrete else set(self.atoms()):
             top = self.cdf(at := np.full(rows, atom))
             breaks += [top, np.maximum(top - self.mass(at), 0.0)]

@@ -1,5 +1,6 @@
 """Monotone maps from a model's values to y, and the distributions that they give."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,14 +19,14 @@ class Preimage(NamedTuple):
     log_slope: Value = 0.0
 
 
-class MonotoneMap:
-    """The identity. Arguments have the rows on their first axis."""
+class MonotoneMap(ABC):
+    """A non-decreasing function. Arguments have the rows on their first axis."""
 
-    def __call__(self, x: Array) -> Array:
-        return x
+    @abstractmethod
+    def __call__(self, x: Array) -> Array: ...
 
-    def preimage(self, y: Array) -> Preimage:
-        return Preimage(y, y)
+    @abstractmethod
+    def preimage(self, y: Array) -> Preimage: ...
 
     def take(self, rows: IntArray) -> "MonotoneMap":
         return self
@@ -43,9 +44,8 @@ class Censoring(MonotoneMap):
 
     def preimage(self, y: Array) -> Preimage:
         lowest = np.where(y <= self.lower, -np.inf, np.where(y > self.upper, np.inf, y))
-        return Preimage(
-            lowest, np.where(y < self.lower, -np.inf, np.where(y >= self.upper, np.inf, y))
-        )
+        highest = np.where(y < self.lower, -np.inf, np.where(y >= self.upper, np.inf, y))
+        return Preimage(lowest, highest)
 
 
 class Rounding(MonotoneMap):
@@ -60,58 +60,62 @@ class Rounding(MonotoneMap):
 
 @dataclass(frozen=True)
 class TailCompression(MonotoneMap):
-    """Beyond each row's `size`, values grow only as their logarithm, so that moments exist."""
+    """Beyond each row's threshold, values grow only as their logarithm, so that moments exist."""
 
-    size: Array
+    threshold: Array
 
     def __call__(self, x: Array) -> Array:
-        size = np.broadcast_to(along(self.size, x), x.shape)
-        if not (far := np.abs(x) > size).any():
+        threshold = np.broadcast_to(along(self.threshold, x), x.shape)
+        if not (far := np.abs(x) > threshold).any():
             return x
         x = x.copy()
-        excess = np.log(np.minimum(np.abs(x[far]), 1e308)) - np.log(size[far])
-        x[far] = np.copysign(size[far] * (1 + excess), x[far])
+        excess = np.log(np.minimum(np.abs(x[far]), 1e308)) - np.log(threshold[far])
+        x[far] = np.copysign(threshold[far] * (1 + excess), x[far])
         return x
 
     def preimage(self, y: Array) -> Preimage:
-        size = along(self.size, y)
-        excess = np.maximum(np.abs(y) / size - 1, 0.0)
-        x = np.where(excess > 0, np.copysign(size * np.exp(excess), y), y)
+        threshold = along(self.threshold, y)
+        excess = np.maximum(np.abs(y) / threshold - 1, 0.0)
+        x = np.where(excess > 0, np.copysign(threshold * np.exp(excess), y), y)
         return Preimage(x, x, -excess)
 
     def take(self, rows: IntArray) -> "TailCompression":
-        return TailCompression(self.size[rows])
+        return TailCompression(self.threshold[rows])
 
 
 @dataclass(frozen=True)
 class Recalibration(MonotoneMap):
-    """Standardises, bends along a broken line, and moves to a new centre and scale for y."""
+    """Standardises, maps quantiles piecewise linearly, and moves to y's centre and scale."""
 
-    frames: Array  # for each row: the old centre and scale, then the new
-    knots: Array  # standard values before the bend, then after
+    centres_and_scales: Array  # for each row: the old centre and scale, then the new
+    knots: Array  # standardised quantiles: the old, then the new
     transform: Transform
 
     def __call__(self, x: Array) -> Array:
-        centre, scale, new_centre, new_scale = (along(values, x) for values in self.frames.T)
-        bent = _broken_line((x - centre) * (1 / scale), *self.knots)
+        centre, scale, new_centre, new_scale = (
+            along(values, x) for values in self.centres_and_scales.T
+        )
+        z = _piecewise_linear((x - centre) * (1 / scale), *self.knots)
         with np.errstate(over="ignore"):
-            return self.transform.inverse(new_centre + new_scale * bent)
+            return self.transform.inverse(new_centre + new_scale * z)
 
     def preimage(self, y: Array) -> Preimage:
-        centre, scale, new_centre, new_scale = (along(values, y) for values in self.frames.T)
+        centre, scale, new_centre, new_scale = (
+            along(values, y) for values in self.centres_and_scales.T
+        )
         (old, new), (lower, upper) = self.knots, self.transform.inverse(np.array([-np.inf, np.inf]))
         f = self.transform.forward(np.clip(y, lower, upper))
-        bent = (f - new_centre) / new_scale
-        x = centre + scale * _broken_line(bent, new, old)
-        slope = (np.diff(new) / np.diff(old))[np.searchsorted(new[1:-1], bent)] * new_scale / scale
+        z = (f - new_centre) / new_scale
+        x = centre + scale * _piecewise_linear(z, new, old)
+        slope = (np.diff(new) / np.diff(old))[np.searchsorted(new[1:-1], z)] * new_scale / scale
         return Preimage(x, x, np.log(slope) + self.transform.log_jacobian(f))
 
     def take(self, rows: IntArray) -> "Recalibration":
-        return replace(self, frames=self.frames[rows])
+        return replace(self, centres_and_scales=self.centres_and_scales[rows])
 
 
-def _broken_line(x: Array, old: Array, new: Array) -> Array:
-    """Interpolate, and carry the outer pieces on."""
+def _piecewise_linear(x: Array, old: Array, new: Array) -> Array:
+    """Interpolate, and extrapolate the outer segments."""
     below = np.minimum(x - old[0], 0) * ((new[1] - new[0]) / (old[1] - old[0]))
     above = np.maximum(x - old[-1], 0) * ((new[-1] - new[-2]) / (old[-1] - old[-2]))
     return np.interp(x, old, new) + below + above
@@ -165,11 +169,11 @@ class Transformed(Marginal):
         ends = [self.map.lower, self.map.upper] if isinstance(self.map, Censoring) else []
         return [*self.base.atoms(), *filter(np.isfinite, ends)]
 
-    def corners(self) -> list[float]:
-        return self.base.corners()
+    def kinks(self) -> list[float]:
+        return self.base.kinks()
 
     def infinite_tails(self) -> Mask:
-        return np.zeros((len(self), 2), dtype=bool)  # maps serve forecasts whose tails are tamed
+        return np.zeros((len(self), 2), dtype=bool)  # heavy tails have been compressed
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return self.map(self.base.sample(rng, count))

@@ -58,8 +58,8 @@ class Mixture(Marginal):
         return self.average(part.infinite_tails().astype(float) for part in self.parts) > 0
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        luck = rng.random((len(self), count))
-        chosen = (luck > self.weights.cumsum(axis=0)[:-1, :, None]).sum(axis=0)
+        uniform = rng.random((len(self), count))
+        chosen = (uniform > self.weights.cumsum(axis=0)[:-1, :, None]).sum(axis=0)
         draws = np.array([part.sample(rng, count) for part in self.parts])
         return np.take_along_axis(draws, chosen[None], axis=0)[0]
 
@@ -69,45 +69,43 @@ class Mixture(Marginal):
     def var(self) -> Array:
         mean = self.average(means := [part.mean() for part in self.parts])
         with np.errstate(all="ignore"):
-            squares = [
-                part.var() + (m - mean) ** 2 for part, m in zip(self.parts, means, strict=True)
-            ]
+            squares = [p.var() + (m - mean) ** 2 for p, m in zip(self.parts, means, strict=True)]
         return np.where(np.isfinite(mean), self.average(squares), np.inf)
 
 
 class Hurdle(Marginal):
-    """A draw from `amounts` with each row's probability `chance`, and else zero."""
+    """A draw from `amounts` with each row's `probability`, and else zero."""
 
-    def __init__(self, amounts: Marginal, chance: Array) -> None:
-        self.amounts, self.chance = amounts, chance
+    def __init__(self, amounts: Marginal, probability: Array) -> None:
+        self.amounts, self.probability = amounts, probability
         self.discrete, self.closed_form = amounts.discrete, amounts.closed_form
 
     def __len__(self) -> int:
-        return len(self.chance)
+        return len(self.probability)
 
     def take(self, rows: IntArray) -> "Hurdle":
-        return Hurdle(self.amounts.take(rows), self.chance[rows])
+        return Hurdle(self.amounts.take(rows), self.probability[rows])
 
     def cdf(self, x: Array) -> Array:
-        chance = along(self.chance, x)
-        return chance * self.amounts.cdf(x) + (1 - chance) * (x >= 0)
+        probability = along(self.probability, x)
+        return probability * self.amounts.cdf(x) + (1 - probability) * (x >= 0)
 
     def ppf(self, p: Array) -> Array:
-        chance = np.maximum(self.chance[:, None], 1e-300)
-        below = chance * self.amounts.cdf(np.zeros((len(self), 1)))
-        above = p > below + 1 - chance
-        level = np.clip(np.where(above, p - 1 + chance, p) / chance, 0.0, 1.0)
+        probability = np.maximum(self.probability[:, None], 1e-300)
+        below = probability * self.amounts.cdf(np.zeros((len(self), 1)))
+        above = p > below + 1 - probability
+        level = np.clip(np.where(above, p - 1 + probability, p) / probability, 0.0, 1.0)
         return np.where(above | (p < below), self.amounts.ppf(level), 0.0)
 
     def log_mass(self, x: Array) -> Array:
-        chance = along(self.chance, x)
+        probability = along(self.probability, x)
         with np.errstate(all="ignore"):
-            own = np.where(x == 0, np.log1p(-chance), -np.inf)
-            return np.logaddexp(own, np.log(chance) + self.amounts.log_mass(x))
+            own = np.where(x == 0, np.log1p(-probability), -np.inf)
+            return np.logaddexp(own, np.log(probability) + self.amounts.log_mass(x))
 
     def log_pdf(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.log(along(self.chance, x)) + self.amounts.log_pdf(x)
+            return np.log(along(self.probability, x)) + self.amounts.log_pdf(x)
 
     def atoms(self) -> list[float]:
         return [0.0, *self.amounts.atoms()]
@@ -117,10 +115,12 @@ class Hurdle(Marginal):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         draws = self.amounts.sample(rng, count)
-        return np.where(rng.random(draws.shape) < self.chance[:, None], draws, 0.0)
+        return np.where(rng.random(draws.shape) < self.probability[:, None], draws, 0.0)
 
     def mean(self) -> Array:
-        return self.chance * self.amounts.mean()
+        return self.probability * self.amounts.mean()
 
     def var(self) -> Array:
-        return self.chance * (self.amounts.var() + (1 - self.chance) * self.amounts.mean() ** 2)
+        return self.probability * (
+            self.amounts.var() + (1 - self.probability) * self.amounts.mean() ** 2
+        )

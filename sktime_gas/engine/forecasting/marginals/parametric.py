@@ -1,4 +1,4 @@
-"""A family's own distribution, or the average of equally likely members, one for each path."""
+"""A family's own distribution, or the average of equally likely variants, one for each path."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,11 +23,11 @@ _DOMINANT_SHARE = 0.25
 
 
 class Parametric(Marginal):
-    """Each parameter has shape (rows, members or 1)."""
+    """Each parameter has shape (rows, variants or 1)."""
 
     def __init__(self, family: Distribution, params: Sequence[Array]) -> None:
-        self.family, self.params, self._domain = family, params, support_of(family)
-        self.discrete = self._domain.discrete
+        self.family, self.params, self._support = family, params, support_of(family)
+        self.discrete = self._support.discrete
 
     def __len__(self) -> int:
         return len(self.params[0])
@@ -36,7 +36,7 @@ class Parametric(Marginal):
         return Parametric(self.family, [p[rows] for p in self.params])
 
     def _each(self, function: Callable[..., Value], *args: Array) -> Array:
-        """Evaluate ``function(*args, *params)``, with the members on a new last axis."""
+        """Evaluate ``function(*args, *params)``, with the variants on a new last axis."""
         extra = (1,) * (args[0].ndim - 1) if args else ()
         # Passing a constant shape once spares SciPy from solving for a quantile in every row.
         params = [p[:1] if p.shape[1] == 1 and (p == p[0]).all() else p for p in self.params]
@@ -52,7 +52,7 @@ class Parametric(Marginal):
     def ppf(self, p: Array) -> Array:
         each = self._each(self.family.ppf, p)
         # Like draws, quantiles must not round onto an open end of the support.
-        each = np.where(((p > 0) & (p < 1))[..., None], self._domain.pull_inside(each), each)
+        each = np.where(((p > 0) & (p < 1))[..., None], self._support.pull_inside(each), each)
         if each.shape[-1] == 1:
             return each[..., 0]
         return invert_cdf(self.cdf, p, each.min(axis=-1), each.max(axis=-1), self.discrete)
@@ -66,7 +66,7 @@ class Parametric(Marginal):
         return np.where(wanted, logs[..., 0], -np.inf)
 
     def _is_atom(self, x: Array) -> Mask:
-        return self.discrete | (self._domain.closed & (x == self._domain.lower))
+        return self.discrete | (self._support.closed & (x == self._support.lower))
 
     def log_mass(self, x: Array) -> Array:
         return self._log_density_where(self._is_atom(x), x)
@@ -75,9 +75,9 @@ class Parametric(Marginal):
         return self._log_density_where(~self._is_atom(x), x)
 
     def atoms(self) -> list[float]:
-        return [self._domain.lower] if self._domain.closed else []
+        return [self._support.lower] if self._support.closed else []
 
-    def corners(self) -> list[float]:
+    def kinks(self) -> list[float]:
         return [0.5] if is_kinked(self.family) else []
 
     def infinite_tails(self) -> Mask:
@@ -85,9 +85,9 @@ class Parametric(Marginal):
         return np.column_stack([~(means > -np.inf).all(axis=1), ~(means < np.inf).all(axis=1)])
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        members = rng.integers(max(p.shape[1] for p in self.params), size=(len(self), count))
-        params = [np.take_along_axis(p, members % p.shape[1], axis=1).ravel() for p in self.params]
-        return checked_sample(self.family, rng, members.size, *params).reshape(members.shape)
+        variants = rng.integers(max(p.shape[1] for p in self.params), size=(len(self), count))
+        params = [np.take_along_axis(p, variants % p.shape[1], axis=1).ravel() for p in self.params]
+        return checked_sample(self.family, rng, variants.size, *params).reshape(variants.shape)
 
     def mean(self) -> Array:
         means = self._each(self.family.mean)
@@ -108,10 +108,8 @@ class Parametric(Marginal):
 
 
 def _check_dominance(moment: str, sizes: Array, negligible: Value) -> None:
-    largest = sizes.max(axis=1) / sizes.shape[1]
-    if sizes.shape[1] >= 100 and np.any(
-        largest > _DOMINANT_SHARE * (sizes.mean(axis=1) + negligible)
-    ):
+    largest, total = sizes.max(axis=1) / sizes.shape[1], sizes.mean(axis=1) + negligible
+    if sizes.shape[1] >= 100 and np.any(largest > _DOMINANT_SHARE * total):
         warn(
             f"A few extreme paths decide the forecast {moment}, so it is unreliable and may not "
             "exist. Use quantiles or point='median', or try scaling=0.5 or fewer time-varying "
