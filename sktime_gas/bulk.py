@@ -88,8 +88,8 @@ def forecast_table(
     if hasattr(table, "map_partitions"):
         forecaster.set_config(**{"backend:parallel": None})
         return partitions.map_series(table, columns, absent, dayfirst, job)
-    piece = columns.select(table)
-    result = job(piece, TableProfile.of(piece, columns).infer_format(columns, absent, dayfirst))
+    rows = columns.select(table)
+    result = job(rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst))
     return _as_polars(result, table, columns) if is_polars(table) else result
 
 
@@ -106,20 +106,20 @@ class _Job:
 
     def __call__(self, table: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
         columns, tables = table_format.columns, []
-        piece = parse_table(table, table_format, self.skip and bool(columns.keys))
+        parsed = parse_table(table, table_format, self.skip and bool(columns.keys))
         words = {name: vocabulary(name, counts) for name, counts in table_format.words.items()}
         sources = [(name, words.get(name)) for name in columns.regressors]
-        count = len(np.unique(piece.numbers[0]))
+        count = len(np.unique(parsed.numbers[0]))
         with reporting(self.layout) as report, progress(count, "Forecasting", "series") as advance:
-            for key, fault in piece.faults.items():
+            for key, reason in parsed.errors.items():
                 for target in columns.targets:
                     if not self.skip:
-                        raise ValueError(f"Series {self.layout.describe((key, target))}: {fault}")
-                    report.fail((key, target), fault)
-            if piece.X is not None:  # with the whole table's words, whichever piece this is
-                X = pd.DataFrame(encode(piece.X, sources), piece.X.index, regressor_names(sources))
-                piece = piece._replace(X=X)
-            for y, X, size in piece.chunks(_SERIES_AT_ONCE):
+                        raise ValueError(f"Series {self.layout.describe((key, target))}: {reason}")
+                    report.fail((key, target), reason)
+            if parsed.X is not None:  # with the whole table's words, whichever partition this is
+                values, names = encode(parsed.X, sources), regressor_names(sources)
+                parsed = parsed._replace(X=pd.DataFrame(values, parsed.X.index, names))
+            for y, X, size in parsed.chunks(_SERIES_AT_ONCE):
                 with contextlib.suppress(EverySeriesFailed):  # the report has the reasons
                     model = self.forecaster.clone().fit(y, X, self.fh)
                     tables.append(model.predict_table(self.fh, X, self.levels))
@@ -134,11 +134,10 @@ class _Job:
     def without_forecasts(self, failures: dict[Key, str], dtype: Any) -> pd.DataFrame:
         """Return a row for each series that failed, with its reason."""
         columns = forecast_columns(self.levels)
-        blank = LabelledArray(
-            TimeLabels(np.zeros(1, dtype=np.int64), dtype), np.full((1, len(columns)), np.nan)
-        )
-        stand_in = ("",) * (len(self.layout.index_names) - 1), self.layout.columns[0]
-        table = flat_table(self.layout, dict.fromkeys(failures or [stand_in], blank), columns)
+        label = TimeLabels(np.zeros(1, dtype=np.int64), dtype)
+        blank = LabelledArray(label, np.full((1, len(columns)), np.nan))
+        placeholder = ("",) * (len(self.layout.index_names) - 1), self.layout.columns[0]
+        table = flat_table(self.layout, dict.fromkeys(failures or [placeholder], blank), columns)
         table, time = table[: len(failures)].copy(), table.columns[-len(columns) - 1]
         if not self.skip:
             return table.astype({"step": np.int64})

@@ -69,7 +69,7 @@ def test_every_kind_of_table_gives_the_numbers_of_predict_table(forecaster, monk
 
 
 def test_partitions_are_read_as_the_whole_table_is():
-    """Some series do not show the dates' order, the last date, the spacing or the decimal mark."""
+    """Some series do not show the dates' order, last date, frequency or decimal mark."""
     table = sales(days=40).query("units > 0 and not (shop == 0 and day > '2024-01-11')")
     table = pd.concat([table, table[:1].assign(shop=9, day=pd.Timestamp("2024-02-01"), units=1e3)])
     typed = table.assign(day=table["day"].dt.strftime("%d/%m/%Y"))

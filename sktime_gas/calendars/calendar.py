@@ -13,8 +13,8 @@ from sktime_gas.engine.arrays import ChunkedArray, IntArray
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.messages import listing
 
-NOWHERE = np.iinfo(np.int64).min
-FEW_ROWS = 10  # too few to show their spacing
+NOWHERE = np.iinfo(np.int64).min  # the row of a label that is off the calendar
+FEW_ROWS = 10  # too few to show their frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +29,23 @@ class Calendar:
     def of(cls, time: TimeLabels, usual: Frequency | None = None) -> tuple["Calendar", IntArray]:
         """Return the calendar of sorted, unique labels, and their rows in it.
 
-        A series too short or sparse to show its own spacing takes the `usual` one of its panel.
+        A series too short or sparse to show its own frequency takes the `usual` one of its panel.
         """
         frequency = infer_frequency(time)
         unsure = len(time) < FEW_ROWS or frequency.is_irregular
-        if unsure and usual and usual.admits(int(time.stamps[0]), time.dtype):
+        if unsure and usual and usual.can_start_at(int(time.stamps[0]), time.dtype):
             with contextlib.suppress(ValueError):  # it lies off that calendar
-                strict, rows = cls.spaced(time, usual._replace(by_row=False))
+                strict, rows = cls.with_frequency(time, usual._replace(by_row=False))
                 if len(strict) <= 2 * len(time):
-                    return cls.spaced(time, usual)
-                if (
-                    len(time) < 3
-                    or frequency.by_row
-                    or len(cls.spaced(time, frequency)[0]) > len(time)
-                ):
+                    return cls.with_frequency(time, usual)
+                unknown = len(time) < 3 or frequency.by_row
+                if unknown or len(cls.with_frequency(time, frequency)[0]) > len(time):
                     return strict, rows
-        return cls.spaced(time, frequency)
+        return cls.with_frequency(time, frequency)
 
     @classmethod
-    def spaced(cls, time: TimeLabels, frequency: Frequency) -> tuple["Calendar", IntArray]:
-        """Do as `of`, with a given spacing."""
+    def with_frequency(cls, time: TimeLabels, frequency: Frequency) -> tuple["Calendar", IntArray]:
+        """Do as `of`, with a given frequency."""
         stamps, rows = time.stamps.copy(), np.arange(len(time))
         first = cls(time.dtype, frequency, ChunkedArray(stamps[:1]))
         if frequency.by_row or np.array_equal(first.stamps_at(rows), stamps):
@@ -98,9 +95,8 @@ class Calendar:
         stamps[known] = self.stamps.take(rows[known])
         for outside, edge in ((rows < 0, 0), (rows > last, last)):
             if outside.any():
-                stamps[outside] = self.frequency.shift(
-                    self.stamp(edge), rows[outside] - edge, self.dtype
-                )
+                steps = rows[outside] - edge
+                stamps[outside] = self.frequency.shift(self.stamp(edge), steps, self.dtype)
         return stamps
 
     def rows_of(self, stamps: IntArray) -> IntArray:
@@ -112,10 +108,10 @@ class Calendar:
         result = np.where(stamps == found, rows, NOWHERE)
         for outside, edge, direction in ((earlier, 0, -1), (later, last, 1)):
             if outside.any():
-                result[outside] = self._beyond(stamps[outside], edge, direction)
+                result[outside] = self._rows_beyond(stamps[outside], edge, direction)
         return result
 
-    def _beyond(self, stamps: IntArray, edge: int, direction: int) -> IntArray:
+    def _rows_beyond(self, stamps: IntArray, edge: int, direction: int) -> IntArray:
         start = self.stamp(edge)
         if self.frequency.stride:
             steps, rest = np.divmod(stamps - start, self.frequency.stride)

@@ -1,4 +1,4 @@
-"""Reads from a series' time labels how they follow one another."""
+"""Infers the frequency of a series from its time labels."""
 
 from typing import Any, NamedTuple
 
@@ -38,8 +38,8 @@ class Frequency(NamedTuple):
         """Whether the labels follow no calendar at all."""
         return self.by_row and self.stride > 0
 
-    def admits(self, stamp: int, dtype: Any) -> bool:
-        """Tell whether a regular series with this spacing could start here."""
+    def can_start_at(self, stamp: int, dtype: Any) -> bool:
+        """Tell whether a regular series with this frequency could start here."""
         following = int(self.shift(stamp, np.array([1]), dtype)[0])
         return not self.is_irregular and self.shift(following, np.array([-1]), dtype)[0] == stamp
 
@@ -54,9 +54,8 @@ class Frequency(NamedTuple):
             wall = _day_in(months, self.day) * length + time
         elif self.weekdays:
             slot = np.searchsorted(self.times, time, "right") - 1 + steps
-            sessions = np.busday_offset(
-                np.datetime64(day, "D"), slot // len(self.times), "backward", self.weekdays
-            )
+            date, later = np.datetime64(day, "D"), slot // len(self.times)
+            sessions = np.busday_offset(date, later, "backward", self.weekdays)
             wall = sessions.astype(np.int64) * length + np.take(self.times, slot, mode="wrap")
         elif days := whole_days(self.offset):
             wall = (day + days * steps) * length + time
@@ -81,7 +80,7 @@ def _day_in(months: Any, day: int) -> IntArray:
 
 
 def infer_frequency(time: TimeLabels) -> Frequency:
-    """Return the spacing of sorted, unique labels, among which some may be absent."""
+    """Return the frequency of sorted, unique labels, among which some may be absent."""
     gaps, dtype = np.diff(time.stamps), time.dtype
     if dtype.kind != "M":
         stride = int(np.gcd.reduce(gaps)) or 1
@@ -92,14 +91,14 @@ def infer_frequency(time: TimeLabels) -> Frequency:
         return of_offset(offsets.Day() if time.freq is None else time.freq, dtype)
     days, times = np.divmod(time.wall(), per_day(dtype))
     if np.all(times == times[0]) and np.all(days[1:] > days[:-1]):
-        frequency = _of_days(time, days, times)
+        frequency = _daily_or_longer(time, days, times)
     else:
-        frequency = _within_days(time, days, times)
+        frequency = _intraday(time, days, times)
     return frequency or Frequency(int(np.sort(gaps)[len(gaps) // 2]), by_row=True)
 
 
 def of_offset(offset: Any, dtype: Any) -> Frequency:
-    """Return the spacing of dates that have this frequency."""
+    """Return the frequency of dates that have this pandas offset."""
     if type(offset) in _MONTHS_AND_DAY:
         months, day = _MONTHS_AND_DAY[type(offset)]
         return Frequency(offset=offset, months=months * offset.n, day=day)
@@ -111,7 +110,7 @@ def of_offset(offset: Any, dtype: Any) -> Frequency:
     return Frequency(offset=offset)
 
 
-def _of_days(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency | None:
+def _daily_or_longer(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency | None:
     """Read dates with at most one row a day."""
     gaps = np.diff(days)
     shortest, stride = gaps.min(), int(np.gcd.reduce(gaps))
@@ -119,7 +118,7 @@ def _of_days(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency | N
     if months is not None and shortest > 27 and (frequency := _monthly(days, months)):
         return frequency
     if stride < gaps.max() or len(gaps) == 1:
-        if months is not None and (frequency := _named(time) or _business_monthly(days, months)):
+        if months is not None and (frequency := _by_pandas(time) or _business_month(days, months)):
             return frequency
         if frequency := _sessions(days, times, per_day(time.dtype)):
             return frequency
@@ -129,12 +128,12 @@ def _of_days(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency | N
     return None if months is None else _roughly_monthly(days, months)
 
 
-def _within_days(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency | None:
+def _intraday(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency | None:
     gaps, length = np.diff(time.stamps), per_day(time.dtype)
     stride = int(np.gcd.reduce(gaps))
     if stride == gaps.max():
         return Frequency(stride, to_offset(pd.Timedelta(stride * (86_400 * 10**9 // length))))
-    if frequency := _named(time) or _sessions(days, times, length):
+    if frequency := _by_pandas(time) or _sessions(days, times, length):
         return frequency
     on_wall = int(np.gcd.reduce(np.diff(days * length + times)))
     if on_wall > stride and length % on_wall == 0:  # such as 0, 6, 12 and 18 o'clock all year
@@ -143,7 +142,7 @@ def _within_days(time: TimeLabels, days: IntArray, times: IntArray) -> Frequency
     return Frequency(stride) if _is_grid(gaps) else None
 
 
-def _named(time: TimeLabels) -> Frequency | None:
+def _by_pandas(time: TimeLabels) -> Frequency | None:
     """Ask pandas about the rarer frequencies, such as business hours or first Mondays."""
     # It is slow to give up on a long index, so it sees the first rows first.
     if len(time) < 3 or pd.infer_freq(time[:50].to_index()) is None:
@@ -174,7 +173,7 @@ def _monthly(days: IntArray, months: Any) -> Frequency | None:
 
 
 def _month_offset(count: int, day: int, month: int) -> Any:
-    """Return the frequency that pandas gives such dates, for sktime to find on the cutoff."""
+    """Return the offset that pandas gives such dates, for sktime to find on the cutoff."""
     if day not in (1, _MONTH_END):
         return pd.DateOffset(months=count)
     if count % 12 == 0:
@@ -185,7 +184,7 @@ def _month_offset(count: int, day: int, month: int) -> Any:
     return (offsets.MonthBegin if day == 1 else offsets.MonthEnd)(count)
 
 
-def _business_monthly(days: IntArray, months: Any) -> Frequency | None:
+def _business_month(days: IntArray, months: Any) -> Frequency | None:
     apart = np.diff(months.astype(np.int64))
     if apart.min() < 1:
         return None
@@ -203,7 +202,7 @@ def _business_monthly(days: IntArray, months: Any) -> Frequency | None:
 
 
 def _roughly_monthly(days: IntArray, months: Any) -> Frequency | None:
-    """Recognise a row in every month or quarter on a day that varies, as with meter readings."""
+    """Recognise a row in every month or quarter on a day that varies, as with utility bills."""
     apart = np.diff(months.astype(np.int64))
     if len(apart) < 3 or not apart.min() == apart.max() > 0:
         return None

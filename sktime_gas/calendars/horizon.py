@@ -10,7 +10,7 @@ from sktime_gas.calendars.labels import TimeLabels
 from sktime_gas.engine.arrays import IntArray
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 
-_HOLIDAY_SHARE = 0.15
+_HOLIDAY_SHARE = 0.15  # of a horizon's trading days, that may be absent as holidays
 
 
 class ForecastRequest(NamedTuple):

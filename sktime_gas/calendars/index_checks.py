@@ -11,7 +11,7 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.messages import warn
 
 _FEWEST_ABSENT = 3
-_HOLIDAY_SHARE = 0.06
+_HOLIDAY_SHARE = 0.06  # more closed days than this are not just holidays
 ENDED_EARLY = (
     "y ended before the other series did, so the forecasts are for earlier periods than theirs. "
     "To forecast from the same time, add the later rows as NaN, or as zeros with "
@@ -81,8 +81,5 @@ def ended_early(calendars: Mapping[Any, Calendar]) -> list[Any]:
     """Return the keys of the series whose next period the others already have."""
     ends = {key: calendar.stamp(len(calendar) - 1) for key, calendar in calendars.items()}
     latest = max(ends.values(), default=0)
-    return [
-        key
-        for key, calendar in calendars.items()
-        if ends[key] < latest and calendar.stamps_at(np.array([len(calendar)]))[0] <= latest
-    ]
+    earlier = {key: calendars[key] for key, end in ends.items() if end < latest}
+    return [key for key, own in earlier.items() if own.stamps_at(np.array([len(own)]))[0] <= latest]

@@ -3,6 +3,7 @@
 A label's *stamp* is the integer itself, a period's ordinal, or a UTC time in the index's unit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -37,6 +38,12 @@ class TimeLabels:
         index = pd.DatetimeIndex(wall.view(f"M8[{dtype.unit}]"))
         summer = np.ones(len(wall), dtype=bool)
         return cls(index.tz_localize(dtype.tz, summer, "shift_forward").asi8, dtype)
+
+    @classmethod
+    def concatenate(cls, times: Sequence["TimeLabels"]) -> "TimeLabels":
+        """Join several series' labels, in the type of the first."""
+        dtype = times[0].dtype
+        return cls(np.concatenate([time.stamps_as(dtype, "A series") for time in times]), dtype)
 
     def wall(self) -> IntArray:
         """Return dates as the clocks of their time zone show them."""

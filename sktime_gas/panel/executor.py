@@ -1,7 +1,7 @@
 """Runs one task on many series, and gathers their warnings and failures."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from contextvars import ContextVar
 from functools import partial
@@ -12,12 +12,12 @@ from sktime_gas.panel.layout import Key, Layout
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.workers import TaskBatch, run_batches
 
-_MOST_SERIES = 256
+_MOST_SERIES = 256  # in a batch
 _FEWEST_SERIES = 16  # unless workers would idle: the engine runs this many side by side
-_MOST_ROWS = 100_000
+_MOST_ROWS = 100_000  # in a batch
 _FEWEST_BATCHES = 16  # for workers to share
 # Numbers and dates, alone or in a list, but not the digits of a name such as A1[mu].
-_FIGURES = re.compile(r"(?<![\w'])-?\d[-+\d.,:e% ]*(and \d+ more)?")
+_NUMBERS = re.compile(r"(?<![\w'])-?\d[-+\d.,:e% ]*(and \d+ more)?")
 _open_report: ContextVar["WarningReport | None"] = ContextVar("open_report", default=None)
 
 
@@ -30,26 +30,29 @@ class Executor(NamedTuple):
     skip_failures: bool
 
     def run(
-        self, task: Callable[..., Any], jobs: Mapping[Key, tuple[Any, ...]], doing: str = "Working"
+        self,
+        task: Callable[..., Any],
+        jobs: Mapping[Key, tuple[Any, ...]],
+        description: str = "Working",
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
         """Return each series' result of ``task(*job)``, and the message of each that failed."""
-        if self.layout.is_single:
+        if self.layout.is_single or not jobs:
             return {key: task(*job) for key, job in jobs.items()}, {}
         size = 1 if self._is_serial else self._batch_size(len(jobs), 1)
-        return self._gather(partial(_one_by_one, task), jobs, size, doing)
+        return self._gather(partial(_one_by_one, task), jobs, size, description)
 
     def run_batched(
         self,
         task: Callable[[list[Any]], list[Attempt]],
         jobs: Mapping[Key, Any],
         rows: int,
-        doing: str,
+        description: str,
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
         """Do as `run`, for a task that takes a list of jobs. They hold this many rows in all."""
         if self.layout.is_single:
-            [key], [outcome] = jobs, task(list(jobs.values()))
-            return {key: result_of(outcome)}, {}
-        return self._gather(task, jobs, self._batch_size(len(jobs), rows), doing)
+            [key], [attempted] = jobs, task(list(jobs.values()))
+            return {key: result_of(attempted)}, {}
+        return self._gather(task, jobs, self._batch_size(len(jobs), rows), description)
 
     @property
     def _is_serial(self) -> bool:
@@ -60,18 +63,21 @@ class Executor(NamedTuple):
         return size if self._is_serial else max(1, min(size, count // _FEWEST_BATCHES))
 
     def _gather(
-        self, task: Callable[..., list[Attempt]], jobs: Mapping[Key, Any], size: int, doing: str
+        self,
+        task: Callable[..., list[Attempt]],
+        jobs: Mapping[Key, Any],
+        size: int,
+        description: str,
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
         items, results, failures = list(jobs.values()), {}, {}
-        batches = [
-            TaskBatch(task, items[start : start + size]) for start in range(0, len(items), size)
-        ]
+        batches = [TaskBatch(task, items[at : at + size]) for at in range(0, len(items), size)]
+        backend, params = None if self._is_serial else self.backend, self.backend_params or {}
         with (
             reporting(self.layout) as report,
-            progress(len(jobs), doing, "series") as advance,
-            closing(self._outcomes(batches, advance)) as outcomes,  # type: ignore[type-var]
+            progress(len(jobs), description, "series") as advance,
+            closing(run_batches(batches, backend, params, advance)) as attempts,
         ):
-            for key, (result, error, messages) in zip(jobs, outcomes, strict=True):
+            for key, (result, error, messages) in zip(jobs, attempts, strict=True):
                 report.add(key, messages)
                 if error is None:
                     results[key] = result
@@ -84,21 +90,14 @@ class Executor(NamedTuple):
             report.check_any_succeeded(failures, len(jobs))
         return results, failures
 
-    def _outcomes(
-        self, batches: list[TaskBatch], advance: Callable[[int], None]
-    ) -> Iterator[Attempt]:
-        backend = None if self._is_serial else self.backend
-        for outcomes in run_batches(batches, backend, self.backend_params or {}, advance):
-            yield from outcomes
 
-
-def result_of(outcome: Attempt) -> Any:
+def result_of(attempted: Attempt) -> Any:
     """Issue an attempt's warnings, then return its result or raise its error."""
-    for message in outcome.messages:
+    for message in attempted.messages:
         warn(message)
-    if outcome.error is not None:
-        raise outcome.error
-    return outcome.result
+    if attempted.error is not None:
+        raise attempted.error
+    return attempted.result
 
 
 def _one_by_one(task: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Attempt]:
@@ -110,7 +109,7 @@ class EverySeriesFailed(ValueError):
 
 
 class WarningReport:
-    """What happened to each series in one call."""
+    """The warnings and failures of each series in one call."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -128,10 +127,10 @@ class WarningReport:
             self._issue()
 
     def add(self, key: Key, messages: Iterable[str]) -> None:
-        """Record a series' warnings. Those that differ only in their figures are of one kind."""
+        """Record a series' warnings. Those that differ only in their numbers are of one kind."""
         self._keys.add(key)
         for message in messages:
-            self._kinds.setdefault(_FIGURES.sub("", message), {}).setdefault(key, message)
+            self._kinds.setdefault(_NUMBERS.sub("", message), {}).setdefault(key, message)
 
     def fail(self, key: Key, reason: str) -> None:
         """Record why a series is skipped."""
@@ -141,7 +140,7 @@ class WarningReport:
     def check_any_succeeded(self, failures: Mapping[Key, str], total: int) -> None:
         """Refuse to go on without any series."""
         if failures and len(failures) == total:
-            raise EverySeriesFailed(f"Every series failed. {self._first(failures)}")
+            raise EverySeriesFailed(f"Every series failed. {self._first_message(failures)}")
 
     def _issue(self) -> None:
         """Warn once for each kind of warning, and once for the failures."""
@@ -150,15 +149,15 @@ class WarningReport:
             if len(alike) == 1:
                 warn(f"Series {names}: {alike.pop()}")
             else:
-                warn(f"Series {names} have warnings like this. {self._first(messages)}")
+                warn(f"Series {names} have warnings like this. {self._first_message(messages)}")
         if self.failures:
             count, names = f"{len(self.failures)} of {len(self._keys)}", self._names(self.failures)
-            warn(f"Skipped {count} series: {names}. {self._first(self.failures)}")
+            warn(f"Skipped {count} series: {names}. {self._first_message(self.failures)}")
 
     def _names(self, keys: Iterable[Key]) -> str:
         return listing(map(self.layout.describe, keys))
 
-    def _first(self, messages: Mapping[Key, str]) -> str:
+    def _first_message(self, messages: Mapping[Key, str]) -> str:
         key, message = next(iter(messages.items()))
         return f"Series {self.layout.describe(key)}: {message}"
 

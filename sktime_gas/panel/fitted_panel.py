@@ -27,7 +27,7 @@ from sktime_gas.panel.layout import (
     join,
     split_regressors,
     split_targets,
-    widened,
+    widen,
 )
 from sktime_gas.panel.series import FitTask, FittedSeries, UpdateTask, fit_batch, naming_rows
 
@@ -61,9 +61,8 @@ class FittedPanel:
             for key, rows in split_targets(y, layout).items()
         }
         with reporting(layout) as report:
-            series, failures = executor.run_batched(
-                partial(fit_batch, fitter), jobs, y.size, "Fitting"
-            )
+            task = partial(fit_batch, fitter)
+            series, failures = executor.run_batched(task, jobs, y.size, "Fitting")
             for key in ended_early({key: one.calendar for key, one in series.items()}):
                 report.add(key, [ENDED_EARLY])
         return cls(layout, series, failures)
@@ -77,7 +76,7 @@ class FittedPanel:
         executor: Executor,
     ) -> "FittedPanel":
         """Merge rows by label, estimating again if asked to `refit`, and fit any new series."""
-        layout = widened(self.layout, y)
+        layout = widen(self.layout, y)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
         jobs: dict[Key, FitTask | UpdateTask] = {
             key: UpdateTask(self.series[key], rows, exog.get(key[0]), refit)
@@ -99,20 +98,16 @@ class FittedPanel:
         self, targets: dict[Key, LabelledArray], exog: dict[Instance, LabelledArray], layout: Layout
     ) -> dict[Key, FitTask]:
         """Set new series up as fit would have, after the example of the longest."""
-        model = max(self.series.values(), key=lambda series: len(series.calendar))
-        calendar, fitted = model.calendar, model.fitted
-        fh = ForecastRequest(pd.Index([model.horizon]), True, 1, False) if model.horizon else None
-        return {
-            key: FitTask(
-                LabelledArray(calendar.times(calendar.stamps_of(rows.time, "y")), rows.values),
-                exog.get(key[0]),
-                layout.seed(fitted.seed[0], key),
-                fitted.regressors,
-                calendar.frequency,
-                fh,
-            )
-            for key, rows in targets.items()
-        }
+        longest = max(self.series.values(), key=lambda series: len(series.calendar))
+        calendar, fitted = longest.calendar, longest.fitted
+        horizon = longest.horizon
+        fh = ForecastRequest(pd.Index([horizon]), True, 1, False) if horizon else None
+        tasks = {}
+        for key, (time, values) in targets.items():
+            y = LabelledArray(calendar.times(calendar.stamps_of(time, "y")), values)
+            X, seed = exog.get(key[0]), layout.seed(fitted.seed[0], key)
+            tasks[key] = FitTask(y, X, seed, fitted.regressors, calendar.frequency, fh)
+        return tasks
 
     def narrowed_to(self, key: Key) -> "FittedPanel":
         """Return this one series, as if it had been fitted alone."""
@@ -147,9 +142,8 @@ class FittedPanel:
                 first = series.calendar.stamps_of(rows.time[:1], "y")
                 calendar, row = series.calendar.including(first)
                 value = np.append(series.fitted.data.between(row[0] - 1, row[0])[:, 0], np.nan)
-                before[key] = LabelledArray(
-                    calendar.times(calendar.stamps_at(row - 1)), value[:1, None]
-                )
+                time = calendar.times(calendar.stamps_at(row - 1))
+                before[key] = LabelledArray(time, value[:1, None])
         return join(self.layout, before, None)
 
     def cutoff(self) -> pd.Index:
@@ -165,9 +159,8 @@ class FittedPanel:
             key: LabelledArray(series.calendar.times(series.history), np.array(read(series.fitted)))
             for key, series in self.series.items()
         }
-        return join(
-            self.layout, results, pd.Index(columns) if isinstance(columns, list) else columns
-        )
+        columns = pd.Index(columns) if isinstance(columns, list) else columns
+        return join(self.layout, results, columns)
 
     def observations(self) -> pd.DataFrame:
         """Return y up to each series' cutoff."""
@@ -198,15 +191,12 @@ class FittedPanel:
         jobs = {
             k: (self.series[k], v, exog.get(k[0])) for k, v in targets.items() if k in self.series
         }
-        return join(
-            self.layout,
-            executor.run(partial(_errors, point, request), jobs, "Forecasting")[0],
-            None,
-        )
+        errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")[0]
+        return join(self.layout, errors, None)
 
 
 def _panel_frequency(index: pd.Index) -> Frequency | None:
-    """Return the spacing of all the times that a panel's index knows, even if it has lost rows."""
+    """Return the frequency of all the times in a panel's index levels, used or not."""
     if index.nlevels == 1:
         return None
     return infer_frequency(TimeLabels.of(index.levels[-1].dropna().sort_values()))

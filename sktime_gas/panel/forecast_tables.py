@@ -65,8 +65,8 @@ def flat_table(
     table = pd.DataFrame(values, columns=columns, copy=False)
     table["step"] = table["step"].astype("Int64" if np.isnan(values[:, 0]).any() else np.int64)
     if cutoffs:
-        table.insert(1, "cutoff", _joined(cutoffs))
-    labels = [_joined([result.time for result in results.values()])]
+        table.insert(1, "cutoff", TimeLabels.concatenate(cutoffs).to_index())
+    labels = [TimeLabels.concatenate([result.time for result in results.values()]).to_index()]
     if not layout.is_single:
         keys = layout.series_index(results).repeat([len(r.time) for r in results.values()])
         labels[:0] = [keys.get_level_values(level) for level in range(keys.nlevels)]
@@ -82,10 +82,3 @@ def _label_names(layout: Layout) -> list[Any]:
     unnamed = ["series"] if len(keys) == 1 else [f"level_{i}" for i in range(len(keys))]
     names = [default if key is None else key for key, default in zip(keys, unnamed, strict=True)]
     return [*names, *["variable"] * (len(layout.columns) > 1), "time" if time is None else time]
-
-
-def _joined(times: Sequence[TimeLabels]) -> pd.Index:
-    dtype = times[0].dtype
-    return TimeLabels(
-        np.concatenate([t.stamps_as(dtype, "A series") for t in times]), dtype
-    ).to_index()

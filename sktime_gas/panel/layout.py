@@ -44,7 +44,7 @@ class Layout(NamedTuple):
         return {str(name): str(s[0]) for s in sources for name in regressor_names([s])}
 
     def seed(self, entropy: int, key: Key) -> tuple[int, ...]:
-        """Give each series its own random stream, which depends on its name and not its place."""
+        """Give each series its own random stream, which depends on its name, not its position."""
         if self.is_single:
             return (entropy,)
         return entropy, int.from_bytes(hashlib.sha256(self.describe(key).encode()).digest()[:8])
@@ -86,16 +86,16 @@ def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, LabelledArray]:
 
 
 def split_regressors(
-    X: pd.DataFrame | None, layout: Layout, learning: bool = False
+    X: pd.DataFrame | None, layout: Layout, in_fit: bool = False
 ) -> dict[Instance, LabelledArray]:
     """Return each instance's regressors as numbers, with the columns in their training order."""
     if X is None:
         return {}
-    values = encode(X, layout.sources, learning) if layout.regressors else np.empty((len(X), 0))
+    values = encode(X, layout.sources, in_fit) if layout.regressors else np.empty((len(X), 0))
     return split(X.index, values)
 
 
-def widened(layout: Layout, y: pd.DataFrame) -> Layout:
+def widen(layout: Layout, y: pd.DataFrame) -> Layout:
     """Return the layout with y's new columns, if y has all the old ones too."""
     given = list(y.columns)
     old = [find_column(column, given) for column in layout.columns]
@@ -107,14 +107,13 @@ def widened(layout: Layout, y: pd.DataFrame) -> Layout:
 
 def row_index(layout: Layout, times: Mapping[Instance, TimeLabels]) -> pd.Index:
     """Return the index of these instances' time labels, one instance after another."""
-    dtype = next(iter(times.values())).dtype
-    stamps = np.concatenate([time.stamps_as(dtype, "A series") for time in times.values()])
+    time = TimeLabels.concatenate(list(times.values()))
     if len(layout.index_names) == 1:
-        return TimeLabels(stamps, dtype).to_index().rename(layout.index_names[0])
+        return time.to_index().rename(layout.index_names[0])
     instances, lengths = pd.MultiIndex.from_tuples(list(times)), list(map(len, times.values()))
-    codes, distinct = pd.factorize(stamps, sort=True)
+    codes, distinct = pd.factorize(time.stamps, sort=True)
     return pd.MultiIndex(
-        [*instances.levels, TimeLabels(distinct, dtype).to_index()],
+        [*instances.levels, TimeLabels(distinct, time.dtype).to_index()],
         [*(np.repeat(own, lengths) for own in instances.codes), codes],
         names=layout.index_names,
         verify_integrity=False,
@@ -132,10 +131,10 @@ def join(
     for name, own in by_column.items():
         if own:
             index = row_index(layout, {instance: result.time for instance, result in own.items()})
-            values = _stack([result.values for result in own.values()])
-            frames[name] = pd.DataFrame(
-                values, index, _column(name).copy() if columns is None else columns, copy=False
-            )
+            blocks = [result.values for result in own.values()]
+            values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+            labels = _column(name).copy() if columns is None else columns
+            frames[name] = pd.DataFrame(values, index, labels, copy=False)
     if len(layout.columns) == 1:
         return frames[layout.columns[0]]
     return pd.concat(frames.values() if columns is None else frames, axis=1, sort=False)
@@ -161,7 +160,3 @@ def _column(name: Any) -> pd.Index:
 def _product(types: str, *levels: tuple[Any, ...]) -> pd.MultiIndex:
     """Build columns once, since it takes longer than a forecast. `types` tells 0 from 0.0."""
     return pd.MultiIndex.from_product(list(map(list, levels)))
-
-
-def _stack(blocks: Sequence[Array]) -> Array:
-    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

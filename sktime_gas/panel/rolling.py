@@ -1,4 +1,4 @@
-"""Walks a fitted series through new rows, forecasting each from the rows before it."""
+"""Rolling-origin forecasts of one series: each new row is forecast from the rows before it."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from sktime_gas.panel.forecast_tables import flag_absent, level_names, mean_and_
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.series import FittedSeries, naming_rows
 
-_LONGEST_STRETCH = 2000  # rows forecast from one pass of the filter
+_MOST_ROWS = 2000  # rows forecast from one pass of the filter
 
 
 class RollingForecasts(NamedTuple):
@@ -23,14 +23,6 @@ class RollingForecasts(NamedTuple):
 
     forecasts: LabelledArray
     cutoffs: TimeLabels
-
-
-class _ForecastRows(NamedTuple):
-    """Distributions, with the position of each one's row among the new rows and its step."""
-
-    predictive: Forecast
-    targets: IntArray
-    steps: IntArray
 
 
 class RollingOrigin(NamedTuple):
@@ -46,8 +38,8 @@ class RollingOrigin(NamedTuple):
     @property
     def columns(self) -> list[str]:
         """The names of the values that `through` returns."""
-        tails = [*level_names("q", self.levels), *level_names("es", self.levels)]
-        return ["step", "outcome", "mean", *tails, "log_score"]
+        by_level = [*level_names("q", self.levels), *level_names("es", self.levels)]
+        return ["step", "outcome", "mean", *by_level, "log_score"]
 
     def through(
         self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None
@@ -75,12 +67,11 @@ class RollingOrigin(NamedTuple):
             naming_rows(calendar),
             progress(len(values), "Rolling forecasts", "rows") as advance,
         ):
-            for forecast in self._forecasts(
-                series, LabelledArray(times[1:], values), X, given, advance
-            ):
-                scored.append(self._score(forecast.predictive, values[forecast.targets]))
-                targets.append(forecast.targets)
-                steps.append(forecast.steps)
+            y = LabelledArray(times[1:], values)
+            for forecast, target, step in self._forecasts(series, y, X, given, advance):
+                scored.append(self._score(forecast, values[target]))
+                targets.append(target)
+                steps.append(step)
         for message in dict.fromkeys(messages):
             warn(message)
         if not scored:
@@ -97,36 +88,34 @@ class RollingOrigin(NamedTuple):
         X: LabelledArray | None,
         given: Mask,
         advance: Callable[[int], None],
-    ) -> Iterator[_ForecastRows]:
-        """Yield the forecasts of the given rows, cutoff by cutoff."""
+    ) -> Iterator[tuple[Forecast, IntArray, IntArray]]:
+        """Yield the forecasts of the given rows, with their positions in y and their steps."""
         done, total, every = 0, len(given), self.refit_every or len(given)
         unseen = series.updated(LabelledArray(y.time, np.full(total, np.nan)), X, None)
         regressors = unseen.fitted.arrays(series.fitted.end)[1]
-        # Draws of coefficients are vetted on all rows so far, which one pass would look ahead to.
+        # Draws of coefficients are checked on all rows so far, which one pass would look ahead to.
         by_filter = self.steps[-1] == 1 and not self.draw_coefficients
         while done < total:
             stop = min((done // every + 1) * every, total)
-            room = min(stop - done, _LONGEST_STRETCH) if by_filter else 0
-            moved = _filtered_on(series, _rows(y, done, done + room), X)
-            size = moved.fitted.end - series.fitted.end if moved else 1
-            if moved:  # a causal filter's rows are the one-step forecasts
+            most = min(stop - done, _MOST_ROWS) if by_filter else 0
+            filtered = _filter_forward(series, _rows(y, done, done + most), X)
+            size = filtered.fitted.end - series.fitted.end if filtered else 1
+            if filtered:  # a causal filter's rows are the one-step forecasts
                 offsets = np.flatnonzero(given[done : done + size])
                 targets, steps = done + offsets, np.ones_like(offsets)
-                source = moved.fitted, offsets - (size - 1), regressors[:0]
+                arguments = filtered.fitted, offsets - (size - 1), regressors[:0]
             else:
                 steps = self.steps[self.steps <= total - done]
                 steps = steps[given[done + steps - 1]]
                 targets = done + steps - 1
-                source = series.fitted, steps, regressors[done : done + steps.max(initial=0)]
+                arguments = series.fitted, steps, regressors[done : done + steps.max(initial=0)]
             if len(steps):
-                yield _ForecastRows(
-                    Forecast(*source, self.n_paths, self.draw_coefficients), targets, steps
-                )
+                yield Forecast(*arguments, self.n_paths, self.draw_coefficients), targets, steps
             seen, done = _rows(y, done, done + size), done + size
             if done == stop < total:
                 series = self._refitted(series, seen, X)
             else:
-                series = moved or series.updated(seen, X, None)
+                series = filtered or series.updated(seen, X, None)
             advance(size)
 
     def _refitted(
@@ -146,10 +135,9 @@ class RollingOrigin(NamedTuple):
         for marginal in forecast.marginals():
             x = outcomes[row : (row := row + len(marginal))]
             score = np.where(np.isnan(x), np.nan, marginal.log_density(np.nan_to_num(x)))
-            tails = [tail_mean(marginal, level) for level in self.levels]
-            blocks.append(
-                np.column_stack([mean_and_quantiles(marginal, self.levels), *tails, score])
-            )
+            shortfalls = [tail_mean(marginal, level) for level in self.levels]
+            summary = mean_and_quantiles(marginal, self.levels)
+            blocks.append(np.column_stack([summary, *shortfalls, score]))
         return np.concatenate(blocks)
 
 
@@ -169,7 +157,7 @@ def _rows(y: LabelledArray, start: int, stop: int) -> LabelledArray:
     return LabelledArray(y.time[start:stop], y.values[start:stop])
 
 
-def _filtered_on(
+def _filter_forward(
     series: FittedSeries, y: LabelledArray, X: LabelledArray | None
 ) -> FittedSeries | None:
     """Filter as many of these rows as leave the models alone, or return None if none do.
@@ -178,10 +166,10 @@ def _filtered_on(
     """
     size = len(y.values)
     while size:
-        moved = attempt(series.updated, _rows(y, 0, size), X, None)
-        if not moved.error and moved.result.fitted.ensemble is series.fitted.ensemble:
-            for message in moved.messages:
+        filtered = attempt(series.updated, _rows(y, 0, size), X, None)
+        if not filtered.error and filtered.result.fitted.ensemble is series.fitted.ensemble:
+            for message in filtered.messages:
                 warn(message)
-            return moved.result
+            return filtered.result
         size //= 2
     return None

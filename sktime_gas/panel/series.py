@@ -2,9 +2,8 @@
 
 import contextlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,16 +22,16 @@ from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
 from sktime_gas.panel.executor import result_of
 
 
-@contextmanager
+@contextlib.contextmanager
 def naming_rows(calendar: Calendar) -> Iterator[None]:
     """Put the row's label into any error that the engine raises about a row."""
     try:
         yield
     except RowError as error:
-        raise _named(error, calendar) from None
+        raise _with_row_label(error, calendar) from None
 
 
-def _named(error: RowError, calendar: Calendar) -> ValueError:
+def _with_row_label(error: RowError, calendar: Calendar) -> ValueError:
     return ValueError(error.at(calendar.names(calendar.stamps_at(np.array([error.row])))))
 
 
@@ -89,9 +88,8 @@ class UpdateTask(NamedTuple):
         _fill(values, calendar, start, rows, y, self.X, fitted.regressors, allows_missing_X)
         if not self.refit:
             with naming_rows(calendar):
-                return replace(
-                    series, calendar=calendar, fitted=fitted.revised(start, values)
-                ), None
+                fitted = fitted.revised(start, values)
+            return replace(series, calendar=calendar, fitted=fitted), None
         data = fitted.merge(start, values)
         merged = FittedFilter.before_estimation(fitted.regressors, data, end, fitted.seed)
         series = FittedSeries(calendar, merged, series.horizon, allows_missing_X)
@@ -114,7 +112,7 @@ def fit_batch(fitter: Fitter | None, tasks: list[FitTask | UpdateTask]) -> list[
     for i, (models, error, messages) in zip(waiting, fits, strict=True):
         series = results[i].result
         if isinstance(error, RowError):
-            error = _named(error, series.calendar)
+            error = _with_row_label(error, series.calendar)
         series = None if error else replace(series, fitted=series.fitted.with_models(models))
         results[i] = Attempt(series, error, results[i].messages + messages)
     return results
@@ -122,15 +120,12 @@ def fit_batch(fitter: Fitter | None, tasks: list[FitTask | UpdateTask]) -> list[
 
 @dataclass(frozen=True, eq=False)
 class FittedSeries:
-    """A track and its calendar. Neither changes, so copies can share them."""
+    """A fitted filter and its calendar. Neither changes, so copies can share them."""
 
     calendar: Calendar
     fitted: FittedFilter
     horizon: int | None = None  # the furthest step that fit was told of
-    allows_missing_X: bool = False  # in X
-
-    def __deepcopy__(self, memo: Any) -> "FittedSeries":
-        return self
+    allows_missing_X: bool = False
 
     def training_data(self) -> TrainingData:
         """Return the rows up to the cutoff, as a fitter takes them."""
@@ -139,7 +134,7 @@ class FittedSeries:
     def updated(
         self, y: LabelledArray, X: LabelledArray | None, fitter: Fitter | None
     ) -> "FittedSeries":
-        """Merge rows by label and forecast from the last. With a recipe, estimate again."""
+        """Merge rows by label and forecast from the last. With a fitter, estimate again."""
         return result_of(*fit_batch(fitter, [UpdateTask(self, y, X, fitter is not None)]))
 
     @property
@@ -178,7 +173,7 @@ class FittedSeries:
         values = np.full((count, len(fitted.regressors)), np.nan)
         if values.size:
             stamps = calendar.stamps_at(np.arange(fitted.end, fitted.end + count))
-            found, gaps = _align(values, stamps, calendar, X), np.isnan(values).any(axis=1)
+            found, gaps = _copy_by_label(values, stamps, calendar, X), np.isnan(values).any(axis=1)
             if (lacking := ~found if self.allows_missing_X else gaps).any():
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "
@@ -194,7 +189,9 @@ class FittedSeries:
         return values
 
 
-def _align(values: Array, stamps: IntArray, calendar: Calendar, X: LabelledArray | None) -> Mask:
+def _copy_by_label(
+    values: Array, stamps: IntArray, calendar: Calendar, X: LabelledArray | None
+) -> Mask:
     """Copy X's rows into those of `values` that have the same label, and return which do."""
     if X is None:
         return np.zeros(len(stamps), dtype=bool)
@@ -221,7 +218,7 @@ def _fill(
     if not regressors:
         return
     stamps = calendar.stamps.between(start, start + len(values))
-    found = _align(values[:, 1:], stamps, calendar, X)
+    found = _copy_by_label(values[:, 1:], stamps, calendar, X)
     lacking = np.isnan(values[:, 1:]) & ~np.isnan(values[:, :1])
     if allows_missing_X:
         lacking &= (lacking.all(axis=1) & ~found & ~seen)[:, None]

@@ -2,9 +2,10 @@
 
 import contextlib
 import ctypes
+import itertools
 import os
 import platform
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 import joblib
@@ -13,9 +14,9 @@ from sktime.utils.parallel import parallelize
 from sktime_gas.engine.messages import Attempt
 from sktime_gas.extras import import_extra
 
-_TRIM, _MAP = -1, -3  # the options of glibc's mallopt
-_FIRST_MAP = 128 * 2**10
-_ROOMY = {_TRIM: 64 * 2**20, _MAP: 32 * 2**20}  # the most that glibc would adapt them to
+_TRIM, _MMAP = -1, -3  # the options of glibc's mallopt
+_DEFAULT_MMAP = 128 * 2**10  # glibc's default
+_LARGEST = {_TRIM: 64 * 2**20, _MMAP: 32 * 2**20}  # the most that glibc would adapt them to
 
 
 class TaskBatch:
@@ -35,24 +36,22 @@ def run_batches(
     backend: str | None,
     params: dict[str, Any],
     advance: Callable[[int], None],
-) -> Iterable[list[Attempt]]:
-    """Return the batches' outcomes in order; lazily if it can, so that an error stops the run."""
-    if backend is None:
-        return _counting(map(_run, batches), advance)
+) -> Generator[Attempt, None, None]:
+    """Yield each job's attempt in order; lazily if it can, so that an error stops the run."""
+    done: Iterable[list[Attempt]]
     if backend in ("dask", "dask_lazy"):
-        return _on_dask(batches, params, advance)
-    if backend in ("loky", "threading"):
+        yield from itertools.chain.from_iterable(_on_dask(batches, params, advance))
+        return
+    if backend is None:
+        done = map(_run, batches)
+    elif backend in ("loky", "threading"):
         options = {"n_jobs": -1} | params | {"backend": backend, "return_as": "generator"}
-        return _counting(joblib.Parallel(**options)(map(joblib.delayed(_run), batches)), advance)
-    return _counting(parallelize(_run, batches, None, backend, params), advance)
-
-
-def _counting(
-    done: Iterable[list[Attempt]], advance: Callable[[int], None]
-) -> Iterator[list[Attempt]]:
-    for outcomes in done:
-        advance(len(outcomes))
-        yield outcomes
+        done = joblib.Parallel(**options)(map(joblib.delayed(_run), batches))
+    else:
+        done = parallelize(_run, batches, None, backend, params)
+    for attempts in done:
+        advance(len(attempts))
+        yield from attempts
 
 
 def _on_dask(
@@ -67,7 +66,7 @@ def _on_dask(
         for future, batch in zip(futures, batches, strict=True):
             future.add_done_callback(lambda _, done=batch: advance(len(done.jobs)))
         return client.gather(futures)
-    with dask.callbacks.Callback(posttask=lambda _, outcomes, *__: advance(len(outcomes))):
+    with dask.callbacks.Callback(posttask=lambda _, attempts, *__: advance(len(attempts))):
         return dask.compute(*tasks, **params)
 
 
@@ -82,13 +81,13 @@ def reusing_memory() -> Iterator[None]:
         yield
         return
     mapped = os.environ.get("MALLOC_MMAP_THRESHOLD_", "")
-    _configure(_ROOMY)
+    _mallopt(_LARGEST)
     try:
         yield
     finally:
-        _configure({_TRIM: int(trim), _MAP: int(mapped) if mapped.isdecimal() else _FIRST_MAP})
+        _mallopt({_TRIM: int(trim), _MMAP: int(mapped) if mapped.isdecimal() else _DEFAULT_MMAP})
 
 
-def _configure(options: dict[int, int]) -> None:
+def _mallopt(options: dict[int, int]) -> None:
     for option, size in options.items():
         ctypes.CDLL(None).mallopt(option, min(size, 2**31 - 1))

@@ -62,7 +62,7 @@ class PanelCopula:
         cls, panel: FittedPanel, kind: str, dynamic: bool, seed: int, executor: Executor
     ) -> "PanelCopula":
         """Estimate on the series' one-step residuals."""
-        keys, stamps = list(panel.series), _timeline(panel)
+        keys, stamps = list(panel.series), _all_stamps(panel)
         if kind == "auto":
             most = min(_MOST_SERIES_FOR_AUTO, len(stamps) / _ROWS_A_SERIES_FOR_AUTO)
             kind = "t" if len(keys) <= max(most, 1) else "empirical"
@@ -71,12 +71,12 @@ class PanelCopula:
             stamps = stamps[-max(_MOST_SCORES // len(keys), _FEWEST_ROWS) :]
         originals, signs = find_repeats(_observations(panel, keys, stamps))
         distinct, columns = np.unique(originals, return_inverse=True)
-        ranges = _ranges(panel, [keys[i] for i in distinct], stamps, executor)
+        bounds = _score_bounds(panel, [keys[i] for i in distinct], stamps, executor)
         copula: EllipticalCopula | EmpiricalCopula
         if kind == "empirical":
-            copula, dynamic = EmpiricalCopula.fit(ranges, seed), False
+            copula, dynamic = EmpiricalCopula.fit(bounds, seed), False
         else:
-            copula = EllipticalCopula.fit(ranges, kind == "t", dynamic, seed)
+            copula = EllipticalCopula.fit(bounds, kind == "t", dynamic, seed)
             if not copula.estimate.converged:
                 warn("The copula's search did not converge. Try dynamic=False.")
         return cls(copula, kind, dynamic, keys, stamps, columns, signs, len(stamps))
@@ -92,29 +92,29 @@ class PanelCopula:
         return {self.keys[i]: self.keys[j] for i, j in enumerate(originals) if i != j}
 
     def moved(self, old: FittedPanel, panel: FittedPanel, executor: Executor) -> "PanelCopula":
-        """Filter on from the first row in which `panel` differs from `old`."""
-        stamps = _timeline(panel)
+        """Filter again from the first row in which `panel` differs from `old`."""
+        stamps = _all_stamps(panel)
         stamps = stamps[stamps >= self.stamps[0]]
         if self._is_outdated(panel, stamps):
             return self.fit(panel, self.kind, self.dynamic, self.copula.seed, executor)
         first = min(_first_change(old.series[key], panel.series[key]) for key in self.keys)
         row = int(np.searchsorted(stamps, first))
-        ranges = _ranges(panel, self.distinct, stamps[row:], executor)
-        return replace(self, copula=self.copula.ending_with(row, ranges), stamps=stamps)
+        bounds = _score_bounds(panel, self.distinct, stamps[row:], executor)
+        return replace(self, copula=self.copula.ending_with(row, bounds), stamps=stamps)
 
     def _is_outdated(self, panel: FittedPanel, stamps: IntArray) -> bool:
         if list(panel.series) != self.keys or not len(stamps):
             warn("The series have changed, so the copula is estimated again.")
             return True
-        parted = [
+        diverged = [
             pair[0]
             for pair in self.repeats().items()
             if not still_repeats(*_observations(panel, list(pair), stamps).T)
         ]
-        if parted:
-            names = listing(map(panel.layout.describe, parted))
+        if diverged:
+            names = listing(map(panel.layout.describe, diverged))
             warn(f"Series {names} no longer repeat others, so the copula is estimated again.")
-        return bool(parted)
+        return bool(diverged)
 
     def correlations(
         self, panel: FittedPanel, time: TimeLabels, steps: IntArray | None
@@ -148,13 +148,13 @@ def series_names(panel: FittedPanel) -> pd.Index:
     return pd.Index(layout.columns) if layout.is_single else layout.series_index(panel.series)
 
 
-def _timeline(panel: FittedPanel) -> IntArray:
+def _all_stamps(panel: FittedPanel) -> IntArray:
     histories = {series.history.tobytes(): series for series in panel.series.values()}
     first, *others = (series.history for series in histories.values())
     return np.unique(np.concatenate([first, *others])) if others else first
 
 
-def put(table: Array, stamps: IntArray, own_stamps: IntArray, values: Array) -> None:
+def put_by_stamp(table: Array, stamps: IntArray, own_stamps: IntArray, values: Array) -> None:
     """Write a series' values into the rows of the same stamp, if not before the first."""
     kept = own_stamps >= stamps[0]
     table[np.searchsorted(stamps, own_stamps[kept])] = values[kept]
@@ -163,24 +163,21 @@ def put(table: Array, stamps: IntArray, own_stamps: IntArray, values: Array) -> 
 def _observations(panel: FittedPanel, keys: list[Key], stamps: IntArray) -> Array:
     table = np.full((len(keys), len(stamps)), np.nan)
     for column, key in zip(table, keys, strict=True):
-        put(column, stamps, panel.series[key].history, panel.series[key].fitted.arrays()[0])
+        series = panel.series[key]
+        put_by_stamp(column, stamps, series.history, series.fitted.arrays()[0])
     return table.T
 
 
-def _ranges(
+def _score_bounds(
     panel: FittedPanel, keys: list[Key], stamps: IntArray, executor: Executor
 ) -> ScoreBounds:
     table = np.full((2, len(stamps), len(keys)), np.nan)
-    fresh = [key for key in keys if len(stamps) and panel.series[key].last_stamp() >= stamps[0]]
-    jobs = {key: (panel.series[key], int(stamps[0])) for key in fresh}
-    one_step_scores = (
-        executor._replace(skip_failures=False).run(_score_bounds_since, jobs, "Residuals")[0]
-        if jobs
-        else {}
-    )
+    recent = [key for key in keys if len(stamps) and panel.series[key].last_stamp() >= stamps[0]]
+    jobs = {key: (panel.series[key], int(stamps[0])) for key in recent}
+    bounds = executor._replace(skip_failures=False).run(_score_bounds_since, jobs, "Residuals")[0]
     for j, key in enumerate(keys):
-        if key in one_step_scores:
-            put(table[:, :, j].T, stamps, *one_step_scores.pop(key))
+        if key in bounds:
+            put_by_stamp(table[:, :, j].T, stamps, *bounds.pop(key))
     return ScoreBounds(*table)
 
 

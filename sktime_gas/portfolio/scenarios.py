@@ -51,7 +51,7 @@ class JointScenarios:
         remedy = "Lower n_paths, or use predict_totals, which does not keep the scenarios."
         check_limit("Series times steps times paths", size, MAX_STORED_VALUES, remedy)
         lags = self.lags(list(horizons))
-        draw = self._drawer(lags, {key: steps[-1] for key, (_, steps) in horizons.items()})
+        draw = self._sampler(lags, {key: steps[-1] for key, (_, steps) in horizons.items()})
 
         def chosen(key: Key, time: TimeLabels, steps: IntArray) -> LabelledArray:
             return LabelledArray(time, draw(key)[1][steps - 1])
@@ -66,24 +66,23 @@ class JointScenarios:
         time, steps = self.horizon()
         count, last = int(steps[-1]), latest(self.panel)
         lags = self.lags([key for weights in groups.values() for key in weights])
-        draw = self._drawer(lags, {key: lag + count for key, lag in lags.items()})
+        draw = self._sampler(lags, {key: lag + count for key, lag in lags.items()})
         expected = last.calendar.stamps_at(np.arange(count) + last.fitted.end)
         results: list[Array] = []
         running: list[Array] = []
 
-        def add(key: Key, weight: float, closes: bool) -> None:
+        def add(key: Key, weight: float, is_last: bool) -> None:
             stamps, paths = draw(key)
-            nominal = (
-                self.panel.series[key].calendar.frequency.by_row or last.calendar.frequency.by_row
-            )
-            if not nominal and not np.array_equal(stamps[-count:], expected):
+            calendar = self.panel.series[key].calendar
+            by_row = calendar.frequency.by_row or last.calendar.frequency.by_row
+            if not by_row and not np.array_equal(stamps[-count:], expected):
                 raise ValueError(
                     f"its next rows are at {last.calendar.names(stamps[-count:])}, and those of "
                     f"the others at {last.calendar.names(expected)}, so they cannot be added up. "
                     "Resample all series to one calendar."
                 )
             running[:] = [sum(running, weight * paths[-count:])]
-            if closes:
+            if is_last:
                 total = running.pop()
                 results.append(summarise((total.cumsum(0) if cumulative else total)[steps - 1]))
 
@@ -96,25 +95,20 @@ class JointScenarios:
         return time, results
 
     def next_step(self, weights: Mapping[Key, float]) -> tuple[Mask, bool]:
-        """Tell which tails of a sum have no mean, and whether its series are free of masses."""
-        request, infinite_tails, smooth = (
-            ForecastRequest(pd.Index([1]), True, 1, False),
-            np.zeros(2, bool),
-            True,
-        )
+        """Tell which tails of a sum have no mean, and whether all its series are continuous."""
+        request = ForecastRequest(pd.Index([1]), True, 1, False)
+        infinite_tails, continuous = np.zeros(2, bool), True
         for key, weight in weights.items():
-            marginal = next(
-                self.panel.series[key].forecast(request, self.exog.get(key[0]))[1].marginals()
-            )
+            forecast = self.panel.series[key].forecast(request, self.exog.get(key[0]))[1]
+            marginal = next(forecast.marginals())
             infinite_tails |= marginal.infinite_tails()[0, :: 1 if weight > 0 else -1]
-            smooth &= not (marginal.discrete or marginal.atoms())
-        return infinite_tails, smooth
+            continuous &= not (marginal.discrete or marginal.atoms())
+        return infinite_tails, continuous
 
     def _run(self, task: Callable[..., Any], jobs: dict[Key, Any]) -> dict[Key, Any]:
         """Run in order in this process, since shipping paths costs as much as drawing them."""
-        return self.executor._replace(backend=None, skip_failures=False).run(
-            task, jobs, "Simulating"
-        )[0]
+        serial = self.executor._replace(backend=None, skip_failures=False)
+        return serial.run(task, jobs, "Simulating")[0]
 
     def lags(self, keys: list[Key]) -> dict[Key, int]:
         """Return how many of each series' steps lie up to the panel's cutoff."""
@@ -130,7 +124,7 @@ class JointScenarios:
 
         return {key: lag(self.panel.series[key]) for key in keys}
 
-    def _drawer(
+    def _sampler(
         self, lags: dict[Key, int], counts: dict[Key, int]
     ) -> Callable[[Key], tuple[IntArray, Array]]:
         """Return a function that gives the stamps and scenarios of a series' first steps."""
@@ -146,9 +140,9 @@ class JointScenarios:
             series, i, own = self.panel.series[key], position[key], np.arange(1, counts[key] + 1)
             request = ForecastRequest(pd.Index(own), True, n_paths, self.request.draw_coefficients)
             stamps, forecast = series.forecast(request, self.exog.get(key[0]))
-            shocks = dependence.signs[i] * sample(dependence.columns[i], own - lags[key])
+            variates = dependence.signs[i] * sample(dependence.columns[i], own - lags[key])
             with naming_rows(series.calendar):
-                return stamps, joint_paths(forecast, shocks)[:, : self.request.n_paths]
+                return stamps, joint_paths(forecast, variates)[:, : self.request.n_paths]
 
         return draw
 

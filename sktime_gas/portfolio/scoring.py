@@ -16,7 +16,7 @@ from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Instance, Key, split_regressors, split_targets
 from sktime_gas.panel.rolling import RollingOrigin, check_known_rows
-from sktime_gas.portfolio.panel_copula import PanelCopula, latest, put
+from sktime_gas.portfolio.panel_copula import PanelCopula, latest, put_by_stamp
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,12 @@ class NewRows:
     @classmethod
     def read(cls, panel: FittedPanel, y: pd.DataFrame, X: pd.DataFrame | None) -> "NewRows":
         """Split y and X, and refuse old rows that contradict the fitted ones."""
-        offered, targets, cutoff = split_targets(y, panel.layout), {}, latest(panel).last_stamp()
-        if unknown := [key for key in offered if key not in panel.series]:
+        given_rows, targets, cutoff = split_targets(y, panel.layout), {}, latest(panel).last_stamp()
+        if unknown := [key for key in given_rows if key not in panel.series]:
             names = listing(map(panel.layout.describe, unknown))
             warn(f"y has series that were not fitted, which are left out: {names}.")
-        for key in filter(offered.__contains__, panel.series):
-            series, (time, values) = panel.series[key], offered[key]
+        for key in filter(given_rows.__contains__, panel.series):
+            series, (time, values) = panel.series[key], given_rows[key]
             stamps = series.calendar.stamps_of(time, "y")
             new = stamps > series.last_stamp()
             check_known_rows(series, stamps[~new], values[~new])
@@ -63,10 +63,11 @@ class NewRows:
         """Return a series' outcomes, or NaN."""
         values = np.full(len(self.stamps), np.nan)
         if key in self.targets:
-            put(values, self.stamps, self.targets[key].time.stamps, self.targets[key].values)
+            time, own = self.targets[key]
+            put_by_stamp(values, self.stamps, time.stamps, own)
         return values
 
-    def one_step_scores(
+    def one_step_bounds(
         self, panel: FittedPanel, keys: list[Key], levels: Array, executor: Executor
     ) -> Array:
         """Return, by row and series, what `score_bounds` gives for the one-step forecast."""
@@ -76,23 +77,19 @@ class NewRows:
             if self.given(key).any()
         }
         rolling = _RollingScoreBounds(np.array([1]), list(levels), 1, False, None, None)  # type: ignore[arg-type]
-        rolled = (
-            executor._replace(skip_failures=False).run(rolling.through, jobs, "Scoring")[0]
-            if jobs
-            else {}
-        )
+        rolled = executor._replace(skip_failures=False).run(rolling.through, jobs, "Scoring")[0]
         table = np.full((len(self.stamps), len(keys), 3 + len(levels)), np.nan)
         for j, key in enumerate(keys):
             if key in rolled:
                 time, values = rolled[key].forecasts
-                put(table[:, j], self.stamps, time.stamps, values[:, 2:])
+                put_by_stamp(table[:, j], self.stamps, time.stamps, values[:, 2:])
                 missing = np.isnan(self.values(key))
                 table[missing, j, :2] = table[missing, j, -1] = np.nan
         return table
 
 
 class _RollingScoreBounds(RollingOrigin):
-    """Walks through new rows for the copula's view of them."""
+    """Rolling forecasts that give the bounds of each outcome's normal score, for the copula."""
 
     def _score(self, forecast: Forecast, outcomes: Array) -> Array:
         return score_bounds(forecast, np.nan_to_num(outcomes), np.array(self.levels))
@@ -117,9 +114,9 @@ def log_score(
             f"Series {listing(map(panel.layout.describe, repeats))} repeat others in the fitted "
             "rows, so they have no density of their own and are left out of the score."
         )
-    lower, upper, own = new.one_step_scores(
-        panel, dependence.distinct, np.empty(0), executor
-    ).transpose(2, 0, 1)
-    total = np.nansum(own, axis=1) + dependence.copula.log_density(ScoreBounds(lower, upper))
+    table = new.one_step_bounds(panel, dependence.distinct, np.empty(0), executor)
+    lower, upper, marginal = table.transpose(2, 0, 1)
+    total = np.nansum(marginal, axis=1) + dependence.copula.log_density(ScoreBounds(lower, upper))
     index = latest(panel).calendar.labels(new.stamps).rename(panel.layout.index_names[-1])
-    return pd.Series(np.where(np.isnan(own).all(axis=1), np.nan, total), index, name="log_score")
+    unobserved = np.isnan(marginal).all(axis=1)
+    return pd.Series(np.where(unobserved, np.nan, total), index, name="log_score")

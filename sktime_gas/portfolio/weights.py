@@ -24,9 +24,10 @@ def read_weights(panel: FittedPanel, weights: Any) -> dict[Key, float]:
         if len(given) < len(weights):
             raise ValueError("weights names a series twice. Give each one weight.")
         failed = set(panel.layout.series_index(panel.failures)) if panel.failures else set()
-        if unknown := [name for name in given if name not in names and name not in failed] or [
-            name for name in given if names.nlevels > 1 and np.size(name) != names.nlevels
-        ]:
+        unknown = [name for name in given if name not in names and name not in failed]
+        if not unknown and names.nlevels > 1:  # `in` also accepts the first levels of a label
+            unknown = [name for name in given if np.size(name) != names.nlevels]
+        if unknown:
             raise ValueError(
                 f"weights names series that were not fitted: {listing(unknown)}. "
                 f"Choose from: {listing(names)}."
@@ -65,8 +66,8 @@ def grouped(panel: FittedPanel, by: Any, weights: Any) -> tuple[list[Any], Group
     groups: dict[tuple[Any, ...], dict[Key, float]] = {}
     for key, weight in read_weights(panel, weights).items():
         groups.setdefault(tuple((*key[0], key[1])[i] for i in levels), {})[key] = weight
-    # A series without weight need not be drawn, unless its total would then have no member.
+    # A series without weight need not be drawn, unless its total would then have no series.
     return [names[i] for i in levels], {
-        label: {key: w for key, w in members.items() if w} or dict([members.popitem()])
-        for label, members in groups.items()
+        label: {key: w for key, w in terms.items() if w} or dict([terms.popitem()])
+        for label, terms in groups.items()
     }

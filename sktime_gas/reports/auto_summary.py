@@ -1,4 +1,4 @@
-"""The summary of an automatic forecaster: what it read, what it kept, and how its trials went."""
+"""The summary of an automatic forecaster: the data type, the models kept, and their accuracy."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class AutoSummary(Page):
     Attributes
     ----------
     facts : dict of str
-        The kind of data, the seasons and regressors, and the result of the trial forecasts.
+        The kind of data, the seasons and regressors, and the cross-validation result.
     models : DataFrame
         The rows of ``candidates_`` that have a weight, largest first.
     diagnostics : DataFrame
@@ -52,35 +52,32 @@ class AutoSummary(Page):
 def summarise_choices(
     y: pd.Series,
     regressors: Mapping[str, str],
-    search_summary: Mapping[str, Any],
+    search: Mapping[str, Any],
     candidates: pd.DataFrame,
     tests: pd.DataFrame,
 ) -> AutoSummary:
-    """Put the findings into words. `regressors` maps the models' columns to those of X."""
-    models = candidates[candidates["weight"] > 0].sort_values(
-        "weight", ascending=False, kind="stable"
-    )
+    """Put the search into words. `regressors` maps the models' columns to those of X."""
+    models = candidates[candidates["weight"] > 0]
+    models = models.sort_values("weight", ascending=False, kind="stable")
     facts = {} if y.name == 0 else {"Series": str(y.name)}
     gaps = f", and {y.isna().sum():,} missing" if y.hasnans else ""
     facts["Observations"] = f"{y.count():,}{gaps}"
-    if search_summary:
-        zeros = "; the chance of a zero has a model of its own" if search_summary["zeros"] else ""
-        facts["Read as"] = search_summary["support"] + zeros
+    if search:
+        zeros = "; the chance of a zero has a model of its own" if search["zeros"] else ""
+        facts["Read as"] = search["support"] + zeros
 
     def season(period: float) -> str:
         name = cycle_name(y.index, period)
         return f"{name} ({period:g} steps)" if name else f"every {period:g} steps"
 
-    # Files from before there were trials record only their models.
-    seasons = sorted(
-        search_summary.get("seasons", {p for periods in models["sp"] for p in periods})
-    )
-    tried = sorted(search_summary.get("seasons_tried", ()))
+    # A file whose models were chosen by AIC has no search summary.
+    seasons = sorted(search.get("seasons", {p for periods in models["sp"] for p in periods}))
+    tried = sorted(search.get("seasons_tried", ()))
     facts |= _kept("Seasons", map(season, seasons), map(season, tried))
     if regressors:
-        kept = [regressors[name] for name in search_summary.get("regressors", regressors)]
+        kept = [regressors[name] for name in search.get("regressors", regressors)]
         facts |= _kept("Regressors", kept, regressors.values())
-    facts["Trial forecasts"] = _trials(search_summary)
+    facts["Trial forecasts"] = _cross_validation(search)
     return AutoSummary(facts, models, tests)
 
 
@@ -91,31 +88,28 @@ def _kept(what: str, kept: Iterable[str], tried: Iterable[str]) -> dict[str, str
     return {f"{what} kept": ", ".join(kept) or "none", **left_out}
 
 
-def _trials(search_summary: Mapping[str, Any]) -> str:
-    if not search_summary:
+def _cross_validation(search: Mapping[str, Any]) -> str:
+    if not search:
         return "none, since an earlier version chose these models by AIC. Fit again to run them."
-    origins, loss, naive = (
-        search_summary["origins"],
-        search_summary["loss"],
-        search_summary["naive_loss"],
-    )
+    origins, loss, naive = search["origins"], search["loss"], search["naive_loss"]
     if not origins or not np.isfinite([loss, naive]).all():
         return "none, since the series is too short. The weights are defaults."
-    horizon, period = search_summary["horizon"], search_summary["naive_period"]
-    reach = "1 step" if horizon == 1 else f"up to {horizon} steps"
+    horizon, period = search["horizon"], search["naive_period"]
+    steps = "1 step" if horizon == 1 else f"up to {horizon} steps"
     rule = f"the value {period:g} steps before" if period > 1 else "the last value"
-    rival = f"{'seasonal naive' if period > 1 else 'naive'} forecasts, which repeat {rule}"
+    benchmark = f"{'seasonal naive' if period > 1 else 'naive'} forecasts, which repeat {rule}"
     if naive == 0:
-        verdict = f"{rival.capitalize()}, were exact."
+        comparison = f"{benchmark.capitalize()}, were exact."
     elif round(100 * loss / naive) == 100:
-        verdict = f"They did as well as {rival}."
+        comparison = f"They did as well as {benchmark}."
     else:
         change, better = abs(loss / naive - 1), loss < naive
-        verdict = (
-            f"They did {'better' if better else 'worse'} than {rival}: "
+        comparison = (
+            f"They did {'better' if better else 'worse'} than {benchmark}: "
             f"their pinball loss was {change:.0%} {'lower' if better else 'higher'}."
         )
+    cutoffs = "cutoff" if origins == 1 else "cutoffs"
     return (
-        f"{reach} ahead, from {origins} past {'cutoff' if origins == 1 else 'cutoffs'}. {verdict} "
+        f"{steps} ahead, from {origins} past {cutoffs}. {comparison} "
         "These trials also chose the models, so expect a little less on new rows."
     )

@@ -11,8 +11,11 @@ from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import Layout
 from sktime_gas.portfolio.panel_copula import PanelCopula
-from sktime_gas.reports.canvas import NAVY, mosaic_figure, time_axis, tint
 from sktime_gas.reports.page import Block, Page
+from sktime_gas.reports.plots import NAVY, mosaic_figure, time_axis, tint
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MEANINGS = {
     "nu": "degrees of freedom",
@@ -21,9 +24,6 @@ _MEANINGS = {
     "kappa": "reaction of the common factor",
     "d": "persistence of the common factor",
 }
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_LINES, _MOST_LABELS = 6, 40
 
 
@@ -60,7 +60,8 @@ def summarise_copula(dependence: PanelCopula, layout: Layout, margins: str) -> C
         facts["Correlation"] = "score-driven" if dependence.dynamic else "constant"
         if n > 1:
             facts["Mean in the long run"] = f"{(fit.target.sum() - n) / (n * (n - 1)):.3f}"
-            facts["Mean at the next step"] = f"{pairs(copula.forecast(np.array([1]))).mean():.3f}"
+            next_step = _upper_triangle(copula.forecast(np.array([1])))
+            facts["Mean at the next step"] = f"{next_step.mean():.3f}"
             facts["Shrinkage to the mean"] = f"{fit.shrinkage:g}"
         facts["Log-likelihood gain"] = f"{fit.loglik:.4f} over independent series"
         facts["Converged"] = "yes" if fit.converged else "no"
@@ -79,7 +80,7 @@ def summarise_copula(dependence: PanelCopula, layout: Layout, margins: str) -> C
     return CopulaSummary(facts, table, notes)
 
 
-def pairs(matrices: Array) -> Array:
+def _upper_triangle(matrices: Array) -> Array:
     """Return the entries above each matrix's diagonal."""
     return matrices[:, *np.triu_indices(matrices.shape[1], 1)]
 
@@ -90,10 +91,10 @@ def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFra
     x, values = time_axis(path, time), np.vstack(blocks)
     # A dollar sign would start a formula.
     names = [_name(label).replace("$", r"\$") for label in next_step.columns]
-    ends = list(zip(*np.triu_indices(len(names), 1), strict=True))
-    if len(ends) <= _MOST_LINES:
+    pairs = list(zip(*np.triu_indices(len(names), 1), strict=True))
+    if len(pairs) <= _MOST_LINES:
         lines = path.plot(x, values, linewidth=0.9)
-        labels = [f" {names[i]} and {names[j]}" for i, j in ends]
+        labels = [f" {names[i]} and {names[j]}" for i, j in pairs]
     else:
         band = path.fill_between(x, *values[:, 1:].T, color=tint(0.3), linewidth=0)
         lines = [*path.plot(x, values[:, 0], color=NAVY, linewidth=0.9), band]
@@ -112,7 +113,7 @@ def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFra
 
 def condense(matrices: Array) -> Array:
     """Return what the chart draws of each matrix: a few pairs, or their mean and range."""
-    values = pairs(matrices)
+    values = _upper_triangle(matrices)
     if values.shape[1] <= _MOST_LINES:
         return values
     return np.column_stack([values.mean(axis=1), *np.quantile(values, [0.1, 0.9], axis=1)])

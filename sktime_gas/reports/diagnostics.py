@@ -18,21 +18,16 @@ _FAILURES = {
     "autocorrelation of squares": "large errors come in runs, so intervals are too narrow in "
     "rough spells and too wide in calm ones",
 }
-_FAILING = 0.01  # with four tests, a right model fails one less than 4% of the time
+_SIGNIFICANCE = 0.01  # with four tests, a right model fails one less than 4% of the time
 
 
 def report_tests(tests: pd.DataFrame, remedies: Mapping[str, str]) -> list[Block]:
     """Return the table of tests for a summary, then what each failure means and what to try."""
     failures = [
         f"The test of {name} fails: {_FAILURES[name]}. {remedies.get(name, '')}".strip()
-        for name in tests.index[tests["p_value"] < _FAILING]
+        for name in tests.index[tests["p_value"] < _SIGNIFICANCE]
     ]
     return [tests.set_axis(["Test", "Statistic", "p-value"], axis=1), failures]
-
-
-def default_lags(n: int) -> int:
-    """Return the number of autocorrelations worth testing in n residuals."""
-    return max(1, min(10, n // 5))
 
 
 def residual_tests(residuals: Array, lags: int | None) -> pd.DataFrame:
@@ -42,19 +37,17 @@ def residual_tests(residuals: Array, lags: int | None) -> pd.DataFrame:
     z = residuals[~np.isnan(residuals)]
     if lags is not None and check_whole("lags", lags, 1) >= len(z):
         raise ValueError(f"lags must be below the number of observations, {len(z)}, not {lags}.")
-    lags = lags or default_lags(len(z))
+    lags = lags or max(1, min(10, len(z) // 5))
+    ljung_box = f"Ljung-Box({lags})"
     tests = {
         "uniformity": ("Kolmogorov-Smirnov", lambda: stats.kstest(special.ndtr(z), "uniform")),
         "normality": ("Jarque-Bera", lambda: stats.jarque_bera(z)),
-        "autocorrelation": (f"Ljung-Box({lags})", lambda: acorr_ljungbox(z, [lags]).iloc[0]),
-        "autocorrelation of squares": (
-            f"Ljung-Box({lags})",
-            lambda: acorr_ljungbox(z**2, [lags]).iloc[0],
-        ),
+        "autocorrelation": (ljung_box, lambda: acorr_ljungbox(z, [lags]).iloc[0]),
+        "autocorrelation of squares": (ljung_box, lambda: acorr_ljungbox(z**2, [lags]).iloc[0]),
     }
     testable = len(z) > 3 and np.ptp(np.abs(z)) > 1e-9
     rows = {
-        question: (name, *(run() if testable else (np.nan, np.nan)))
-        for question, (name, run) in tests.items()
+        hypothesis: (name, *(run() if testable else (np.nan, np.nan)))
+        for hypothesis, (name, run) in tests.items()
     }
     return pd.DataFrame.from_dict(rows, "index", columns=["test", "statistic", "p_value"])

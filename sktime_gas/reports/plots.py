@@ -1,4 +1,4 @@
-"""The figures of one series."""
+"""The figures of one series. matplotlib is optional, so it is imported only when one is drawn."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,25 +9,60 @@ from scipy import special, stats
 
 from sktime_gas.calendars.seasons import cycle_name
 from sktime_gas.engine.arrays import Array, Mask
-from sktime_gas.reports.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    NAVY,
-    ORANGE,
-    RED,
-    blank_figure,
-    legend_above,
-    mosaic_figure,
-    name_axis,
-    time_axis,
-    tint,
-)
+from sktime_gas.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BLUE, BLACK, RED, GREY = "#2a6fb0", "#222222", "#c8402f", "#777777"
+NAVY, ORANGE = "#123f6b", "#e08a00"
 _FEW_COUNTS = 15  # a forecast within this range is drawn count by count
+
+
+def _blank_figure(height: float) -> "Figure":
+    """Return a figure of the usual width."""
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    return pyplot.figure(figsize=(9, height), layout="constrained")
+
+
+def mosaic_figure(height: float, mosaic: list[Any], **options: Any) -> tuple["Figure", Any]:
+    """Return a figure and its panels, laid out as by ``subplot_mosaic``."""
+    figure = _blank_figure(height)
+    axes = figure.subplot_mosaic(mosaic, **options)
+    for ax in axes.values():
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.values())
+
+
+def time_axis(ax: Any, index: pd.Index) -> Any:
+    """Return an index's labels as matplotlib wants them, and give the axis short date ticks."""
+    from matplotlib import dates
+
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        index = index.tz_localize(None)
+    return index.to_numpy()
+
+
+def tint(strength: float) -> tuple[float, ...]:
+    """Return a shade between white, at 0, and blue."""
+    from matplotlib.colors import to_rgb
+
+    return tuple(1 - strength * (1 - channel) for channel in to_rgb(BLUE))
+
+
+def _name_axis(ax: Any, y: pd.Series) -> None:
+    """Label the vertical axis with a series' name, as plain text."""
+    ax.set_ylabel("y" if y.name in (0, None) else str(y.name), parse_math=False)
+
+
+def _legend_above(figure: "Figure") -> None:
+    """Put one legend for all panels on top."""
+    figure.legend(loc="outside upper center", ncols=8, frameon=False, columnspacing=1.2)
 
 
 def fan_chart(
@@ -51,7 +86,7 @@ def fan_chart(
         n_history = max(2 * len(fan), 28) if few_counts else max(4 * len(fan), 50)
     history = history.tail(n_history)
     past = {"marker": ".", "linewidth": 0.4} if sparse else {"linewidth": 1}
-    ax.plot(time_axis(ax, history.index), history.to_numpy(), color=INK, label="History", **past)
+    ax.plot(time_axis(ax, history.index), history.to_numpy(), color=BLACK, label="History", **past)
     for rank, width in enumerate(widths):
         depth = rank / max(len(widths) - 1, 1)
         low, high = values[:, 1 + 2 * rank], values[:, 2 + 2 * rank]
@@ -77,8 +112,8 @@ def fan_chart(
         when = time_axis(ax, outcomes.index) if hasattr(outcomes, "to_numpy") else ahead
         mark = {"marker": "x", "markersize": 5} if sparse else {"marker": "."}
         ax.plot(when, np.asarray(outcomes, float), ls="", color=RED, label="Outcomes", **mark)
-    name_axis(ax, history)
-    legend_above(figure)
+    _name_axis(ax, history)
+    _legend_above(figure)
     return figure
 
 
@@ -95,7 +130,7 @@ def stacked_paths(
     """
     above, periods = int(observed is not None), periods or {}
     rows = above + paths.shape[1]
-    figure = blank_figure(1.2 + 1.7 * rows)
+    figure = _blank_figure(1.2 + 1.7 * rows)
     grid = figure.add_gridspec(rows, 1)
     timeline: list[Any] = []  # the panels that share the whole time axis
 
@@ -128,7 +163,7 @@ def _draw_observed(ax: Any, observed: pd.DataFrame) -> None:
     ax.plot(time, y.to_numpy(), ".", color=GREY, markersize=size, label="Observed")
     ax.plot(time, expected.to_numpy(), color=NAVY, linewidth=0.7, label=expected.name)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
-    name_axis(ax, y)
+    _name_axis(ax, y)
 
 
 def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
@@ -153,20 +188,19 @@ def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
 
 def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float) -> "Figure":
     """Draw outcomes against their limits, above the running count of violations."""
-    figure, (top, count) = mosaic_figure(
-        5.5, [["top"], ["count"]], sharex=True, height_ratios=[5, 2]
-    )
+    mosaic = [["top"], ["count"]]
+    figure, (top, count) = mosaic_figure(5.5, mosaic, sharex=True, height_ratios=[5, 2])
     time, values = time_axis(top, y.index), y.to_numpy()
     top.plot(time, values, ".", color=GREY, markersize=2.5, label="Outcomes")
     for (name, limit), colour in zip(limits.items(), (NAVY, tint(0.5)), strict=False):
         top.plot(time, limit, color=colour, linewidth=0.9, label=name)
     label = f"Violations: {hit.sum()}, against {rate * len(hit):.1f} expected"
     top.plot(time[hit], values[hit], "o", color=RED, markersize=4, label=label)
-    name_axis(top, y)
-    legend_above(figure)
-    trials = np.arange(1, len(hit) + 1)
-    usual = stats.binom.interval(0.95, trials, rate)
-    count.fill_between(time, *usual, color=tint(0.2), linewidth=0, label="95% range if right")
+    _name_axis(top, y)
+    _legend_above(figure)
+    n_rows = np.arange(1, len(hit) + 1)
+    interval = stats.binom.interval(0.95, n_rows, rate)
+    count.fill_between(time, *interval, color=tint(0.2), linewidth=0, label="95% range if right")
     count.step(time, hit.cumsum(), where="post", color=RED, linewidth=1)
     count.set_ylabel("Violations so far")
     count.yaxis.get_major_locator().set_params(integer=True)

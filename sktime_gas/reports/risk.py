@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEVEL = re.compile(r"(?:q|es)?(0\.\d+|[1-9](?:\.\d+)?e-\d+)")
-_RESAMPLES, _BLOCK = 2000, 200
+_RESAMPLES, _BLOCK = 2000, 200  # of the bootstrap, in all and at a time
 
 
 def backtest_value_at_risk(
@@ -48,16 +48,24 @@ def backtest_value_at_risk(
         further beyond the quantiles, in all, than forecast. The columns are ``statistic``, ``df``,
         ``p_value``, ``violations`` and ``expected``.
 
+    References
+    ----------
+    .. [1] Kupiec, P. H. (1995). Techniques for verifying the accuracy of risk measurement models.
+       The Journal of Derivatives, 3(2), 73-84.
+    .. [2] Christoffersen, P. F. (1998). Evaluating interval forecasts. International Economic
+       Review, 39(4), 841-862.
+    .. [3] Engle, R. F. and Manganelli, S. (2004). CAViaR: Conditional autoregressive value at risk
+       by regression quantiles. Journal of Business & Economic Statistics, 22(4), 367-381.
+    .. [4] Acerbi, C. and Szekely, B. (2019). The minimally biased backtest for ES. Risk.
+
     Examples
     --------
     >>> table = backtest_value_at_risk([0.0] * 250, [-2.0] * 250, alpha=0.01)
     >>> round(float(table.loc["kupiec", "statistic"]), 3)
     5.025
     """
-    tail, lags = (
-        Tail.read(y, value_at_risk, expected_shortfall, alpha),
-        check_whole("lags", lags, 0),
-    )
+    tail = _TailForecasts.read(y, value_at_risk, expected_shortfall, alpha)
+    lags = check_whole("lags", lags, 0)
     hit, rate = tail.excess > 0, tail.rate
     if len(hit) < lags + 3:
         raise ValueError(f"The backtest needs at least {lags + 3} outcomes, not {len(hit)}.")
@@ -91,7 +99,7 @@ def plot_violations(
     -------
     matplotlib.figure.Figure
     """
-    tail = Tail.read(y, value_at_risk, expected_shortfall, alpha)
+    tail = _TailForecasts.read(y, value_at_risk, expected_shortfall, alpha)
     if tail.outcome.index.nlevels > 1:
         raise ValueError("plot_violations draws one series. Pick one first, as in y.loc[key].")
     limits = {f"{100 * tail.alpha:g}% value at risk": tail.quantile}
@@ -100,7 +108,7 @@ def plot_violations(
     return plots.violations(tail.outcome, limits, tail.excess > 0, tail.rate)
 
 
-class Tail(NamedTuple):
+class _TailForecasts(NamedTuple):
     """Observed outcomes, each with the forecasts of its tail at the level `alpha`."""
 
     outcome: pd.Series
@@ -109,7 +117,9 @@ class Tail(NamedTuple):
     alpha: float
 
     @classmethod
-    def read(cls, y: Any, value_at_risk: Any, expected_shortfall: Any, alpha: float) -> "Tail":
+    def read(
+        cls, y: Any, value_at_risk: Any, expected_shortfall: Any, alpha: float
+    ) -> "_TailForecasts":
         """Match the forecasts to the outcomes, and refuse those that cannot be of this tail."""
         alpha = check_levels(alpha)[0]
         given = {"y": y, "value_at_risk": value_at_risk}
@@ -121,9 +131,10 @@ class Tail(NamedTuple):
             return tail
         inside = tail.beyond(shortfall[0].to_numpy()) < -1e-9 * np.abs(tail.quantile)
         if inside.any():
+            row = format_label(outcome.index[inside.argmax()])
             raise ValueError(
                 f"expected_shortfall must lie {'below' if alpha <= 0.5 else 'above'} value_at_risk "
-                f"at alpha={alpha:g}, but does not at row {format_label(outcome.index[inside.argmax()])}. "
+                f"at alpha={alpha:g}, but does not at row {row}. "
                 "Give both at that level, with y's own sign."
             )
         return tail._replace(shortfall=shortfall[0].to_numpy())
@@ -184,13 +195,14 @@ def _loglik(hits: Any, rate: float | None = None) -> float:
     return float(special.xlogy(count, rate) + special.xlogy(n - count, 1 - rate))
 
 
-def _dynamic_quantile(excess: Array, quantile: Array, rate: float, lags: int) -> tuple[float, int]:
-    n = len(excess)
-    past = [excess[lags - lag : n - lag] for lag in range(1, lags + 1)]
+def _dynamic_quantile(hits: Array, quantile: Array, rate: float, lags: int) -> tuple[float, int]:
+    """Regress the centred hits on their lags and the quantile; return the statistic and its df."""
+    n = len(hits)
+    past = [hits[lags - lag : n - lag] for lag in range(1, lags + 1)]
     scaled = (quantile - quantile.mean()) / (np.ptp(quantile) or 1.0)
     design = np.column_stack([np.ones(n - lags), scaled[lags:], *past])
     # With no violations the lags are constant; the rank then gives the degrees of freedom.
-    beta, _, rank, _ = np.linalg.lstsq(design, excess[lags:], rcond=1e-9)
+    beta, _, rank, _ = np.linalg.lstsq(design, hits[lags:], rcond=1e-9)
     return float(np.sum((design @ beta) ** 2) / (rate * (1 - rate))), int(rank)
 
 
@@ -214,9 +226,9 @@ def _acerbi_szekely(excess: Array, depth: Array, rate: float) -> tuple[float, fl
             return (first - centre) / np.sqrt(np.maximum(second - first**2, 0))
 
     observed, rng = t_ratio(np.ones(len(sizes)), rate), np.random.default_rng(0)
-    chances = np.append(np.full(len(sizes), 1 / n), 1 - len(sizes) / n)  # the last: no violation
+    probs = np.append(np.full(len(sizes), 1 / n), 1 - len(sizes) / n)  # the last: no violation
     larger = sum(
-        int(np.sum(t_ratio(rng.multinomial(n, chances, _BLOCK)[:, :-1], mean) >= observed))
+        int(np.sum(t_ratio(rng.multinomial(n, probs, _BLOCK)[:, :-1], mean) >= observed))
         for _ in range(_RESAMPLES // _BLOCK)
     )
     return float(mean / rate - 1), float((1 + larger) / (1 + _RESAMPLES))

@@ -34,7 +34,7 @@ class Summary(Page):
     diagnostics : DataFrame
         The residual tests.
     notes : list of str
-        Reasons to doubt the fit.
+        Warnings about the fit.
     constants : DataFrame
         Each parameter that never moves, on its own scale, with a 95% confidence interval.
     """
@@ -61,9 +61,8 @@ class Summary(Page):
 
 def _in_words(estimate: float, lower: float, upper: float, meaning: str) -> str:
     # Enough digits to tell the ends of the interval from the estimate.
-    apart = (
-        np.log10(abs(estimate) / (upper - lower)) if estimate and 0 < upper - lower < 1e300 else 0
-    )
+    width = upper - lower
+    apart = np.log10(abs(estimate) / width) if estimate and 0 < width < 1e300 else 0
     digits = int(np.clip(apart + 3, 3, 10))
     value, low, high = (f"{float(f'{x:.{digits}g}'):.10g}" for x in (estimate, lower, upper))
     interval = "" if np.isnan(lower) else f" (95% interval {low} to {high})"
@@ -71,7 +70,7 @@ def _in_words(estimate: float, lower: float, upper: float, meaning: str) -> str:
 
 
 def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
-    """Map the intercepts of the parameters that never move, and their intervals, off the link."""
+    """Map the intercepts of the constant parameters, and their intervals, by the inverse link."""
     moving = {*spec.exog_params, *(spec.varying if spec.largest_lag else ())}
     moving |= {spec.primary} if spec.has_components else set()
     rows = {}
@@ -103,7 +102,7 @@ def _describe(spec: Spec) -> dict[str, str]:
 def summarise(
     fitted: FittedFilter, name: Any, criteria: dict[str, float], kind: str, tests: pd.DataFrame
 ) -> Summary:
-    """Return the summary of a track's model, with standard errors of this kind."""
+    """Return the summary of a filter's model, with standard errors of this kind."""
     fit, covariance = fitted.fit, fitted.covariance(kind)
     labels, coef = coefficients_of(fit.model.spec).labels, fit.model.coef
     errors = np.sqrt(np.diag(covariance.matrix))

@@ -1,4 +1,4 @@
-"""The columns of a long table that play a part, and its rows that are not empty."""
+"""Selects the time, target, key and regressor columns of a long table, and drops empty rows."""
 
 import difflib
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from sktime_gas.tables.validation import is_text
 
 
 class Columns(NamedTuple):
-    """The names that the caller gave."""
+    """The column names that the caller gave for each role."""
 
     time: Any
     targets: list[Any]
@@ -24,7 +24,7 @@ class Columns(NamedTuple):
 
     @classmethod
     def named(cls, time: Any, target: Any, keys: Any, regressors: Any) -> "Columns":
-        """Take one name or several for each part."""
+        """Take one name or several for each role."""
         columns = cls(time, *map(_as_list, (target, keys, regressors)))
         if not columns.targets:
             raise ValueError("target must name the column to forecast.")
@@ -36,7 +36,7 @@ class Columns(NamedTuple):
 
     @property
     def names(self) -> list[Any]:
-        """All of them."""
+        """The keys, the time, the targets and the regressors."""
         return [*self.keys, self.time, *self.targets, *self.regressors]
 
     def find(self, present: list[Any]) -> list[Any]:
@@ -93,18 +93,18 @@ def blanks(column: pd.Series, test: Callable[[Any], bool] = is_blank) -> Mask:
     return np.array([*map(test, distinct), True])[codes]
 
 
-def tidy_keys(column: pd.Series) -> tuple[Any, pd.Index]:
+def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
     """Return a column of keys as codes, with -1 for none, and its sorted labels.
 
     Text loses its outer spaces, and whole numbers that an empty row made floats are whole again.
     """
     codes, distinct = pd.factorize(column)
-    labels = pd.Index(list(map(_tidy_key, distinct)), tupleize_cols=False)
+    labels = pd.Index(list(map(_normalize_key, distinct)), tupleize_cols=False)
     merged, labels = pd.factorize(labels, sort=True)
     return np.append(merged, -1)[codes], labels
 
 
-def _tidy_key(key: Any) -> Any:
+def _normalize_key(key: Any) -> Any:
     if isinstance(key, str):
         return key.strip() if plain(key) else None
     return int(key) if isinstance(key, float) and key.is_integer() else key

@@ -1,4 +1,4 @@
-"""The dates that one piece of text may stand for."""
+"""Parses one date from text, under each order of day, month and year."""
 
 import datetime
 import re
@@ -23,7 +23,7 @@ _MONTHS = [  # in English, German, French, Spanish, Italian, Portuguese and Dutc
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 ]
-_FILLERS = re.compile(
+_IGNORED_WORDS = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|of|de|at)\b"
     r"|(?<=\d)(?:st|nd|rd|th|er)\b|^'"
 )
@@ -36,7 +36,7 @@ _SEPARATORS = re.compile(r"[-/.,_'\s年月日]*")
 _YEARS = range(1678, 2262)  # that pandas can hold
 
 
-class Spelling(NamedTuple):
+class DateText(NamedTuple):
     """Text split into its date, its time of day and its offset from UTC."""
 
     date: str
@@ -44,7 +44,7 @@ class Spelling(NamedTuple):
     offset: int | None  # in seconds
 
 
-class Day(NamedTuple):
+class Date(NamedTuple):
     """A date, whose year may still lack its century."""
 
     year: int
@@ -52,26 +52,26 @@ class Day(NamedTuple):
     day: int
 
 
-def split(value: object) -> Spelling:
+def split_time(value: object) -> DateText:
     """Take a time of day off the end. Text with a malformed one stays whole, and is no date."""
     text = _PACKED_TIME.sub(lambda m: f"{m[1]} {m[2]}:{m[3] or '00'}:{m[4] or '00'}", plain(value))
     if not (match := _TIME.search(text)):
-        return Spelling(text, 0, None)
+        return DateText(text, 0, None)
     hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
-    fraction, half, utc, sign, hours, minutes = match.groups()[3:]
-    valid = minute < 60 and second < 60 and (1 <= hour <= 12 if half else hour <= 24)
-    seconds = 3600 * (hour % 12 + 12 * (half == "p") if half else hour) + 60 * minute + second
+    fraction, am_pm, utc, sign, hours, minutes = match.groups()[3:]
+    valid = minute < 60 and second < 60 and (1 <= hour <= 12 if am_pm else hour <= 24)
+    seconds = 3600 * (hour % 12 + 12 * (am_pm == "p") if am_pm else hour) + 60 * minute + second
     offset = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0)) if sign else None
     if not valid or seconds > 86_400 or abs(offset or 0) > 15 * 3600:
-        return Spelling(text, 0, None)
+        return DateText(text, 0, None)
     nanoseconds = seconds * 10**9 + int((fraction or "")[:9].ljust(9, "0"))
-    return Spelling(text[: match.start()], nanoseconds, 0 if utc and not sign else offset)
+    return DateText(text[: match.start()], nanoseconds, 0 if utc and not sign else offset)
 
 
-def readings(date: str) -> dict[str, Day]:
+def parse_date(date: str) -> dict[str, Date]:
     """Return the date under each order in which it exists."""
     date = "".join(c for c in unicodedata.normalize("NFKD", date) if not unicodedata.combining(c))
-    date = _FILLERS.sub(" ", date)
+    date = _IGNORED_WORDS.sub(" ", date)
     token = r"[0-9]+|[a-z]+"
     if not _SEPARATORS.fullmatch(re.sub(token, "", date)):
         return {}
@@ -88,66 +88,62 @@ def lacks_day(date: str) -> bool:
     return bool(re.fullmatch(r"[^\W\d]{3,}\W*\d\d|\d\d\W*[^\W\d]{3,}\.?", date))
 
 
-def _always(year: int | str, month: int | str, day: int | str) -> dict[str, Day]:
-    return dict.fromkeys(ORDERS, Day(int(year), int(month), int(day)))
+def _in_every_order(year: int | str, month: int | str, day: int | str) -> dict[str, Date]:
+    return dict.fromkeys(ORDERS, Date(int(year), int(month), int(day)))
 
 
-def _of_numbers(numbers: list[str]) -> dict[str, Day]:
+def _of_numbers(numbers: list[str]) -> dict[str, Date]:
     match [len(number) for number in numbers], numbers:
         case [6], [n]:
-            return _always(n[:4], n[4:], 1)
+            return _in_every_order(n[:4], n[4:], 1)
         case [8], [n]:
-            packed = _always(n[:4], n[4:6], n[6:])
+            packed = _in_every_order(n[:4], n[4:6], n[6:])
             likely = _exists(packed["ymd"]) and 1800 <= int(n[:4]) <= 2200
             return packed if likely else _of_numbers([n[:2], n[2:4], n[4:]])
         case ([4, 1 | 2], [year, month]) | ([1 | 2, 4], [month, year]):
-            return _always(year, month, 1) if int(year) > 99 else {}
+            return _in_every_order(year, month, 1) if int(year) > 99 else {}
         case [4, 1 | 2, 1 | 2], [year, month, day]:
-            return _always(year, month, day) if int(year) > 99 else {}
-        case [1 | 2 as primary, 1 | 2, 1 | 2 | 4 as last], _:
+            return _in_every_order(year, month, day) if int(year) > 99 else {}
+        case [1 | 2 as first, 1 | 2, 1 | 2 | 4 as last], _:
             a, b, c = map(int, numbers)
-            found = {"dmy": Day(c, b, a), "mdy": Day(c, a, b)} if last == 2 or c > 99 else {}
-            return found | ({"ymd": Day(a, b, c)} if primary == 2 and last < 4 else {})
+            found = {"dmy": Date(c, b, a), "mdy": Date(c, a, b)} if last == 2 or c > 99 else {}
+            return found | ({"ymd": Date(a, b, c)} if first == 2 and last < 4 else {})
     return {}
 
 
-def _with_word(word: str, numbers: list[str], tokens: list[str]) -> dict[str, Day]:
+def _with_word(word: str, numbers: list[str], tokens: list[str]) -> dict[str, Date]:
     sizes = [len(number) for number in numbers]
     if word in ("q", "m", "w", "week", "wk", "kw"):
         if sizes not in ([4, 1], [4, 2], [1, 4], [2, 4], [4, 2, 1]):
             return {}
         return _part_of_year(word, *map(int, numbers if sizes[0] == 4 else numbers[::-1]))
-    months = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if len(word) > 2 and f" {word}" in f" {names}"
-    ]
-    if len(months) != 1:
+    months = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    if len(word) < 3 or len(months) != 1:
         return {}
     match sizes, numbers:
         case [2 | 4], [year]:
-            return _always(year, months[0], 1)
+            return _in_every_order(year, months[0], 1)
         case ([4, 1 | 2], [year, day]) | ([1 | 2, 4] | [1, 2], [day, year]):
-            return _always(year, months[0], day)
+            return _in_every_order(year, months[0], day)
         case [2, 2], [day, year]:
-            turned = {"ymd": Day(int(day), months[0], int(year))} if tokens[1] == word else {}
-            return _always(year, months[0], day) | turned
+            year_first = {"ymd": Date(int(day), months[0], int(year))} if tokens[1] == word else {}
+            return _in_every_order(year, months[0], day) | year_first
     return {}
 
 
-def _part_of_year(word: str, year: int, part: int, weekday: int = 1) -> dict[str, Day]:
+def _part_of_year(word: str, year: int, part: int, weekday: int = 1) -> dict[str, Date]:
     """Return the first day of a quarter, a month or an ISO week."""
     if word in ("q", "m"):
-        return _always(year, 3 * part - 2 if word == "q" else part, weekday)
+        return _in_every_order(year, 3 * part - 2 if word == "q" else part, weekday)
     try:
-        return _always(*datetime.date.fromisocalendar(year, part, weekday).timetuple()[:3])
+        return _in_every_order(*datetime.date.fromisocalendar(year, part, weekday).timetuple()[:3])
     except ValueError:
         return {}
 
 
-def _exists(day: Day) -> bool:
-    year = day.year + 2000 * (day.year < 100)
+def _exists(date: Date) -> bool:
+    year = date.year + 2000 * (date.year < 100)
     try:
-        return datetime.date(year, day.month, day.day).year in _YEARS
+        return datetime.date(year, date.month, date.day).year in _YEARS
     except ValueError:
         return False

@@ -5,18 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import take
 
 from sktime_gas.calendars.calendar import FEW_ROWS
 from sktime_gas.calendars.labels import format_key, format_label
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import check_name, listing, warn
-from sktime_gas.tables.columns import Columns, blanks, tidy_keys
+from sktime_gas.tables.columns import Columns, blanks, factorize_keys
 from sktime_gas.tables.numbers import check_not_thousands, plain, read_numbers
 from sktime_gas.tables.profile import TableFormat, TableProfile
 from sktime_gas.tables.validation import is_text
 
-_TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
+_TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
 
 
 def from_table(
@@ -31,7 +32,7 @@ def from_table(
 ) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame | None]:
     """Turn a long table into the ``y`` and ``X`` that forecasters take.
 
-    Dates and numbers may be text, in any spelling that their whole column settles. What is
+    Dates and numbers may be text, in any format that their whole column makes clear. What is
     ambiguous is an error, as are repeated dates. Empty rows are dropped, and the order of rows does
     not matter.
 
@@ -70,12 +71,11 @@ def from_table(
     check_name("absent", absent, ["missing", "zero"])
     check_name("dayfirst", dayfirst, [None, True, False])
     columns = Columns.named(time, target, keys, regressors)
-    piece = columns.select(table)
-    y, X, faults, _ = parse_table(
-        piece, TableProfile.of(piece, columns).infer_format(columns, absent, dayfirst)
-    )
-    if faults:
-        names = listing(map(format_key, faults))
+    table = columns.select(table)
+    table_format = TableProfile.of(table, columns).infer_format(columns, absent, dayfirst)
+    y, X, errors, _ = parse_table(table, table_format)
+    if errors:
+        names = listing(map(format_key, errors))
         warn(f"Series {names}: no row has a value of the target, so y leaves it out.")
     return (y if columns.keys else y.squeeze(axis="columns")), X
 
@@ -85,7 +85,7 @@ class ParsedTable(NamedTuple):
 
     y: pd.DataFrame
     X: pd.DataFrame | None
-    faults: dict[tuple[Any, ...], str]
+    errors: dict[tuple[Any, ...], str]
     numbers: tuple[IntArray, IntArray]  # of the series in each row of y and of X, in order
 
     def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, pd.DataFrame | None, int]]:
@@ -93,34 +93,32 @@ class ParsedTable(NamedTuple):
         series = np.unique(self.numbers[0])
         for start in range(0, len(series), size):
             chunk = series[start : start + size]
-            ours, theirs = (
-                slice(*np.searchsorted(n, [chunk[0], chunk[-1] + 1])) for n in self.numbers
-            )
-            yield self.y.iloc[ours], None if self.X is None else self.X.iloc[theirs], len(chunk)
+            edges = [chunk[0], chunk[-1] + 1]
+            in_y, in_X = (slice(*np.searchsorted(numbers, edges)) for numbers in self.numbers)
+            yield self.y.iloc[in_y], None if self.X is None else self.X.iloc[in_X], len(chunk)
 
 
 class _Rows:
-    """A table's rows with the number of each one's series, and the first fault of each series."""
+    """A table's rows with the number of each one's series, and the first error of each series."""
 
     def __init__(self, table: pd.DataFrame, keys: list[Any], skip: bool) -> None:
         self.table, self.skip = table, skip
-        self.keys = [tidy_keys(table[name]) for name in keys]
+        self.keys = [factorize_keys(table[name]) for name in keys]
         self.series = np.zeros(len(table), dtype=np.int64)
         for codes, labels in self.keys:
             self.series = pd.factorize(self.series * (len(labels) + 1) + codes + 1, sort=True)[0]
         self.first = np.unique(self.series, return_index=True)[1]
-        self.faults: dict[int, str] = {}
+        self.errors: dict[int, str] = {}
 
-    def refuse(self, bad: Mask, say: Callable[[int], str], always: bool = False) -> None:
+    def refuse(self, bad: Mask, describe: Callable[[int], str], always: bool = False) -> None:
         """Raise at the first bad row or, if skipping, note the first of each series."""
         rows = np.flatnonzero(bad)
         if len(rows) and (always or not self.skip):
             more = f" {len(rows) - 1:,} more rows are like it." if len(rows) > 1 else ""
-            raise ValueError(f"Row {self.name(rows[0])} of the table {say(rows[0])}{more}")
+            raise ValueError(f"Row {self.name(rows[0])} of the table {describe(rows[0])}{more}")
         for series, at in zip(*np.unique(self.series[rows], return_index=True), strict=True):
-            self.faults.setdefault(
-                series, f"Row {self.name(rows[at])} of the table {say(rows[at])}"
-            )
+            row = rows[at]
+            self.errors.setdefault(series, f"Row {self.name(row)} of the table {describe(row)}")
 
     def name(self, row: int) -> str:
         return format_label(self.table.index[row])
@@ -137,51 +135,43 @@ class _Rows:
     ) -> pd.Index:
         if not self.keys:
             return times[when].rename(names[0])
-        levels = [pd.factorize(codes[self.first[series]], sort=True) for codes, _ in self.keys]
-        return pd.MultiIndex(
-            [
-                *(labels[used] for (_, labels), (_, used) in zip(self.keys, levels, strict=True)),
-                times,
-            ],
-            [*(codes for codes, _ in levels), when],
-            names=names,
-            verify_integrity=False,
-        )
+        levels, codes = [], []
+        for key_codes, labels in self.keys:
+            level_codes, used = pd.factorize(key_codes[self.first[series]], sort=True)
+            levels.append(labels[used])
+            codes.append(level_codes)
+        return pd.MultiIndex([*levels, times], [*codes, when], names=names, verify_integrity=False)
 
 
 def parse_table(table: pd.DataFrame, table_format: TableFormat, skip: bool = False) -> ParsedTable:
     """Read whole series. With `skip`, one with a bad row is left out instead of raising."""
-    columns = table_format.columns
+    columns, words = table_format.columns, table_format.words
     rows, when = _Rows(table, columns.keys, skip), table_format.positions_of(table[columns.time])
     order = _check_labels(rows, when, table_format)
     targets = np.column_stack([_numbers(rows, name, table_format) for name in columns.targets])
     regressors = {
-        name: table[name].values
-        if name in table_format.words
-        else _numbers(rows, name, table_format)
+        name: table[name].values if name in words else _numbers(rows, name, table_format)
         for name in columns.regressors
     }
-    order = order[~np.isin(rows.series[order], list(rows.faults))]
+    order = order[~np.isin(rows.series[order], list(rows.errors))]
     series, when, targets = rows.series[order], when[order], targets[order]
     ends, observed = np.zeros(len(rows.first), dtype=np.int64), ~np.isnan(targets).all(axis=1)
     np.maximum.at(ends, series[observed], when[observed] + 1)
     for empty in np.flatnonzero(ends == 0):
-        rows.faults.setdefault(int(empty), "No row has a value of the target.")
+        rows.errors.setdefault(int(empty), "No row has a value of the target.")
     if table_format.absent == "zero":
         ends[ends > 0] = table_format.end
-        _check_one_spacing(rows, series, when)
+        _check_one_frequency(rows, series, when)
         series, when, source = _with_absent_rows(series, when, ends, len(table_format.times))
         order, targets = np.append(order, -1)[source], np.pad(targets, ((0, 1), (0, 0)))[source]
     names, past = [*columns.keys, columns.time], when < ends[series]
     index = rows.index(series[past], when[past], table_format.times[: table_format.end], names)
     y, X = pd.DataFrame(targets[past], index, columns.targets), None
     if regressors:
-        values = {
-            n: pd.api.extensions.take(v, order, allow_fill=True) for n, v in regressors.items()
-        }
+        values = {name: take(column, order, allow_fill=True) for name, column in regressors.items()}
         X = pd.DataFrame(values, rows.index(series, when, table_format.times, names))
-    faults = {rows.key(number): fault for number, fault in sorted(rows.faults.items())}
-    return ParsedTable(y, X, faults, (series[past], series))
+    errors = {rows.key(number): reason for number, reason in sorted(rows.errors.items())}
+    return ParsedTable(y, X, errors, (series[past], series))
 
 
 def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> IntArray:
@@ -190,7 +180,7 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
 
     def undated(row: int) -> str:
         cells = [plain(cell) for cell in rows.table.iloc[row][[*keys, time]]]
-        if any(_TOTALS & set(cell.rstrip(":").split()) for cell in cells):
+        if any(_TOTAL_WORDS & set(cell.rstrip(":").split()) for cell in cells):
             return 'is a "Total" row, not one of a date. Drop it.'
         if blanks(rows.table[time].iloc[[row]])[0]:
             return f"has a value, but no {time!r}. Give it its time, or drop it if it is a total."
@@ -210,24 +200,26 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
     again = (np.diff(when[order]) == 0) & (np.diff(rows.series[order]) == 0)
     earlier = np.full(len(when), -1)
     earlier[order[1:][again]] = order[:-1][again]
-    rows.refuse(
-        (earlier >= 0) & (when >= 0),
-        lambda row: (
-            f"has a repeated (duplicate) time: {format_label(table_format.times[when[row]])} is also in row "
-            f"{rows.name(earlier[row])}. Name the columns that tell the series apart in keys, or "
-            "add such rows up with groupby. At a clock change, give the times their UTC offsets."
-        ),
-    )
+
+    def repeated(row: int) -> str:
+        return (
+            f"has a repeated (duplicate) time: {format_label(table_format.times[when[row]])} is "
+            f"also in row {rows.name(earlier[row])}. Name the columns that tell the series apart "
+            "in keys, or add such rows up with groupby. At a clock change, give the times their "
+            "UTC offsets."
+        )
+
+    rows.refuse((earlier >= 0) & (when >= 0), repeated)
     return order
 
 
 def _check_keys(name: Any, labels: pd.Index) -> None:
     if not pd.api.types.is_string_dtype(labels.dtype):
         return
-    spelt = labels.map(plain)
-    if len(totals := labels[spelt.isin(["total", "grand total"])]):
+    normalized = labels.map(plain)
+    if len(totals := labels[normalized.isin(["total", "grand total"])]):
         warn(f"The column {name!r} has {totals[0]!r}, which counts as one more series.")
-    if len(alike := labels[spelt.duplicated(keep=False)]):
+    if len(alike := labels[normalized.duplicated(keep=False)]):
         warn(
             f"The column {name!r} has keys that differ only in case, spaces or type, and count as "
             f"separate series: {listing(map(repr, sorted(alike, key=plain)))}."
@@ -244,20 +236,18 @@ def _numbers(rows: _Rows, name: Any, table_format: TableFormat) -> Array:
         numbers, unread = read_numbers(distinct, table_format.marks.get(name, "."))
         values = np.append(numbers, np.nan)[codes]
         remedy = "which is no number. Correct it, or leave it blank if it is missing."
-        rows.refuse(
-            np.isin(codes, unread), lambda r: f"has {rows.cell(r, name)} in {name!r}, {remedy}"
-        )
+        bad = np.isin(codes, unread)
+        rows.refuse(bad, lambda row: f"has {rows.cell(row, name)} in {name!r}, {remedy}")
         if any(plain(value) == "-" for value in distinct[np.isnan(numbers)]):
             warn(f"The dashes in {name!r} count as missing. If they mean zero, replace them by 0.")
     else:
         raise TypeError(f"The column {name!r} must hold numbers, not {column.dtype}.")
-    rows.refuse(
-        np.isinf(values), lambda _: f"is infinite in {name!r}. Correct it, or leave it blank."
-    )
+    infinite = np.isinf(values)
+    rows.refuse(infinite, lambda _: f"is infinite in {name!r}. Correct it, or leave it blank.")
     return values
 
 
-def _check_one_spacing(rows: _Rows, series: IntArray, when: IntArray) -> None:
+def _check_one_frequency(rows: _Rows, series: IntArray, when: IntArray) -> None:
     """Warn of series, such as weekly among daily ones, whose absent periods follow a rule."""
     present, first, counts = np.unique(series, return_index=True, return_counts=True)
     strides = np.gcd.reduceat(when - np.repeat(when[first], counts), first)
@@ -272,7 +262,7 @@ def _check_one_spacing(rows: _Rows, series: IntArray, when: IntArray) -> None:
 def _with_absent_rows(
     series: IntArray, when: IntArray, ends: IntArray, width: int
 ) -> tuple[IntArray, IntArray, IntArray]:
-    """Add each series' absent periods before its end. Also return each row's old place, or -1."""
+    """Add each series' absent periods before its end. Also return each row's old index, or -1."""
     present, first = np.unique(series, return_index=True)
     lengths = np.maximum(ends[present] - when[first], 0)
     remedy = "Check the dates, or read fewer series at a time."

@@ -1,4 +1,4 @@
-"""Reads numbers as people type them. The whole column settles what a point or a comma means."""
+"""Parses numbers from text. What a point or a comma means is inferred from the whole column."""
 
 import re
 import unicodedata
@@ -12,11 +12,12 @@ from sktime_gas.engine.arrays import Array
 
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "missing"}
 _BLANKS |= {"-", "--", ".", "..", "?", "\\n"}
-TRUTHS = {"true": "1", "false": "0"}
+BOOLEANS = {"true": "1", "false": "0"}
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f")
-_SIGNS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc")
+_CURRENCY_SIGNS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc")
+# Currencies, as they are abbreviated.
 _CODES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|huf|zar|kr|zł|kč|fr"
-_UNIT = rf"%|[a-z]{{0,2}}[{re.escape(_SIGNS)}]|(?:{_CODES})\.?"
+_UNIT = rf"%|[a-z]{{0,2}}[{re.escape(_CURRENCY_SIGNS)}]|(?:{_CODES})\.?"
 _NUMBER = re.compile(
     rf"(?P<before>[-+]?) ?(?P<prefix>{_UNIT})? ?(?P<between>[-+]?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>e[-+]?[0-9]+)?"
@@ -37,7 +38,7 @@ _DIGITS = {".": _digits_with(".", ","), ",": _digits_with(",", ".")}
 
 
 class _Number(NamedTuple):
-    readings: dict[str, float]  # for each decimal mark under which it is a number
+    by_mark: dict[str, float]  # for each decimal mark under which it is a number
     unit: str
 
 
@@ -63,7 +64,7 @@ def _parse(value: Any) -> _Number | None:
     if isinstance(value, float | np.floating | Decimal):  # among text, as a spreadsheet gives it
         return _Number(dict.fromkeys(_MARKS, float(value)), "")
     text = plain(value)
-    text = TRUTHS.get(text, text)
+    text = BOOLEANS.get(text, text)
     if (opening := text.find("(")) >= 0 and text.endswith(")"):  # an accountant's minus
         text = f"-{text[:opening]}{text[opening + 1 : -1]}"
     if not (match := _NUMBER.fullmatch(text)) or (match["prefix"] and match["suffix"]):
@@ -71,41 +72,38 @@ def _parse(value: Any) -> _Number | None:
     sign, digits = match["before"] + match["between"] + match["after"], match["digits"]
     unit = match["prefix"] or match["suffix"] or ""
     power = int((match["power"] or "e0")[1:9])
-    readings = {
+    by_mark = {
         mark: float(f"{sign}{re.sub(f'[^0-9{mark}]', '', digits).replace(',', '.')}e{power}")
         for mark, pattern in _DIGITS.items()
         if len(sign) < 2 and pattern.fullmatch(digits)
     }
     # An exponent or a percent sign never comes with thousands.
-    if (
-        len(readings) == 2
-        and (match["power"] or unit == "%")
-        and len(marks := {*digits} & {*_MARKS}) == 1
-    ):
-        readings = {mark: readings[mark] for mark in marks}
-    return _Number(readings, unit) if readings else None
+    marks = {*digits} & {*_MARKS}
+    if len(by_mark) == 2 and (match["power"] or unit == "%") and len(marks) == 1:
+        by_mark = {mark: by_mark[mark] for mark in marks}
+    return _Number(by_mark, unit) if by_mark else None
 
 
 def format_examples(values: Iterable[Any]) -> dict[str, Any]:
-    """Return a value of each kind that bears on how the column is read. Pieces' results merge."""
+    """Return a value of each kind that bears on the format. Partitions' results can be merged."""
     found: dict[str, Any] = {}
     for value in values:
         if number := _parse(value):
-            readings = number.readings
-            if len(readings) == 1:
-                kind = next(iter(readings))
-            elif readings["."] == readings[","]:
+            by_mark = number.by_mark
+            if len(by_mark) == 1:
+                kind = next(iter(by_mark))
+            elif by_mark["."] == by_mark[","]:
                 kind = "whole"
             else:
                 kind = "either," if "," in plain(value) else "either."
             found.setdefault(kind, value)
-            if any(readings.values()):
+            if any(by_mark.values()):
                 found.setdefault(f"unit {number.unit}", value)
     return found
 
 
 def decimal_mark(found: Mapping[str, Any], name: Any) -> str:
-    """Return the decimal mark that a column's witnesses settle, or say why they do not."""
+    """Return the decimal mark that a column's `format_examples` imply, or say why none is."""
     units = {kind[5:]: value for kind, value in found.items() if kind.startswith("unit ")}
     if "%" not in units:
         units.pop("", None)  # a currency is often written in some rows only
@@ -119,8 +117,8 @@ def decimal_mark(found: Mapping[str, Any], name: Any) -> str:
             f"The column {name!r} has a decimal point in {found['.']!r}, but a decimal comma in "
             f"{found[',']!r}. Write all its numbers the same way."
         )
-    if settled := [mark for mark in _MARKS if mark in found]:
-        return settled[0]
+    if implied := [mark for mark in _MARKS if mark in found]:
+        return implied[0]
     # Decimal commas with always three places would not leave 987 bare, nor go with these signs.
     grouped = "whole" in found or units.keys() & {"$", "£", "¥", "₹"}
     if "either." in found or ("either," in found and not grouped):
@@ -140,7 +138,7 @@ def read_numbers(values: Iterable[Any], mark: str) -> tuple[Array, list[int]]:
     numbers, unread = [], []
     for position, value in enumerate(values):
         number = _parse(value)
-        numbers.append(number.readings[mark] if number else np.nan)
+        numbers.append(number.by_mark[mark] if number else np.nan)
         if not number and not is_blank(value):
             unread.append(position)
     return np.array(numbers, dtype=float), unread

@@ -1,4 +1,4 @@
-"""What a whole table settles about how to read it, gathered from any number of its pieces."""
+"""Infers a table's format from summaries of any number of its partitions."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from sktime_gas.engine.limits import MAX_WORDS
 from sktime_gas.tables.columns import Columns, blanks
 from sktime_gas.tables.dates import read_labels
 from sktime_gas.tables.numbers import decimal_mark, format_examples
-from sktime_gas.tables.regressors import holds_words, tally
+from sktime_gas.tables.regressors import count_words, holds_words
 from sktime_gas.tables.validation import is_text
 
 _WORKING_DAYS = (True,) * 5 + (False,) * 2
@@ -24,51 +24,51 @@ _WORKING_DAYS = (True,) * 5 + (False,) * 2
 class TableProfile(NamedTuple):
     """A summary of some rows, whose size does not grow with the number of series."""
 
-    times: pd.Series  # for each time as it is typed, whether any row there has a target
-    numbers: dict[Any, dict[str, Any]]  # the witnesses of each column of text
+    times: pd.Series  # for each time as the table has it, whether any row there has a target
+    numbers: dict[Any, dict[str, Any]]  # the `format_examples` of each column of text
     words: dict[Any, Counter[str]]  # of each regressor of text, in the rows with a target
     categories: set[Any]  # the regressors that are declared to hold words
 
     @classmethod
-    def of(cls, piece: pd.DataFrame, columns: Columns) -> "TableProfile":
+    def of(cls, table: pd.DataFrame, columns: Columns) -> "TableProfile":
         """Summarise rows that `Columns.select` returned."""
-        observed, dated = columns.observed(piece), ~blanks(piece[columns.time])
-        codes, typed = pd.factorize(piece[columns.time][dated])
-        times = pd.Series(np.bincount(codes, observed[dated], len(typed)) > 0, _plain_index(typed))
-        text = [n for n in columns.targets + columns.regressors if is_text(piece[n].dtype)]
-        numbers = {name: format_examples(piece[name].dropna().unique()) for name in text}
+        observed, dated = columns.observed(table), ~blanks(table[columns.time])
+        codes, raw = pd.factorize(table[columns.time][dated])
+        times = pd.Series(np.bincount(codes, observed[dated], len(raw)) > 0, _plain_index(raw))
+        text = [n for n in columns.targets + columns.regressors if is_text(table[n].dtype)]
+        numbers = {name: format_examples(table[name].dropna().unique()) for name in text}
         words = {
-            name: Counter(dict(tally(piece[name][observed]).most_common(10 * MAX_WORDS)))
+            name: Counter(dict(count_words(table[name][observed]).most_common(10 * MAX_WORDS)))
             for name in text
             if name in columns.regressors
         }
-        return cls(times, numbers, words, {n for n in words if piece[n].dtype == "category"})
+        return cls(times, numbers, words, {n for n in words if table[n].dtype == "category"})
 
     @classmethod
-    def merged(cls, pieces: Sequence["TableProfile"]) -> "TableProfile":
-        """Return the survey of all these pieces' rows."""
-        times = [piece.times for piece in pieces if len(piece.times)] or [pieces[0].times]
-        whole = cls(pd.concat(times).groupby(level=0, sort=False).any(), {}, {}, set())
-        for piece in pieces:
-            whole.categories.update(piece.categories)
-            for name, found in piece.numbers.items():
-                whole.numbers[name] = found | whole.numbers.get(name, {})
-            for name, counts in piece.words.items():
-                whole.words.setdefault(name, Counter()).update(counts)
-        return whole
+    def merged(cls, profiles: Sequence["TableProfile"]) -> "TableProfile":
+        """Return the profile of all these partitions' rows."""
+        times = [profile.times for profile in profiles if len(profile.times)] or [profiles[0].times]
+        merged = cls(pd.concat(times).groupby(level=0, sort=False).any(), {}, {}, set())
+        for profile in profiles:
+            merged.categories.update(profile.categories)
+            for name, found in profile.numbers.items():
+                merged.numbers[name] = found | merged.numbers.get(name, {})
+            for name, counts in profile.words.items():
+                merged.words.setdefault(name, Counter()).update(counts)
+        return merged
 
     def infer_format(self, columns: Columns, absent: str, dayfirst: bool | None) -> "TableFormat":
-        """Decide how to read every piece, or say what is ambiguous."""
+        """Decide how to read every partition, or say what is ambiguous."""
         if not self.times.any():
             raise ValueError(f"The table has no row with both a time and {columns.targets[0]!r}.")
-        typed = self.times.index
-        labels, readable = read_labels(typed, f"The column {columns.time!r}", dayfirst)
-        read = TimeLabels.of(labels)
-        times = TimeLabels(np.unique(read.stamps), read.dtype)
+        raw = self.times.index
+        labels, readable = read_labels(raw, f"The column {columns.time!r}", dayfirst)
+        parsed = TimeLabels.of(labels)
+        times = TimeLabels(np.unique(parsed.stamps), parsed.dtype)
         if absent == "zero" and len(times):
             times = _every_period(times)
-        positions = np.full(len(typed), -1)
-        positions[readable] = np.searchsorted(times.stamps, read.stamps)
+        positions = np.full(len(raw), -1)
+        positions[readable] = np.searchsorted(times.stamps, parsed.stamps)
         words = {
             name: counts
             for name, counts in self.words.items()
@@ -76,7 +76,7 @@ class TableProfile(NamedTuple):
         }
         marks = {n: decimal_mark(found, n) for n, found in self.numbers.items() if n not in words}
         end = int(positions[self.times.to_numpy()].max()) + 1
-        return TableFormat(columns, absent, typed, positions, times.to_index(), end, marks, words)
+        return TableFormat(columns, absent, raw, positions, times.to_index(), end, marks, words)
 
 
 class TableFormat(NamedTuple):
@@ -84,7 +84,7 @@ class TableFormat(NamedTuple):
 
     columns: Columns
     absent: str
-    typed: pd.Index  # the distinct times as they are typed
+    raw: pd.Index  # the distinct times as the table has them
     positions: IntArray  # of those among `times`, or -1 if they cannot be read
     times: pd.Index
     end: int  # of the times up to the last observed one
@@ -93,8 +93,8 @@ class TableFormat(NamedTuple):
 
     def positions_of(self, column: pd.Series) -> IntArray:
         """Return each row's position among `times`, or -1."""
-        codes, typed = pd.factorize(column)
-        found = np.append(self.positions, -1)[self.typed.get_indexer(_plain_index(typed))]
+        codes, raw = pd.factorize(column)
+        found = np.append(self.positions, -1)[self.raw.get_indexer(_plain_index(raw))]
         return np.append(found, -1)[codes]
 
 
@@ -116,5 +116,5 @@ def _every_period(times: TimeLabels) -> TimeLabels:
         frequency = frequency._replace(by_row=False, weekdays=weekdays)
     if whole_days(frequency.offset) % 7 and len(times) < FEW_ROWS:  # which share a gap by chance
         frequency = Frequency(offset=pd.offsets.Day())
-    calendar = Calendar.spaced(times, frequency)[0]
+    calendar = Calendar.with_frequency(times, frequency)[0]
     return calendar.times(calendar.stamps.between())

@@ -15,7 +15,7 @@ from sktime_gas.tables.validation import column_as_floats, is_text
 
 # Each column of X with its words, the commonest first, or with None if it holds numbers.
 Sources = Sequence[tuple[Any, Sequence[str] | None]]
-_MOST_BLANK = 0.2
+_MOST_BLANK_SHARE = 0.2  # beyond which a blank may itself mean something
 
 
 def word_of(value: Any) -> str:
@@ -27,7 +27,7 @@ def word_of(value: Any) -> str:
         return word
 
 
-def tally(column: pd.Series) -> Counter[str]:
+def count_words(column: pd.Series) -> Counter[str]:
     """Count the words of a column."""
     counts: Counter[str] = Counter()
     for value, count in column.value_counts(sort=False).items():
@@ -44,7 +44,7 @@ def holds_words(counts: Mapping[str, int]) -> bool:
 
 
 def vocabulary(name: Any, counts: Mapping[str, int]) -> tuple[str, ...]:
-    """Return the commonest word, with which the others are compared, and then those in order."""
+    """Return the reference category, which is the commonest word, and then the others in order."""
     remedy = "Group the rarer ones, or leave the column out."
     check_limit(f"The number of words in X[{name!r}]", len(counts), MAX_WORDS, remedy)
     words = sorted(counts)
@@ -53,25 +53,20 @@ def vocabulary(name: Any, counts: Mapping[str, int]) -> tuple[str, ...]:
 
 def read_sources(X: pd.DataFrame, y: pd.DataFrame) -> Sources:
     """Decide which columns hold words, and learn these from the rows where y is observed."""
-    text = [name for name, dtype in X.dtypes.items() if is_text(dtype)]
     words = {}
-    if text:
+    if text := [name for name, dtype in X.dtypes.items() if is_text(dtype)]:
         seen = X.loc[X.index.isin(y.index[y.notna().any(axis=1)]), text]
         for name, column in seen.items():
-            counts = tally(column)
+            counts = count_words(column)
             if counts and (column.dtype == "category" or holds_words(counts)):
                 words[name] = vocabulary(name, counts)
-                check_filled(name, counts.total(), len(column))
+                if (blank := len(seen) - counts.total()) > _MOST_BLANK_SHARE * len(seen):
+                    warn(
+                        f"X[{name!r}] is blank in {blank:,} of {len(seen):,} rows, which count as "
+                        "unknown. If blank means that nothing applied, fill it with a word, as in "
+                        "fillna('none')."
+                    )
     return tuple((name, words.get(name)) for name in X.columns)
-
-
-def check_filled(name: Any, filled: int, rows: int) -> None:
-    """Warn if so many words are blank that blank may itself mean something."""
-    if rows - filled > _MOST_BLANK * rows:
-        warn(
-            f"X[{name!r}] is blank in {rows - filled:,} of {rows:,} rows, which count as unknown. "
-            "If blank means that nothing applied, fill it with a word, as in fillna('none')."
-        )
 
 
 def regressor_names(sources: Sources) -> list[Any]:
@@ -79,15 +74,15 @@ def regressor_names(sources: Sources) -> list[Any]:
     return [
         label
         for name, words in sources
-        for label in ([name] if words is None else [f"{name}={word}" for word in _marked(words)])
+        for label in ([name] if words is None else [f"{name}={word}" for word in _indicated(words)])
     ]
 
 
-def _marked(words: Sequence[str]) -> Sequence[str]:
+def _indicated(words: Sequence[str]) -> Sequence[str]:
     return words[1:] or words  # a lone word is a constant, which the fit reports
 
 
-def encode(X: pd.DataFrame, sources: Sources, learning: bool = False) -> Array:
+def encode(X: pd.DataFrame, sources: Sources, in_fit: bool = False) -> Array:
     """Return X's values, with a column for each word but the commonest."""
     X = same_columns(X, [name for name, _ in sources], "X")
     if all(words is None for _, words in sources) and not any(map(is_text, X.dtypes)):
@@ -95,23 +90,23 @@ def encode(X: pd.DataFrame, sources: Sources, learning: bool = False) -> Array:
     blocks = [
         column_as_floats(column, f"X[{name!r}]").to_numpy()
         if words is None
-        else _indicators(column, words, learning)
+        else _indicators(column, words, in_fit)
         for (name, words), (_, column) in zip(sources, X.items(), strict=True)
     ]
     return np.column_stack(blocks)
 
 
-def _indicators(column: pd.Series, words: Sequence[str], learning: bool) -> Array:
+def _indicators(column: pd.Series, words: Sequence[str], in_fit: bool) -> Array:
     codes, distinct = pd.factorize(column)
     given = np.array([*map(word_of, distinct), ""], dtype=object)  # a missing value has code -1
     unseen = sorted(set(given) - {*words, ""})
-    if unseen and not learning:
+    if unseen and not in_fit:
         warn(
             f"X[{column.name!r}] has words that fit did not see: {listing(map(repr, unseen))}. "
             f"They have no effect, so those rows are forecast as for {words[0]!r}."
         )
     given[np.isin(given, unseen)] = words[0]
-    table = (given[:, None] == np.array(_marked(words), dtype=object)).astype(float)
+    table = (given[:, None] == np.array(_indicated(words), dtype=object)).astype(float)
     table[given == ""] = np.nan
     return table[codes]
 

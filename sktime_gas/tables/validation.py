@@ -8,9 +8,9 @@ import pandas as pd
 
 from sktime_gas.calendars.labels import format_label
 from sktime_gas.engine.messages import listing, warn
-from sktime_gas.tables.date_formats import readings, split
+from sktime_gas.tables.date_formats import parse_date, split_time
 from sktime_gas.tables.dates import read_labels
-from sktime_gas.tables.numbers import TRUTHS
+from sktime_gas.tables.numbers import BOOLEANS
 
 
 def clean(data: Any, name: str) -> Any:
@@ -42,17 +42,13 @@ def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return data.to_frame() if data.ndim == 1 else data
 
 
-def _is_time(labels: pd.Index) -> bool:
-    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or labels.dtype.kind in "iu"
-
-
 def _with_time_index(data: Any, name: str) -> Any:
     """Read years stored as floats as integers, and dates of any other type as pandas' own."""
     index = data.index
     time = index.levels[-1] if index.nlevels > 1 else index
     if index.nlevels > 1 and time.dtype.kind != "M" and not isinstance(time, pd.PeriodIndex):
         _check_time_is_last(index, name)
-    if _is_time(time):
+    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) or time.dtype.kind in "iu":
         return data
     codes, distinct = pd.factorize(index.get_level_values(-1))
     if codes.min() < 0:
@@ -86,14 +82,14 @@ def _check_time_is_last(index: pd.MultiIndex, name: str) -> None:
             warn(f"{message} As it is, each date is a series.")
 
 
-def _looks_like_dates(values: pd.Index, plainly: bool) -> bool:
-    """Tell whether these are dates; if `plainly`, in no spelling that a product's code may have."""
+def _looks_like_dates(values: pd.Index, iso_only: bool) -> bool:
+    """Tell whether these are dates; if `iso_only`, in no format that a product's code may have."""
     if not is_text(values.dtype):
         return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
     sample = [str(value) for value in values[:5]]
-    if plainly and not all(re.match(r"\d{4}-\d\d-\d\d", text) for text in sample):
+    if iso_only and not all(re.match(r"\d{4}-\d\d-\d\d", text) for text in sample):
         return False
-    return all(readings(split(text).date) and not text.isdecimal() for text in sample)
+    return all(parse_date(split_time(text).date) and not text.isdecimal() for text in sample)
 
 
 def _in_time_order(data: Any, name: str) -> Any:
@@ -115,8 +111,8 @@ def _in_time_order(data: Any, name: str) -> Any:
     if not index.is_unique:
         repeated = index[index.duplicated()].unique()
         raise ValueError(
-            f"{name} has repeated (duplicate) time labels: {listing(map(format_label, repeated))}. Keep "
-            "one row for each, or combine them with groupby(level=...). If the rows belong to "
+            f"{name} has repeated (duplicate) time labels: {listing(map(format_label, repeated))}. "
+            "Keep one row for each, or combine them with groupby(level=...). If the rows belong to "
             "several series, read the table with from_table."
         )
     return data.iloc[order]
@@ -134,8 +130,8 @@ def _as_floats(data: Any, name: str) -> Any:
     return pd.DataFrame(dict(enumerate(columns)), data.index).set_axis(data.columns, axis=1)
 
 
-def _truth(value: Any) -> Any:
-    return TRUTHS.get(value.strip().lower(), value) if isinstance(value, str) else value
+def _as_digit(value: Any) -> Any:
+    return BOOLEANS.get(value.strip().lower(), value) if isinstance(value, str) else value
 
 
 def column_as_floats(column: pd.Series, name: str) -> pd.Series:
@@ -144,21 +140,21 @@ def column_as_floats(column: pd.Series, name: str) -> pd.Series:
         numbers = column
         if column.dtype.kind not in "biuf":
             readable = column.dtype.kind in "OU" and column.dtype != "category"
-            text = column.astype(object).map(_truth) if readable else column.astype(str) + "?"
+            text = column.astype(object).map(_as_digit) if readable else column.astype(str) + "?"
             numbers = pd.to_numeric(text, errors="coerce")
             if (unread := (numbers.isna() & column.notna()).to_numpy()).any():
                 row = int(unread.argmax())
                 raise TypeError(
                     f"{name} must be numeric, but holds text or categorical values: "
-                    f"{column.iloc[row]!r} at row {format_label(column.index[row])}. Convert it to numbers "
-                    "with NaN for gaps; from_table reads '1,234.50' and the like. If a regressor "
-                    "holds words, give it the type 'category'."
+                    f"{column.iloc[row]!r} at row {format_label(column.index[row])}. Convert it "
+                    "to numbers with NaN for gaps; from_table reads '1,234.50' and the like. If a "
+                    "regressor holds words, give it the type 'category'."
                 )
         values = numbers.to_numpy(dtype=float, na_value=np.nan)
         column = pd.Series(values, column.index, name=column.name)
-    if (endless := np.isinf(column.to_numpy())).any():
+    if (infinite := np.isinf(column.to_numpy())).any():
         raise ValueError(
-            f"{name} is infinite at row {format_label(column.index[endless.argmax()])}. Replace inf with a "
-            "finite value, or with NaN if it is missing."
+            f"{name} is infinite at row {format_label(column.index[infinite.argmax()])}. Replace "
+            "inf with a finite value, or with NaN if it is missing."
         )
     return column

@@ -150,7 +150,7 @@ def test_the_cutoff_has_the_frequency_that_pandas_infers(freq):
 
 
 @pytest.mark.filterwarnings("error")
-def test_monthly_readings_on_varying_days_are_months():
+def test_monthly_rows_on_varying_days_are_months():
     index = dates("MS") + pd.to_timedelta(np.arange(64) * 2 % 5 + 3, "D")
     fitted = model().fit(t_series(64, index=index))
     assert list(fitted.predict(2).index.strftime("%F")) == ["2026-05-06", "2026-06-06"]

@@ -8,7 +8,7 @@ import pytest
 COUNT_FAULTS = """
 import resource
 import numpy as np
-from sktime_gas.tables.allocator import reusing_memory
+from sktime_gas.panel.workers import reusing_memory
 
 def faults():
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt

@@ -160,9 +160,9 @@ def test_each_series_of_an_uneven_panel_goes_on_from_its_own_cutoff(fh):
     key = "north", "12"
     alone = model.get_series(*key).rolling_forecast(y.loc[key], X.loc[key], fh, refit_every=10)
     assert_frame_equal(rolled[rolled["shop"] == "12"].iloc[:, 2:].reset_index(drop=True), alone)
-    newcomer = pd.concat([y, y.loc[["south"]].rename({"south": "west"})])
+    with_new_series = pd.concat([y, y.loc[["south"]].rename({"south": "west"})])
     with pytest.warns(GASWarning, match=r"did not see.*\(west, 007\)"):
-        assert_frame_equal(model.rolling_forecast(newcomer, X, fh, refit_every=10), rolled)
+        assert_frame_equal(model.rolling_forecast(with_new_series, X, fh, refit_every=10), rolled)
 
 
 def test_what_cannot_be_rolled_is_explained():

@@ -204,7 +204,7 @@ def test_a_skipped_series_returns_when_its_rows_are_mended():
     assert (fitted.failures_, len(fitted.predict(1))) == ({}, 2)
 
 
-def test_warnings_that_differ_in_their_figures_are_given_once():
+def test_warnings_that_differ_in_their_numbers_are_given_once():
     y = pd.concat({i: t_series(100).drop(range(10, 70 + i)) for i in range(12)}).to_frame()
     with pytest.warns(GASWarning) as caught:
         model(score_lags=0, ar_lags=0).fit(y)

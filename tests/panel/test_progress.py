@@ -22,9 +22,9 @@ def screen(monkeypatch):
     """Return a function that makes bars appear at once, and sends them to a stream."""
     monkeypatch.delenv("SKTIME_GAS_PROGRESS", raising=False)
 
-    def use(stream, patience=0.01):
-        monkeypatch.setattr(module, "_PATIENCE", patience)
-        monkeypatch.setattr(module, "_TICK", 0.005)
+    def use(stream, delay=0.01):
+        monkeypatch.setattr(module, "_DELAY", delay)
+        monkeypatch.setattr(module, "_REFRESH", 0.005)
         monkeypatch.setattr(sys, "stderr", stream)
         return stream
 

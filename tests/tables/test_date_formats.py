@@ -53,5 +53,5 @@ def test_numbers(case):
         ["13-Nov-30", "13-Dec-31", "14-Feb-28", "14-Jul-31", "14-Sep-30", "14-Oct-31"],
     ],
 )
-def test_a_short_year_at_either_end_is_refused_if_one_reading_turns_months(typed):
+def test_a_short_year_at_either_end_is_refused_if_one_order_gives_month_edges(typed):
     assert read(typed, 1.0) is None

@@ -250,12 +250,12 @@ def test_hard_series_give_ordered_forecasts_or_a_clear_error(family):
 
 
 @pytest.mark.parametrize(
-    "name, doubt", [("constant", "y is constant"), ("half exact zeros", "collapses")]
+    "name, message", [("constant", "y is constant"), ("half exact zeros", "collapses")]
 )
-def test_degenerate_fits_warn(name, doubt):
+def test_degenerate_fits_warn(name, message):
     with pytest.warns(GASWarning) as caught:
         GASForecaster("t").fit(pd.Series(HARD[name]))
-    assert any(doubt in str(warning.message) for warning in caught)
+    assert any(message in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%b %d, %Y"])

@@ -131,7 +131,7 @@ def test_whole_numbers_that_are_no_dates_stay_numbers(typed):
     assert list(series(typed).index) == list(map(int, typed))
 
 
-def test_dayfirst_settles_what_the_column_does_not():
+def test_dayfirst_decides_what_the_column_does_not():
     typed = ["01/02/2024", "01/03/2024"]
     assert [day.month for day in series(typed, dayfirst=True).index] == [2, 3]
     assert [day.day for day in series(typed, dayfirst=False).index] == [2, 3]
@@ -225,7 +225,7 @@ def test_a_bad_table_or_argument_is_named(edit, options, message):
         (["8", "2024-01-04", "-"], "dashes in 'units' count as missing"),
     ],
 )
-def test_a_doubtful_row_gets_a_warning(row, message):
+def test_a_suspect_row_gets_a_warning(row, message):
     table = shops().iloc[:, :3].copy()
     table.loc[8] = row
     with pytest.warns(GASWarning, match=message):
