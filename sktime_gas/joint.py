@@ -13,10 +13,7 @@ from sktime_gas.engine.dependence.sums import marginal_of
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.panel.forecast_tables import (
-    flag_absent,
-    flat_table,
-)
+from sktime_gas.panel.forecast_tables import flag_absent, flat_table
 from sktime_gas.panel.layout import Layout, join, row_index, split_regressors
 from sktime_gas.portfolio import scoring
 from sktime_gas.portfolio.backtest import RollingPortfolio
@@ -47,6 +44,15 @@ class JointGASForecaster(ForecastMixin):
     Each series keeps the forecast distribution that `forecaster` gives it. A copula of their
     one-step errors says how they move together. y may be columns, a panel or a hierarchy.
 
+    With z a row of N errors on the scale of a t with `nu` degrees of freedom, S their long-run
+    correlation and u its leading eigenvector, the correlation R of a dynamic copula follows::
+
+        R  = Q + (exp(f) - 1) vv', scaled to a unit diagonal;  v = Qu / sqrt(u'Qu)
+        Q+ = (1 - b) S + b Q + a (w zz' - Q);                  w = (nu + N) / (nu + z' inv(R) z)
+        f+ = d f + kappa dlog(density)/df
+
+    Q is a DCC recursion [1]_ with the t's weight w [2]_, and f a score-driven factor [3]_.
+
     Parameters
     ----------
     forecaster : GASForecaster or AutoGASForecaster, optional
@@ -64,6 +70,16 @@ class JointGASForecaster(ForecastMixin):
     ----------
     forecaster_ : GASForecaster or AutoGASForecaster
         The fitted forecaster of all the series.
+
+    References
+    ----------
+    .. [1] Engle, R. F. (2002). Dynamic conditional correlation. Journal of Business & Economic
+       Statistics, 20(3), 339-350.
+    .. [2] Creal, D., Koopman, S. J. and Lucas, A. (2011). A dynamic multivariate heavy-tailed model
+       for time-varying volatilities and correlations. Journal of Business & Economic Statistics,
+       29(4), 552-563.
+    .. [3] Creal, D., Koopman, S. J. and Lucas, A. (2013). Generalized autoregressive score models
+       with applications. Journal of Applied Econometrics, 28(5), 777-795.
 
     Examples
     --------
@@ -116,8 +132,8 @@ class JointGASForecaster(ForecastMixin):
         self._fit_copula(seed)
 
     def _fit_copula(self, seed: int) -> None:
-        panel, on = self.forecaster_._panel, self.forecaster_._executor()
-        self._dependence = PanelCopula.fit(panel, self.copula, bool(self.dynamic), seed, on)
+        panel, executor = self.forecaster_._panel, self.forecaster_._executor()
+        self._dependence = PanelCopula.fit(panel, self.copula, bool(self.dynamic), seed, executor)
 
     def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
         old = self._panel
@@ -147,11 +163,11 @@ class JointGASForecaster(ForecastMixin):
         Returns
         -------
         DataFrame
-            Laid out as by the wrapped forecaster. A path's number is the same scenario in every series.
+            Laid out as by the wrapped forecaster. A path's number is one scenario in all series.
         """
-        source = self._scenarios(fh, X, n_paths)
-        paths = pd.RangeIndex(source.request.n_paths, name="path")
-        return join(source.panel.layout, source.each(), paths)
+        scenarios = self._scenarios(fh, X, n_paths)
+        paths = pd.RangeIndex(scenarios.request.n_paths, name="path")
+        return join(scenarios.panel.layout, scenarios.each(), paths)
 
     def predict_totals(
         self,
@@ -171,7 +187,7 @@ class JointGASForecaster(ForecastMixin):
         X : DataFrame, optional
             The regressors at every step up to the last.
         by : str or list of str, optional
-            The index levels to keep, and "variable" to keep y's columns. By default, the grand total.
+            The index levels to keep, and "variable" for y's columns. By default, the grand total.
         weights : dict, Series, sequence or float, optional
             Each series' multiplier, by its label or in the order of `predict`. By default 1.
         alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
@@ -184,15 +200,14 @@ class JointGASForecaster(ForecastMixin):
         DataFrame
             Indexed by the kept levels and the time, with one column for each level in `alpha`.
         """
-        levels, source = check_levels(alpha), self._scenarios(fh, X)
-        names, groups = grouped(source.panel, by, weights)
-        time, blocks = source.totals(
+        levels, scenarios = check_levels(alpha), self._scenarios(fh, X)
+        names, groups = grouped(scenarios.panel, by, weights)
+        time, blocks = scenarios.totals(
             groups, cumulative, lambda draws: marginal_of(draws).ppf(np.array([levels]))
         )
-        layout = Layout([*names, source.panel.layout.index_names[-1]], ["total"], [])
-        return pd.DataFrame(
-            np.vstack(blocks), row_index(layout, dict.fromkeys(groups, time)), levels
-        )
+        layout = Layout([*names, scenarios.panel.layout.index_names[-1]], ["total"], [])
+        index = row_index(layout, dict.fromkeys(groups, time))
+        return pd.DataFrame(np.vstack(blocks), index, levels)
 
     def value_at_risk(
         self,
@@ -245,13 +260,13 @@ class JointGASForecaster(ForecastMixin):
         """
         if weights is None:
             return super().expected_shortfall(fh, X, alpha, cumulative)
-        levels, source = check_levels(alpha), self._scenarios(fh, X)
-        groups = grouped(source.panel, None, weights)[1]
-        time, [draws] = source.totals(groups, cumulative, np.copy)
-        marginal = marginal_of(draws, source.next_step(groups[()])[0])
+        levels, scenarios = check_levels(alpha), self._scenarios(fh, X)
+        groups = grouped(scenarios.panel, None, weights)[1]
+        time, [draws] = scenarios.totals(groups, cumulative, np.copy)
+        marginal = marginal_of(draws, scenarios.next_step(groups[()])[0])
         values = np.column_stack([tail_mean(marginal, level) for level in levels])
         flag_absent(values, "expected shortfall")
-        index = time.to_index().rename(source.panel.layout.index_names[-1])
+        index = time.to_index().rename(scenarios.panel.layout.index_names[-1])
         return pd.concat({"portfolio": pd.DataFrame(values, index, levels)}, axis=1)
 
     def rolling_forecast(
@@ -277,21 +292,19 @@ class JointGASForecaster(ForecastMixin):
         Returns
         -------
         DataFrame
-            The table of `GASForecaster.rolling_forecast`. A portfolio's outcome is NaN where one of its
-            series is missing, and its log score is a kernel estimate from the scenarios.
+            The table of `GASForecaster.rolling_forecast`. A portfolio's outcome is NaN where one of
+            its series is missing, and its log score is a kernel estimate from the scenarios.
         """
         if weights is None:
             return super().rolling_forecast(y, X, fh, alpha, refit_every)
         rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every)
         start = copy.copy(self)._scenarios(1, X)
-        members = grouped(start.panel, None, weights)[1][()]
-        rolled = RollingPortfolio(
-            members, rolling, NewRows.read(start.panel, y, X), self.copula
-        ).roll(start, y, X)
+        holdings = grouped(start.panel, None, weights)[1][()]
+        rows = NewRows.read(start.panel, y, X)
+        result = RollingPortfolio(holdings, rolling, rows, self.copula).roll(start, y, X)
         layout = Layout(start.panel.layout.index_names[-1:], ["portfolio"], [])
-        return flat_table(
-            layout, {((), "portfolio"): rolled.forecasts}, rolling.columns, [rolled.cutoffs]
-        )
+        forecasts = {((), "portfolio"): result.forecasts}
+        return flat_table(layout, forecasts, rolling.columns, [result.cutoffs])
 
     def log_score(self, y: Any, X: Any = None) -> pd.Series:
         """Return each new row's joint log density, given the rows before it. Higher is better.
@@ -329,7 +342,7 @@ class JointGASForecaster(ForecastMixin):
     def predict_correlation(self, fh: Any = None) -> pd.DataFrame:
         """Return the copula's correlation matrix at future steps.
 
-        This is the correlation of each step's shocks. Beyond step 1 it decays to its long-run value.
+        This is the correlation of each step's errors. Beyond step 1 it decays to the long-run one.
 
         Parameters
         ----------
@@ -341,8 +354,8 @@ class JointGASForecaster(ForecastMixin):
         DataFrame
             Laid out as `filtered_correlation_`.
         """
-        source = self._scenarios(fh, None)
-        return self._dependence.correlations(source.panel, *source.horizon())
+        scenarios = self._scenarios(fh, None)
+        return self._dependence.correlations(scenarios.panel, *scenarios.horizon())
 
     def plot_correlation(self) -> "Figure":
         """Draw the filtered correlations over time, and the matrix of the next step.
@@ -385,10 +398,10 @@ class JointGASForecaster(ForecastMixin):
         return self.forecaster_.get_series(*label)
 
     def __copy__(self) -> "JointGASForecaster":
-        twin = super().__copy__()
+        duplicate = super().__copy__()
         if "forecaster_" in vars(self):
-            twin.forecaster_ = copy.copy(self.forecaster_)
-        return twin
+            duplicate.forecaster_ = copy.copy(self.forecaster_)
+        return duplicate
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -169,11 +169,11 @@ def test_the_log_score_is_scipys_and_changes_nothing(joint, y):
 
 def test_updates_filter_on_however_the_rows_arrive(joint, y):
     whole = copy.deepcopy(joint).update(y[400:], update_params=False)
-    pieces = copy.deepcopy(joint).update(3 * y[395:420], update_params=False)
+    batched = copy.deepcopy(joint).update(3 * y[395:420], update_params=False)
     for rows in (y[390:410], y[410:411], y[405:]):
-        pieces.update(rows, update_params=False)
-    assert_frame_equal(pieces.filtered_correlation_, whole.filtered_correlation_)
-    assert_frame_equal(pieces.predict_totals(2), whole.predict_totals(2))
+        batched.update(rows, update_params=False)
+    assert_frame_equal(batched.filtered_correlation_, whole.filtered_correlation_)
+    assert_frame_equal(batched.predict_totals(2), whole.predict_totals(2))
     assert_allclose(whole.filtered_correlation_.loc[y.index[400]], joint.predict_correlation(1))
     assert whole.summary().coefficients.equals(joint.summary().coefficients)
     assert not whole.update(y[439:]).summary().coefficients.equals(joint.summary().coefficients)
@@ -270,9 +270,9 @@ def test_the_probabilities_of_counts_sum_to_one():
     data = (returns(200, "ab") > 0.5).astype(float).reset_index(drop=True)
     model = JointGASForecaster(static("bernoulli")).fit(data)
     rows = [pd.DataFrame([[a, b]], [200], ["a", "b"]) for a in (0, 1) for b in (0, 1)]
-    chances = np.exp([model.log_score(row).iloc[0] for row in rows])
-    assert chances.sum() == pytest.approx(1, abs=0.005)
-    assert chances[3] == pytest.approx(np.mean(scenario_sums(model, 1) == 2), abs=0.02)
+    probabilities = np.exp([model.log_score(row).iloc[0] for row in rows])
+    assert probabilities.sum() == pytest.approx(1, abs=0.005)
+    assert probabilities[3] == pytest.approx(np.mean(scenario_sums(model, 1) == 2), abs=0.02)
 
 
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")

@@ -8,8 +8,8 @@ With S the long-run correlation, u its leading eigenvector and z a row on the t'
     Q+ = (1 - b) S + b Q + a (w zz' - Q)       positive definite, since 0 <= a <= b < 1
     f+ = d f + kappa dlog(c)/df
 
-Q moves every pair slowly, and f lets the common factor move all of them fast. Where z has gaps,
-``w zz'`` is its expectation given the rest, so an empty row is also a step of a forecast.
+Q moves every pair slowly, as in DCC, and f lets the common factor move all of them fast. Where z
+has gaps, ``w zz'`` is its expectation given the rest, so an empty row is a step of a forecast.
 """
 
 import math
@@ -20,7 +20,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import helper, kernel
 
-_LARGEST_FACTOR = 5.0  # of |f|, so that no run of outliers makes R singular
+_MAX_ABS_F = 5.0  # so that no run of outliers makes R singular
 
 
 class CopulaCoefficients(NamedTuple):
@@ -41,7 +41,7 @@ class State(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """A pass over some rows."""
+    """The filter's output for some rows."""
 
     log_density: Array  # of each row's observed part of z
     score: Array  # its derivative with respect to f
@@ -57,7 +57,7 @@ def run(
     state: State | None = None,
     keep: bool = False,
 ) -> Filtered:
-    """Filter these rows from a state, by default the long-run one."""
+    """Filter these rows from a state, by default the long-run one. `keep` stores each row's R."""
     rows, n = z.shape
     Q, f = state or State(target, 0.0)
     Q, moment = np.array(Q, order="C"), np.zeros((n, n))
@@ -83,78 +83,78 @@ def _filter(
     kept: Array,
 ) -> float:
     nu, a, b, kappa, d = coef[0], coef[1], coef[2], coef[3], coef[4]
-    n, moving = len(u), a > 0 or kappa > 0
-    R, U, shock = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
-    loading, x, white, pull = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    order, seen, half_log_det = np.zeros(n, np.int64), 0, 0.0
+    n, dynamic = len(u), a > 0 or kappa > 0
+    R, U, outer = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
+    loading, x, white, white_loading = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    order, n_obs, half_log_det = np.zeros(n, np.int64), 0, 0.0
     for t in range(len(z)):
-        before = seen
-        seen, reordered = _observed_first(z[t], order)
-        if t == 0 or reordered or seen != before or moving:
+        n_obs_before = n_obs
+        n_obs, reordered = _observed_first(z[t], order)
+        if t == 0 or reordered or n_obs != n_obs_before or dynamic:
             _correlation(Q, f, u, R, loading, x)
-            half_log_det = _factorise(R, order, seen, U)
+            half_log_det = _cholesky(R, order, n_obs, U)
         if len(kept):
             for i in range(n):
                 for j in range(n):
                     kept[t, i, j] = R[i, j]
 
-        for i in range(seen):
-            white[i], pull[i] = z[t, order[i]], loading[order[i]]
-        distance = _whiten(U, seen, white)
+        for i in range(n_obs):
+            white[i], white_loading[i] = z[t, order[i]], loading[order[i]]
+        distance = _whiten(U, n_obs, white)
         if nu < math.inf:
-            w = (nu + seen) / (nu + distance)
-            constant = math.lgamma((nu + seen) / 2) - math.lgamma(nu / 2)
-            constant -= seen / 2 * math.log(nu * math.pi)
-            log_density[t] = constant - half_log_det - (nu + seen) / 2 * math.log1p(distance / nu)
+            w = (nu + n_obs) / (nu + distance)
+            constant = math.lgamma((nu + n_obs) / 2) - math.lgamma(nu / 2)
+            constant -= n_obs / 2 * math.log(nu * math.pi)
+            log_density[t] = constant - half_log_det - (nu + n_obs) / 2 * math.log1p(distance / nu)
         else:
             w = 1.0
-            log_density[t] = -(seen * math.log(2 * math.pi) + distance) / 2 - half_log_det
-        _expected_shock(z[t], U, order, seen, white, w, x, shock)
+            log_density[t] = -(n_obs * math.log(2 * math.pi) + distance) / 2 - half_log_det
+        _expected_outer(z[t], U, order, n_obs, white, w, x, outer)
 
         # With l the loadings, dR/df = ll' - (diag(l^2) R + R diag(l^2)) / 2.
-        slope, along = -_whiten(U, seen, pull), 0.0
-        _solve_back(U, seen, white)
-        for i in range(seen):
-            along += white[i] * loading[order[i]]
-            slope += loading[order[i]] ** 2 * (1 - w * white[i] * z[t, order[i]])
-        score[t] = (slope + w * along**2) / 2
+        trace_terms, projection = -_whiten(U, n_obs, white_loading), 0.0
+        _back_substitute(U, n_obs, white)
+        for i in range(n_obs):
+            projection += white[i] * loading[order[i]]
+            trace_terms += loading[order[i]] ** 2 * (1 - w * white[i] * z[t, order[i]])
+        score[t] = (trace_terms + w * projection**2) / 2
 
-        f = min(max(d * f + kappa * score[t], -_LARGEST_FACTOR), _LARGEST_FACTOR)
+        f = min(max(d * f + kappa * score[t], -_MAX_ABS_F), _MAX_ABS_F)
         for i in range(n):
             for j in range(n):
-                Q[i, j] = (1 - b) * S[i, j] + b * Q[i, j] + a * (shock[i, j] - Q[i, j])
+                Q[i, j] = (1 - b) * S[i, j] + b * Q[i, j] + a * (outer[i, j] - Q[i, j])
             for j in range(n):
-                moment[i, j] += shock[i, j]
+                moment[i, j] += outer[i, j]
     return f
 
 
 @helper
 def _observed_first(z: Array, order: IntArray) -> tuple[int, bool]:
     """List the observed series, then the others. Return how many, and whether the list changed."""
-    place, seen, changed = 0, 0, False
+    position, n_obs, changed = 0, 0, False
     for missing in range(2):
-        seen = place
+        n_obs = position
         for i in range(len(z)):
             if math.isnan(z[i]) == missing:
-                changed |= order[place] != i
-                order[place] = i
-                place += 1
-    return seen, changed
+                changed |= order[position] != i
+                order[position] = i
+                position += 1
+    return n_obs, changed
 
 
 @helper
 def _correlation(Q: Array, f: float, u: Array, R: Array, v: Array, scale: Array) -> None:
     """Fill R, and leave in v each series' correlation with the common factor."""
-    n, size, gain = len(u), 0.0, math.expm1(f)
+    n, variance, gain = len(u), 0.0, math.expm1(f)
     for i in range(n):
         v[i] = 0.0
     for i in range(n):
         for j in range(n):
             v[j] += Q[i, j] * u[i]
     for i in range(n):
-        size += u[i] * v[i]
+        variance += u[i] * v[i]
     for i in range(n):
-        v[i] /= math.sqrt(size)
+        v[i] /= math.sqrt(variance)
         scale[i] = 1 / math.sqrt(Q[i, i] + gain * v[i] ** 2)
     for i in range(n):
         for j in range(n):
@@ -165,12 +165,12 @@ def _correlation(Q: Array, f: float, u: Array, R: Array, v: Array, scale: Array)
 
 
 @helper
-def _factorise(R: Array, order: IntArray, seen: int, U: Array) -> float:
+def _cholesky(R: Array, order: IntArray, n_obs: int, U: Array) -> float:
     """Make U'U the reordered R. Return half the log determinant of the observed block."""
     n, half_log_det = len(order), 0.0
     for i in range(n):
         for j in range(n):
-            U[i, j] = R[i, j] if seen == n else R[order[i], order[j]]
+            U[i, j] = R[i, j] if n_obs == n else R[order[i], order[j]]
         # Unsigned positions need no check for a negative index, so the loops vectorise.
         columns = range(np.uint64(i - i % 4), np.uint64(n))
         for k in range(0, i - 3, 4):
@@ -184,48 +184,48 @@ def _factorise(R: Array, order: IntArray, seen: int, U: Array) -> float:
         scale = 1 / math.sqrt(U[i, i])
         for j in columns:
             U[i, j] *= scale
-        if i < seen:
+        if i < n_obs:
             half_log_det -= math.log(scale)
     return half_log_det
 
 
 @helper
-def _whiten(U: Array, seen: int, x: Array) -> float:
+def _whiten(U: Array, n_obs: int, x: Array) -> float:
     """Replace x by inv(U') x, and return its squared length."""
     total = 0.0
-    for i in range(seen):
+    for i in range(n_obs):
         x[i] = value = x[i] / U[i, i]
         total += value**2
-        for j in range(np.uint64(i + 1), np.uint64(seen)):
+        for j in range(np.uint64(i + 1), np.uint64(n_obs)):
             x[j] -= value * U[i, j]
     return total
 
 
 @helper
-def _solve_back(U: Array, seen: int, x: Array) -> None:
+def _back_substitute(U: Array, n_obs: int, x: Array) -> None:
     """Replace x by inv(U) x."""
-    for i in range(seen - 1, -1, -1):
+    for i in range(n_obs - 1, -1, -1):
         x[i] = value = x[i] / U[i, i]
         for j in range(i):
             x[j] -= value * U[j, i]
 
 
 @helper
-def _expected_shock(
-    z: Array, U: Array, order: IntArray, seen: int, white: Array, w: float, x: Array, shock: Array
+def _expected_outer(
+    z: Array, U: Array, order: IntArray, n_obs: int, white: Array, w: float, x: Array, outer: Array
 ) -> None:
-    """Fill `shock` with E[w zz'], given the observed part of z."""
+    """Fill `outer` with E[w zz'], given the observed part of z."""
     n = len(z)
     for i in range(n):
         x[i] = z[i]
-    for i in range(seen, n):
+    for i in range(n_obs, n):
         x[order[i]] = 0.0
-        for k in range(seen):
+        for k in range(n_obs):
             x[order[i]] += U[k, i] * white[k]
     for i in range(n):
         for j in range(n):
-            shock[i, j] = w * (x[i] * x[j])
-    for k in range(seen, n):
+            outer[i, j] = w * (x[i] * x[j])
+    for k in range(n_obs, n):
         for i in range(k, n):
             for j in range(k, n):
-                shock[order[i], order[j]] += U[k, i] * U[k, j]
+                outer[order[i], order[j]] += U[k, i] * U[k, j]

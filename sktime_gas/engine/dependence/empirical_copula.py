@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray
-from sktime_gas.engine.dependence.discrete_margins import ScoreBounds, noise
-from sktime_gas.engine.dependence.elliptical_copula import IMPUTING, SPREADING, stream
+from sktime_gas.engine.dependence.discrete_margins import ScoreBounds, row_uniforms
+from sktime_gas.engine.dependence.elliptical_copula import IMPUTING, TIE_BREAKING, step_generator
 from sktime_gas.engine.dependence.long_run_correlation import unit_diagonal
 
-_FACTORS, _FACTOR_STEPS = 5, 30
-_LEAST_NOISE = 1e-3
+_FACTORS, _EM_ITERATIONS = 5, 30
+_MIN_UNIQUENESS = 1e-3  # the variance that the factors leave to a series
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,16 @@ class EmpiricalCopula:
     seed: int
 
     @classmethod
-    def fit(cls, ranges: ScoreBounds, seed: int) -> "EmpiricalCopula":
-        """Keep these rows."""
-        return cls(ChunkedArray(ranges.lower[:0]), seed).ending_with(0, ranges)
+    def fit(cls, bounds: ScoreBounds, seed: int) -> "EmpiricalCopula":
+        return cls(ChunkedArray(bounds.lower[:0]), seed).ending_with(0, bounds)
 
-    def ending_with(self, row: int, ranges: ScoreBounds) -> "EmpiricalCopula":
+    def ending_with(self, row: int, bounds: ScoreBounds) -> "EmpiricalCopula":
         """Return the copula with these rows in place of those from `row` on."""
-        # A score anywhere in a count's range leads back to that count, so no dependence is lost.
-        scores = ranges.at(noise((self.seed, IMPUTING), row, ranges.lower.shape))
+        # A score anywhere in a count's bounds leads back to that count, so no dependence is lost.
+        scores = bounds.at(row_uniforms((self.seed, IMPUTING), row, bounds.lower.shape))
         return replace(self, scores=self.scores.ending_with(row, scores))
 
-    def _complete(self) -> Array:
+    def _imputed(self) -> Array:
         scores = self.scores.between()
         rng = np.random.default_rng([self.seed, IMPUTING, 1])
         return fill_gaps(scores[np.isfinite(scores).any(axis=1)], rng)
@@ -42,7 +41,7 @@ class EmpiricalCopula:
     @cached_property
     def _ranks(self) -> IntArray:
         """One row for each series."""
-        return np.argsort(np.argsort(self._complete().T.copy()))
+        return np.argsort(np.argsort(self._imputed().T.copy()))
 
     def filtered(self) -> Iterator[Array]:
         """Yield the scores' correlation once for each row, since it is constant."""
@@ -50,55 +49,55 @@ class EmpiricalCopula:
 
     def forecast(self, steps: IntArray) -> Array:
         """Return the scores' correlation once for each step."""
-        scores = self._complete()
+        scores = self._imputed()
         scores = scores - scores.mean(axis=0)
         return np.tile(unit_diagonal(scores.T @ scores), (len(steps), 1, 1))
 
     def sampler(self, steps: IntArray, n_paths: int) -> Callable[[int, IntArray], Array]:
-        """Return a function that gives a series' shocks at some of these steps, steps by paths."""
+        """Return a function that gives a series' draws at some of these steps, steps by paths."""
         ranks = self._ranks
-        every = np.arange(n_paths) * ranks.shape[1] // n_paths  # each row about equally often
+        balanced = np.arange(n_paths) * ranks.shape[1] // n_paths  # each row about equally often
 
         def rows_at(step: int) -> IntArray:
-            rng = stream(self.seed, step)
-            return rng.permutation(ranks.shape[1])[rng.permutation(every)]
+            rng = step_generator(self.seed, step)
+            return rng.permutation(ranks.shape[1])[rng.permutation(balanced)]
 
         rows = np.array([rows_at(step) for step in steps.tolist()])
 
-        def shocks(series: int, wanted: IntArray) -> Array:
-            rng = np.random.default_rng([self.seed, SPREADING, series])
-            within = rng.random((len(wanted), n_paths))  # orders the paths that share a row
-            return ranks[series][rows[np.searchsorted(steps, wanted)]] + within
+        def draws(series: int, wanted: IntArray) -> Array:
+            rng = np.random.default_rng([self.seed, TIE_BREAKING, series])
+            tie_break = rng.random((len(wanted), n_paths))  # orders the paths that share a row
+            return ranks[series][rows[np.searchsorted(steps, wanted)]] + tie_break
 
-        return shocks
+        return draws
 
 
 def fill_gaps(scores: Array, rng: np.random.Generator) -> Array:
-    """Draw each missing score from a model of a few common factors, fitted by EM.
+    """Draw each missing score from a factor analysis, fitted by EM.
 
     An independent draw would thin out the dependence of a series that starts late.
     """
-    seen = np.isfinite(scores)
-    if seen.all():
+    observed = np.isfinite(scores)
+    if observed.all():
         return scores
-    counts = seen.sum(axis=0)
+    counts = observed.sum(axis=0)
     centre = np.nansum(scores, axis=0) / (counts + 1)
-    x, weight = np.where(seen, scores - centre, 0.0), seen.astype(float)
+    x, weight = np.where(observed, scores - centre, 0.0), observed.astype(float)
     k = min(_FACTORS, x.shape[1] // 2, len(x))
-    loadings, noise_size = rng.normal(0, 0.1, (x.shape[1], k)), np.ones(x.shape[1])
+    loadings, uniqueness = rng.normal(0, 0.1, (x.shape[1], k)), np.ones(x.shape[1])
 
     def outer(rows: Array) -> Array:
         return rows[:, :, None] * rows[:, None, :]
 
-    for _ in range(_FACTOR_STEPS):
-        scaled = loadings / np.sqrt(noise_size)[:, None]
-        spread = np.linalg.inv(np.eye(k) + np.tensordot(weight, outer(scaled), 1))
-        factors = np.einsum("tij,tj->ti", spread, x @ (loadings / noise_size[:, None]))
-        # A few rows' worth of doubt keeps a short series from fitting the factors exactly.
-        gram = np.tensordot(weight.T, spread + outer(factors), 1) + k * np.eye(k)
+    for _ in range(_EM_ITERATIONS):
+        scaled = loadings / np.sqrt(uniqueness)[:, None]
+        cov = np.linalg.inv(np.eye(k) + np.tensordot(weight, outer(scaled), 1))
+        factors = np.einsum("tij,tj->ti", cov, x @ (loadings / uniqueness[:, None]))
+        # A ridge penalty of a few rows keeps a short series from fitting the factors exactly.
+        gram = np.tensordot(weight.T, cov + outer(factors), 1) + k * np.eye(k)
         loadings = np.linalg.solve(gram, (products := x.T @ factors)[..., None])[..., 0]
-        left = (x**2).sum(axis=0) - (loadings * products).sum(axis=1)
-        noise_size = np.maximum((left + 1) / (counts + 1), _LEAST_NOISE)
-    factors += np.einsum("tij,tj->ti", np.linalg.cholesky(spread), rng.normal(size=factors.shape))
-    drawn = centre + factors @ loadings.T + np.sqrt(noise_size) * rng.normal(size=x.shape)
-    return np.where(seen, scores, drawn)
+        residual_ss = (x**2).sum(axis=0) - (loadings * products).sum(axis=1)
+        uniqueness = np.maximum((residual_ss + 1) / (counts + 1), _MIN_UNIQUENESS)
+    factors += np.einsum("tij,tj->ti", np.linalg.cholesky(cov), rng.normal(size=factors.shape))
+    drawn = centre + factors @ loadings.T + np.sqrt(uniqueness) * rng.normal(size=x.shape)
+    return np.where(observed, scores, drawn)

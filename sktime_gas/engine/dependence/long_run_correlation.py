@@ -1,4 +1,8 @@
-"""Estimates the long-run correlation, from rows that may have gaps and may be few."""
+"""Estimates the long-run correlation, from rows that may have gaps and may be few.
+
+It is shrunk linearly towards equicorrelation, the target of Ledoit and Wolf (2004, Journal of
+Portfolio Management 30, 110-119), but with an intensity chosen by cross-validation.
+"""
 
 import numpy as np
 
@@ -22,65 +26,63 @@ def unit_diagonal(moment: Array) -> Array:
     return correlation
 
 
-def _doubt(scores: Array) -> Array:
-    """Return rows' worth of noise for each series, so that a few rows cannot tie it to the rest."""
+def _ridge(scores: Array) -> Array:
+    """Return a ridge for each series, in rows, so that a few rows cannot tie it to the rest."""
     return scores.shape[1] * np.isnan(scores).mean(axis=0) ** 2
 
 
 def pairwise(scores: Array) -> Array:
     """Return each pair's correlation about zero on the rows that have both, or 0 without any."""
-    x, seen = np.nan_to_num(scores), np.isfinite(scores).astype(float)
-    squares = (x**2).T @ seen + _doubt(scores)[:, None]
-    size = np.sqrt(squares * squares.T)
-    correlation = np.divide(x.T @ x, size, out=np.zeros_like(size), where=size > 0)
+    x, observed = np.nan_to_num(scores), np.isfinite(scores).astype(float)
+    squares = (x**2).T @ observed + _ridge(scores)[:, None]
+    norms = np.sqrt(squares * squares.T)
+    correlation = np.divide(x.T @ x, norms, out=np.zeros_like(norms), where=norms > 0)
     np.fill_diagonal(correlation, 1.0)
     return correlation
 
 
-def shrunk(correlation: Array, share: float) -> Array:
-    """Move every pair towards the mean of all pairs, which keeps the variance of their total."""
+def shrunk(correlation: Array, intensity: float) -> Array:
+    """Move every pair towards the mean of all pairs, which keeps the variance of the total."""
     n = len(correlation)
-    even = np.full((n, n), (correlation.sum() - n) / max(n * (n - 1), 1))
-    np.fill_diagonal(even, 1.0)
-    return correlation + share * (even - correlation)
+    equicorrelation = np.full((n, n), (correlation.sum() - n) / max(n * (n - 1), 1))
+    np.fill_diagonal(equicorrelation, 1.0)
+    return correlation + intensity * (equicorrelation - correlation)
 
 
 def best_shrinkage(scores: Array) -> float:
-    """Return the share under which rows that were held out are likeliest."""
+    """Return the intensity with the highest cross-validated likelihood."""
     if scores.shape[1] < 3 or len(scores) < 2:
         return 0.0
-    fold, fits = np.arange(len(scores)) % _FOLDS, np.zeros(len(_SHRINKAGES))
+    fold, logliks = np.arange(len(scores)) % _FOLDS, np.zeros(len(_SHRINKAGES))
     for k in range(_FOLDS):
         correlation = unit_diagonal(pairwise(scores[fold != k]))
-        held_out = _by_gaps(scores[fold == k])
-        for i, share in enumerate(_SHRINKAGES):
-            fits[i] += run(
-                held_out, shrunk(correlation, share), CopulaCoefficients()
-            ).log_density.sum()
-    return _SHRINKAGES[int(fits.argmax())]
+        held_out = _sorted_by_gaps(scores[fold == k])
+        for i, intensity in enumerate(_SHRINKAGES):
+            target = shrunk(correlation, intensity)
+            logliks[i] += run(held_out, target, CopulaCoefficients()).log_density.sum()
+    return _SHRINKAGES[int(logliks.argmax())]
 
 
-def fixed_point(z: Array, nu: float, start: Array, shrinkage: float, steps: int) -> Array:
-    """Take steps towards the S that is the correlation of mean(w zz'), which is an EM search."""
-    z, target, noise = _by_gaps(z), start, np.diag(_doubt(z))
-    for _ in range(steps):
-        target = shrunk(
-            unit_diagonal(run(z, target, CopulaCoefficients(nu)).moment + noise), shrinkage
-        )
+def em_target(z: Array, nu: float, start: Array, shrinkage: float, iterations: int) -> Array:
+    """Iterate by EM towards the S that is the correlation of mean(w zz')."""
+    z, target, ridge = _sorted_by_gaps(z), start, np.diag(_ridge(z))
+    for _ in range(iterations):
+        moment = run(z, target, CopulaCoefficients(nu)).moment
+        target = shrunk(unit_diagonal(moment + ridge), shrinkage)
     return target
 
 
-def first_target(scores: Array, shrinkage: float) -> Array:
+def initial_target(scores: Array, shrinkage: float) -> Array:
     """Return the normal copula's S. Gaps slow the search, so it is done once, as a start."""
     target = shrunk(unit_diagonal(pairwise(scores)), shrinkage)
     for _ in range(25):
-        before, target = target, fixed_point(scores, np.inf, target, shrinkage, 2)
+        before, target = target, em_target(scores, np.inf, target, shrinkage, 2)
         if np.abs(target - before).max() < _TARGET_TOLERANCE:
             break
     return target
 
 
-def _by_gaps(z: Array) -> Array:
+def _sorted_by_gaps(z: Array) -> Array:
     """Put rows with the same gaps together, so that they share one factorisation."""
     gaps = np.isnan(z)
     return z[np.lexsort(np.packbits(gaps, axis=1).T)] if gaps.any() else z

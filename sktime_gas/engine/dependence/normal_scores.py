@@ -1,4 +1,4 @@
-"""What a copula sees of each series: where its outcomes fell in their one-step forecasts."""
+"""A copula's data: the normal scores of each series' one-step forecasts, and repeated series."""
 
 import numpy as np
 from scipy import special
@@ -8,7 +8,7 @@ from sktime_gas.engine.dependence.discrete_margins import LARGEST_SCORE
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 
-_FEWEST_CHANGES = 8  # a series that moved less often may equal another by chance
+_MIN_CHANGES = 8  # a series that moved less often may equal another by chance
 
 
 def score_bounds(forecast: Forecast, y: Array, levels: Array | None = None) -> Array:
@@ -40,13 +40,14 @@ def find_repeats(y: Array) -> tuple[IntArray, Array]:
     first: dict[bytes, tuple[int, float]] = {}
     originals, signs = np.arange(y.shape[1]), np.ones(y.shape[1])
     for j, column in enumerate(y.T):
-        seen = column[~np.isnan(column)]
-        if len(seen) and np.sum(seen != np.median(seen)) >= _FEWEST_CHANGES:
-            moves = seen - seen[0]
-            size = np.abs(moves).max()
-            sign = np.sign(moves[np.argmax(np.abs(moves) > size / np.pi)])
-            shape = np.nan_to_num(np.round((column - seen[0]) / (sign * size), 7), nan=9) + 0.0
-            originals[j], first_sign = first.setdefault(shape.tobytes(), (j, sign))
+        observed = column[~np.isnan(column)]
+        if len(observed) and np.sum(observed != np.median(observed)) >= _MIN_CHANGES:
+            changes = observed - observed[0]
+            size = np.abs(changes).max()
+            sign = np.sign(changes[np.argmax(np.abs(changes) > size / np.pi)])
+            standardised = np.round((column - observed[0]) / (sign * size), 7)
+            pattern = np.nan_to_num(standardised, nan=9) + 0.0
+            originals[j], first_sign = first.setdefault(pattern.tobytes(), (j, sign))
             signs[j] = sign * first_sign
     return originals, signs
 

@@ -1,9 +1,11 @@
-"""Rearranges one series' own simulated paths so that their shocks follow a copula's draws.
+"""Rearranges one series' own simulated paths so that their errors follow a copula's draws.
 
 Each step keeps exactly the values that the series drew, so its distribution does not change. Only
 their order does: a scenario's value is the quantile, at the copula's level, of what the series' own
 paths did after a past like the scenario's. That keeps persistence, seasons and clusters of
-volatility, for any model, without inverting a distribution function.
+volatility, for any model, without inverting a distribution function. The first step is the rank
+reordering of Iman and Conover (1982, Communications in Statistics B 11, 311-334). Later steps rank
+``mean + scale * error``, with the mean and scale of the normal score regressed on the path's past.
 """
 
 import functools
@@ -17,46 +19,46 @@ from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.jit.cache import kernel
 
 FEWEST_PATHS = 1000  # fewer would say too little about what follows a given past
-_DECAYS = np.array([0.0, 0.5, 0.8, 0.95, 1.0])  # of the sums that describe a past
+_DECAYS = np.array([0.0, 0.5, 0.8, 0.95, 1.0])  # of the exponentially weighted sums of the past
 _SUMS = len(_DECAYS)
-_SINGLE_STEPS, _LONGEST_SEASON = 3, 400
-_PATHS_A_GROUP, _MOST_GROUPS = 50, 16
-_CLEAR = 4.0  # standard errors, beyond which a dependence is not the paths' own noise
+_EXTRA_LAGS, _MAX_LAG = 3, 400
+_MIN_GROUP_SIZE, _MAX_GROUPS = 50, 16
+_CRITICAL_VALUE = 4.0  # standard errors, beyond which a lag is not the paths' own noise
 
 
-def joint_paths(forecast: Forecast, shocks: Array) -> Array:
-    """Return a series' scenarios. Paths that explode give way to copies of the others."""
+def joint_paths(forecast: Forecast, draws: Array) -> Array:
+    """Return a series' scenarios. Paths that explode are replaced by copies of the others."""
     paths = summaries.draws(forecast)
     if (exploded := np.isnan(paths).any(axis=0)).any():
         paths[:, exploded] = paths[:, np.resize(np.flatnonzero(~exploded), exploded.sum())]
-    return couple(paths, shocks)
+    return reorder(paths, draws)
 
 
-def couple(paths: Array, shocks: Array) -> Array:
-    """Return `paths` (steps by paths) reordered within each step, by the ranks of `shocks`."""
+def reorder(paths: Array, draws: Array) -> Array:
+    """Return `paths` (steps by paths) reordered within each step, by the ranks of `draws`."""
     steps, n = paths.shape
     result = np.empty_like(paths)
     if steps == 1:
-        result[0, np.argsort(shocks[0])] = np.sort(paths[0])
+        result[0, np.argsort(draws[0])] = np.sort(paths[0])
         return result
     # The first half of the last axis describes the series' own paths, and the second the scenarios.
     scores = np.empty((steps, 2 * n))
-    # Sums of the errors' sizes, a constant, sums of the scores, and room for single past scores.
-    features = np.zeros((2 * _SUMS + 1 + _SINGLE_STEPS, 2 * n))
+    # Sums of the absolute errors, a constant, sums of the scores, and any selected lags.
+    features = np.zeros((2 * _SUMS + 1 + _EXTRA_LAGS, 2 * n))
     features[_SUMS] = 1.0
-    for step, (values, rank_by) in enumerate(zip(paths, shocks, strict=True)):
+    for step, (values, rank_by) in enumerate(zip(paths, draws, strict=True)):
         order = np.argsort(values)
         ordered = values[order]
         scores[step, order] = normal = _normal_scores(ordered)
         own, mean = scores[step, :n], np.zeros(2 * n)
         if step and normal[0] < normal[-1]:
-            mean = _expected(own, features[_SUMS:], scores[max(step - _LONGEST_SEASON, 0) : step])
-            sizes = np.abs(errors := own - mean[:n])
-            spread = _spread(sizes, features[:-_SINGLE_STEPS])
-            rank_by = _analogues(errors / spread[:n], mean, rank_by) * spread[n:] + mean[n:]
+            mean = _conditional_mean(own, features[_SUMS:], scores[max(step - _MAX_LAG, 0) : step])
+            errors = own - mean[:n]
+            scale = _conditional_scale(np.abs(errors), features[:-_EXTRA_LAGS])
+            rank_by = _matched_errors(errors / scale[:n], mean, rank_by) * scale[n:] + mean[n:]
         order = np.argsort(rank_by)
         result[step, order], scores[step, n + order] = ordered, normal
-        _remember(features, _DECAYS, scores[step], mean)
+        _update_sums(features, _DECAYS, scores[step], mean)
     return result
 
 
@@ -84,41 +86,41 @@ def _regress(values: Array, features: Array) -> Array:
     return np.linalg.solve(gram, own @ values) @ features
 
 
-def _expected(own: Array, features: Array, past: Array) -> Array:
-    """Predict from sums of the past, and from any single step that adds to them."""
+def _conditional_mean(own: Array, features: Array, past: Array) -> Array:
+    """Regress on sums of the past, and add single lags by forward selection."""
     n, used = len(own), 1 + _SUMS
     mean = _regress(own, features[:used])
     while len(past) > _SUMS and used < len(features):
         errors = own - mean[:n]
-        links = np.abs(past[:, :n] @ errors)
-        if links.max() <= _CLEAR * np.sqrt(errors @ errors):
+        covariances = np.abs(past[:, :n] @ errors)
+        if covariances.max() <= _CRITICAL_VALUE * np.sqrt(errors @ errors):
             break
-        features[used], used = past[links.argmax()], used + 1
+        features[used], used = past[covariances.argmax()], used + 1
         mean = _regress(own, features[:used])
     return mean
 
 
-def _spread(sizes: Array, features: Array) -> Array:
-    """Predict the errors' sizes, less the part that chance alone would explain, as Stein does."""
-    n, typical = len(sizes), sizes.mean()
-    change = _regress(sizes, features) - typical
-    explained, chance = change[:n] @ change[:n], (len(features) - 1) * sizes.var()
-    trust = 1 - chance / explained if explained > chance else 0.0
-    return np.maximum(typical + trust * change, typical / 4 + 1e-12)
+def _conditional_scale(abs_errors: Array, features: Array) -> Array:
+    """Predict the absolute errors, with James-Stein shrinkage towards their mean."""
+    n, average = len(abs_errors), abs_errors.mean()
+    change = _regress(abs_errors, features) - average
+    explained, by_chance = change[:n] @ change[:n], (len(features) - 1) * abs_errors.var()
+    weight = 1 - by_chance / explained if explained > by_chance else 0.0
+    return np.maximum(average + weight * change, average / 4 + 1e-12)
 
 
-def _analogues(errors: Array, mean: Array, shocks: Array) -> Array:
-    """Give each scenario the error at its shock's level, among the own paths with a like mean."""
+def _matched_errors(errors: Array, mean: Array, draws: Array) -> Array:
+    """Give each scenario the error at its draw's level, among the own paths with a like mean."""
     n = len(errors)
     sample = np.sort(mean[: n : max(n // 500, 1)])
-    size = max(-(-len(sample) // _MOST_GROUPS), _PATHS_A_GROUP)
+    size = max(-(-len(sample) // _MAX_GROUPS), _MIN_GROUP_SIZE)
     edges = sample[size : len(sample) - size // 2 : size].copy()
-    return _group_quantiles(errors, np.argsort(errors), mean, edges, np.argsort(shocks))
+    return _group_quantiles(errors, np.argsort(errors), mean, edges, np.argsort(draws))
 
 
 @kernel
 def _group_quantiles(
-    errors: Array, order: IntArray, mean: Array, edges: Array, by_shock: IntArray
+    errors: Array, order: IntArray, mean: Array, edges: Array, by_draw: IntArray
 ) -> Array:
     n = len(errors)
     group = np.zeros(2 * n, np.int64)
@@ -130,7 +132,7 @@ def _group_quantiles(
         table[group[path], count[group[path]]] = errors[path]
         count[group[path]] += 1
     result = np.empty(n)
-    for rank, path in enumerate(by_shock):
+    for rank, path in enumerate(by_draw):
         g, level = group[n + path], (rank + 0.5) / n
         while count[g] == 0:  # equal edges leave a group empty, though never the first
             g -= 1
@@ -143,9 +145,9 @@ def _group_quantiles(
 
 
 @kernel
-def _remember(features: Array, decays: Array, scores: Array, mean: Array) -> None:
+def _update_sums(features: Array, decays: Array, scores: Array, mean: Array) -> None:
     for k in range(_SUMS):
-        sizes, sums, decay = features[k], features[_SUMS + 1 + k], decays[k]
+        abs_sums, sums, decay = features[k], features[_SUMS + 1 + k], decays[k]
         for path in range(len(scores)):
-            sizes[path] = decay * sizes[path] + abs(scores[path] - mean[path])
+            abs_sums[path] = decay * abs_sums[path] + abs(scores[path] - mean[path])
             sums[path] = decay * sums[path] + scores[path]

@@ -2,21 +2,17 @@
 
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.bernoulli import Bernoulli
-from sktime_gas.engine.distributions.beta import Beta, BetaLocationScale, BetaMean
-from sktime_gas.engine.distributions.birnbaum_saunders import BirnbaumSaunders
-from sktime_gas.engine.distributions.burr import Burr
+from sktime_gas.engine.distributions.beta import Beta, BetaLocationScale, BetaMean, Kumaraswamy
 from sktime_gas.engine.distributions.double_poisson import DoublePoisson
 from sktime_gas.engine.distributions.gamma import Exponential, Gamma, GammaMean, GeneralizedGamma
-from sktime_gas.engine.distributions.kumaraswamy import Kumaraswamy
 from sktime_gas.engine.distributions.laplace import AsymmetricLaplace, GeneralizedError, Laplace
 from sktime_gas.engine.distributions.logistic import Logistic
 from sktime_gas.engine.distributions.negative_binomial import NegativeBinomial, NegativeBinomialMean
 from sktime_gas.engine.distributions.normal import LogitNormal, LogNormal, Normal, SkewNormal
-from sktime_gas.engine.distributions.poisson import Poisson
-from sktime_gas.engine.distributions.skellam import Skellam
+from sktime_gas.engine.distributions.poisson import Poisson, Skellam
 from sktime_gas.engine.distributions.skew_t import AsymmetricT, SkewT
 from sktime_gas.engine.distributions.student_t import LogT, StandardT, StudentT
-from sktime_gas.engine.distributions.weibull import Weibull
+from sktime_gas.engine.distributions.survival import BirnbaumSaunders, Burr, Weibull
 from sktime_gas.engine.distributions.zero_inflated import (
     ZeroAdjustedGamma,
     ZeroInflatedNegativeBinomial,

@@ -94,15 +94,13 @@ class Distribution(ValueObject, ABC):
 
     def ppf(self, p: Value, /, *params: Value) -> Value:
         """Return quantiles. By default, invert `cdf`, which needs a finite variance."""
-        domain, mean, sd = SUPPORTS[self.support], self.mean(*params), np.sqrt(self.var(*params))
+        domain, mean, sd = support_of(self), self.mean(*params), np.sqrt(self.var(*params))
         if np.any(np.isinf(sd)):
             raise NotImplementedError(f"{self.name} has no variance, so it must define ppf.")
-        inner = np.clip(p, 1e-300, 1 - 1e-16)
-        reach = sd * np.sqrt(1 / np.maximum(np.minimum(inner, 1 - inner), 1e-16))  # Chebyshev
-        low, high = np.maximum(mean - reach, domain.lower), np.minimum(mean + reach, domain.upper)
-        return invert_cdf(
-            lambda x: domain.extend_cdf(self.cdf, x, *params), inner, low, high, domain.discrete
-        )
+        p = np.clip(p, 1e-300, 1 - 1e-16)
+        radius = sd * np.sqrt(1 / np.maximum(np.minimum(p, 1 - p), 1e-16))  # Chebyshev
+        low, high = np.maximum(mean - radius, domain.lower), np.minimum(mean + radius, domain.upper)
+        return invert_cdf(lambda x: probability(self, x, *params), p, low, high, domain.discrete)
 
     def sample(self, rng: np.random.Generator, size: int, /, *params: Value) -> Value:
         """Draw `size` values; each parameter is a number or has that size. By default, by `ppf`."""
@@ -123,6 +121,16 @@ class Distribution(ValueObject, ABC):
     def names(self) -> list[str]:
         """The names of the parameters."""
         return [parameter.name for parameter in self.parameters]
+
+
+class LocationFamily(Distribution):
+    """A built-in family whose first parameter shifts it, and is by default its mean."""
+
+    def deviation(self, y: Value, mu: Value, *others: Value) -> Value:
+        return y - mu
+
+    def mean(self, mu: Value, *others: Value) -> Value:
+        return mu
 
 
 class Irregular(Distribution):
@@ -191,7 +199,6 @@ def checked_sample(
     family: Distribution, rng: np.random.Generator, size: int, *params: Value
 ) -> Value:
     """Return the family's draws, or refuse them if they are not what was asked for."""
-    domain = support_of(family)
     with np.errstate(all="ignore"):
         draws = np.asarray(family.sample(rng, size, *params), dtype=float)
     if draws.shape != (size,):
@@ -199,4 +206,4 @@ def checked_sample(
             f"{family.name}.sample returned shape {draws.shape} when asked for {size} values. "
             "It must return a flat array of `size` values."
         )
-    return domain.pull_inside(draws)
+    return support_of(family).pull_inside(draws)

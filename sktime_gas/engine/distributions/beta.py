@@ -1,4 +1,4 @@
-"""The beta family: by shapes, by mean, and on any interval."""
+"""The beta family by shapes, by mean and on any interval, and the Kumaraswamy."""
 
 import numpy as np
 from scipy import special
@@ -82,9 +82,8 @@ class BetaLocationScale(Irregular):
         inside = _BETA.logpdf((y - lower) / (upper - lower), alpha, beta) - np.log(upper - lower)
         return np.where(np.minimum(y - lower, upper - y) > 0, inside, -np.inf)
 
-    def information(
-        self, lower: Value, upper: Value, alpha: Value, beta: Value
-    ) -> list[list[Value]]:
+    def information(self, *params: Value) -> list[list[Value]]:
+        lower, upper, alpha, beta = params
         [aa], [ab, bb] = _BETA.information(alpha, beta)
         width = upper - lower
         common = (alpha + beta - 1) / width**2
@@ -104,15 +103,8 @@ class BetaLocationScale(Irregular):
     def ppf(self, p: Value, lower: Value, upper: Value, alpha: Value, beta: Value) -> Value:
         return lower + (upper - lower) * _BETA.ppf(p, alpha, beta)
 
-    def sample(
-        self,
-        rng: np.random.Generator,
-        size: int,
-        lower: Value,
-        upper: Value,
-        alpha: Value,
-        beta: Value,
-    ) -> Value:
+    def sample(self, rng: np.random.Generator, size: int, *params: Value) -> Value:
+        lower, upper, alpha, beta = params
         gap = 1e-15 * (np.abs(lower) + np.abs(upper))  # rounding must not reach an end
         draws = lower + (upper - lower) * rng.beta(alpha, beta, size)
         return np.minimum(np.maximum(draws, lower + gap), upper - gap)
@@ -135,3 +127,55 @@ class BetaLocationScale(Irregular):
             "lower": (low - 50 * sd, low - 1e-3 * sd),
             "upper": (high + 1e-3 * sd, high + 50 * sd),
         }
+
+
+def _log1mexp(x: Value) -> Value:
+    """Return log(1 - exp(x)), precise at both ends."""
+    small = np.log1p(-np.exp(np.minimum(x, -1)))
+    return np.where(x < -1, small, np.log(-np.expm1(x)))
+
+
+def _secant(order: int, x: Value) -> Value:
+    """Return the slope of the digamma function, or its derivative, between 2 and x."""
+    function, near = (special.digamma, trigamma)[order], np.abs(x - 2) < 1e-3
+    slopes = [special.polygamma(order + k, 2) / special.factorial(k) for k in range(1, 5)]
+    taylor = sum((x - 2) ** k * float(slope) for k, slope in enumerate(slopes))
+    return np.where(near, taylor, (function(x) - float(function(2.0))) / np.where(near, 1, x - 2))
+
+
+class Kumaraswamy(Distribution):
+    """Survival function (1 - y^`alpha`)^`beta`."""
+
+    name = "kumaraswamy"
+    parameters = (Parameter("alpha", 0), Parameter("beta", 0))
+    support = "unit"
+
+    def logpdf(self, y: Value, alpha: Value, beta: Value) -> Value:
+        logs = np.log(y)
+        return np.log(alpha * beta) + (alpha - 1) * logs + (beta - 1) * _log1mexp(alpha * logs)
+
+    def information(self, alpha: Value, beta: Value) -> list[list[Value]]:
+        own = (
+            1 + beta * _secant(0, beta) * ((beta - 2) * _secant(0, beta)) - beta * _secant(1, beta)
+        )
+        return [[own / alpha**2], [-_secant(0, beta + 1) / alpha, 1 / beta**2]]
+
+    def cdf(self, y: Value, alpha: Value, beta: Value) -> Value:
+        return -np.expm1(beta * _log1mexp(alpha * np.log(y)))
+
+    def ppf(self, p: Value, alpha: Value, beta: Value) -> Value:
+        return np.exp(_log1mexp(np.log1p(-p) / beta) / alpha)
+
+    def mean(self, alpha: Value, beta: Value) -> Value:
+        return np.exp(np.log(beta) + special.betaln(1 + 1 / alpha, beta))
+
+    def var(self, alpha: Value, beta: Value) -> Value:
+        return np.maximum(self.mean(alpha / 2, beta) - self.mean(alpha, beta) ** 2, 0.0)
+
+    def guess(self, y: Array) -> list[float]:
+        """Try a range of alphas, each with the beta that is best for it."""
+        logs = np.log(y[:: len(y) // 2000 + 1])
+        alphas = np.geomspace(1e-4, 200, 120)[:, None] / -logs.mean()
+        betas = -1 / _log1mexp(alphas * logs).mean(axis=1, keepdims=True)
+        best = self.logpdf(np.exp(logs), alphas, betas).sum(axis=1).argmax()
+        return [alphas[best, 0], betas[best, 0]]

@@ -11,9 +11,8 @@ from sktime_gas.engine.distributions.poisson import positive_mean
 from sktime_gas.engine.distributions.special import series
 
 _NODES, _EDGE = 96, 26  # of a sum, and those at each of its ends that lie one count apart
-_BEND = 1.2  # the nodes over which their spacing grows by a factor of e
-_DEPTH = 30.0  # masses whose log is this far below the largest are left out
-_DISPERSION_LIMITS = (0.01, 1e4)
+_GROWTH = 1.2  # the nodes over which their spacing grows by a factor of e
+_LOG_CUTOFF = 30.0  # masses whose log is this far below the largest are left out
 
 
 def _deviance(y: Value, rate: Value) -> Value:
@@ -29,7 +28,7 @@ def _log_weight(y: Value, rate: Value, dispersion: Value) -> Value:
 
 def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
     """Return the counts outside which Bernstein's bound on the deviance leaves no mass."""
-    third = _DEPTH * dispersion / 3
+    third = _LOG_CUTOFF * dispersion / 3
     below, above = np.sqrt(6 * rate * third), third + np.sqrt(third * (third + 6 * rate))
     return np.maximum(np.floor(rate - below) - 1, 0), np.floor(rate + above) + 2
 
@@ -42,15 +41,17 @@ def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value
 
     def term(index: Value, rate: Value, dispersion: Value, low: Value, high: Value) -> Value:
         extra = np.maximum(high - low - (_NODES - 1), 0) / (_NODES - 1 - 2 * _EDGE)
-        rise, fall = np.exp((index - _EDGE) / _BEND), np.exp((index + 1 + _EDGE - _NODES) / _BEND)
-        y = low + index + extra * _BEND * np.log((1 + rise) / (1 + fall))
+        rise, fall = (
+            np.exp((index - _EDGE) / _GROWTH),
+            np.exp((index + 1 + _EDGE - _NODES) / _GROWTH),
+        )
+        y = low + index + extra * _GROWTH * np.log((1 + rise) / (1 + fall))
         stride = (y < high + 0.5) * (1 + extra * (1 / (1 + fall) - 1 / (1 + rise)))
         return stride * np.exp(_log_weight(y, rate, dispersion)) * of(y, rate)
 
     low, high = _window(rate, dispersion)
-    return series(
-        term, _NODES, rate, dispersion, low, high if stop is None else np.minimum(stop, high)
-    )
+    high = high if stop is None else np.minimum(stop, high)
+    return series(term, _NODES, rate, dispersion, low, high)
 
 
 def _moment(errors: int, deviances: int, rate: Value, dispersion: Value) -> Value:
@@ -86,16 +87,20 @@ class DoublePoisson(Distribution):
         return np.minimum(part / whole, 1.0)
 
     def sample(self, rng: np.random.Generator, size: int, rate: Value, dispersion: Value) -> Value:
-        """Reject from the floor of a squared uniform, whose masses bound the weights."""
+        """Sample by rejection from the floor of a squared uniform, which bounds the weights."""
         rate, dispersion = np.broadcast_to(rate, size), np.broadcast_to(dispersion, size)
         low, high = _window(rate, dispersion)
         draws, pending = np.rint(rate), np.flatnonzero((low < high) & (high < np.inf))
         while len(pending):
             at = np.repeat(pending, -(-100 // len(pending)))
             y = np.floor(rng.uniform(np.sqrt(low[at]), np.sqrt(high[at] + 1)) ** 2)
-            chance = np.exp(_log_weight(y, rate[at], dispersion[at])) * (y**0.5 + (y + 1) ** 0.5)
-            kept = ~(rng.random(len(at)) > chance) | (y > 1e12)  # beyond it, rounding rules
-            draws[at[kept]], pending = y[kept], np.setdiff1d(pending, at[kept])
+            acceptance = np.exp(_log_weight(y, rate[at], dispersion[at])) * (
+                y**0.5 + (y + 1) ** 0.5
+            )
+            accepted = ~(rng.random(len(at)) > acceptance) | (
+                y > 1e12
+            )  # beyond it, rounding error dominates
+            draws[at[accepted]], pending = y[accepted], np.setdiff1d(pending, at[accepted])
         return draws
 
     def mean(self, rate: Value, dispersion: Value) -> Value:
@@ -108,4 +113,4 @@ class DoublePoisson(Distribution):
         return [positive_mean(y), np.clip(y.var() / positive_mean(y), 0.05, 1e3)]
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
-        return {"dispersion": _DISPERSION_LIMITS}
+        return {"dispersion": (0.01, 1e4)}

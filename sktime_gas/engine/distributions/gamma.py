@@ -7,7 +7,7 @@ from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.derived import ReparametrizedFamily
 from sktime_gas.engine.distributions.special import trigamma
-from sktime_gas.engine.distributions.weibull import Weibull
+from sktime_gas.engine.distributions.survival import Weibull
 
 
 class Exponential(Distribution):

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Irregular, Parameter, spread_of
-from sktime_gas.engine.distributions.normal import Normal
+from sktime_gas.engine.distributions.base import Irregular, LocationFamily, Parameter, spread_of
+from sktime_gas.engine.distributions.normal import SKEW, Normal
 from sktime_gas.engine.distributions.special import trigamma
 
 
-class Laplace(Irregular):
+class Laplace(LocationFamily, Irregular):
     """Location `mu` and squared scale `sigma2`."""
 
     name = "laplace"
@@ -22,18 +22,12 @@ class Laplace(Irregular):
     def information(self, mu: Value, sigma2: Value) -> list[list[Value]]:
         return [[1 / sigma2], [0, 0.25 / sigma2**2]]
 
-    def deviation(self, y: Value, mu: Value, sigma2: Value) -> Value:
-        return y - mu
-
     def cdf(self, y: Value, mu: Value, sigma2: Value) -> Value:
         tail = 0.5 * np.exp(-np.abs(y - mu) / np.sqrt(sigma2))
         return np.where(y < mu, tail, 1 - tail)
 
     def ppf(self, p: Value, mu: Value, sigma2: Value) -> Value:
         return mu - np.sign(p - 0.5) * np.sqrt(sigma2) * np.log(2 * np.minimum(p, 1 - p))
-
-    def mean(self, mu: Value, sigma2: Value) -> Value:
-        return mu
 
     def var(self, mu: Value, sigma2: Value) -> Value:
         return 2 * sigma2
@@ -46,25 +40,22 @@ class Laplace(Irregular):
 _LAPLACE = Laplace()
 
 
-class AsymmetricLaplace(Irregular):
+class AsymmetricLaplace(LocationFamily, Irregular):
     """A Laplace stretched by 1 + `skew` above its mode `mu` and by 1 - `skew` below.
 
     The mode is the quantile at the level (1 - `skew`) / 2.
     """
 
     name = "asymmetric_laplace"
-    parameters = (*_LAPLACE.parameters, Parameter("skew", -1, 1, role="shape"))
+    parameters = (*_LAPLACE.parameters, SKEW)
     kinked = True
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
         return _LAPLACE.logpdf((y - mu) / (1 + skew * np.sign(y - mu)), 0.0, sigma2)
 
     def information(self, mu: Value, sigma2: Value, skew: Value) -> list[list[Value]]:
-        gain = 1 / (1 - skew**2)
-        return [[gain / sigma2], [0, 0.25 / sigma2**2], [gain / np.sqrt(sigma2), 0, 2 * gain]]
-
-    def deviation(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        return y - mu
+        ratio = 1 / (1 - skew**2)
+        return [[ratio / sigma2], [0, 0.25 / sigma2**2], [ratio / np.sqrt(sigma2), 0, 2 * ratio]]
 
     def cdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
         stretch = np.where(y < mu, 1 - skew, 1 + skew)
@@ -74,8 +65,8 @@ class AsymmetricLaplace(Irregular):
     def ppf(self, p: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
         below = p < (1 - skew) / 2
         stretch = np.where(below, 1 - skew, 1 + skew)
-        depth = stretch * np.sqrt(sigma2) * np.log(2 * np.where(below, p, 1 - p) / stretch)
-        return mu + np.where(below, depth, -depth)
+        offset = stretch * np.sqrt(sigma2) * np.log(2 * np.where(below, p, 1 - p) / stretch)
+        return mu + np.where(below, offset, -offset)
 
     def mean(self, mu: Value, sigma2: Value, skew: Value) -> Value:
         return mu + 2 * skew * np.sqrt(sigma2)
@@ -98,7 +89,7 @@ class AsymmetricLaplace(Irregular):
         return {"skew": (-0.99, 0.99)}
 
 
-class GeneralizedError(Distribution):
+class GeneralizedError(LocationFamily):
     """Density proportional to exp(-|z|^`nu`), with z = (y - `mu`) / sqrt(`sigma2`)."""
 
     name = "ged"
@@ -118,25 +109,19 @@ class GeneralizedError(Distribution):
             [0, -shift / (2 * nu * sigma2), (a * trigamma(a) + shift**2 - 1) / nu**3],
         ]
 
-    def deviation(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
-        return y - mu
-
     def cdf(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
         tail = 0.5 * special.gammaincc(1 / nu, ((y - mu) ** 2 / sigma2) ** (nu / 2))
         return np.where(y < mu, tail, 1 - tail)
 
     def ppf(self, p: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
-        size = special.gammainccinv(1 / nu, 2 * np.minimum(p, 1 - p)) ** (1 / nu)
-        return mu + np.sign(p - 0.5) * np.sqrt(sigma2) * size
+        distance = special.gammainccinv(1 / nu, 2 * np.minimum(p, 1 - p)) ** (1 / nu)
+        return mu + np.sign(p - 0.5) * np.sqrt(sigma2) * distance
 
     def sample(
         self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, nu: Value
     ) -> Value:
-        reach = rng.standard_gamma(1 + 1 / nu, size) ** (1 / nu)
-        return mu + np.sqrt(sigma2) * reach * rng.uniform(-1, 1, size)
-
-    def mean(self, mu: Value, sigma2: Value, nu: Value) -> Value:
-        return mu
+        radius = rng.standard_gamma(1 + 1 / nu, size) ** (1 / nu)
+        return mu + np.sqrt(sigma2) * radius * rng.uniform(-1, 1, size)
 
     def var(self, mu: Value, sigma2: Value, nu: Value) -> Value:
         return sigma2 * special.poch(1 / nu, 2 / nu)

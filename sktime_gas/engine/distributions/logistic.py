@@ -4,12 +4,12 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.distributions.base import LocationFamily
 from sktime_gas.engine.distributions.laplace import Laplace
 from sktime_gas.engine.distributions.normal import Normal
 
 
-class Logistic(Distribution):
+class Logistic(LocationFamily):
     """Location `mu` and squared scale `sigma2`."""
 
     name = "logistic"
@@ -22,17 +22,11 @@ class Logistic(Distribution):
     def information(self, mu: Value, sigma2: Value) -> list[list[Value]]:
         return [[1 / (3 * sigma2)], [0, (3 + np.pi**2) / (36 * sigma2**2)]]
 
-    def deviation(self, y: Value, mu: Value, sigma2: Value) -> Value:
-        return y - mu
-
     def cdf(self, y: Value, mu: Value, sigma2: Value) -> Value:
         return special.expit((y - mu) / np.sqrt(sigma2))
 
     def ppf(self, p: Value, mu: Value, sigma2: Value) -> Value:
         return mu + np.sqrt(sigma2) * special.logit(p)
-
-    def mean(self, mu: Value, sigma2: Value) -> Value:
-        return mu
 
     def var(self, mu: Value, sigma2: Value) -> Value:
         return sigma2 * np.pi**2 / 3

@@ -40,8 +40,8 @@ class NegativeBinomialMean(Distribution):
 
     def logpdf(self, y: Value, mean: Value, dispersion: Value) -> Value:
         r = 1 / dispersion
-        ways = special.gammaln(y + r) - special.gammaln(r) - special.gammaln(y + 1)
-        return ways - y * np.log1p(r / mean) - r * np.log1p(dispersion * mean)
+        log_binomial = special.gammaln(y + r) - special.gammaln(r) - special.gammaln(y + 1)
+        return log_binomial - y * np.log1p(r / mean) - r * np.log1p(dispersion * mean)
 
     def information(self, mean: Value, dispersion: Value) -> list[list[Value]]:
         own = size_information(mean, 1 / dispersion) / dispersion**4

@@ -4,16 +4,17 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Irregular, Parameter, spread_of
+from sktime_gas.engine.distributions.base import Irregular, LocationFamily, Parameter, spread_of
 from sktime_gas.engine.distributions.derived import TransformedFamily
 from sktime_gas.engine.links import Logit
 
+SKEW = Parameter("skew", -1, 1, role="shape")  # of every two-piece family
 # The trapezoid rule in the normal variable: the moments have no closed form.
 _NODES = np.linspace(-7, 7, 57)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
-class Normal(Distribution):
+class Normal(LocationFamily):
     """Mean `mu` and variance `sigma2`."""
 
     name = "normal"
@@ -25,9 +26,6 @@ class Normal(Distribution):
     def information(self, mu: Value, sigma2: Value) -> list[list[Value]]:
         return [[1 / sigma2], [0, 0.5 / sigma2**2]]
 
-    def deviation(self, y: Value, mu: Value, sigma2: Value) -> Value:
-        return y - mu
-
     def cdf(self, y: Value, mu: Value, sigma2: Value) -> Value:
         return special.ndtr((y - mu) / np.sqrt(sigma2))
 
@@ -36,9 +34,6 @@ class Normal(Distribution):
 
     def sample(self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value) -> Value:
         return mu + np.sqrt(sigma2) * rng.standard_normal(size)
-
-    def mean(self, mu: Value, sigma2: Value) -> Value:
-        return mu
 
     def var(self, mu: Value, sigma2: Value) -> Value:
         return sigma2
@@ -94,14 +89,14 @@ def _mode(mu: Value, sigma2: Value, skew: Value) -> Value:
     return mu - skew * np.sqrt(sigma2) * _SHIFT
 
 
-class SkewNormal(Irregular):
+class SkewNormal(LocationFamily, Irregular):
     """A normal stretched by 1 + `skew` above its mode and by 1 - `skew` below, with mean `mu`.
 
     Unlike that of Azzalini's skew normal, its information stays regular where the skew is 0.
     """
 
     name = "skew_normal"
-    parameters = (*_NORMAL.parameters, Parameter("skew", -1, 1, role="shape"))
+    parameters = (*_NORMAL.parameters, SKEW)
     kinked = True  # the score is, and passes that on to the likelihood when `mu` moves
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
@@ -110,15 +105,12 @@ class SkewNormal(Irregular):
 
     def information(self, mu: Value, sigma2: Value, skew: Value) -> list[list[Value]]:
         location = 1 / (sigma2 * (1 - skew**2))
-        drift = -skew / np.sqrt(sigma2) * (_SHIFT / 2)  # of the mode with sigma2
+        d_mode = -skew / np.sqrt(sigma2) * (_SHIFT / 2)  # the mode's derivative by sigma2
         return [
             [location],
-            [drift * location, 0.5 / sigma2**2 + drift**2 * location],
+            [d_mode * location, 0.5 / sigma2**2 + d_mode**2 * location],
             [0, 0, (3 - _SHIFT**2) / (1 - skew**2)],
         ]
-
-    def deviation(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        return y - mu
 
     def cdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
         error = y - _mode(mu, sigma2, skew)
@@ -129,18 +121,15 @@ class SkewNormal(Irregular):
     def ppf(self, p: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
         below = p < (1 - skew) / 2
         stretch = np.where(below, 1 - skew, 1 + skew)
-        depth = stretch * np.sqrt(sigma2) * special.ndtri(np.where(below, p, 1 - p) / stretch)
-        return _mode(mu, sigma2, skew) + np.where(below, depth, -depth)
+        offset = stretch * np.sqrt(sigma2) * special.ndtri(np.where(below, p, 1 - p) / stretch)
+        return _mode(mu, sigma2, skew) + np.where(below, offset, -offset)
 
     def sample(
         self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, skew: Value
     ) -> Value:
         stretch = np.where(rng.random(size) < (1 - skew) / 2, skew - 1, skew + 1)
-        depth = np.sqrt(sigma2) * np.abs(rng.standard_normal(size))
-        return _mode(mu, sigma2, skew) + stretch * depth
-
-    def mean(self, mu: Value, sigma2: Value, skew: Value) -> Value:
-        return mu
+        offset = np.sqrt(sigma2) * np.abs(rng.standard_normal(size))
+        return _mode(mu, sigma2, skew) + stretch * offset
 
     def var(self, mu: Value, sigma2: Value, skew: Value) -> Value:
         return sigma2 * (1 + (3 - _SHIFT**2) * skew**2)

@@ -4,33 +4,39 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Irregular, Parameter
+from sktime_gas.engine.distributions.base import Irregular, LocationFamily, Parameter
+from sktime_gas.engine.distributions.normal import SKEW
 from sktime_gas.engine.distributions.student_t import NU_LIMITS, StudentT
 
 _T = StudentT()
 
 
-def _log_peak(nu: Value) -> Value:
-    return _T.logpdf(0.0, 0.0, 1.0, nu)
+def _peak(nu: Value) -> Value:
+    """Return the standard t's density at its mode."""
+    return np.exp(_T.logpdf(0.0, 0.0, 1.0, nu))
+
+
+def _digamma_gap(nu: Value) -> Value:
+    return special.digamma((nu + 1) / 2) - special.digamma(nu / 2)
 
 
 def _shift_per_skew(sigma2: Value, nu: Value) -> Value:
     """Return the distance from the mode to the mean, over `skew`. It needs nu > 1."""
-    return np.sqrt(sigma2) * np.where(nu > 1, 4 * nu * np.exp(_log_peak(nu)) / (nu - 1), np.nan)
+    return np.sqrt(sigma2) * np.where(nu > 1, 4 * nu * _peak(nu) / (nu - 1), np.nan)
 
 
 def _mode(mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
     return mu - skew * _shift_per_skew(sigma2, nu)
 
 
-class SkewT(Irregular):
+class SkewT(LocationFamily, Irregular):
     """A t stretched by 1 + `skew` above its mode and by 1 - `skew` below, with mean `mu`.
 
     Holding the mean rather than the mode keeps a moving scale from moving expected returns.
     """
 
     name = "skew_t"
-    parameters = (*_T.parameters, Parameter("skew", -1, 1, role="shape"))
+    parameters = (*_T.parameters, SKEW)
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         error = y - _mode(mu, sigma2, nu, skew)
@@ -39,27 +45,19 @@ class SkewT(Irregular):
     def information(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> list[list[Value]]:
         [location], scale, tails = _T.information(mu, sigma2, nu)
         common = (nu + 1) / ((nu + 3) * (1 - skew**2))
-        location, cross = (
-            location / (1 - skew**2),
-            4 * np.exp(_log_peak(nu)) * common / np.sqrt(sigma2),
-        )
+        location, cross = location / (1 - skew**2), 4 * _peak(nu) * common / np.sqrt(sigma2)
         by_mode = [[location], scale, tails, [cross, 0, 0, 3 * common]]
-        # The chain rule, from the mode to the mean; `drift` is how each parameter moves the mode.
+        # The chain rule, from the mode to the mean; `d_mode` holds the mode's derivatives.
         shift = _shift_per_skew(sigma2, nu)
-        growth = (special.digamma((nu + 1) / 2) - special.digamma(nu / 2) + 1 / nu) / 2 - 1 / (
-            nu - 1
-        )
-        drift = [0, -skew * shift / (2 * sigma2), -skew * shift * growth, -shift]
+        d_log_shift = (_digamma_gap(nu) + 1 / nu) / 2 - 1 / (nu - 1)
+        d_mode = [0, -skew * shift / (2 * sigma2), -skew * shift * d_log_shift, -shift]
         return [
             [
-                entry + drift[i] * by_mode[j][0] + drift[j] * (row[0] + drift[i] * location)
+                entry + d_mode[i] * by_mode[j][0] + d_mode[j] * (row[0] + d_mode[i] * location)
                 for j, entry in enumerate(row)
             ]
             for i, row in enumerate(by_mode)
         ]
-
-    def deviation(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-        return y - mu
 
     def allows(self, *params: Value) -> Value:
         return params[2] > 1
@@ -73,8 +71,8 @@ class SkewT(Irregular):
     def ppf(self, p: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         below = p < (1 - skew) / 2
         stretch = np.where(below, 1 - skew, 1 + skew)
-        depth = stretch * _T.ppf(np.where(below, p, 1 - p) / stretch, 0.0, sigma2, nu)
-        return _mode(mu, sigma2, nu, skew) + np.where(below, depth, -depth)
+        offset = stretch * _T.ppf(np.where(below, p, 1 - p) / stretch, 0.0, sigma2, nu)
+        return _mode(mu, sigma2, nu, skew) + np.where(below, offset, -offset)
 
     def sample(
         self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, nu: Value, skew: Value
@@ -82,13 +80,9 @@ class SkewT(Irregular):
         stretch = np.where(rng.random(size) < (1 - skew) / 2, skew - 1, skew + 1)
         return _mode(mu, sigma2, nu, skew) + stretch * np.abs(_T.sample(rng, size, 0.0, sigma2, nu))
 
-    def mean(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-        return mu
-
     def var(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-        return (1 + 3 * skew**2) * _T.var(mu, sigma2, nu) - (
-            skew * _shift_per_skew(sigma2, nu)
-        ) ** 2
+        shift = skew * _shift_per_skew(sigma2, nu)
+        return (1 + 3 * skew**2) * _T.var(mu, sigma2, nu) - shift**2
 
     def guess(self, y: Array) -> list[float]:
         return [*_T.guess(y), 0.0]
@@ -97,13 +91,9 @@ class SkewT(Irregular):
         return {"nu": (1.1, NU_LIMITS[1]), "skew": (-0.99, 0.99)}
 
 
-def _t_peak(nu: Value) -> Value:
-    return np.exp(_T.logpdf(0.0, 0.0, 1.0, nu))
-
-
 def _halves(skew: Value, nu_left: Value, nu_right: Value) -> list[tuple[int, Value, Value, Value]]:
     """Return each side's sign, stretch, nu and the probability that makes the halves meet."""
-    left, right = (1 - skew) / _t_peak(nu_left), (1 + skew) / _t_peak(nu_right)
+    left, right = (1 - skew) / _peak(nu_left), (1 + skew) / _peak(nu_right)
     total = left + right
     return [(-1, 1 - skew, nu_left, left / total), (1, 1 + skew, nu_right, right / total)]
 
@@ -112,13 +102,13 @@ def _half(is_left: Value, *shape: Value) -> list[Value]:
     return [np.where(is_left, *pair) for pair in zip(*_halves(*shape), strict=True)]
 
 
-class AsymmetricT(Irregular):
+class AsymmetricT(LocationFamily, Irregular):
     """Below the mode `mu`, a t with `nu_left` stretched by 1 - `skew`; above, its counterpart."""
 
     name = "asymmetric_t"
     parameters = (
         *_T.parameters[:2],
-        Parameter("skew", -1, 1, role="shape"),
+        SKEW,
         Parameter("nu_left", 0, role="shape"),
         Parameter("nu_right", 0, role="shape"),
     )
@@ -126,8 +116,8 @@ class AsymmetricT(Irregular):
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value, *shape: Value) -> Value:
         left, right = (
-            np.log(2 * share / stretch) + _T.logpdf((y - mu) / stretch, 0.0, sigma2, nu)
-            for _, stretch, nu, share in _halves(*shape)
+            np.log(2 * mass / stretch) + _T.logpdf((y - mu) / stretch, 0.0, sigma2, nu)
+            for _, stretch, nu, mass in _halves(*shape)
         )
         return np.where(y < mu, left, right)
 
@@ -135,36 +125,31 @@ class AsymmetricT(Irregular):
         """Add each half's own information to that in the choice between them."""
         halves = _halves(*shape)
         rows: list[list[Value]] = [[0] * (i + 1) for i in range(5)]
-        odds: list[Value] = [0, 0, 2 / (1 - shape[0] ** 2)]  # slopes of the right half's log odds
-        for tail, (sign, stretch, nu, share) in enumerate(halves, 3):
-            odds.append(
-                -sign * (special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / nu) / 2
-            )
+        odds: list[Value] = [0, 0, 2 / (1 - shape[0] ** 2)]  # gradient of the right half's log odds
+        for tail, (sign, stretch, nu, mass) in enumerate(halves, 3):
+            odds.append(-sign * (_digamma_gap(nu) - 1 / nu) / 2)
             [location], [_, scale], [_, cross, tails] = _T.information(0.0, 1.0, nu)
-            widen = {1: 1 / sigma2, 2: 2 * sign / stretch}  # slopes of the log squared scale
-            pull = 2 * sign * share * _t_peak(nu) / (stretch * np.sqrt(sigma2))
-            rows[0][0] += share * location / (sigma2 * stretch**2)
-            rows[tail][0] += pull * (location / nu - 1 / (nu + 1))
-            rows[tail][tail] += share * tails
-            for i, slope in widen.items():
-                rows[i][0] += pull * location * slope
-                rows[tail][i] += share * cross * slope
+            d_scale = {1: 1 / sigma2, 2: 2 * sign / stretch}  # gradient of the log squared scale
+            weight = 2 * sign * mass * _peak(nu) / (stretch * np.sqrt(sigma2))
+            rows[0][0] += mass * location / (sigma2 * stretch**2)
+            rows[tail][0] += weight * (location / nu - 1 / (nu + 1))
+            rows[tail][tail] += mass * tails
+            for i, slope in d_scale.items():
+                rows[i][0] += weight * location * slope
+                rows[tail][i] += mass * cross * slope
                 for j in range(1, i + 1):
-                    rows[i][j] += share * scale * slope * widen[j]
+                    rows[i][j] += mass * scale * slope * d_scale[j]
         both = halves[0][3] * halves[1][3]
         return [[x + both * odds[i] * odds[j] for j, x in enumerate(r)] for i, r in enumerate(rows)]
 
-    def deviation(self, y: Value, mu: Value, *others: Value) -> Value:
-        return y - mu
-
     def cdf(self, y: Value, mu: Value, sigma2: Value, *shape: Value) -> Value:
-        _, stretch, nu, share = _half(y < mu, *shape)
-        tail = 2 * share * _T.cdf(-np.abs(y - mu) / stretch, 0.0, sigma2, nu)
+        _, stretch, nu, mass = _half(y < mu, *shape)
+        tail = 2 * mass * _T.cdf(-np.abs(y - mu) / stretch, 0.0, sigma2, nu)
         return np.where(y < mu, tail, 1 - tail)
 
     def ppf(self, p: Value, mu: Value, sigma2: Value, *shape: Value) -> Value:
-        sign, stretch, nu, share = _half(below := p < _halves(*shape)[0][3], *shape)
-        tail = np.where(below, p, 1 - p) / (2 * share)
+        sign, stretch, nu, mass = _half(below := p < _halves(*shape)[0][3], *shape)
+        tail = np.where(below, p, 1 - p) / (2 * mass)
         return mu - sign * stretch * _T.ppf(tail, 0.0, sigma2, nu)
 
     def sample(
@@ -175,8 +160,8 @@ class AsymmetricT(Irregular):
 
     def mean(self, mu: Value, sigma2: Value, *shape: Value) -> Value:
         return mu + np.sqrt(sigma2) * sum(
-            2 * sign * share * stretch * _t_peak(nu) * nu / np.maximum(nu - 1, 0.0)
-            for sign, stretch, nu, share in _halves(*shape)
+            2 * sign * mass * stretch * _peak(nu) * nu / np.maximum(nu - 1, 0.0)
+            for sign, stretch, nu, mass in _halves(*shape)
         )
 
     def var(self, mu: Value, sigma2: Value, *shape: Value) -> Value:

@@ -11,7 +11,7 @@ from sktime_gas.engine.arrays import Value
 
 _RAISED_ORDERS = 16
 _DEBYE_TERMS = 7
-_MOST_AT_ONCE = 2000  # sums whose terms are all held in memory together
+_MAX_VECTORIZED = 2000  # sums whose terms are all held in memory together
 
 
 class Symbolic:
@@ -47,7 +47,7 @@ def series(term: Callable[..., Value], count: int, *params: Value) -> Value:
     """Return the sum of ``term(index, *params)`` over the indices 0 to count - 1."""
     if (symbol := _symbol_among(*params)) is not None:
         return symbol.record("series", term, count, *params)
-    if np.broadcast(*params).size > _MOST_AT_ONCE:
+    if np.broadcast(*params).size > _MAX_VECTORIZED:
         return sum(term(index, *params) for index in range(count))
     columns = (np.asarray(value, dtype=float)[..., None] for value in params)
     return term(np.arange(count), *columns).sum(axis=-1)
@@ -79,16 +79,16 @@ def bessel(order: Value, x: Value) -> tuple[Value, Value]:
 
 
 def _debye(order: Value, x: Value) -> Value:
-    size = np.sqrt(order * order + x * x)
-    small = 1 / size
-    share, correction = order * small * order * small, 0.0
+    norm = np.sqrt(order * order + x * x)
+    inverse = 1 / norm
+    t2, correction = order * inverse * order * inverse, 0.0
     for coefficients in reversed(_debye_polynomials()):
         term = 0.0
         for coefficient in reversed(coefficients):
-            term = term * share + coefficient
-        correction = correction * small + term
-    exponent = order * order / (size + x) + order * np.log(x / (order + size))
-    return exponent + np.log(correction * np.sqrt(small / (2 * np.pi)))
+            term = term * t2 + coefficient
+        correction = correction * inverse + term
+    exponent = order * order / (norm + x) + order * np.log(x / (order + norm))
+    return exponent + np.log(correction * np.sqrt(inverse / (2 * np.pi)))
 
 
 @cache

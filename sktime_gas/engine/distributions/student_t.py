@@ -4,30 +4,24 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Parameter, robust_centre_and_spread
-from sktime_gas.engine.distributions.derived import TransformedFamily
+from sktime_gas.engine.distributions.base import LocationFamily, Parameter, robust_centre_and_spread
+from sktime_gas.engine.distributions.derived import ReparametrizedFamily, TransformedFamily
+from sktime_gas.engine.distributions.normal import Normal
 from sktime_gas.engine.distributions.special import trigamma
 
 NU_LIMITS = (0.3, 500.0)
 
 
-class StudentT(Distribution):
+class StudentT(LocationFamily):
     """Location `mu`, squared scale `sigma2` and `nu` degrees of freedom."""
 
     name = "t"
-    parameters = (
-        Parameter("mu"),
-        Parameter("sigma2", 0, role="spread"),
-        Parameter("nu", 0, role="shape"),
-    )
+    parameters = (*Normal.parameters, Parameter("nu", 0, role="shape"))
 
     def logpdf(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
-        constant = (
-            special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - 0.5 * np.log(np.pi * nu)
-        )
-        return (
-            constant - 0.5 * np.log(sigma2) - (nu + 1) / 2 * np.log(1 + (y - mu) ** 2 / nu / sigma2)
-        )
+        log_gamma_ratio = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)
+        constant = log_gamma_ratio - 0.5 * np.log(np.pi * nu) - 0.5 * np.log(sigma2)
+        return constant - (nu + 1) / 2 * np.log(1 + (y - mu) ** 2 / nu / sigma2)
 
     def information(self, mu: Value, sigma2: Value, nu: Value) -> list[list[Value]]:
         tails = (trigamma(nu / 2) - trigamma((nu + 1) / 2)) / 4
@@ -38,17 +32,14 @@ class StudentT(Distribution):
             [0, -1 / ((nu + 1) * (nu + 3) * sigma2), tails],
         ]
 
-    def deviation(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
-        return y - mu
-
     def cdf(self, y: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
         return special.stdtr(nu, (y - mu) / np.sqrt(sigma2))
 
     def ppf(self, p: Value, mu: Value, sigma2: Value, nu: Value) -> Value:
         # The lower tail alone is used, where SciPy keeps its precision.
         tail = np.minimum(p, 1 - p)
-        size = np.where(tail > 0, np.abs(special.stdtrit(nu, tail)), np.inf)
-        return mu + np.sqrt(sigma2) * np.sign(p - 0.5) * size
+        distance = np.where(tail > 0, np.abs(special.stdtrit(nu, tail)), np.inf)
+        return mu + np.sqrt(sigma2) * np.sign(p - 0.5) * distance
 
     def sample(
         self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, nu: Value
@@ -69,41 +60,24 @@ class StudentT(Distribution):
         return {"nu": NU_LIMITS}
 
 
-_T = StudentT()
-
-
-class StandardT(Distribution):
+class StandardT(ReparametrizedFamily):
     """`nu` degrees of freedom."""
 
     name = "standard_t"
+    base = StudentT()
     parameters = (Parameter("nu", 0, role="shape"),)
 
-    def logpdf(self, y: Value, nu: Value) -> Value:
-        return _T.logpdf(y, 0.0, 1.0, nu)
+    def to_base(self, nu: Value) -> Value:
+        return 0.0, 1.0, nu
 
     def information(self, nu: Value) -> list[list[Value]]:
-        return [[_T.information(0.0, 1.0, nu)[2][2]]]
-
-    def cdf(self, y: Value, nu: Value) -> Value:
-        return _T.cdf(y, 0.0, 1.0, nu)
-
-    def ppf(self, p: Value, nu: Value) -> Value:
-        return _T.ppf(p, 0.0, 1.0, nu)
-
-    def sample(self, rng: np.random.Generator, size: int, nu: Value) -> Value:
-        return rng.standard_t(nu, size)
-
-    def mean(self, nu: Value) -> Value:
-        return _T.mean(0.0, 1.0, nu)
-
-    def var(self, nu: Value) -> Value:
-        return _T.var(0.0, 1.0, nu)
+        return [[self.base.information(0.0, 1.0, nu)[2][2]]]
 
     def guess(self, y: Array) -> list[float]:
         return [5.0]
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
-        return _T.search_limits(y)
+        return {"nu": NU_LIMITS}
 
 
 class LogT(TransformedFamily):
@@ -116,5 +90,4 @@ class LogT(TransformedFamily):
     def mean(self, mu: Value, sigma2: Value, nu: Value) -> Value:
         return np.full(np.shape(mu), np.inf)
 
-    def var(self, mu: Value, sigma2: Value, nu: Value) -> Value:
-        return np.full(np.shape(mu), np.inf)
+    var = mean

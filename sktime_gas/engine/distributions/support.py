@@ -1,4 +1,4 @@
-"""The sets of values on which families live."""
+"""The supports of families: the sets of values that they can take."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -6,11 +6,10 @@ from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter, probability
 from sktime_gas.engine.distributions.gamma import GammaMean
 from sktime_gas.engine.distributions.negative_binomial import NegativeBinomialMean
-from sktime_gas.engine.distributions.poisson import Poisson
-from sktime_gas.engine.distributions.skellam import Skellam
+from sktime_gas.engine.distributions.poisson import Poisson, Skellam
 from sktime_gas.engine.distributions.special import bessel_ratio
 
-ZERO_SHARE = Parameter("p_zero", 0, 1)
+_P_ZERO = Parameter("p_zero", 0, 1)
 
 
 class ZeroInflated(Distribution):
@@ -20,8 +19,8 @@ class ZeroInflated(Distribution):
 
     def logpdf(self, y: Value, *params: Value) -> Value:
         *inner, p = params
-        drawn = np.log1p(-p) + self.base.logpdf(y, *inner)
-        return np.where(y == 0, np.logaddexp(np.log(p), drawn), drawn)
+        from_base = np.log1p(-p) + self.base.logpdf(y, *inner)
+        return np.where(y == 0, np.logaddexp(np.log(p), from_base), from_base)
 
     def inflate(self, information: Value, p: Value, log_zero: Value, zero_score: Value) -> Value:
         """Return the information from the base's, its log mass at zero and its score there."""
@@ -64,7 +63,7 @@ class ZeroAdjustedGamma(ZeroInflated):
 
     name = "zero_adjusted_gamma"
     base = GammaMean()
-    parameters = (*base.parameters, ZERO_SHARE)
+    parameters = (*base.parameters, _P_ZERO)
     support = "nonnegative"
 
     def logpdf(self, y: Value, mean: Value, shape: Value, p_zero: Value) -> Value:
@@ -82,7 +81,7 @@ class ZeroInflatedPoisson(ZeroInflated):
 
     name = "zero_inflated_poisson"
     base = Poisson()
-    parameters = (*base.parameters, ZERO_SHARE)
+    parameters = (*base.parameters, _P_ZERO)
     support = "count"
 
     def information(self, rate: Value, p_zero: Value) -> list[list[Value]]:
@@ -94,7 +93,7 @@ class ZeroInflatedNegativeBinomial(ZeroInflated):
 
     name = "zero_inflated_negative_binomial"
     base = NegativeBinomialMean()
-    parameters = (*base.parameters, ZERO_SHARE)
+    parameters = (*base.parameters, _P_ZERO)
     support = "count"
 
     def information(self, mean: Value, dispersion: Value, p_zero: Value) -> list[list[Value]]:
@@ -109,14 +108,12 @@ class ZeroInflatedSkellam(ZeroInflated):
 
     name = "zero_inflated_skellam"
     base = Skellam()
-    parameters = (*base.parameters, ZERO_SHARE)
+    parameters = (*base.parameters, _P_ZERO)
     support = "integer"
 
     def information(self, rate1: Value, rate2: Value, p_zero: Value) -> list[list[Value]]:
         root = np.sqrt(rate1) * np.sqrt(rate2)
         each = root * bessel_ratio(0.0, 2 * root)  # either count's mean, given that they are equal
-        log_zero, zero_score = (
-            self.base.logpdf(0.0, rate1, rate2),
-            [each / rate1 - 1, each / rate2 - 1],
-        )
+        log_zero = self.base.logpdf(0.0, rate1, rate2)
+        zero_score = [each / rate1 - 1, each / rate2 - 1]
         return self.inflate(self.base.information(rate1, rate2), p_zero, log_zero, zero_score)

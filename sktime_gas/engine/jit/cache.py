@@ -73,10 +73,10 @@ def _write(name: str, value: Any) -> None:
     with contextlib.suppress(OSError, RuntimeError):
         folder = _folder()
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=folder, prefix="gas_", delete=False) as draft:
-            draft.write(hashlib.sha256(name.encode() + content).digest() + content)
-        os.chmod(draft.name, 0o644)
-        os.replace(draft.name, folder / f"{name}.nbc")  # atomic, so workers may race
+        with tempfile.NamedTemporaryFile(dir=folder, prefix="gas_", delete=False) as temporary:
+            temporary.write(hashlib.sha256(name.encode() + content).digest() + content)
+        os.chmod(temporary.name, 0o644)
+        os.replace(temporary.name, folder / f"{name}.nbc")  # atomic, so workers may race
         files, total = {path: path.stat() for path in folder.glob("*gas_*")}, 0
         for path in sorted(files, key=lambda path: -files[path].st_mtime):
             if (total := total + files[path].st_size) > MAX_CACHE_BYTES:
@@ -84,7 +84,7 @@ def _write(name: str, value: Any) -> None:
 
 
 class _KernelCache(caching.NullCache):
-    """Takes the place of Numba's cache, which trusts its files and never deletes one."""
+    """Takes the place of Numba's cache, which neither checks nor deletes its files."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function

@@ -52,14 +52,7 @@ class Emitter:
         for position, root in enumerate(roots, first):
             self.builder.store(self.compute(root).value, self._cell(cells, position), align=8)
 
-    def splat(self, number: ir.Value) -> Vector:
-        """Put one double in every lane."""
-        value = self._zero.value
-        for lane in range(self.kind.count):
-            value = self.builder.insert_element(value, number, INTEGER(lane))
-        return Vector(self.builder, value)
-
-    def sum_up(self, roots: Iterable[Expr]) -> None:
+    def compute_sums(self, roots: Iterable[Expr]) -> None:
         """Run sums of one length in one loop, since a sum and its derivatives share most work."""
         sums = [expr for expr in in_order(roots, self.known) if expr.op == "sum"]
         for count in sorted({total.data for total in sums}):
@@ -84,7 +77,7 @@ class Emitter:
 
     def compute(self, root: Expr) -> Vector:
         """Return an expression's value."""
-        self.sum_up([root])
+        self.compute_sums([root])
         for expr in in_order([root], self.known):
             self.known[expr] = self._operation(expr, [self.known[arg] for arg in expr.args])
         return self.known[root]

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Container, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,10 @@ def node(op: str, *args: Expr, data: Any = None) -> Value:
 
 
 def symbol(name: str) -> Value:
-    """Return an input. One whose name starts with "steady" is the same in every row."""
+    """Return an input. One whose name starts with "steady" is the same in every row.
+
+    Names are hashed, and hashes order the arithmetic, so a new name changes the rounding.
+    """
     return node("symbol", data=name)
 
 
@@ -139,9 +143,8 @@ def _log(a: Expr) -> Value:
     if not constant > 0:
         return node("log", a)
     rest = _product(1.0, {f: p for f, p in powers.items() if f.op != "exp"})
-    exponents: list[Value] = [f.args[0] for f in powers if f.op == "exp"]
-    counts = (p for f, p in powers.items() if f.op == "exp")
-    known = sum((p * e for p, e in zip(counts, exponents, strict=True)), wrap(math.log(constant)))
+    exponents = (p * wrap(f.args[0]) for f, p in powers.items() if f.op == "exp")
+    known = sum(exponents, wrap(math.log(constant)))
     return known if rest is ONE else known + node("log", rest)
 
 
@@ -155,19 +158,15 @@ def _power(a: Value, b: Value) -> Value:
     return ONE if b is ZERO else _power(a, b - 1) * a
 
 
-def _plain(op: str) -> Callable[..., Expr]:
-    return lambda *args: node(op, *args)
-
-
 _PLAIN = "exp expm1 log1p sqrt floor tanh arctan sin cos erfc gammaln less less_equal equal"
 _UFUNCS: dict[str, Callable[..., Expr]] = {
-    **{name: _plain(name) for name in _PLAIN.split()},
+    **{name: partial(node, name) for name in _PLAIN.split()},
     "add": add,
     "subtract": lambda a, b: add(a, -b),
     "multiply": multiply,
     "divide": lambda a, b: multiply(a, reciprocal(b)),
     "negative": lambda a: -a,
-    "absolute": _plain("abs"),
+    "absolute": partial(node, "abs"),
     "sign": lambda a: (a > 0) - (a < 0),
     "power": _power,
     "square": lambda a: a * a,
@@ -217,8 +216,8 @@ def in_order(roots: Iterable[Expr], known: Container[Expr] = frozenset()) -> lis
     return list(ordered)
 
 
-# The slope of each operation by its last argument x, from that and its result r.
-_SLOPES: dict[str, Callable[[Value, Value], Value]] = {
+# The derivative of each operation by its last argument x, from that and its result r.
+_DERIVATIVE_RULES: dict[str, Callable[[Value, Value], Value]] = {
     "log": lambda x, r: 1 / x,
     "log1p": lambda x, r: 1 / (1 + x),
     "exp": lambda x, r: r,
@@ -235,7 +234,7 @@ _SLOPES: dict[str, Callable[[Value, Value], Value]] = {
     "log_bessel": lambda x, r: r.args[0] / x + node("bessel_ratio", *r.args) - 1,
     "bessel_ratio": lambda x, r: 1 - r * (r + (2 * r.args[0] + 1) / x),
 }
-_known: dict[tuple[bytes, str], Expr] = {}
+_derivatives: dict[tuple[bytes, str], Expr] = {}
 
 
 def derivative(expr: Expr, name: str) -> Value:
@@ -243,9 +242,9 @@ def derivative(expr: Expr, name: str) -> Value:
     if name not in expr.symbols:
         return ZERO
     key = (expr.digest, name)
-    if key not in _known:
-        _known[key] = _apply_rule(expr, name)
-    return _known[key]
+    if key not in _derivatives:
+        _derivatives[key] = _apply_rule(expr, name)
+    return _derivatives[key]
 
 
 def _apply_rule(expr: Value, name: str) -> Value:
@@ -264,6 +263,6 @@ def _apply_rule(expr: Value, name: str) -> Value:
         case "sum":
             term = derivative(args[0], name)
             return ZERO if term is ZERO else node("sum", term, data=expr.data)
-        case op if op in _SLOPES:
-            return _SLOPES[op](args[-1], expr) * derivative(args[-1], name)
-    return ZERO  # a comparison or a floor is flat wherever it has a slope
+        case op if op in _DERIVATIVE_RULES:
+            return _DERIVATIVE_RULES[op](args[-1], expr) * derivative(args[-1], name)
+    return ZERO  # a comparison or a floor has the derivative 0 wherever it has one

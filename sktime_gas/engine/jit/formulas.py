@@ -70,7 +70,8 @@ class Formulas:
         scaled, exists = self._scaled({i: score[i] for i in signature.block})
         shocks = [scaled[i] for i in signature.varying]
         if (i := self._scale) is not None:
-            # Linear in the standardised error but for outliers, and in the units of a score.
+            # Leverage is -z / sqrt(1 + (z / cap)^2) times dlog(scale)/df, scaled like a score. But
+            # for outliers it is linear in z, as in EGARCH (Nelson 1991, Econometrica 59, 347-370).
             z = self._error / np.sqrt(self.params[i])
             log_scale_slope = derivative(np.log(self.params[i]), self.names[i]) / 2
             raw = -z / np.sqrt(1 + (z / _LEVERAGE_CAP) ** 2) * log_scale_slope
@@ -82,12 +83,12 @@ class Formulas:
         if not self.information:
             return score, ONE
         block, exists = list(score), ONE
-        rate = {i: derivative(self.params[i], self.names[i]) for i in block}
+        jacobian = {i: derivative(self.params[i], self.names[i]) for i in block}
         U: dict[tuple[int, int], Value] = {}
         for j in reversed(block):
             for i in reversed([i for i in block if i <= j]):
                 kept = i == j or not self.signature.diagonal
-                rest = self.information[j][i] * rate[i] * rate[j] * kept
+                rest = self.information[j][i] * jacobian[i] * jacobian[j] * kept
                 rest -= sum(U[i, c] * U[j, c] for c in block if c > j)
                 U[i, j] = np.sqrt(rest) if i == j else rest / U[j, j]
                 exists &= rest > 0 if i == j else ONE
@@ -108,8 +109,8 @@ def _traced_draw(family: Distribution, params: list[Value]) -> Value:
         return None
     if "row" not in y.symbols:
         return None
-    domain = support_of(family)
-    if not domain.closed and domain.lower > -math.inf:  # rounding may reach an open end
-        y = np.maximum(y, domain.lower + 1e-300)
-        y = np.minimum(y, math.nextafter(domain.upper, 0)) if domain.upper < math.inf else y
+    support = support_of(family)
+    if not support.closed and support.lower > -math.inf:  # rounding may reach an open end
+        y = np.maximum(y, support.lower + 1e-300)
+        y = np.minimum(y, math.nextafter(support.upper, 0)) if support.upper < math.inf else y
     return y

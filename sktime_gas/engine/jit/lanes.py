@@ -1,4 +1,4 @@
-"""Teaches Numba a number with several lanes, so that kernels read like scalar code.
+"""A Numba type for a number with several lanes, so that kernels read like scalar code.
 
 Arrays have the lane as their last axis, and ``cells(array, lanes)[i]`` is all lanes of cell i. The
 width is part of the type: `lanes` is NARROW or WIDE, a tuple as long as there are lanes.
@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from sktime_gas.engine.jit.step import STEP
-from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, select
+from sktime_gas.engine.jit.vector import DOUBLE, Vector, fma, select, splat
 
 WIDTH = 16
 NARROW, WIDE = (0,), (0,) * WIDTH
@@ -66,15 +66,6 @@ def _start(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return context.make_array(kind)(context, builder, value).data if is_array else value
 
 
-def _vector(builder: Any, value: Any, count: int) -> Vector:
-    """Return lanes as they are, and a double in every lane."""
-    if value.type == DOUBLE:
-        number, value = value, ir.Constant(ir.VectorType(DOUBLE, count), None)
-        for lane in range(count):
-            value = builder.insert_element(value, number, INTEGER(lane))
-    return Vector(builder, value)
-
-
 @intrinsic
 def pointer(_: Any, source: Any, offset: Any) -> Any:
     """Point `offset` items into a contiguous array, or past a pointer or cells."""
@@ -100,9 +91,8 @@ def cells(_: Any, source: Any, lanes: Any) -> Any:
 @intrinsic
 def zeros(_: Any, lanes: Any) -> Any:
     """Return 0 in every lane."""
-    return _Lanes(len(lanes))(lanes), lambda *_: ir.Constant(
-        ir.VectorType(DOUBLE, len(lanes)), None
-    )
+    kind = ir.VectorType(DOUBLE, len(lanes))
+    return _Lanes(len(lanes))(lanes), lambda *_: ir.Constant(kind, None)
 
 
 @intrinsic
@@ -110,7 +100,9 @@ def plus(_: Any, total: Any, weight: Any, value: Any) -> Any:
     """Return total + weight * value, rounded alike at every width. `weight` may be a double."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        total_, weight_, value_ = (_vector(builder, arg, total.count) for arg in args)
+        total_, weight_, value_ = (Vector(builder, arg) for arg in args)
+        if args[1].type == DOUBLE:
+            weight_ = splat(builder, args[1], total.count)
         return fma(weight_, value_, total_).value
 
     return total(total, weight if isinstance(weight, _Lanes) else types.float64, value), generate

@@ -1,7 +1,7 @@
 """Random draws in compiled code, and the stand-in for NumPy's generator that asks for them.
 
-Each number is a hash of its path's key, its row and its place in the formula. So a draw depends on
-no other, and any share of the paths can be simulated anywhere.
+The generator is counter-based: each number is a hash of its path's key, its row and its position in
+the formula. So a draw depends on no other, and any share of the paths can be simulated anywhere.
 """
 
 import itertools
@@ -16,26 +16,25 @@ from sktime_gas.engine.jit.elementary import cospi, exp, expm1, gammaln, log
 from sktime_gas.engine.jit.expression import node, symbol, wrap
 from sktime_gas.engine.jit.vector import fma, repeat, select
 
-GOLDEN = 0x9E3779B97F4A7C15
-_MOST_TRIES = 60
-_NUMBERS_A_ROW = 2**14
-_NUMBERS_A_DRAW = 256
+_INCREMENT = 0x9E3779B97F4A7C15  # SplitMix64's increment
+_MAX_TRIES = 60
+_COUNTERS_PER_ROW = 2**14
+_COUNTERS_PER_DRAW = 256
 
 
 class TracedGenerator:
     """Has the methods of ``numpy.random.Generator`` that compile. It is its own `size`."""
 
     def __init__(self) -> None:
-        self._places = itertools.count(0, _NUMBERS_A_DRAW)
+        self._offsets = itertools.count(0, _COUNTERS_PER_DRAW)
 
     def _draw(self, kind: str, size: Any, *params: Value) -> Value:
-        place = next(self._places)
-        if size is not self or place >= _NUMBERS_A_ROW:
+        offset = next(self._offsets)
+        if size is not self or offset >= _COUNTERS_PER_ROW:
             raise TypeError("Only a few draws, of one number for each path, can be compiled.")
         key = node("scramble", symbol("steady_key"))
-        return node(
-            "draw", key, symbol("row") * _NUMBERS_A_ROW + place, *map(wrap, params), data=kind
-        )
+        counter = symbol("row") * _COUNTERS_PER_ROW + offset
+        return node("draw", key, counter, *map(wrap, params), data=kind)
 
     def random(self, size: Any) -> Value:
         return self._draw("uniform", size)
@@ -71,36 +70,36 @@ def scramble(key: Value) -> Value:
     return (bits ^ (bits >> 31)).reinterpreted()
 
 
-def _uniform(key: Value, place: Value) -> Value:
-    count = (place + 2.0**52).reinterpreted()  # the place itself, in the lowest bits
-    bits = scramble((key.reinterpreted() + count * GOLDEN).reinterpreted()).reinterpreted()
+def _uniform(key: Value, counter: Value) -> Value:
+    index = (counter + 2.0**52).reinterpreted()  # the counter itself, in the lowest bits
+    bits = scramble((key.reinterpreted() + index * _INCREMENT).reinterpreted()).reinterpreted()
     return ((bits >> 12) | (1023 << 52)).reinterpreted() - (1 - 2.0**-53)  # never 0 or 1
 
 
-def _normal(key: Value, place: Value) -> Value:
+def _normal(key: Value, counter: Value) -> Value:
     """Draw by Box and Muller's polar form."""
-    return np.sqrt(-2 * log(_uniform(key, place))) * cospi(_uniform(key, place + 1))
+    return np.sqrt(-2 * log(_uniform(key, counter))) * cospi(_uniform(key, counter + 1))
 
 
-def _t(key: Value, place: Value, nu: Value) -> Value:
+def _t(key: Value, counter: Value, nu: Value) -> Value:
     """Draw by Bailey's polar form."""
-    square = nu * expm1(log(_uniform(key, place)) * (-2 / nu))
-    return np.sqrt(square) * cospi(_uniform(key, place + 1))
+    square = nu * expm1(log(_uniform(key, counter)) * (-2 / nu))
+    return np.sqrt(square) * cospi(_uniform(key, counter + 1))
 
 
-def _accepted(
-    propose: Callable[[Value], Value], wanted: Value, place: Value, start: Value
+def _rejection(
+    propose: Callable[[Value], Value], wanted: Value, counter: Value, start: Value
 ) -> Value:
     """Replace `start`, where wanted, by the first value that `propose` does not reject."""
 
     def body(at: Value, _: Value) -> Value:
         value, rejected = propose(at)
-        return rejected & (at < place + 3 * _MOST_TRIES), at + 3, value
+        return rejected & (at < counter + 3 * _MAX_TRIES), at + 3, value
 
-    return repeat(body, wanted, place + 2, start)[1]
+    return repeat(body, wanted, counter + 2, start)[1]
 
 
-def _gamma(key: Value, place: Value, shape: Value) -> Value:
+def _gamma(key: Value, counter: Value, shape: Value) -> Value:
     """Draw by Marsaglia and Tsang's method, which reaches shapes below 1 from those above."""
     d = select(shape < 1, shape + 1, shape) - 1 / 3
     width = 1 / np.sqrt(9 * d)
@@ -111,14 +110,14 @@ def _gamma(key: Value, place: Value, shape: Value) -> Value:
         v = root * root * root
         return d * v, ~(log(_uniform(key, at + 2)) < z * z / 2 + d * (1 - v + log(v)))
 
-    value = _accepted(propose, shape > 0, place, shape.like(math.nan))
-    return repeat(lambda x: (0, x * exp(log(_uniform(key, place)) / shape)), shape < 1, value)[0]
+    value = _rejection(propose, shape > 0, counter, shape.like(math.nan))
+    return repeat(lambda x: (0, x * exp(log(_uniform(key, counter)) / shape)), shape < 1, value)[0]
 
 
-def _poisson(key: Value, place: Value, rate: Value) -> Value:
+def _poisson(key: Value, counter: Value, rate: Value) -> Value:
     """Invert the cdf for small rates, use Hörmann's rejection for large, and a normal for huge."""
 
-    def climb(count: Value, mass: Value, left: Value) -> Value:
+    def search(count: Value, mass: Value, left: Value) -> Value:
         mass = mass * (rate / (count + 1))
         return (left > mass) & (count < 80), count + 1, mass, left - mass
 
@@ -127,17 +126,17 @@ def _poisson(key: Value, place: Value, rate: Value) -> Value:
         a, u = fma(b, 0.02483, -0.059), _uniform(key, at) - 0.5
         near = 1 / (0.5 - abs(u))
         count = fma(fma(2 * a, near, b), u, rate + 0.43).intrinsic("floor")
-        hat = (1.1239 + 1.1328 / (b - 3.4)) / fma(a * near, near, b)
+        envelope = (1.1239 + 1.1328 / (b - 3.4)) / fma(a * near, near, b)
         log_mass = count * log(rate) - rate - gammaln(abs(count) + 1)
-        return count, (count < 0) | (log(_uniform(key, at + 1) * hat) > log_mass)
+        return count, (count < 0) | (log(_uniform(key, at + 1) * envelope) > log_mass)
 
     def rounded(_: Value) -> Value:
-        return 0, fma(np.sqrt(rate), _normal(key, place), rate + 0.5).intrinsic("floor")
+        return 0, fma(np.sqrt(rate), _normal(key, counter), rate + 0.5).intrinsic("floor")
 
     zero = exp(-rate)
-    left = _uniform(key, place) - zero
-    count = repeat(climb, (rate < 10) & (left > 0), rate * 0.0, zero, left)[0]
-    count = _accepted(propose, (rate >= 10) & (rate < 1e10), place, count)
+    left = _uniform(key, counter) - zero
+    count = repeat(search, (rate < 10) & (left > 0), rate * 0.0, zero, left)[0]
+    count = _rejection(propose, (rate >= 10) & (rate < 1e10), counter, count)
     return repeat(rounded, rate >= 1e10, count)[0]
 
 

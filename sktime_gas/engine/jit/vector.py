@@ -14,7 +14,7 @@ from numba.core import cgutils
 from sktime_gas.engine.arrays import Value
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
-_MOST_CONSTANTS = 256
+_MAX_CONSTANTS = 256
 UFUNCS: dict[str, Callable[..., Value]] = {}  # what NumPy's functions do to a Vector
 
 
@@ -40,13 +40,13 @@ class Vector:
         """Keep constants in one table, or the JIT would load a full address for each."""
         builder, name = self.builder, f"{self.builder.function.name}_constants"
         if (table := builder.module.globals.get(name)) is None:
-            kind = ir.ArrayType(DOUBLE, _MOST_CONSTANTS)
+            kind = ir.ArrayType(DOUBLE, _MAX_CONSTANTS)
             table = ir.GlobalVariable(builder.module, kind, name)
-            table.initializer, table.places = kind([0.0] * _MOST_CONSTANTS), {}
-        if (place := table.places.setdefault(repr(number), len(table.places))) >= _MOST_CONSTANTS:
+            table.initializer, table.indices = kind([0.0] * _MAX_CONSTANTS), {}
+        if (index := table.indices.setdefault(repr(number), len(table.indices))) >= _MAX_CONSTANTS:
             return ir.Constant(self.value.type, [number] * self.value.type.count)
-        table.initializer.constant[place] = DOUBLE(number)
-        loaded = builder.load(builder.gep(table, [INTEGER(0), INTEGER(place)], inbounds=True))
+        table.initializer.constant[index] = DOUBLE(number)
+        loaded = builder.load(builder.gep(table, [INTEGER(0), INTEGER(index)], inbounds=True))
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         first = builder.insert_element(ir.Constant(self.value.type, None), loaded, INTEGER(0))
         lanes = ir.Constant(ir.VectorType(ir.IntType(32), self.value.type.count), None)
@@ -114,12 +114,19 @@ def _define_operators() -> None:
 _define_operators()
 
 
+def splat(builder: ir.IRBuilder, number: ir.Value, lanes: int) -> Vector:
+    """Put one double in every lane."""
+    value = ir.Constant(ir.VectorType(DOUBLE, lanes), None)
+    for lane in range(lanes):
+        value = builder.insert_element(value, number, INTEGER(lane))
+    return Vector(builder, value)
+
+
 def select(condition: Value, a: Value, b: Value) -> Value:
     """Return a where the condition holds, else b."""
     doubles = condition.like(ir.Constant(ir.VectorType(DOUBLE, condition.value.type.count), None))
-    return doubles.like(
-        condition.builder.select(condition.value, doubles.like(a).value, doubles.like(b).value)
-    )
+    a, b = doubles.like(a).value, doubles.like(b).value
+    return doubles.like(condition.builder.select(condition.value, a, b))
 
 
 def fma(a: Value, b: Value, c: Value) -> Value:

@@ -18,7 +18,7 @@ from sktime_gas.engine.dependence.normal_scores import find_repeats
 MOVING = CopulaCoefficients(6.0, 0.03, 0.97, 0.15, 0.9)
 
 
-def even(n, rho):
+def equicorrelation(n, rho):
     return np.full((n, n), rho) + (1 - rho) * np.eye(n)
 
 
@@ -37,10 +37,10 @@ def scipy_density(z, R, nu):
     if not seen.any():
         return 0.0
     R = R[np.ix_(seen, seen)]
-    marginal = (
+    joint = (
         stats.multivariate_t(shape=R, df=nu) if nu < np.inf else stats.multivariate_normal(cov=R)
     )
-    return marginal.logpdf(z[seen])
+    return joint.logpdf(z[seen])
 
 
 def simulate(rows, S, coef, rng):
@@ -68,8 +68,8 @@ def test_the_filter_follows_its_equations(n, nu, gaps):
         inverse = np.linalg.inv(R[np.ix_(o, o)])
         w = (nu + o.sum()) / (nu + row[o] @ inverse @ row[o]) if nu < np.inf else 1.0
         expected = R[:, o] @ inverse @ row[o]
-        shock = w * np.outer(expected, expected) + R - R[:, o] @ inverse @ R[o]
-        Q = (1 - coef.b) * S + coef.b * Q + coef.a * (shock - Q)
+        outer = w * np.outer(expected, expected) + R - R[:, o] @ inverse @ R[o]
+        Q = (1 - coef.b) * S + coef.b * Q + coef.a * (outer - Q)
         f = coef.d * f + coef.kappa * score
 
 
@@ -105,7 +105,7 @@ def test_estimates_recover_the_truth(gaps):
 def test_the_standard_error_of_nu_matches_its_spread():
     rng, fits = np.random.default_rng(2), []
     for _ in range(30):
-        z = stats.multivariate_t(shape=even(4, 0.5), df=5).rvs(500, rng)
+        z = stats.multivariate_t(shape=equicorrelation(4, 0.5), df=5).rvs(500, rng)
         fits.append(estimate(special.ndtri(special.stdtr(5, z)), True, False))
     spread = np.std([fit.coef.nu for fit in fits])
     assert np.mean([fit.errors["nu"] for fit in fits]) == pytest.approx(spread, rel=0.35)
@@ -113,9 +113,11 @@ def test_the_standard_error_of_nu_matches_its_spread():
 
 def test_few_rows_are_shrunk_and_many_are_not():
     rng = np.random.default_rng(3)
-    few = estimate(rng.multivariate_normal(np.zeros(20), even(20, 0.4), 45), False, False)
-    assert np.abs(few.target - even(20, 0.4)).mean() < 0.08
-    blocks = np.kron(np.eye(2), even(2, 0.95))
+    few = estimate(
+        rng.multivariate_normal(np.zeros(20), equicorrelation(20, 0.4), 45), False, False
+    )
+    assert np.abs(few.target - equicorrelation(20, 0.4)).mean() < 0.08
+    blocks = np.kron(np.eye(2), equicorrelation(2, 0.95))
     many = estimate(rng.multivariate_normal(np.zeros(4), blocks, 2000), False, False)
     assert_allclose(many.target, blocks, atol=0.06)
     assert many.target[0, 1] == pytest.approx(0.95, abs=0.01)
@@ -128,36 +130,38 @@ def test_a_series_with_two_rows_is_not_tied_to_the_others(n):
     assert np.linalg.eigvalsh(estimate(scores, True, False).target)[0] > 0.2
 
 
-def sparse_ranges(latent, zeros):
+def sparse_bounds(latent, zeros):
     edge, sold = special.ndtri(zeros), latent > special.ndtri(zeros)
     return ScoreBounds(np.where(sold, edge, -8.2), np.where(sold, 8.2, edge))
 
 
 def test_sparse_counts_show_their_whole_correlation():
-    latent = np.random.default_rng(5).multivariate_normal(np.zeros(3), even(3, 0.6), 3000)
-    copula = EllipticalCopula.fit(sparse_ranges(latent, 0.85), False, False, 0)
-    assert_allclose(copula.estimate.target, even(3, 0.6), atol=0.09)
+    latent = np.random.default_rng(5).multivariate_normal(
+        np.zeros(3), equicorrelation(3, 0.6), 3000
+    )
+    copula = EllipticalCopula.fit(sparse_bounds(latent, 0.85), False, False, 0)
+    assert_allclose(copula.estimate.target, equicorrelation(3, 0.6), atol=0.09)
 
 
-def test_filtering_counts_in_pieces_changes_nothing():
-    latent = np.random.default_rng(6).multivariate_normal(np.zeros(3), even(3, 0.6), 230)
-    whole = pieces = EllipticalCopula.fit(sparse_ranges(latent[:200], 0.5), True, True, 0)
-    whole = whole.ending_with(200, sparse_ranges(latent[200:], 0.5))
+def test_filtering_counts_in_batches_changes_nothing():
+    latent = np.random.default_rng(6).multivariate_normal(np.zeros(3), equicorrelation(3, 0.6), 230)
+    whole = batched = EllipticalCopula.fit(sparse_bounds(latent[:200], 0.5), True, True, 0)
+    whole = whole.ending_with(200, sparse_bounds(latent[200:], 0.5))
     for row in range(200, 230, 10):
-        pieces = pieces.ending_with(row, sparse_ranges(latent[row : row + 10], 0.5))
-    assert_allclose(pieces.scores.between(), whole.scores.between(), atol=1e-10)
-    assert_allclose(pieces.state().Q, whole.state().Q)
+        batched = batched.ending_with(row, sparse_bounds(latent[row : row + 10], 0.5))
+    assert_allclose(batched.scores.between(), whole.scores.between(), atol=1e-10)
+    assert_allclose(batched.state().Q, whole.state().Q)
 
 
 @pytest.mark.parametrize("nu", [4.0, np.inf])
-def test_the_probability_of_ranges_is_scipys(nu):
+def test_the_probability_of_intervals_is_scipys(nu):
     R = random_correlation(3, np.random.default_rng(7))
     lower, upper = np.array([-8.2, 0.2, -1.0]), np.array([-0.3, 1.4, 0.5])
-    marginal = stats.multivariate_t(shape=R, df=min(nu, 1e6), seed=0)
-    box = marginal.cdf(to_t(upper, nu), lower_limit=to_t(lower, nu), maxpts=50_000)
+    joint = stats.multivariate_t(shape=R, df=min(nu, 1e6), seed=0)
+    box = joint.cdf(to_t(upper, nu), lower_limit=to_t(lower, nu), maxpts=50_000)
     alone = np.prod(special.ndtr(upper) - special.ndtr(lower))
     assert mean_log_density(lower, upper, R, nu) == pytest.approx(np.log(box / alone), abs=0.01)
-    # An exact score is the limit of a narrow range.
+    # An exact score is the limit of a narrow interval.
     lower[1], narrow = 1.4, np.array([-8.2, 1.3999, -1.0])
     exact = mean_log_density(lower, upper, R, nu)
     assert exact == pytest.approx(mean_log_density(narrow, upper, R, nu), abs=0.01)
@@ -165,7 +169,7 @@ def test_the_probability_of_ranges_is_scipys(nu):
 
 def test_forecasts_decay_to_the_long_run_and_draws_follow_them():
     rng = np.random.default_rng(8)
-    scores = simulate(1000, even(3, 0.3), MOVING, rng)
+    scores = simulate(1000, equicorrelation(3, 0.3), MOVING, rng)
     copula = EllipticalCopula.fit(ScoreBounds(scores, scores), True, True, 0)
     together = np.outer(rng.normal(size=40), np.ones(3))
     copula = copula.ending_with(1000, ScoreBounds(together, together))
@@ -185,9 +189,9 @@ def test_the_empirical_copula_keeps_late_starters_together():
     scores[:110, 100:] = np.nan
     step = np.array([1])
     sample = EmpiricalCopula.fit(ScoreBounds(scores, scores), 0).sampler(step, 3000)
-    shocks = np.vstack([sample(series, step) for series in range(200)])
-    assert stats.kstest(shocks[150] / 150, "uniform").statistic < 0.01
-    correlation = np.corrcoef(shocks)
+    draws = np.vstack([sample(series, step) for series in range(200)])
+    assert stats.kstest(draws[150] / 150, "uniform").statistic < 0.01
+    correlation = np.corrcoef(draws)
     assert correlation[100:, :100].mean() == pytest.approx(correlation[:100, :100].mean(), abs=0.1)
 
 
@@ -201,19 +205,17 @@ def test_repeats_are_found_in_any_units_but_not_among_idle_series():
     assert signs.tolist() == [1, 1, 1, -1, 1, 1, 1]
 
 
-def test_the_density_of_a_sum_is_near_its_law():
+def test_the_density_of_a_sum_is_near_the_true_one():
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[None]
-    marginal, counts = (
-        sums.marginal_of(draws),
-        sums.marginal_of(stats.poisson.ppf(special.ndtr(draws), 3)),
-    )
+    marginal = sums.marginal_of(draws)
+    counts = sums.marginal_of(stats.poisson.ppf(special.ndtr(draws), 3))
     assert_allclose(sums.log_density(marginal, np.array([1.5])), stats.norm.logpdf(1.5), atol=0.02)
     assert np.isfinite(sums.log_density(marginal, np.array([50.0])))
     assert_allclose(sums.log_density(counts, np.array([2])), stats.poisson.logpmf(2, 3), atol=0.02)
 
 
 def test_a_constant_series_does_not_change_the_estimates():
-    scores = simulate(300, even(3, 0.5), MOVING, np.random.default_rng(11))
+    scores = simulate(300, equicorrelation(3, 0.5), MOVING, np.random.default_rng(11))
     alone, beside = (estimate(x, True, False) for x in (scores, np.c_[scores, np.zeros(300)]))
     assert beside.coef.nu == pytest.approx(alone.coef.nu, rel=0.05)
     assert_allclose(beside.target[:3, :3], alone.target, atol=0.06)

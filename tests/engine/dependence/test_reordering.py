@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from sktime_gas.engine.dependence.reordering import couple
+from sktime_gas.engine.dependence.reordering import reorder
 
 
 def volatility_with_leverage(levels):
@@ -46,10 +46,10 @@ def sparse_sales(levels):
 @pytest.mark.parametrize("model", [volatility_with_leverage, growth, weekly, cycle, sparse_sales])
 def test_sums_over_time_and_series_are_those_of_the_true_model(model):
     rng, shape = np.random.default_rng(0), (16, 8000)
-    shocks = np.sqrt(0.5) * (rng.normal(size=shape) + rng.normal(size=(3, *shape)))
-    truth = np.array([model(special.ndtr(z)) for z in shocks])
-    own = np.array([model(rng.random(shape)) for _ in shocks])
-    joint = np.array([couple(*pair) for pair in zip(own, shocks, strict=True)])
+    draws = np.sqrt(0.5) * (rng.normal(size=shape) + rng.normal(size=(3, *shape)))
+    truth = np.array([model(special.ndtr(z)) for z in draws])
+    own = np.array([model(rng.random(shape)) for _ in draws])
+    joint = np.array([reorder(*pair) for pair in zip(own, draws, strict=True)])
     assert_array_equal(np.sort(joint), np.sort(own))
     for total in (lambda x: x.sum(axis=1), lambda x: x[:, -1].sum(axis=0), lambda x: x.sum((0, 1))):
         got, expected = total(joint), total(truth)
@@ -61,7 +61,7 @@ def test_sums_over_time_and_series_are_those_of_the_true_model(model):
 def test_volatility_still_clusters():
     rng = np.random.default_rng(1)
     own = volatility_with_leverage(rng.random((12, 20_000)))
-    joint = couple(own, rng.normal(size=own.shape))
+    joint = reorder(own, rng.normal(size=own.shape))
     expected, got = (
         np.corrcoef(np.abs(x[:6]).sum(0), np.abs(x[6:]).sum(0))[0, 1] for x in (own, joint)
     )
@@ -74,6 +74,6 @@ def test_steps_without_any_spread_pass_through():
     own = np.vstack(
         [np.zeros((2, 1000)), np.arange(1000) == 7, rng.normal(size=1000), np.ones(1000)]
     )
-    joint = couple(own, shocks := rng.normal(size=own.shape))
+    joint = reorder(own, draws := rng.normal(size=own.shape))
     assert_array_equal(np.sort(joint), np.sort(own))
-    assert stats.spearmanr(joint[3], shocks[3])[0] > 0.98
+    assert stats.spearmanr(joint[3], draws[3])[0] > 0.98

@@ -58,20 +58,20 @@ def test_each_tail_of_the_asymmetric_t_can_lose_its_moments():
 def test_the_manuals_special_cases_are_those_families():
     page, models = (ROOT / "docs" / "families.md").read_text("utf-8"), {}
     exec(re.search(r"## Special cases.*?```python\n(.*?)```", page, re.DOTALL)[1], models)
-    twins = {
+    references = {
         "fisk": lambda p: stats.fisk(p["power"], scale=p["scale"]),
         "lomax": lambda p: stats.lomax(p["tail"], scale=p["scale"]),
         "rayleigh": lambda p: stats.rayleigh(scale=p["scale"] / np.sqrt(2)),
         "geometric": lambda p: stats.geom(1 / (1 + p["mean"]), loc=-1),
     }
     y = np.ceil(stats.lomax.rvs(4, scale=30, size=200, random_state=0))
-    for name, twin in twins.items():
+    for name, reference in references.items():
         model = models[name].set_params(score_lags=0, ar_lags=0).fit(y)
-        expected = twin(model.filtered_params_.iloc[-1]).ppf([0.2, 0.9])
+        expected = reference(model.filtered_params_.iloc[-1]).ppf([0.2, 0.9])
         assert_allclose(np.ravel(model.predict_quantiles(1, alpha=[0.2, 0.9])), expected)
 
 
-def test_the_double_poisson_leaves_a_path_that_has_run_off_alone():
+def test_the_double_poisson_leaves_a_path_that_has_exploded_alone():
     rates, rng = np.array([4.0, 1e308, np.inf]), np.random.default_rng(0)
     with np.errstate(all="ignore"):
         draws = FAMILIES["double_poisson"].sample(rng, 3, rates, 1e-300 + (rates < 5))
