@@ -38,9 +38,9 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
     """Tries the score-driven models that suit a series, and mixes those that forecast it best.
 
     It reads from the data whether they are real, positive, counts, shares or full of zeros. Its
-    candidates then forecast from past cutoffs, and their errors decide the seasons, the regressors,
-    the weights and the widths. If `fit` is given `fh`, this cross-validation uses that horizon.
-    `summary` says what was chosen.
+    candidates then forecast from rolling origins, and their errors decide the seasons, the
+    regressors, the weights and the widths. If `fit` is given `fh`, this cross-validation uses that
+    horizon. `summary` says what was chosen.
 
     Parameters
     ----------
@@ -69,6 +69,11 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         Seeds the simulations.
     verbose : int, default=0
         If not 0, print each candidate's loss.
+
+    References
+    ----------
+    Tashman (2000). Out-of-sample tests of forecasting accuracy: an analysis and review.
+    International Journal of Forecasting 16(4), 437-450.
 
     Examples
     --------

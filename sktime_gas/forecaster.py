@@ -123,6 +123,22 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         Print 1: each start's log-likelihood and the bootstrap's progress, 2: also the optimizer's
         report, 3: also each iteration.
 
+    Notes
+    -----
+    With score ``d`` and information ``I``, both on the link scale, ``s = I**-scaling @ d``.
+    Leverage adds a multiple of ``-(z / 2) / sqrt(1 + (z / 10)**2)``, for the standardised error
+    ``z``.
+
+    References
+    ----------
+    Creal, Koopman and Lucas (2013). Generalized autoregressive score models with
+    applications. Journal of Applied Econometrics 28(5), 777-795.
+
+    Harvey (2013). Dynamic Models for Volatility and Heavy Tails. Cambridge University Press.
+
+    Bodin, Saavedra, Fernandes and Street (2020). ScoreDrivenModels.jl: a Julia package for
+    generalized autoregressive score models. arXiv:2008.05506.
+
     Examples
     --------
     >>> from sktime.datasets import load_lynx

@@ -13,7 +13,7 @@ from sktime_gas.engine.dependence.sums import marginal_of
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.panel.forecast_tables import flag_absent, flat_table
+from sktime_gas.panel.forecast_tables import flat_table, warn_if_not_finite
 from sktime_gas.panel.layout import Layout, join, row_index, split_regressors
 from sktime_gas.portfolio import scoring
 from sktime_gas.portfolio.backtest import RollingPortfolio
@@ -21,7 +21,7 @@ from sktime_gas.portfolio.panel_copula import (
     COPULAS,
     PanelCopula,
     check_dense,
-    latest,
+    last_to_end,
     series_names,
 )
 from sktime_gas.portfolio.scenarios import JointScenarios
@@ -29,8 +29,8 @@ from sktime_gas.portfolio.scoring import NewRows
 from sktime_gas.portfolio.weights import grouped
 from sktime_gas.reports.copula_summary import (
     CopulaSummary,
-    condense,
     correlation_chart,
+    correlation_lines,
     summarise_copula,
 )
 
@@ -141,7 +141,7 @@ class JointGASForecaster(ForecastMixin):
         if update_params:
             self._fit_copula(self._dependence.copula.seed)
         else:
-            self._dependence = self._dependence.moved(old, self._panel, self._executor())
+            self._dependence = self._dependence.updated(old, self._panel, self._executor())
 
     def _scenarios(self, fh: Any, X: Any, n_paths: int | None = None) -> JointScenarios:
         request, X = self._inputs(fh, X, n_paths)
@@ -265,7 +265,7 @@ class JointGASForecaster(ForecastMixin):
         time, [draws] = scenarios.totals(groups, cumulative, np.copy)
         marginal = marginal_of(draws, scenarios.next_step(groups[()])[0])
         values = np.column_stack([tail_mean(marginal, level) for level in levels])
-        flag_absent(values, "expected shortfall")
+        warn_if_not_finite(values, "expected shortfall")
         index = time.to_index().rename(scenarios.panel.layout.index_names[-1])
         return pd.concat({"portfolio": pd.DataFrame(values, index, levels)}, axis=1)
 
@@ -336,7 +336,7 @@ class JointGASForecaster(ForecastMixin):
         It is indexed by time and series, so ``.loc[time]`` is one matrix.
         """
         panel = self._panel
-        time = latest(panel).calendar.times(self._dependence.stamps)
+        time = last_to_end(panel).calendar.times(self._dependence.stamps)
         return self._dependence.correlations(panel, time, None)
 
     def predict_correlation(self, fh: Any = None) -> pd.DataFrame:
@@ -368,8 +368,12 @@ class JointGASForecaster(ForecastMixin):
         if len(panel.series) < 2:
             raise ValueError("plot_correlation needs at least two series.")
         matrix = copy.copy(self).predict_correlation(1).set_axis(series_names(panel))
-        blocks = [condense(dependence.expanded(block)) for block in dependence.copula.filtered()]
-        return correlation_chart(latest(panel).calendar.labels(dependence.stamps), blocks, matrix)
+        blocks = [
+            correlation_lines(dependence.expanded(block)) for block in dependence.copula.filtered()
+        ]
+        return correlation_chart(
+            last_to_end(panel).calendar.labels(dependence.stamps), blocks, matrix
+        )
 
     def summary(self) -> CopulaSummary:
         """Return the copula's estimates and standard errors. For a series, see `get_series`.

@@ -79,8 +79,8 @@ class EstimatesMixin(BaseGASForecaster):
         Parameters
         ----------
         kind : {"hessian", "opg", "sandwich"}, default="hessian"
-            From the Hessian, the outer product of the scores, or both, which stays valid when the
-            family is wrong.
+            ``inv(H)`` for the Hessian H, ``inv(J)`` for the outer product J of the scores, or
+            White's (1982) ``inv(H) J inv(H)``, which stays valid when the family is wrong.
 
         Returns
         -------

@@ -26,7 +26,7 @@ class ParametersMixin(BaseGASForecaster):
     def filtered_params_(self) -> pd.DataFrame:
         """The parameters at each row, given the rows before it, on the natural scale."""
         names = self._panel.spec.family.names
-        return self._panel.beside_history(
+        return self._panel.in_sample_frame(
             lambda fitted: fitted.fit.model.params(fitted.tape()).T, names
         )
 
@@ -38,7 +38,7 @@ class ParametersMixin(BaseGASForecaster):
         the intercept and the lags.
         """
         names = list(next(iter(self._panel.series.values())).fitted.components())
-        return self._panel.beside_history(
+        return self._panel.in_sample_frame(
             lambda t: np.column_stack([*t.components().values()]), names
         )
 
@@ -112,7 +112,7 @@ class ParametersMixin(BaseGASForecaster):
             )
 
         columns = pd.MultiIndex.from_product([self._panel.spec.family.names, ["lower", "upper"]])
-        return self._panel.beside_history(bands, columns)
+        return self._panel.in_sample_frame(bands, columns)
 
     def plot_params(self, coverage: float | None = 0.95) -> "Figure":
         """Draw the observations, and below them each filtered parameter that moves, with its band.
@@ -133,7 +133,7 @@ class ParametersMixin(BaseGASForecaster):
         paths = self.filtered_params_[moving or spec.family.names]
         labels = [self._panel.layout.columns[0], "One-step median"]
         return plots.stacked_paths(
-            paths, title, bands, self._panel.beside_history(_with_median, labels)
+            paths, title, bands, self._panel.in_sample_frame(_with_median, labels)
         )
 
     def plot_components(self) -> "Figure":

@@ -55,8 +55,9 @@ class SeriesMixin(BaseGASForecaster):
         ----------
         kind : {"quantile", "pit", "pearson", "score"}, default="quantile"
             "pit" is the forecast's cdf at the outcome, randomised for counts, and is uniform under
-            a right model; "quantile" maps that to the standard normal. "pearson" is the error over
-            its standard deviation. "score" is the scaled score that drives the recursion.
+            a right model; "quantile" maps that to the standard normal (Dunn and Smyth 1996).
+            "pearson" is the error over its standard deviation. "score" is the scaled score that
+            drives the recursion.
 
         Returns
         -------
@@ -66,8 +67,8 @@ class SeriesMixin(BaseGASForecaster):
         read = partial(one_step_residuals, kind=kind)
         if kind == "score":
             spec = self._panel.spec
-            return self._panel.beside_history(read, [spec.family.names[i] for i in spec.varying])
-        return self._panel.beside_history(read).squeeze(axis="columns")
+            return self._panel.in_sample_frame(read, [spec.family.names[i] for i in spec.varying])
+        return self._panel.in_sample_frame(read).squeeze(axis="columns")
 
     def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
         """Test the residuals for uniformity, normality and leftover autocorrelation.
@@ -174,7 +175,7 @@ class SeriesMixin(BaseGASForecaster):
         matplotlib.figure.Figure
         """
         self._only("plot_diagnostics")
-        return plots.diagnostics_panel(self.residuals("quantile"))
+        return plots.diagnostics_chart(self.residuals("quantile"))
 
 
 def _in_units(forecast: Forecast, point: str) -> dict[str, Array]:

@@ -151,7 +151,7 @@ class FittedPanel:
         last = max(self.series.values(), key=FittedSeries.last_stamp)
         return last.cutoff().rename(self.layout.index_names[-1])
 
-    def beside_history(
+    def in_sample_frame(
         self, read: Callable[[FittedFilter], Array], columns: Any = None
     ) -> pd.DataFrame:
         """Return a frame of values at each series' rows up to its cutoff."""
@@ -164,7 +164,7 @@ class FittedPanel:
 
     def observations(self) -> pd.DataFrame:
         """Return y up to each series' cutoff."""
-        return self.beside_history(lambda fitted: fitted.arrays()[0][:, None])
+        return self.in_sample_frame(lambda fitted: fitted.arrays()[0][:, None])
 
     def forecast_each(
         self,

@@ -36,7 +36,7 @@ def forecast_rows(forecast: Forecast, levels: list[float], cumulative: bool) -> 
         values = np.column_stack([means, quantiles])
     else:
         values = np.vstack([mean_and_quantiles(m, levels) for m in forecast.marginals()])
-    flag_absent(values[:, 0], "mean")
+    warn_if_not_finite(values[:, 0], "mean")
     return np.column_stack([forecast.steps, values])
 
 
@@ -45,7 +45,7 @@ def mean_and_quantiles(marginal: Marginal, levels: list[float]) -> Array:
     return np.column_stack([marginal.mean(), marginal.ppf(np.array([levels]))])
 
 
-def flag_absent(values: Array, what: str) -> None:
+def warn_if_not_finite(values: Array, what: str) -> None:
     """Warn if a moment does not exist."""
     if not np.isfinite(values).all():
         warn(

@@ -11,7 +11,7 @@ from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.messages import attempt, holding_warnings, warn
-from sktime_gas.panel.forecast_tables import flag_absent, level_names, mean_and_quantiles
+from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles, warn_if_not_finite
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.series import FittedSeries, naming_rows
 
@@ -37,11 +37,11 @@ class RollingOrigin(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
-        """The names of the values that `through` returns."""
+        """The names of the values that `forecast_series` returns."""
         by_level = [*level_names("q", self.levels), *level_names("es", self.levels)]
         return ["step", "outcome", "mean", *by_level, "log_score"]
 
-    def through(
+    def forecast_series(
         self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None
     ) -> RollingForecasts | None:
         """Return the forecasts of y's rows after the cutoff, or None if fh reaches none."""
@@ -77,7 +77,7 @@ class RollingOrigin(NamedTuple):
         if not scored:
             return None
         target, step, table = np.hstack(targets), np.hstack(steps), np.vstack(scored)
-        flag_absent(table[:, :-1], "mean or an expected shortfall")
+        warn_if_not_finite(table[:, :-1], "mean or an expected shortfall")
         table = np.column_stack([step, values[target], table])
         return RollingForecasts(LabelledArray(times[target + 1], table), times[target + 1 - step])
 

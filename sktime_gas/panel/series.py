@@ -88,7 +88,7 @@ class UpdateTask(NamedTuple):
         _fill(values, calendar, start, rows, y, self.X, fitted.regressors, allows_missing_X)
         if not self.refit:
             with naming_rows(calendar):
-                fitted = fitted.revised(start, values)
+                fitted = fitted.updated(start, values)
             return replace(series, calendar=calendar, fitted=fitted), None
         data = fitted.merge(start, values)
         merged = FittedFilter.before_estimation(fitted.regressors, data, end, fitted.seed)

@@ -15,11 +15,11 @@ from sktime_gas.engine.dependence.discrete_margins import ScoreBounds
 from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.messages import holding_warnings, warn
-from sktime_gas.panel.forecast_tables import flag_absent, mean_and_quantiles
+from sktime_gas.panel.forecast_tables import mean_and_quantiles, warn_if_not_finite
 from sktime_gas.panel.layout import Key
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.rolling import RollingForecasts, RollingOrigin
-from sktime_gas.portfolio.panel_copula import PanelCopula, latest
+from sktime_gas.portfolio.panel_copula import PanelCopula, last_to_end
 from sktime_gas.portfolio.scenarios import JointScenarios
 from sktime_gas.portfolio.scoring import NewRows
 
@@ -40,7 +40,7 @@ class RollingPortfolio:
         self, now: JointScenarios, y: pd.DataFrame, X: pd.DataFrame | None
     ) -> RollingForecasts:
         """Return the forecasts at each cutoff and step that fall on a new row."""
-        last, stamps = latest(now.panel), self.new.stamps
+        last, stamps = last_to_end(now.panel), self.new.stamps
         calendar, rows = last.calendar.including(stamps)
         elapsed = np.concatenate([[0], rows - (last.fitted.end - 1)])  # in steps, after each row
         labels = calendar.stamps_of(TimeLabels.of(y.index.get_level_values(-1)), "y")
@@ -74,7 +74,7 @@ class RollingPortfolio:
             first = self.rolling.steps[0]
             raise ValueError(f"y has no row at step {first} or later after the cutoff.")
         table = np.vstack(results)
-        flag_absent(table[:, 3:-1], "mean or an expected shortfall")
+        warn_if_not_finite(table[:, 3:-1], "mean or an expected shortfall")
         targets, steps = table[:, :2].T.astype(np.int64)
         cutoffs = calendar.times(calendar.stamps_at(rows[targets] - steps))
         labelled = LabelledArray(calendar.times(stamps[targets]), table[:, 1:])
@@ -88,7 +88,7 @@ class RollingPortfolio:
         if refit:
             dependence = PanelCopula.fit(panel, self.kind, old.dynamic, old.copula.seed, executor)
         else:
-            dependence = old.moved(now.panel, panel, executor)
+            dependence = old.updated(now.panel, panel, executor)
         return replace(now, panel=panel, dependence=dependence)
 
     def _by_paths(
@@ -126,7 +126,7 @@ class RollingPortfolio:
         knots, position = to_t(_KNOTS, copula.estimate.coef.nu), dependence.keys.index
         terms = [(keys.index(key), position(key), weight) for key, weight in self.weights.items()]
         signs, columns = dependence.signs, dependence.columns
-        for row, variates in enumerate(copula.one_step_shocks(bounds, self.rolling.n_paths)):
+        for row, variates in enumerate(copula.one_step_draws(bounds, self.rolling.n_paths)):
             draws = sum(
                 weight * np.interp(signs[i] * variates[columns[i]], knots, table[row, j, 2:-1])
                 for j, i, weight in terms

@@ -91,7 +91,7 @@ class PanelCopula:
         originals = np.unique(self.columns, return_index=True)[1][self.columns]
         return {self.keys[i]: self.keys[j] for i, j in enumerate(originals) if i != j}
 
-    def moved(self, old: FittedPanel, panel: FittedPanel, executor: Executor) -> "PanelCopula":
+    def updated(self, old: FittedPanel, panel: FittedPanel, executor: Executor) -> "PanelCopula":
         """Filter again from the first row in which `panel` differs from `old`."""
         stamps = _all_stamps(panel)
         stamps = stamps[stamps >= self.stamps[0]]
@@ -137,7 +137,7 @@ class PanelCopula:
         return matrices[:, self.columns[:, None], self.columns] * np.outer(self.signs, self.signs)
 
 
-def latest(panel: FittedPanel) -> FittedSeries:
+def last_to_end(panel: FittedPanel) -> FittedSeries:
     """Return the series that ends last, whose calendar labels joint forecasts."""
     return max(panel.series.values(), key=FittedSeries.last_stamp)
 

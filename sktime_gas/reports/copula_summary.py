@@ -86,7 +86,7 @@ def _upper_triangle(matrices: Array) -> Array:
 
 
 def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFrame) -> "Figure":
-    """Draw the correlations over time, from `condense`, and the matrix of the next step."""
+    """Draw the `correlation_lines` over time, and the matrix of the next step."""
     figure, (path, matrix) = mosaic_figure(4.2, [["path", "matrix"]], width_ratios=[3, 2])
     x, values = time_axis(path, time), np.vstack(blocks)
     # A dollar sign would start a formula.
@@ -111,7 +111,7 @@ def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFra
     return figure
 
 
-def condense(matrices: Array) -> Array:
+def correlation_lines(matrices: Array) -> Array:
     """Return what the chart draws of each matrix: a few pairs, or their mean and range."""
     values = _upper_triangle(matrices)
     if values.shape[1] <= _MOST_LINES:

@@ -208,7 +208,7 @@ def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float
     return figure
 
 
-def diagnostics_panel(residuals: pd.Series) -> "Figure":
+def diagnostics_chart(residuals: pd.Series) -> "Figure":
     """Draw quantile residuals over time, their distribution and their autocorrelations."""
     from statsmodels.tsa.stattools import acf
 

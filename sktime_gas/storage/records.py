@@ -108,7 +108,7 @@ def _save_effects(effects: Effects | None) -> dict[str, Any] | None:
     if effects is None:
         return None
     return {
-        "cycles": list(map(schema.SEASONAL_PATTERN.save, effects.cycles)),
+        "cycles": list(map(schema.SEASONAL_PATTERN.save, effects.patterns)),
         "curves": list(map(schema.SPLINE.save, effects.splines)),
         "spread": _save_effects(effects.spread),
     }

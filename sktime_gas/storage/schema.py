@@ -39,8 +39,10 @@ ENSEMBLE = Record("members candidates limits", whole="integer_valued", findings=
 FREQUENCY = Record("stride offset weekdays times by_row months day")
 # The view is a position among the series' "views". The calibration is a tuple, or None.
 MEMBER = Record("fit weight share calibration candidate", view="transform", gate="hurdle")
-CALIBRATION = Record("steps log_stretch knots")
-TRANSFORM = Record("scale amounts effects clock usual origin unit support excused")
+CALIBRATION = Record("steps log_factor knots")
+TRANSFORM = Record(
+    "scale amounts effects clock origin unit support", usual="base_rate", excused="strict_from"
+)
 SCALES = {"gate": "hurdle"}  # the values of "scale" that have another name in the code
 # The effects are None, or have "cycles", a list of the first, "curves", a list of the second, and
 # "spread", which is effects again.

@@ -87,7 +87,7 @@ class EllipticalCopula:
                 logs[t] = mean_log_density(lower[t], upper[t], block.correlations[t], nu)
         return result
 
-    def one_step_shocks(self, bounds: ScoreBounds, n_paths: int) -> Iterator[Array]:
+    def one_step_draws(self, bounds: ScoreBounds, n_paths: int) -> Iterator[Array]:
         """Yield draws, series by paths, for each of the next rows given those before it."""
         scores = self._imputed(bounds, len(self.scores))
         spherical = _spherical(self.seed, 1, scores.shape[1], n_paths, self.estimate.coef.nu)

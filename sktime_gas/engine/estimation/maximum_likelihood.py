@@ -1,4 +1,8 @@
-"""Maximum likelihood from several starts."""
+"""Maximum likelihood from several starts, among stationary and invertible filters.
+
+Invertibility is imposed on the sample, after Blasques, Gorgi, Koopman and Wintenberger (2018),
+Electronic Journal of Statistics 12(1), 1019-1052.
+"""
 
 import itertools
 from collections.abc import Sequence

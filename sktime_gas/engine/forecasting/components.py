@@ -64,7 +64,9 @@ def _known_effects(member: Member, fitted: FittedFilter, X: Array) -> list[tuple
     labels = [f"{n} (X)" if n == "level" or n.startswith("season") else n for n in names]
     if transform.effects is not None:
         times = wall_time(transform.clock, np.arange(len(X)))
-        each = [(Season(cycle.period).name, cycle.at(times)) for cycle in transform.effects.cycles]
+        each = [
+            (Season(cycle.period).name, cycle.at(times)) for cycle in transform.effects.patterns
+        ]
         for spline in transform.effects.splines:
             each += [(labels[j], part) for j, part in spline.by_column(times, X, means).items()]
         return [(name, transform.offset([effect], len(X))) for name, effect in each]

@@ -73,7 +73,7 @@ class LinearSpline(NamedTuple):
 class Effects(NamedTuple):
     """What seasons and regressors add to the level, and in `spread` to the log of its variance."""
 
-    cycles: tuple[SeasonalPattern, ...] = ()
+    patterns: tuple[SeasonalPattern, ...] = ()
     splines: tuple[LinearSpline, ...] = ()
     spread: "Effects | None" = None
 
@@ -84,4 +84,4 @@ class Effects(NamedTuple):
 
     def each(self, times: IntArray, X: Array) -> list[Array]:
         """Return the effect of each seasonal pattern, then of each spline."""
-        return [*(c.at(times) for c in self.cycles), *(c.at(times, X) for c in self.splines)]
+        return [*(c.at(times) for c in self.patterns), *(c.at(times, X) for c in self.splines)]

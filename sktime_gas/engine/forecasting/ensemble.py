@@ -15,7 +15,7 @@ class Calibration(NamedTuple):
     """The scale and quantiles of past errors, against those of the model that draws paths."""
 
     steps: Array
-    log_stretch: Array  # at those steps; it is interpolated in the log of the step
+    log_factor: Array  # at those steps; it is interpolated in the log of the step
     knots: Array  # the model's standardised quantiles, then the errors' at the same levels
 
 

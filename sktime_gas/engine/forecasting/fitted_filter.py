@@ -139,7 +139,7 @@ class FittedFilter:
         after = self.data.between(start + len(values))
         return self.data.ending_with(start, np.concatenate([values, after]))
 
-    def revised(self, start: int, values: Array) -> "FittedFilter":
+    def updated(self, start: int, values: Array) -> "FittedFilter":
         """Merge these rows and forecast from the last, filtering only new rows if none changed."""
         old, end = self.data.between(start, start + len(values)), start + len(values)
         shared = values[: len(old)]

@@ -121,7 +121,7 @@ class ShockFreeForecast:
         weights = np.array([members[j].weight for j in combination])
         centre = transform.forward(weights / weights.sum() @ centres)
         sigma = np.sqrt(params[1])
-        log_factor = np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_stretch)
+        log_factor = np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_factor)
         own, growth = sigma, np.ones(len(steps))
         if steps[-1] > 1:
             carried = carried_variance(members[i].fit.model, int(steps[-1]))

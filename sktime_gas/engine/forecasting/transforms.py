@@ -30,19 +30,19 @@ class Transform:
     """Turns y and X into a model's inputs. By default it leaves them as they are.
 
     `scale` names one of the scales above, or is "count" for effects that multiply the mean. It is
-    "binary" for effects on a probability that is `usual` without them, or "hurdle" if that is the
-    probability that y is not zero.
+    "binary" for effects on a probability that is `base_rate` without them, or "hurdle" if that is
+    the probability that y is not zero.
     """
 
     scale: str = "identity"
     amounts: bool = False  # whether zeros count as missing, since a hurdle accounts for them
     effects: Effects | None = None
     clock: Clock = ()
-    usual: float = 0.5
+    base_rate: float = 0.5
     origin: float = 0.0
     unit: float = 1.0
     support: str = "real"  # the values that the model can take
-    excused: int = 0  # before this row, the few that it cannot take count as missing
+    strict_from: int = 0  # before this row, the few that it cannot take count as missing
 
     @property
     def is_identity(self) -> bool:
@@ -75,7 +75,7 @@ class Transform:
         if self.support == "real":
             return self.forward(y)
         if (outside := ~(SUPPORTS[self.support].contains(y) | np.isnan(y))).any():
-            if (row := first_row + int(np.flatnonzero(outside)[-1])) >= self.excused:
+            if (row := first_row + int(np.flatnonzero(outside)[-1])) >= self.strict_from:
                 raise RowError(f"y is not {self.support} at row {{row}}.", row)
             y = np.where(outside, np.nan, y)
         return self.forward(y)
@@ -86,9 +86,9 @@ class Transform:
             each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
         total = sum(each, np.zeros(shape))
         if self.scale in ("hurdle", "binary") and each:
-            least = min(_LEAST_PROBABILITY, self.usual, 1 - self.usual)
-            probability = np.clip(self.usual + total, least, 1 - least)
-            return special.logit(probability) - special.logit(self.usual)
+            least = min(_LEAST_PROBABILITY, self.base_rate, 1 - self.base_rate)
+            probability = np.clip(self.base_rate + total, least, 1 - least)
+            return special.logit(probability) - special.logit(self.base_rate)
         return total
 
     def design(self, rows: IntArray, X: Array) -> Array:

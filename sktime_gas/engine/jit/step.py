@@ -23,7 +23,7 @@ from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, splat
 ONES, LOG_DENSITY, Y, PARAMS = range(4)
 # The cells of `work`: a path's random key, the size beyond which it has exploded, then terms that
 # depend on constant parameters alone.
-KEY, REACH, _CACHED, WORK_CELLS = 0, 1, 2, 128
+KEY, EXPLOSION_LIMIT, _CACHED, WORK_CELLS = 0, 1, 2, 128
 # The bits of `tasks`: compute the cached terms again, and write the slopes.
 REFRESH, DIFFERENTIATE = 1, 2
 _CELLS = DOUBLE.as_pointer()
@@ -74,7 +74,7 @@ def _write(formulas: Formulas, lanes: int, drawing: bool, module: ir.Module, nam
     cells = {"ones": ONES, "y": Y} | {n: PARAMS + i for i, n in enumerate(formulas.names)}
     inputs = {symbol(name): out.load(row, cell) for name, cell in cells.items()}
     inputs[symbol("steady_key")] = out.load(work, KEY)
-    inputs[symbol("steady_reach")] = out.load(work, REACH)
+    inputs[symbol("steady_reach")] = out.load(work, EXPLOSION_LIMIT)
     inputs[symbol("row")] = splat(builder, builder.sitofp(t, DOUBLE), lanes)
     cached = _terms_to_cache([*shocks, result, *slopes])
     with builder.if_then(asked(REFRESH), likely=False):

@@ -14,7 +14,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import checked_sample, is_valid
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.recursion import run_paths
-from sktime_gas.engine.jit.step import PARAMS, REACH, Y
+from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, PARAMS, Y
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.workspace import fill_inputs, new_workspace, step_of
@@ -105,7 +105,7 @@ class Paths:
         def work(share: int) -> None:
             workspace = new_workspace(recursion, len(X), WIDTH, step=step)
             fill_inputs(recursion, workspace, X, self._model.initial, top)
-            workspace.work[REACH] = self._largest
+            workspace.work[EXPLOSION_LIMIT] = self._largest
             state = self._keys, self._weights, recursion.carried, before, after, given
             span = blocks * share // threads, blocks * (share + 1) // threads
             run_paths(plan, workspace, top, stop, *state, wanted, out, *span)

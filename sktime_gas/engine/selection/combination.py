@@ -136,16 +136,16 @@ def _calibrate(
     prior_on_grid = _PRIOR_LOG_FACTOR + np.log1p((grid - 1) / len(data.y)) / 2
     prior_mean = prior_on_grid[: len(steps)]
     line = prior_mean + basis @ np.linalg.solve(gram, basis.T * counts @ (observed - prior_mean))
-    log_stretch = line + (observed - line) * counts * len(steps) / (counts * len(steps) + _STEP_N)
-    standard = (errors / np.exp(log_stretch)).ravel()
+    log_factor = line + (observed - line) * counts * len(steps) / (counts * len(steps) + _STEP_N)
+    standard = (errors / np.exp(log_factor)).ravel()
     order = np.argsort(standard)
     empirical = np.interp(KNOT_LEVELS, weights.ravel()[order].cumsum(), standard[order])
     data_weight = effective_size / (effective_size + _QUANTILES_N)
     gaps = data_weight * np.diff(empirical) + (1 - data_weight) * np.diff(theoretical) * _PEAKEDNESS
     knots = np.array([theoretical, np.r_[0, gaps.cumsum()] - gaps[:3].sum()])
     # The same errors chose the gains and weights, so new ones will be a little larger.
-    extended = np.r_[log_stretch, log_stretch[-1] - prior_mean[-1] + prior_on_grid[len(steps) :]]
+    extended = np.r_[log_factor, log_factor[-1] - prior_mean[-1] + prior_on_grid[len(steps) :]]
     optimism = _OPTIMISM + _OPTIMISM_IF_FEW / (effective_size + 1)
     optimism += _OPTIMISM_OF_REGRESSORS * bool(transform.effects and transform.effects.splines)
     calibration = Calibration(grid * 1.0, extended + optimism, knots)
-    return calibration, np.array([centre, scale * np.exp(log_stretch)])
+    return calibration, np.array([centre, scale * np.exp(log_factor)])

@@ -213,7 +213,7 @@ class BinaryModel(ModelClass):
     def __init__(self, data: SearchData, transform: Transform) -> None:
         super().__init__(data, transform)
         base_rate = (self.target[self.rows].sum() + 0.25) / (len(self.rows) + 0.5)
-        self.transform = replace(transform, usual=float(base_rate))
+        self.transform = replace(transform, base_rate=float(base_rate))
 
     def spec(self, ar_periods: tuple[float, ...]) -> Spec:
         return _spec("binary")

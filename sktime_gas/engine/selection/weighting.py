@@ -183,7 +183,7 @@ class _CandidateTable:
         if loglik != loglik:
             row["note"] = "Its filter breaks down."
             return False
-        cycles = transform.effects.cycles if transform.effects else ()
+        cycles = transform.effects.patterns if transform.effects else ()
         row |= {
             "dynamics": dynamics.name + " + zeros" * transform.amounts,
             "trend": dynamics.trend or "none",
@@ -211,7 +211,7 @@ def _search_summary(
         "kind": data_type.name,
         "support": DATA_TYPES[data_type.name],
         "zeros": members[-1].transform.scale == "hurdle",
-        "seasons": sorted({cycle.period for own in effects for cycle in own.cycles}),
+        "seasons": sorted({cycle.period for own in effects for cycle in own.patterns}),
         "seasons_tried": list(data.periods),
         "regressors": [regressors[j] for j in columns],
         "origins": len(splits.rows) * bool(splits.effective_size),
