@@ -7,9 +7,9 @@ from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.derived import ReparametrizedFamily
 from sktime_gas.engine.distributions.poisson import draw_poisson, positive_mean
-from sktime_gas.engine.distributions.special import series
+from sktime_gas.engine.distributions.special import SplineTable, series
 
-_NODES = 40
+_NODES = 160
 
 
 def _information_term(index: Value, mean: Value, r: Value) -> Value:
@@ -17,18 +17,33 @@ def _information_term(index: Value, mean: Value, r: Value) -> Value:
 
     The usual sum over the counts would take as many terms as the mean is large.
     """
-    first = np.log(3e-3 / (mean / r + mean + r + 1))
-    width = (np.log(30 / r) - first) / (_NODES - 1)
+    first = np.log(3e-4 / (mean / r + mean + r + 1))
+    width = (np.log(40 / r) - first) / (_NODES - 1)
     t = np.exp(first + width * index)
     w = -np.expm1(-t)
     gap = np.expm1(-mean * t) - t / w * np.expm1(-r * np.log1p(mean * w / r))
     return width * t * np.exp(-r * t) * gap
 
 
+def _nearly_poisson(mean: Value, r: Value) -> tuple[Value, Value]:
+    """Return the information's limit as r or r / mean grows, and its relative error's order."""
+    share = mean / (mean + r)
+    return share * share / (2 * r * (r + 1)), share / (r + 1)
+
+
+def _correction(log_ratio: Array, log_r: Array) -> Array:
+    mean, r = np.exp(log_ratio + log_r), np.exp(log_r)
+    limit, order = _nearly_poisson(mean, r)
+    return np.log(series(_information_term, _NODES, mean, r) / limit) / order
+
+
+_CORRECTION = SplineTable(_correction, np.arange(-6, 36, 0.25), np.arange(-14, 6.1, 0.25))
+
+
 def size_information(mean: Value, r: Value) -> Value:
     """Return the information about r = 1 / dispersion when the mean is held."""
-    nearly_poisson = 0.5 * (mean / (r * (r + mean))) ** 2  # where the integral cancels away
-    return np.where(r > 1e4, nearly_poisson, series(_information_term, _NODES, mean, r))
+    limit, order = _nearly_poisson(mean, r)
+    return limit * np.exp(order * _CORRECTION(np.log(mean / r), np.log(r)))
 
 
 class NegativeBinomialMean(Distribution):

@@ -1,16 +1,17 @@
 """Functions that NumPy and SciPy lack as ufuncs, for arrays and traced symbols alike."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import special
 
-from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.arrays import Array, Value
 
 _RAISED_ORDERS = 16
 _DEBYE_TERMS = 7
+_MARGIN = 8
 _MAX_VECTORIZED = 2000  # sums whose terms are all held in memory together
 
 
@@ -51,6 +52,49 @@ def series(term: Callable[..., Value], count: int, *params: Value) -> Value:
         return sum(term(index, *params) for index in range(count))
     columns = (np.asarray(value, dtype=float)[..., None] for value in params)
     return term(np.arange(count), *columns).sum(axis=-1)
+
+
+class SplineTable:
+    """A costly smooth function of two arguments as a bicubic spline, constant beyond its grid."""
+
+    def __init__(self, function: Callable[[Array, Array], Array], x: Array, y: Array) -> None:
+        self._function, self._grids = function, (x, y)
+
+    def __repr__(self) -> str:
+        return f"SplineTable({self._function.__name__})"  # which names it in the compile cache
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """The spline's coefficients, row after row, with a margin of nodes around the grid."""
+        from scipy.ndimage import spline_filter  # slow to import
+
+        values = self._function(*np.meshgrid(*self._grids, indexing="ij"))
+        return spline_filter(np.pad(values, _MARGIN, "reflect", reflect_type="odd")).ravel()
+
+    def _lookup(self, index: Value) -> Value:
+        if isinstance(index, Symbolic):
+            return index.record("lookup", self)
+        return self.coefficients[np.nan_to_num(index).astype(np.int64)]
+
+    def __call__(self, x: Value, y: Value) -> Value:
+        """Interpolate the function."""
+        (row, by_row), (column, by_column) = map(_cubic_weights, (x, y), self._grids)
+        stride = len(self._grids[1]) + 2 * _MARGIN
+        corner = row * stride + column
+        return sum(
+            by_row[i]
+            * sum(by_column[j] * self._lookup(corner + (i * stride + j)) for j in range(4))
+            for i in range(4)
+        )
+
+
+def _cubic_weights(x: Value, grid: Array) -> tuple[Value, list[Value]]:
+    """Return the first of the four nodes whose B-splines reach x, and their values there."""
+    position = (np.minimum(np.maximum(x, grid[0]), grid[-1]) - grid[0]) / (grid[1] - grid[0])
+    u = position - np.floor(position)
+    v = 1 - u
+    weights = [v**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - v * v * (1 - v / 2), u**3 / 6]
+    return np.floor(position) + (_MARGIN - 1), weights
 
 
 def log_bessel(order: Value, x: Value) -> Value:

@@ -17,20 +17,29 @@ _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
 _ASYMPTOTIC = 10  # from here on, the series in the Bernoulli numbers are exact enough
 
 
-def exp(x: Value) -> Value:
-    """Write x as k log 2 + r with r small, and scale the series of exp(r) by 2^k."""
+def _reduced(x: Value) -> tuple[Value, Value, Value]:
+    """Write x as k log 2 + r with r small; return r, and 2^k in two halves that stay in range."""
     rounded = fma(x, 1 / math.log(2), _ROUNDER)
-    k = rounded - _ROUNDER
-    series = polynomial(fma(k, -_LOG2_LOW, fma(k, -_LOG2_HIGH, x)), _TAYLOR[:13])
-    # 2^k is applied in two halves, since it may be out of range where the result is not.
-    both = rounded.reinterpreted() + 2 * 1023
+    k, both = rounded - _ROUNDER, rounded.reinterpreted() + 2 * 1023
     first, second = ((half << 52).reinterpreted() for half in (both >> 1, both - (both >> 1)))
-    return select(abs(x) > 750, select(x > 0, math.inf, 0.0), series * first * second)
+    return fma(k, -_LOG2_LOW, fma(k, -_LOG2_HIGH, x)), first, second
+
+
+def exp(x: Value) -> Value:
+    """Scale the series of exp(r) by 2^k."""
+    r, first, second = _reduced(x)
+    result = polynomial(r, _TAYLOR[:13]) * first * second
+    return select(abs(x) > 750, select(x > 0, math.inf, 0.0), result)
 
 
 def expm1(x: Value) -> Value:
-    """Use the series where subtracting 1 would cancel."""
-    return select(abs(x) < 0.35, x * polynomial(x, _TAYLOR[1:]), exp(x) - 1)
+    """Use 2^k expm1(r) + (2^k - 1), in which nothing cancels where k is 0."""
+    r, first, second = _reduced(x)
+    series = r * polynomial(r, _TAYLOR[1:])
+    result = select(
+        x > 40, (series + 1) * first * second, fma(series, first * second, first * second - 1)
+    )
+    return select(abs(x) > 750, select(x > 0, math.inf, -1.0), result)
 
 
 def log(x: Value) -> Value:

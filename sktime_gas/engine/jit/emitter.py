@@ -7,7 +7,7 @@ from llvmlite import ir
 from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.special import bessel
 from sktime_gas.engine.jit import elementary
-from sktime_gas.engine.jit.expression import Expr, in_order
+from sktime_gas.engine.jit.expression import Expr, in_order, symbol
 from sktime_gas.engine.jit.sampling import SAMPLERS, scramble
 from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, repeat, select
 
@@ -29,6 +29,22 @@ _RULES: dict[str, Callable[..., Value]] = {
     "bessel_ratio": lambda order, x: bessel(order, x)[1],
     "scramble": scramble,
 }
+
+
+_TERMS_AT_ONCE = 8
+
+
+def _shuffled(value: Vector, lanes: list[int]) -> Vector:
+    positions = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return Vector(value.builder, value.builder.shuffle_vector(value.value, value.value, positions))
+
+
+def _repeated(value: Vector, times: int) -> Vector:
+    return value if times == 1 else _shuffled(value, [0] * times)
+
+
+def _split(value: Vector, parts: int) -> list[Value]:
+    return [value] if parts == 1 else [_shuffled(value, [lane]) for lane in range(parts)]
 
 
 class Emitter:
@@ -59,20 +75,25 @@ class Emitter:
             self._loop([total for total in sums if total.data == count])
 
     def _loop(self, sums: list[Expr]) -> None:
-        terms = [total.args[0] for total in sums]
-        inner = [expr for expr in in_order(terms, self.known) if "index" in expr.symbols]
+        """Add up the terms in order. A single lane computes several at once, to the same bits."""
+        terms, count = [total.args[0] for total in sums], sums[0].data
         for expr in in_order(terms, self.known):
             if "index" not in expr.symbols:
                 self.compute(expr)
+        at_once = _TERMS_AT_ONCE if self.kind.count == 1 else 1
+        inner = Emitter(self.builder, self.kind.count * at_once)
+        inner.known = {expr: _repeated(value, at_once) for expr, value in self.known.items()}
+        offsets = ir.Constant(inner.kind, [float(i % at_once) for i in range(inner.kind.count)])
 
-        def body(index: Value, *totals: Value) -> list[Value]:
-            self.known.update((expr, index) for expr in inner if expr.op == "symbol")
-            added = [total + self.compute(term) for total, term in zip(totals, terms, strict=True)]
-            return [index < sums[0].data - 1, index + 1, *added]
+        def body(first: Value, *totals: Value) -> list[Value]:
+            index, added = _repeated(first, at_once) + offsets, []
+            inner.known[symbol("index")] = index
+            for total, term in zip(totals, terms, strict=True):
+                values = select(index < count, inner.compute(term), 0.0)
+                added.append(sum(_split(values, at_once), total))
+            return [first < count - at_once, first + at_once, *added]
 
         results = repeat(body, self._zero == 0, *[self._zero] * (1 + len(sums)))[1:]
-        for expr in inner:
-            self.known.pop(expr, None)
         self.known.update(zip(sums, results, strict=True))
 
     def compute(self, root: Expr) -> Vector:
@@ -88,6 +109,8 @@ class Emitter:
                 return self._zero.like(expr.data)
             case "polygamma":
                 return elementary.polygamma(expr.data, *args)
+            case "lookup":
+                return args[0].lookup(repr(expr.data), expr.data.coefficients)
             case "draw":
                 return SAMPLERS[expr.data](*args)
             case "add" if expr.args[1].op == "multiply" and not expr.args[1].time_invariant:

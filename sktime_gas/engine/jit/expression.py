@@ -58,6 +58,8 @@ class Expr(Symbolic):
         if function == "series":
             term, count, *params = arguments
             return node("sum", term(symbol("index"), *params), data=count)
+        if function == "lookup":
+            return node("lookup", self, data=arguments[0])
         if function == "trigamma":
             return node("polygamma", self, data=1)
         return node(function, *map(wrap, arguments))

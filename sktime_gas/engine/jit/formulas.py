@@ -8,7 +8,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.base import Distribution, Irregular, scale_index, support_of
-from sktime_gas.engine.jit.expression import ONE, ZERO, Expr, derivative, symbol, wrap
+from sktime_gas.engine.jit.expression import ONE, ZERO, Expr, derivative, in_order, symbol, wrap
 from sktime_gas.engine.jit.sampling import TracedGenerator
 from sktime_gas.engine.links import Link
 
@@ -52,6 +52,11 @@ class Formulas:
         self._scale = scale_index(family) if signature.leverage else None
         self._error = wrap(family.deviation(y, *params)) if signature.leverage else ZERO
         self.draw = _traced_draw(family, params)
+
+    @property
+    def has_series(self) -> bool:
+        """Whether some formula is a sum of many terms."""
+        return any(e.op == "sum" for e in in_order([self.logpdf, *chain(*self.information)]))
 
     @property
     def identity(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.arrays import Array, Value
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 _MAX_CONSTANTS = 256
@@ -70,6 +70,20 @@ class Vector:
         """Apply one of LLVM's own functions."""
         args = (self.like(arg).value for arg in (self, *others))
         return self.like(self._call(f"llvm.{name}.v{self.value.type.count}f64", *args))
+
+    def lookup(self, name: str, values: Array) -> Value:
+        """Return the entries of a table at these positions, or its first for one outside it."""
+        builder, name = self.builder, f"{self.builder.function.name}_{name}"
+        if (table := builder.module.globals.get(name)) is None:
+            table = ir.GlobalVariable(builder.module, ir.ArrayType(DOUBLE, len(values)), name)
+            table.initializer, table.global_constant = table.value_type(values.tolist()), True
+        wanted: Value = self
+        result = positions = select((wanted >= 0) & (wanted < len(values)), wanted, 0.0).value
+        for lane in map(INTEGER, range(self.value.type.count)):
+            position = builder.fptosi(builder.extract_element(positions, lane), INTEGER)
+            entry = builder.load(builder.gep(table, [INTEGER(0), position], inbounds=True))
+            result = builder.insert_element(result, entry, lane)
+        return self.like(result)
 
     def libm(self, name: str) -> Value:
         """Call the C library a lane at a time, for functions too rare to have a vector form."""
