@@ -1,11 +1,16 @@
 """The skpro distribution that `predict_proba` returns."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
+from scipy.interpolate import PchipInterpolator
 from skpro.distributions.base import BaseDistribution
+from skpro.distributions.trafo import TransformedDistribution
 
 from sktime_gas.calendars.labels import LabelledArray, format_label
 from sktime_gas.engine.arrays import Array, IntArray
@@ -18,6 +23,10 @@ from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import Key, Layout, join
 
 _METHODS = ["mean", "var", "energy", "pdf", "log_pdf", "pmf", "log_pmf", "cdf", "ppf"]
+# The equally likely quantiles that stand for a transformed forecast, and those that are
+# transformed.
+_LEVELS = (np.arange(1000) + 0.5) / 1000
+_KNOTS = special.ndtr(np.linspace(-1, 1, 25) * special.ndtri(_LEVELS[-1]))
 _LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
@@ -61,13 +70,118 @@ class _RowsAndColumns:
     def __init__(self, indexer: Any) -> None:
         self._indexer = indexer
 
-    def __getitem__(self, key: Any) -> "GASDistribution":
+    def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple) and len(key) == 2 and isinstance(key[1], list):
             key = key[0], pd.Index(key[1], tupleize_cols=False)
         return self._indexer[key]
 
 
-class GASDistribution(BaseDistribution):
+class _Aligned(BaseDistribution):
+    """Matches outcomes to a forecast's rows, also within the pipelines that wrap it."""
+
+    nominal: Any
+
+    def get_tag(self, tag_name: str, *args: Any, **kwargs: Any) -> Any:
+        """Return a tag, as skpro does."""
+        # A pipeline wraps its forecaster's distribution in skpro's TransformedDistribution, which
+        # misreads labels and takes thousands of transforms for a CRPS. It offers no hook but this
+        # call from its constructor, so that one instance becomes our subclass here.
+        caller = sys._getframe(1)
+        wrapping = caller.f_code is TransformedDistribution.__init__.__code__
+        if wrapping and type(wrapper := caller.f_locals["self"]) is TransformedDistribution:
+            wrapper.__class__ = BackTransformed
+        return super().get_tag(tag_name, *args, **kwargs)
+
+    @property
+    def loc(self) -> _RowsAndColumns:
+        """Select rows and columns by label."""
+        return _RowsAndColumns(super().loc)
+
+    def _by_row(self, values: Array) -> Array:
+        return values.sum(axis=1) if self.ndim else values
+
+    def _boilerplate(self, method: str, columns: Any = None, **kwargs: Any) -> Any:
+        """Align a labelled argument. skpro would quietly read an unknown label as the last row."""
+        chosen = self
+        for name, x in kwargs.items():
+            if isinstance(x, pd.Series) and self.ndim and self.shape[1] == 1:
+                x = x.to_frame(self.columns[0])
+            if isinstance(x, pd.DataFrame) and self.ndim:
+                if not (x.columns.equals(self.columns) and self._has_rows(x.index)):
+                    chosen = self._loc(x.index, x.columns)
+                kwargs[name] = x.to_numpy(dtype=float, na_value=np.nan)
+        return BaseDistribution._boilerplate(chosen, method, columns, **kwargs)
+
+    def _has_rows(self, index: pd.Index) -> bool:
+        """Tell whether these are our rows, perhaps moved by holidays that we could not foresee."""
+        if index.equals(self.index):
+            return True
+        if not self.nominal or len(index) != len(self) or index.nlevels != self.index.nlevels:
+            return False
+        ours, theirs = self.index.get_level_values(-1), index.get_level_values(-1)
+        if theirs.dtype.kind != "M" or index.isin(self.index).all():
+            return False
+        same_series = index.nlevels == 1 or index.droplevel(-1).equals(self.index.droplevel(-1))
+        allowed = _LONGEST_CLOSURE + (ours - ours.min()) / 10
+        return bool(same_series and np.all(abs(theirs - ours) <= allowed))
+
+    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> IntArray:
+        positions = np.asarray(super()._get_indexer_like_pandas(index, keys))
+        if np.any(positions < 0):
+            unknown = [key for key, position in zip(keys, positions, strict=False) if position < 0]
+            raise KeyError(
+                f"There is no forecast for {listing(map(format_label, unknown))}. Ask for those "
+                "labels in fh, or, if the calendar is irregular, number the rows with "
+                "reset_index(drop=True)."
+            )
+        return positions
+
+
+class BackTransformed(_Aligned, TransformedDistribution):
+    """A forecast that has passed back through a pipeline's transformers."""
+
+    @property
+    def nominal(self) -> bool:
+        """Whether holidays may move the labels."""
+        return bool(self.distribution.nominal)
+
+    def quantile_table(self, levels: Array) -> Array:
+        """Return many quantiles of each cell, on a last axis, from a few calls of the transform."""
+        table = self.distribution.quantile_table(np.r_[_KNOTS, levels])
+        inner, wanted = table[..., : len(_KNOTS)], table[..., len(_KNOTS) :]
+        frames = (
+            pd.DataFrame(np.atleast_2d(inner[..., j]), self.index, self.columns)
+            for j in range(len(_KNOTS))
+        )
+        outer = np.stack(
+            [np.reshape(np.asarray(self.transform(frame), float), self.shape) for frame in frames],
+            -1,
+        )
+        for cell in np.ndindex(self.shape):
+            wanted[cell] = _interpolated(wanted[cell], inner[cell], outer[cell])
+        return wanted
+
+    @cached_property
+    def _quantiles(self) -> Array:
+        return np.sort(self.quantile_table(_LEVELS), axis=-1)
+
+    def _energy_x(self, x: Array) -> Array:
+        return self._by_row(np.abs(self._quantiles - np.asarray(x)[..., None]).mean(axis=-1))
+
+    def _energy_self(self) -> Array:
+        return self._by_row(2 * (self._quantiles * (2 * _LEVELS - 1)).mean(axis=-1))
+
+
+def _interpolated(x: Array, knots: Array, values: Array) -> Array:
+    """Interpolate a monotone function, and hold it beyond the knots at which it is finite."""
+    known = np.isfinite(knots + values)
+    knots, first = np.unique(knots[known], return_index=True)
+    if len(knots) < 2:
+        return np.full(len(x), values[known][0] if len(knots) else np.nan)
+    return PchipInterpolator(knots, values[known][first])(np.clip(x, knots[0], knots[-1]))
+
+
+class GASDistribution(_Aligned):
     """The marginal forecast distributions of a score-driven model.
 
     Step 1 is the family itself. At later steps the density, cdf and moments are averages over the
@@ -113,15 +227,12 @@ class GASDistribution(BaseDistribution):
             self.set_tags(**{"distr:measuretype": "mixed"})
 
     @property
-    def loc(self) -> _RowsAndColumns:
-        """Select rows and columns by label."""
-        return _RowsAndColumns(super().loc)
+    def nominal(self) -> bool:
+        """Whether holidays may move the labels."""
+        return self.source.nominal
 
     def _apply(self, function: Callable[..., Array], *args: Array) -> Array:
         return self.source.apply(function, self.cells, *args)
-
-    def _by_row(self, values: Array) -> Array:
-        return values.sum(axis=1) if self.ndim else values
 
     def _mean(self) -> Array:
         return self._apply(lambda marginal: marginal.mean())
@@ -154,6 +265,10 @@ class GASDistribution(BaseDistribution):
             raise ValueError("The levels of a quantile must lie between 0 and 1.")
         return self._apply(lambda marginal, p: marginal.ppf(p), np.asarray(p)[..., None])[..., 0]
 
+    def quantile_table(self, levels: Array) -> Array:
+        """Return each cell's quantiles at these levels, on a last axis."""
+        return self._apply(lambda marginal, p: marginal.ppf(p), np.tile(levels, (*self.shape, 1)))
+
     def _energy_self(self) -> Array:
         return self._by_row(self._apply(integrals.mean_distance))
 
@@ -169,46 +284,6 @@ class GASDistribution(BaseDistribution):
             return draws[0] if n_samples is None else pd.DataFrame(draws)
         frames = [pd.DataFrame(draws[..., i], self.index, self.columns) for i in range(count)]
         return frames[0] if n_samples is None else pd.concat(frames, keys=range(count))
-
-    def _boilerplate(self, method: str, columns: Any = None, **kwargs: Any) -> Any:
-        """Align a labelled argument. skpro would quietly read an unknown label as the last row."""
-        chosen = self
-        for name, x in kwargs.items():
-            if isinstance(x, pd.Series) and self.ndim and self.shape[1] == 1:
-                x = x.to_frame(self.columns[0])
-            if isinstance(x, pd.DataFrame) and self.ndim:
-                if not (x.columns.equals(self.columns) and self._has_rows(x.index)):
-                    chosen = self._loc(x.index, x.columns)
-                kwargs[name] = x.to_numpy(dtype=float, na_value=np.nan)
-        return BaseDistribution._boilerplate(chosen, method, columns, **kwargs)
-
-    def _has_rows(self, index: pd.Index) -> bool:
-        """Tell whether these are our rows, perhaps moved by holidays that we could not foresee."""
-        if index.equals(self.index):
-            return True
-        if (
-            not self.source.nominal
-            or len(index) != len(self)
-            or index.nlevels != self.index.nlevels
-        ):
-            return False
-        ours, theirs = self.index.get_level_values(-1), index.get_level_values(-1)
-        if theirs.dtype.kind != "M" or index.isin(self.index).all():
-            return False
-        same_series = index.nlevels == 1 or index.droplevel(-1).equals(self.index.droplevel(-1))
-        allowed = _LONGEST_CLOSURE + (ours - ours.min()) / 10
-        return bool(same_series and np.all(abs(theirs - ours) <= allowed))
-
-    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> IntArray:
-        positions = np.asarray(super()._get_indexer_like_pandas(index, keys))
-        if np.any(positions < 0):
-            unknown = [key for key, position in zip(keys, positions, strict=False) if position < 0]
-            raise KeyError(
-                f"There is no forecast for {listing(map(format_label, unknown))}. Ask for those "
-                "labels in fh, or, if the calendar is irregular, number the rows with "
-                "reset_index(drop=True)."
-            )
-        return positions
 
     def _at(self, rowidx: Any = None, colidx: Any = None) -> "GASDistribution":
         return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
