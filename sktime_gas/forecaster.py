@@ -65,8 +65,9 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         The autoregressive lags, likewise.
     scaling : {0, 0.5, 1}, default=1.0
         The power of the inverse Fisher information that scales the score.
-    time_varying_params : str, sequence of str or "all", optional
-        By default, all parameters but tail shapes and the ends of the support.
+    time_varying_params : str, sequence of str, "first" or "all", optional
+        By default, all parameters but tail shapes and the ends of the support. "first" is the first
+        of those in any family, so that one grid can span families.
     links : dict, optional
         Maps parameters to "identity", "log", "logit" or a `Link`. By default each link keeps its
         parameter in range.
@@ -89,7 +90,8 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     optimizer : {"auto", "nelder-mead", "l-bfgs-b", "slsqp", "trust-constr"}, default="auto"
         "auto" is a quasi-Newton search made for this likelihood. The others are SciPy's.
     n_starts : int, default=3
-        How many starting points to try. They come from the data, not from `random_state`.
+        How many starting points to try. They come from the data, not from `random_state`. With
+        several lags, the estimates of the next smaller models take the place of one.
     tol : float, optional
         Stop when less log-likelihood than this is left to gain. By default 1e-7.
     max_iter : int, optional
@@ -112,7 +114,8 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     harmonics : int or sequence of int, optional
         The number of harmonics of each trigonometric period. By default up to 10.
     point : {"mean", "median"}, default="mean"
-        What `predict` returns.
+        What `predict` returns. Where a few paths decide the mean, the median takes its place, with
+        a warning.
     n_paths : int, default=10_000
         The simulated paths behind forecasts beyond step 1.
     on_error : {"raise", "skip"}, default="raise"
@@ -150,6 +153,8 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     >>> list(forecaster.coef_.index)
     ['omega[mu]', 'omega[sigma2]', 'A1[mu]', 'A2[mu]', 'B1[mu]', 'B2[mu]']
     """
+
+    _shared_fits: dict[Any, Any] | None = None
 
     def __init__(
         self,
@@ -220,7 +225,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
             {n: getattr(self, n) for n in names} for names in (_STRUCTURE, _SETTINGS)
         )
         fitter = SingleModelFitter(
-            structure, settings, self.initialization, tuple(map(str, regressors))
+            structure, settings, self.initialization, tuple(map(str, regressors)), self._shared_fits
         )
         return fitter, regressors if fitter.spec.regressors else []
 

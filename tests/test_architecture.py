@@ -19,7 +19,7 @@ ENGINE = ["distributions", "jit", "model", "estimation", "forecasting", "depende
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
     *["calendars", "tables", "panel", "portfolio", "storage", "reports", "base"],
-    *["forecaster", "auto", "joint", "bulk"],
+    *["forecaster", "auto", "joint", "bulk", "comparison"],
 ]
 # The distribution that installs a module, where the two names differ.
 PACKAGES = {"sklearn": "scikit-learn", "skbase": "scikit-base", "distributed": "dask"}

@@ -1,6 +1,5 @@
 """One model's coefficients, their precision, and the fit's statistics."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +8,11 @@ import pandas as pd
 from scipy import special
 
 from sktime_gas.base.adapter import BaseGASForecaster
+from sktime_gas.engine.estimation.criteria import information_criteria, starting_degrees_of_freedom
 from sktime_gas.engine.estimation.inference import COVARIANCE_KINDS, Covariance, refit_drawn
 from sktime_gas.engine.forecasting.fitted_filter import BOOTSTRAP, FittedFilter
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
-from sktime_gas.engine.messages import check_levels, check_name, check_whole, warn
+from sktime_gas.engine.messages import about, check_levels, check_name, check_whole, warn
 from sktime_gas.engine.model.specification import coefficients_of
 from sktime_gas.panel.progress import progress
 from sktime_gas.reports.diagnostics import residual_tests
@@ -21,6 +21,8 @@ from sktime_gas.reports.summary import Summary, summarise
 
 class EstimatesMixin(BaseGASForecaster):
     """For several series, a number becomes a Series, and a Series a DataFrame."""
+
+    initialization: Any
 
     @property
     def _labels(self) -> list[str]:
@@ -46,15 +48,29 @@ class EstimatesMixin(BaseGASForecaster):
         """The log-likelihood of all observed rows up to the cutoff."""
         return self._read_each(lambda fitted: fitted.loglik)
 
+    def _counted_start(self, fitted: FittedFilter) -> float | None:
+        """Return the degrees of freedom of the starting values, or None if they do not count."""
+        if not (isinstance(self.initialization, str) and self.initialization == "auto"):
+            return None
+        return starting_degrees_of_freedom(fitted.fit.model, *fitted.arrays(0, fitted.n_estimated))
+
+    def _criteria(self, fitted: FittedFilter) -> dict[str, float]:
+        n_parameters = fitted.fit.n_free + (self._counted_start(fitted) or 0.0)
+        return information_criteria(fitted.loglik, n_parameters, fitted.n_obs)
+
     @property
     def aic_(self) -> float:
-        """Akaike's criterion. Fixed coefficients do not count."""
-        return self._read_each(lambda fitted: 2 * fitted.fit.n_free - 2 * fitted.loglik)
+        """Akaike's criterion. Fixed coefficients do not count.
+
+        Starting values that ``initialization="auto"`` fits to the data count by their effective
+        degrees of freedom. To rank lags, `compare_models` also scores them on the same rows.
+        """
+        return self._read_each(lambda fitted: self._criteria(fitted)["aic"])
 
     @property
     def bic_(self) -> float:
-        """Schwarz's criterion. Fixed coefficients do not count."""
-        return self._read_each(lambda f: math.log(max(f.n_obs, 1)) * f.fit.n_free - 2 * f.loglik)
+        """Schwarz's criterion, which counts as `aic_` does."""
+        return self._read_each(lambda fitted: self._criteria(fitted)["bic"])
 
     @property
     def n_obs_(self) -> int:
@@ -63,14 +79,15 @@ class EstimatesMixin(BaseGASForecaster):
 
     @property
     def converged_(self) -> bool:
-        """Whether the optimizer reached an optimum."""
+        """Whether the optimizer reached an optimum, which may lie on the edge of stability."""
         return self._read_each(lambda fitted: fitted.fit.converged)
 
     def _covariance(self, fitted: FittedFilter, kind: str) -> Covariance:
         check_name("kind", kind, COVARIANCE_KINDS)
         covariance = fitted.covariance(kind)
-        for warning in covariance.warnings(self._labels):
-            warn(warning)
+        with about(fitted.description):
+            for warning in covariance.warnings(self._labels):
+                warn(warning)
         return covariance
 
     def standard_errors(self, kind: str = "hessian") -> pd.Series:
@@ -140,7 +157,7 @@ class EstimatesMixin(BaseGASForecaster):
         """
         fitted, count = self._only("bootstrap").fitted, check_whole("n_draws", n_draws, 1)
         y, X = fitted.arrays(0, fitted.n_estimated)
-        with progress(count, "Bootstrap", "fits") as advance:
+        with progress(count, "Bootstrap", "fits") as advance, about(fitted.description):
             estimates = refit_drawn(fitted.fit, y, X, count, [*fitted.seed, BOOTSTRAP], advance)
         return pd.DataFrame(estimates, columns=self._labels)
 
@@ -160,6 +177,7 @@ class EstimatesMixin(BaseGASForecaster):
         """
         fitted = self._only("summary").fitted
         check_name("kind", kind, COVARIANCE_KINDS)
-        criteria = {"Log-likelihood": self.loglik_, "AIC": self.aic_, "BIC": self.bic_}
         tests = residual_tests(one_step_residuals(fitted, "quantile")[:, 0], None)
-        return summarise(fitted, self._panel.layout.columns[0], criteria, kind, tests)
+        return summarise(
+            fitted, self._panel.layout.columns[0], self._counted_start(fitted), kind, tests
+        )

@@ -13,6 +13,7 @@ import numpy as np
 
 _NOT_THE_CALLER = ("sktime_gas", "sktime", "functools", "contextlib")
 _held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+_model: ContextVar[str] = ContextVar("model", default="")
 
 
 class GASWarning(UserWarning):
@@ -36,6 +37,8 @@ class RowError(ValueError):
 
 def warn(message: str) -> None:
     """Issue a `GASWarning` that points at the first caller outside this package and sktime."""
+    if (model := _model.get()) and model not in message:
+        message = f"{message} Model: {model}."
     if (held := _held_warnings.get()) is not None:
         held.append(message)
         return
@@ -44,6 +47,16 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GASWarning, stacklevel=level)
+
+
+@contextmanager
+def about(model: str) -> Iterator[None]:
+    """End each warning with this description of its model, so that a search's can be told apart."""
+    token = _model.set(model)
+    try:
+        yield
+    finally:
+        _model.reset(token)
 
 
 @contextmanager

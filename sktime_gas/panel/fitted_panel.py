@@ -17,7 +17,7 @@ from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
-from sktime_gas.engine.messages import warn
+from sktime_gas.engine.messages import about, warn
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.panel.executor import Executor, reporting
 from sktime_gas.panel.layout import (
@@ -215,7 +215,7 @@ def _forecast_one(
         if not len(forecast.steps):
             raise ValueError(f"{message}, and no forecast exists there. Ask for later steps.")
         warn(f"{message}. The forecasts there are NaN.")
-    with naming_rows(series.calendar):
+    with naming_rows(series.calendar), about(series.fitted.description):
         values = summarise(forecast)
     if len(early) and isinstance(values, np.ndarray):
         values = np.vstack([np.full((len(early), values.shape[1]), np.nan), values])
@@ -232,5 +232,5 @@ def _errors(
     forecast = series.forecast(request._replace(horizon=y.time.to_index()), X)[1]
     if len(forecast.steps) < len(y.time):
         raise ValueError("y starts before the fitted series, where there is no forecast.")
-    with naming_rows(series.calendar):
+    with naming_rows(series.calendar), about(series.fitted.description):
         return LabelledArray(y.time, y.values[:, np.newaxis] - summaries.point(forecast, point))

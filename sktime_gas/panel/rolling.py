@@ -10,7 +10,7 @@ from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
-from sktime_gas.engine.messages import attempt, holding_warnings, warn
+from sktime_gas.engine.messages import about, attempt, holding_warnings, warn
 from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles, warn_if_not_finite
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.series import FittedSeries, naming_rows
@@ -65,6 +65,7 @@ class RollingOrigin(NamedTuple):
         with (
             holding_warnings() as messages,
             naming_rows(calendar),
+            about(series.fitted.description),
             progress(len(values), "Rolling forecasts", "rows") as advance,
         ):
             y = LabelledArray(times[1:], values)

@@ -13,7 +13,7 @@ from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.dependence.reordering import FEWEST_PATHS, joint_paths
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
-from sktime_gas.engine.messages import check_name
+from sktime_gas.engine.messages import about, check_name
 from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Instance, Key
@@ -141,7 +141,7 @@ class JointScenarios:
             request = ForecastRequest(pd.Index(own), True, n_paths, self.request.draw_coefficients)
             stamps, forecast = series.forecast(request, self.exog.get(key[0]))
             variates = dependence.signs[i] * sample(dependence.columns[i], own - lags[key])
-            with naming_rows(series.calendar):
+            with naming_rows(series.calendar), about(series.fitted.description):
                 return stamps, joint_paths(forecast, variates)[:, : self.request.n_paths]
 
         return draw

@@ -30,6 +30,15 @@ def report_tests(tests: pd.DataFrame, remedies: Mapping[str, str]) -> list[Block
     return [tests.set_axis(["Test", "Statistic", "p-value"], axis=1), failures]
 
 
+def ljung_box(residuals: Array, lags: int) -> float:
+    """Return the Ljung-Box statistic, or NaN if the residuals are too few or do not vary."""
+    n, z = len(residuals), residuals - residuals.sum() / max(len(residuals), 1)
+    if n <= max(lags, 3) or np.ptp(z) <= 1e-9:
+        return np.nan
+    terms = ((z[lag:] @ z[:-lag] / (z @ z)) ** 2 / (n - lag) for lag in range(1, lags + 1))
+    return float(n * (n + 2) * sum(terms))
+
+
 def residual_tests(residuals: Array, lags: int | None) -> pd.DataFrame:
     """Return the table of tests. Missing rows are dropped; too small a sample gives NaN."""
     from statsmodels.stats.diagnostic import acorr_ljungbox  # slow to import

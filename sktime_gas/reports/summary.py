@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sktime_gas.engine.estimation.checks import ON_THE_EDGE
+from sktime_gas.engine.estimation.criteria import fitted_starting_values, information_criteria
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 from sktime_gas.reports.diagnostics import report_tests
@@ -100,9 +102,13 @@ def _describe(spec: Spec) -> dict[str, str]:
 
 
 def summarise(
-    fitted: FittedFilter, name: Any, criteria: dict[str, float], kind: str, tests: pd.DataFrame
+    fitted: FittedFilter, name: Any, counted_start: float | None, kind: str, tests: pd.DataFrame
 ) -> Summary:
-    """Return the summary of a filter's model, with standard errors of this kind."""
+    """Return the summary of a filter's model, with standard errors of this kind.
+
+    `counted_start` is what the starting values add to the coefficients, or None if they do not
+    count.
+    """
     fit, covariance = fitted.fit, fitted.covariance(kind)
     labels, coef = coefficients_of(fit.model.spec).labels, fit.model.coef
     errors = np.sqrt(np.diag(covariance.matrix))
@@ -112,8 +118,16 @@ def summarise(
     facts = {} if name == 0 else {"Series": str(name)}
     facts |= _describe(fit.model.spec)
     facts |= {"Observations": str(fitted.n_obs), "Estimated coefficients": str(fit.n_free)}
-    facts |= {label: f"{value:.4f}" for label, value in criteria.items()}
-    facts |= {"Converged": "yes" if fit.converged else "no", "Standard errors": kind}
+    if count := len(fitted_starting_values(fit.model)):
+        use = "which AIC and BIC leave out, so they flatter this model"
+        if counted_start is not None:
+            use = f"which AIC and BIC count as {counted_start:.1f} more coefficients"
+        facts["Starting values"] = f"{count} fitted to the data, {use}"
+    criteria = information_criteria(fitted.loglik, fit.n_free + (counted_start or 0), fitted.n_obs)
+    facts["Log-likelihood"] = f"{fitted.loglik:.4f}"
+    facts |= {name.upper(): f"{criteria[name]:.4f}" for name in ("aic", "bic")}
+    edge = ", on the edge of stability" * (ON_THE_EDGE in fit.warnings)
+    facts |= {"Converged": ("yes" if fit.converged else "no") + edge, "Standard errors": kind}
     notes = [*fit.warnings, *covariance.warnings(labels)]
     states = [c.label for c in coefficients_of(fit.model.spec).all if c.kind == "season0"]
     return Summary(facts, table, tests, notes, _constants(fit.model.spec, table), states)

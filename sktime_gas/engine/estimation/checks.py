@@ -6,9 +6,10 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.estimation.objective import is_on_edge
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.samples import Sample
-from sktime_gas.engine.jit.bfgs import CONVERGED, EDGE, STATUSES
+from sktime_gas.engine.jit.bfgs import CONVERGED, STATUSES
 from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.limits import check_limit
 from sktime_gas.engine.messages import listing
@@ -17,6 +18,10 @@ from sktime_gas.engine.model.specification import Coefficient, Spec, coefficient
 
 _MOST_COEFFICIENTS = 1000
 _SIMPLER = "fewer lags or time-varying parameters, or another family"
+ON_THE_EDGE = (
+    "The estimates lie on the edge of stability, so the model probably has more dynamics "
+    f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."
+)
 
 
 def check_sample(spec: Spec, options: Options, y: Array) -> None:
@@ -83,11 +88,8 @@ def fit_warnings(
             f"{record['iterations']} iterations), "
             f"so the estimates may not be the best. Try a larger max_iter or n_starts, {_SIMPLER}."
         )
-    if record["barrier"] > EDGE:
-        warnings.append(
-            "The estimates lie on the edge of stability, so the model probably has more dynamics "
-            f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."
-        )
+    if is_on_edge(record):
+        warnings.append(ON_THE_EDGE)
     if len(sample.observed) <= n_free:
         warnings.append(
             f"There are {n_free} coefficients to estimate from only {len(sample.observed)} "

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,11 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, Mask
 from sktime_gas.engine.distributions.base import is_kinked
 from sktime_gas.engine.estimation.maximum_likelihood import Fit, estimate
+from sktime_gas.engine.estimation.objective import ACTIVE
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.samples import TrainingData, sample_of
-from sktime_gas.engine.jit.bfgs import CONVERGED, EDGE, GRADIENT, PRODUCTS
+from sktime_gas.engine.jit.bfgs import CONVERGED, FEASIBLE, GRADIENT, PRODUCTS
+from sktime_gas.engine.jit.quadratic import LEVELS, NORMALS
 from sktime_gas.engine.messages import check_name, listing, warn
 from sktime_gas.engine.model.simulation import draw_series
 
@@ -48,46 +49,75 @@ class Curvature:
         self._objective = objective = Problem(model.spec, fit.options, [sample]).objective
         self._box, only = objective.coordinates, np.zeros(1, dtype=np.int64)
         [self._z] = z = self._box.locate(only, model.coef[None])
-        self._at_edge = objective.at(only, z).records["barrier"][0] > EDGE
-        # The barrier is no part of the likelihood. Rounding alone can break a chaotic filter,
-        # which then has no curvature to read.
-        jobs, d = objective.run(only, z, PRODUCTS, stable_only=False), len(self._z)
-        self._products, self._jacobian = (
-            jobs.products[0, :d, :d],
-            jobs.jacobian[0, : len(model.coef), :d],
-        )
+        jobs, d = objective.run(only, z, PRODUCTS, stability="ignored"), len(self._z)
+        self._products = jobs.products[0, :d, :d]
+        self._jacobian = jobs.jacobian[0, : len(model.coef), :d]
         self._inside = np.flatnonzero(np.abs(self._box.boxes[0] - self._z).min(axis=0) >= 1e-6)
+        self._errors = 1 / np.sqrt(1.0 + np.abs(self._products.diagonal()))  # roughly
 
-    @cached_property
-    def _hessian(self) -> Array:
-        """Central differences of the exact gradient, over the coordinates that are off a bound."""
+    def _gradients(self, z: Array, constrained: bool) -> tuple[Array, Array, Array]:
+        """Return the objective's gradients at these points, then the constraints and theirs."""
+        stability = "constrained" if constrained else "ignored"
+        jobs = self._objective.run(np.zeros(len(z), np.int64), z, GRADIENT, stability=stability)
+        # Rounding alone can break a chaotic filter, which then has no curvature to read.
+        failed = jobs.records["status"] != CONVERGED
+        jobs.gradient[failed] = jobs.edges[failed] = np.nan
+        stride = (jobs.edges.shape[1] - NORMALS) // 2
+        normals = jobs.edges[:, NORMALS:].reshape(len(z), 2, stride)[..., : z.shape[1]]
+        return jobs.gradient, jobs.edges[:, LEVELS : LEVELS + 2], normals
+
+    def _along_edge(self) -> tuple[Array, Array]:
+        """Return the constraints' multipliers, and directions in columns that keep the active ones.
+
+        Each direction moves one coordinate, and the one that each active constraint depends on
+        most.
+        """
+        directions, multipliers = np.eye(len(self._z))[:, self._inside], np.zeros(2)
+        if not self._objective.can_follow_edge:
+            return multipliers, directions
+        [gradient], [levels], [normals] = self._gradients(self._z[None], True)
+        if len(active := np.flatnonzero(np.abs(levels) < ACTIVE)):
+            scaled = directions * self._errors[:, None]
+            multipliers[active] = np.linalg.lstsq((normals[active] @ scaled).T, gradient @ scaled)[
+                0
+            ]
+        for normal in normals[active]:
+            if (slopes := normal @ directions).any():
+                pivot = np.abs(slopes * (self._errors @ (directions == 1))).argmax()
+                directions = directions - np.outer(directions[:, pivot], slopes / slopes[pivot])
+                directions = np.delete(directions, pivot, axis=1)
+        return multipliers, directions
+
+    def _hessian(self, directions: Array, multipliers: Array) -> Array:
+        """Return the Lagrangian's Hessian in these directions, by differences of its gradient."""
         # Across a corner only a step as wide as the standard error sees the average curvature.
-        width, inside = 1.0 if is_kinked(self._model.spec.family) else 1e-3, self._inside
-        sizes = width / np.sqrt(1.0 + np.abs(self._products.diagonal()))
-        z = self._z + np.vstack([np.diag(sizes)[inside], -np.diag(sizes)[inside]])
-        jobs = self._objective.run(np.zeros(len(z), dtype=np.int64), z, GRADIENT, stable_only=False)
-        jobs.gradient[jobs.records["status"] != CONVERGED] = np.nan
-        above, below = np.split(jobs.gradient[:, inside], 2)
-        hessian = (above - below) / (2 * sizes[inside, None])
+        on_edge = bool(multipliers.any())
+        width = 1e-4 if on_edge else 1.0 if is_kinked(self._model.spec.family) else 1e-3
+        sizes = width / np.abs(directions / self._errors[:, None]).max(axis=0)
+        steps = (directions * sizes).T
+        gradients, _, normals = self._gradients(self._z + np.vstack([steps, -steps]), on_edge)
+        above, below = np.split((gradients - multipliers @ normals) @ directions, 2)
+        hessian = (above - below) / (2 * sizes[:, None])
         return np.asarray(np.nan_to_num((hessian + hessian.T) / 2, nan=0.0, posinf=0.0, neginf=0.0))
 
     def covariance(self, kind: str) -> Covariance:
-        """Return the covariance from the Hessian, the scores' outer product, or both."""
+        """Return the covariance from the Hessian, the scores' outer product, or both.
+
+        On the edge of stability it is that of the estimator which is held to the edge.
+        """
         check_name("kind", kind, COVARIANCE_KINDS)
-        inside, free = self._inside, self._box.free
-        products = self._products[np.ix_(inside, inside)]
-        inverse, lost = _partial_inverse(products if kind == "opg" else self._hessian)
+        multipliers, directions = self._along_edge()
+        products = directions.T @ self._products @ directions
+        information = products if kind == "opg" else self._hessian(directions, multipliers)
+        inverse, lost = _partial_inverse(information)
         if kind == "sandwich":
             inverse = inverse @ products @ inverse
-        jacobian = self._jacobian[:, inside]
+        jacobian, free = self._jacobian @ directions, self._box.free
         matrix = jacobian @ inverse @ jacobian.T
         flags = np.full(len(matrix), "fixed", dtype=object)
         flags[free] = "on a bound"
-        flags[free[inside]] = ""
+        flags[free[directions.any(axis=1)]] = ""
         flags[(flags == "") & (np.abs(jacobian[:, lost]) > 0).any(axis=1)] = "not identified"
-        if self._at_edge:
-            dynamic = [c.kind in ("A", "B") or "kappa" in c.kind for c in self._box.table.all]
-            flags[(flags == "") & np.array(dynamic)] = "on a bound"
         matrix[flags != ""] = matrix[:, flags != ""] = np.nan
         return Covariance(matrix, list(flags))
 
@@ -96,18 +126,27 @@ class Curvature:
 
         A weak prior of one large change for each coordinate keeps flat directions finite.
         """
-        values, vectors = np.linalg.eigh(self._hessian)
+        directions = np.eye(len(self._z))[:, self._inside]
+        values, vectors = np.linalg.eigh(self._hessian(directions, np.zeros(2)))
         root = (vectors / np.sqrt(np.abs(values) + 1.0)) @ vectors.T
         noise = rng.standard_normal((count // 2, len(values))) @ root
         offsets = np.zeros((2 * len(noise), len(self._z)))
         offsets[::2, self._inside], offsets[1::2, self._inside] = noise, -noise
         draws, waiting = np.tile(self._model.coef, (len(offsets), 1)), np.arange(len(offsets))
+        # Estimates that were saved may lie beyond today's edge, which then moves out to them.
+        own = self._objective.run(
+            np.zeros(1, np.int64), self._z[None], stability="measured"
+        ).records
+        least = {
+            name: min(own[name][0], 0) - FEASIBLE for name in ("stationarity", "invertibility")
+        }
         for shrink in 0.7 ** np.arange(12):
             series = np.zeros(len(waiting), dtype=np.int64)
-            found = self._objective.at(
-                series, self._box.inside(series, self._z + shrink * offsets[waiting])
-            )
-            stable = found.value < np.inf
+            z = self._box.inside(series, self._z + shrink * offsets[waiting])
+            found = self._objective.solutions(self._objective.run(series, z, stability="measured"))
+            stable = (found.value < np.inf) & (found.records["stationarity"] > -1)
+            for name, level in least.items():
+                stable &= found.records[name] > level
             draws[waiting[stable]], waiting = found.coef[stable], waiting[~stable]
         return draws
 

@@ -17,13 +17,20 @@ _SEASONAL_LAG = 4
 _SEASONAL_CYCLES = 5
 
 
+def checked_initialization(spec: Spec, choice: Any) -> str | list[list[float]]:
+    """Return the name of a way to start, or the given values on the link scale."""
+    if not isinstance(choice, str):
+        return _given(spec, choice).tolist()
+    check_name("initialization", choice, ["auto", "unconditional", "static", "seasonal"])
+    return choice
+
+
 def choose_initialization(
     spec: Spec, options: Options, choice: Any, y: Array
 ) -> tuple[Spec, Array | None]:
-    """Return the model with its way of starting, and any given values on the link scale."""
+    """Return the model with its way of starting, and any values of `checked_initialization`."""
     if not isinstance(choice, str):
-        return replace(spec, initialization="given"), _given(spec, choice)
-    check_name("initialization", choice, ["auto", "unconditional", "static", "seasonal"])
+        return replace(spec, initialization="given"), np.reshape(choice, (-1, len(spec.links)))
     no_mean = _has_fixed_unit_root(spec, options)
     if choice == "auto":
         choice = "static" if no_mean or (spec.joint and spec.regressors) else "unconditional"

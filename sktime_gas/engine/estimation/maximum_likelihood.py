@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.checks import check_sample, fit_warnings
 from sktime_gas.engine.estimation.initialization import initial_from_data
 from sktime_gas.engine.estimation.options import Options
@@ -51,8 +52,7 @@ def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list
         size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(data[waiting[0]].y), 8)
         batch, waiting = waiting[:size], waiting[size:]
         problem = Problem(spec, options, [results[i].result for i in batch])
-        previous = [data[i].previous for i in batch]
-        for i, result in zip(batch, _solve(problem, previous), strict=True):
+        for i, result in zip(batch, _solve(problem, [data[i] for i in batch]), strict=True):
             results[i] = result
     return results
 
@@ -69,7 +69,22 @@ def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
     return Fit(model, options)
 
 
-def _solve(problem: Problem, previous: list[Model | None]) -> list[Attempt]:
+def _padded(spec: Spec, models: list[Sequence[Model]]) -> Array | None:
+    """Return these models' coefficients by model and series, with 0 for the lags that they lack."""
+    if not (count := max(map(len, models))):
+        return None
+    table = coefficients_of(spec)
+    coef = np.full((count, len(models), len(table)), np.nan)
+    for s, own in enumerate(models):
+        for row, model in zip(coef[:, s], own, strict=False):
+            row[:] = 0.0
+            row[[table.position[label] for label in coefficients_of(model.spec).labels]] = (
+                model.coef
+            )
+    return coef
+
+
+def _solve(problem: Problem, data: list[TrainingData]) -> list[Attempt]:
     spec, options, samples = problem.spec, problem.options, problem.samples
     search = Search(problem, options.verbose)
     best, everyone = search.best, np.arange(len(samples))
@@ -77,15 +92,14 @@ def _solve(problem: Problem, previous: list[Model | None]) -> list[Attempt]:
     if flat.any():
         best.put(flat, search.starts.constant(everyone[flat]))
         flat &= best.value < np.inf
-    earlier = None
-    if any(previous):
-        earlier = np.array([model.coef if model else best.coef[0] * np.nan for model in previous])
+    previous = _padded(spec, [[d.previous] if d.previous else [] for d in data])
+    nested = _padded(spec, [d.nested for d in data])
     restricted: dict[int, Options] = {}
     if len(series := everyone[~flat]):
-        search.run(series, earlier)
+        search.run(series, None if previous is None else previous[0], nested)
         series = series[best.value[series] < np.inf]
         refused = set(search.starts.refused)
-        restricted = prefer_moderate(problem, search, series)
+        restricted = prefer_moderate(problem, search, series, nested)
         search.finish(series)
 
     def conclude(s: int) -> Fit:

@@ -12,9 +12,10 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.samples import ParameterScales, Sample
 from sktime_gas.engine.jit.bfgs import (
     CONVERGED,
-    EDGE,
+    FEASIBLE,
     JOB,
     PRODUCTS,
+    SEARCH,
     VALUE,
     BFGSState,
     Jobs,
@@ -23,12 +24,26 @@ from sktime_gas.engine.jit.bfgs import (
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.likelihood import POINT, Buffers, SeriesBatch
 from sktime_gas.engine.jit.plan import Workspace, aligned
+from sktime_gas.engine.jit.quadratic import NORMALS
+from sktime_gas.engine.jit.sensitivity import SIGNS
+from sktime_gas.engine.limits import MAX_STORED_VALUES
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import recursion_of
-from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace
+from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace, step_of
+
+ACTIVE = 1e-2  # a constraint below this holds its point back
 
 _WORTH_LANES = 3  # jobs; fewer are quicker one at a time
 _CACHED_CELLS = 8000  # beyond this, a wide tape leaves the cache and takes one more to pay
+
+
+_STABILITY: dict[str, dict[str, Any]] = {
+    "required": {},
+    "ignored": {"max_sensitivity": math.inf, "allowance": math.inf},
+    "measured": {"allowance": math.inf},
+    "checked": {"always_measured": False},
+    "constrained": {"allowance": 1.0},
+}
 
 
 class Solutions(NamedTuple):
@@ -37,6 +52,14 @@ class Solutions(NamedTuple):
     records: Any
     z: Array
     coef: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Solutions"]) -> "Solutions":
+        """Return all these, in order of their series."""
+        if len(parts) == 1:
+            return parts[0]
+        joined = cls(*map(np.concatenate, zip(*parts, strict=True)))
+        return joined.take(np.argsort(joined.records["series"], kind="stable"))
 
     def take(self, rows: Any) -> "Solutions":
         return Solutions(self.records[rows], self.z[rows], self.coef[rows])
@@ -49,13 +72,22 @@ class Solutions(NamedTuple):
         return self.records["value"]
 
     @property
+    def converged(self) -> Mask:
+        return self.records["status"] == CONVERGED
+
+    @property
     def interior(self) -> Mask:
         """Whether each is an optimum clear of the edge of stability."""
-        return (self.records["status"] == CONVERGED) & (self.records["barrier"] <= EDGE)
+        return self.converged & ~is_on_edge(self.records)
+
+
+def is_on_edge(records: Any) -> Mask:
+    """Tell where a constraint of stability is active."""
+    return np.minimum(records["stationarity"], records["invertibility"]) < ACTIVE
 
 
 class Objective:
-    """Minus the log-likelihood, plus any priors and the stability barrier, for each series."""
+    """Minus the log-likelihood, plus any priors, for each series, with its constraints."""
 
     def __init__(
         self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
@@ -72,49 +104,62 @@ class Objective:
         initial = np.zeros((len(samples), 0, len(spec.links)))
         if samples[0].initial is not None:
             initial = np.array([sample.initial for sample in samples], order="C")
-        perturbations = np.zeros((len(samples), recursion.plan.width))
+        sizes = np.zeros((len(samples), recursion.plan.width))
         for column, (owner, size) in recursion.states.items():
-            perturbations[:, column] = size * scales.move[:, owner]
+            sizes[:, column] = size * scales.move[:, owner]
         for column in recursion.components.get("slope", []):
-            perturbations[:, column] /= self.lengths
-        # A perturbation may persist under a unit root, and may swell for a while under long lags.
+            sizes[:, column] /= self.lengths
+        # A disturbance may persist under a unit root, and may swell for a while under long lags.
         fixed_ar = any(
             c.kind == "B" and c.label in options.fixed for c in recursion.coefficients.all
         )
-        slack = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
-        stable_only = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
-        self._batch = SeriesBatch(
-            inputs, edges, initial, perturbations, slack if stable_only else math.nan
-        )
-        self._arrays: dict[int, tuple[Workspace, Buffers, BFGSState]] = {}
+        limit = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
+        self.has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
+        limit = limit if self.has_edge else math.inf
+        self._batch = SeriesBatch(inputs, edges, initial, sizes, SIGNS, limit, True, FEASIBLE)
+        self._cells = (int(self.lengths.max()) + 1 + recursion.plan.pad) * recursion.plan.width
+        self._worth_lanes = _WORTH_LANES + (self._cells > _CACHED_CELLS)
+        if step_of(spec, 1).has_series:
+            self._worth_lanes = 2 * WIDTH  # so that few lanes idle
+        self.can_follow_edge = self.has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
+        self._arrays: dict[tuple[int, bool], tuple[Workspace, Buffers, BFGSState]] = {}
 
-    def _arrays_for(self, lanes: int) -> tuple[Workspace, Buffers, BFGSState]:
-        if lanes not in self._arrays:
-            plan, d = self._recursion.plan, len(self.coordinates.free)
-            workspace = new_workspace(
-                self._recursion, int(self.lengths.max()) + 1, lanes, slopes=True
-            )
+    def _arrays_for(self, lanes: int, constrained: bool) -> tuple[Workspace, Buffers, BFGSState]:
+        if (lanes, constrained) not in self._arrays:
+            plan, d, rows = self._recursion.plan, len(self.coordinates.free), self.lengths.max() + 1
+            workspace = new_workspace(self._recursion, int(rows), lanes, slopes=True)
             n_coef, blocks = len(workspace.coef), max(-(-d // WIDTH), 1)
-            ring, tangents = aligned(
-                (plan.ring + plan.n_terms, lanes), (blocks + 1, max(plan.ring, blocks), WIDTH)
+            stride, sweep = blocks * WIDTH, plan.ring + plan.n_terms
+            ring, tangents, effects, adjoints = aligned(
+                (sweep, lanes),
+                (blocks + 1, max(plan.ring, blocks), WIDTH),
+                (1 << self._cells.bit_length() if constrained else plan.ring, WIDTH),
+                (sweep * constrained, WIDTH),
             )
             buffers = Buffers(
                 loaded=np.full(lanes, -1),
                 coef=np.zeros((lanes, n_coef)),
-                jacobian=np.zeros((lanes, n_coef, blocks * WIDTH)),
+                jacobian=np.zeros((lanes, n_coef, stride)),
                 ring=ring,
                 by_coef=np.zeros((n_coef, lanes)),
                 tangents=tangents,
+                effects=effects,
+                adjoints=adjoints,
             )
-            trial, gradient, step, neighbour_z = np.zeros((4, lanes, blocks * WIDTH))
-            points, neighbours = np.zeros((2, lanes), POINT)
-            curvature = np.zeros((lanes, blocks * WIDTH, blocks * WIDTH))
-            job, algebra = np.full(lanes, -1), np.zeros((d + 2) * d + 2)
+            trial, gradient, step = np.zeros((3, lanes, stride))
             state = BFGSState(
-                job, points, trial, gradient, step, curvature, neighbours, neighbour_z, algebra
+                job=np.full(lanes, -1),
+                points=np.zeros(lanes, POINT),
+                trial=trial,
+                gradient=gradient,
+                step=step,
+                curvature=np.zeros((lanes, stride, stride)),
+                normals=np.zeros(2 * stride),
+                correction=np.zeros(stride),
+                algebra=np.zeros((d + 4) * d + (plan.k + 3) ** 2 + plan.width),
             )
-            self._arrays[lanes] = workspace, buffers, state
-        return self._arrays[lanes]
+            self._arrays[lanes, constrained] = workspace, buffers, state
+        return self._arrays[lanes, constrained]
 
     def run(
         self,
@@ -122,43 +167,48 @@ class Objective:
         z: Array,
         goal: int = VALUE,
         *,
-        stable_only: bool = True,
+        stability: str = "required",
         tol: float = 0.0,
         max_iter: int = 0,
-        max_edge_iterations: int = 2**62,
         history: bool = False,
     ) -> Jobs:
-        """Take each series from its row of `z` as far as `goal` says."""
-        count, cells = len(series), self.lengths.max() * self._recursion.plan.width
-        wide = count >= _WORTH_LANES + (cells > _CACHED_CELLS) and cells <= MOST_WIDE_CELLS
-        workspace, buffers, state = self._arrays_for(WIDTH if wide else 1)
+        """Take each series from its row of `z` as far as `goal` says.
+
+        Points beyond the edge have no value where `stability` is "required". It may instead be
+        "ignored", only "measured", or "checked" now and then in a search. A "constrained" search
+        follows the edge.
+        """
+        count, constrained = len(series), stability == "constrained"
+        # Searches differ in length, so most lanes would idle for the last of a few.
+        wide = (
+            count >= self._worth_lanes * (1 + (goal == SEARCH))
+            and self._cells <= MOST_WIDE_CELLS
+            and not constrained
+        )
+        workspace, buffers, state = self._arrays_for(WIDTH if wide else 1, constrained)
         _, n_coef, stride = buffers.jacobian.shape
         records, full = np.zeros(count, JOB), count * (goal == PRODUCTS)
         records["series"] = series
+        z = np.array(z, dtype=float, order="C").reshape(count, len(self.coordinates.free))
         jobs = Jobs(
             records=records,
-            z=np.array(z, dtype=float, order="C").reshape(count, len(self.coordinates.free)),
+            z=z,
+            stable_z=z.copy(),
             coef=np.zeros((count, n_coef)),
             gradient=np.zeros(z.shape),
+            edges=np.zeros((count, NORMALS + 2 * stride)),
             products=np.zeros((full, stride, stride)),
             jacobian=np.zeros((full, n_coef, stride)),
             history=np.zeros((count, min(max_iter, 10_000) * history)),
             boxes=self.coordinates.boxes,
             goal=goal,
+            constrained=constrained,
             tol=float(tol),
             max_iter=max_iter,
-            max_edge_iterations=max_edge_iterations,
         )
-        batch = self._batch if stable_only else self._batch._replace(slack=math.nan)
-        run_optimizer(
-            self._recursion.plan,
-            workspace,
-            batch,
-            self.coordinates.mapping,
-            buffers,
-            jobs,
-            state,
-        )
+        batch = self._batch._replace(**_STABILITY[stability])
+        plan, mapping = self._recursion.plan, self.coordinates.mapping
+        run_optimizer(plan, workspace, batch, mapping, buffers, jobs, state)
         self.evaluations += int(records["evaluations"].sum())
         return jobs
 

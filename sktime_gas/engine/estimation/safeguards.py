@@ -14,50 +14,66 @@ from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.search import Search
+from sktime_gas.engine.jit.likelihood import SENSITIVITY_UNIT
 
 _SHORT = 30  # observations a coefficient
+_CLEAR = 1 / SENSITIVITY_UNIT  # of the edge of invertibility, by a factor of e
 _GAINS = {"kappa_level": 1.0, "kappa_slope": 0.3, "kappa_season": 0.5}
 
 
-def prefer_moderate(problem: Problem, search: Search, series: IntArray) -> dict[int, Options]:
+def prefer_moderate(
+    problem: Problem, search: Search, series: IntArray, nested: Array | None
+) -> dict[int, Options]:
     """Replace fragile optima, narrow those series' boxes, and return their narrowed options."""
     options, box, best = problem.options, problem.objective.coordinates, search.best
     if not options.enforce_stability or options.max_iter:
         return {}
     n_obs, d = np.array([len(sample.observed) for sample in problem.samples]), len(box.free)
-    largest, suspect = _moderate_bounds(problem, search)
-    suspect &= ~best.interior | (n_obs < _SHORT * d)
+    # A unit root alone is not fragile, in a filter that soon forgets its start.
+    clear = best.interior | (best.converged & (best.records["invertibility"] > _CLEAR))
+    largest, suspect = _moderate_bounds(problem, best.coef, clear)
+    suspect &= ~clear | (n_obs < _SHORT * d)
     if not len(series := series[suspect[series]]):
         return {}
-    ends = np.full((2, len(series), d), np.nan)
+    # The bounds take in the nested estimates, so that the moderate fit is no worse than they are.
+    ends, known = (
+        np.full((2, len(best.z), d), np.nan),
+        0 * best.coef[None] if nested is None else nested,
+    )
     for a, c in enumerate(box.free):
         if (label := box.table.labels[c]) in largest:
-            ends[0, :, a], ends[1, :, a] = 0.0, largest[label][series]
-    wide, narrow = box.boxes[series], box.box_of(ends, series)
+            ends[0, :, a] = np.fmin(np.fmin.reduce(known[..., c]), 0.0)
+            ends[1, :, a] = np.fmax(np.fmax.reduce(known[..., c]), largest[label])
+    wide, narrow = box.boxes[series], box.box_of(ends[:, series], series)
     box.boxes[series] = np.where(np.isnan(narrow), wide, narrow)
     restricted = Search(problem, verbose=0)
-    restricted.run(series)
+    restricted.run(series, nested=nested)
     # What this many coefficients gain by chance, as in the AICc.
     penalty = np.where(n_obs > d + 1, d * n_obs / np.maximum(n_obs - d - 1, 1), np.inf)
-    wins = (restricted.best.value < best.value + penalty)[series]
+    to_beat = np.minimum(best.value + penalty, search.nested_value + 1e-4)
+    wins = (restricted.best.value < to_beat)[series]
     box.boxes[series[~wins]] = wide[~wins]
     best.put(series[wins], restricted.best.take(series[wins]))
     if options.verbose and wins.any():
         print("That optimum is fragile, so the best plain filter is kept instead.")
+    bounded = {
+        box.table.labels[c]: a for a, c in enumerate(box.free) if box.table.labels[c] in largest
+    }
     return {
         s: replace(
-            options, bounds=options.bounds | {c: (0.0, float(v[s])) for c, v in largest.items()}
+            options,
+            bounds=options.bounds | {c: (*ends[:, s, a].tolist(),) for c, a in bounded.items()},
         )
         for s in series[wins].tolist()
     }
 
 
-def _moderate_bounds(problem: Problem, search: Search) -> tuple[dict[str, Array], Mask]:
+def _moderate_bounds(problem: Problem, coef: Array, clear: Mask) -> tuple[dict[str, Array], Mask]:
     """Return the largest moderate value of each coefficient, and which series are far outside."""
-    spec, options, interior = problem.spec, problem.options, search.best.interior
+    spec, options = problem.spec, problem.options
     levels = [i for i in spec.varying if spec.family.parameters[i].role == "level"]
-    bounds, suspect = {}, np.zeros(len(interior), dtype=bool)
-    for c, value in zip(problem.objective.coordinates.table.all, search.best.coef.T, strict=True):
+    bounds, suspect = {}, np.zeros(len(clear), dtype=bool)
+    for c, value in zip(problem.objective.coordinates.table.all, coef.T, strict=True):
         level = levels == [c.owner]  # two levels can offset each other
         loading = problem.scales.loading[:, c.owner]
         if c.label in options.fixed or c.label in options.bounds:
@@ -71,6 +87,6 @@ def _moderate_bounds(problem: Problem, search: Search) -> tuple[dict[str, Array]
         else:
             continue
         bounds[c.label] = largest
-        extreme = (value < 0) | ((c.kind != "B") & (value > largest * np.where(interior, 3, 1)))
-        suspect |= extreme & ~(interior & level)
+        extreme = (value < 0) | ((c.kind != "B") & (value > largest * np.where(clear, 3, 1)))
+        suspect |= extreme & ~(clear & level)
     return bounds, suspect

@@ -27,6 +27,7 @@ class TrainingData(NamedTuple):
     X: Array
     calendar_info: CalendarInfo = CalendarInfo()
     previous: Model | None = None  # an earlier fit, from which a refit starts
+    nested: tuple[Model, ...] = ()  # fits with fewer lags, which this one must not fall below
     initial: Array | None = None  # the opening rows' parameters, if they are given
 
 

@@ -6,24 +6,27 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.distributions.base import is_kinked
-from sktime_gas.engine.estimation.objective import Solutions
+from sktime_gas.engine.estimation.objective import Solutions, is_on_edge
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.scipy_search import polish, scipy_search
 from sktime_gas.engine.estimation.starts import Starts
 from sktime_gas.engine.jit.bfgs import (
     AT_THE_EDGE,
     CONVERGED,
+    FEASIBLE,
     INVALID,
     JOB,
+    OUT_OF_ITERATIONS,
     SEARCH,
     STALLED,
     STATUSES,
+    Jobs,
 )
 
 _TOL = 1e-7
 _LONG = 300  # rows a coefficient
 _MOST_TO_POLISH = 12  # coefficients; among more, a short simplex search gets nowhere
-_MAX_EDGE_ITERATIONS = 12  # iterations that a start may spend at the edge of stability
+_SCREENING_ITERATIONS = 10  # along the edge of stability, for each start; only the best goes on
 
 
 class Search:
@@ -35,20 +38,39 @@ class Search:
         box, count = problem.objective.coordinates, len(problem.samples)
         records, self._began = np.zeros(count, JOB), time.perf_counter()
         records["value"], records["status"] = np.inf, INVALID
+        self._tol, self._max_iter = (
+            self._options.tol or _TOL,
+            self._options.max_iter or 300 + 20 * len(box.free),
+        )
+        self.nested_value = np.full(count, np.inf)
         self.best = Solutions(
             records, np.zeros((count, len(box.free))), np.zeros((count, len(box.table)))
         )
 
-    def run(self, series: IntArray, previous: Array | None = None) -> None:
-        """Search from `previous` coefficients where that is enough, and else from fresh starts."""
-        objective, best, constant_value = self._objective, self.best, np.zeros(len(self.best.z))
+    def run(
+        self, series: IntArray, previous: Array | None = None, nested: Array | None = None
+    ) -> None:
+        """Search from `previous` coefficients where that is enough, and else from fresh starts.
+
+        The estimates of `nested` models, by model and series, are starts too.
+        """
+        objective, best = self._objective, self.best
+        constant_value = np.zeros(len(best.z))
         constant_value[series] = self.starts.constant(series).value
         if previous is not None:
             earlier = objective.at(series, objective.coordinates.locate(series, previous[series]))
             self._from_starts(earlier.take(earlier.value < constant_value[series]))
             if not len(series := series[~best.interior[series]]):
                 return
-        self._from_starts(self.starts.best(series, self._options.n_starts))
+        fresh = max(self._options.n_starts - (nested is not None), 1)
+        starts = [self.starts.best(series, fresh)]
+        for coef in () if nested is None else nested:
+            known = series[np.isfinite(coef[series, 0])]
+            z = objective.coordinates.locate(known, coef[known])
+            points = objective.solutions(objective.run(known, z, stability="constrained"))
+            self.nested_value[known] = np.minimum(self.nested_value[known], points.value)
+            starts.append(points.take(points.value < np.inf))
+        self._from_starts(Solutions.joined(starts))
         # Make sure that the fit is no worse than the constant model that it nests.
         sure = (
             best.value[series] != np.inf
@@ -60,12 +82,12 @@ class Search:
             self._from_starts(constant.take(constant.value < best.value[series]))
 
     def finish(self, series: IntArray) -> None:
-        """Carry these series' best solutions as far as they will go."""
+        """Go on without gradients where a corner of the likelihood may have stalled the search."""
         best, status = self.best, self.best.records["status"]
-        if len(edge := series[status[series] == AT_THE_EDGE]):
-            best.put(edge, self._minimize(best.take(edge), "auto", 2**62))
-        few = best.z.shape[1] <= _MOST_TO_POLISH or is_kinked(self._problem.spec.family)
-        for s in series[(status[series] == STALLED) & few & (self._options.optimizer == "auto")]:
+        stalled = (status == STALLED) & (self._options.optimizer == "auto")
+        if not is_kinked(self._problem.spec.family):
+            stalled &= ~is_on_edge(best.records) & (best.z.shape[1] <= _MOST_TO_POLISH)
+        for s in series[stalled[series]]:
             best.put([s], polish(self._objective, best.take([s]), self._options.max_iter))
         for s in series if self._verbose >= 2 else ():
             record = best.records[s]
@@ -86,7 +108,7 @@ class Search:
         """
         best = self.best
         to_beat = best.value[series] + 30 + 0.05 * self._objective.lengths[series]
-        beats = (to_beat < constant_value[series]) & best.interior[series]
+        beats = (to_beat < constant_value[series]) & best.converged[series]
         if len(left := series[beats]):
             still = self.starts.without_loadings(left, best.coef[left]).value
             beats[np.flatnonzero(beats)] = to_beat[beats] < still
@@ -110,8 +132,14 @@ class Search:
             points.put(later[convex], optimum.take(convex))
             if not convex.all():
                 points.put(later[~convex], self._minimize(start.take(~convex), "auto"))
+        order = np.lexsort((-_merit(points), series))
+        leading = order[np.flatnonzero(number == 0)]
+        unfinished = points.records["status"][leading] == AT_THE_EDGE
+        if len(leading := leading[unfinished]):
+            points.put(leading, self._along_edge(points.take(leading), self._max_iter * 3))
         for turn in range(number.max() + 1):
             own = np.flatnonzero(number == turn)
+            own = own[(points.records["status"][own] != AT_THE_EDGE)]
             own = own[_merit(points)[own] > _merit(self.best)[series[own]] + 1e-5]
             self.best.put(series[own], points.take(own))
         for j, loglik in enumerate(points.records["loglik"] if self._verbose else ()):
@@ -125,31 +153,70 @@ class Search:
         long = self._objective.lengths[series] >= _LONG * self.best.z.shape[1]
         return long & simple & (self._options.optimizer == "auto")
 
-    def _minimize(
-        self, points: Solutions, optimizer: str, max_edge_iterations: int = _MAX_EDGE_ITERATIONS
-    ) -> Solutions:
-        options, tol, objective = self._options, self._options.tol or _TOL, self._objective
-        report = _print_iteration if self._verbose >= 3 else None
+    def _minimize(self, starts: Solutions, optimizer: str) -> Solutions:
+        """Return local optima, or the first stretch of the way to those that lie on the edge."""
+        objective, options, series = self._objective, self._options, starts.records["series"]
         if optimizer != "auto":
-            for j in range(len(points.z)):
-                start = points.take([j])
-                points.put(
-                    [j], scipy_search(objective, start, optimizer, tol, options.max_iter, report)
-                )
-            return points
-        jobs = objective.run(
+            report = _print_iteration if self._verbose >= 3 else None
+            ends = Solutions.joined(
+                [
+                    scipy_search(
+                        objective, starts.take([j]), optimizer, self._tol, options.max_iter, report
+                    )
+                    for j in range(len(series))
+                ]
+            )
+            # These cannot follow the edge, and stop wherever they meet it.
+            unfinished = np.minimum(ends.records["stationarity"], ends.records["invertibility"]) < 1
+            unfinished &= objective.can_follow_edge and not options.max_iter
+        elif not objective.can_follow_edge:
+            return objective.solutions(self._bfgs(starts, "required", self._max_iter))
+        else:
+            # Most searches end inside, and following the constraints would triple their cost.
+            jobs = self._bfgs(starts, "checked", self._max_iter)
+            ends, invertibility = objective.solutions(jobs), jobs.records["invertibility"]
+            if len(unknown := np.flatnonzero(invertibility == np.inf)):
+                checked = objective.at(series[unknown], ends.z[unknown])
+                found = checked.records["invertibility"]
+                invertibility[unknown] = np.where(checked.value < np.inf, found, -np.inf)
+            unstable = ~(invertibility > -FEASIBLE)
+            ends.z[unstable] = jobs.stable_z[unstable]
+            # A start that this search refuses may still be within a constrained one's allowance.
+            unfinished = unstable | np.isin(ends.records["status"], [AT_THE_EDGE, INVALID])
+        if unfinished.any():
+            ends.put(unfinished, self._along_edge(ends.take(unfinished), _SCREENING_ITERATIONS))
+        return ends
+
+    def _along_edge(self, points: Solutions, iterations: int) -> Solutions:
+        """Take up to this many more iterations under the constraints."""
+        done, limit = points.records["iterations"].copy(), self._options.max_iter or 2**62
+        ends = points.take(np.arange(len(done)))
+        for j, left in enumerate(np.minimum(limit - done, iterations).tolist()):
+            ends.put(
+                [j], self._objective.solutions(self._bfgs(points.take([j]), "constrained", left))
+            )
+        status = ends.records["status"]
+        ends.records["iterations"] += done
+        paused = (ends.records["iterations"] < limit) & (iterations == _SCREENING_ITERATIONS)
+        status[paused & (status == OUT_OF_ITERATIONS)] = AT_THE_EDGE
+        return ends
+
+    def _bfgs(self, points: Solutions, stability: str, max_iter: int) -> Jobs:
+        jobs = self._objective.run(
             points.records["series"],
             points.z,
             SEARCH,
-            tol=tol,
-            max_iter=options.max_iter or 300 + 20 * points.z.shape[1],
-            max_edge_iterations=max_edge_iterations,
-            history=bool(report),
+            stability=stability,
+            tol=self._tol,
+            max_iter=max_iter,
+            history=self._verbose >= 3,
         )
-        for record, values in zip(jobs.records, jobs.history if report else (), strict=False):
+        for record, values in zip(
+            jobs.records, jobs.history if self._verbose >= 3 else (), strict=False
+        ):
             for iteration, value in enumerate(values[: record["iterations"]], 1):
                 _print_iteration(iteration, value)
-        return objective.solutions(jobs)
+        return jobs
 
 
 def _merit(solutions: Solutions) -> Array:

@@ -1,5 +1,6 @@
 """Fits the one model that a user has described."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,14 +8,36 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.estimation.checks import idle_coefficients
-from sktime_gas.engine.estimation.initialization import choose_initialization
+from sktime_gas.engine.estimation.initialization import (
+    checked_initialization,
+    choose_initialization,
+)
 from sktime_gas.engine.estimation.maximum_likelihood import estimate
 from sktime_gas.engine.estimation.options import check_options
 from sktime_gas.engine.estimation.samples import TrainingData
-from sktime_gas.engine.messages import Attempt, attempt, listing, warn
+from sktime_gas.engine.messages import Attempt, about, attempt, holding_warnings, listing, warn
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
+
+_MOST_PAIRS = 4  # of a score lag and an AR lag, up to which the two lists are shortened in turn
+_MOST_LAGS = 13  # that are dropped one by one; more are halved, so that the time stays in bounds
+
+
+def nested_specs(spec: Spec) -> list[Spec]:
+    """Return the next smaller models, which lack the last lags. Each list keeps its first."""
+    score, ar = spec.score_lags, spec.ar_lags
+    if len(score) * len(ar) <= _MOST_PAIRS and len(score) + len(ar) <= _MOST_LAGS:
+        pairs = [(score[:-1] or score, ar), (score, ar[:-1] or ar)]
+    else:
+        lags = sorted({*score[1:], *ar[1:]})
+        dropped = lags[len(lags) // 2 :] if len(lags) >= _MOST_LAGS else lags[-1:]
+        pairs = [(_without(score, dropped), _without(ar, dropped))]
+    return [replace(spec, score_lags=a, ar_lags=b) for a, b in pairs if (a, b) != (score, ar)]
+
+
+def _without(lags: tuple[int, ...], dropped: list[int]) -> tuple[int, ...]:
+    return lags[:1] + tuple(lag for lag in lags[1:] if lag < dropped[0])
 
 
 class SingleModelFitter:
@@ -28,12 +51,53 @@ class SingleModelFitter:
         settings: dict[str, Any],
         initialization: Any,
         regressors: tuple[str, ...],
+        shared: dict[Any, Any] | None = None,
     ) -> None:
         self.spec = specify(**structure, regressors=regressors)
         self.options = check_options(self.spec, **settings)
-        self.initialization = initialization
+        self.initialization = checked_initialization(self.spec, initialization)
+        self.shared = shared  # the fits that several fitters have made, so that none is made twice
 
     def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]:
+        """Fit each series, after the models with fewer lags, whose estimates it starts from."""
+        if self.shared is None:
+            return self._fit_upwards(batch, {})
+        data = tuple((one.y.tobytes(), one.X.tobytes()) for one in batch)
+        return self._fit_upwards(batch, self.shared.setdefault(data, {}))
+
+    def _fit_upwards(
+        self, batch: Sequence[TrainingData], known: dict[Any, list[Attempt]]
+    ) -> list[Attempt]:
+        key = self.spec, repr(self.options), repr(self.initialization)
+        if key not in known:
+            refitting = all(data.previous for data in batch)
+            searching = len(self.options.fixed) < len(coefficients_of(self.spec)) and not refitting
+            nested = nested_specs(self.spec) if searching and self.spec.varying else []
+            fits = [self._narrowed(spec)._fit_upwards(batch, known) for spec in nested]
+            known[key] = self._fit_alone(
+                [
+                    data._replace(
+                        nested=tuple(own[i].result.model for own in fits if own[i].result)
+                    )
+                    for i, data in enumerate(batch)
+                ]
+            )
+        return known[key]
+
+    def _narrowed(self, spec: Spec) -> "SingleModelFitter":
+        """Return a quiet fitter of a model that has fewer lags."""
+        labels, smaller = coefficients_of(spec).position, copy.copy(self)
+        kept: dict[str, Any] = {
+            name: {k: v for k, v in getattr(self.options, name).items() if k in labels}
+            for name in ("fixed", "bounds", "start")
+        }
+        smaller.spec = spec
+        smaller.options = replace(self.options, **kept, verbose=0)
+        if not isinstance(self.initialization, str):
+            smaller.initialization = self.initialization[: spec.largest_lag]
+        return smaller
+
+    def _fit_alone(self, batch: Sequence[TrainingData]) -> list[Attempt]:
         """Estimate together the series whose models turn out alike."""
         results = [attempt(self._specify, data) for data in batch]
         groups: dict[tuple[Spec, tuple[str, ...]], list[int]] = {}
@@ -44,8 +108,10 @@ class SingleModelFitter:
             options = replace(self.options, fixed=self.options.fixed | dict.fromkeys(held, 0.0))
             fits = estimate(spec, options, [results[i].result[2] for i in group])
             for i, (fit, error, _) in zip(group, fits, strict=True):
-                messages = [*results[i].messages, *(fit.warnings if fit else ())]
-                results[i] = Attempt(fit, error, messages)
+                with holding_warnings() as messages, about(spec.description):
+                    for message in fit.warnings if fit else ():
+                        warn(message)
+                results[i] = Attempt(fit, error, results[i].messages + messages)
         return results
 
     def _specify(self, data: TrainingData) -> tuple[Spec, tuple[str, ...], TrainingData]:

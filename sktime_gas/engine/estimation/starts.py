@@ -73,10 +73,7 @@ class Starts:
             first, needed = first + needed, np.bincount(owner[~valid], minlength=len(rows))
             if not needed.any():
                 break
-        if len(found) == 1:
-            return found[0]
-        joined = Solutions(*map(np.concatenate, zip(*found, strict=True)))
-        return joined.take(np.argsort(joined.records["series"], kind="stable"))
+        return Solutions.joined(found)
 
     def _of(self, kind: str, owner: int | None = None) -> list[int]:
         return self._table.of(kind, self._spec.primary if owner is None else owner)

@@ -53,6 +53,11 @@ class FittedFilter:
         """The only fit, or the one with the largest weight."""
         return self.ensemble.members[0].fit
 
+    @property
+    def description(self) -> str:
+        """What a warning calls the model. An automatic search's many have no one name."""
+        return "" if self.ensemble.is_automatic else self.fit.model.spec.description
+
     def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
         """Return y and X for these rows, up to the forecast origin by default."""
         values = self.data.between(start, self.end if stop is None else stop)
@@ -121,6 +126,13 @@ class FittedFilter:
         newer = self.data.between(self.n_estimated, max(self.end, self.n_estimated))[:, 0]
         low, high = self.extent[:, 0]
         return np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
+
+    @cached_property
+    def typical_change(self) -> float:
+        """The root mean square of the recent changes in y, or 0 if none is known."""
+        y = self.arrays(max(self.end - 1000, 0))[0]
+        changes = np.diff(y[~np.isnan(y)])
+        return float(np.hypot.reduce(changes, initial=0.0) / np.sqrt(max(len(changes), 1)))
 
     def components(self) -> dict[str, Array]:
         """Split the main model's primary parameter, on the link scale, into its parts."""

@@ -60,6 +60,7 @@ class Forecast:
     X: Array
     n_paths: int
     draw_coefficients: bool
+    most_exploded: float = _MOST_EXPLODED  # the share of paths above which there is no forecast
 
     @classmethod
     def in_sample(
@@ -79,7 +80,8 @@ class Forecast:
         """Yield each step's distribution, in order, exact wherever that is possible."""
         yield from self._known_marginals()
         for parts in self._simulate(self.steps[self.steps > self._last_known], True):
-            yield Simulated(self._marginal(parts), _resample_exploded(_joined(parts)))
+            draws = _resample_exploded(_joined(parts))
+            yield Simulated(self._marginal(parts), draws, self.fitted.typical_change)
 
     def quantiles(self, levels: Array) -> Iterator[Array]:
         """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""
@@ -148,7 +150,10 @@ class Forecast:
     def _known_marginals(self) -> Iterator[Marginal]:
         rng = self.fitted.rng(IN_SAMPLE) if self.draw_coefficients else None
         for marginal in map(self._marginal, self._exact(self._last_known)):
-            yield Simulated(marginal, marginal.sample(rng, _IN_SAMPLE_DRAWS)) if rng else marginal
+            if rng:
+                draws = marginal.sample(rng, _IN_SAMPLE_DRAWS)
+                marginal = Simulated(marginal, draws, self.fitted.typical_change)
+            yield marginal
 
     def _marginal(self, parts: list[_Part]) -> Marginal:
         """Build the one distribution from which every summary of these steps is read."""
@@ -228,7 +233,8 @@ class Forecast:
             done = int(wanted[-1])
             exploded = max(exploded, sum(int(np.isnan(part.values[-1]).sum()) for part in parts))
             # Among several models, those that survive stand in for the others.
-            if exploded > (1 - _MOST_EXPLODED if len(parts) > 1 else _MOST_EXPLODED) * self.n_paths:
+            allowed = 1 - _MOST_EXPLODED if len(parts) > 1 else self.most_exploded
+            if exploded > allowed * self.n_paths:
                 raise ValueError(
                     f"{exploded:,} of {self.n_paths:,} simulated paths explode or leave the "
                     f"parameters' range by step {done}, too many for a forecast. {_REMEDY}"

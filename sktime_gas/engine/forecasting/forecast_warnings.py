@@ -1,4 +1,4 @@
-"""Warnings that an automatic forecast goes beyond anything that its series has shown."""
+"""Warnings that a forecast goes beyond anything that its series has shown."""
 
 import numpy as np
 
@@ -12,14 +12,20 @@ _TAIL_SHARE = 0.005
 
 
 def check_regressors(fitted: FittedFilter, X: Array) -> None:
-    """Warn of future values beyond the range over which effects are extrapolated."""
+    """Warn of future values far outside those on which the effects were estimated."""
     low, high = fitted.extent[:, 1:]
     margin = EXTRAPOLATION * (high - low)
-    if len(far := np.flatnonzero(((low - margin > X) | (high + margin < X)).any(axis=0))):
-        names = listing(repr(fitted.regressors[j]) for j in far)
+    far, member = ((low - margin > X) | (high + margin < X)).any(axis=0), fitted.ensemble.members[0]
+    outcome = "is held at that of the nearest known ones"
+    if member.transform.effects is None:
+        model, outcome = member.fit.model, "is extrapolated, and may be absurd"
+        pairs = zip(model.recursion.coefficients.all, model.coef, strict=True)
+        far &= np.isin(np.arange(len(far)), [c.detail for c, v in pairs if c.kind == "beta" and v])
+    if far.any():
+        names = listing(repr(fitted.regressors[j]) for j in np.flatnonzero(far))
         warn(
             f"X is far outside its past range in {names}. Nothing is known of the effect of "
-            "such values, so it is held at that of the nearest known ones. Check those columns."
+            f"such values, so it {outcome}. Check those columns."
         )
 
 

@@ -43,7 +43,7 @@ class ShockFreeForecast:
         shape = self._last, len(fitted.regressors)
         self.X = np.where(np.isnan(X), fitted.fill_values, X) if X.size else np.empty(shape)
         self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
-        if X.size and ensemble.members[0].transform.effects is not None:
+        if X.size:
             check_regressors(fitted, self.X)
 
     @cached_property

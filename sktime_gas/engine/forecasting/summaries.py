@@ -1,12 +1,14 @@
 """The numbers that users ask of a forecast. Each function returns one row for each step."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting.components import Components, split
 from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
 from sktime_gas.engine.messages import warn
@@ -14,7 +16,8 @@ from sktime_gas.engine.messages import warn
 
 def point(forecast: Forecast, kind: str) -> Array:
     """Return the mean or the median; "auto" is the median if a model is for positive data."""
-    ensemble = forecast.fitted.ensemble
+    # A centre, unlike a tail, can still be placed while most paths survive.
+    ensemble, forecast = forecast.fitted.ensemble, replace(forecast, most_exploded=0.5)
     supports = [member.fit.model.spec.family.support for member in ensemble.members]
     positive = "positive" in supports or ensemble.search_summary.get("kind") == "positive"
     if kind == "median" or (kind == "auto" and positive):
@@ -122,7 +125,7 @@ def parameters(forecast: Forecast, levels: list[float] | None) -> Array:
 
     def summarise(values: Array) -> Array:
         if levels is None:
-            return values.mean(axis=1, keepdims=True)
+            return Empirical(values, False).mean()[:, None]
         return np.quantile(values, levels, axis=1).T
 
     return np.vstack([np.hstack([*map(summarise, params)]) for params in forecast.parameters()])

@@ -3,6 +3,10 @@
 That start already knows the problem's shape, so a search takes a few times fewer evaluations than
 SciPy's general methods. In each round every lane tries its next point, and a lane whose search has
 ended takes the next job. No search sees another, so its result is the same in any batch.
+
+A *constrained* search, which runs in one lane, also follows the edge of stability. It is Powell's
+(1978) sequential quadratic programming: BFGS on the Lagrangian, and a line search on an exact
+penalty, with a second-order correction. It converges where the Karush-Kuhn-Tucker conditions hold.
 """
 
 import math
@@ -13,31 +17,56 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import bare_kernel, helper
 from sktime_gas.engine.jit.lanes import NARROW, WIDE, pointer
-from sktime_gas.engine.jit.likelihood import POINT, Buffers, SeriesBatch, evaluate, rows_of
+from sktime_gas.engine.jit.likelihood import (
+    LEAST_MARGIN,
+    POINT,
+    SENSITIVITY_UNIT,
+    Buffers,
+    SeriesBatch,
+    evaluate,
+    measure_invertibility,
+    rows_of,
+)
 from sktime_gas.engine.jit.plan import Plan, Workspace
+from sktime_gas.engine.jit.quadratic import (
+    LEVELS,
+    MULTIPLIERS,
+    NORMALS,
+    PENALTIES,
+    bfgs_update,
+    constrained_step,
+)
 from sktime_gas.engine.jit.recursion import backward
-from sktime_gas.engine.jit.reparametrization import Reparametrization
+from sktime_gas.engine.jit.reparametrization import Reparametrization, expand
+from sktime_gas.engine.jit.sensitivity import NEGLIGIBLE, squared_effects_gradient
 from sktime_gas.engine.jit.tangents import outer_product_of_scores
 
 # How far to go with each job. PRODUCTS gives the scores' outer product over all rows.
 VALUE, GRADIENT, PRODUCTS, SEARCH = range(4)
 STATUSES = ("running", "converged", "stalled", "at the edge", "out of iterations", "invalid")
 RUNNING, CONVERGED, STALLED, AT_THE_EDGE, OUT_OF_ITERATIONS, INVALID = range(6)
-EDGE = 1e-5  # a barrier above this is holding its point back
+FEASIBLE = 1e-4  # how far below 0 a constraint may be at a solution
 JOB = np.dtype(
     [
         *POINT.descr,
-        *((name, "i8") for name in ("status", "iterations", "evaluations", "edge_iterations")),
+        *((name, "i8") for name in ("status", "iterations", "evaluations")),
+        ("blocked", "i8"),  # trial points that were not stationary
         ("age", "i8"),  # iterations since the curvature was fresh
         ("tries", "i8"),  # of this line search, or 0 to start afresh at the job's own point
+        ("corrected", "i8"),  # whether this line search has its second-order correction
         ("slope", "f8"),
         ("length", "f8"),
     ]
 )
+
 _RESTART_GAIN = 10.0  # after a gain this large, what was learnt of the curvature is out of date
+_LAST_RESTART = 15  # iteration; the scores of a wrong family overstate the curvature for good
 _LONGEST_STEP = 3.0
 _ROUNDING_GAIN = 1e-3  # a failed line search with less than this to gain is rounding noise
 _CURVATURE_ROWS = 2500
+_CHECK_EVERY = 4  # iterations, in a search that does not always measure invertibility
+_FAR_INSIDE = 0.02 / LEAST_MARGIN  # where stationarity is far from linear, and no concern
+_MOST_BLOCKED = 12  # after which a search that is not constrained gives up
 
 
 class Jobs(NamedTuple):
@@ -45,16 +74,18 @@ class Jobs(NamedTuple):
 
     records: Any
     z: Array
+    stable_z: Array  # the last point known to be stable
     coef: Array
     gradient: Array
+    edges: Array  # the constraints, laid out as `constrained_step` takes them
     products: Array  # only for PRODUCTS, as is the next
     jacobian: Array
     history: Array  # the value after each iteration, if it has columns
     boxes: Array  # by series: the lower bounds, then the upper
     goal: int
+    constrained: bool
     tol: float
     max_iter: int
-    max_edge_iterations: int  # iterations allowed at the edge of stability, where progress is slow
 
 
 class BFGSState(NamedTuple):
@@ -66,13 +97,15 @@ class BFGSState(NamedTuple):
     gradient: Array  # at the trial point
     step: Array
     curvature: Array
-    neighbours: Any  # points near one trial point, and their places
-    neighbour_z: Array
+    normals: Array  # the constraints' gradients at the trial point
+    correction: Array
     algebra: Array
 
 
 @helper
-def _gradient(mapping: Reparametrization, buffers: Buffers, lane: int, out: Any) -> bool:
+def _gradient(
+    mapping: Reparametrization, buffers: Buffers, lane: int, priors: bool, out: Any
+) -> bool:
     """Carry the gradient from the coefficients to the coordinates, and tell if it is finite."""
     n, n_coef, stride = buffers.jacobian.shape
     jacobian, total = pointer(buffers.jacobian, lane * n_coef * stride), 0.0
@@ -80,7 +113,7 @@ def _gradient(mapping: Reparametrization, buffers: Buffers, lane: int, out: Any)
         out[a] = 0.0
     for c in range(n_coef):
         slope = -pointer(buffers.by_coef, lane)[c * n]
-        if c < len(mapping.coefficients):
+        if priors and c < len(mapping.coefficients):
             distance = pointer(buffers.coef, lane * n_coef)[c] - mapping.coefficients[c].prior_mean
             slope += mapping.coefficients[c].prior_precision * distance
         for a in range(stride):
@@ -120,6 +153,107 @@ def _regularize(
 
 
 @helper
+def _normals(
+    plan: Plan,
+    workspace: Workspace,
+    batch: SeriesBatch,
+    mapping: Reparametrization,
+    buffers: Buffers,
+    state: BFGSState,
+    d: int,
+) -> bool:
+    """Differentiate the constraints at the only lane's trial point, and tell if that is finite."""
+    point, stride, trial = state.points[0], state.trial.shape[1], pointer(state.trial, 0)
+    of_stationarity, of_invertibility = pointer(state.normals, 0), pointer(state.normals, stride)
+    rows, sizes = (
+        rows_of(batch.edges, point.series),
+        pointer(batch.sizes, point.series * plan.width),
+    )
+    finite = True
+    for a in range(2 * stride):
+        of_stationarity[a] = 0.0
+    if point.squares > NEGLIGIBLE:
+        squared_effects_gradient(
+            plan,
+            workspace,
+            rows,
+            sizes,
+            buffers.effects,
+            buffers.adjoints,
+            buffers.ring,
+            pointer(state.algebra, 0),
+            buffers.by_coef,
+        )
+        finite = _gradient(mapping, buffers, d - d, d < 0, of_invertibility)
+        for a in range(d):
+            of_invertibility[a] /= point.squares * SENSITIVITY_UNIT
+    coef, jacobian = pointer(buffers.coef, 0), pointer(buffers.jacobian, 0)
+    for c in range(len(mapping.coefficients) * (point.stationarity < _FAR_INSIDE)):
+        a = mapping.coefficients[c].coordinate
+        if a < 0 or mapping.coefficients[c].ar_lag == 0:
+            continue
+        centre = trial[a]
+        for difference in (1e-8, -1e-8):  # the margin needs no filter, so this is cheap
+            trial[a] = centre + difference
+            margin = expand(
+                mapping, point.series, trial, coef, jacobian, stride, pointer(buffers.ring, 0)
+            )
+            of_stationarity[a] += margin / (2.0 * difference * LEAST_MARGIN)
+        trial[a] = centre
+    return finite
+
+
+@helper
+def _penalty(edge: Any, stationarity: float, invertibility: float) -> float:
+    """Return what a point pays for lying beyond the edge."""
+    first = -stationarity if stationarity < 0.0 else 0.0
+    second = -invertibility if invertibility < 0.0 else 0.0
+    return edge[PENALTIES] * first + edge[PENALTIES + 1] * second
+
+
+@helper
+def _step(jobs: Jobs, state: BFGSState, lane: int, out: Any) -> float:
+    """Solve the quadratic model at a job's own point, and return the slope along the result."""
+    j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
+    z, gradient = pointer(jobs.z, j * d), pointer(jobs.gradient, j * d)
+    curvature, edge = (
+        pointer(state.curvature, lane * stride * stride),
+        pointer(jobs.edges, j * jobs.edges.shape[1]),
+    )
+    box, spare = pointer(jobs.boxes, 2 * d * jobs.records[j].series), pointer(state.algebra, 0)
+    slope = 0.0
+    for _ in range(1 + jobs.constrained):  # the second time with the new multipliers
+        slope = constrained_step(d, stride, curvature, gradient, z, box, edge, out, spare)
+    return slope
+
+
+@helper
+def _correct(jobs: Jobs, state: BFGSState, lane: int) -> bool:
+    """Bend the line search by the constraints' curvature, and tell if the bend is small enough."""
+    j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
+    job, point, edge = (
+        jobs.records[j],
+        state.points[lane],
+        pointer(jobs.edges, j * jobs.edges.shape[1]),
+    )
+    step, correction = pointer(state.step, 0), pointer(state.correction, 0)
+    multipliers = edge[MULTIPLIERS], edge[MULTIPLIERS + 1]
+    for i in range(2):
+        error = (point.invertibility if i else point.stationarity) - edge[LEVELS + i]
+        for a in range(d):
+            error -= job.length * edge[NORMALS + i * stride + a] * step[a]
+        edge[LEVELS + i] += error / (job.length * job.length) * (multipliers[i] > 0.0)
+    _step(jobs, state, lane, correction)
+    edge[LEVELS], edge[LEVELS + 1] = job.stationarity, job.invertibility
+    edge[MULTIPLIERS], edge[MULTIPLIERS + 1] = multipliers
+    bend = size = 0.0
+    for a in range(d):
+        correction[a] -= step[a]
+        bend, size = bend + correction[a] * correction[a], size + step[a] * step[a]
+    return 0.0 < job.length * job.length * bend < size
+
+
+@helper
 def _backtrack(job: Any, rise: float) -> None:
     """Go to the minimum of the parabola through what is known, kept within reason."""
     drop = -job.slope * job.length
@@ -129,40 +263,63 @@ def _backtrack(job: Any, rise: float) -> None:
 
 
 @helper
-def _accept(jobs: Jobs, state: BFGSState, lane: int) -> None:
+def _accept(jobs: Jobs, state: BFGSState, lane: int, gain: float) -> None:
     """Move a job to its trial point, and choose its next step or its end."""
     j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
-    job, point, spare = jobs.records[j], state.points[lane], pointer(state.algebra, 0)
+    job, point, edge = (
+        jobs.records[j],
+        state.points[lane],
+        pointer(jobs.edges, j * jobs.edges.shape[1]),
+    )
     z, gradient = pointer(jobs.z, j * d), pointer(jobs.gradient, j * d)
     trial, new = pointer(state.trial, lane * stride), pointer(state.gradient, lane * stride)
-    curvature = pointer(state.curvature, lane * stride * stride)
-    step, gain = pointer(state.step, lane * stride), job.value - point.value
+    step, normals = pointer(state.step, lane * stride), pointer(state.normals, 0)
+    for i in range(2 * jobs.constrained):  # so that the update is of the Lagrangian's curvature
+        for a in range(i * stride, i * stride + d):
+            gradient[a - i * stride] += edge[MULTIPLIERS + i] * (normals[a] - edge[NORMALS + a])
+            edge[NORMALS + a] = normals[a]
+        edge[LEVELS + i] = point.invertibility if i else point.stationarity
     if job.age:
-        bfgs_update(d, stride, curvature, z, trial, gradient, new, spare)
+        curvature = pointer(state.curvature, lane * stride * stride)
+        bfgs_update(d, stride, curvature, z, trial, gradient, new, pointer(state.algebra, 0))
     for a in range(d):
         z[a], gradient[a] = trial[a], new[a]
-    job.value, job.loglik, job.barrier = point.value, point.loglik, point.barrier
+    job.value, job.loglik = point.value, point.loglik
+    job.stationarity, job.invertibility = point.stationarity, point.invertibility
     if job.tries:
         if job.iterations < jobs.history.shape[1]:
             pointer(jobs.history, j * jobs.history.shape[1])[job.iterations] = job.value
         job.iterations += 1
     if jobs.goal < SEARCH:
         job.status = CONVERGED
-    elif job.tries and gain < jobs.tol / 100 and -job.slope / 2 > _ROUNDING_GAIN:
+    elif (
+        job.tries
+        and gain < jobs.tol / 100
+        and -job.slope / 2 > _ROUNDING_GAIN
+        and not jobs.constrained
+    ):
         job.status = STALLED
     else:
-        box, largest = pointer(jobs.boxes, 2 * d * job.series), _LONGEST_STEP
-        job.slope = bounded_step(d, stride, curvature, gradient, z, box, step, spare)
+        slope, largest = _step(jobs, state, lane, step), _LONGEST_STEP
+        for i in range(2):  # a penalty must exceed its multiplier, and may fall only slowly
+            enough = 2.0 * edge[MULTIPLIERS + i]
+            edge[PENALTIES + i] = max(enough, 0.75 * edge[PENALTIES + i] + 0.25 * enough)
         for a in range(d):
             largest = abs(step[a]) if abs(step[a]) > largest else largest
-        job.length, job.tries = _LONGEST_STEP / largest, 1
-        job.edge_iterations += job.barrier > EDGE
-        if abs(job.slope) / 2 < jobs.tol:
+        job.slope = slope - _penalty(edge, job.stationarity, job.invertibility)
+        job.length = _LONGEST_STEP / largest
+        job.tries, job.corrected = 1, 0
+        if abs(job.slope) / 2 < jobs.tol and _is_feasible(job):
             job.status = CONVERGED
         elif job.iterations >= jobs.max_iter:
             job.status = OUT_OF_ITERATIONS
-        elif job.edge_iterations > jobs.max_edge_iterations:
+        elif job.blocked > _MOST_BLOCKED and not jobs.constrained:
             job.status = AT_THE_EDGE
+
+
+@helper
+def _is_feasible(job: Any) -> bool:
+    return job.stationarity > -FEASIBLE and job.invertibility > -FEASIBLE
 
 
 @helper
@@ -174,13 +331,16 @@ def _set_trial_point(jobs: Jobs, state: BFGSState, lane: int) -> bool:
     if job.status == RUNNING and job.tries and exhausted:
         job.tries = 0  # try again with a fresh curvature, if this was not one
         if job.age == 0:
-            job.status = CONVERGED if abs(job.slope) / 2 < _ROUNDING_GAIN else STALLED
+            optimal = abs(job.slope) / 2 < _ROUNDING_GAIN and _is_feasible(job)
+            job.status = CONVERGED if optimal else STALLED
     z, box = pointer(jobs.z, j * d), pointer(jobs.boxes, 2 * d * job.series)
     trial, step = pointer(state.trial, lane * stride), pointer(state.step, lane * stride)
     for a in range(d):
         trial[a] = z[a]
         if job.tries:  # land exactly on any bound that the step reaches
             trial[a] += job.length * step[a]
+            if job.corrected:
+                trial[a] += job.length * job.length * pointer(state.correction, 0)[a]
             trial[a] = box[a] if trial[a] < box[a] + 1e-13 else trial[a]
             trial[a] = box[d + a] if trial[a] > box[d + a] - 1e-13 else trial[a]
     return job.status == RUNNING
@@ -218,7 +378,13 @@ def run_optimizer(
             j, point = state.job[lane], state.points[lane]
             if j < 0:
                 continue
-            job, rise = jobs.records[j], point.value - jobs.records[j].value
+            job, edge = jobs.records[j], pointer(jobs.edges, j * jobs.edges.shape[1])
+            penalty = _penalty(edge, point.stationarity, point.invertibility)
+            rise = (
+                point.value
+                + penalty
+                - (job.value + _penalty(edge, job.stationarity, job.invertibility))
+            )
             job.evaluations += 1
             better = rise <= 1e-4 * job.length * job.slope if job.tries else point.value < math.inf
             if better and jobs.goal > VALUE:
@@ -227,20 +393,38 @@ def run_optimizer(
                 elif not swept:
                     backward(plan, workspace, stop, buffers.ring, buffers.by_coef, WIDE)
                 swept = True
-                if not _gradient(mapping, buffers, lane, pointer(state.gradient, lane * stride)):
+                if not _gradient(
+                    mapping, buffers, lane, d > 0, pointer(state.gradient, lane * stride)
+                ):
                     better, rise = False, math.inf
             jacobian = pointer(buffers.jacobian, lane * n_coef * stride)
             matrix = pointer(state.curvature, lane * stride * stride)
             for c in range(n_coef * (better or job.tries == 0)):
                 pointer(jobs.coef, j * n_coef)[c] = pointer(buffers.coef, lane * n_coef)[c]
             if not better:
-                point.series = -1
-                if job.tries:
-                    _backtrack(job, rise)
+                if job.tries == 0:
+                    job.status, job.value, job.loglik = INVALID, math.inf, point.loglik
+                elif (
+                    jobs.constrained
+                    and not job.corrected
+                    and rise < math.inf
+                    and penalty > 0.0
+                    and _correct(jobs, state, lane)
+                ):
+                    job.corrected = 1
                 else:
-                    job.status, job.value, job.loglik = INVALID, point.value, point.loglik
+                    job.blocked += not point.stationarity > 0.0
+                    _backtrack(job, rise)
                 continue
-            job.age = job.age + 1 if job.tries and -rise <= _RESTART_GAIN else 0
+            if not batch.always_measured and job.iterations % _CHECK_EVERY == _CHECK_EVERY - 1:
+                measure_invertibility(plan, workspace, batch, buffers.effects, lane, point)
+                if not point.invertibility > 0.0:
+                    job.status = AT_THE_EDGE
+                    continue
+                for a in range(d):
+                    pointer(jobs.stable_z, j * d)[a] = pointer(state.trial, lane * stride)[a]
+            outdated = -rise > _RESTART_GAIN and job.iterations < _LAST_RESTART
+            job.age = job.age + 1 if job.tries and not outdated else 0
             if job.age == 0 and jobs.goal >= PRODUCTS:
                 rows = used = rows_of(batch.edges, job.series)
                 if jobs.goal == SEARCH:
@@ -255,113 +439,11 @@ def run_optimizer(
                     pointer(jobs.products, j * stride * stride)[cell] = matrix[cell]
                 for cell in range(n_coef * stride):
                     pointer(jobs.jacobian, j * n_coef * stride)[cell] = jacobian[cell]
-        for lane in range(n):
-            point = state.points[lane]
-            if point.series < 0:
-                continue
-            # Difference the barrier, whose exact gradient would need a third derivative.
-            for first in range(0, d * (point.barrier > 0.0 and jobs.goal > VALUE), n):
-                trial = pointer(state.trial, lane * stride)
-                for p in range(n):
-                    state.neighbours[p].series = point.series if first + p < d else -1
-                for perturbation in (
-                    1e-8,
-                    -1e-8,
-                ):  # the second, where the first leaves the stable models
-                    for p in range(n):
-                        for a in range(d):
-                            moved = trial[a] + perturbation * (a == first + p)
-                            pointer(state.neighbour_z, p * stride)[a] = moved
-                    evaluate(
-                        plan,
-                        workspace,
-                        batch,
-                        mapping,
-                        buffers,
-                        state.neighbour_z,
-                        state.neighbours,
-                    )
-                    for p in range(n):
-                        neighbour = state.neighbours[p]
-                        if neighbour.series >= 0 and neighbour.value < math.inf:
-                            slope = (neighbour.barrier - point.barrier) / perturbation
-                            pointer(state.gradient, lane * stride)[first + p] += slope
-                            neighbour.series = -1
-            _accept(jobs, state, lane)
-
-
-@helper
-def bounded_step(
-    d: int, stride: int, curvature: Any, gradient: Any, z: Any, box: Any, step: Any, factor: Any
-) -> float:
-    """Descend the quadratic model inside the box, and return the slope along the step.
-
-    The step heads for the model's minimum, pins each coordinate that meets a bound and goes on.
-    """
-    lower, upper = box, pointer(box, d)
-    free, direction = pointer(factor, d * d), pointer(factor, d * d + d)
-    for a in range(d):
-        step[a] = 0.0
-        pinned = z[a] <= lower[a] if gradient[a] > 0.0 else z[a] >= upper[a]
-        free[a] = 0.0 if pinned else 1.0
-    for _ in range(d):
-        for a in range(d):  # Cholesky's factor, and the forward substitution
-            residual, row = -gradient[a], pointer(factor, a * d)
-            for b in range(d):
-                residual -= curvature[a * stride + b] * step[b]
-            residual *= free[a]
-            for b in range(a + 1):
-                total = curvature[a * stride + b] * free[a] * free[b]
-                for c in range(b):
-                    total -= row[c] * factor[b * d + c]
-                if b < a:
-                    row[b] = total / factor[b * d + b]
-                    residual -= row[b] * direction[b]
-                else:
-                    floor = 1e-13 * curvature[a * stride + a]
-                    row[a] = math.sqrt(total if total > floor else floor)
-            direction[a] = residual / row[a]
-        fraction, first_bound = 1.0, -1
-        for a in range(d - 1, -1, -1):
-            residual = direction[a]
-            for b in range(a + 1, d):
-                residual -= factor[b * d + a] * direction[b]
-            direction[a] = residual = residual / factor[a * d + a]
-            allowed = ((upper[a] if residual > 0.0 else lower[a]) - z[a] - step[a]) / residual
-            if residual != 0.0 and allowed < fraction:
-                fraction, first_bound = allowed, a
-        for a in range(d):
-            step[a] += fraction * direction[a]
-        if first_bound < 0:
-            break
-        free[first_bound] = 0.0
-    slope = 0.0
-    for a in range(d):
-        slope += gradient[a] * step[a]
-    return slope
-
-
-@helper
-def bfgs_update(
-    d: int, stride: int, curvature: Any, z: Any, new_z: Any, old: Any, new: Any, predicted: Any
-) -> None:
-    """Apply the BFGS update for these gradients, damped as Powell's to stay positive definite."""
-    expected, seen, change = 0.0, 0.0, pointer(predicted, d)
-    for a in range(d):
-        total = 0.0
-        for b in range(d):
-            total += curvature[a * stride + b] * (new_z[b] - z[b])
-        predicted[a], change[a] = total, new[a] - old[a]
-        expected += total * (new_z[a] - z[a])
-        seen += change[a] * (new_z[a] - z[a])
-    if not expected > 0.0:
-        return
-    if seen < 0.2 * expected:
-        share = 0.8 * expected / (expected - seen)
-        for a in range(d):
-            change[a] = share * change[a] + (1.0 - share) * predicted[a]
-        seen = 0.2 * expected
-    for a in range(d):
-        gain, loss = change[a] / seen, predicted[a] / expected
-        for b in range(d):
-            curvature[a * stride + b] += gain * change[b] - loss * predicted[b]
+            if jobs.constrained and not _normals(
+                plan, workspace, batch, mapping, buffers, state, d
+            ):
+                job.status = STALLED
+            _accept(jobs, state, lane, -rise)
+            if job.status == CONVERGED and job.invertibility == math.inf:
+                measure_invertibility(plan, workspace, batch, buffers.effects, lane, point)
+                job.invertibility = point.invertibility

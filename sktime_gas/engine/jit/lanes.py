@@ -109,6 +109,19 @@ def plus(_: Any, total: Any, weight: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lane_sum(_: Any, value: Any) -> Any:
+    """Add up the lanes, in pairs."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        terms = [builder.extract_element(args[0], ir.IntType(64)(i)) for i in range(value.count)]
+        while half := len(terms) // 2:
+            terms = list(map(builder.fadd, terms[:half], terms[half:]))
+        return terms[0]
+
+    return types.float64(value), generate
+
+
+@intrinsic
 def only(_: Any, live: Any, value: Any) -> Any:
     """Return the value in lanes where `live` is not 0, and 0 in the others."""
 

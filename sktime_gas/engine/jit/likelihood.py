@@ -1,4 +1,4 @@
-"""Minus the log-likelihood, plus any priors and the stability barrier, at one point a lane."""
+"""Minus the log-likelihood, plus any priors, at one point a lane."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,21 +11,21 @@ from sktime_gas.engine.jit.lanes import NARROW, WIDE, pointer
 from sktime_gas.engine.jit.plan import Plan, Workspace
 from sktime_gas.engine.jit.recursion import forward, weigh
 from sktime_gas.engine.jit.reparametrization import Reparametrization, expand
+from sktime_gas.engine.jit.sensitivity import sensitivity, squared_effects
 from sktime_gas.engine.jit.step import ONES, PARAMS, Y
-from sktime_gas.engine.jit.tangents import log_sensitivity
 
-# A barrier keeps the search off the edge of stability. It is exactly zero unless a partial
-# autocorrelation is within _STATIONARITY_ZONE of 1, or the whole sample shrinks a perturbation to
-# the starting state by less than a factor e.
-_STATIONARITY_ZONE = 5e-5
-_BARRIER_WEIGHT = 0.2
-_FORGOTTEN = -30.0
+# The two constraints are 0 on the edge of stability and positive inside. A constrained search may
+# pass through points down to -1, which are still stationary.
+LEAST_MARGIN = 4e-5  # of stationarity; it admits four lone B at their bound
+SENSITIVITY_UNIT = 0.5
 POINT = np.dtype(
     [
         ("series", "i8"),  # -1 if the lane is idle
-        ("value", "f8"),  # infinite where the model is invalid or unstable
+        ("value", "f8"),  # infinite where the model is invalid or too unstable
         ("loglik", "f8"),
-        ("barrier", "f8"),
+        ("stationarity", "f8"),
+        ("invertibility", "f8"),  # infinite if it was not measured
+        ("squares", "f8"),  # the sum behind that
     ]
 )
 
@@ -36,8 +36,11 @@ class SeriesBatch(NamedTuple):
     inputs: Array  # y and the regressors of one series after another
     edges: IntArray  # where each series starts
     initial: Array  # by series, opening row and parameter
-    perturbations: Array  # by series and column: a natural size for each state
-    slack: float  # the log of how much a perturbation may grow; NaN if there is no limit
+    sizes: Array  # by series and column: a natural size for each state
+    signs: Array
+    max_sensitivity: float  # infinite if the model need not be stable
+    always_measured: bool  # else only now and then in a search
+    allowance: float  # how far below 0 a constraint may be
 
 
 class Buffers(NamedTuple):
@@ -46,16 +49,11 @@ class Buffers(NamedTuple):
     loaded: IntArray  # the series on the tape
     coef: Array
     jacobian: Array
-    ring: Array  # for the reverse sweep, the Lyapunov exponent and the stationarity check
+    ring: Array  # for the reverse sweep and the stationarity check
     by_coef: Array
     tangents: Array
-
-
-@helper
-def _barrier(margin: float) -> float:
-    if margin >= 1.0:
-        return 0.0
-    return (margin - 1.0) * (3.0 - margin) / 2.0 - math.log(margin) if margin > 0.0 else math.inf
+    effects: Array
+    adjoints: Array
 
 
 @helper
@@ -83,6 +81,19 @@ def _load(
 
 
 @helper
+def measure_invertibility(
+    plan: Plan, workspace: Workspace, batch: SeriesBatch, effects: Array, lane: int, point: Any
+) -> None:
+    """Fill in that constraint for the point that a lane has just filtered."""
+    if batch.max_sensitivity < math.inf:
+        sizes = pointer(batch.sizes, point.series * plan.width)
+        rows = rows_of(batch.edges, point.series)
+        point.squares = squared_effects(plan, workspace, lane, rows, sizes, batch.signs, effects)
+        excess = sensitivity(plan, rows, sizes, point.squares) - batch.max_sensitivity
+        point.invertibility = -excess / SENSITIVITY_UNIT
+
+
+@helper
 def evaluate(
     plan: Plan,
     workspace: Workspace,
@@ -94,20 +105,18 @@ def evaluate(
 ) -> int:
     """Fill in the points at the rows of `z`, and return the number of rows filtered."""
     n, n_coef, d = buffers.jacobian.shape
-    stable_only, ring = batch.slack == batch.slack, pointer(buffers.ring, 0)
+    ring = pointer(buffers.ring, 0)
     start = stop = n - n  # Numba would compile the callees anew for a literal 0 or True
     for lane in range(n):
         point, coef = points[lane], pointer(buffers.coef, lane * n_coef)
-        point.value, point.loglik, point.barrier = math.inf, -math.inf, 0.0
+        point.value, point.loglik, point.invertibility = math.inf, -math.inf, math.inf
         if point.series >= 0:
             jacobian = pointer(buffers.jacobian, lane * n_coef * d)
             margin = expand(mapping, point.series, pointer(z, lane * d), coef, jacobian, d, ring)
-            point.barrier = (
-                _BARRIER_WEIGHT * _barrier(margin / _STATIONARITY_ZONE) if stable_only else 0.0
-            )
+            point.stationarity = margin / LEAST_MARGIN - 1.0
             for c in range(n_coef):
                 pointer(workspace.coef, lane)[c * n] = coef[c]
-            if len(workspace.tape) and point.barrier < math.inf:
+            if point.stationarity > -batch.allowance:
                 if buffers.loaded[lane] != point.series:
                     _load(plan, workspace, batch, lane, point.series, buffers.loaded[lane])
                     buffers.loaded[lane] = point.series
@@ -124,20 +133,12 @@ def evaluate(
         forward(plan, workspace, workspace.step, start, start, stop, WIDE)
     for lane in range(n):
         point, coef = points[lane], pointer(buffers.coef, lane * n_coef)
-        if (
-            point.series >= 0
-            and point.barrier < math.inf
-            and abs(workspace.loglik[lane]) < math.inf
-        ):
+        filtered = point.series >= 0 and point.stationarity > -batch.allowance
+        if filtered and abs(workspace.loglik[lane]) < math.inf:
             point.loglik = workspace.loglik[lane]
-            if stable_only:
-                perturbation = pointer(batch.perturbations, point.series * plan.width)
-                rows = rows_of(batch.edges, point.series)
-                growth = log_sensitivity(
-                    plan, workspace, lane, rows, perturbation, ring, _FORGOTTEN
-                )
-                point.barrier += _BARRIER_WEIGHT * _barrier(batch.slack - growth)
-            point.value = point.barrier - point.loglik
+            if batch.always_measured:
+                measure_invertibility(plan, workspace, batch, buffers.effects, lane, point)
+            point.value = -point.loglik if point.invertibility > -batch.allowance else math.inf
             for c in range(len(mapping.coefficients)):
                 distance = coef[c] - mapping.coefficients[c].prior_mean
                 point.value += 0.5 * mapping.coefficients[c].prior_precision * distance * distance

@@ -54,10 +54,10 @@ def expand(
     """Fill in the extended coefficients and their Jacobian; return the margin of stationarity.
 
     The extended coefficients end with a 1 and each parameter's omega / (1 - sum of B). The
-    Jacobian's rows have `d` entries. The margin is one minus the largest partial autocorrelation in
-    size, so it is positive when stationary.
+    Jacobian's rows have `d` entries. The margin is 1 / (1 + sum(r^2 / (1 - r^2))) over the partial
+    autocorrelations r. It is smooth, and 0 unless the autoregressions are stationary.
     """
-    n, margin = len(mapping.coefficients), 1.0
+    n, odds = len(mapping.coefficients), 0.0
     scales = pointer(mapping.scales, 4 * n * series)
     unit, regressor_mean = pointer(scales, UNIT * n), pointer(scales, REGRESSOR_MEAN * n)
     for c in range(n):
@@ -106,12 +106,11 @@ def expand(
             order * mapping.parameters[i].stable_only, 0, -1
         ):  # Durbin-Levinson, backwards
             partial = ar[p]
-            if margin > 0.0 and not 1.0 - abs(partial) > margin:
-                margin = 1.0 - abs(partial)
             if partial != 0.0:
                 shrink = 1.0 / (1.0 - partial * partial)
+                odds += shrink - 1.0 if shrink > 0.0 else math.inf
                 for lag in range(1, p // 2 + 1):
                     near, far = ar[lag], ar[p - lag]
                     ar[lag] = (near + partial * far) * shrink
                     ar[p - lag] = (far + partial * near) * shrink
-    return margin
+    return 1.0 / (1.0 + odds)

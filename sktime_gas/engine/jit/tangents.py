@@ -1,6 +1,5 @@
-"""Forward derivatives of one lane's filter: each row's score, and how fast it forgets its start."""
+"""Forward derivatives of one lane's filter, for the outer product of its rows' scores."""
 
-import math
 from typing import Any
 
 from sktime_gas.engine.arrays import Array
@@ -81,66 +80,3 @@ def outer_product_of_scores(
             for block in range(blocks):
                 cell = a * blocks + block
                 out[cell] = plus(out[cell], scores[a], cells(scores, WIDE)[block])
-
-
-@helper
-def log_sensitivity(
-    plan: Plan,
-    workspace: Workspace,
-    lane: int,
-    stop: int,
-    perturbation: Any,
-    cell: Any,
-    enough: float,
-) -> float:
-    """Return the log of how much a perturbation of the starting state grows over the sample.
-
-    Divided by the rows, this is the filter's empirical Lyapunov exponent. `perturbation` gives each
-    column's natural size. The sweep stops early once the result is below `enough`.
-    """
-    k, width, mask, n = plan.k, plan.width, plan.ring - 1, len(workspace.loglik)
-    terms, span, weight = (
-        pointer(plan.terms, 0),
-        pointer(plan.spans, 0),
-        pointer(workspace.weights, lane),
-    )
-    growth, opening = 0.0, span[UNTIL]
-    for t in range(-plan.pad, stop):
-        base = (plan.pad + t) * width
-        if t < opening:
-            # Uneven perturbations excite every root of the autoregression.
-            uneven = 1.0 - 0.5 * ((opening - 1 - t) * 618_034 % 1_000_000) / 1e6
-            for column in range(width):
-                cell[(base + column) & mask] = perturbation[column] * uneven
-        else:
-            while t >= span[UNTIL]:
-                span = pointer(span, 4)
-            total = 0.0
-            for q in range(span[FIRST], span[LAST]):
-                offset, target = terms[FIELDS * q + OFFSET], terms[FIELDS * q + TARGET]
-                if terms[FIELDS * q + FEEDBACK]:
-                    total += weight[q * n] * cell[(base + offset) & mask]
-                if target >= 0:
-                    cell[(base + target) & mask] = total
-                    total = 0.0
-        if t >= 0:
-            slope = pointer(workspace.slopes, t * workspace.slopes.shape[1] * n + lane)
-            for c in range(plan.channels):
-                total = 0.0
-                for j in range(k):
-                    total += slope[((c + 1) * k + j) * n] * cell[(base + PARAMS + j) & mask]
-                cell[(base + PARAMS + k + c) & mask] = total
-        if t == stop - 1 or (t > plan.pad and t & 63 == 0):
-            size = 0.0
-            for lag in range(plan.pad):
-                for j in range(PARAMS, PARAMS + k):
-                    if perturbation[j] != 0.0:
-                        share = cell[(base - lag * width + j) & mask] / perturbation[j]
-                        size += share * share
-            size = math.sqrt(size / plan.pad)
-            growth += math.log(size)
-            if not enough < growth < math.inf:
-                break
-            for i in range(plan.ring):
-                cell[i] /= size
-    return growth

@@ -43,13 +43,12 @@ def specify(
     check_name("exog_mode", exog_mode, ["separate", "joint"])
     check_name("trend", trend, [None, "level", "damped", "linear"])
     check_name("leverage", leverage, [False, True])
-    if time_varying_params is None:
-        varying = tuple(i for i, p in enumerate(family.parameters) if p.role != "shape") or (0,)
-    else:
-        varying = _parameters(family, time_varying_params, "time_varying_params")
+    varying = tuple(i for i, p in enumerate(family.parameters) if p.role != "shape") or (0,)
+    if time_varying_params is not None:
+        varying = _parameters(family, time_varying_params, "time_varying_params", varying[:1])
     driven = varying[:1] or (0,)
     if exog_params is not None:
-        driven = _parameters(family, exog_params, "exog_params")
+        driven = _parameters(family, exog_params, "exog_params", driven)
     spec = Spec(
         family=family,
         links=_links(family, links),
@@ -106,7 +105,11 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
-def _parameters(family: Distribution, names: Any, argument: str) -> tuple[int, ...]:
+def _parameters(
+    family: Distribution, names: Any, argument: str, first: tuple[int, ...]
+) -> tuple[int, ...]:
+    if isinstance(names, str) and names == "first" and names not in family.names:
+        return first
     names = family.names if isinstance(names, str) and names == "all" else as_list(names)
     for name in names:
         check_name(f"parameter of {family.name} in {argument}:", name, family.names)

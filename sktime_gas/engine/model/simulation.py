@@ -64,7 +64,7 @@ class Paths:
         self._seed = np.random.SeedSequence(seed)
         first_key = self._seed.generate_state(1, np.uint64)[0]
         self._keys = (first_key + np.arange(self._blocks * WIDTH, dtype=np.uint64)).view(float)
-        self._step = step_of(spec, WIDTH, drawing=True)[1]
+        self._step = step_of(spec, WIDTH, drawing=True).address
         self._exploded = np.zeros(n_paths, dtype=bool)
 
     def run(self, X: Array, keep: IntArray, with_params: bool = True) -> Steps:
@@ -131,7 +131,7 @@ class Paths:
             y[alive] = checked_sample(spec.family, rng, len(alive), *params[:, alive])
         y[~(np.abs(y) <= self._largest)] = np.nan
         self._exploded = np.isnan(y[: self._n_paths])
-        return self._advance(X, keep, columns, step_of(spec, WIDTH)[1], y)
+        return self._advance(X, keep, columns, step_of(spec, WIDTH).address, y)
 
 
 def _threads() -> int:

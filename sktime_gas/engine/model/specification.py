@@ -8,7 +8,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import Distribution, scale_index
-from sktime_gas.engine.links import Link
+from sktime_gas.engine.links import Link, default_link
 from sktime_gas.engine.values import value_key
 
 Clock = tuple[tuple[int, int], ...]  # each row where the wall clock jumps, and by how many rows
@@ -116,6 +116,29 @@ class Spec:
         return tuple(range(len(self.links))) if everything else self.varying
 
     @cached_property
+    def description(self) -> str:
+        """The model as a call of `GASForecaster`, with the arguments that a search may vary."""
+        names = self.family.names
+        links = zip(self.family.parameters, self.links, strict=True)
+        arguments: dict[str, Any] = {
+            "score_lags": _short(self.score_lags),
+            "ar_lags": _short(self.ar_lags),
+            "scaling": self.scaling,
+            "time_varying_params": [names[i] for i in self.varying],
+        }
+        optional = {
+            "links": {p.name: link for p, link in links if link != default_link(p.lower, p.upper)},
+            "fisher": self.fisher != "varying" and self.fisher,
+            "exog_mode": self.joint and "joint",
+            "leverage": self.leverage,
+            "trend": self.trend,
+            "sp": [season.period for season in self.seasons],
+        }
+        arguments |= {name: value for name, value in optional.items() if value}
+        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        return f"GASForecaster({self.family.name!r}, {listed})"
+
+    @cached_property
     def constant(self) -> "Spec":
         """The model with no dynamics, and one regressor for the primary parameter."""
         return Spec(self.family, self.links, regressors=("offset",), exog_params=(self.primary,))
@@ -129,6 +152,10 @@ class Spec:
         """Map parameters, on the first axis, to the link scale."""
         with np.errstate(all="ignore"):
             return np.array([link.forward(p) for link, p in zip(self.links, params, strict=True)])
+
+
+def _short(lags: tuple[int, ...]) -> int | list[int]:
+    return len(lags) if max(lags, default=0) == len(lags) else list(lags)
 
 
 class Coefficient(NamedTuple):

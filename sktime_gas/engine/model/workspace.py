@@ -1,7 +1,7 @@
 """Sets up the compiled step and the arrays on which the kernels run a model."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.jit.formulas import Formulas, StepSignature
@@ -15,8 +15,16 @@ from sktime_gas.engine.values import is_built_in
 MOST_WIDE_CELLS = 1_000_000  # of a tape with all the lanes, which is then 128 MB
 
 
-def step_of(spec: Spec, lanes: int, drawing: bool = False) -> tuple[Any, int]:
-    """Return the step's library and address, which is 0 if its draws cannot be compiled."""
+class Step(NamedTuple):
+    """A compiled step."""
+
+    library: Any
+    address: int  # 0 if its draws cannot be compiled
+    has_series: bool = False  # which one lane sums as fast as each of many
+
+
+def step_of(spec: Spec, lanes: int, drawing: bool = False) -> Step:
+    """Compile or load the step of a model."""
     # A user's formulas may read constants from anywhere, so they are traced anew each time.
     return (_remembered if _is_ours(spec) else _traced)(spec, lanes, drawing)
 
@@ -26,16 +34,16 @@ def _is_ours(spec: Spec) -> bool:
     return all(map(is_built_in, (spec.family, *spec.links)))
 
 
-def _traced(spec: Spec, lanes: int, drawing: bool) -> tuple[Any, int]:
+def _traced(spec: Spec, lanes: int, drawing: bool) -> Step:
     moving = tuple(sorted({*spec.varying, *spec.exog_params, *dict(spec.offsets)}))
     diagonal = spec.fisher == "diagonal" or len(spec.block) < 2
     signature = StepSignature(
         moving, spec.varying, spec.block, spec.scaling, diagonal, spec.leverage
     )
     formulas = (_formulas if _is_ours(spec) else Formulas)(spec.family, spec.links, signature)
-    return (
-        (None, 0) if drawing and formulas.draw is None else compile_step(formulas, lanes, drawing)
-    )
+    if drawing and formulas.draw is None:
+        return Step(None, 0)
+    return Step(*compile_step(formulas, lanes, drawing), formulas.has_series)
 
 
 _formulas = lru_cache(maxsize=512)(Formulas)
@@ -57,7 +65,7 @@ def new_workspace(
         (WORK_CELLS, lanes),
         (lanes,),
     )
-    return Workspace(step_of(recursion.spec, lanes)[1] if step is None else step, *arrays)
+    return Workspace(step_of(recursion.spec, lanes).address if step is None else step, *arrays)
 
 
 def fill_inputs(

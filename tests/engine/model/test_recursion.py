@@ -106,11 +106,11 @@ def test_gradient_and_row_scores_match_finite_differences(structure, start):
     z, d = z + rng.normal(0, 0.005, z.shape), z.size
 
     def rows(z):
-        coef = objective.solutions(objective.run(only, z, stable_only=False)).coef[0]
+        coef = objective.solutions(objective.run(only, z, stability="ignored")).coef[0]
         return Model(spec, coef, initial).filter(y, X)[:, 1]
 
     scores = np.array([(rows(z + h) - rows(z - h)) / 2e-6 for h in 1e-6 * np.eye(d)])
-    found = objective.run(only, z, PRODUCTS, stable_only=False)
+    found = objective.run(only, z, PRODUCTS, stability="ignored")
     np.testing.assert_allclose(found.gradient[0], -scores.sum(axis=1), rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(found.products[0, :d, :d], scores @ scores.T, rtol=1e-5, atol=1e-5)
 

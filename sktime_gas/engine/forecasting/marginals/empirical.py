@@ -7,10 +7,15 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
 from sktime_gas.engine.forecasting.marginals.interface import Marginal, Quadrature
+from sktime_gas.engine.messages import warn
+
+_LARGEST_ERROR = 0.25  # of a simulated mean, in interquartile ranges
 
 
 class Empirical(Marginal):
     """Equally likely values, one column each."""
+
+    _unit = 0.0  # the least spread to judge the mean's error by, as where most draws are zero
 
     def __init__(self, draws: Array, discrete: bool, infinite_tails: Mask | None = None) -> None:
         self.draws, self.discrete = draws, discrete
@@ -61,9 +66,38 @@ class Empirical(Marginal):
     def infinite_tails(self) -> Mask:
         return self._infinite_tails
 
-    def mean(self) -> Array:
+    def path_means(self) -> Array:
+        return self.draws
+
+    def _average(self) -> Array:
         infinities = np.where(self._infinite_tails, [-np.inf, np.inf], 0.0)
         return self.draws.mean(axis=1) + infinities.sum(axis=1)
+
+    def few_paths_decide(self) -> Mask:
+        """Tell where the mean overflows, or its Monte Carlo error is large beside the spread."""
+        means, n = self.path_means(), self.draws.shape[1]
+        with np.errstate(all="ignore"):
+            error = np.nan_to_num(means.std(axis=1) / np.sqrt(n), nan=np.inf, posinf=np.inf)
+            error /= max(_LARGEST_ERROR, 3 / np.sqrt(n))  # few paths have a large error anyway
+            # Where no path has a mean, it does not exist.
+            doubtful = (error > self._unit) & np.isfinite(means).any(axis=1)
+            if doubtful.any():
+                spread = np.maximum(np.ptp(self.ppf(np.array([[0.25, 0.75]])), axis=1), self._unit)
+                doubtful &= (error > spread) & (spread > 0)
+        return doubtful & ~self._infinite_tails.any(axis=1)
+
+    def mean(self) -> Array:
+        """Return the means, with the median in place of any that a few paths decide."""
+        with np.errstate(all="ignore"):
+            means, doubtful = self._average(), self.few_paths_decide()
+        if not doubtful.any():
+            return means
+        warn(
+            "A few extreme paths decide the forecast mean at some steps, where it may not exist, "
+            "so the median is given there. Use point='median' or quantiles, or try scaling=0.5 or "
+            "fewer time-varying parameters."
+        )
+        return np.where(doubtful, self.ppf(np.array([[0.5]]))[:, 0], means)
 
     def var(self) -> Array:
         return self.draws.var(axis=1)
@@ -76,12 +110,12 @@ class Empirical(Marginal):
 class Simulated(Empirical):
     """Quantiles and integrals come from the draws, and the rest from the less noisy `marginal`."""
 
-    def __init__(self, marginal: Marginal, draws: Array) -> None:
+    def __init__(self, marginal: Marginal, draws: Array, unit: float = 0.0) -> None:
         super().__init__(draws, marginal.discrete)
-        self.marginal = marginal
+        self.marginal, self._unit = marginal, unit
 
     def take(self, rows: IntArray) -> "Simulated":
-        return Simulated(self.marginal.take(rows), self.draws[rows])
+        return Simulated(self.marginal.take(rows), self.draws[rows], self._unit)
 
     def cdf(self, x: Array) -> Array:
         return self.marginal.cdf(x)
@@ -98,8 +132,18 @@ class Simulated(Empirical):
     def infinite_tails(self) -> Mask:
         return self.marginal.infinite_tails()
 
-    def mean(self) -> Array:
-        return self.marginal.mean() if self.marginal.closed_form else super().mean()
+    def path_means(self) -> Array:
+        return self._path_means
+
+    @cached_property
+    def _path_means(self) -> Array:
+        means = self.marginal.path_means()
+        return self.draws if means is None else means
+
+    def _average(self) -> Array:
+        if self._path_means is self.draws and self.marginal.closed_form:
+            return self.marginal.mean()
+        return self._path_means.mean(axis=1)
 
     def var(self) -> Array:
         return self.marginal.var() if self.marginal.closed_form else super().var()

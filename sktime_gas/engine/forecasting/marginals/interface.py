@@ -84,6 +84,10 @@ class Marginal(ABC):
         """Draw `count` independent values for each row."""
         return self.ppf(rng.random((len(self), count)))
 
+    def path_means(self) -> Array | None:
+        """Return the mean given each simulated path, if that is known in closed form."""
+        return None
+
     def mean(self) -> Array:
         """Return the means."""
         values, weights, _ = self.quadrature()

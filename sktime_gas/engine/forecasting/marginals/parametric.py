@@ -89,29 +89,22 @@ class Parametric(Marginal):
         params = [np.take_along_axis(p, variants % p.shape[1], axis=1).ravel() for p in self.params]
         return checked_sample(self.family, rng, variants.size, *params).reshape(variants.shape)
 
+    def path_means(self) -> Array:
+        return self._each(self.family.mean)
+
     def mean(self) -> Array:
-        means = self._each(self.family.mean)
         with np.errstate(all="ignore"):
-            if means.shape[1] >= 100:
-                few = Parametric(self.family, [p[:, :101] for p in self.params])
-                spread = np.sqrt(np.median(few._each(self.family.var), axis=1))
-                _check_dominance("mean", np.abs(means), np.nan_to_num(spread, posinf=0.0))
-            return means.mean(axis=1)
+            return self.path_means().mean(axis=1)
 
     def var(self) -> Array:
-        means, within = self._each(self.family.mean), self._each(self.family.var)
+        means, within = self.path_means(), self._each(self.family.var)
         with np.errstate(all="ignore"):
             mean = means.mean(axis=1)
             squares = within + (means - mean[:, None]) ** 2
-            _check_dominance("variance", squares, 0.0)
+            dominated = squares.max(axis=1) > _DOMINANT_SHARE * squares.sum(axis=1)
+            if squares.shape[1] >= 100 and dominated.any():
+                warn(
+                    "A few extreme paths decide the forecast variance, so it is unreliable and may "
+                    "not exist. Use quantiles, or try scaling=0.5 or fewer time-varying parameters."
+                )
             return np.where(np.isfinite(mean), squares.mean(axis=1), np.inf)
-
-
-def _check_dominance(moment: str, sizes: Array, negligible: Value) -> None:
-    largest, total = sizes.max(axis=1) / sizes.shape[1], sizes.mean(axis=1) + negligible
-    if sizes.shape[1] >= 100 and np.any(largest > _DOMINANT_SHARE * total):
-        warn(
-            f"A few extreme paths decide the forecast {moment}, so it is unreliable and may not "
-            "exist. Use quantiles or point='median', or try scaling=0.5 or fewer time-varying "
-            "parameters."
-        )
