@@ -6,6 +6,7 @@ nav:
   - Getting started: index.md
   - The model: model.md
   - Choosing a family: families.md
+  - Choosing lags: lags.md
   - Pipelines, backtests and tuning: pipelines.md
   - Tables, regressors, gaps and calendars: data.md
   - Components and automatic selection: components.md

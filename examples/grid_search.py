@@ -7,13 +7,14 @@ from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import GASForecaster
 
-structure = {"scaling": [0.5, 1], "score_lags": [1, 2], "ar_lags": [1, 2, [1, 2, 9]]}
-grid = [
-    {"distribution": ["lognormal"], "time_varying_params": ["mu"], **structure},
-    {"distribution": ["gamma_mean"], "time_varying_params": ["mean"], **structure},
-]
+grid = {
+    "distribution": ["lognormal", "gamma_mean"],
+    "scaling": [0.5, 1],
+    "score_lags": [1, 2],
+    "ar_lags": [1, 2, [1, 2, 9]],
+}
 search = ForecastingGridSearchCV(
-    GASForecaster(n_paths=2000, random_state=0),
+    GASForecaster(time_varying_params="first", n_paths=2000, random_state=0),
     cv=ExpandingWindowSplitter(fh=[1, 2], initial_window=84, step_length=6),
     param_grid=grid,
     scoring=CRPS(),

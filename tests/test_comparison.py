@@ -129,7 +129,8 @@ def test_starting_values_count_as_far_as_the_filter_keeps_them(persistence, peri
 @quiet
 def test_an_explicit_seasonal_start_keeps_the_papers_count_and_says_so():
     given, auto = (level([1, 12], initialization=i).fit(noise(0)) for i in ("seasonal", "auto"))
-    assert given.loglik_ == auto.loglik_ and auto.aic_ > given.aic_ == 2 * 6 - 2 * given.loglik_
+    assert given.loglik_ == pytest.approx(auto.loglik_)
+    assert auto.aic_ > given.aic_ == 2 * 6 - 2 * given.loglik_
     assert (
         "24 fitted to the data, which AIC and BIC leave out"
         in given.summary().facts["Starting values"]

@@ -31,6 +31,7 @@ EXAMPLES = {
     "pipeline": ("upper", None),
     "backtest": ("test_CRPS", None),
     "grid_search": ("ar_lags", None),
+    "lag_search": ("crps", None),
     "paper_inflation": ("-178.2065", "cpichg"),
     "paper_hydropower": ("-779.7753", "ane_northeastern"),
     "paper_garch": ("beta = 0.8059", "bg96"),

@@ -10,7 +10,7 @@ from sktime_gas import GASForecaster
 
 
 def fit_and_warn(seed):
-    GASForecaster().fit(pd.Series(np.random.default_rng(seed).normal(size=9).cumsum() ** 3))
+    GASForecaster().fit(pd.Series(np.random.default_rng(seed).normal(size=6).cumsum() ** 3))
     warnings.warn("the caller's own", stacklevel=1)
 
 

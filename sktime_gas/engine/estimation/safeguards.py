@@ -55,7 +55,7 @@ def prefer_moderate(
     box.boxes[series[~wins]] = wide[~wins]
     best.put(series[wins], restricted.best.take(series[wins]))
     if options.verbose and wins.any():
-        print("That optimum is fragile, so the best plain filter is kept instead.")
+        print("That optimum is fragile, so the best moderate filter is kept instead.")
     bounded = {
         box.table.labels[c]: a for a, c in enumerate(box.free) if box.table.labels[c] in largest
     }

@@ -67,8 +67,9 @@ class Search:
         for coef in () if nested is None else nested:
             known = series[np.isfinite(coef[series, 0])]
             z = objective.coordinates.locate(known, coef[known])
+            value = objective.run(known, z, stability="ignored").records["value"]
+            self.nested_value[known] = np.fmin(self.nested_value[known], value)
             points = objective.solutions(objective.run(known, z, stability="constrained"))
-            self.nested_value[known] = np.minimum(self.nested_value[known], points.value)
             starts.append(points.take(points.value < np.inf))
         self._from_starts(Solutions.joined(starts))
         # Make sure that the fit is no worse than the constant model that it nests.

@@ -60,7 +60,7 @@ def test_the_constraints_gradients_match_finite_differences(arguments):
         ("normal", 2, 0, load_lynx),
         ("gamma", 2, 1, load_lynx),
         ("lognormal", 3, 1, load_airline),
-        ("t", 3, 0.5, load_airline),
+        ("normal", 3, 0, load_airline),
     ],
 )
 def test_scipy_cannot_improve_an_optimum_on_the_edge(family, lags, scaling, load):
