@@ -19,7 +19,9 @@ from sktime_gas.panel.executor import EverySeriesFailed, reporting
 from sktime_gas.panel.forecast_tables import flat_table, forecast_columns
 from sktime_gas.panel.layout import Key, Layout
 from sktime_gas.panel.progress import progress
-from sktime_gas.tables.columns import Columns, is_polars
+from sktime_gas.tables.arrow import is_polars
+from sktime_gas.tables.columns import Columns, factorize_keys
+from sktime_gas.tables.files import read_if_path
 from sktime_gas.tables.long_table import parse_table
 from sktime_gas.tables.profile import TableFormat, TableProfile
 from sktime_gas.tables.regressors import encode, regressor_names, vocabulary
@@ -48,8 +50,9 @@ def forecast_table(
     ----------
     forecaster : GASForecaster or AutoGASForecaster
         The model for each series. It is left as it is.
-    table : pandas, Polars or Dask DataFrame
-        One row for each series and time, in any order. Future rows give the regressors.
+    table : path, or pandas, Polars or Dask DataFrame
+        One row for each series and time, in any order. Future rows give the regressors. A file is
+        read as by `from_table`.
     time, target, keys, regressors, absent, dayfirst
         As in `from_table`.
     fh : int, list or ForecastingHorizon
@@ -60,9 +63,9 @@ def forecast_table(
     Returns
     -------
     DataFrame
-        The table of ``predict_table``, of the same kind as `table`; with Dask it is lazy. If the
-        forecaster has ``on_error="skip"``, there is also the column ``error``, and a series that
-        fails has one row, with its reason there.
+        The table of ``predict_table``, of the same kind as `table`: pandas for a path, and lazy
+        with Dask. If the forecaster has ``on_error="skip"``, there is also the column ``error``,
+        and a series that fails has one row, with its reason there.
 
     Examples
     --------
@@ -88,9 +91,9 @@ def forecast_table(
     if hasattr(table, "map_partitions"):
         forecaster.set_config(**{"backend:parallel": None})
         return partitions.map_series(table, columns, absent, dayfirst, job)
-    rows = columns.select(table)
+    rows = columns.select(read_if_path(table, columns))
     result = job(rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst))
-    return _as_polars(result, table, columns) if is_polars(table) else result
+    return _as_polars(result, table, rows, columns) if is_polars(table) else result
 
 
 class _Job:
@@ -146,12 +149,20 @@ class _Job:
         return table
 
 
-def _as_polars(result: pd.DataFrame, table: Any, columns: Columns) -> Any:
+def _as_polars(result: pd.DataFrame, table: Any, rows: pd.DataFrame, columns: Columns) -> Any:
     """Return a Polars frame whose keys and dates have the types that they had in the table."""
     import polars
 
-    schema, frame = table.collect_schema(), polars.from_pandas(result)
+    schema, key_names = table.collect_schema(), result.columns[: len(columns.keys)]
     types = dict(zip(columns.names, map(schema.get, columns.find(schema.names())), strict=True))
-    kept = [*columns.keys, *[columns.time] * types[columns.time].is_temporal()]
-    frame = frame.cast({name: types[name] for name in kept if name in frame.columns})
+    frame = polars.from_pandas(result.drop(columns=key_names))
+    if types[columns.time].is_temporal():
+        frame = frame.cast({frame.columns[frame.columns.index("step") - 1]: types[columns.time]})
+    for position, (name, key) in enumerate(zip(key_names, columns.keys, strict=True)):
+        values = result[name]
+        if types[key] not in (polars.String, polars.Categorical):  # which hold any trimmed text
+            codes, labels = factorize_keys(rows[key])
+            first = np.unique(codes, return_index=True)[1]
+            values = rows[key].iloc[first[labels.get_indexer(values)]]
+        frame.insert_column(position, polars.Series(name, values.tolist(), types[key]))
     return frame.lazy() if isinstance(table, polars.LazyFrame) else frame

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.extras import import_extra
-from sktime_gas.tables.columns import Columns, factorize_keys
+from sktime_gas.tables.columns import Columns, factorize_keys, fold_key
 from sktime_gas.tables.profile import TableFormat, TableProfile
 
 _SERIES = "__series__"
@@ -64,7 +64,7 @@ class _PartitionTasks:
         series = np.zeros(len(partition), dtype=np.uint64)
         for name in self.columns.keys:
             codes, labels = factorize_keys(partition[name])
-            hashes = pd.util.hash_array(np.array([*map(str, labels), ""], dtype=object))
+            hashes = pd.util.hash_array(np.array([*map(fold_key, labels), ""], dtype=object))
             series = series * np.uint64(31) + hashes[codes]
         return partition.assign(**{_SERIES: series})
 

@@ -1,6 +1,8 @@
 """Selects the time, target, key and regressor columns of a long table, and drops empty rows."""
 
 import difflib
+import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,9 +11,13 @@ import pandas as pd
 
 from sktime_gas.engine.arrays import Mask
 from sktime_gas.engine.messages import listing
+from sktime_gas.tables.arrow import from_polars, is_polars, without_arrow
 from sktime_gas.tables.numbers import is_blank, plain
-from sktime_gas.tables.regressors import find_column
+from sktime_gas.tables.regressors import columns_like, find_column
 from sktime_gas.tables.validation import is_text
+
+_TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "totale", "totaal"}
+_TOTAL_WORDS |= {"summe", "gesamt", "gesamtergebnis"}
 
 
 class Columns(NamedTuple):
@@ -43,31 +49,43 @@ class Columns(NamedTuple):
         """Return the table's own spelling of each name."""
         found = []
         for name in self.names:
-            if (position := find_column(name, present)) is None:
-                near = difflib.get_close_matches(str(name), list(map(str, present)), 1)
-                hint = f" Did you mean {near[0]!r}?" if near else ""
-                if not near and all(find_column(other, present) is None for other in self.names):
-                    hint = " Check the separator (sep) and the header's line (skiprows)."
-                known = listing(map(repr, present), 20)
-                raise ValueError(f"The table has no column {name!r}, but {known}.{hint}")
-            if present.count(present[position]) > 1:
-                raise ValueError(f"The table has several columns named {name!r}. Rename them.")
+            if not (alike := columns_like(name, present)):
+                raise self.not_among(present)
+            position = find_column(name, present)
+            if position is None or present.count(present[position]) > 1:
+                raise ValueError(
+                    f"The table has several columns named {name!r}: {listing(map(repr, alike))}. "
+                    "Rename them."
+                )
+            if present[position] in found:
+                raise ValueError(f"The column {present[position]!r} is named twice.")
             found.append(present[position])
         return found
+
+    def not_among(self, present: list[Any]) -> ValueError:
+        """Return the error for the first name that the table lacks."""
+        missing = [name for name in self.names if not columns_like(name, present)]
+        near = difflib.get_close_matches(str(missing[0]), list(map(str, present)), 1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        if not near and missing == self.names:
+            hint = " Check that it has a header, and its separator (sep) and first line (skiprows)."
+        known = listing((f"{name!r:.60}" for name in present), 20)
+        return ValueError(f"The table has no column {missing[0]!r}, but {known}.{hint}")
 
     def select(self, table: Any) -> pd.DataFrame:
         """Return these columns of a pandas or Polars table, without its empty rows."""
         if is_polars(table):
-            table = table.lazy()
-            table = table.select(self.find(table.collect_schema().names())).collect().to_pandas()
+            table = from_polars(table, self.find(table.collect_schema().names()))
         if not isinstance(table, pd.DataFrame):
             raise TypeError(
-                f"table must be a pandas or Polars DataFrame, not {type(table)}. Read a file with "
-                "pd.read_csv first, or give a Dask table to forecast_table."
+                f"table must be a path, or a pandas or Polars DataFrame, not {type(table)}. A Dask "
+                "table goes to forecast_table."
             )
-        if levels := [n for n in table.index.names if n in self.names and n not in table.columns]:
+        absent = [name for name in self.names if not columns_like(name, list(table.columns))]
+        if levels := [n for n in table.index.names if n is not None and columns_like(n, absent)]:
             table = table.reset_index(levels)
         table = table[self.find(list(table.columns))].set_axis(self.names, axis=1)
+        table = without_arrow(table)
         empty = blanks(table[self.time]) & ~self.observed(table)
         return table[~empty] if empty.any() else table
 
@@ -80,9 +98,9 @@ def _as_list(names: Any) -> list[Any]:
     return list(names) if pd.api.types.is_list_like(names) else [] if names is None else [names]
 
 
-def is_polars(table: Any) -> bool:
-    """Tell whether this is a Polars frame, eager or lazy, without importing Polars."""
-    return type(table).__module__.startswith("polars") and hasattr(table, "lazy")
+def says_total(cell: Any) -> bool:
+    """Tell whether this text labels a sum of other rows."""
+    return bool(_TOTAL_WORDS & set(re.findall(r"\w+", plain(cell))))
 
 
 def blanks(column: pd.Series, test: Callable[[Any], bool] = is_blank) -> Mask:
@@ -102,6 +120,13 @@ def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
     labels = pd.Index(list(map(_normalize_key, distinct)), tupleize_cols=False)
     merged, labels = pd.factorize(labels, sort=True)
     return np.append(merged, -1)[codes], labels
+
+
+def fold_key(key: Any) -> str:
+    """Return a key without case, accents, spaces or punctuation, but keep 1-11 from 11-1."""
+    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", unicodedata.normalize("NFKD", plain(key)))
+    text = re.sub(r"[\u0300-\u036f]", "", text)
+    return "".join(c for c in text if unicodedata.category(c)[0] not in "PZC")
 
 
 def _normalize_key(key: Any) -> Any:

@@ -1,32 +1,19 @@
 """Parses one date from text, under each order of day, month and year."""
 
 import datetime
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
+
+from babel.dates import get_day_names, get_month_names
 
 from sktime_gas.tables.numbers import plain
 
 # Orders of day, month and year. A date that can mean only one thing reads the same in all.
 ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = [  # in English, German, French, Spanish, Italian, Portuguese and Dutch
-    "january januar janvier enero gennaio janeiro januari",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
-]
-_IGNORED_WORDS = re.compile(
-    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|of|de|at)\b"
-    r"|(?<=\d)(?:st|nd|rd|th|er)\b|^'"
-)
+# No abbreviation means different months in two of these.
+_LANGUAGES = ("en", "de", "fr", "es", "it", "pt", "nl", "sv", "da", "nb")
 _TIME = re.compile(
     r"(?:(?<=\d)t|[\s,_]+)(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]\.?m))"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)?$"
@@ -70,8 +57,7 @@ def split_time(value: object) -> DateText:
 
 def parse_date(date: str) -> dict[str, Date]:
     """Return the date under each order in which it exists."""
-    date = "".join(c for c in unicodedata.normalize("NFKD", date) if not unicodedata.combining(c))
-    date = _IGNORED_WORDS.sub(" ", date)
+    date = _ignored_words().sub(" ", _unaccented(date))
     token = r"[0-9]+|[a-z]+"
     if not _SEPARATORS.fullmatch(re.sub(token, "", date)):
         return {}
@@ -86,6 +72,32 @@ def parse_date(date: str) -> dict[str, Date]:
 def lacks_day(date: str) -> bool:
     """Tell whether this is like "Jan-24", where the number may be a year or a day."""
     return bool(re.fullmatch(r"[^\W\d]{3,}\W*\d\d|\d\d\W*[^\W\d]{3,}\.?", date))
+
+
+def _unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@functools.cache
+def _ignored_words() -> re.Pattern[str]:
+    """Match weekdays and fillers. Only English weekdays may be short, as "mar" is a month too."""
+    days = {_unaccented(plain(d)) for code in _LANGUAGES for d in _day_names(code)}
+    days |= {plain(day)[:size] for day in _day_names("en") for size in (3, 4, 5)}
+    words = "|".join([*sorted(days, reverse=True), "of", "de", "at"])
+    return re.compile(rf"\b(?:{words})\b|(?<=\d)(?:st|nd|rd|th|er)\b|^'")
+
+
+def _day_names(language: str) -> list[str]:
+    return list(get_day_names("wide", locale=language).values())
+
+
+@functools.lru_cache(256)
+def _months_starting(word: str) -> list[int]:
+    names = [("mrz", 3)]  # as German Windows writes it, and Babel does not
+    for language in _LANGUAGES:
+        for width in ("wide", "abbreviated"):
+            names += [(name, n) for n, name in get_month_names(width, locale=language).items()]
+    return list({n for name, n in names if _unaccented(plain(name)).startswith(word)})
 
 
 def _in_every_order(year: int | str, month: int | str, day: int | str) -> dict[str, Date]:
@@ -117,7 +129,7 @@ def _with_word(word: str, numbers: list[str], tokens: list[str]) -> dict[str, Da
         if sizes not in ([4, 1], [4, 2], [1, 4], [2, 4], [4, 2, 1]):
             return {}
         return _part_of_year(word, *map(int, numbers if sizes[0] == 4 else numbers[::-1]))
-    months = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    months = _months_starting(word)
     if len(word) < 3 or len(months) != 1:
         return {}
     match sizes, numbers:

@@ -17,6 +17,7 @@ Labels = tuple[pd.Index, Mask]  # the labels of the values that can be read, and
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _INTEGER = re.compile(r"-?[0-9]{1,18}(\.0*)?")
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+DATE_UNIT = pd.to_datetime(["2000-01-01"]).unit
 _DAYS_A_YEAR = 365
 _YEARS_AHEAD = 15  # that a year of two digits may lie
 # Of the many zones that share their clock changes, these have the names that people know.
@@ -90,7 +91,7 @@ def _read_text(text: list[str], raw: list[Any], name: str, dayfirst: bool | None
     wall = np.array([days[s.date] * 86_400 * 10**9 + s.nanoseconds for s in parts])
     zoned = np.array([part.offset is not None for part in parts])
     if not zoned.any():
-        return pd.DatetimeIndex(wall.view("M8[ns]")), readable
+        return _dates_of(wall), readable
     if not zoned.all():
         raise ValueError(
             f"{name} has an offset from UTC in {raw[zoned.argmax()]!r}, but none in "
@@ -98,8 +99,14 @@ def _read_text(text: list[str], raw: list[Any], name: str, dayfirst: bool | None
         )
     offsets = np.array([part.offset for part in parts])
     utc = wall - offsets * 10**9
-    index = pd.DatetimeIndex(utc.view("M8[ns]"), tz="UTC")
+    index = _dates_of(utc).tz_localize("UTC")
     return index.tz_convert(_infer_zone(utc // 10**9, offsets)), readable
+
+
+def _dates_of(nanoseconds: IntArray) -> pd.DatetimeIndex:
+    """Return dates in the unit that pandas gives to ISO text, if that loses nothing."""
+    dates = pd.DatetimeIndex(nanoseconds.view("M8[ns]"))
+    return dates if (nanoseconds % 1000).any() else dates.as_unit(DATE_UNIT)
 
 
 def _resolve_order(

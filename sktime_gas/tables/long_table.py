@@ -12,12 +12,11 @@ from sktime_gas.calendars.labels import format_key, format_label
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import check_name, listing, warn
-from sktime_gas.tables.columns import Columns, blanks, factorize_keys
+from sktime_gas.tables.columns import Columns, blanks, factorize_keys, fold_key, says_total
+from sktime_gas.tables.files import read_if_path
 from sktime_gas.tables.numbers import check_not_thousands, plain, read_numbers
 from sktime_gas.tables.profile import TableFormat, TableProfile
 from sktime_gas.tables.validation import is_text
-
-_TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
 
 
 def from_table(
@@ -38,14 +37,17 @@ def from_table(
 
     Parameters
     ----------
-    table : pandas or Polars DataFrame
-        One row for each series and time.
+    table : path, or pandas or Polars DataFrame
+        One row for each series and time. A path leads to a CSV, TSV, Excel or Parquet file, whose
+        separator, encoding, header row and sheet are found. Case and spacing in the names of
+        columns do not matter.
     time : str
         The column of dates, periods or whole numbers.
     target : str or list of str
         The column to forecast. Rows after a series' last value of it go to `X` only.
     keys : str or list of str, optional
-        The columns that tell the series apart. Text stays text.
+        The columns that tell the series apart. Text stays text, and the keys of a CSV or Excel
+        file are always text.
     regressors : str or list of str, optional
         The columns of `X`, which hold numbers or words.
     absent : {"missing", "zero"}, default="missing"
@@ -71,7 +73,7 @@ def from_table(
     check_name("absent", absent, ["missing", "zero"])
     check_name("dayfirst", dayfirst, [None, True, False])
     columns = Columns.named(time, target, keys, regressors)
-    table = columns.select(table)
+    table = columns.select(read_if_path(table, columns))
     table_format = TableProfile.of(table, columns).infer_format(columns, absent, dayfirst)
     y, X, errors, _ = parse_table(table, table_format)
     if errors:
@@ -179,8 +181,7 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
     time, keys = table_format.columns.time, table_format.columns.keys
 
     def undated(row: int) -> str:
-        cells = [plain(cell) for cell in rows.table.iloc[row][[*keys, time]]]
-        if any(_TOTAL_WORDS & set(cell.rstrip(":").split()) for cell in cells):
+        if any(map(says_total, rows.table.iloc[row][[*keys, time]])):
             return 'is a "Total" row, not one of a date. Drop it.'
         if blanks(rows.table[time].iloc[[row]])[0]:
             return f"has a value, but no {time!r}. Give it its time, or drop it if it is a total."
@@ -193,7 +194,7 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
     rows.refuse((when < 0) & keyless, undated, always=True)
     rows.refuse(when < 0, undated)
     for name, (codes, labels) in zip(keys, rows.keys, strict=True):
-        remedy = "Fill it in. If it was 'NA' or 'None', read the file with keep_default_na=False."
+        remedy = "Fill it in. If it was 'NA' or 'None', pass the file's path instead of a table."
         rows.refuse(codes < 0, lambda _, n=name, r=remedy: f"has no {n!r}. {r}", always=True)  # type: ignore[misc]
         _check_keys(name, labels)
     order = np.lexsort((when, rows.series))
@@ -216,13 +217,14 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
 def _check_keys(name: Any, labels: pd.Index) -> None:
     if not pd.api.types.is_string_dtype(labels.dtype):
         return
-    normalized = labels.map(plain)
-    if len(totals := labels[normalized.isin(["total", "grand total"])]):
+    normalized = labels.map(fold_key)
+    if len(totals := labels[normalized.isin(["total", "grandtotal"])]):
         warn(f"The column {name!r} has {totals[0]!r}, which counts as one more series.")
     if len(alike := labels[normalized.duplicated(keep=False)]):
         warn(
-            f"The column {name!r} has keys that differ only in case, spaces or type, and count as "
-            f"separate series: {listing(map(repr, sorted(alike, key=plain)))}."
+            f"The column {name!r} has keys that differ only in case, punctuation, accents, spaces "
+            "or type, and count as separate series: "
+            f"{listing(map(repr, sorted(alike, key=fold_key)))}. If they are one, spell them alike."
         )
 
 

@@ -112,7 +112,7 @@ def _indicators(column: pd.Series, words: Sequence[str], in_fit: bool) -> Array:
 
 
 def same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.DataFrame:
-    """Return the columns that fit saw, in its order. Case and outer spaces do not matter."""
+    """Return the columns that fit saw, in its order. Case and spacing do not matter."""
     given = list(frame.columns)
     if given == columns:
         return frame
@@ -128,8 +128,19 @@ def same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.DataF
 
 
 def find_column(name: Any, columns: list[Any]) -> int | None:
-    """Return the position of this name, or else of the only one that is spelt like it."""
+    """Return the position of this name, or else of the only one that is spelt most like it."""
     if name in columns:
         return columns.index(name)
-    alike = [at for at, column in enumerate(columns) if plain(column) == plain(name)]
-    return alike[0] if len(alike) == 1 else None
+    for spelling in (plain, _unspaced):
+        if alike := [at for at, other in enumerate(columns) if spelling(other) == spelling(name)]:
+            return alike[0] if len(alike) == 1 else None
+    return None
+
+
+def columns_like(name: Any, columns: Sequence[Any]) -> list[Any]:
+    """Return the columns that are this name but for case, spaces and underscores."""
+    return [other for other in columns if _unspaced(other) == _unspaced(name)]
+
+
+def _unspaced(name: Any) -> str:
+    return plain(name).replace(" ", "").replace("_", "")

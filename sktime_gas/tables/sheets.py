@@ -1,0 +1,98 @@
+"""Makes a table of the cells below a file's header, without the notes and totals among them."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_gas.engine.arrays import Mask
+from sktime_gas.engine.messages import warn
+from sktime_gas.tables.columns import Columns, blanks, says_total
+from sktime_gas.tables.date_formats import parse_date, split_time
+from sktime_gas.tables.numbers import is_number
+from sktime_gas.tables.regressors import columns_like
+
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
+_LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+_SERIAL = re.compile(r"[2-5][0-9]{4}(?:[.,][0-9]*)?")  # the years 1954 to 2064
+_PROSE = re.compile(r"^\D*$|[^\W\d]{4}")
+
+
+def table_of(
+    cells: pd.DataFrame, header: list[Any], columns: Columns, decimal_point: bool = False
+) -> pd.DataFrame:
+    """Return the named columns. With `decimal_point`, the file's kind makes 1.012 a fraction."""
+    cells = cells.reindex(columns=range(len(header))).astype(object)
+    cells = cells.where(cells.notna(), "")
+    found = zip(columns.names, columns.find(header), strict=True)
+    table = pd.DataFrame({name: cells[header.index(spelling)] for name, spelling in found})
+    for name in [*columns.keys, columns.time]:
+        table[name] = _each(table[name], _as_text)
+    table = table[~_is_remark(table, cells, columns)].copy()
+    table[columns.time] = _serials_as_dates(table[columns.time])
+    for name in columns.targets + columns.regressors:
+        table[name] = _values(table[name], decimal_point)
+    return table
+
+
+def _each(column: pd.Series, function: Any) -> Any:
+    codes, distinct = pd.factorize(column)
+    return np.array([function(value) for value in distinct], dtype=object)[codes]
+
+
+def _as_text(cell: Any) -> str:
+    """Return a cell as a CSV file has it, with accents composed and ="007" as 007."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    text = unicodedata.normalize("NFC", str(cell)).strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def _is_undated(text: str) -> bool:
+    return bool(_PROSE.search(text)) and not parse_date(split_time(text).date)
+
+
+def _is_remark(table: pd.DataFrame, cells: pd.DataFrame, columns: Columns) -> Mask:
+    """Mark totals, repeated headers, and rows with no number before or after the dated rows."""
+    dated = ~_each(table[columns.time], _is_undated).astype(bool)
+    inside = np.maximum.accumulate(dated) & np.maximum.accumulate(dated[::-1])[::-1]
+    remark = ~dated & blanks(table[columns.time]) & ~columns.observed(table)
+    if not len(rows := np.flatnonzero(~dated & ~remark)):
+        return remark
+    data = set(cells[dated].to_numpy().ravel())  # a shop may be called "Total Wine"
+    for row in rows:
+        named = table.iloc[row]
+        is_total = any(says_total(cell) and cell not in data for cell in cells.iloc[row])
+        is_header = all(columns_like(name, [cell]) for name, cell in named.items())
+        has_number = any(is_number(named[name]) for name in columns.targets)
+        remark[row] = is_total or is_header or not (inside[row] or has_number)
+    return remark
+
+
+def _serials_as_dates(times: pd.Series) -> pd.Series:
+    """Read the numbers that a spreadsheet shows once its dates have lost their format."""
+    distinct = [text for text in times.unique() if text]
+    if not distinct or not all(map(_SERIAL.fullmatch, distinct)):
+        return times
+    days = pd.to_numeric(times.str.replace(",", "."))
+    seconds = (days * 86_400).round()
+    dates = pd.to_datetime(seconds, unit="s", origin="1899-12-30").dt.strftime("%Y-%m-%d %H:%M:%S")
+    warn(
+        f"The column {times.name!r} was read as a spreadsheet's serial dates, so {distinct[0]} is "
+        f"{dates.dropna().iloc[0]}. If it counts steps, pass a DataFrame instead of the path."
+    )
+    return dates.fillna("")
+
+
+def _values(column: pd.Series, decimal_point: bool) -> Any:
+    """Return floats if the cells can mean nothing else, and otherwise leave them to be inferred."""
+    codes, distinct = pd.factorize(column)
+    cells = [cell if isinstance(cell, float) else _as_text(cell) for cell in distinct]
+    text = [cell for cell in cells if isinstance(cell, str) and cell]
+    grouped = [bool(_LIKE_THOUSANDS.fullmatch(cell)) for cell in text if "." in cell]
+    unsure = grouped and all(grouped) and not (decimal_point and len(grouped) == len(text))
+    if not unsure and all(map(_PLAIN_NUMBER.fullmatch, text)):
+        return np.array([np.nan if cell == "" else float(cell) for cell in cells])[codes]
+    return np.array(cells, dtype=object)[codes]
