@@ -21,9 +21,8 @@ from sktime_gas.panel.layout import Key, Layout
 from sktime_gas.panel.progress import progress
 from sktime_gas.tables.arrow import is_polars
 from sktime_gas.tables.columns import Columns, factorize_keys
-from sktime_gas.tables.files import read_if_path
-from sktime_gas.tables.long_table import parse_table
-from sktime_gas.tables.profile import TableFormat, TableProfile
+from sktime_gas.tables.long_table import parse_table, read_table
+from sktime_gas.tables.profile import TableFormat
 from sktime_gas.tables.regressors import encode, regressor_names, vocabulary
 
 _SERIES_AT_ONCE = 1024
@@ -91,8 +90,8 @@ def forecast_table(
     if hasattr(table, "map_partitions"):
         forecaster.set_config(**{"backend:parallel": None})
         return partitions.map_series(table, columns, absent, dayfirst, job)
-    rows = columns.select(read_if_path(table, columns))
-    result = job(rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst))
+    rows, table_format = read_table(table, columns, absent, dayfirst)
+    result = job(rows, table_format)
     return _as_polars(result, table, rows, columns) if is_polars(table) else result
 
 
@@ -164,5 +163,8 @@ def _as_polars(result: pd.DataFrame, table: Any, rows: pd.DataFrame, columns: Co
             codes, labels = factorize_keys(rows[key])
             first = np.unique(codes, return_index=True)[1]
             values = rows[key].iloc[first[labels.get_indexer(values)]]
-        frame.insert_column(position, polars.Series(name, values.tolist(), types[key]))
+        if values.dtype.kind in "mM":  # Polars would cut a list of these to microseconds
+            frame.insert_column(position, polars.Series(name, values).cast(types[key]))
+        else:
+            frame.insert_column(position, polars.Series(name, values.tolist(), types[key]))
     return frame.lazy() if isinstance(table, polars.LazyFrame) else frame

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.extras import import_extra
+from sktime_gas.tables.arrow import without_arrow
 from sktime_gas.tables.columns import Columns, factorize_keys, fold_key
 from sktime_gas.tables.profile import TableFormat, TableProfile
 
@@ -63,7 +64,7 @@ class _PartitionTasks:
         """Add a number that is the same for all rows of a series, however its keys are typed."""
         series = np.zeros(len(partition), dtype=np.uint64)
         for name in self.columns.keys:
-            codes, labels = factorize_keys(partition[name])
+            codes, labels = factorize_keys(without_arrow(partition[[name]])[name])
             hashes = pd.util.hash_array(np.array([*map(fold_key, labels), ""], dtype=object))
             series = series * np.uint64(31) + hashes[codes]
         return partition.assign(**{_SERIES: series})

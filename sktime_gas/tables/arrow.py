@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 
 from sktime_gas.extras import import_extra
-from sktime_gas.tables.dates import DATE_UNIT
 
 
 def is_polars(table: Any) -> bool:
@@ -16,8 +15,10 @@ def is_polars(table: Any) -> bool:
 def from_polars(table: Any, names: list[str]) -> pd.DataFrame:
     """Return these columns of a Polars table, backed by Arrow where it has their type."""
     import_extra("pyarrow", "polars")
+    import polars
+
     columns = {}
-    for column in table.lazy().select(names).collect():
+    for column in table.lazy().select(names).collect().cast({polars.Date: polars.Datetime("ms")}):
         if str(column.dtype) in ("Int128", "UInt128", "Object"):
             columns[column.name] = pd.Series(column.to_list(), dtype=object)
         else:
@@ -45,8 +46,7 @@ def _converted(column: pd.Series) -> pd.Series:
         )
     if pa.types.is_dictionary(values.type):  # pandas takes no unsigned codes from older Arrow
         values = values.cast(pa.dictionary(pa.int32(), values.type.value_type))
-    if pa.types.is_date(values.type):
-        values = values.cast(pa.timestamp(DATE_UNIT))
     if pa.types.is_integer(values.type):
-        return column.astype("UInt64" if values.type == pa.uint64() else "Int64")
+        nullable = pd.UInt64Dtype() if values.type == pa.uint64() else pd.Int64Dtype()
+        return values.to_pandas(types_mapper=lambda _: nullable)
     return values.to_pandas()

@@ -81,8 +81,8 @@ class Columns(NamedTuple):
                 f"table must be a path, or a pandas or Polars DataFrame, not {type(table)}. A Dask "
                 "table goes to forecast_table."
             )
-        absent = [name for name in self.names if not columns_like(name, list(table.columns))]
-        if levels := [n for n in table.index.names if n is not None and columns_like(n, absent)]:
+        levels = [n for n in table.index.names if n is not None and n not in table.columns]
+        if levels := [n for n in levels if columns_like(n, self.names)]:
             table = table.reset_index(levels)
         table = table[self.find(list(table.columns))].set_axis(self.names, axis=1)
         table = without_arrow(table)
@@ -124,7 +124,8 @@ def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
 
 def fold_key(key: Any) -> str:
     """Return a key without case, accents, spaces or punctuation, but keep 1-11 from 11-1."""
-    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", unicodedata.normalize("NFKD", plain(key)))
+    text = unicodedata.normalize("NFKD", plain(_normalize_key(key)))
+    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", text)
     text = re.sub(r"[\u0300-\u036f]", "", text)
     return "".join(c for c in text if unicodedata.category(c)[0] not in "PZC")
 
@@ -132,4 +133,5 @@ def fold_key(key: Any) -> str:
 def _normalize_key(key: Any) -> Any:
     if isinstance(key, str):
         return key.strip() if plain(key) else None
-    return int(key) if isinstance(key, float) and key.is_integer() else key
+    whole = isinstance(key, float | np.floating) and key.is_integer() and -(2**63) < key < 2**63
+    return int(key) if whole else key

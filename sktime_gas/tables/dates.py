@@ -17,7 +17,7 @@ Labels = tuple[pd.Index, Mask]  # the labels of the values that can be read, and
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _INTEGER = re.compile(r"-?[0-9]{1,18}(\.0*)?")
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
-DATE_UNIT = pd.to_datetime(["2000-01-01"]).unit
+_UNIT = pd.to_datetime(["2000-01-01"]).unit
 _DAYS_A_YEAR = 365
 _YEARS_AHEAD = 15  # that a year of two digits may lie
 # Of the many zones that share their clock changes, these have the names that people know.
@@ -106,7 +106,7 @@ def _read_text(text: list[str], raw: list[Any], name: str, dayfirst: bool | None
 def _dates_of(nanoseconds: IntArray) -> pd.DatetimeIndex:
     """Return dates in the unit that pandas gives to ISO text, if that loses nothing."""
     dates = pd.DatetimeIndex(nanoseconds.view("M8[ns]"))
-    return dates if (nanoseconds % 1000).any() else dates.as_unit(DATE_UNIT)
+    return dates if (nanoseconds % 1000).any() else dates.as_unit(_UNIT)
 
 
 def _resolve_order(

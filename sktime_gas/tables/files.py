@@ -7,6 +7,7 @@ import io
 import lzma
 import os
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from sktime_gas.extras import import_extra
 from sktime_gas.tables.columns import Columns
 from sktime_gas.tables.decoding import decode
 from sktime_gas.tables.regressors import columns_like
-from sktime_gas.tables.sheets import table_of
+from sktime_gas.tables.sheets import FileTable, table_of
 
 _SEPARATORS = ",;\t|"
 _HEADER_ROWS = 200  # among which the header is sought
@@ -31,16 +32,14 @@ _DECOMPRESS = {
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
-def read_if_path(table: Any, columns: Columns) -> Any:
-    """Return the table in the file at this path. Anything but a path is returned as it is."""
-    if not isinstance(table, str | os.PathLike):
-        return table
-    path = Path(table).expanduser()
+def read_file(name: str | os.PathLike[str], columns: Columns) -> FileTable:
+    """Return the table that has these columns."""
+    path = Path(name).expanduser()
     if path.is_dir():
         return _read_parquet(path)
     try:
         data = _unpacked(path.read_bytes())
-    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(f"The file {path} is cut short or damaged: {error}") from error
     if data.startswith(_PARQUET):
         return _read_parquet(io.BytesIO(data))
@@ -57,15 +56,15 @@ def _unpacked(data: bytes) -> bytes:
     return next((read(data) for start, read in _DECOMPRESS.items() if data.startswith(start)), data)
 
 
-def _read_parquet(source: Any) -> pd.DataFrame:
+def _read_parquet(source: Any) -> FileTable:
     import_extra("pyarrow", "parquet")
     try:
-        return pd.read_parquet(source, dtype_backend="pyarrow")
+        return FileTable(pd.read_parquet(source, dtype_backend="pyarrow"), None)
     except ValueError as error:
         raise ValueError(f"The path is no Parquet file, nor a folder of them: {error}") from error
 
 
-def _read_workbook(data: bytes, columns: Columns) -> pd.DataFrame:
+def _read_workbook(data: bytes, columns: Columns) -> FileTable:
     calamine = import_extra("python_calamine", "excel")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -99,7 +98,7 @@ def _cells(sheet: Any) -> list[list[Any]]:
     return rows
 
 
-def _read_csv(data: bytes, columns: Columns) -> pd.DataFrame:
+def _read_csv(data: bytes, columns: Columns) -> FileTable:
     text, doubtful = decode(data, columns.names)
     lines = io.StringIO(text.replace("\0", "").removesuffix("\x1a"), newline=None).readlines()
     starts = [(at, mark) for at in range(len(lines))[:_HEADER_ROWS] for mark in _SEPARATORS]
@@ -113,8 +112,8 @@ def _read_csv(data: bytes, columns: Columns) -> pd.DataFrame:
     cells = _numbered(rows, start)
     _check_row_lengths(cells, header, separator)
     table = table_of(cells, header, columns, decimal_point=separator == ",")
-    words = table.select_dtypes(exclude="number").drop(columns=columns.time, errors="ignore")
-    if doubtful and (unsure := [w for w in pd.unique(words.values.ravel()) if not w.isascii()]):
+    words = (word for name in columns.keys + columns.regressors for word in table.rows[name])
+    if doubtful and (unsure := [w for w in dict.fromkeys(words) if not str(w).isascii()]):
         warn(
             f"The file is not in UTF-8, and was read as {doubtful}, which gives "
             f"{listing(map(repr, unsure), 3)}. If that is wrong, save it as CSV in UTF-8."
@@ -167,9 +166,12 @@ def _check_row_lengths(cells: pd.DataFrame, header: list[str], separator: str) -
     named = max(at for at, name in enumerate(header, 1) if name.strip())
     spilt = cells.iloc[:, named:].map(lambda cell: bool(cell and cell.strip())).any(axis=1)
     uneven = lengths > lengths[lengths >= len(header)].min()
-    if len(bad := np.flatnonzero((lengths > len(header)) & (spilt | uneven))):
+    long = np.flatnonzero((lengths > len(header)) & (spilt | uneven))
+    # A note below the table may have any number of commas.
+    bad = (row for row in long if any(cell[:1].isdigit() for cell in cells.iloc[row].dropna()))
+    if (row := next(bad, None)) is not None:
         raise ValueError(
-            f"Row {cells.index[bad[0]]} of the file has {lengths[bad[0]]} cells, but the header "
+            f"Row {cells.index[row]} of the file has {lengths[row]} cells, but the header "
             f"has {len(header)}. Put quotes around values that contain {separator!r}, and give "
             "every column a name."
         )

@@ -1,5 +1,6 @@
 """From a long table, with a row for each series and time, to sktime's y and X."""
 
+import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import check_name, listing, warn
 from sktime_gas.tables.columns import Columns, blanks, factorize_keys, fold_key, says_total
-from sktime_gas.tables.files import read_if_path
+from sktime_gas.tables.files import read_file
 from sktime_gas.tables.numbers import check_not_thousands, plain, read_numbers
 from sktime_gas.tables.profile import TableFormat, TableProfile
 from sktime_gas.tables.validation import is_text
@@ -73,13 +74,22 @@ def from_table(
     check_name("absent", absent, ["missing", "zero"])
     check_name("dayfirst", dayfirst, [None, True, False])
     columns = Columns.named(time, target, keys, regressors)
-    table = columns.select(read_if_path(table, columns))
-    table_format = TableProfile.of(table, columns).infer_format(columns, absent, dayfirst)
-    y, X, errors, _ = parse_table(table, table_format)
+    y, X, errors, _ = parse_table(*read_table(table, columns, absent, dayfirst))
     if errors:
         names = listing(map(format_key, errors))
         warn(f"Series {names}: no row has a value of the target, so y leaves it out.")
     return (y if columns.keys else y.squeeze(axis="columns")), X
+
+
+def read_table(
+    table: Any, columns: Columns, absent: str, dayfirst: bool | None
+) -> tuple[pd.DataFrame, TableFormat]:
+    """Return the named columns of a table or a file, and how to read them."""
+    mark = None
+    if isinstance(table, str | os.PathLike):
+        table, mark = read_file(table, columns)
+    rows = columns.select(table)
+    return rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst, mark)
 
 
 class ParsedTable(NamedTuple):
@@ -150,6 +160,8 @@ def parse_table(table: pd.DataFrame, table_format: TableFormat, skip: bool = Fal
     columns, words = table_format.columns, table_format.words
     rows, when = _Rows(table, columns.keys, skip), table_format.positions_of(table[columns.time])
     order = _check_labels(rows, when, table_format)
+    for name, counts in words.items():
+        _check_spellings(name, pd.Index(list(counts)), "words", "categories")
     targets = np.column_stack([_numbers(rows, name, table_format) for name in columns.targets])
     regressors = {
         name: table[name].values if name in words else _numbers(rows, name, table_format)
@@ -194,7 +206,7 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
     rows.refuse((when < 0) & keyless, undated, always=True)
     rows.refuse(when < 0, undated)
     for name, (codes, labels) in zip(keys, rows.keys, strict=True):
-        remedy = "Fill it in. If it was 'NA' or 'None', pass the file's path instead of a table."
+        remedy = "Fill it in. If it was 'NA' or 'None', use read_csv's keep_default_na=False."
         rows.refuse(codes < 0, lambda _, n=name, r=remedy: f"has no {n!r}. {r}", always=True)  # type: ignore[misc]
         _check_keys(name, labels)
     order = np.lexsort((when, rows.series))
@@ -217,13 +229,16 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
 def _check_keys(name: Any, labels: pd.Index) -> None:
     if not pd.api.types.is_string_dtype(labels.dtype):
         return
-    normalized = labels.map(fold_key)
-    if len(totals := labels[normalized.isin(["total", "grandtotal"])]):
+    if len(totals := labels[labels.map(plain).isin(["total", "grand total"])]):
         warn(f"The column {name!r} has {totals[0]!r}, which counts as one more series.")
-    if len(alike := labels[normalized.duplicated(keep=False)]):
+    _check_spellings(name, labels, "keys", "series")
+
+
+def _check_spellings(name: Any, labels: pd.Index, what: str, count_as: str) -> None:
+    if len(alike := labels[labels.map(fold_key).duplicated(keep=False)]):
         warn(
-            f"The column {name!r} has keys that differ only in case, punctuation, accents, spaces "
-            "or type, and count as separate series: "
+            f"The column {name!r} has {what} that differ only in case, punctuation, accents, "
+            f"spaces or type, and count as separate {count_as}: "
             f"{listing(map(repr, sorted(alike, key=fold_key)))}. If they are one, spell them alike."
         )
 

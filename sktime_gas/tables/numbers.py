@@ -102,8 +102,8 @@ def format_examples(values: Iterable[Any]) -> dict[str, Any]:
     return found
 
 
-def decimal_mark(found: Mapping[str, Any], name: Any) -> str:
-    """Return the decimal mark that a column's `format_examples` imply, or say why none is."""
+def decimal_mark(found: Mapping[str, Any], name: Any, usual: str | None = None) -> str:
+    """Return the decimal mark that a column's `format_examples` imply, or else the `usual` one."""
     units = {kind[5:]: value for kind, value in found.items() if kind.startswith("unit ")}
     if "%" not in units:
         units.pop("", None)  # a currency is often written in some rows only
@@ -119,6 +119,8 @@ def decimal_mark(found: Mapping[str, Any], name: Any) -> str:
         )
     if implied := [mark for mark in _MARKS if mark in found]:
         return implied[0]
+    if usual:
+        return usual
     # Decimal commas with always three places would not leave 987 bare, nor go with these signs.
     grouped = "whole" in found or units.keys() & {"$", "£", "¥", "₹"}
     if "either." in found or ("either," in found and not grouped):

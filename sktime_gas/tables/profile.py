@@ -57,8 +57,10 @@ class TableProfile(NamedTuple):
                 merged.words.setdefault(name, Counter()).update(counts)
         return merged
 
-    def infer_format(self, columns: Columns, absent: str, dayfirst: bool | None) -> "TableFormat":
-        """Decide how to read every partition, or say what is ambiguous."""
+    def infer_format(
+        self, columns: Columns, absent: str, dayfirst: bool | None, mark: str | None = None
+    ) -> "TableFormat":
+        """Decide how to read every partition, or say what is ambiguous. `mark` is for decimals."""
         if not self.times.any():
             raise ValueError(f"The table has no row with both a time and {columns.targets[0]!r}.")
         raw = self.times.index
@@ -74,7 +76,9 @@ class TableProfile(NamedTuple):
             for name, counts in self.words.items()
             if counts and (name in self.categories or holds_words(counts))
         }
-        marks = {n: decimal_mark(found, n) for n, found in self.numbers.items() if n not in words}
+        marks = {
+            n: decimal_mark(found, n, mark) for n, found in self.numbers.items() if n not in words
+        }
         end = int(positions[self.times.to_numpy()].max()) + 1
         return TableFormat(columns, absent, raw, positions, times.to_index(), end, marks, words)
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,27 @@ from sktime_gas.engine.arrays import Mask
 from sktime_gas.engine.messages import warn
 from sktime_gas.tables.columns import Columns, blanks, says_total
 from sktime_gas.tables.date_formats import parse_date, split_time
-from sktime_gas.tables.numbers import is_number
+from sktime_gas.tables.numbers import format_examples, is_number
 from sktime_gas.tables.regressors import columns_like
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _SERIAL = re.compile(r"[2-5][0-9]{4}(?:[.,][0-9]*)?")  # the years 1954 to 2064
+_WHOLE_FLOAT = re.compile(r"[0-9]+\.0")
+_SAMPLE_VALUES = 1000
 _PROSE = re.compile(r"^\D*$|[^\W\d]{4}")
+
+
+class FileTable(NamedTuple):
+    """A file's rows, and the decimal mark on which its columns of numbers agree, if any."""
+
+    rows: pd.DataFrame
+    mark: str | None
 
 
 def table_of(
     cells: pd.DataFrame, header: list[Any], columns: Columns, decimal_point: bool = False
-) -> pd.DataFrame:
+) -> FileTable:
     """Return the named columns. With `decimal_point`, the file's kind makes 1.012 a fraction."""
     cells = cells.reindex(columns=range(len(header))).astype(object)
     cells = cells.where(cells.notna(), "")
@@ -32,9 +41,16 @@ def table_of(
         table[name] = _each(table[name], _as_text)
     table = table[~_is_remark(table, cells, columns)].copy()
     table[columns.time] = _serials_as_dates(table[columns.time])
+    for name in columns.keys:
+        if all(map(_WHOLE_FLOAT.fullmatch, table[name].unique())):  # as pandas writes a gappy one
+            table[name] = table[name].str.removesuffix(".0")
+    kinds: set[str] = set()
     for name in columns.targets + columns.regressors:
+        sample = table[name].unique()[:_SAMPLE_VALUES]
+        kinds.update(format_examples(cell for cell in sample if isinstance(cell, str)))
         table[name] = _values(table[name], decimal_point)
-    return table
+    marks = kinds & {".", ","}
+    return FileTable(table, marks.pop() if len(marks) == 1 else None)
 
 
 def _each(column: pd.Series, function: Any) -> Any:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from babel.dates import format_date
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -55,3 +56,11 @@ def test_numbers(case):
 )
 def test_a_short_year_at_either_end_is_refused_if_one_order_gives_month_edges(typed):
     assert read(typed, 1.0) is None
+
+
+@pytest.mark.parametrize("language", ["en", "de", "fr", "es", "it", "pt", "nl", "sv", "da", "nb"])
+@pytest.mark.parametrize("spelling", ["d MMM y", "EEEE d. MMMM y"])
+def test_months_and_weekdays_by_name(language, spelling):
+    days = pd.date_range("2024-01-15", periods=13, freq="29D")
+    typed = [format_date(day, spelling, language) for day in days]
+    assert list(read(typed, 1.0).index) == list(days)
