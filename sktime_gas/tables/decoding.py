@@ -1,5 +1,6 @@
 """Turns a file's bytes into text, in an encoding that chardet helps to find."""
 
+import codecs
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,7 @@ _CELL_END = re.compile(rb'[,;\t\r\n"]')
 _SAMPLE_CELLS = 2000
 # A sign or a capital inside a word, where another code page has a letter.
 _GARBLED = re.compile(r"[a-z][À-ÞŒŠŽŸ]|[^\W\d][^\w\s\0-\x7f\u2019\xb4\u2013\u2014·・][a-z]")
+_SELDOM_WESTERN = re.compile("[ðÐþÞýÝšŠžŽŸƒ\u02c6\u02dc†‡‰\u201a\u2039\u203a¤¢¡¥]|[„…”•—](?=[a-z])")
 
 
 def decode(data: bytes, names: Sequence[Any]) -> tuple[str, str | None]:
@@ -21,7 +23,8 @@ def decode(data: bytes, names: Sequence[Any]) -> tuple[str, str | None]:
     import chardet
 
     encoding = "utf-8-sig"
-    if b"\0" in data[:1000]:  # UTF-16 or UTF-32, unless it pads the cells
+    # Zero bytes mean UTF-16 or UTF-32, unless they pad the cells.
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:1000]:
         found = chardet.detect(data, compat_names=False)["encoding"] or ""
         encoding = found if found.startswith(("utf-16", "utf-32")) else encoding
     try:
@@ -36,11 +39,12 @@ def decode(data: bytes, names: Sequence[Any]) -> tuple[str, str | None]:
     )
     confidence = {_WESTERN: 0.0} | {g["encoding"]: g["confidence"] for g in guesses}
     texts = {page: sample.decode(page, "replace") for page in confidence if page}
+    usual = not _SELDOM_WESTERN.search(texts[_WESTERN])
 
     def rank(page: str) -> tuple[int, bool, float]:
         named = sum(plain(name) in plain(texts[page]) for name in names if not str(name).isascii())
         # Most such files are Western, so another page needs clear evidence.
-        weight = 3 * confidence[page] + 0.005 if page == _WESTERN else confidence[page]
+        weight = 3 * confidence[page] + 0.005 if usual and page == _WESTERN else confidence[page]
         return named, not _GARBLED.search(texts[page]), weight
 
     partly_utf8 = 3 * sum(_decodes(cell, "utf-8") for cell in cells) >= len(cells)
@@ -50,7 +54,8 @@ def decode(data: bytes, names: Sequence[Any]) -> tuple[str, str | None]:
             f"The file mixes encodings, is damaged, or is no text: line {line} is not in the "
             "encoding of the rest. Save it as CSV in UTF-8."
         )
-    agreed = best == _WESTERN and texts[best] == texts[max(texts, key=confidence.__getitem__)]
+    likeliest = max(texts, key=confidence.__getitem__)
+    agreed = usual and texts[best] == texts[_WESTERN] == texts[likeliest]
     return data.decode(best), None if agreed else best
 
 

@@ -139,8 +139,8 @@ def find_column(name: Any, columns: list[Any]) -> int | None:
 
 def columns_like(name: Any, columns: Sequence[Any]) -> list[Any]:
     """Return the columns that are this name but for case, spaces and underscores."""
-    return [other for other in columns if other == name or _unspaced(other) == _unspaced(name)]
+    return [other for other in columns if _unspaced(other) == _unspaced(name)]
 
 
 def _unspaced(name: Any) -> str:
-    return plain(name).replace(" ", "").replace("_", "")
+    return word_of(name).replace(" ", "").replace("_", "")

@@ -38,6 +38,7 @@ def table_of(
     found = zip(columns.names, columns.find(header), strict=True)
     table = pd.DataFrame({name: cells[header.index(spelling)] for name, spelling in found})
     for name in [*columns.keys, columns.time]:
+        _check_digits(table[name])
         table[name] = _each(table[name], _as_text)
     table = table[~_is_remark(table, cells, columns)].copy()
     table[columns.time] = _serials_as_dates(table[columns.time])
@@ -51,6 +52,15 @@ def table_of(
         table[name] = _values(table[name], decimal_point)
     marks = kinds & {".", ","}
     return FileTable(table, marks.pop() if len(marks) == 1 else None)
+
+
+def _check_digits(labels: pd.Series) -> None:
+    for cell in labels.unique():
+        if isinstance(cell, float) and abs(cell) >= 2**53:
+            raise ValueError(
+                f"Row {(labels == cell).idxmax()} of the file has {cell:.15g} in {labels.name!r}, "
+                "whose last digits a workbook's numbers do not keep. Store that column as text."
+            )
 
 
 def _each(column: pd.Series, function: Any) -> Any:

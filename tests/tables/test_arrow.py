@@ -34,6 +34,7 @@ KEYS = [
     (pl.Duration("us"), [dt.timedelta(1), dt.timedelta(2)]),
     (pl.Time, [dt.time(9), dt.time(10)]),
 ]
+WIDE_KEYS = [(pl.Int128, [-(2**100), 2**100 + 1])] if hasattr(pl, "Int128") else []
 TIMES = [
     (pl.UInt8, range(ROWS + 1)),
     (pl.Int64, range(2**53, 2**53 + ROWS + 1)),
@@ -83,7 +84,7 @@ def test_keys_come_back_as_they_were(forecast, dtype, keys):
         *KEYS,
         (pl.Date, [day.date() for day in DAYS[:2]]),
         (pl.Enum(["a ", " b"]), ["a ", " b"]),
-        (pl.Int128, [-(2**100), 2**100 + 1]),
+        *WIDE_KEYS,
     ],
     ids=str,
 )

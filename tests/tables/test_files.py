@@ -155,6 +155,18 @@ def test_a_workbooks_numbers_and_times_as_keys_and_labels(tmp_path):
     )
 
 
+def test_a_workbooks_number_as_a_name(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", s=[["t", 2024], [1, 5]])
+    assert from_table(path, time="t", target="2024")[0].to_dict() == {1: 5}
+
+
+def test_a_key_too_long_for_a_workbooks_numbers_is_refused(tmp_path):
+    rows = cells()
+    rows[2][0] = 2**53 + 1
+    with pytest.raises(ValueError, match=r"Row 3 .* in 'shop', whose last digits"):
+        from_table(workbook(tmp_path / "a.xlsx", s=rows), **NAMES)
+
+
 def test_two_sheets_with_the_columns_are_refused(tmp_path):
     with pytest.raises(ValueError, match="sheets 'north', 'south' all have"):
         from_table(workbook(tmp_path / "a.xlsx", north=cells(), south=cells()), **NAMES)
