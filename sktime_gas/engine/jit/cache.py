@@ -5,10 +5,11 @@ import functools
 import hashlib
 import os
 import pickle
+import secrets
 import sys
 import tempfile
 from collections.abc import Callable
-from pathlib import Path
+from importlib import resources
 from typing import Any
 
 import llvmlite
@@ -17,21 +18,30 @@ from llvmlite import ir
 from numba.core import caching, compiler, registry, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
+from sktime_gas.engine.jit.cache_folder import cache_folder, is_private
 from sktime_gas.engine.limits import MAX_CACHE_BYTES
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_ENGINE = Path(__file__).parent.parent
 _libraries: dict[str, Any] = {}
 
 
 @functools.cache
-def _fingerprint(*folders: Path) -> str:
-    """Hash the source of compiled code, since an edit to any callee outdates a kernel."""
+def _fingerprint(part: str) -> str:
+    """Hash the compiler and a part of the engine, since an edit to any callee outdates a kernel.
+
+    Call it on import: an upgrade may later replace the files under a running process.
+    """
     digest = hashlib.sha256(f"{sys.version}{numba.__version__}{llvmlite.__version__}".encode())
-    for folder in dict.fromkeys((_ENGINE / "jit", *folders)):
-        for path in sorted(folder.glob("*.py")):
-            digest.update(path.read_bytes())
+    for name in dict.fromkeys(["jit", part]):
+        folder = resources.files("sktime_gas.engine") / name  # on disk or in a zip
+        files = folder.iterdir() if folder.is_dir() else []
+        code = sorted(file.read_bytes() for file in files if file.name.endswith((".py", ".pyc")))
+        # A frozen program has no files to tell its version by, so it matches nothing stored.
+        digest.update(b"".join(code) or secrets.token_bytes())
     return digest.hexdigest()
+
+
+_STEP_SOURCE = _fingerprint("distributions")
 
 
 def _codegen() -> Any:
@@ -43,41 +53,37 @@ def _name(*identity: object) -> str:
     return "gas_" + hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def _folder() -> Path:
-    root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(root) / "sktime_gas"
-
-
 @functools.cache
-def _announce() -> None:
+def _announce(kept: bool) -> None:
     if sys.stderr is not None and sys.stderr.isatty():
-        print("sktime-gas is compiling. Later runs load the result from disk.", file=sys.stderr)
+        later = "Later runs load the result from disk." if kept else "No folder can keep it."
+        print(f"sktime-gas is compiling. {later}", file=sys.stderr)
 
 
 def _read(name: str) -> Any:
-    """Return what was stored, or None if it is absent or fails its checksum."""
-    with contextlib.suppress(OSError, RuntimeError):
-        path = _folder() / f"{name}.nbc"
-        content = path.read_bytes()
-        if hashlib.sha256(name.encode() + content[32:]).digest() == content[:32]:
-            with contextlib.suppress(OSError):
-                os.utime(path)  # files in use are the last to be evicted
-            return pickle.loads(content[32:])
-    _announce()
+    """Return what was stored, or None if it is absent, not our own, or fails its checksum."""
+    if (folder := cache_folder()) is not None:
+        with contextlib.suppress(OSError, RuntimeError):
+            path = folder / f"{name}.nbc"
+            content = path.read_bytes() if is_private(path) else b""
+            if hashlib.sha256(name.encode() + content[32:]).digest() == content[:32]:
+                with contextlib.suppress(OSError):
+                    os.utime(path)  # files in use are the last to be evicted
+                return pickle.loads(content[32:])
+    _announce(kept=folder is not None)
     return None
 
 
 def _write(name: str, value: Any) -> None:
     """Store a value if there is a place for it, and evict the files unused for longest."""
+    if (folder := cache_folder()) is None:
+        return
     content = serialize.dumps(value)
-    with contextlib.suppress(OSError, RuntimeError):
-        folder = _folder()
-        folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError):
         with tempfile.NamedTemporaryFile(dir=folder, prefix="gas_", delete=False) as temporary:
             temporary.write(hashlib.sha256(name.encode() + content).digest() + content)
-        os.chmod(temporary.name, 0o644)
         os.replace(temporary.name, folder / f"{name}.nbc")  # atomic, so workers may race
-        files, total = {path: path.stat() for path in folder.glob("*gas_*")}, 0
+        files, total = {path: path.lstat() for path in folder.glob("*gas_*")}, 0
         for path in sorted(files, key=lambda path: -files[path].st_mtime):
             if (total := total + files[path].st_size) > MAX_CACHE_BYTES:
                 path.unlink(missing_ok=True)
@@ -87,12 +93,11 @@ class _KernelCache(caching.NullCache):
     """Takes the place of Numba's cache, which neither checks nor deletes its files."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        module = function.__module__
+        self._identity = _fingerprint(module.split(".")[-2]), module, function.__qualname__
 
     def _name(self, signature: Any) -> str:
-        code = self._function.__code__
-        source = _fingerprint(Path(code.co_filename).parent)
-        return _name(source, self._function.__module__, code.co_qualname, str(signature))
+        return _name(*self._identity, str(signature))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -128,7 +133,7 @@ def library_of(identity: str, write: Callable[[ir.Module, str], None]) -> tuple[
     if numba.config.DISABLE_JIT:
         raise RuntimeError("sktime-gas runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
     with global_compiler_lock:
-        name = _name(_fingerprint(_ENGINE / "distributions"), identity)
+        name = _name(_STEP_SOURCE, identity)
         if name not in _libraries:
             if (stored := _read(name)) is not None:
                 library = _codegen().unserialize_library(stored)

@@ -206,7 +206,7 @@ def test_a_cpu_without_vector_extensions_gives_the_same_answer(tmp_path):
 def test_the_cache_evicts_what_was_unused_for_longest(tmp_path, monkeypatch):
     import os
 
-    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(cache, "MAX_CACHE_BYTES", 3500)
     for age, name in enumerate(["gas_a", "gas_b", "gas_c"]):
         cache._write(name, bytes(1000))
