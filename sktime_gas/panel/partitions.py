@@ -43,8 +43,11 @@ def map_series(table: Any, columns: Columns, absent: str, dayfirst: bool | None,
         meta[name] = meta[name].astype(own.categories.dtype if own == "category" else own)
     hashed = table.map_partitions(tasks.hashed, meta=table.dtypes.to_dict() | {_SERIES: np.uint64})
     count = max(table.npartitions, _FEWEST_PARTITIONS)
+    # Up to 2025.4, Dask passes a Delayed on uncomputed. It does share a frame of one partition.
+    from_delayed = import_extra("dask.dataframe", "dask").from_delayed
+    shared = from_delayed([table_format], meta=pd.DataFrame(), verify_meta=False)
     return hashed.shuffle(_SERIES, npartitions=count).map_partitions(
-        tasks.run, table_format, meta.dtypes.to_dict(), meta=meta, enforce_metadata=False
+        tasks.run, shared, meta.dtypes.to_dict(), meta=meta, enforce_metadata=False
     )
 
 
