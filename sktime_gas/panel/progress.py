@@ -7,11 +7,20 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from tqdm import tqdm
+from tqdm.std import TqdmDefaultWriteLock, tqdm
 
 _DELAY = 2.0  # seconds before a bar appears
 _REFRESH = 0.2  # seconds between redraws
 _drawing = threading.Lock()
+
+
+class _Bar(tqdm):
+    """A bar that leaves no monitor thread behind, nor fixes how the program starts processes."""
+
+    monitor_interval = 0
+
+
+_Bar.set_lock(TqdmDefaultWriteLock.th_lock)  # the default adds a lock of multiprocessing's
 
 
 @contextmanager
@@ -35,7 +44,7 @@ def progress(total: int, description: str, unit: str) -> Iterator[Callable[[int]
     style = {"delay": _DELAY, "leave": False, "miniters": 0, "smoothing": 0}
     with ExitStack() as cleanup:
         cleanup.callback(_drawing.release)
-        bar = cleanup.enter_context(tqdm(total=total, desc=description, unit=f" {unit}", **style))
+        bar = cleanup.enter_context(_Bar(total=total, desc=description, unit=f" {unit}", **style))
         thread = threading.Thread(target=draw, daemon=True)
         thread.start()
         cleanup.callback(thread.join)

@@ -1,22 +1,21 @@
 """Hands batches to sktime's parallel back ends, and reports each batch as it finishes."""
 
 import contextlib
-import ctypes
 import itertools
+import multiprocessing
 import os
-import platform
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 import joblib
-from sktime.utils.parallel import parallelize
+import numpy as np
+from sktime.utils.parallel import backend_dict, parallelize
 
-from sktime_gas.engine.messages import Attempt
+from sktime_gas.engine.messages import Attempt, check_name
 from sktime_gas.extras import import_extra
 
-_TRIM, _MMAP = -1, -3  # the options of glibc's mallopt
-_DEFAULT_MMAP = 128 * 2**10  # glibc's default
-_LARGEST = {_TRIM: 64 * 2**20, _MMAP: 32 * 2**20}  # the most that glibc would adapt them to
+_BLOCK_BYTES = 120_000  # glibc takes up to 128 KiB from the heap, and maps anything larger
+_BLOCKS = 280  # 32 MiB in all
 
 
 class TaskBatch:
@@ -38,20 +37,22 @@ def run_batches(
     advance: Callable[[int], None],
 ) -> Generator[Attempt, None, None]:
     """Yield each job's attempt in order; lazily if it can, so that an error stops the run."""
-    done: Iterable[list[Attempt]]
-    if backend in ("dask", "dask_lazy"):
-        yield from itertools.chain.from_iterable(_on_dask(batches, params, advance))
-        return
-    if backend is None:
-        done = map(_run, batches)
-    elif backend in ("loky", "threading"):
-        options = {"n_jobs": -1} | params | {"backend": backend, "return_as": "generator"}
-        done = joblib.Parallel(**options)(map(joblib.delayed(_run), batches))
-    else:
-        done = parallelize(_run, batches, None, backend, params)
-    for attempts in done:
-        advance(len(attempts))
-        yield from attempts
+    check_name("backend:parallel", backend, [None, *backend_dict])
+    with reusing_memory() if backend is None else _leaving_start_method_open():
+        if backend in ("dask", "dask_lazy"):
+            yield from itertools.chain.from_iterable(_on_dask(batches, params, advance))
+            return
+        done: Iterable[list[Attempt]]
+        if backend is None:
+            done = (batch.task(batch.jobs) for batch in batches)
+        elif backend in ("loky", "threading"):
+            options = {"n_jobs": -1} | params | {"backend": backend, "return_as": "generator"}
+            done = joblib.Parallel(**options)(map(joblib.delayed(_run), batches))
+        else:
+            done = parallelize(_run, batches, None, backend, params)
+        for attempts in done:
+            advance(len(attempts))
+            yield from attempts
 
 
 def _on_dask(
@@ -66,28 +67,32 @@ def _on_dask(
         for future, batch in zip(futures, batches, strict=True):
             future.add_done_callback(lambda _, done=batch: advance(len(done.jobs)))
         return client.gather(futures)
-    with dask.callbacks.Callback(posttask=lambda _, attempts, *__: advance(len(attempts))):
-        return dask.compute(*tasks, **params)
+    # Given to this call alone: a callback that is registered also sees other threads' tasks.
+    counter = None, None, None, lambda _, attempts, *__: advance(len(attempts)), None
+    callbacks = [*params.get("callbacks", dask.callbacks.Callback.active), counter]
+    return dask.compute(*tasks, **params | {"callbacks": callbacks})
+
+
+@contextlib.contextmanager
+def _leaving_start_method_open() -> Iterator[None]:
+    """Undo a back end's fixing of how processes start. joblib fixes it even for threads."""
+    was_open = multiprocessing.get_start_method(allow_none=True) is None
+    try:
+        yield
+    finally:
+        if was_open:
+            multiprocessing.set_start_method(None, force=True)
 
 
 @contextlib.contextmanager
 def reusing_memory() -> Iterator[None]:
-    """Suspend the setting by which a Dask worker hands each freed array back to the system.
+    """Keep free space in the heap, in a process that hands each freed array back to the system.
 
-    Every series makes and frees its paths, so the next one would fault those pages in again.
+    Dask starts its workers so, and every series would then fault in the pages of its paths anew.
+    glibc returns only the top of the heap, so the space below a block in use stays to be reused.
     """
-    trim = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
-    if not trim.isdecimal() or platform.libc_ver()[0] != "glibc":
-        yield
-        return
-    mapped = os.environ.get("MALLOC_MMAP_THRESHOLD_", "")
-    _mallopt(_LARGEST)
-    try:
-        yield
-    finally:
-        _mallopt({_TRIM: int(trim), _MMAP: int(mapped) if mapped.isdecimal() else _DEFAULT_MMAP})
-
-
-def _mallopt(options: dict[int, int]) -> None:
-    for option, size in options.items():
-        ctypes.CDLL(None).mallopt(option, min(size, 2**31 - 1))
+    count = _BLOCKS if "MALLOC_TRIM_THRESHOLD_" in os.environ else 0
+    blocks = [np.empty(_BLOCK_BYTES, dtype=np.uint8) for _ in range(count)]
+    blocks.sort(key=lambda block: block.__array_interface__["data"][0])
+    del blocks[:-1]
+    yield

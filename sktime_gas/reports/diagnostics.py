@@ -30,29 +30,38 @@ def report_tests(tests: pd.DataFrame, remedies: Mapping[str, str]) -> list[Block
     return [tests.set_axis(["Test", "Statistic", "p-value"], axis=1), failures]
 
 
+def autocorrelations(values: Array, lags: int) -> Array:
+    """Return those at lags 1 to `lags`. Importing statsmodels' would change the warning filters."""
+    z = values - values.mean()
+    return np.array([z[lag:] @ z[:-lag] for lag in range(1, lags + 1)]) / (z @ z)
+
+
 def ljung_box(residuals: Array, lags: int) -> float:
     """Return the Ljung-Box statistic, or NaN if the residuals are too few or do not vary."""
-    n, z = len(residuals), residuals - residuals.sum() / max(len(residuals), 1)
-    if n <= max(lags, 3) or np.ptp(z) <= 1e-9:
+    n = len(residuals)
+    if n <= max(lags, 3) or np.ptp(residuals) <= 1e-9:
         return np.nan
-    terms = ((z[lag:] @ z[:-lag] / (z @ z)) ** 2 / (n - lag) for lag in range(1, lags + 1))
-    return float(n * (n + 2) * sum(terms))
+    terms = autocorrelations(residuals, lags) ** 2 / (n - np.arange(1, lags + 1))
+    return float(n * (n + 2) * terms.sum())
+
+
+def _ljung_box_test(residuals: Array, lags: int) -> tuple[float, float]:
+    statistic = ljung_box(residuals, lags)
+    return statistic, stats.chi2.sf(statistic, lags)
 
 
 def residual_tests(residuals: Array, lags: int | None) -> pd.DataFrame:
     """Return the table of tests. Missing rows are dropped; too small a sample gives NaN."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox  # slow to import
-
     z = residuals[~np.isnan(residuals)]
     if lags is not None and check_whole("lags", lags, 1) >= len(z):
         raise ValueError(f"lags must be below the number of observations, {len(z)}, not {lags}.")
     lags = lags or max(1, min(10, len(z) // 5))
-    ljung_box = f"Ljung-Box({lags})"
+    portmanteau = f"Ljung-Box({lags})"
     tests = {
         "uniformity": ("Kolmogorov-Smirnov", lambda: stats.kstest(special.ndtr(z), "uniform")),
         "normality": ("Jarque-Bera", lambda: stats.jarque_bera(z)),
-        "autocorrelation": (ljung_box, lambda: acorr_ljungbox(z, [lags]).iloc[0]),
-        "autocorrelation of squares": (ljung_box, lambda: acorr_ljungbox(z**2, [lags]).iloc[0]),
+        "autocorrelation": (portmanteau, lambda: _ljung_box_test(z, lags)),
+        "autocorrelation of squares": (portmanteau, lambda: _ljung_box_test(z**2, lags)),
     }
     testable = len(z) > 3 and np.ptp(np.abs(z)) > 1e-9
     rows = {

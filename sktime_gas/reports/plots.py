@@ -10,6 +10,7 @@ from scipy import special, stats
 from sktime_gas.calendars.seasons import cycle_name
 from sktime_gas.engine.arrays import Array, Mask
 from sktime_gas.extras import import_extra
+from sktime_gas.reports.diagnostics import autocorrelations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -210,8 +211,6 @@ def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float
 
 def diagnostics_chart(residuals: pd.Series) -> "Figure":
     """Draw quantile residuals over time, their distribution and their autocorrelations."""
-    from statsmodels.tsa.stattools import acf
-
     mosaic = [["path", "path"], ["pit", "normal"], ["levels", "squares"]]
     figure, (path, pit, normal, *correlograms) = mosaic_figure(8, mosaic)
     z = residuals.dropna().to_numpy()
@@ -233,7 +232,7 @@ def diagnostics_chart(residuals: pd.Series) -> "Figure":
     lags = max(1, min(24, len(z) // 4))
     for ax, values, name in zip(correlograms, (z, z**2), ("residuals", "squares"), strict=True):
         if np.ptp(values) > 0:
-            ax.bar(np.arange(1, lags + 1), acf(values, nlags=lags)[1:], 0.5, color=BLUE)
+            ax.bar(np.arange(1, lags + 1), autocorrelations(values, lags), 0.5, color=BLUE)
         ax.axhline(0, color=GREY, linewidth=0.8)
         for side in (-1, 1):
             ax.axhline(side * 1.96 / np.sqrt(len(z)), color=RED, linestyle="--", linewidth=0.8)

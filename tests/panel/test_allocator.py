@@ -1,31 +1,32 @@
-import os
 import platform
-import subprocess
-import sys
 
 import pytest
 
+from tests.helpers import run_python
+
 COUNT_FAULTS = """
 import resource
+from concurrent.futures import ThreadPoolExecutor
 import numpy as np
-from sktime_gas.panel.workers import reusing_memory
+from sktime_gas.panel.workers import TaskBatch, run_batches
 
-def faults():
+def faults(jobs=None):
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
     for _ in range(100):
         np.ones(2**18)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+    return [resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before]
 
-before = faults()
-with reusing_memory():
-    within = faults()
-print(before, within, faults())
+def measure():
+    print(*faults(), *run_batches([TaskBatch(faults, [0])], None, {}, int))
+
+measure()
+ThreadPoolExecutor().submit(measure).result()  # a thread has a heap of its own
 """
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
-def test_a_worker_reuses_memory_while_it_forecasts_and_gives_it_back_afterwards():
-    as_in_dask = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
-    printed = subprocess.check_output([sys.executable, "-c", COUNT_FAULTS], env=as_in_dask)
-    before, within, after = map(int, printed.split())
-    assert 10 * within < min(before, after)
+def test_a_worker_reuses_memory_while_it_forecasts():
+    printed = run_python("-c", COUNT_FAULTS, MALLOC_TRIM_THRESHOLD_="65536").stdout
+    in_main, in_thread = (map(int, line.split()) for line in printed.splitlines())
+    for before, within in (in_main, in_thread):
+        assert 10 * within < before

@@ -124,6 +124,13 @@ def test_parallel_back_ends_equal_the_serial_run(forecaster, backend):
     assert_frame_equal(parallel.predict_proba(3).var(), serial.predict_var(3), check_exact=True)
 
 
+@pytest.mark.parametrize(("backend", "meant"), [("treading", "threading"), ("Dask", "dask")])
+def test_a_mistyped_back_end_is_refused_with_the_nearest(backend, meant):
+    mistyped = model(on_error="skip").set_config(**{"backend:parallel": backend})
+    with pytest.raises(ValueError, match=f"backend:parallel.*Did you mean '{meant}'.*loky"):
+        mistyped.fit(panel())
+
+
 def test_without_dask_the_message_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask", None)
     with pytest.raises(ImportError, match=r'pip install "sktime-gas\[dask\]"'):

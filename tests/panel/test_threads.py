@@ -3,10 +3,13 @@
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import numpy as np
 import pandas as pd
 
 from sktime_gas import GASForecaster
+from sktime_gas.engine.messages import Attempt
+from sktime_gas.panel.workers import TaskBatch, run_batches
 
 
 def fit_and_warn(seed):
@@ -29,3 +32,15 @@ def test_threads_neither_lose_nor_silence_warnings():
     assert len(serial) > serial.count("the caller's own") == 16
     with ThreadPoolExecutor(4) as pool:
         assert warnings_from(pool.map) == serial
+
+
+def test_counting_dask_tasks_registers_no_callback_and_keeps_the_callers():
+    def task(jobs):
+        return [Attempt(set(dask.callbacks.Callback.active), None, [])]
+
+    counts, finished = [], []
+    with dask.callbacks.Callback(posttask=lambda key, *_: finished.append(key)):
+        callers = set(dask.callbacks.Callback.active)
+        [attempt] = run_batches([TaskBatch(task, [0])], "dask", {}, counts.append)
+    assert attempt.result == callers
+    assert (counts, len(finished)) == ([1], 1)

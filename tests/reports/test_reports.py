@@ -8,8 +8,11 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.stattools import acf
 
 from sktime_gas import GASForecaster
+from sktime_gas.reports.diagnostics import autocorrelations, residual_tests
 from tests.helpers import count_series, t_series
 
 HOSTILE = r"<script>$\bad{$ & _x"
@@ -120,3 +123,11 @@ def test_plots_of_sparse_counts_show_the_mean_the_data_and_one_cycle():
     parts.canvas.draw()
     assert {"Mon", "Sun"} <= {label.get_text() for label in parts.axes[0].get_xticklabels()}
     pyplot.close("all")
+
+
+@pytest.mark.parametrize(("size", "lags"), [(5, 1), (30, 29), (400, 10)])
+def test_autocorrelations_and_their_tests_match_statsmodels(size, lags):
+    z = np.random.default_rng(size).normal(0.3, size=size)
+    assert autocorrelations(z, lags) == pytest.approx(acf(z, nlags=lags)[1:])
+    found = residual_tests(z, lags)[["statistic", "p_value"]].to_numpy()[2:]
+    assert found == pytest.approx(np.vstack([acorr_ljungbox(v, [lags]) for v in (z, z**2)]))
