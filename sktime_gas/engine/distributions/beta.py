@@ -27,7 +27,13 @@ class Beta(Distribution):
         return special.betainc(alpha, beta, y)
 
     def ppf(self, p: Value, alpha: Value, beta: Value) -> Value:
-        return special.betaincinv(alpha, beta, p)
+        x = special.betaincinv(alpha, beta, p)
+        # SciPy can fail where both shapes are huge, and there the distribution is normal.
+        failed = np.isnan(x) & (np.minimum(alpha, beta) > 1e9)
+        if not np.any(failed):
+            return x
+        normal = self.mean(alpha, beta) + np.sqrt(self.var(alpha, beta)) * special.ndtri(p)
+        return np.where(failed, normal, x)
 
     def sample(self, rng: np.random.Generator, size: int, alpha: Value, beta: Value) -> Value:
         return rng.beta(alpha, beta, size)

@@ -76,3 +76,9 @@ def test_the_double_poisson_leaves_a_path_that_has_exploded_alone():
     with np.errstate(all="ignore"):
         draws = FAMILIES["double_poisson"].sample(rng, 3, rates, 1e-300 + (rates < 5))
     assert draws[0] < 20 and list(draws[1:]) == list(rates[1:])
+
+
+@pytest.mark.parametrize("shape", [1e12, 1e16, 1e20])
+def test_beta_quantiles_exist_for_huge_shapes(shape):
+    quantiles = FAMILIES["beta"].ppf(np.array([0.05, 0.5, 0.95]), shape, 99 * shape)
+    assert quantiles == pytest.approx(0.01, rel=1e-5) and (np.diff(quantiles) >= 0).all()
