@@ -87,8 +87,8 @@ def test_zeros_leave_out_weekends_that_no_row_has():
         lambda table: table.fillna(" ").map(" {} ".format).rename(columns=" {}".format),
         lambda table: table.rename(columns=str.upper),
         lambda table: table.set_index(["day", "shop"]),
-        pl.from_pandas,
-        lambda table: pl.from_pandas(table).lazy(),
+        lambda table: pl.from_pandas(table.convert_dtypes()),
+        lambda table: pl.from_pandas(table.convert_dtypes()).lazy(),
     ],
 )
 def test_any_kind_of_table_gives_the_same(retype, absent):
