@@ -37,7 +37,7 @@ def run_batches(
     advance: Callable[[int], None],
 ) -> Generator[Attempt, None, None]:
     """Yield each job's attempt in order; lazily if it can, so that an error stops the run."""
-    check_name("backend:parallel", backend, [None, *backend_dict])
+    check_name("backend:parallel", str(backend), backend_dict)
     with reusing_memory() if backend is None else _leaving_start_method_open():
         if backend in ("dask", "dask_lazy"):
             yield from itertools.chain.from_iterable(_on_dask(batches, params, advance))
