@@ -9,7 +9,8 @@ nav:
   - Choosing lags: lags.md
   - Pipelines, backtests and tuning: pipelines.md
   - Tables, regressors, gaps and calendars: data.md
-  - Components and automatic selection: components.md
+  - Trend and seasons: components.md
+  - The automatic forecaster: automatic.md
   - Tables, rolling forecasts and explanations: results.md
   - Diagnostics and risk: diagnostics.md
   - Adding a family: extending.md

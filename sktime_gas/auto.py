@@ -14,6 +14,7 @@ from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.selection.model_search import ModelSearch
 from sktime_gas.reports import plots
 from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
+from sktime_gas.tables.holiday_lists import read_holidays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +54,12 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
     trends : sequence of {None, "level", "damped", "linear"}, optional
         Try only these trends. None in the list stands for the models without one.
     support : {"auto", "real", "positive", "nonnegative", "unit", "count", "binary"}, default="auto"
-        The kind of data, if it should not be read from them.
+        The kind of data, if it should not be read from them. Any but "auto" also means that no
+        ceiling and no running total is read from them.
+    holidays : str, sequence of dates or DataFrame, optional
+        A code of the ``holidays`` library for a country ("US"), a region ("DE-BY") or an exchange
+        ("NYSE"), a list of dates, or a table of dates and names. Each holiday and the days around
+        it get an effect. An exchange's code also keeps its closed days out of future labels.
     combine : bool, default=True
         Mix the candidates. If False, use the one with the least cross-validation loss.
     parameter_uncertainty : bool, default=False
@@ -95,6 +101,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         distributions: Sequence[str | Distribution] | None = None,
         trends: Sequence[str | None] | None = None,
         support: str = "auto",
+        holidays: Any = None,
         combine: bool = True,
         parameter_uncertainty: bool = False,
         point: str = "auto",
@@ -107,6 +114,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         self.distributions = distributions
         self.trends = trends
         self.support = support
+        self.holidays = holidays
         self.combine = combine
         self.parameter_uncertainty = parameter_uncertainty
         self.point = point
@@ -118,7 +126,8 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
 
     def _fitter(self, regressors: list[Any]) -> tuple[ModelSearch, list[Any]]:
         choices = self.sp, self.distributions, self.trends, self.support, self.combine
-        return ModelSearch(*choices, self.verbose, tuple(map(str, regressors))), regressors
+        names, holidays = tuple(map(str, regressors)), read_holidays(self.holidays)
+        return ModelSearch(*choices, self.verbose, names, *holidays), regressors
 
     @property
     def candidates_(self) -> pd.DataFrame:
@@ -140,9 +149,9 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
             It prints as text, shows as HTML in a notebook, and holds ``facts`` and the DataFrames
             ``models`` and ``diagnostics``.
         """
-        search_summary = self._only("summary").fitted.ensemble.search_summary
+        ensemble = self._only("summary").fitted.ensemble
         y, sources = self._panel.observations().iloc[:, 0], self._panel.layout.regressor_sources()
-        return summarise_choices(y, sources, search_summary, self.candidates_, self.diagnostics())
+        return summarise_choices(y, sources, ensemble, self.candidates_, self.diagnostics())
 
     def plot_components(self) -> "Figure":
         """Draw the observations, the level, each season over its latest cycle, and each regressor.

@@ -59,15 +59,27 @@ class Calendar:
         """Return the stamp of a known row."""
         return int(self.stamps.between(row, row + 1)[0])
 
-    def closures(self) -> int:
-        """Return how many rows a calendar of sessions has lost to holidays."""
+    def closures(self, rows: int) -> int:
+        """Return how many of its first rows a calendar of sessions has lost to holidays."""
         frequency = self.frequency
         if not (frequency.weekdays and frequency.by_row):
             return 0
-        days = self.times(self.stamps.between()).wall() // per_day(self.dtype)
-        first, last = days[[0, -1]].astype("M8[D]")
-        sessions = np.busday_count(first, last + 1, frequency.weekdays)
-        return max(int(sessions) - len(np.unique(days)), 0) * len(frequency.times)
+        length = per_day(self.dtype)
+        days = np.unique(self.times(self.stamps.between(0, rows)).wall() // length)
+        absent = np.setdiff1d(np.arange(days[0], days[-1]), days, assume_unique=True)
+        return int(np.bincount(frequency.slots(length) // length, minlength=7)[absent % 7].sum())
+
+    def closed_on(self, holidays: IntArray) -> "Calendar":
+        """Return the calendar whose sessions skip these days, unless it has rows on them."""
+        frequency = self.frequency
+        if not (frequency.weekdays and frequency.by_row):
+            return self
+        days = np.unique(self.times(self.stamps.between()).wall() // per_day(self.dtype))
+        past = holidays[(days[0] <= holidays) & (holidays <= days[-1])]
+        if 2 * np.isin(past, days).sum() > len(past):
+            return self
+        later = tuple(holidays[holidays > days[-1]].tolist())
+        return replace(self, frequency=frequency._replace(holidays=later))
 
     def stamps_of(self, time: TimeLabels, name: str) -> IntArray:
         """Return the stamps of labels; `name` is what an error calls them."""

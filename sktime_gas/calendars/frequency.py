@@ -1,5 +1,6 @@
 """Infers the frequency of a series from its time labels."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _MONTHS_AND_DAY = {
     offsets.YearEnd: (12, _MONTH_END),
 }
 EVERY_DAY = (True,) * 7
+_RARE = 0.25  # of the weeks; a slot that is open in fewer is not expected again
+_MOST_UNEXPECTED = 0.05  # of the rows, that may lie in such slots
 
 
 class Frequency(NamedTuple):
@@ -32,11 +35,18 @@ class Frequency(NamedTuple):
     by_row: bool = False  # each row is a step, and future labels are only the likely ones
     months: int = 0
     day: int = 0  # of the month, or its last if it is shorter
+    closed: tuple[int, ...] = ()  # the slots of a week, from Thursday's first, that are shut
+    holidays: tuple[int, ...] = ()  # days since 1970 that are known to have no session
 
     @property
     def is_irregular(self) -> bool:
         """Whether the labels follow no calendar at all."""
         return self.by_row and self.stride > 0
+
+    def slots(self, day: int) -> IntArray:
+        """Return the stamps of the open slots in 1970's first week, given the stamps in a day."""
+        days = np.flatnonzero(np.roll(self.weekdays, -3))  # 1970 began on a Thursday
+        return np.delete((days[:, None] * day + self.times).ravel(), list(self.closed))
 
     def can_start_at(self, stamp: int, dtype: Any) -> bool:
         """Tell whether a regular series with this frequency could start here."""
@@ -53,10 +63,7 @@ class Frequency(NamedTuple):
             months = np.datetime64(day, "D").astype("M8[M]") + self.months * steps
             wall = _day_in(months, self.day) * length + time
         elif self.weekdays:
-            slot = np.searchsorted(self.times, time, "right") - 1 + steps
-            date, later = np.datetime64(day, "D"), slot // len(self.times)
-            sessions = np.busday_offset(date, later, "backward", self.weekdays)
-            wall = sessions.astype(np.int64) * length + np.take(self.times, slot, mode="wrap")
+            wall = _shift_sessions(self, day * length + time, steps, length)
         elif days := whole_days(self.offset):
             wall = (day + days * steps) * length + time
         else:
@@ -66,6 +73,28 @@ class Frequency(NamedTuple):
             index = pd.date_range(first + offset, periods=count, freq=offset, unit=first.unit)
             wall = index.asi8[np.abs(steps) - 1]
         return TimeLabels.from_wall(wall, dtype).stamps
+
+
+def _shift_sessions(frequency: Frequency, wall: int, steps: IntArray, day: int) -> IntArray:
+    slots, shut = _open_and_shut(frequency, day)
+    number = _slot_numbers(slots, np.array(wall), day)
+    ranks = number - np.searchsorted(shut, number, "right") + steps  # among the open slots
+    numbers = ranks + np.searchsorted(shut - np.arange(len(shut)), ranks, "right")
+    return numbers // len(slots) * 7 * day + slots[numbers % len(slots)]
+
+
+def _slot_numbers(slots: IntArray, wall: IntArray, day: int) -> IntArray:
+    """Return the number since 1970 of the last slot that starts by each time."""
+    weeks, within = np.divmod(wall, 7 * day)
+    return weeks * len(slots) + np.searchsorted(slots, within, "right") - 1
+
+
+@lru_cache(16)
+def _open_and_shut(frequency: Frequency, day: int) -> tuple[IntArray, IntArray]:
+    """Return a week's open slots, and the numbers of those that fall on holidays."""
+    slots, midnights = frequency.slots(day), np.array(frequency.holidays, np.int64) * day
+    before, last = (_slot_numbers(slots, midnights + end - 1, day) for end in (0, day))
+    return slots, np.concatenate([before[:0], *map(np.arange, before + 1, last + 1)])
 
 
 def whole_days(offset: Any) -> int:
@@ -220,9 +249,24 @@ def _sessions(days: IntArray, times: IntArray, length: int) -> Frequency | None:
     open_days = weekdays[(calendar + 3) % 7].sum()
     closes_weekly = 1 < weekdays.sum() < 7 and open_days < len(calendar)
     closes_nightly = len(slots) > 1 and len(slots) * np.diff(slots).min() < 0.9 * length
-    full = len(dates) > 2 and len(days) >= 0.6 * open_days * len(slots)
-    if not (full and (closes_weekly or closes_nightly)):
+    if len(dates) < 3 or not (closes_weekly or closes_nightly):
+        return None
+    if len(days) < 0.3 * open_days * len(slots):  # too sparse to be worth a table of its slots
         return None
     if not closes_weekly and weekdays[5:].any():
         weekdays[:] = True
-    return Frequency(weekdays=tuple(weekdays.tolist()), times=tuple(slots.tolist()), by_row=True)
+    frequency = Frequency(weekdays=(*weekdays.tolist(),), times=(*slots.tolist(),), by_row=True)
+    week = frequency.slots(length)
+    numbers = _slot_numbers(week, days * length + times, length)
+    first, last = _slot_numbers(week, dates[[0, -1]] * length + slots[[0, -1]], length)
+    possible, seen = (
+        np.bincount(some % len(week), minlength=len(week))
+        for some in (np.arange(first, last + 1), numbers)
+    )
+    lately = np.bincount(numbers[numbers > last - 2 * len(week)] % len(week), minlength=len(week))
+    closed = (seen < _RARE * possible) & (possible > 1) & (lately < 2)
+    if seen[closed].sum() > _MOST_UNEXPECTED * len(days):
+        closed[:] = False
+    if seen[~closed].sum() < 0.6 * possible[~closed].sum():
+        return None
+    return frequency._replace(closed=tuple(np.flatnonzero(closed).tolist()))

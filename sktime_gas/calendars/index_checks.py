@@ -24,7 +24,7 @@ def check_index(time: TimeLabels, y: Array, calendar: Calendar) -> None:
     absent, irregular = len(calendar) - len(time), calendar.frequency.is_irregular
     if not absent and not calendar.frequency.by_row:
         return
-    closures = calendar.closures()
+    closures = calendar.closures(len(calendar))
     lacking = absent + closures * (closures > _HOLIDAY_SHARE * len(calendar))
     if absent and _are_coded_dates(time):
         warn(

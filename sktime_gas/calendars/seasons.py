@@ -1,6 +1,7 @@
-"""A calendar's seasons, their everyday names, and where its wall clock jumps."""
+"""A calendar's seasons, the timetables that they follow, and their everyday names."""
 
 import functools
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,98 +9,131 @@ import pandas as pd
 
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency, of_offset, whole_days
-from sktime_gas.calendars.labels import TimeLabels, per_day
+from sktime_gas.calendars.labels import per_day
 from sktime_gas.engine.arrays import IntArray
-from sktime_gas.engine.estimation.samples import CalendarInfo
+from sktime_gas.engine.model.timeline import DAY, WEEK, YEAR, Timetable
 
-_YEAR = 365.25
-_YEARS_AHEAD = 20  # for which clock changes are listed
-_LEAP_DAY = 11_017  # 2000-03-01, in days since 1970
-_LAST_YEAR = 2261  # that pandas can hold in nanoseconds
-_LENGTHS = {"daily": (0.9, 1.1), "weekly": (6.5, 7.5), "yearly": (350, 380)}  # in days
+# A year of sessions has no exact number of rows: 245 to 262 trading days all mean it.
+_YEAR_SHARES = (0.92, 1.02)
+_LENGTHS = {"daily": (0.9, 1.1), "weekly": (6.5, 7.5), "monthly": (28, 32), "yearly": (350, 380)}
 
 
-def calendar_info_of(calendar: Calendar, horizon: int | None) -> CalendarInfo:
-    """Return the seasonal periods, clock changes and first day of a series with these labels."""
-    return CalendarInfo(_periods(calendar), _clock_changes(calendar), horizon, _first_day(calendar))
+class CalendarTimeline:
+    """A calendar as the engine's `Timeline`."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        self.calendar = calendar
+
+    def __len__(self) -> int:
+        return len(self.calendar)
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the labels are dates or periods, and not plain numbers."""
+        return bool(self.calendar.dtype.kind != "i")
+
+    def wall(self, rows: IntArray) -> IntArray:
+        """Return the rows' seconds since 1970 on the wall clock."""
+        calendar = self.calendar
+        time = calendar.times(calendar.stamps_at(rows))
+        if isinstance(calendar.dtype, pd.PeriodDtype):
+            return time.to_index().asfreq("s", "start").asi8
+        return time.wall() // (per_day(calendar.dtype) // DAY)
+
+    def periods(self, rows: int) -> tuple[float, ...] | None:
+        """Return the rows in a day, a week and a year, as far as each holds two or more."""
+        frequency = self.calendar.frequency
+        if not self.is_dated or frequency.is_irregular:
+            return None
+        if self._weeks:
+            week = self._weeks[0]
+            open_share = rows / (rows + self.calendar.closures(rows))
+            periods = len(_day_of(week)), len(week), open_share * len(week) * YEAR / 7
+        else:
+            periods = _regular_periods(frequency, self.calendar.dtype)
+        return tuple(dict.fromkeys(round(float(rows), 2) for rows in periods if rows >= 2))
+
+    def timetable(self, period: float) -> Timetable | None:
+        """Return the timetable of a season, or None if counting rows gives its places."""
+        frequency, dtype = self.calendar.frequency, self.calendar.dtype
+        for week in self._weeks:
+            if period == len(week):
+                return Timetable(WEEK, week)
+            if period == len(day := _day_of(week)):
+                return Timetable(DAY, day)
+            if _YEAR_SHARES[0] < (rate := period / (len(week) * YEAR / 7)) < _YEAR_SHARES[1]:
+                return Timetable(WEEK, week, rate)
+        if frequency.by_row:
+            months = frequency.months or getattr(frequency.offset, "n", 0)
+            return Timetable(0, rate=1 / months) if period * months == 12 else None
+        # Hours count elapsed time, which a clock change puts out of step with the seasons.
+        return self.row_timetable if hasattr(dtype, "tz") and frequency.stride else None
+
+    @cached_property
+    def row_timetable(self) -> Timetable | None:
+        """What counts evenly spaced rows from 1970, so that any series' seasons line up."""
+        if not self.is_dated or self.calendar.frequency.by_row:
+            return None
+        frequency, dtype = _of_dates(self.calendar.frequency, self.calendar.dtype)
+        if frequency.months:
+            return Timetable(0, rate=1 / frequency.months)
+        seconds, rest = divmod(frequency.stride, per_day(dtype) // DAY)
+        seconds = whole_days(frequency.offset) * DAY or seconds
+        return Timetable(seconds) if seconds and not rest else None
+
+    @cached_property
+    def _weeks(self) -> list[tuple[int, ...]]:
+        """The slots of a week of sessions, in seconds: the usual ones, then with any rare ones."""
+        frequency, dtype = self.calendar.frequency, self.calendar.dtype
+        if frequency.weekdays:
+            length = per_day(dtype)
+            both = frequency.slots(length), frequency._replace(closed=()).slots(length)
+            return [tuple((slots // (length // DAY)).tolist()) for slots in both]
+        if isinstance(frequency.offset, pd.offsets.BusinessDay | pd.offsets.BusinessHour):
+            return _business_week(frequency.offset) if dtype.kind == "M" else []
+        return []
 
 
-def _first_day(calendar: Calendar) -> float:
-    """Return the first row's days since 1 March 2000, after which a leap day ends a cycle."""
-    dtype = calendar.dtype
-    if isinstance(dtype, pd.PeriodDtype) and dtype.name == "period[D]":
-        return float(calendar.stamp(0) - _LEAP_DAY)
-    return float(calendar.stamp(0) / per_day(dtype) - _LEAP_DAY) if dtype.kind == "M" else 0.0
+def _day_of(week: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(sorted({second % DAY for second in week}))
 
 
-def _periods(calendar: Calendar) -> tuple[float, ...] | None:
-    """Return the rows in a day, a week and a year, as far as each holds two or more."""
-    frequency, dtype = calendar.frequency, calendar.dtype
-    if dtype.kind == "i" or frequency.is_irregular:
-        return None
-    if frequency.weekdays:
-        week = len(frequency.times) * sum(frequency.weekdays)
-        open_share = len(calendar) / (len(calendar) + calendar.closures())
-        periods = len(frequency.times), week, open_share * week * _YEAR / 7
-    else:
-        periods = _regular_periods(frequency, dtype)
-    return tuple(dict.fromkeys(round(float(rows), 2) for rows in periods if rows >= 2))
+@functools.lru_cache(64)
+def _business_week(offset: Any) -> list[tuple[int, ...]]:
+    """Return the slots of pandas' business days or hours, with any custom holidays left open."""
+    if offset.n != 1:
+        return []
+    index = pd.date_range("2001-01-01", periods=1201, freq=offset, unit="s")
+    return [tuple(np.unique(index.asi8 % WEEK).tolist())]
+
+
+def _of_dates(frequency: Frequency, dtype: Any) -> tuple[Frequency, Any]:
+    """Return the frequency and type that periods would have as dates."""
+    if not isinstance(dtype, pd.PeriodDtype):
+        return frequency, dtype
+    dates = np.dtype("M8[ns]")
+    return of_offset(dtype.freq.base * frequency.stride, dates), dates
 
 
 @functools.lru_cache(256)
 def _regular_periods(frequency: Frequency, dtype: Any) -> tuple[Any, Any, float]:
-    if isinstance(dtype, pd.PeriodDtype):
-        dtype, offset = np.dtype("M8[ns]"), dtype.freq.base * frequency.stride
-        frequency = of_offset(offset, dtype)
+    frequency, dtype = _of_dates(frequency, dtype)
     if frequency.months:
         return 0, 0, 12 / frequency.months
     if days := whole_days(frequency.offset) or frequency.stride / per_day(dtype):
-        return 1 / days, 7 / days, _YEAR / days
+        return 1 / days, 7 / days, YEAR / days
     # Any other frequency is counted out, over whole weeks.
     index = pd.date_range("2001-01-01", periods=1201, freq=frequency.offset, unit="s")
-    dates = index.asi8 // 86_400
-    year = _YEAR * (len(dates) - 1) / max(dates[-1] - dates[0], 1)
+    dates = index.asi8 // DAY
+    year = YEAR * (len(dates) - 1) / max(dates[-1] - dates[0], 1)
     if year < 50:
         return 0, 0, round(year, 1)
     day, week = (np.median(np.unique(dates // n, return_counts=True)[1]) for n in (1, 7))
-    return day, week, week * _YEAR / 7
-
-
-def _clock_changes(calendar: Calendar) -> tuple[tuple[int, int], ...]:
-    """Return each row at which the wall clock moves on by some rows more, or fewer, than one."""
-    dtype, frequency = calendar.dtype, calendar.frequency
-    if not hasattr(dtype, "tz") or not frequency.stride or frequency.by_row:
-        return ()  # the rows of any other calendar are on the wall clock already
-    second = per_day(dtype) // 86_400
-    first, last = calendar.stamp(0), calendar.stamp(len(calendar) - 1)
-    years = [1970 + int(stamp / per_day(dtype) // _YEAR) for stamp in (first, last)]
-    last_year = min(years[1] + _YEARS_AHEAD + 1, _LAST_YEAR)
-    since, ahead = _utc_offsets(dtype.tz, years[0] - 1, last_year)
-    now = np.searchsorted(since, first // second, "right") - 1
-    rows = -((first - since[now + 1 :] * second) // frequency.stride)
-    jumps = np.diff(np.rint((ahead[now:] - ahead[now]) * second / frequency.stride))
-    return tuple((int(row), int(jump)) for row, jump in zip(rows, jumps, strict=True) if jump)
-
-
-@functools.lru_cache(64)
-def _utc_offsets(zone: Any, first_year: int, last_year: int) -> tuple[IntArray, IntArray]:
-    """Return the UTC second from which each of a zone's offsets holds, and that offset."""
-    dtype = pd.DatetimeTZDtype("s", zone)
-
-    def ahead(seconds: IntArray) -> IntArray:
-        return TimeLabels(seconds.ravel(), dtype).wall().reshape(seconds.shape) - seconds
-
-    edges = (np.array([first_year, last_year + 1]) - 1970).astype("M8[Y]").astype("M8[s]")
-    start, stop = edges.astype(np.int64)
-    days = np.arange(start, stop, 86_400)
-    minutes = days[np.flatnonzero(np.diff(ahead(days))), None] + np.arange(0, 86_401, 60)
-    changed, minute = np.nonzero(np.diff(ahead(minutes)))
-    since = np.r_[days[0], minutes[changed, minute + 1]]
-    return since, ahead(since)
+    return day, week, week * YEAR / 7
 
 
 def cycle_name(index: pd.Index, period: float) -> str | None:
-    """Return "daily", "weekly" or "yearly" if so many rows of this index last about that long."""
+    """Return a word such as "weekly" if so many rows of this index last about that long."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:

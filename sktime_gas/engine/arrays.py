@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 IntArray = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Value = Any  # a float, an array, or the symbol that stands for one while a formula is traced

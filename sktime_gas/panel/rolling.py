@@ -57,6 +57,7 @@ class RollingOrigin(NamedTuple):
         if not new.any():
             return None
         calendar, rows = series.calendar.including(stamps[new])
+        series = series.on(calendar)  # so that each forecast knows its row's date
         values = np.full(rows[-1] + 1 - start, np.nan)  # with the periods that y leaves out
         given = np.zeros(len(values), dtype=bool)
         values[rows - start], given[rows - start] = y.values[new], True

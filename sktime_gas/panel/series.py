@@ -13,7 +13,7 @@ from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.calendars.horizon import ForecastRequest, steps_of
 from sktime_gas.calendars.index_checks import check_index
 from sktime_gas.calendars.labels import LabelledArray
-from sktime_gas.calendars.seasons import calendar_info_of
+from sktime_gas.calendars.seasons import CalendarTimeline
 from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray, Mask
 from sktime_gas.engine.estimation.samples import Fitter, TrainingData
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
@@ -46,18 +46,24 @@ class FitTask(NamedTuple):
     fh: ForecastRequest | None
 
     def align(
-        self, allows_missing_X: bool, calendars: dict[bytes, tuple[Calendar, IntArray]]
+        self, fitter: Fitter, calendars: dict[bytes, tuple[CalendarTimeline, IntArray]]
     ) -> tuple["FittedSeries", TrainingData]:
         """Put its values in rows. Series with the same labels share one of the `calendars`."""
-        y = self.y
+        y, allows_missing_X = self.y, fitter.allows_missing_X
         if (labels := y.time.stamps.tobytes()) not in calendars:
-            calendars[labels] = Calendar.of(y.time, self.usual)
-        calendar, rows = calendars[labels]
+            calendar, rows = Calendar.of(y.time, self.usual)
+            if fitter.closures is not None:
+                calendar = calendar.closed_on(fitter.closures)
+            calendars[labels] = CalendarTimeline(calendar), rows
+        timeline, rows = calendars[labels]
+        calendar = timeline.calendar
         check_index(y.time, y.values, calendar)
         values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
         _fill(values, calendar, 0, rows, y, self.X, self.regressors, allows_missing_X)
         data = ChunkedArray(values)
-        fitted = FittedFilter.before_estimation(self.regressors, data, len(data), self.seed)
+        fitted = FittedFilter.before_estimation(
+            self.regressors, data, len(data), self.seed, timeline
+        )
         series = FittedSeries(calendar, fitted, self._horizon(calendar), allows_missing_X)
         return series, series.training_data()
 
@@ -76,7 +82,7 @@ class UpdateTask(NamedTuple):
     X: LabelledArray | None
     refit: bool
 
-    def align(self, allows_missing_X: bool) -> tuple["FittedSeries", TrainingData | None]:
+    def align(self, fitter: Fitter | None) -> tuple["FittedSeries", TrainingData | None]:
         """Merge the rows by label, and end at the last of them."""
         series, y, fitted = self.series, self.y, self.series.fitted
         calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
@@ -84,26 +90,26 @@ class UpdateTask(NamedTuple):
         values = np.full((end - start, 1 + len(fitted.regressors)), np.nan)
         known = fitted.data.between(start, end)
         values[: len(known)] = known
-        allows_missing_X = allows_missing_X if self.refit else series.allows_missing_X
+        allows_missing_X = (fitter if fitter and self.refit else series).allows_missing_X
         _fill(values, calendar, start, rows, y, self.X, fitted.regressors, allows_missing_X)
         if not self.refit:
             with naming_rows(calendar):
-                fitted = fitted.updated(start, values)
+                fitted = series.on(calendar).fitted.updated(start, values)
             return replace(series, calendar=calendar, fitted=fitted), None
         data = fitted.merge(start, values)
-        merged = FittedFilter.before_estimation(fitted.regressors, data, end, fitted.seed)
+        timeline = CalendarTimeline(calendar)
+        merged = FittedFilter.before_estimation(fitted.regressors, data, end, fitted.seed, timeline)
         series = FittedSeries(calendar, merged, series.horizon, allows_missing_X)
         return series, series.training_data()._replace(previous=fitted.fit.model)
 
 
 def fit_batch(fitter: Fitter | None, tasks: list[FitTask | UpdateTask]) -> list[Attempt]:
     """Estimate many series in one call of the engine. Each result is a `FittedSeries`."""
-    allows_missing_X = fitter is not None and fitter.allows_missing_X
-    calendars: dict[bytes, tuple[Calendar, IntArray]] = {}
+    calendars: dict[bytes, tuple[CalendarTimeline, IntArray]] = {}
     results, waiting = list[Attempt](), dict[int, TrainingData]()
     for i, task in enumerate(tasks):
         shared = [calendars] if isinstance(task, FitTask) else []
-        aligned = attempt(task.align, allows_missing_X, *shared)
+        aligned = attempt(task.align, fitter, *shared)
         series, data = aligned.result or (None, None)
         results.append(aligned._replace(result=series))
         if data is not None:
@@ -129,7 +135,13 @@ class FittedSeries:
 
     def training_data(self) -> TrainingData:
         """Return the rows up to the cutoff, as a fitter takes them."""
-        return TrainingData(*self.fitted.arrays(), calendar_info_of(self.calendar, self.horizon))
+        return TrainingData(*self.fitted.arrays(), self.fitted.timeline, self.horizon)
+
+    def on(self, calendar: Calendar, stop: int = 0) -> "FittedSeries":
+        """Return the series on a longer calendar, ready to forecast its rows or up to `stop`."""
+        same = len(calendar) == len(self.calendar)
+        timeline = self.fitted.timeline if same else CalendarTimeline(calendar)
+        return replace(self, calendar=calendar, fitted=self.fitted.following(timeline, stop))
 
     def updated(
         self, y: LabelledArray, X: LabelledArray | None, fitter: Fitter | None
@@ -165,6 +177,7 @@ class FittedSeries:
         calendar, steps = steps_of(request, calendar, fitted.end)
         stamps = calendar.stamps_at(steps + fitted.end - 1)
         future = self._future_regressors(calendar, max(int(steps[-1]), 0), X)
+        fitted = self.on(calendar, fitted.end + int(steps[-1])).fitted
         steps = steps[steps > -fitted.end]
         return stamps, Forecast(fitted, steps, future, request.n_paths, request.draw_coefficients)
 

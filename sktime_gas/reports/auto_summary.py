@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.calendars.seasons import cycle_name
+from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.reports.diagnostics import report_tests
 from sktime_gas.reports.page import Block, Page
 
@@ -52,12 +53,12 @@ class AutoSummary(Page):
 def summarise_choices(
     y: pd.Series,
     regressors: Mapping[str, str],
-    search: Mapping[str, Any],
+    ensemble: Ensemble,
     candidates: pd.DataFrame,
     tests: pd.DataFrame,
 ) -> AutoSummary:
     """Put the search into words. `regressors` maps the models' columns to those of X."""
-    models = candidates[candidates["weight"] > 0]
+    search, models = ensemble.search_summary, candidates[candidates["weight"] > 0]
     models = models.sort_values("weight", ascending=False, kind="stable")
     facts = {} if y.name == 0 else {"Series": str(y.name)}
     gaps = f", and {y.isna().sum():,} missing" if y.hasnans else ""
@@ -65,6 +66,8 @@ def summarise_choices(
     if search:
         zeros = "; the chance of a zero has a model of its own" if search["zeros"] else ""
         facts["Read as"] = search["support"] + zeros
+    if rules := [rule for rule in _limit_rules(ensemble) if rule]:
+        facts["Limits"] = f"{'; '.join(rules)}. Give support to overrule this."
 
     def season(period: float) -> str:
         name = cycle_name(y.index, period)
@@ -77,8 +80,20 @@ def summarise_choices(
     if regressors:
         kept = [regressors[name] for name in search.get("regressors", regressors)]
         facts |= _kept("Regressors", kept, regressors.values())
+    if search.get("holidays") is not None:
+        facts["Holidays"] = "kept" if search["holidays"] else "left out, since they show no effect"
     facts["Trial forecasts"] = _cross_validation(search)
     return AutoSummary(facts, models, tests)
+
+
+def _limit_rules(ensemble: Ensemble) -> list[str]:
+    """Name the limits that were read from the data, unless an update has lifted them."""
+    upper = ensemble.limits[1]
+    has_ceiling = bool(ensemble.search_summary.get("ceiling") and np.isfinite(upper))
+    return [
+        f"a ceiling of {upper:g}, which is often reached" * has_ceiling,
+        "a running total, which does not fall" * bool(ensemble.never_falls),
+    ]
 
 
 def _kept(what: str, kept: Iterable[str], tried: Iterable[str]) -> dict[str, str]:

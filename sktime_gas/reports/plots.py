@@ -178,6 +178,7 @@ def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
     ticks = {
         "daily": (dates.HourLocator(range(0, 24, 3)), "%H:%M"),
         "weekly": (dates.DayLocator(), "%a"),
+        "monthly": (dates.DayLocator([1, 8, 15, 22]), "%d"),
         "yearly": (dates.MonthLocator(), "%b"),
     }
     if name := cycle_name(season.index, period):

@@ -13,7 +13,7 @@ from sktime_gas.panel.series import FittedSeries
 from sktime_gas.storage import schema
 from sktime_gas.storage.records import load_copula, load_series, save_copula, save_series
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency
+from sktime_gas.calendars.seasons import CalendarTimeline
 from sktime_gas.engine.arrays import ChunkedArray
 from sktime_gas.engine.dependence.copula_estimation import CopulaEstimate
 from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients
@@ -22,10 +23,17 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.forecasting.effects import Effects, LinearSpline, SeasonalPattern
 from sktime_gas.engine.forecasting.ensemble import Calibration, Ensemble, Member
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.special_days import (
+    HolidayEffect,
+    Holidays,
+    HolidayTerms,
+    SpecialDays,
+)
 from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.links import NAMED_LINKS
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
+from sktime_gas.engine.model.timeline import Clock, Timetable
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.portfolio.panel_copula import PanelCopula
 from sktime_gas.storage import schema
@@ -67,7 +75,8 @@ def load_series(record: dict[str, Any]) -> FittedSeries:
     transforms = list(map(_load_transform, record["views"]))
     members = tuple(_load_member(member, transforms) for member in record["members"])
     ensemble = Ensemble(**schema.ENSEMBLE.load(record, members=members))
-    fitted = FittedFilter(ensemble, **schema.FILTER.load(record, data=ChunkedArray(record["data"])))
+    data, timeline = ChunkedArray(record["data"]), CalendarTimeline(calendar)
+    fitted = FittedFilter(ensemble, **schema.FILTER.load(record, data=data, timeline=timeline))
     return FittedSeries(calendar, fitted, **schema.SERIES.load(record))
 
 
@@ -107,21 +116,44 @@ def _load_transform(record: dict[str, Any]) -> Transform:
 def _save_effects(effects: Effects | None) -> dict[str, Any] | None:
     if effects is None:
         return None
-    return {
-        "cycles": list(map(schema.SEASONAL_PATTERN.save, effects.patterns)),
-        "curves": list(map(schema.SPLINE.save, effects.splines)),
-        "spread": _save_effects(effects.spread),
-    }
+    holidays = effects.holidays
+    return schema.EFFECTS.save(
+        effects,
+        cycles=[_save_timed(schema.SEASONAL_PATTERN, one) for one in effects.patterns],
+        curves=[_save_timed(schema.SPLINE, one) for one in effects.splines],
+        spread=_save_effects(effects.spread),
+        special_days=list(map(schema.SPECIAL_DAYS.save, effects.special_days)),
+        holidays=holidays and (*holidays.terms.holidays, holidays.terms.row_days, holidays.values),
+    )
 
 
 def _load_effects(record: dict[str, Any] | None) -> Effects | None:
     if record is None:
         return None
-    return Effects(
-        tuple(SeasonalPattern(**schema.SEASONAL_PATTERN.load(one)) for one in record["cycles"]),
-        tuple(LinearSpline(**schema.SPLINE.load(one)) for one in record["curves"]),
-        _load_effects(record["spread"]),
+    if holidays := record.get("holidays"):
+        days, kinds, names, row_days, values = holidays
+        holidays = HolidayEffect(HolidayTerms(Holidays(days, kinds, names), row_days), values)
+    patterns = (_load_timed(schema.SEASONAL_PATTERN, one) for one in record["cycles"])
+    special_days = map(schema.SPECIAL_DAYS.load, record.get("special_days", ()))
+    arguments = schema.EFFECTS.load(
+        record,
+        patterns=tuple(SeasonalPattern(**one) for one in patterns),
+        splines=tuple(LinearSpline(**_load_timed(schema.SPLINE, one)) for one in record["curves"]),
+        spread=_load_effects(record["spread"]),
+        special_days=tuple(SpecialDays(**one) for one in special_days),
+        holidays=holidays,
     )
+    return Effects(**arguments)
+
+
+def _save_timed(keys: schema.Record, instance: Any) -> dict[str, Any]:
+    """Return the record of something that may have a timetable."""
+    timetable = instance.timetable and (*schema.TIMETABLE.save(instance.timetable).values(),)
+    return keys.save(instance, timetable=timetable)
+
+
+def _load_timed(keys: schema.Record, record: dict[str, Any]) -> dict[str, Any]:
+    return keys.load(record, timetable=record.get("timetable") and Timetable(*record["timetable"]))
 
 
 def _save_fit(fit: Fit) -> dict[str, Any]:
@@ -133,11 +165,18 @@ def _save_fit(fit: Fit) -> dict[str, Any]:
             (_LINK_NAMES[type(link)], dict(vars(link))) if type(link) in _LINK_NAMES else link
             for link in spec.links
         ],
-        seasons=[(*schema.SEASON.save(season).values(),) for season in spec.seasons],
+        seasons=[(*_save_timed(schema.SEASON, season).values(),) for season in spec.seasons],
     )
     coef = dict(zip(coefficients_of(spec).labels, fit.model.coef.tolist(), strict=True))
     model = schema.MODEL.save(fit.model, spec=structure, coef=coef)
     return model | schema.FIT.save(fit, options=schema.OPTIONS.save(fit.options))
+
+
+def _load_season(record: tuple[Any, ...], shared_clock: Clock) -> Season:
+    """Before format 3 a model's seasons shared one clock, which was listed far ahead."""
+    season = Season(*record)
+    timetable = season.timetable and Timetable(*season.timetable)
+    return season._replace(timetable=timetable, clock=season.clock or shared_clock)
 
 
 def _load_fit(record: dict[str, Any]) -> Fit:
@@ -147,7 +186,7 @@ def _load_fit(record: dict[str, Any]) -> Fit:
         NAMED_LINKS[link[0]](**link[1]) if isinstance(link, tuple) else link
         for link in structure["links"]
     )
-    seasons = tuple(Season(*season) for season in structure["seasons"])
+    seasons = tuple(_load_season(one, structure.get("clock", ())) for one in structure["seasons"])
     spec = Spec(**schema.SPEC.load(structure, family=family, links=links, seasons=seasons))
     coef = np.array([record["coef"][label] for label in coefficients_of(spec).labels])
     options = Options(**schema.OPTIONS.load(record["options"]))

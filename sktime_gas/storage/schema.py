@@ -33,21 +33,26 @@ SERIES = Record("horizon", takes_gaps="allows_missing_X")
 CALENDAR = Record("dtype stamps", spacing="frequency")
 FILTER = Record("data regressors end n_estimated seed", filler="fill_values")
 # A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
-# seasons_tried, regressors, origins, horizon, loss, naive_loss and naive_period, or none.
-ENSEMBLE = Record("members candidates limits", whole="integer_valued", findings="search_summary")
+# seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
+# ceiling and holidays, or none.
+ENSEMBLE = Record(
+    "members candidates limits never_falls", whole="integer_valued", findings="search_summary"
+)
 
-FREQUENCY = Record("stride offset weekdays times by_row months day")
+FREQUENCY = Record("stride offset weekdays times by_row months day closed holidays")
 # The view is a position among the series' "views". The calibration is a tuple, or None.
 MEMBER = Record("fit weight share calibration candidate", view="transform", gate="hurdle")
-CALIBRATION = Record("steps log_factor knots")
+CALIBRATION = Record("steps log_factor knots weights")
 TRANSFORM = Record(
     "scale amounts effects clock origin unit support", usual="base_rate", excused="strict_from"
 )
 SCALES = {"gate": "hurdle"}  # the values of "scale" that have another name in the code
-# The effects are None, or have "cycles", a list of the first, "curves", a list of the second, and
-# "spread", which is effects again.
-SEASONAL_PATTERN = Record("period values width shift")
-SPLINE = Record("column knots values period window", blend="index_weights")
+# The effects are None, or have lists of the next three, "spread", which is effects again, and
+# "holidays", which is None or a tuple of days, kinds, names, days a row and values.
+EFFECTS = Record("spread special_days holidays bound", cycles="patterns", curves="splines")
+SPECIAL_DAYS = Record("period rule values")
+SEASONAL_PATTERN = Record("period values width shift timetable")
+SPLINE = Record("column knots values period window timetable", blend="index_weights")
 
 # These two share one record. The coefficients are a dict by label.
 FIT = Record("options converged", doubts="warnings")
@@ -58,9 +63,10 @@ OPTIONS = Record(
 # A built-in family is its name, a built-in link its name and arguments, and a season a tuple.
 SPEC = Record(
     "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
-    "regressors exog_params joint offsets clock"
+    "regressors exog_params joint offsets"
 )
-SEASON = Record("period harmonics autoregressive")
+SEASON = Record("period harmonics autoregressive timetable clock")
+TIMETABLE = Record("length starts rate")  # as a tuple, or None
 
 PANEL_COPULA = Record("copula kind dynamic keys stamps columns signs n_estimated")
 COPULA = Record("scores seed")  # a t or normal copula also has "estimate"

@@ -117,7 +117,7 @@ def _every_period(times: TimeLabels) -> TimeLabels:
     elif frequency.weekdays:
         # A day with no sale looks like a closed one, so only a week of working days stays short.
         weekdays = frequency.weekdays if frequency.weekdays == _WORKING_DAYS else EVERY_DAY
-        frequency = frequency._replace(by_row=False, weekdays=weekdays)
+        frequency = frequency._replace(by_row=False, weekdays=weekdays, closed=())
     if whole_days(frequency.offset) % 7 and len(times) < FEW_ROWS:  # which share a gap by chance
         frequency = Frequency(offset=pd.offsets.Day())
     calendar = Calendar.with_frequency(times, frequency)[0]

@@ -9,7 +9,6 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss, 
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import GASForecaster, GASWarning
-from sktime_gas.calendars.seasons import calendar_info_of
 from tests.helpers import T_MODEL, t_series
 
 
@@ -166,10 +165,14 @@ def test_a_short_series_follows_the_calendar_of_its_panel(freq, rows):
         assert list(fitted.predict(4).loc["short"].index) == list(y.index[60:])
 
 
-def calendar_info(index, fh=None):
+def fitted_series(index, fh=None):
     fitted = model().fit(t_series(len(index), index=index), fh=fh)
     [series] = fitted.update(t_series(len(index), index=index))._panel.series.values()
-    return calendar_info_of(series.calendar, series.horizon)
+    return series
+
+
+def periods_of(index):
+    return fitted_series(index).fitted.timeline.periods(len(index))
 
 
 @pytest.mark.parametrize(
@@ -196,30 +199,30 @@ def calendar_info(index, fh=None):
     ],
 )
 def test_the_calendar_gives_the_seasons(index, periods):
-    assert calendar_info(index).periods == periods
+    assert periods_of(index) == periods
 
 
 def test_a_year_of_trading_days_lacks_its_holidays(sp500):
-    assert calendar_info(sp500.index).periods == pytest.approx((5, 252), abs=0.5)
+    assert periods_of(sp500.index) == pytest.approx((5, 252), abs=0.5)
 
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Lord_Howe", "Asia/Tokyo"])
 def test_the_clock_jumps_give_the_wall_clock_for_years_ahead(zone):
     future = pd.date_range("2021-03-20", "2036-01-01", freq="30min", tz=zone)
-    slots = np.arange(len(future))
-    for row, jump in calendar_info(future[:900]).clock:
-        slots[row:] += jump
+    timeline = fitted_series(future[:900]).fitted.timeline
+    timetable = timeline.timetable(48)
+    slots = timetable.times(timeline.wall(np.arange(len(future))))
     assert np.array_equal(slots % 48, 2 * future.hour + future.minute // 30)
 
 
 def test_a_refit_remembers_the_horizon_that_fit_was_given():
     index = dates("MS")
     assert (
-        calendar_info(index[:50], [1, 6]).horizon
-        == calendar_info(index[:50], index[54:56]).horizon
+        fitted_series(index[:50], [1, 6]).horizon
+        == fitted_series(index[:50], index[54:56]).horizon
         == 6
     )
-    assert calendar_info(index[:50], [-1, 0]).horizon is None
+    assert fitted_series(index[:50], [-1, 0]).horizon is None
 
 
 SPARSE = pd.Series(np.random.default_rng(0).poisson(0.9, 64), dates("D"))

@@ -73,13 +73,24 @@ def automatic_counts():
     return AutoGASForecaster().fit(count_series(120).set_axis(HOURS))
 
 
+def automatic_with_holidays():
+    days = pd.date_range("2023-01-01", periods=500)
+    closed = days[10::45]
+    y = np.exp(t_series(500, index=days) / 9 + days.isin(closed) + (days.day == 1))
+    return AutoGASForecaster(holidays=[*closed, "2024-12-25"]).fit(y)
+
+
 def joint():
     y = pd.DataFrame({"a": t_series(120), "b": t_series(120) + t_series(120, 1)})
     return JointGASForecaster(GASForecaster("t", time_varying_params="mu")).fit(y)
 
 
 CASES = [trading_days, hourly_counts, automatic, panel_with_a_failure, own_family]
-SINCE = {1: CASES, 2: [automatic_with_zeros, automatic_counts, joint]}  # by the first format
+SINCE = {  # by the first format
+    1: CASES,
+    2: [automatic_with_zeros, automatic_counts, joint],
+    3: [automatic_with_holidays],
+}
 FILES = [
     (version, case)
     for first, cases in SINCE.items()

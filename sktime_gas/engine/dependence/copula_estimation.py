@@ -110,7 +110,7 @@ def _bhhh(
     See Berndt, Hall, Hall and Hausman (1974, Annals of Economic and Social Measurement 3, 653-665).
     """
     logliks, radius = log_densities(point), 1.0
-    G = np.empty((len(logliks), 0))
+    G: Array = np.empty((len(logliks), 0))
     for _ in range(_MAX_ITERATIONS * bool(len(free))):
         G = _jacobian(log_densities, point, free, logliks)
         slack = [((edge - point) / _MAX_STEP)[free] for edge in (_LOWER, _UPPER)]

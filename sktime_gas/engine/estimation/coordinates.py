@@ -48,10 +48,12 @@ class Coordinates:
         )
         self._modes = [self._mode(i) for i in range(len(spec.links))]
         coefficients = [
-            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), is_tanh[n], mean, sd**-2.0)
+            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), is_tanh[n])
             for n, c in enumerate(table.all)
-            for mean, sd in [options.priors.get(c.label, (0.0, np.inf))]
         ]
+        priors = np.zeros((len(samples), 2, len(table) + 1 + len(spec.links)))
+        for label, (mean, sd) in options.priors.items():
+            priors[..., table.position[label]] = mean, sd**-2.0
         parameters = [
             (
                 (table.of("omega", i) or [-1])[0],
@@ -74,7 +76,11 @@ class Coordinates:
             if n not in place or c.kind == "level0":
                 values[:, ORIGIN, n] = options.fixed.get(c.label, values[:, CENTRE, n])
         self.mapping = Reparametrization(
-            np.array(coefficients, COEFFICIENT), np.array(parameters, PARAMETER), values, spec.joint
+            np.array(coefficients, COEFFICIENT),
+            np.array(parameters, PARAMETER),
+            values,
+            priors,
+            spec.joint,
         )
         ends = np.empty((2, len(samples), len(free)))
         for a, n in enumerate(free):

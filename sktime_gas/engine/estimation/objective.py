@@ -25,10 +25,11 @@ from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.likelihood import POINT, Buffers, SeriesBatch
 from sktime_gas.engine.jit.plan import Workspace, aligned
 from sktime_gas.engine.jit.quadratic import NORMALS
+from sktime_gas.engine.jit.reparametrization import Reparametrization
 from sktime_gas.engine.jit.sensitivity import SIGNS
 from sktime_gas.engine.limits import MAX_STORED_VALUES
 from sktime_gas.engine.model.specification import Spec
-from sktime_gas.engine.model.terms import recursion_of
+from sktime_gas.engine.model.terms import Recursion, recursion_of
 from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace, step_of
 
 ACTIVE = 1e-2  # a constraint below this holds its point back
@@ -86,48 +87,24 @@ def is_on_edge(records: Any) -> Mask:
     return np.minimum(records["stationarity"], records["invertibility"]) < ACTIVE
 
 
-class Objective:
-    """Minus the log-likelihood, plus any priors, for each series, with its constraints."""
+class Optimizer:
+    """The compiled search, on a batch of series with their coordinates and boxes."""
 
     def __init__(
-        self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
+        self, recursion: Recursion, mapping: Reparametrization, boxes: Array, batch: SeriesBatch
     ) -> None:
-        self._recursion = recursion = recursion_of(spec)
-        self.coordinates = Coordinates(spec, options, scales, samples)
-        self.lengths = np.array([len(sample.y) for sample in samples], dtype=np.int64)
-        self.evaluations = 0
-        edges = np.concatenate([[0], np.cumsum(self.lengths)])
-        inputs = np.empty((edges[-1], 1 + len(spec.regressors)))
-        inputs[:, 0] = np.concatenate([sample.y for sample in samples])
-        if spec.regressors:
-            inputs[:, 1:] = np.concatenate([sample.X for sample in samples])
-        initial = np.zeros((len(samples), 0, len(spec.links)))
-        if samples[0].initial is not None:
-            initial = np.array([sample.initial for sample in samples], order="C")
-        sizes = np.zeros((len(samples), recursion.plan.width))
-        for column, (owner, size) in recursion.states.items():
-            sizes[:, column] = size * scales.move[:, owner]
-        for column in recursion.components.get("slope", []):
-            sizes[:, column] /= self.lengths
-        # A disturbance may persist under a unit root, and may swell for a while under long lags.
-        fixed_ar = any(
-            c.kind == "B" and c.label in options.fixed for c in recursion.coefficients.all
-        )
-        limit = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
-        self.has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
-        limit = limit if self.has_edge else math.inf
-        self._batch = SeriesBatch(inputs, edges, initial, sizes, SIGNS, limit, True, FEASIBLE)
-        self._cells = (int(self.lengths.max()) + 1 + recursion.plan.pad) * recursion.plan.width
+        self._recursion, self._mapping, self._boxes, self._batch = recursion, mapping, boxes, batch
+        self._rows, self.evaluations = int(np.diff(batch.edges).max()) + 1, 0
+        self._cells = (self._rows + recursion.plan.pad) * recursion.plan.width
         self._worth_lanes = _WORTH_LANES + (self._cells > _CACHED_CELLS)
-        if step_of(spec, 1).has_series:
+        if step_of(recursion.spec, 1).has_series:
             self._worth_lanes = 2 * WIDTH  # so that few lanes idle
-        self.can_follow_edge = self.has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
         self._arrays: dict[tuple[int, bool], tuple[Workspace, Buffers, BFGSState]] = {}
 
     def _arrays_for(self, lanes: int, constrained: bool) -> tuple[Workspace, Buffers, BFGSState]:
         if (lanes, constrained) not in self._arrays:
-            plan, d, rows = self._recursion.plan, len(self.coordinates.free), self.lengths.max() + 1
-            workspace = new_workspace(self._recursion, int(rows), lanes, slopes=True)
+            plan, d = self._recursion.plan, self._boxes.shape[2]
+            workspace = new_workspace(self._recursion, self._rows, lanes, slopes=True)
             n_coef, blocks = len(workspace.coef), max(-(-d // WIDTH), 1)
             stride, sweep = blocks * WIDTH, plan.ring + plan.n_terms
             ring, tangents, effects, adjoints = aligned(
@@ -189,7 +166,7 @@ class Objective:
         _, n_coef, stride = buffers.jacobian.shape
         records, full = np.zeros(count, JOB), count * (goal == PRODUCTS)
         records["series"] = series
-        z = np.array(z, dtype=float, order="C").reshape(count, len(self.coordinates.free))
+        z = np.array(z, dtype=float, order="C").reshape(count, self._boxes.shape[2])
         jobs = Jobs(
             records=records,
             z=z,
@@ -200,17 +177,50 @@ class Objective:
             products=np.zeros((full, stride, stride)),
             jacobian=np.zeros((full, n_coef, stride)),
             history=np.zeros((count, min(max_iter, 10_000) * history)),
-            boxes=self.coordinates.boxes,
+            boxes=self._boxes,
             goal=goal,
             constrained=constrained,
             tol=float(tol),
             max_iter=max_iter,
         )
         batch = self._batch._replace(**_STABILITY[stability])
-        plan, mapping = self._recursion.plan, self.coordinates.mapping
-        run_optimizer(plan, workspace, batch, mapping, buffers, jobs, state)
+        run_optimizer(self._recursion.plan, workspace, batch, self._mapping, buffers, jobs, state)
         self.evaluations += int(records["evaluations"].sum())
         return jobs
+
+
+class Objective(Optimizer):
+    """Minus the log-likelihood, plus any priors, for each series, with its constraints."""
+
+    def __init__(
+        self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
+    ) -> None:
+        recursion = recursion_of(spec)
+        self.coordinates = Coordinates(spec, options, scales, samples)
+        self.lengths = np.array([len(sample.y) for sample in samples], dtype=np.int64)
+        edges = np.concatenate([[0], np.cumsum(self.lengths)])
+        inputs = np.empty((edges[-1], 1 + len(spec.regressors)))
+        inputs[:, 0] = np.concatenate([sample.y for sample in samples])
+        if spec.regressors:
+            inputs[:, 1:] = np.concatenate([sample.X for sample in samples])
+        initial = np.zeros((len(samples), 0, len(spec.links)))
+        if samples[0].initial is not None:
+            initial = np.array([sample.initial for sample in samples], order="C")
+        sizes = np.zeros((len(samples), recursion.plan.width))
+        for column, (owner, size) in recursion.states.items():
+            sizes[:, column] = size * scales.move[:, owner]
+        for column in recursion.components.get("slope", []):
+            sizes[:, column] /= self.lengths
+        # A disturbance may persist under a unit root, and may swell for a while under long lags.
+        fixed_ar = any(
+            c.kind == "B" and c.label in options.fixed for c in recursion.coefficients.all
+        )
+        limit = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
+        self.has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
+        limit = limit if self.has_edge else math.inf
+        batch = SeriesBatch(inputs, edges, initial, sizes, SIGNS, limit, True, FEASIBLE)
+        super().__init__(recursion, self.coordinates.mapping, self.coordinates.boxes, batch)
+        self.can_follow_edge = self.has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
 
     def solutions(self, jobs: Jobs) -> Solutions:
         """Return the part of finished jobs that a search keeps."""

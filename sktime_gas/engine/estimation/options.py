@@ -19,7 +19,7 @@ class Options:
     fixed: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)
-    priors: dict[str, tuple[float, float]] = field(default_factory=dict)  # normal: mean and sd
+    priors: dict[str, tuple[float, float]] = field(default_factory=dict)  # of format 2: mean and sd
     enforce_stability: bool = True
     optimizer: str = "auto"
     n_starts: int = 3

@@ -7,7 +7,7 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import has_location, support_of
-from sktime_gas.engine.model.specification import Spec, wall_time
+from sktime_gas.engine.model.specification import Spec
 
 _MOST_ROWS = 20_000
 
@@ -59,9 +59,10 @@ def least_squares(design: Array, target: Array) -> Array:
     """Regress over the complete rows, with a slight ridge against collinear columns."""
     complete = np.isfinite(target + design.sum(axis=1))
     design, target = design[complete], target[complete]
-    gram = design.T @ design
-    gram.flat[:: len(gram) + 1] = np.diag(gram) * (1 + 1e-9) + 1e-300
-    return np.linalg.solve(gram, design.T @ target)
+    with np.errstate(over="ignore", invalid="ignore"):  # a start that overflows is passed over
+        gram = design.T @ design
+        gram.flat[:: len(gram) + 1] = np.diag(gram) * (1 + 1e-9) + 1e-300
+        return np.linalg.solve(gram, design.T @ target)
 
 
 def moving_average(values: Array, period: float) -> Array:
@@ -81,8 +82,7 @@ def moving_average(values: Array, period: float) -> Array:
 
 def seasonal_basis(spec: Spec, n: int) -> Array:
     """Return the effect of every initial seasonal state on the first n rows."""
-    times = wall_time(spec.clock, np.arange(n))
-    return np.hstack([np.empty((n, 0)), *(season.basis(times) for season in spec.seasons)])
+    return np.hstack([np.empty((n, 0)), *(season.basis(np.arange(n)) for season in spec.seasons)])
 
 
 def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
@@ -90,7 +90,8 @@ def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
     signal, X = signal[:_MOST_ROWS], X[:_MOST_ROWS]
     n, mean = len(signal), float(np.nanmean(signal))
     X = X - X.mean(axis=0) if spec.primary in spec.exog_params else X[:, :0]
-    design, rest, effects = np.hstack([X, seasonal_basis(spec, n)]), signal - mean, np.empty(0)
+    design, rest = np.hstack([X, seasonal_basis(spec, n)]), signal - mean
+    effects: Array = np.empty(0)
     if design.size:
         period = max([season.period for season in spec.seasons], default=12.0)
         if spec.trend and n >= 2 * period:

@@ -14,6 +14,7 @@ from sktime_gas.engine.estimation.static import guesses, static_fits
 from sktime_gas.engine.model.specification import Spec
 
 _ROUGH = 1e-3  # tolerance of the constant fits, which only seed the search
+_EXACT, _LEAST_VARIANCE = 1 - 1e-12, 1e-16  # shares of the variance of y
 
 
 class Problem:
@@ -32,6 +33,21 @@ class Problem:
         self.pilots = [self._pilot(*pair) for pair in zip(samples, self.static, strict=True)]
         self.scales = scales_at(spec, self._centres(), samples)
         self.objective = Objective(spec, options, self.scales, samples)
+        exact = [s for s, pilot in enumerate(self.pilots) if pilot and pilot.explained > _EXACT]
+        if exact and (scale := scale_index(spec.family)) is not None:
+            self._floor_variance(np.array(exact), scale)
+
+    def _floor_variance(self, series: IntArray, scale: int) -> None:
+        """Keep the variance of an exact fit constant, and above the errors of rounding."""
+        box, centre = self.objective.coordinates, self.scales.centre[series, scale]
+        link, ends = self.spec.links[scale], np.full((2, len(series), len(box.free)), np.nan)
+        for a, c in enumerate(box.table.all[n] for n in box.free):
+            if c.owner == scale and c.kind == "omega":
+                ends[0, :, a] = link.forward(link.inverse(centre) * _LEAST_VARIANCE) - centre
+            elif c.owner == scale:
+                ends[:, :, a] = 0.0
+        narrow = box.box_of(ends, series)
+        box.boxes[series] = np.where(np.isnan(narrow), box.boxes[series], narrow)
 
     def exact_static(self, series: IntArray) -> Array:
         """Return the constant model's estimates for these series, on the link scale."""
@@ -49,7 +65,7 @@ class Problem:
         offsets = {
             s: pilot.predictions - pilot.mean
             for s, pilot in enumerate(self.pilots)
-            if pilot is not None and 0.3 < pilot.explained < 1 - 1e-12
+            if pilot is not None and 0.3 < pilot.explained < _EXACT
         }
         if offsets and scale_index(spec.family) is None:
             samples = [self.samples[s]._replace(guess=centre[s]) for s in offsets]

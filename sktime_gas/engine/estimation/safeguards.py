@@ -50,6 +50,8 @@ def prefer_moderate(
     restricted.run(series, nested=nested)
     # What this many coefficients gain by chance, as in the AICc.
     penalty = np.where(n_obs > d + 1, d * n_obs / np.maximum(n_obs - d - 1, 1), np.inf)
+    # A filter that barely forgets gains more than that, so it must pass the BIC as well.
+    penalty = np.where(clear, penalty, np.maximum(penalty, d / 2 * np.log(n_obs)))
     to_beat = np.minimum(best.value + penalty, search.nested_value + 1e-4)
     wins = (restricted.best.value < to_beat)[series]
     box.boxes[series[~wins]] = wide[~wins]

@@ -5,19 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.messages import Attempt
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.specification import Clock, Spec, coefficients_of
-
-
-class CalendarInfo(NamedTuple):
-    """What the labels and the horizon say about a series' rows."""
-
-    periods: tuple[float, ...] | None = None  # the calendar's seasons, in rows; None without dates
-    clock: Clock = ()
-    horizon: int | None = None  # the furthest step that fit was told of
-    day: float = 0.0  # the first row's days since 2000-03-01, which lines the years up
+from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.model.timeline import Timeline
 
 
 class TrainingData(NamedTuple):
@@ -25,7 +17,8 @@ class TrainingData(NamedTuple):
 
     y: Array
     X: Array
-    calendar_info: CalendarInfo = CalendarInfo()
+    timeline: Timeline | None = None
+    horizon: int | None = None  # the furthest step that fit was told of
     previous: Model | None = None  # an earlier fit, from which a refit starts
     nested: tuple[Model, ...] = ()  # fits with fewer lags, which this one must not fall below
     initial: Array | None = None  # the opening rows' parameters, if they are given
@@ -35,6 +28,7 @@ class Fitter(Protocol):
     """A way to fit a batch of series. Each attempt's result is a `Fit` or an `Ensemble`."""
 
     allows_missing_X: bool  # where y is observed
+    closures: IntArray | None  # the days since 1970 on which an exchange is shut
 
     def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]: ...
 

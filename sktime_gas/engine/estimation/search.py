@@ -73,12 +73,7 @@ class Search:
             starts.append(points.take(points.value < np.inf))
         self._from_starts(Solutions.joined(starts))
         # Make sure that the fit is no worse than the constant model that it nests.
-        sure = (
-            best.value[series] != np.inf
-            if self._options.priors
-            else self._beats_constant(series, constant_value)
-        )
-        if len(series := series[~sure]):
+        if len(series := series[~self._beats_constant(series, constant_value)]):
             constant = self.starts.constant(series, exact=True)
             self._from_starts(constant.take(constant.value < best.value[series]))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sktime_gas.engine.arrays import IntArray
 from sktime_gas.engine.estimation.checks import idle_coefficients
 from sktime_gas.engine.estimation.initialization import (
     checked_initialization,
@@ -44,6 +45,7 @@ class SingleModelFitter:
     """Checks the arguments of `specify` and `check_options` once, for any number of series."""
 
     allows_missing_X = False
+    closures: IntArray | None = None
 
     def __init__(
         self,
@@ -116,14 +118,13 @@ class SingleModelFitter:
 
     def _specify(self, data: TrainingData) -> tuple[Spec, tuple[str, ...], TrainingData]:
         """Return the series' own model, the coefficients that it holds at zero, and its data."""
-        y, X, clock = data.y, data.X, data.calendar_info.clock
+        y, X = data.y, data.X
         if data.previous is None:
             spec, given = choose_initialization(self.spec, self.options, self.initialization, y)
         else:
             spec = data.previous.spec
             given = data.previous.initial if spec.initialization == "given" else None
-        if spec.seasons and spec.clock != clock:
-            spec = replace(spec, clock=clock)
+        spec = spec.on_timeline(data.timeline)
         held = idle_coefficients(spec, self.options, X[~np.isnan(y)]) if spec.regressors else []
         if held:
             names = listing(dict.fromkeys(repr(spec.regressors[c.detail]) for c in held))

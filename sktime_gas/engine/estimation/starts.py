@@ -170,10 +170,6 @@ class Starts:
             values = dict(zip(a, [unit * value for value in loadings], strict=False))
             return seasons | values | dict(zip(b, persistence, strict=False))
 
-        table, options = self._table, self._box.options
-        prior_means = {table.position[label]: mean for label, (mean, _) in options.priors.items()}
-        if own := {c: v for c, v in prior_means.items() if c and table.all[c].owner == i}:
-            return [_StartingValues("prior", own)]  # priors say where to start
         if i == spec.primary and spec.trend:
             return [
                 _StartingValues(
@@ -203,7 +199,7 @@ class Starts:
             for share in (1.0, 0.5) if spec.largest_lag > 1 else (1.0,):
                 loadings = [share * by_lag.get(lag, 0.0) for lag in spec.score_lags]
                 choices.append(_StartingValues(("ar", share), lagged(loadings, ar)))
-        if omega := options.fixed.get(f"omega[{spec.family.names[i]}]"):
+        if omega := self._box.options.fixed.get(f"omega[{spec.family.names[i]}]"):
             persistence = 1 - omega / np.where(centre, centre, np.nan)
             choices.append(_StartingValues("mean", lagged([0.05], [persistence])))
         return choices

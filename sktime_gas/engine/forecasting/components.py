@@ -12,7 +12,8 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.links import Log
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.specification import Season, wall_time
+from sktime_gas.engine.model.specification import Season
+from sktime_gas.engine.model.timeline import RowTimes
 
 
 class Components(NamedTuple):
@@ -41,7 +42,8 @@ def split(forecast: Forecast, centre: Array) -> Components:
         effects[name] = effects.get(name, 0.0) + effect[rows]
     f = tape[:, model.recursion.params].T.copy()
     scale = member.transform.scale
-    multiplicative = scale in ("log", "count") or (scale == "identity" and _is_logarithmic(model))
+    multiplicative = scale in ("log", "rate", "count")
+    multiplicative |= scale == "identity" and _is_logarithmic(model)
     parts, before = {}, _mean_or_median(member, f)
     with np.errstate(all="ignore"):
         for name, effect in effects.items():
@@ -61,13 +63,15 @@ def _known_effects(member: Member, fitted: FittedFilter, X: Array) -> list[tuple
     """Return the effects of fixed seasons and of regressors in all rows, on the link scale."""
     model, transform, means = member.fit.model, member.transform, fitted.fill_values
     names = fitted.regressors
-    labels = [f"{n} (X)" if n == "level" or n.startswith("season") else n for n in names]
+    taken = ["level", *["holidays"] * bool(transform.effects and transform.effects.holidays)]
+    labels = [f"{n} (X)" if n in taken or n.startswith("season") else n for n in names]
     if transform.effects is not None:
-        times = wall_time(transform.clock, np.arange(len(X)))
-        each = [
-            (Season(cycle.period).name, cycle.at(times)) for cycle in transform.effects.patterns
-        ]
-        for spline in transform.effects.splines:
+        effects, times = transform.effects, RowTimes(np.arange(len(X)), fitted.timeline)
+        seasons, times = effects.patterns + effects.special_days, transform.times(times)
+        each = [(Season(season.period).name, season.at(times)) for season in seasons]
+        if effects.holidays:
+            each.append(("holidays", effects.holidays.at(times)))
+        for spline in effects.splines:
             each += [(labels[j], part) for j, part in spline.by_column(times, X, means).items()]
         return [(name, transform.offset([effect], len(X))) for name, effect in each]
     spec, table = model.spec, model.recursion.coefficients

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.forecasting.special_days import HolidayEffect, SpecialDays
+from sktime_gas.engine.model.timeline import RowTimes, Timetable
 
 EXTRAPOLATION = 0.25  # how far an effect goes on past the known values, in their range
 
@@ -16,12 +18,19 @@ class SeasonalPattern(NamedTuple):
     values: Array
     width: float = 1.0
     shift: float = 0.0
+    timetable: Timetable | None = None  # which gives the rows' places, if their dates do
 
-    def bins(self, times: IntArray) -> IntArray:
-        return ((times + self.shift) % self.period / self.width).astype(np.int64)
+    def bins(self, places: Array) -> IntArray:
+        return ((places + self.shift) % self.period / self.width).astype(np.int64)
 
-    def at(self, times: IntArray) -> Array:
-        return self.values[..., self.bins(times)]
+    def at(self, times: RowTimes) -> Array:
+        return self.values[self.bins(times.by(self.timetable))]
+
+
+def harmonics(places: Array, period: float) -> list[Array]:
+    """Return a constant and, if there is a period, its cosine and sine."""
+    angle = 2 * np.pi / (period or 1) * places
+    return [np.ones(places.shape), *((np.cos(angle), np.sin(angle)) if period else ())]
 
 
 class LinearSpline(NamedTuple):
@@ -33,6 +42,7 @@ class LinearSpline(NamedTuple):
     period: float = 0.0
     window: int = 1  # how many rows of the regressor are averaged, for a lagged effect
     index_weights: Array | None = None  # of all the columns, for a single-index spline
+    timetable: Timetable | None = None  # of the period
 
     @property
     def columns(self) -> list[int]:
@@ -49,39 +59,44 @@ class LinearSpline(NamedTuple):
         padded = np.clip(np.r_[np.repeat(x[:1], self.window - 1), x], *self.knots[[0, -1]])
         return np.convolve(padded, np.full(self.window, 1 / self.window), "valid")
 
-    def harmonics(self, times: IntArray) -> list[Array]:
-        angle = 2 * np.pi / (self.period or 1) * times
-        return [np.ones(len(times)), *((np.cos(angle), np.sin(angle)) if self.period else ())]
-
-    def at(self, times: IntArray, X: Array) -> Array:
-        """Return the effect at these times, whose rows are the last of X."""
-        x = self.argument(X)[len(X) - len(times) :] if len(times) else X[:0, 0]
-        pairs = zip(self.values, self.harmonics(times), strict=True)
+    def at(self, times: RowTimes, X: Array) -> Array:
+        """Return the effect in these rows, which are the last of X."""
+        x = self.argument(X)[len(X) - len(times.rows) :] if len(times.rows) else X[:0, 0]
+        pairs = zip(self.values, harmonics(times.by(self.timetable), self.period), strict=True)
         return np.sum([np.interp(x, self.knots, row) * harmonic for row, harmonic in pairs], axis=0)
 
-    def by_column(self, times: IntArray, X: Array, means: Array) -> dict[int, Array]:
+    def by_column(self, times: RowTimes, X: Array, means: Array) -> dict[int, Array]:
         """Share the effect among the columns, by how far each moves the index from its mean."""
         effect = self.at(times, X)
         if self.index_weights is None:
             return {self.column: effect}
-        moves, base = (X - means) * self.index_weights, self.at(times[:1], means[None])
+        moves = (X - means) * self.index_weights
+        base = np.interp(means @ self.index_weights, self.knots, self.values[0])
         total = moves.sum(axis=1)
         rate = (effect - base) / np.where(total == 0, np.inf, total)
         return {j: rate * moves[:, j] + base / len(self.columns) for j in self.columns}
 
 
 class Effects(NamedTuple):
-    """What seasons and regressors add to the level, and in `spread` to the log of its variance."""
+    """What the calendar and regressors add to the level, and in `spread` to its log variance."""
 
     patterns: tuple[SeasonalPattern, ...] = ()
     splines: tuple[LinearSpline, ...] = ()
     spread: "Effects | None" = None
+    special_days: tuple[SpecialDays, ...] = ()
+    holidays: HolidayEffect | None = None
+    bound: float = np.inf  # on the size of their sum
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple(sorted({season.period for season in self.patterns + self.special_days}))
 
     @property
     def memory(self) -> int:
         """How many earlier rows of X an effect may need."""
         return max((spline.window - 1 for spline in self.splines), default=0)
 
-    def each(self, times: IntArray, X: Array) -> list[Array]:
-        """Return the effect of each seasonal pattern, then of each spline."""
-        return [*(c.at(times) for c in self.patterns), *(c.at(times, X) for c in self.splines)]
+    def each(self, times: RowTimes, X: Array) -> list[Array]:
+        """Return the effects of the calendar, then of each spline."""
+        calendar = [*self.patterns, *self.special_days, self.holidays]
+        return [*(c.at(times) for c in calendar if c), *(c.at(times, X) for c in self.splines)]

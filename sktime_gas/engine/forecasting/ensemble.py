@@ -12,11 +12,16 @@ UNLIMITED = (-np.inf, np.inf)
 
 
 class Calibration(NamedTuple):
-    """The scale and quantiles of past errors, against those of the model that draws paths."""
+    """The scale and quantiles of past errors, against those of the model that draws paths.
+
+    With `weights`, these give each step's distribution, and the model's paths only its ranks. In
+    format 2, which has none, the factor is on top of that model's own growth from step to step.
+    """
 
     steps: Array
     log_factor: Array  # at those steps; it is interpolated in the log of the step
     knots: Array  # the model's standardised quantiles, then the errors' at the same levels
+    weights: Array | None = None  # of its member in the centre, at those steps
 
 
 class Member(NamedTuple):
@@ -34,6 +39,11 @@ class Member(NamedTuple):
     calibration: Calibration | None = None
     candidate: int = -1  # its row among the candidates
 
+    @property
+    def lends_ranks(self) -> bool:
+        """Whether its paths only order the values of each step, which its calibration gives."""
+        return self.calibration is not None and self.calibration.weights is not None
+
 
 class Ensemble(NamedTuple):
     """The members, heaviest first, with a record of the candidates if there was a search."""
@@ -43,6 +53,7 @@ class Ensemble(NamedTuple):
     limits: tuple[float, float] = UNLIMITED  # forecasts are censored to this range
     integer_valued: bool = False  # and rounded to whole numbers
     search_summary: dict[str, Any] = {}
+    never_falls: bool = False  # and then they are censored at the last value too
 
     @property
     def is_automatic(self) -> bool:
@@ -87,11 +98,16 @@ class Ensemble(NamedTuple):
         rows = tuple(row | {"weight": by_row.get(r, 0.0)} for r, row in enumerate(self.candidates))
         return self._replace(members=survivors, candidates=rows)
 
-    def relaxed_for(self, y: Array) -> "Ensemble":
-        """Lift each limit that these values break, and the rounding if one is not whole."""
+    def relaxed_for(self, y: Array, last: float) -> "Ensemble":
+        """Lift each limit that these values, which follow `last`, break. Rounding is one too."""
         lower, upper = self.limits
         limits = -np.inf if np.any(y < lower) else lower, np.inf if np.any(y > upper) else upper
         integer_valued = self.integer_valued and not np.any(y % 1 > 0)
-        if (limits, integer_valued) == (self.limits, self.integer_valued):
+        never_falls = self.never_falls and not np.any(y < np.fmax.accumulate(np.r_[last, y])[1:])
+        if (limits, integer_valued, never_falls) == (
+            self.limits,
+            self.integer_valued,
+            self.never_falls,
+        ):
             return self
-        return self._replace(limits=limits, integer_valued=integer_valued)
+        return self._replace(limits=limits, integer_valued=integer_valued, never_falls=never_falls)

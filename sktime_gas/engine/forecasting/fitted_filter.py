@@ -14,6 +14,7 @@ from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.messages import RowError, warn
 from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.model.timeline import RowTimes, Timeline
 from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS
 
 _COEFFICIENT_DRAWS = 400
@@ -33,20 +34,45 @@ class FittedFilter:
     end: int  # forecasts use the rows before this one
     n_estimated: int  # and the coefficients were estimated on the rows before this one
     seed: tuple[int, ...]
+    timeline: Timeline
     last_states: dict[int, Array] = field(default_factory=dict)  # members' last rows, once known
 
     @classmethod
     def before_estimation(
-        cls, regressors: tuple[str, ...], data: ChunkedArray, end: int, seed: tuple[int, ...]
+        cls,
+        regressors: tuple[str, ...],
+        data: ChunkedArray,
+        end: int,
+        seed: tuple[int, ...],
+        timeline: Timeline,
     ) -> "FittedFilter":
         """Return a series that is to be estimated on its rows before `end`, with no models yet."""
         fill_values = _column_means(data.between(0, end)[:, 1:]) if regressors else np.empty(0)
-        return cls(Ensemble(()), regressors, data, fill_values, end, end, seed)
+        return cls(Ensemble(()), regressors, data, fill_values, end, end, seed, timeline)
 
     def with_models(self, models: Fit | Ensemble) -> "FittedFilter":
         """Return the series with what a fitter has estimated."""
         ensemble = Ensemble((Member(models),)) if isinstance(models, Fit) else models
         return replace(self, ensemble=ensemble, last_states={})
+
+    def following(self, timeline: Timeline, stop: int) -> "FittedFilter":
+        """Return the series on a longer timeline, with its seasons' places known up to `stop`."""
+        start, stop = len(self.timeline), max(stop, len(timeline))
+        ensemble, last_states = self.ensemble, self.last_states
+        specs = {member.fit.model.spec for member in ensemble.members if stop > start}
+        extended = {spec: spec.extended(timeline, start, stop) for spec in specs}
+        if changed := {old: new for old, new in extended.items() if new is not old}:
+            members, last_states = list(ensemble.members), dict(last_states)
+            for i, member in enumerate(members):
+                if (old := member.fit.model).spec in changed:
+                    model = replace(old, spec=changed[old.spec])
+                    members[i] = member._replace(fit=replace(member.fit, model=model))
+                    if model.recursion.plan.pad != old.recursion.plan.pad:
+                        last_states.pop(i, None)
+            ensemble = ensemble._replace(members=tuple(members))
+        elif timeline is self.timeline:
+            return self
+        return replace(self, ensemble=ensemble, timeline=timeline, last_states=last_states)
 
     @property
     def fit(self) -> Fit:
@@ -66,13 +92,15 @@ class FittedFilter:
     def inputs(self, member: int, stop: int | None = None) -> tuple[Array, Array]:
         """Return `arrays` from the first row, as a member sees them."""
         (y, X), transform = self.arrays(0, stop), self.ensemble.members[member].transform
-        return transform.target(y), transform.design(np.arange(len(y)), X)
+        return transform.target(y), transform.design(RowTimes(np.arange(len(y)), self.timeline), X)
 
     def design(self, transform: Transform, first: int, further: Array) -> Array:
         """Return a transform's regressors from row `first`, and on through further rows of X."""
         memory = transform.effects.memory if transform.effects else 0
         X = np.vstack([self.arrays(max(first - memory, 0))[1], further])
-        return transform.design(np.arange(first, self.end + len(further)), X)
+        return transform.design(
+            RowTimes(np.arange(first, self.end + len(further)), self.timeline), X
+        )
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])
@@ -128,6 +156,11 @@ class FittedFilter:
         return np.fmin.reduce(newer, initial=low), np.fmax.reduce(newer, initial=high)
 
     @cached_property
+    def largest_so_far(self) -> Array:
+        """The largest of y before each row, up to the first that is to be forecast."""
+        return np.fmax.accumulate(np.r_[-np.inf, self.arrays()[0]])
+
+    @cached_property
     def typical_change(self) -> float:
         """The root mean square of the recent changes in y, or 0 if none is known."""
         y = self.arrays(max(self.end - 1000, 0))[0]
@@ -175,7 +208,7 @@ class FittedFilter:
         ensemble = self.ensemble
         if errors:
             ensemble, last_states = self._survivors(errors, data), {}
-        ensemble = ensemble.relaxed_for(y)
+        ensemble = ensemble.relaxed_for(y, base.largest_so_far[-1] if ensemble.never_falls else 0)
         return replace(self, ensemble=ensemble, data=data, end=end, last_states=last_states)
 
     def _survivors(self, errors: dict[int, RowError], data: ChunkedArray) -> Ensemble:

@@ -23,6 +23,7 @@ from sktime_gas.engine.model.simulation import Origin, Paths, Steps
 
 _CHUNK = 500_000  # simulated values held at once
 _IN_SAMPLE_DRAWS = 4000
+_LEAST_RANKS = 500  # paths to order, however few are kept
 _EXPLOSION = 1e8  # times the largest recent observation
 _MOST_EXPLODED = 0.1
 _REMEDY = "Try scaling=0.5, a shorter horizon, fewer time-varying parameters, or heavier tails."
@@ -74,7 +75,7 @@ class Forecast:
     def shock_free(self) -> ShockFreeForecast:
         size, remedy = self.n_paths * int(self.steps[-1]), "Lower n_paths, or shorten fh."
         check_limit("n_paths times the horizon", size, MAX_SIMULATED_VALUES, remedy)
-        return ShockFreeForecast(self.fitted, self.steps, self.X)
+        return ShockFreeForecast(self.fitted, self.steps, self.X, not self.draw_coefficients)
 
     def marginals(self) -> Iterator[Marginal]:
         """Yield each step's distribution, in order, exact wherever that is possible."""
@@ -86,12 +87,43 @@ class Forecast:
     def quantiles(self, levels: Array) -> Iterator[Array]:
         """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""
         yield from (marginal.ppf(levels) for marginal in self._known_marginals())
-        for parts in self._simulate(self.steps[self.steps > self._last_known], False):
+        ahead, [first, *others] = self.steps[self.steps > self._last_known], self.shock_free.drawing
+        alone = not others and self.fitted.ensemble.members[first].hurdle < 0
+        if (
+            len(ahead)
+            and alone
+            and self.n_paths >= _LEAST_RANKS
+            and self.shock_free.is_by_rank(first)
+        ):
+            yield self._quantiles_without_paths(first, ahead, levels)
+            return
+        for parts in self._simulate(ahead, False):
             if len(parts) > 1 or parts[0].nonzero is not None:
                 yield Empirical(_resample_exploded(_joined(parts)), self._discrete).ppf(levels)
             else:
                 unmapped = Empirical(_resample_exploded(parts[0].values), self._discrete)
                 yield unmapped.ppf(levels, parts[0].mapped)
+
+    def _quantiles_without_paths(self, i: int, ahead: IntArray, levels: Array) -> Array:
+        """Every step takes the same standard draws, so their order does not matter here."""
+        standard = self._standard_draws(i, self.n_paths)[None]
+        tails = self._placed(i, ahead[-1:], standard[:, :: 1 + self.n_paths // _LEAST_RANKS])
+        check_tails(self.fitted, tails.draws())
+        draws = Empirical(standard, self._discrete)
+        return draws.ppf(levels, lambda values: self._placed(i, ahead, values).draws())
+
+    def _standard_draws(self, i: int, count: int) -> Array:
+        """Return a member's sorted sample of its t, in mirrored pairs, and enough to be ranked."""
+        nu = self.shock_free.params(i, self.steps[-1:])[2, 0]
+        count = max(count, _LEAST_RANKS)
+        half = np.random.default_rng([*self.fitted.seed, PATHS, i]).standard_t(nu, count // 2)
+        return np.sort(np.r_[half, -half, np.zeros(count % 2)])
+
+    def _placed(self, i: int, steps: IntArray, standard: Array) -> _Part:
+        """Give standard values a member's centre and scale at these steps."""
+        params = list(self.shock_free.params(i, steps)[..., None])
+        values = params[0] + np.sqrt(params[1]) * standard
+        return _Part(i, params, self.shock_free.maps(i, steps), [], values)
 
     def parameters(self) -> Iterator[list[Array]]:
         """Yield the main model's parameters, one column for each surviving path or variant."""
@@ -106,9 +138,12 @@ class Forecast:
         rng = self.fitted.rng(IN_SAMPLE)
         for parts in self._exact(0):
             yield Steps(parts[0].params, self._marginal(parts).sample(rng, self.n_paths))
+        ensemble, highest = self.fitted.ensemble, np.full((1, self.n_paths), -np.inf)
         for parts in self._simulate(self.steps[self.steps > 0], with_params):
-            draws, automatic = _joined(parts), self.fitted.ensemble.is_automatic
-            yield Steps(parts[0].params, _resample_exploded(draws) if automatic else draws)
+            draws = _resample_exploded(_joined(parts)) if ensemble.is_automatic else _joined(parts)
+            if ensemble.never_falls:
+                draws = highest = np.maximum(np.maximum.accumulate(draws), highest[-1])
+            yield Steps(parts[0].params, draws)
 
     def totals(self, densities: bool = True) -> Iterator[Marginal]:
         """Yield the distribution of the sum from step 1 to each step, as draws.
@@ -197,6 +232,7 @@ class Forecast:
         """Return a member's paths, and its regressors at every step."""
         fitted, member, horizon = self.fitted, self.fitted.ensemble.members[i], int(self.steps[-1])
         model, bound = member.fit.model, 1e300
+        n_paths = max(n_paths, _LEAST_RANKS * self.shock_free.is_by_rank(i))
         coefs, states = model.coef[None], self.shock_free.last_states(i)[None]
         if self.draw_coefficients:
             coefs, states = fitted.refilter(i, slice(-model.recursion.plan.pad, None))
@@ -215,10 +251,13 @@ class Forecast:
         members, shock_free = self.fitted.ensemble.members, self.shock_free
         shares = [members[i].share for i in shock_free.drawing]
         edges = np.rint(np.cumsum([0, *shares]) * self.n_paths)
+        counts = {i: int(n) for i, n in zip(shock_free.drawing, np.diff(edges), strict=True) if n}
         sources = {
-            i: [self._start(j, int(n), i) for j in (i, members[i].hurdle) if j >= 0]
-            for i, n in zip(shock_free.drawing, np.diff(edges), strict=True)
-            if n
+            i: [self._start(j, n, i) for j in (i, members[i].hurdle) if j >= 0]
+            for i, n in counts.items()
+        }
+        standard = {
+            i: self._standard_draws(i, n) for i, n in counts.items() if shock_free.is_by_rank(i)
         }
         done, exploded, rows = 0, 0, max(_CHUNK // self.n_paths, 1)
         for start in range(0, len(ahead), rows):
@@ -228,8 +267,12 @@ class Forecast:
                     p.run(X[done : wanted[-1]], wanted - done - 1, with_params) for p, X in pair
                 )
                 p_nonzero, nonzero = hurdle[0] if hurdle else ([], None)
-                maps = shock_free.maps(i, wanted)
-                parts.append(_Part(i, own.params, maps, p_nonzero, own.draws, nonzero))
+                part = _Part(i, own.params, shock_free.maps(i, wanted), [], own.draws)
+                if i in standard:  # after Iman and Conover (1982)
+                    ranked = np.empty(own.draws.shape)
+                    np.put_along_axis(ranked, own.draws.argsort(axis=1), standard[i], axis=1)
+                    part = self._placed(i, wanted, ranked[:, : counts[i]])
+                parts.append(part._replace(hurdle=p_nonzero, nonzero=nonzero))
             done = int(wanted[-1])
             exploded = max(exploded, sum(int(np.isnan(part.values[-1]).sum()) for part in parts))
             # Among several models, those that survive stand in for the others.

@@ -6,6 +6,7 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting.effects import EXTRAPOLATION
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.messages import listing, warn
+from sktime_gas.engine.model.timeline import DAY
 
 _FAR_CENTRE, _FAR_TAIL = 8.0, 70.0  # times the history's range
 _TAIL_SHARE = 0.005
@@ -27,6 +28,19 @@ def check_regressors(fitted: FittedFilter, X: Array) -> None:
             f"X is far outside its past range in {names}. Nothing is known of the effect of "
             f"such values, so it {outcome}. Check those columns."
         )
+
+
+def check_holidays(fitted: FittedFilter, last_step: int) -> None:
+    """Warn if the horizon goes so far beyond the last holiday that the list must have run out."""
+    effects = (member.transform.effects for member in fitted.ensemble.members)
+    if effect := next((own.holidays for own in effects if own and own.holidays), None):
+        days = effect.terms.holidays.days
+        last = fitted.timeline.wall(np.array([fitted.end + last_step - 1]))[0] // DAY
+        if last - days[-1] > np.diff(days).max(initial=0):
+            warn(
+                f"holidays ends on {days[-1].astype('M8[D]')}, so later forecasts have no holiday "
+                "effects. Add the coming holidays, and fit again."
+            )
 
 
 def check_centre(fitted: FittedFilter, centre: Array) -> None:

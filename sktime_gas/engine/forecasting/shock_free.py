@@ -7,9 +7,13 @@ from scipy import signal
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import support_of
-from sktime_gas.engine.forecasting.ensemble import UNLIMITED, Calibration
+from sktime_gas.engine.forecasting.ensemble import UNLIMITED, Calibration, Member
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
-from sktime_gas.engine.forecasting.forecast_warnings import check_centre, check_regressors
+from sktime_gas.engine.forecasting.forecast_warnings import (
+    check_centre,
+    check_holidays,
+    check_regressors,
+)
 from sktime_gas.engine.forecasting.marginals.maps import (
     Censoring,
     MonotoneMap,
@@ -31,11 +35,17 @@ def carried_variance(model: Model, count: int) -> Array:
     return (nu + 3) / (nu + 1) * model.impulse_response(count) ** 2
 
 
+def _step_weights(member: Member, log_steps: Array, log_grid: Array) -> Array:
+    if member.calibration is None or member.calibration.weights is None:
+        return np.full(len(log_steps), member.weight)
+    return np.interp(log_steps, log_grid, member.calibration.weights)
+
+
 class ShockFreeForecast:
     """Runs each member once over the rows that are needed for these steps."""
 
-    def __init__(self, fitted: FittedFilter, steps: IntArray, X: Array) -> None:
-        self._fitted = fitted
+    def __init__(self, fitted: FittedFilter, steps: IntArray, X: Array, by_rank: bool) -> None:
+        self._fitted, self._by_rank = fitted, by_rank
         self._first, self._last = min(int(steps[0]), 1), max(int(steps[-1]), 0)
         self._steps = np.concatenate([steps[steps < 1], np.arange(1, self._last + 1)])
         self._maps: dict[int, list[MonotoneMap]] = {}
@@ -45,6 +55,7 @@ class ShockFreeForecast:
         self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
         if X.size:
             check_regressors(fitted, self.X)
+        check_holidays(fitted, self._last)
 
     @cached_property
     def _runs(self) -> dict[int, tuple[Array, Array]]:
@@ -59,6 +70,10 @@ class ShockFreeForecast:
             states = tape[1 - self._first :][: recursion.plan.pad]
             runs[i] = states.copy(), tape[recursion.plan.pad :, recursion.params].copy()
         return runs
+
+    def is_by_rank(self, i: int) -> bool:
+        """Tell whether a member's values at each step are a t with that step's parameters."""
+        return self._by_rank and self._ensemble.members[i].lends_ranks
 
     def last_states(self, i: int) -> Array:
         """Return the last rows of a member's tape before the origin."""
@@ -103,8 +118,12 @@ class ShockFreeForecast:
             lower = -np.inf
         elif lower == 0 and member.hurdle >= 0:
             lower = _LEAST_AMOUNT * self._fitted.extent[1, 0]
-        if (lower, upper) != UNLIMITED:
-            maps.append(Censoring(lower, upper))
+        floor = np.full(len(steps), lower)
+        if self._ensemble.never_falls:
+            floor = self._fitted.largest_so_far[self._fitted.end + np.minimum(steps - 1, 0)]
+            floor = np.maximum(floor, lower)
+        if (floor.max(), upper) != UNLIMITED:
+            maps.append(Censoring(floor, upper))
         return maps
 
     def _compression_threshold(self, centre: Array) -> Array:
@@ -118,17 +137,21 @@ class ShockFreeForecast:
         members, combination = self._ensemble.members, self._ensemble.combination(i)
         transform, ahead = members[i].transform, np.maximum(steps, 1)
         centres = [members[j].transform.inverse(self._linked(j, steps)[0]) for j in combination]
-        weights = np.array([members[j].weight for j in combination])
-        centre = transform.forward(weights / weights.sum() @ centres)
-        sigma = np.sqrt(params[1])
-        log_factor = np.interp(np.log(ahead), np.log(calibration.steps), calibration.log_factor)
+        sigma, logs, grid = np.sqrt(params[1]), np.log(ahead), np.log(calibration.steps)
+        weights = np.array([_step_weights(members[j], logs, grid) for j in combination])
+        centre = transform.forward((weights / weights.sum(axis=0) * centres).sum(axis=0))
+        log_factor = np.interp(logs, grid, calibration.log_factor)
         own, growth = sigma, np.ones(len(steps))
-        if steps[-1] > 1:
+        if steps[-1] > 1 and not self.is_by_rank(i):
             carried = carried_variance(members[i].fit.model, int(steps[-1]))
             variances = self.params(i, np.arange(1, steps[-1] + 1))[1]
             added = (np.convolve if len(carried) < 500 else signal.fftconvolve)(variances, carried)
-            own = np.sqrt(params[1] + np.maximum(added[ahead - 1], 0.0))
-            growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
+            added = np.maximum(added[ahead - 1], 0.0)
+            if members[i].lends_ranks:  # the sum stands in for a t, so match their variances
+                added = added * (1 - 2 / params[2])
+            else:
+                growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
+            own = np.sqrt(params[1] + added)
         # The combined centre may lie outside the domain of this member's transform.
         centre = np.where(np.isfinite(centre), centre, params[0])
         scale, in_units = sigma * growth * np.exp(log_factor), transform.inverse(centre)

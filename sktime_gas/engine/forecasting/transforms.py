@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.forecasting.effects import Effects
 from sktime_gas.engine.messages import RowError
-from sktime_gas.engine.model.specification import Clock, wall_time
+from sktime_gas.engine.model.timeline import Clock, RowTimes, clock_time
 
 OFFSETS = ("offset", "spread")  # the regressors of a model that has effects
 _LEAST_EXPOSURE = 0.02
@@ -25,13 +25,20 @@ _SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
 }
 
 
+def probability_offset(base_rate: Value, effect: Array) -> Array:
+    """Return the change in the log odds that adds this effect to a probability."""
+    least = np.minimum(_LEAST_PROBABILITY, np.minimum(base_rate, 1 - base_rate))
+    return special.logit(np.clip(base_rate + effect, least, 1 - least)) - special.logit(base_rate)
+
+
 @dataclass(frozen=True, eq=False)
 class Transform:
     """Turns y and X into a model's inputs. By default it leaves them as they are.
 
-    `scale` names one of the scales above, or is "count" for effects that multiply the mean. It is
-    "binary" for effects on a probability that is `base_rate` without them, or "hurdle" if that is
-    the probability that y is not zero.
+    `scale` names one of the scales above, or is "rate" for effects on the log of a count's mean. It
+    is "binary" for effects on a probability that is `base_rate` without them, or "hurdle" if that
+    is the probability that y is not zero. Format 2 also has "count", for effects that are shares
+    of the mean, and a `clock` that all effects follow.
     """
 
     scale: str = "identity"
@@ -85,18 +92,20 @@ class Transform:
         if self.scale == "count":
             each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
         total = sum(each, np.zeros(shape))
-        if self.scale in ("hurdle", "binary") and each:
-            least = min(_LEAST_PROBABILITY, self.base_rate, 1 - self.base_rate)
-            probability = np.clip(self.base_rate + total, least, 1 - least)
-            return special.logit(probability) - special.logit(self.base_rate)
-        return total
+        is_binary = self.scale in ("hurdle", "binary")
+        return probability_offset(self.base_rate, total) if is_binary and each else total
 
-    def design(self, rows: IntArray, X: Array) -> Array:
+    def times(self, times: RowTimes) -> RowTimes:
+        """Return the rows as the effects count them."""
+        return RowTimes(clock_time(self.clock, times.rows), None) if self.clock else times
+
+    def design(self, times: RowTimes, X: Array) -> Array:
         """Return the model's regressors in these rows, which are the last of X."""
+        count, times = len(times.rows), self.times(times)
         if self.effects is None:
-            return X[len(X) - len(rows) :]
-        times, design = wall_time(self.clock, rows), np.zeros((len(rows), len(OFFSETS)))
-        design[:, 0] = self.offset(self.effects.each(times, X), len(rows))
-        if self.effects.spread:
-            design[:, 1] = sum(self.effects.spread.each(times, X))
+            return X[len(X) - count :]
+        design = np.zeros((count, len(OFFSETS)))
+        design[:, 0] = self.offset(self.effects.each(times, X), count)
+        if spread := self.effects.spread:
+            design[:, 1] = np.clip(sum(spread.each(times, X)), -spread.bound, spread.bound)
         return design

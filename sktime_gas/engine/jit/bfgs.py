@@ -103,9 +103,7 @@ class BFGSState(NamedTuple):
 
 
 @helper
-def _gradient(
-    mapping: Reparametrization, buffers: Buffers, lane: int, priors: bool, out: Any
-) -> bool:
+def _gradient(buffers: Buffers, lane: int, prior: Any, weight: float, out: Any) -> bool:
     """Carry the gradient from the coefficients to the coordinates, and tell if it is finite."""
     n, n_coef, stride = buffers.jacobian.shape
     jacobian, total = pointer(buffers.jacobian, lane * n_coef * stride), 0.0
@@ -113,9 +111,9 @@ def _gradient(
         out[a] = 0.0
     for c in range(n_coef):
         slope = -pointer(buffers.by_coef, lane)[c * n]
-        if priors and c < len(mapping.coefficients):
-            distance = pointer(buffers.coef, lane * n_coef)[c] - mapping.coefficients[c].prior_mean
-            slope += mapping.coefficients[c].prior_precision * distance
+        if prior[n_coef + c] > 0.0:
+            distance = pointer(buffers.coef, lane * n_coef)[c] - prior[c]
+            slope += weight * prior[n_coef + c] * distance
         for a in range(stride):
             if jacobian[c * stride + a] != 0.0:
                 out[a] += slope * jacobian[c * stride + a]
@@ -126,7 +124,8 @@ def _gradient(
 
 @helper
 def _regularize(
-    mapping: Reparametrization,
+    precisions: Any,
+    n_coef: int,
     jacobian: Any,
     stride: int,
     rows: int,
@@ -142,11 +141,8 @@ def _regularize(
         for b in range(0 if abs(total) < math.inf else stride):
             matrix[a * stride + b] = rows * (a == b)
         matrix[a * stride + a] += 1.0
-    for c in range(len(mapping.coefficients)):
-        precision, row = (
-            mapping.coefficients[c].prior_precision,
-            pointer(jacobian, c * stride),
-        )
+    for c in range(n_coef):
+        precision, row = precisions[c], pointer(jacobian, c * stride)
         for a in range(stride * (precision > 0.0)):
             for b in range(stride):
                 matrix[a * stride + b] += precision * row[a] * row[b]
@@ -184,7 +180,7 @@ def _normals(
             pointer(state.algebra, 0),
             buffers.by_coef,
         )
-        finite = _gradient(mapping, buffers, d - d, d < 0, of_invertibility)
+        finite = _gradient(buffers, d - d, pointer(mapping.priors, 0), 0.0, of_invertibility)
         for a in range(d):
             of_invertibility[a] /= point.squares * SENSITIVITY_UNIT
     coef, jacobian = pointer(buffers.coef, 0), pointer(buffers.jacobian, 0)
@@ -386,6 +382,7 @@ def run_optimizer(
                 - (job.value + _penalty(edge, job.stationarity, job.invertibility))
             )
             job.evaluations += 1
+            prior = pointer(mapping.priors, 2 * n_coef * job.series)
             better = rise <= 1e-4 * job.length * job.slope if job.tries else point.value < math.inf
             if better and jobs.goal > VALUE:
                 if n == 1:
@@ -393,9 +390,7 @@ def run_optimizer(
                 elif not swept:
                     backward(plan, workspace, stop, buffers.ring, buffers.by_coef, WIDE)
                 swept = True
-                if not _gradient(
-                    mapping, buffers, lane, d > 0, pointer(state.gradient, lane * stride)
-                ):
+                if not _gradient(buffers, lane, prior, 1.0, pointer(state.gradient, lane * stride)):
                     better, rise = False, math.inf
             jacobian = pointer(buffers.jacobian, lane * n_coef * stride)
             matrix = pointer(state.curvature, lane * stride * stride)
@@ -433,7 +428,9 @@ def run_optimizer(
                     plan, workspace, lane, used, jacobian, buffers.tangents, matrix
                 )
                 if jobs.goal == SEARCH:
-                    _regularize(mapping, jacobian, stride, rows, used, matrix)
+                    _regularize(
+                        pointer(prior, n_coef), n_coef, jacobian, stride, rows, used, matrix
+                    )
             if jobs.goal == PRODUCTS:
                 for cell in range(stride * stride):
                     pointer(jobs.products, j * stride * stride)[cell] = matrix[cell]

@@ -139,7 +139,9 @@ def evaluate(
             if batch.always_measured:
                 measure_invertibility(plan, workspace, batch, buffers.effects, lane, point)
             point.value = -point.loglik if point.invertibility > -batch.allowance else math.inf
-            for c in range(len(mapping.coefficients)):
-                distance = coef[c] - mapping.coefficients[c].prior_mean
-                point.value += 0.5 * mapping.coefficients[c].prior_precision * distance * distance
+            prior = pointer(mapping.priors, 2 * n_coef * point.series)
+            for c in range(n_coef):
+                if prior[n_coef + c] > 0.0:
+                    distance = coef[c] - prior[c]
+                    point.value += 0.5 * prior[n_coef + c] * distance * distance
     return stop

@@ -25,7 +25,7 @@ class Plan(NamedTuple):
 
     terms: IntArray  # those from `n_terms` on seed the states, and are offsets from row 0
     factors: Array
-    spans: IntArray  # the opening rows, then the rest, cut wherever the wall clock jumps
+    spans: IntArray  # the opening rows, then the rest, cut wherever a season skips places
     n_terms: int
     width: int
     pad: int  # rows before the first, as many as the longest lag

@@ -183,7 +183,7 @@ def run_paths(
 class Origins(NamedTuple):
     """Where to forecast from. Each fold has its own regressors and coefficients."""
 
-    origins: IntArray  # rising, and followed by the number of rows
+    origins: IntArray  # rising
     folds: IntArray  # where each fold's origins start, and where the last ends
     steps: IntArray
 
@@ -193,47 +193,40 @@ def run_cross_validation(
     plan: Plan,
     workspace: Workspace,
     splits: Origins,
+    y: Array,
     designs: Array,
     coefs: Array,
     out: Array,
-    logs: Array,
 ) -> None:
-    """Fill `out` by parameter, origin, step and lane, and `logs` with log-likelihoods by lane.
+    """Fill `out` by parameter, model, origin and step. Each series has as many models in turn.
 
-    The first of those is of the rows before the first origin, and the rest of those after each.
-    `designs` is by fold, row and regressor, and `coefs` by fold, coefficient and lane.
+    `designs` is by series, fold, row and regressor, and `coefs` by coefficient, fold and model.
     """
-    tape, coef, blocks = (
-        cells(workspace.tape, WIDE),
-        cells(workspace.coef, WIDE),
-        coefs.shape[2] // WIDTH,
-    )
-    origins, steps = pointer(splits.origins, 0), pointer(splits.steps, 0)
-    _, n, columns = designs.shape
-    n_origins, n_steps, top = out.shape[1], out.shape[2], n - n
-    for fold in range(len(designs)):
-        for cell in range(n * columns):
-            row = (plan.pad + cell // columns) * plan.width + PARAMS + plan.k + plan.channels
-            for lane in range(WIDTH):
-                value = pointer(designs, fold * n * columns)[cell]
-                pointer(workspace.tape, (row + cell % columns) * WIDTH)[lane] = value
-        first, last = pointer(splits.folds, fold)[0], pointer(splits.folds, fold)[1]
-        for block in range(blocks):
-            for c in range(len(workspace.coef)):
-                coef[c] = cells(coefs, WIDE)[(fold * len(workspace.coef) + c) * blocks + block]
+    origins, folds, steps = splits
+    (_, count, _, n_steps), (_, _, n, columns) = out.shape, designs.shape
+    top, regressors, each = n - n, PARAMS + plan.k + plan.channels, count // len(y)
+    for first in range(0, count, WIDTH):
+        used = min(WIDTH, count - first)
+        for fold in range(len(folds) - 1):
+            rows = min(origins[folds[fold + 1] - 1] + steps[n_steps - 1], n)
+            for lane in range(used):
+                series = (first + lane) // each
+                for c in range(len(coefs)):
+                    workspace.coef[c, lane] = coefs[c, fold, first + lane]
+                for t in range(rows):
+                    workspace.tape[plan.pad + t, Y, lane] = y[series, t]
+                    for j in range(columns):
+                        value = designs[series, fold, t, j]
+                        workspace.tape[plan.pad + t, regressors + j, lane] = value
             weigh(plan, workspace, n > 0, WIDE)
-            forward(plan, workspace, workspace.step, top, top, origins[first], WIDE)
-            if fold == 0:
-                cells(logs, WIDE)[block] = cells(workspace.loglik, WIDE)[0]
-            for o in range(first, last):
+            done = top
+            for o in range(folds[fold], folds[fold + 1]):
+                forward(plan, workspace, workspace.step, top, done, origins[o], WIDE)
                 # Look ahead with no step, so with no shocks; the filter then overwrites those rows.
-                stop = origins[o] + steps[n_steps - 1]
-                forward(plan, workspace, top, top, origins[o], stop if stop < n else n, WIDE)
+                done, stop = origins[o], min(origins[o] + steps[n_steps - 1], n)
+                forward(plan, workspace, top, top, done, stop, WIDE)
                 for s in range(n_steps):
-                    t = origins[o] + steps[s] - 1
-                    row = (plan.pad + (t if t < n else n - 1)) * plan.width + PARAMS
+                    t = plan.pad + min(done + steps[s], n) - 1
                     for j in range(len(out)):
-                        place = ((j * n_origins + o) * n_steps + s) * blocks + block
-                        cells(out, WIDE)[place] = tape[row + j]
-                forward(plan, workspace, workspace.step, top, origins[o], origins[o + 1], WIDE)
-                cells(logs, WIDE)[(o + 1) * blocks + block] = cells(workspace.loglik, WIDE)[0]
+                        for lane in range(used):
+                            out[j, first + lane, o, s] = workspace.tape[t, PARAMS + j, lane]

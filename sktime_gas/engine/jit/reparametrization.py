@@ -17,8 +17,6 @@ COEFFICIENT = np.dtype(
         ("ar_lag", "i8"),  # 0 unless it is a B
         ("coordinate", "i8"),  # -1 if it is fixed
         ("is_tanh", "i8"),  # whether it is the tanh of its coordinate
-        ("prior_mean", "f8"),
-        ("prior_precision", "f8"),
     ]
 )
 PARAMETER = np.dtype(
@@ -38,6 +36,7 @@ class Reparametrization(NamedTuple):
     coefficients: Any
     parameters: Any
     scales: Array  # by series, then ORIGIN to CENTRE, then coefficient
+    priors: Array  # by series: the means of the extended coefficients, then their precisions
     joint: bool
 
 

@@ -1,6 +1,6 @@
 """A model's structure, and the coefficients that it has."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -9,17 +9,8 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import Distribution, scale_index
 from sktime_gas.engine.links import Link, default_link
+from sktime_gas.engine.model.timeline import Clock, Timeline, Timetable, clock_of, clock_time
 from sktime_gas.engine.values import value_key
-
-Clock = tuple[tuple[int, int], ...]  # each row where the wall clock jumps, and by how many rows
-
-
-def wall_time(clock: Clock, rows: IntArray) -> IntArray:
-    """Return the rows' places on the wall clock, which seasons follow."""
-    if not clock:
-        return rows
-    at, by = np.array(clock).T
-    return rows + np.cumsum([0, *by])[np.searchsorted(at, rows, "right")]
 
 
 class Season(NamedTuple):
@@ -28,6 +19,8 @@ class Season(NamedTuple):
     period: float
     harmonics: tuple[int, ...] = ()
     autoregressive: bool = False  # in the deviations one period back; it starts at zero
+    timetable: Timetable | None = None  # if a row's place follows from its date
+    clock: Clock = ()  # the places that this makes the rows skip
 
     @property
     def name(self) -> str:
@@ -45,8 +38,9 @@ class Season(NamedTuple):
     def waves(self, harmonic: int) -> tuple[str, ...]:
         return ("cos",) if 2 * harmonic == self.period else ("cos", "sin")
 
-    def basis(self, t: IntArray) -> Array:
-        """Return what each initial state adds at these times if no shock comes."""
+    def basis(self, rows: IntArray) -> Array:
+        """Return what each initial state adds in these rows if no shock comes."""
+        t = clock_time(self.clock, rows)
         if not self.harmonics:
             m = int(self.period)
             return np.vstack([np.eye(m - 1), -np.ones(m - 1)])[t % m]
@@ -74,7 +68,6 @@ class Spec:
     exog_params: tuple[int, ...] = ()
     joint: bool = False
     offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a known cycle to add to a parameter
-    clock: Clock = ()
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -142,6 +135,24 @@ class Spec:
     def constant(self) -> "Spec":
         """The model with no dynamics, and one regressor for the primary parameter."""
         return Spec(self.family, self.links, regressors=("offset",), exog_params=(self.primary,))
+
+    def on_timeline(self, timeline: Timeline | None) -> "Spec":
+        """Return the model whose seasons follow these dates."""
+        if timeline is None or not self.seasons:
+            return self
+        seasons = (s._replace(timetable=timeline.timetable(s.period)) for s in self.seasons)
+        seasons = (season._replace(clock=()) for season in seasons)
+        return replace(self, seasons=tuple(seasons)).extended(timeline, 1, len(timeline))
+
+    def extended(self, timeline: Timeline, start: int, stop: int) -> "Spec":
+        """Add the rows from `start` to `stop` to the clocks of seasons that have a timetable."""
+        seasons = tuple(
+            s._replace(clock=s.clock + clock_of(s.timetable, s.period, timeline, start, stop))
+            if s.timetable
+            else s
+            for s in self.seasons
+        )
+        return self if seasons == self.seasons else replace(self, seasons=seasons)
 
     def to_natural(self, f: Array) -> Array:
         """Map parameters, on the first axis, from the link scale."""

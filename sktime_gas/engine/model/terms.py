@@ -12,6 +12,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.plan import COEF, FIELDS, Plan
 from sktime_gas.engine.jit.step import ONES, PARAMS
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
+from sktime_gas.engine.model.timeline import clock_time
 
 _FOREVER = 2**62
 
@@ -26,6 +27,19 @@ class Term(NamedTuple):
 
 
 Equations = dict[int, list[Term]]  # by target column, in the order in which they are computed
+
+
+def _unusual_lags(season: Season) -> list[tuple[int, int, int]]:
+    """List the runs of rows whose place last occurred not one period before, with that lag."""
+    if not season.clock:
+        return []
+    m = int(season.period)
+    places = clock_time(season.clock, np.arange(-m, season.clock[-1][0] + m + 1)) % m
+    order, lags = np.argsort(places, kind="stable"), np.empty(len(places), dtype=np.int64)
+    lags[order[1:]] = np.diff(order)
+    lags = lags[m:]
+    edges = np.flatnonzero(np.diff(lags, prepend=m, append=m)).tolist()
+    return [(a, b, int(lags[a])) for a, b in itertools.pairwise(edges) if lags[a] != m]
 
 
 class Recursion:
@@ -92,7 +106,7 @@ class Recursion:
 
     def _add_season(self, j: int, season: Season) -> None:
         primary, kappa = self.spec.primary, self._coef("kappa_season")[j]
-        shock, clock, name = self._shock[primary], self.spec.clock, self.spec.family.names[primary]
+        shock, clock, name = self._shock[primary], season.clock, self.spec.family.names[primary]
         initial = [c for c in self._coef("season0") if self.coefficients.all[c].detail == j]
         columns = self.components[season.name] = []
 
@@ -119,14 +133,9 @@ class Recursion:
             m, state = int(season.period), self._new_state(primary)
             columns.append(state)
             self._later |= repeated(state, m)
-            for (position, c), back in itertools.product(
-                enumerate(initial), [0, m][: 1 + bool(clock)]
-            ):
-                self._seeds += [Term(state, c, back + m - position), Term(state, c, back + 1, -1.0)]
-            for row, by in clock:  # reach back to the last row with the same wall time
-                lag = m - by % m
-                self._jumps.append((row, row + lag, repeated(state, lag)))
-                self._jumps.append((row + lag, row + m, repeated(state, lag + m)))
+            for position, c in enumerate(initial):
+                self._seeds += [Term(state, c, m - position), Term(state, c, 1, -1.0)]
+            self._jumps += [(a, b, repeated(state, lag)) for a, b, lag in _unusual_lags(season)]
         unseeded = iter(initial)
         for harmonic in season.harmonics:
             waves = [self._new_state(primary, 1 / len(initial)) for _ in season.waves(harmonic)]

@@ -1,162 +1,177 @@
-"""Gathers the candidates that suit one series."""
+"""Estimates and cross-validates the dynamics of one model class, for a group of series."""
 
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.base import Distribution, support_of
+from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
+from sktime_gas.engine.estimation.penalised import Prior, estimate_penalised
 from sktime_gas.engine.forecasting.transforms import Transform
-from sktime_gas.engine.messages import attempt, warn
-from sktime_gas.engine.model.filter import check_support
-from sktime_gas.engine.selection import estimated
-from sktime_gas.engine.selection.combination import combine_candidates
-from sktime_gas.engine.selection.cross_validation import SearchData
-from sktime_gas.engine.selection.data_types import DataType, is_negligible, winsorized
-from sktime_gas.engine.selection.model_classes import (
-    BinaryModel,
-    CountModel,
-    LocationModel,
-    ModelClass,
-)
-from sktime_gas.engine.selection.search_space import Dynamics
-from sktime_gas.engine.selection.tuning import Candidate, Tuner
-from sktime_gas.engine.selection.weighting import CandidateForecast
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.cross_validation import cross_validate
+from sktime_gas.engine.selection.data_types import winsorized
+from sktime_gas.engine.selection.decomposition import Decomposition, no_effects
+from sktime_gas.engine.selection.dynamics import Dynamics
+from sktime_gas.engine.selection.groups import SeriesGroup
 
-_LONG_ENOUGH_FOR_LEVERAGE = 250
-_DISCRETE_LOG_PRIOR, _NO_HURDLE_LOG_PRIOR = 0.3, -3.0
-_LONG_ENOUGH_FOR_SPIKES, _RECENT_ROWS = 1000, 1500
-_SCALE_PER_IQR, _SPIKE = 0.75, 2.5  # a spike lies this many robust scales from the median
-_SMALL_COUNT = 10
-_SUPPORTS = {"identity": "real", "log": "positive", "logit": "unit", "asinh": "real"}
-_FAMILY_OF_SUPPORT = {"unit": "logitnormal", "count": "poisson", "binary": "bernoulli"}
-_NONLINEAR_SCALES = {"unit": "logit", "real": None, "binary": None}
+BREAKS_DOWN = "Its filter breaks down."
 
 
-class CandidateSet:
-    """The cross-validated forecasts of one series, and the candidates that failed."""
+@dataclass(frozen=True)
+class Candidates:
+    """Fitted models of one class. The arrays are by series and dynamics."""
 
-    def __init__(
-        self, data: SearchData, data_type: DataType, observed: Array, trends: Any, combine: bool
-    ) -> None:
-        self._data, self._data_type, self._observed = data, data_type, observed
-        self._trends, self._combine = trends, combine
-        self.forecasts: list[CandidateForecast] = []
-        self.failures: list[tuple[str, str, ValueError]] = []
-        self._hurdles: list[Candidate] = []
+    model_class: "ModelClass"
+    dynamics: list[Dynamics]
+    spec: Spec
+    coef: Array  # to filter from each series' first row
+    f: Array  # the cross-validated parameters, as linked, on a first axis; origins and steps last
+    loglik: Array
+    n_coefficients: Array
+    converged: Mask
+    notes: Array  # why a model failed, or ""
 
-    def add_defaults(self, support_given: bool) -> None:
-        """Add the model classes that suit the type of data. A plain t takes any value."""
-        name, zeros, y = self._data_type.name, self._data_type.zeros, self._observed
-        nonlinear = _NONLINEAR_SCALES.get(name, "log")
-        if support_given and name in _FAMILY_OF_SUPPORT:
-            check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], self._data.y)
-        scales = ["identity", nonlinear] if nonlinear and np.any(y > 0) else ["identity"]
-        if self._has_spikes():
-            scales.insert(1, "asinh")
-        # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
-        fallback = name != "real" and (zeros or name == "binary" or not y.any())
-        self._add_combination(scales[:1] if fallback else scales, False, fallback)
-        if zeros:
-            small = name == "count" and y[y > 0].mean() < _SMALL_COUNT
-            self._add_combination(scales[-1:] if small else scales, True, False)
-        # A count model would follow an outlier in the last row, which no origin comes after.
-        if name == "count" and winsorized(y)[-1] == y[-1]:
-            self._add_each(CountModel(self._data, self._transform("count", "count")))
-        if name == "binary":
-            self._add_each(BinaryModel(self._data, self._transform("binary", "binary")))
-        centred = y - y.mean()
-        noisy = centred[1:] @ centred[:-1] < 0.3 * (centred @ centred)
-        long = len(y) >= _LONG_ENOUGH_FOR_LEVERAGE
-        if name == "real" and noisy and long and not self._data_type.integer_valued:
-            self._add_estimated(FAMILIES["skew_t"], self._allowed([estimated.LEVERAGE]), zeros)
+    def coefficient(self, label: str) -> Array:
+        return self.coef[..., coefficients_of(self.spec).position[label]]
 
-    def add_families(self, families: list[Distribution]) -> None:
-        """Add the user's families. Zeros that one cannot take are left to a hurdle."""
-        y, unsuited = self._observed, []
-        for family in families:
-            outside = ~support_of(family).contains(y)
-            amounts = bool(self._data_type.zeros and outside[y == 0].any())
-            if (outside & (y != 0 if amounts else True)).any():
-                unsuited.append(family.name)
-                continue
-            offered = estimated.DYNAMICS + [estimated.LEVERAGE] * (family.name == "skew_t")
-            offered = offered if np.ptp(y) else offered[:1]
-            self._add_estimated(family, self._allowed(offered) or offered, amounts)
-            if not self.forecasts:
-                self._add_estimated(family, [estimated.CONSTANT], amounts)
-        if len(unsuited) == len(families):
-            check_support(families[0], self._data.y)
-        if unsuited:
-            names = ", ".join(unsuited)
-            warn(f"Left out {names}: a family must allow every value of y but its zeros.")
+    def model(self, s: int, d: int) -> Model:
+        """Return one series' model, without the seasonal autoregressions that it does not use."""
+        kept = self.model_class.transforms[s].effects
+        spec, positions = _with_seasons(self.spec, kept.periods if kept else ())
+        if self.model_class.group.setting.dates:
+            spec = spec.on_timeline(self.model_class.group.series[s].timeline)
+        return Model(spec, self.coef[s, d, positions])
 
-    def _transform(self, scale: str, support: str, amounts: bool = False) -> Transform:
-        size, n = np.abs(self._observed).max(), len(self._data.y)
-        extreme = scale == "identity" and support == "real" and size and not 1e-60 < size < 1e60
-        origin, unit = 0.0, float(size) if extreme else 1.0  # or its square would overflow
-        if scale == "asinh":
-            origin, unit = self._median_and_scale
-        clock = self._data.calendar_info.clock
-        return Transform(scale, amounts, None, clock, 0.5, origin, unit, support, n)
+
+@lru_cache(maxsize=256)
+def _with_seasons(spec: Spec, periods: tuple[float, ...]) -> tuple[Spec, IntArray]:
+    smaller = replace(spec, seasons=tuple(s for s in spec.seasons if s.period in periods))
+    position = coefficients_of(spec).position
+    return smaller, np.array([position[label] for label in coefficients_of(smaller).labels])
+
+
+class ModelClass(ABC):
+    """One structure that nests all its dynamics, so that they are estimated side by side."""
+
+    name: str
+    spec: Spec
+
+    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
+        self.group, self.transforms = group, list(transforms)
+        n, pairs = group.setting.columns, zip(transforms, group.series, strict=True)
+        self.target = group.padded([transform.target(data.y[-n:]) for transform, data in pairs])
+        self.winsorized = winsorized(self.target)
+        self.first = max(
+            n - defaults.ESTIMATION_ROWS, 0
+        )  # the column from which gains are estimated
+        self.designs = np.zeros((len(group), len(group.splits.cuts), n, 2))
+
+    def use_effects(self, level: Decomposition, spread: Decomposition | None = None) -> None:
+        """Make these effects the models' regressors, fold by fold."""
+        spread = spread or no_effects(self.group)
+        self.designs[..., 0], self.designs[..., 1] = level.total, spread.total
+        for s, (own, wider) in enumerate(zip(level.effects, spread.effects, strict=True)):
+            effects = own._replace(spread=wider) if wider.patterns or wider.splines else own
+            self.transforms[s] = replace(self.transforms[s], effects=effects)
+
+    @abstractmethod
+    def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
+        """Return priors by label, for all the series or by series. Other coefficients are 0."""
+
+    @abstractmethod
+    def states(self, dynamics: Dynamics, first: IntArray) -> dict[str, Array]:
+        """Return what is added to some coefficients, by series and fold, to filter from `first`.
+
+        These are means and slopes, which each fold must take from its own rows.
+        """
+
+    def fold_means(self, values: Array) -> Array:
+        """Average values by series, fold and column, over the observed rows that a fold knows."""
+        return (np.where(self._known, values, 0.0)).sum(axis=2) / self.fold_counts.clip(1)
 
     @cached_property
-    def _median_and_scale(self) -> tuple[float, float]:
-        """The median of the recent values, and a robust scale."""
-        low, median, high = np.quantile(self._observed[-_RECENT_ROWS:], [0.25, 0.5, 0.75]).tolist()
-        return median, (high - low) * _SCALE_PER_IQR
+    def _known(self) -> Mask:
+        before = np.arange(self.target.shape[1]) < self.group.splits.cuts[:, None]
+        return np.isfinite(self.target)[:, None] & before
 
-    def _has_spikes(self) -> bool:
-        """Tell whether a long series has heavy tails, which the asinh transform may suit."""
-        continuous = self._data_type.name in ("real", "positive")
-        if len(self._observed) < _LONG_ENOUGH_FOR_SPIKES or not continuous:
-            return False
-        median, scale = self._median_and_scale
-        return bool(np.quantile(np.abs(self._observed - median), 0.995) > _SPIKE * scale > 0)
+    @cached_property
+    def fold_counts(self) -> IntArray:
+        return self._known.sum(axis=2)
 
-    def _allowed(self, offered: list[Dynamics]) -> list[Dynamics]:
-        return [d for d in offered if self._trends is None or d.trend in self._trends]
+    def fit(self, dynamics: list[Dynamics]) -> Candidates:
+        """Estimate each of these dynamics, and forecast with it from every origin."""
+        group, table, first = self.group, coefficients_of(self.spec), self.first
+        shape = len(group), len(dynamics), len(table)
+        priors, free = np.zeros((len(Prior._fields), *shape)), np.zeros(len(table), dtype=bool)
+        for d, own in enumerate(dynamics):
+            for label, prior in self.priors(own).items():
+                free[table.position[label]] |= not (np.isscalar(prior.sd) and prior.sd == 0)
+                for field, value in zip(priors, prior, strict=True):
+                    field[:, d, table.position[label]] = value
+        states = self._states(dynamics, np.full(len(group), first))
+        priors[[0, 2, 3]] += states[:, -1]
+        inputs = np.concatenate([self.target[:, first:, None], self.designs[:, -1, first:]], axis=2)
+        inputs, jobs = np.repeat(inputs, len(dynamics), axis=0), priors.reshape(4, -1, len(table))
+        coef, loglik, converged = estimate_penalised(self._spec_from(first), inputs, jobs, free)
+        coef, loglik = coef.reshape(shape), loglik.reshape(shape[:2]) + self.jacobian(first)
+        validated = self._states(dynamics, np.full(len(group), group.splits.first))
+        by_fold = self.moved(coef[:, None], validated - states[:, -1:])
+        f = cross_validate(
+            self._spec_from(group.splits.first), group.splits, self.target, self.designs, by_fold
+        )
+        coef = self.moved(coef, self._states(dynamics, -group.rows[:, 0])[:, -1] - states[:, -1])
+        notes = np.where(np.isfinite(loglik), "", BREAKS_DOWN).astype(object)
+        counts, converged = (priors[1] > 0).sum(axis=2), converged.reshape(shape[:2])
+        return Candidates(self, dynamics, self.spec, coef, f, loglik, counts, converged, notes)
 
-    def _hurdle(self) -> Candidate:
-        if not self._hurdles:
-            model_class = BinaryModel(self._data, self._transform("hurdle", "real"))
-            self._hurdles = Tuner(model_class, model_class.dynamics_tried).candidates()
-        return max(self._hurdles, key=lambda c: c.dynamics.log_prior - c.cost)
+    def _spec_from(self, first: int) -> Spec:
+        """Return the structure whose seasons follow the dates from this column on."""
+        if self.group.setting.dates is None:
+            return self.spec
+        return replace(
+            self.spec, seasons=tuple(self.group.clocked(s, first) for s in self.spec.seasons)
+        )
 
-    def _add_combination(self, scales: list[str], amounts: bool, fallback: bool) -> None:
-        candidates, y = [], self._observed
-        possible = len(y) - amounts * int((y == 0).sum())
-        for scale in scales:
-            model = LocationModel(self._data, self._transform(scale, _SUPPORTS[scale], amounts))
-            if len(model.rows) and is_negligible(possible - len(model.rows), len(y)):
-                allowed = self._allowed(model.dynamics_tried) or model.dynamics_tried
-                tuner = Tuner(model, allowed[:2] if fallback else allowed)
-                candidates += tuner.candidates(thorough=not fallback)
-        if candidates:
-            combination = combine_candidates(self._data, candidates, self._combine)
-            prior = _NO_HURDLE_LOG_PRIOR * (self._data_type.zeros and not amounts)
-            hurdle = self._hurdle() if amounts else None
-            self.forecasts.append(CandidateForecast(candidates, combination, hurdle, None, prior))
+    def _states(self, dynamics: list[Dynamics], first: IntArray) -> Array:
+        position = coefficients_of(self.spec).position
+        states = np.zeros((*self.designs.shape[:2], len(dynamics), len(position)))
+        for d, own in enumerate(dynamics):
+            for label, values in self.states(own, first).items():
+                states[:, :, d, position[label]] = values
+        return states
 
-    def _add_each(self, model_class: ModelClass) -> None:
-        allowed = self._allowed(model_class.dynamics_tried)
-        for candidate in Tuner(model_class, allowed).candidates() if allowed else ():
-            log_prior = _DISCRETE_LOG_PRIOR + candidate.dynamics.log_prior
-            self.forecasts.append(CandidateForecast([candidate], log_prior=log_prior))
+    def moved(self, coef: Array, changes: Array) -> Array:
+        """Add changes to coefficients. That of an omega is a change in its long-run mean."""
+        table, changes = coefficients_of(self.spec), changes.copy()
+        for i in self.spec.varying:
+            for omega in table.of("omega", i):
+                changes[..., omega] *= 1 - coef[..., table.of("B", i)].sum(axis=-1)
+        return coef + changes
 
-    def _add_estimated(self, family: Distribution, allowed: list[Dynamics], amounts: bool) -> None:
-        if not allowed:
-            return
-        data = self._data
-        transform = Transform(amounts=amounts, clock=data.calendar_info.clock)
-        for effects in attempt(estimated.effects_for, data, family, transform).result or [[]]:
-            for dynamics in allowed:
-                try:
-                    candidate, fit = estimated.candidate(data, family, transform, dynamics, effects)
-                except ValueError as error:
-                    self.failures.append((family.name, dynamics.name, error))
-                else:
-                    hurdle = self._hurdle() if amounts else None
-                    self.forecasts.append(CandidateForecast([candidate], None, hurdle, fit))
+    def jacobian(self, first: int) -> Array:
+        """Return what turns the log-likelihood of the target into that of y."""
+        logs = Transform(self.transforms[0].scale).log_jacobian(self.target[:, first:])
+        return -np.nansum(logs + np.log(self._units[1]), axis=1, keepdims=True)
+
+    @cached_property
+    def _units(self) -> Array:
+        return np.array([(t.origin, t.unit) for t in self.transforms]).T[..., None]
+
+    def to_y(self, f: Array) -> Array:
+        """Map values, whose last four axes start with the series, back from the target's scale."""
+        origin, unit = self._units[..., None, None]
+        return origin + unit * Transform(self.transforms[0].scale).inverse(f)
+
+    def from_y(self, y: Array) -> Array:
+        """Undo `to_y`."""
+        origin, unit = self._units[..., None, None]
+        return Transform(self.transforms[0].scale).forward((y - origin) / unit)
+
+    def quantiles(self, f: Array, levels: Value) -> Array:
+        """Return the quantiles of y under linked parameters, which are on the first axis."""
+        return self.spec.family.ppf(levels, *self.spec.to_natural(f)) + 0 * f[0]

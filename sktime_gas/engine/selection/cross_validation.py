@@ -1,130 +1,105 @@
 """Rolling-origin cross-validation: its splits, its forecasts and its loss."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.estimation.samples import CalendarInfo
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.recursion import Origins, run_cross_validation
-from sktime_gas.engine.jit.step import ONES, Y
-from sktime_gas.engine.model.specification import Spec, wall_time
+from sktime_gas.engine.jit.step import ONES
+from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import recursion_of
 from sktime_gas.engine.model.workspace import new_workspace
-from sktime_gas.engine.selection.data_types import winsorized
+from sktime_gas.engine.selection import defaults
 
-LEVELS = np.array([0.03, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.97])  # of the one pinball loss
-_ONES = np.ones(len(LEVELS))
-_MOST_ORIGINS, _MOST_STEPS, _FOLDS = 60, 10, 3
-_SHORTEST_HORIZON, _DEFAULT_HORIZONS, _LONGEST_HORIZON = 4, (5, 48), 800
-_SPAN, _LEAST_SPAN = 30, 300  # of the origins: in horizons, and in rows
-_OLDEST_WEIGHT = 0.18
-_UNTESTED_SHARE = 0.3
-_WARM_UP = 400
-_CYCLES_TO_ALIGN = 20
+LEVELS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])  # of the one pinball loss
+LEVEL_AXIS = LEVELS[:, None, None, None, None]  # before series, model, origin and step
+_UNTESTED_SHARE = 0.3  # of the rows, before the first origin
+_HORIZONS_SPANNED, _LEAST_SPAN = 30, 300  # by the origins
 
 
 class Splits(NamedTuple):
-    """Filters run on the rows from `first`, from which `layout` counts its origins."""
+    """Origins among a group's columns. The filters run on those from `first`."""
 
     first: int
-    layout: Origins
-    cuts: IntArray  # each fold's effects come from the rows before its cut; the last is all rows
-    rows: IntArray  # by origin and step: the row forecast
-    weights: Array  # likewise, and 0 beyond the last row
-    effective_size: float  # roughly how many independent errors the forecasts amount to
+    origins: IntArray
+    folds: IntArray  # where each fold's origins start, and where the last ends
+    steps: IntArray
+    cuts: IntArray  # each fold's effects come from the columns before its cut; the last is all
+    columns: IntArray  # by origin and step: the column that is forecast
+    weights: Array  # likewise, and 0 beyond the last column
+    n_errors: float  # roughly how many independent errors the forecasts amount to
 
-    @property
-    def steps(self) -> IntArray:
-        return self.layout.steps
-
-    def weights_for(self, outcomes: Array) -> tuple[Array, float]:
-        """Return weights that sum to 1 over the known outcomes, and their effective size."""
+    def weights_for(self, outcomes: Array) -> tuple[Array, Array]:
+        """Return weights that sum to 1 over each series' known outcomes, and its `n_errors`."""
         weights = self.weights * np.isfinite(outcomes)
-        total = float(weights.sum())
-        return weights / (total or 1.0), self.effective_size * total
+        total = weights.sum(axis=1).sum(axis=1)
+        return weights / np.where(total > 0, total, 1.0)[:, None, None], self.n_errors * total
 
 
-def rolling_origin_splits(y: Array, periods: Sequence[float], requested: int | None) -> Splits:
-    """Spread origins over the recent past, more densely toward the present."""
-    n, start, period = len(y), int(np.isfinite(y).argmax()), periods[0] if periods else 1.0
-    default = min(max(int(period), _DEFAULT_HORIZONS[0]), _DEFAULT_HORIZONS[1])
-    horizon = min(max(requested or default, _SHORTEST_HORIZON), _LONGEST_HORIZON)
-    horizon = max(min(horizon, (n - start) // 3), 1)
-    earliest = start + max(int(_UNTESTED_SHARE * (n - start)), 3, int(period) + 1)
-    longest = max((p for p in periods if n - start >= 2 * p), default=0)
-    span = max(min(n - earliest, max(_SPAN * horizon, _LEAST_SPAN, int(longest))), 1)
-    count = min(span, _MOST_ORIGINS)
-    position = np.arange(count - 1, -1, -1) / max(count - 1, 1)
-    ages = np.rint(1 + position * (count - 1) + (span - count) * position**1.3).astype(np.int64)
-    if period.is_integer() and span >= _CYCLES_TO_ALIGN * period and horizon >= period > 12:
+def rolling_origin_splits(
+    n: int, shortest: int, periods: Sequence[float], requested: int | None
+) -> Splits:
+    """Spread origins over the last of `n` columns, of which every series has `shortest`."""
+    period, (least, usual, most) = periods[0] if periods else 1.0, defaults.HORIZONS
+    horizon = min(max(requested or min(int(period), usual), least), most)
+    horizon = max(min(horizon, shortest // 3), 1)
+    untested = max(int(_UNTESTED_SHARE * shortest), 3, int(period) + 1)
+    longest = max((p for p in periods if shortest >= 2 * p), default=0)
+    span = max(_HORIZONS_SPANNED * horizon, _LEAST_SPAN, int(longest))
+    span = max(min(shortest - untested, span), 1)
+    ages = np.rint(np.linspace(span, 1, min(span, defaults.ORIGINS))).astype(np.int64)
+    if period.is_integer() and span >= defaults.ORIGINS / 3 * period and horizon >= period > 12:
         # Forecasts made at midnight are best judged by others made at midnight.
         ages = np.unique(np.maximum(ages // int(period), 1))[::-1] * int(period)
-    n_steps = min(horizon, _MOST_STEPS)
-    steps = 1 + np.arange(n_steps) * (horizon - 1) // max(n_steps - 1, 1)
-    origins, short = n - ages, max((p for p in periods if p <= _LONGEST_HORIZON), default=0)
-    first = max(int(origins[0] - max(_WARM_UP, 6 * short)), min(start, int(origins[0])))
-    folds = np.array(sorted({fold * len(ages) // _FOLDS for fold in range(_FOLDS + 1)}))
-    rows = origins[:, None] + steps - 1
-    weights = _OLDEST_WEIGHT ** (ages / span)[:, None] * (rows < n)
-    n_effective = min(span / (0.5 + horizon / 2), len(ages) * n_steps**0.5) * (n - start > 3)
-    layout = Origins(np.append(origins, n) - first, folds, steps)
-    cuts = np.append(origins[folds[:-1]], n)
-    return Splits(first, layout, cuts, rows.clip(max=n - 1), weights / weights.sum(), n_effective)
+    steps = np.rint(np.linspace(1, horizon, min(horizon, defaults.STEPS))).astype(np.int64)
+    origins, folds = (
+        n - ages,
+        np.unique(np.arange(defaults.FOLDS + 1) * len(ages) // defaults.FOLDS),
+    )
+    warm_up = max([_LEAST_SPAN, *(3 * int(p) for p in periods if p.is_integer() and p <= most)])
+    first = max(int(origins[0]) - warm_up, 0)
+    columns = origins[:, None] + steps - 1
+    weights = defaults.OLDEST_ORIGIN_WEIGHT ** (ages / span)[:, None] * (columns < n)
+    n_errors = min(2 * span / (1 + horizon), len(ages) * len(steps) ** 0.5) * (shortest > 3)
+    cuts, weights = np.append(origins[folds[:-1]], n), weights / weights.sum()
+    return Splits(first, origins, folds, steps, cuts, columns.clip(max=n - 1), weights, n_errors)
+
+
+def cross_validate(spec: Spec, splits: Splits, y: Array, designs: Array, coefs: Array) -> Array:
+    """Return the parameters, as linked, by parameter, series, model, origin and step.
+
+    `designs` is by series, fold, column and regressor, and `coefs` by series, fold, model and
+    coefficient.
+    """
+    recursion, first = recursion_of(spec), splits.first
+    count, folds, models, _ = coefs.shape
+    workspace = new_workspace(recursion, y.shape[1] - first, WIDTH)
+    workspace.tape[recursion.plan.pad :, ONES] = 1.0
+    extended = recursion.extend(coefs.transpose(3, 1, 0, 2).reshape(-1, folds, count * models))
+    out = np.empty((recursion.plan.k, count * models, *splits.columns.shape))
+    y, designs = np.ascontiguousarray(y[:, first:]), np.ascontiguousarray(designs[:, :, first:])
+    origins = Origins(splits.origins - first, splits.folds, splits.steps)
+    run_cross_validation(recursion.plan, workspace, origins, y, designs, extended, out)
+    return out.reshape(-1, count, models, *splits.columns.shape)
 
 
 def pinball(quantiles: Array, outcomes: Array, weights: Array) -> Array:
-    """Return twice the mean pinball loss of quantiles by origin, step, any candidate and level."""
-    used = weights > 0
-    error = outcomes[used].reshape(-1, *(1,) * (quantiles.ndim - 2)) - quantiles[used]
-    return weights[used] @ (error @ LEVELS - np.minimum(error, 0) @ _ONES) * (2 / len(LEVELS))
+    """Return twice the weighted pinball loss by series, model and step; infinite if it fails.
+
+    `quantiles` is by level, series, model, origin and step. The others lack the level and model.
+    """
+    errors = outcomes[:, None] - quantiles
+    losses = np.zeros(errors.shape[1:])
+    for level, error in zip(LEVELS, errors, strict=True):
+        losses += error * (level - (error < 0))
+    return weighted_sums(losses, weights) * (2 / len(LEVELS))
 
 
-@dataclass(frozen=True)
-class SearchData:
-    """The data, the periods worth trying and the splits."""
-
-    y: Array
-    X: Array
-    calendar_info: CalendarInfo
-    periods: list[float]
-    splits: Splits
-
-    @cached_property
-    def times(self) -> IntArray:
-        return wall_time(self.calendar_info.clock, np.arange(len(self.y)))
-
-    @cached_property
-    def outcomes(self) -> Array:
-        """The values to forecast, by origin and step."""
-        return winsorized(self.y)[self.splits.rows]
-
-
-class CrossValidator:
-    """Runs the splits for one structure on one target, under any coefficients and effects."""
-
-    def __init__(self, data: SearchData, spec: Spec, target: Array) -> None:
-        self._splits, first = data.splits, data.splits.first
-        if spec.clock:
-            jumps = ((row - first, by) for row, by in spec.clock if first < row < len(target))
-            spec = replace(spec, clock=tuple(jumps))
-        self._recursion = recursion = recursion_of(spec)
-        self._workspace = new_workspace(recursion, len(target) - first, WIDTH)
-        rows = self._workspace.tape[recursion.plan.pad :]
-        rows[:, ONES], rows[:, Y] = 1.0, target[first:, None]
-
-    def run(self, designs: Array, coefs: Array) -> tuple[Array, Array]:
-        """Take coefficients by label, fold and candidate; return forecasts and log-likelihoods."""
-        splits, plan, count = self._splits, self._recursion.plan, coefs.shape[2]
-        extended = self._recursion.extend(coefs[:, : len(designs) - 1]).swapaxes(0, 1)
-        lanes = np.empty((len(designs) - 1, extended.shape[1], -(-count // WIDTH) * WIDTH))
-        lanes[..., :count], lanes[..., count:] = extended, extended[..., :1]
-        out = np.empty((plan.k, *splits.rows.shape, lanes.shape[2]))
-        logliks = np.empty((len(splits.rows) + 1, lanes.shape[2]))
-        designs = np.ascontiguousarray(designs[:-1, splits.first :])
-        run_cross_validation(plan, self._workspace, splits.layout, designs, lanes, out, logliks)
-        return out[..., :count], logliks[:, :count]
+def weighted_sums(values: Array, weights: Array) -> Array:
+    """Add up values by series, model, origin and step over the origins that have a weight."""
+    weights = weights[:, None]
+    sums = np.where(weights > 0, values * weights, 0.0).sum(axis=2)
+    return np.where(np.isnan(sums), np.inf, sums)

@@ -1,104 +1,182 @@
-"""Estimates the effects of seasons and regressors, fold by fold."""
+"""Estimates the effects of seasons, holidays and regressors together, fold by fold.
 
-from dataclasses import replace
+A pilot fit gives residuals, which set the rows' weights and the gain of the level. The final fit
+then chooses its penalties. Special days are fitted to the residuals of each, as in backfitting.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting.effects import Effects, LinearSpline, SeasonalPattern
-from sktime_gas.engine.forecasting.transforms import OFFSETS, Transform
-from sktime_gas.engine.selection.cross_validation import SearchData
-from sktime_gas.engine.selection.regression import fit_splines
-from sktime_gas.engine.selection.seasonality import detrended, local_mean, seasonal_pattern
+from sktime_gas.engine.forecasting.special_days import HolidayEffect
+from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.bases import (
+    Basis,
+    holiday_bases,
+    linear_bases,
+    seasonal_bases,
+    spline_bases,
+)
+from sktime_gas.engine.selection.day_screening import day_rules, screen_days
+from sktime_gas.engine.selection.groups import SeriesGroup
+from sktime_gas.engine.selection.regression import (
+    TermGroups,
+    evidence_regression,
+    known_mean,
+    local_mean,
+    pilot_regression,
+    whitened,
+)
 
-_CYCLES_FOR_SPREAD = 13
-_ROWS_FOR_SPREAD, _SPREAD_WINDOW = 300, 100
-_LEAST_SPREAD = 0.15
-
-
-class EstimatedEffect(NamedTuple):
-    """A season, or all the regressors, with its effect in each row as each fold knows it."""
-
-    cycle: SeasonalPattern | None
-    splines: tuple[LinearSpline, ...]
-    effect: Array
-    strength: float = 0.0  # the share of a season's pattern that repeats from cycle to cycle
-    weight: float = 1.0  # how much of it is kept
-
-
-def find_effects(
-    data: SearchData, signal: Array, robust: bool
-) -> tuple[list[EstimatedEffect], Array]:
-    """Return the regressors' effect and each season's, shortest first, and what they leave."""
-    cuts, times, day, found = data.splits.cuts, data.times, data.calendar_info.day, []
-    if not np.isfinite(signal).any():
-        return [], signal
-    if data.X.size:
-        horizon = int(data.splits.steps[-1])
-        splines, effect = fit_splines(signal, data.X, times, data.periods, horizon, cuts)
-        if splines:
-            found.append(EstimatedEffect(None, splines, effect))
-            signal = signal - effect[-1]
-    for period in data.periods:
-        values = detrended(signal, period)
-        cycle, strength = seasonal_pattern(values, times, period, day, cuts, robust)
-        if cycle:
-            found.append(EstimatedEffect(cycle, (), effect := cycle.at(times), strength))
-            signal = signal - effect[-1]
-    return found, signal
+# Values to which the effects add, and their precisions, given an estimate of the effects.
+Response = Callable[[Array | None], tuple[Array, Array | float]]
+_GAINS = 3.0 ** np.arange(-3, 1)  # of the level, over the largest
+_LOCAL_ROWS = 50  # that give the usual size of a value
 
 
-def find_spread(data: SearchData, residuals: Array) -> list[EstimatedEffect]:
-    """Return the effects on the size of what is left, as effects on the log of its square."""
-    cuts, times, day, found = data.splits.cuts, data.times, data.calendar_info.day, []
-    seen = np.isfinite(residuals).sum()
-    periods = [period for period in data.periods if seen >= _CYCLES_FOR_SPREAD * period]
-    regressors = data.X.size and seen >= _ROWS_FOR_SPREAD
-    if not (periods or regressors):
-        return []
-    size = np.abs(detrended(residuals, periods[0] if periods else 12))
-    if regressors and (mean := np.nanmean(size)) > 0:
-        logs = 2.5 * np.log(size + 0.3 * mean)  # more than twice, to make up for the floor
-        splines, effect = fit_splines(
-            logs, data.X, times, periods, _SPREAD_WINDOW, cuts, rich=False
+class Decomposition(NamedTuple):
+    """Each series' effects, and their sum by series, fold and column. The last fold is all rows."""
+
+    effects: list[Effects]
+    total: Array
+    innovations: Array  # what the pilot fit and the level leave
+
+
+def no_effects(group: SeriesGroup) -> Decomposition:
+    """Return the decomposition of a model that does without effects."""
+    total = np.zeros((len(group), len(group.splits.cuts), group.setting.columns))
+    return Decomposition([Effects()] * len(group), total, total[:, 0] * np.nan)
+
+
+def log_link_response(y: Array, width: int, dispersion: Array | float) -> Response:
+    """Return the working response of iteratively reweighted least squares, for a log mean."""
+
+    def response(effect: Array | None) -> tuple[Array, Array]:
+        factor = np.exp(0 * y if effect is None else np.clip(effect, -3, 3)) + 0 * y
+        level = local_mean(y, width) / np.maximum(local_mean(factor, width), 1e-9)
+        mean = factor * (0.9 * level + 0.1 * known_mean(y) / known_mean(factor) + 1e-300)
+        # From afar Newton's step overshoots, so the first is bounded.
+        step = 2 * np.log((1 + y / mean) / 2) if effect is None else y / mean - 1
+        precision = 1 / (1 / mean + dispersion)
+        return np.log(mean) + step, precision / known_mean(precision)
+
+    return response
+
+
+def decompose(
+    group: SeriesGroup, response: Response, robust: bool, spread: bool = False
+) -> Decomposition:
+    """Estimate the effects on a response. Those on a `spread` take more rows and fewer terms."""
+    setting, cuts, (signal, precision) = group.setting, group.splits.cuts, response(None)
+    seen = np.where(np.isfinite(signal), 1.0, np.nan)
+    cycles = [
+        c for c in setting.cycles if setting.shortest >= spread * defaults.SPREAD_CYCLES * c.period
+    ]
+    most = defaults.SPREAD_HARMONICS if spread else defaults.MOST_HARMONICS
+    calendar = seasonal_bases(group, [c for c in cycles if not (spread and c.span)], most)
+    calendar += [] if spread else holiday_bases(group)
+    lines = [] if spread and setting.shortest < defaults.LONG_SERIES else linear_bases(group, seen)
+    if not calendar + lines:
+        return no_effects(group)
+    rules, recency = [] if spread else day_rules(group), group.recency * np.isfinite(signal)
+    count = np.maximum(recency.sum(axis=1), 1.0)
+
+    terms = _table(signal, calendar + lines)
+    gains = np.full(len(group), defaults.LARGEST_WHITENING_GAIN / 2)
+    slopes = pilot_regression(whitened(terms.copy(), recency * precision, gains), count)
+    effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
+    trend = terms[..., 1] * slopes[:, :1]
+    days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
+
+    signal, precision = response(effect + days)
+    gains, innovations = _best_gains(signal - effect - days - trend, robust)
+    # A far horizon needs the effects that build up slowly, which a quick level would take away.
+    reach = max(group.splits.steps[-1] / defaults.STEPS, 1) ** defaults.WHITENING_POWER
+    gains = np.minimum(gains, defaults.LARGEST_WHITENING_GAIN / reach)
+    if robust:
+        precision = robust_precision(innovations)
+    if lines and not spread:
+        extents = np.ptp(group.X[..., setting.used], axis=1)
+        per_unit = slopes[:, -len(lines) :] / np.where(extents > 0, extents, np.inf)
+        lines = spline_bases(group, seen, per_unit)
+        terms = _table(signal, calendar + lines)
+    bases, terms[..., 0] = calendar + lines, signal - days
+    starts = np.cumsum([1, *(basis.terms.shape[2] for basis in bases)])
+    groups = np.concatenate([[0], *(a + b.groups for a, b in zip(starts, bases, strict=False))])
+    table = whitened(terms.copy(), recency * precision, gains)
+    periods = np.r_[0.0, *([basis.cycle.period] * len(basis.groups) for basis in bases)]
+    least = np.array([defaults.LEAST_EVIDENCE, *(basis.cycle.least_evidence for basis in bases)])
+    runs = TermGroups(groups, np.r_[0, starts[:-1]], least, periods)
+    slopes = evidence_regression(table, count, runs, cuts)
+    total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
+    special, days = screen_days(rules, signal - total[:, -1], days, cuts)
+
+    effects = _effects(bases, np.split(slopes[:, -1], starts[:-1], axis=1)[1:])
+    for rule in special:
+        for s in np.flatnonzero(rule.values.any(axis=1)):
+            own = (*effects[s].special_days, rule._replace(values=rule.values[s].copy()))
+            effects[s] = effects[s]._replace(special_days=own)
+    return Decomposition(effects, total + days, innovations)
+
+
+def decompose_spread(group: SeriesGroup, innovations: Array) -> Decomposition:
+    """Estimate bounded effects on the log variance, from those on the innovations' size."""
+    sizes = np.abs(innovations)
+    sizes = np.minimum(sizes / known_mean(sizes), 2 * defaults.OUTLIER_SCALE)
+    response = log_link_response(sizes, _LOCAL_ROWS, 1e9)  # a gamma's precision is constant
+    found = decompose(group, response, robust=False, spread=True)
+    bound = 2 * np.log(defaults.LARGEST_SPREAD_FACTOR)
+    effects = [
+        Effects(
+            tuple(pattern._replace(values=2 * pattern.values) for pattern in own.patterns),
+            tuple(spline._replace(values=2 * spline.values) for spline in own.splines),
+            bound=bound,
         )
-        found.append(EstimatedEffect(None, splines, effect))
-        size = size / np.exp(effect[-1] / 2)
-    for period in periods:
-        local = local_mean(size, 3 * period)
-        relative = np.minimum(size / np.where(local > 0, local, np.nan), 8.0) - 1
-        if cycle := seasonal_pattern(relative, times, period, day, cuts, False)[0]:
-            logs = np.log(np.maximum(1 + cycle.values, _LEAST_SPREAD))
-            cycle = cycle._replace(values=2 * (logs - logs.mean(axis=1, keepdims=True)))
-            found.append(EstimatedEffect(cycle, (), effect := cycle.at(times)))
-            size = size / np.exp(effect[-1] / 2)
-    return found
+        for own in found.effects
+    ]
+    return found._replace(effects=effects, total=np.clip(2 * found.total, -bound, bound))
 
 
-def fold_designs(
-    data: SearchData,
-    transform: Transform,
-    found: list[EstimatedEffect],
-    spread: list[EstimatedEffect],
-) -> Array:
-    """Return a model's regressors by fold and row. The last fold knows all the rows."""
-    designs = np.zeros((len(data.splits.cuts), len(data.y), len(OFFSETS)))
-    kept = [e.weight * e.effect for e in found if e.weight]
-    designs[..., 0] = transform.offset(kept, designs.shape[:2])
-    designs[..., 1] = sum(e.effect for e in spread)
-    return designs
+def _table(signal: Array, bases: list[Basis]) -> Array:
+    """Return the signal, a drift and the terms, side by side."""
+    drift = np.broadcast_to(np.linspace(-1, 1, signal.shape[1]), signal.shape)
+    return np.concatenate([signal[..., None], drift[..., None], *(b.terms for b in bases)], axis=2)
 
 
-def with_effects(
-    transform: Transform, found: list[EstimatedEffect], spread: list[EstimatedEffect]
-) -> Transform:
-    """Return the transform whose design is the last fold's."""
+def _best_gains(residuals: Array, robust: bool) -> tuple[Array, Array]:
+    """Return the gain of the level that forecasts each series' residuals best, and its errors."""
+    gains, seen = defaults.LARGEST_WHITENING_GAIN * _GAINS, np.isfinite(residuals)
+    repeated = np.repeat(residuals, len(gains), axis=0)
+    errors = whitened(repeated[..., None], 1.0 * np.isfinite(repeated), np.tile(gains, len(seen)))
+    errors = errors.reshape(len(seen), len(gains), -1)
+    best = (np.abs(errors) if robust else errors**2).sum(axis=2).argmin(axis=1)
+    return gains[best], np.where(seen, errors[np.arange(len(seen)), best], np.nan)
 
-    def effects(kept: list[EstimatedEffect]) -> Effects:
-        cycles = (e.cycle._replace(values=e.weight * e.cycle.values[-1]) for e in kept if e.cycle)
-        splines = (s._replace(values=e.weight * s.values) for e in kept for s in e.splines)
-        return Effects(tuple(cycles), tuple(splines))
 
-    own = effects([e for e in found if e.weight])
-    return replace(transform, effects=own._replace(spread=effects(spread) if spread else None))
+def robust_precision(innovations: Array) -> Array:
+    """Weigh rows by the local size of the errors, and by Student's t within that."""
+    sizes = np.abs(innovations)
+    sizes = sizes / (known_mean(sizes) + 1e-300)
+    clipped = np.minimum(sizes, defaults.OUTLIER_SCALE)
+    scale = (local_mean(clipped, _LOCAL_ROWS) + known_mean(clipped)) / 2 + 1e-9
+    precision = 1 / (scale**2 + (sizes / defaults.OUTLIER_SCALE) ** 2)
+    return precision / known_mean(precision)
+
+
+def _effects(bases: list[Basis], slopes: list[Array]) -> list[Effects]:
+    """Gather the effects that each series keeps."""
+    found: list[list[object]] = [[] for _ in slopes[0]]
+    for basis, own in zip(bases, slopes, strict=True):
+        for s in np.flatnonzero(own.any(axis=1)).tolist():
+            found[s].append(basis.effect(s, own[s]))
+    return [
+        Effects(
+            tuple(e for e in own if isinstance(e, SeasonalPattern)),
+            tuple(e for e in own if isinstance(e, LinearSpline)),
+            holidays=next((e for e in own if isinstance(e, HolidayEffect)), None),
+        )
+        for own in found
+    ]

@@ -1,26 +1,35 @@
 """The fitter of `AutoGASForecaster`: cross-validation weighs the candidates."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.forecasting.ensemble import Ensemble
+from sktime_gas.engine.forecasting.special_days import Holidays
 from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
 from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
-from sktime_gas.engine.selection.candidates import CandidateSet
-from sktime_gas.engine.selection.cross_validation import SearchData, rolling_origin_splits
-from sktime_gas.engine.selection.data_types import DATA_TYPES, infer_data_type, winsorized
-from sktime_gas.engine.selection.regression import MOST_COLUMNS
-from sktime_gas.engine.selection.seasonality import find_periods
-from sktime_gas.engine.selection.weighting import build_ensemble
+from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.data_types import DATA_TYPES, DataType, infer_data_type
+from sktime_gas.engine.selection.group_search import GroupSearch
+from sktime_gas.engine.selection.groups import SeriesGroup, Setting, setting_of
+from sktime_gas.engine.selection.results import Results
+from sktime_gas.engine.selection.search_space import Approach, default_approaches, named_approaches
 
-_LEAST_CYCLES = 1.5
+_MOST_SERIES, _MOST_ROWS = 64, 20_000  # of a group, so that its arrays stay in the cache
+
+
+class SearchPlan(NamedTuple):
+    """All that series must share to be searched together."""
+
+    setting: Setting
+    approaches: tuple[Approach, ...]
+    zeros: bool
 
 
 class ModelSearch:
-    """Its arguments are those of `AutoGASForecaster`."""
+    """Its arguments are those of `AutoGASForecaster`, with the holidays as days."""
 
     allows_missing_X = True
 
@@ -33,58 +42,100 @@ class ModelSearch:
         combine: Any,
         verbose: Any,
         regressors: tuple[str, ...],
+        holidays: Holidays | None = None,
+        is_exchange: bool = False,
     ) -> None:
         check_name("support", support, ["auto", *DATA_TYPES])
         check_name("combine", combine, [True, False])
         check_name("verbose", verbose, range(4))
         self.periods = None if isinstance(sp, str) and sp == "auto" else sorted(periods_in(sp))
         self.support, self.combine, self.verbose = support, combine, verbose
-        self.regressors = regressors
-        names = None if distributions is None else as_list(distributions)
-        self.families = None if names is None else list(map(find_family, names))
+        self.regressors, self.holidays = regressors, holidays
+        self.closures = holidays.days if holidays and is_exchange else None
+        self.families = (
+            [] if distributions is None else list(map(find_family, as_list(distributions)))
+        )
         self.trends = None if trends is None else as_list(trends)
         for trend in self.trends or []:
             check_name("trend", trend, [None, "level", "damped", "linear"])
-        if self.families == [] or self.trends == []:
+        if (distributions is not None and not self.families) or self.trends == []:
             raise ValueError("distributions and trends must each be None or name something to try.")
 
     def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]:
-        """Choose each series' models."""
+        """Choose each series' models, searching those with the same plan together."""
         with np.errstate(all="ignore"):  # a candidate that overflows gets no weight
-            return [attempt(self._choose, training) for training in batch]
-
-    def _choose(self, training: TrainingData) -> Ensemble:
-        y, calendar_info = training.y, training.calendar_info
-        if not len(observed := y[~np.isnan(y)]):
-            raise ValueError("y has no observed value: every row is missing.")
-        offered = self.periods if self.periods is not None else calendar_info.periods
-        offered = find_periods(winsorized(y)) if offered is None else offered
-        rows = len(y) - int(np.isfinite(y).argmax())
-        periods = [period for period in sorted(offered) if rows >= _LEAST_CYCLES * period]
-        splits = rolling_origin_splits(y, periods, calendar_info.horizon)
-        data = SearchData(y, training.X, calendar_info, periods, splits)
-        if len(varying := np.flatnonzero(np.ptp(training.X, axis=0) > 0)) > MOST_COLUMNS:
-            warn(
-                f"Only the first {MOST_COLUMNS} columns of X that vary are used, so those from "
-                f"{self.regressors[varying[MOST_COLUMNS]]!r} on are left out. Give fewer columns."
+            results, alike = (
+                [attempt(self._plan, data) for data in batch],
+                dict[SearchPlan, list[int]](),
             )
-        data_type = infer_data_type(observed, self.support)
-        candidate_set = CandidateSet(data, data_type, observed, self.trends, self.combine)
-        if self.families is None:
-            candidate_set.add_defaults(self.support != "auto")
-        else:
-            candidate_set.add_families(self.families)
-        forecasts, failures = candidate_set.forecasts, candidate_set.failures
-        ensemble = build_ensemble(
-            data, data_type, forecasts, failures, self.combine, self.regressors
+            for i, planned in enumerate(results):
+                if planned.error is None:
+                    alike.setdefault(planned.result[0], []).append(i)
+            for plan, members in alike.items():
+                size = min(max(_MOST_ROWS // plan.setting.columns, 1), _MOST_SERIES)
+                for chunk in (members[at : at + size] for at in range(0, len(members), size)):
+                    found = self._search(
+                        plan, [batch[i] for i in chunk], [results[i].result[1] for i in chunk]
+                    )
+                    for i, own in zip(chunk, found, strict=True):
+                        results[i] = own._replace(messages=results[i].messages + own.messages)
+        return results
+
+    def _plan(self, data: TrainingData) -> tuple[SearchPlan, DataType]:
+        if not len(observed := data.y[~np.isnan(data.y)]):
+            raise ValueError("y has no observed value: every row is missing.")
+        setting = setting_of(data, self.periods, self.holidays is not None)
+        if self.holidays and not 0 < setting.row_days <= 7.01:
+            raise ValueError(
+                "holidays needs an index of dates that are a week apart or closer. Give y such "
+                "dates, or leave holidays out; the yearly season covers them in longer periods."
+            )
+        later = (
+            setting.used[-1] + 1 if len(setting.used) == defaults.MOST_COLUMNS else data.X.shape[1]
         )
+        if len(left_out := np.flatnonzero(np.ptp(data.X[:, later:], axis=0))):
+            warn(
+                f"Only the first {defaults.MOST_COLUMNS} columns of X that vary are used, so those "
+                f"from {self.regressors[later + left_out[0]]!r} on are left out. Give fewer."
+            )
+        if observed.min() == observed.max():
+            warn("y is constant, so a model without dynamics is used, whose spread is a guess.")
+        data_type = infer_data_type(observed, self.support)
+        if self.families:
+            approaches = named_approaches(data.y, data_type, self.families)
+        else:
+            approaches = default_approaches(data.y, data_type, self.support != "auto")
+        return SearchPlan(setting, approaches, data_type.zeros), data_type
+
+    def _search(
+        self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]
+    ) -> list[Attempt]:
+        """Search a group. If one series spoils that, search each alone."""
+        searched = attempt(self._results, plan, series, data_types)
+        if searched.error is None:
+            return [attempt(self._ensemble, searched.result, s) for s in range(len(series))]
+        if len(series) == 1:
+            return [searched]
+        return [
+            self._search(plan, [one], [own])[0] for one, own in zip(series, data_types, strict=True)
+        ]
+
+    def _results(
+        self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]
+    ) -> Results:
+        group = SeriesGroup(plan.setting, series, self.holidays)
+        search = GroupSearch(group, data_types, self.families, self.trends, self.combine)
+        for approach in plan.approaches:
+            search.add(approach)
+        return Results(search, self.regressors)
+
+    def _ensemble(self, results: Results, s: int) -> Ensemble:
+        ensemble = results.ensemble(s)
         for number, row in enumerate(ensemble.candidates if self.verbose else (), 1):
             name = f"{row['distribution']}, {row['dynamics']}"
             result = row["note"] or f"loss {row['loss']:.4g}"
             print(f"Candidate {number} of {len(ensemble.candidates)}: {name} - {result}")
-        if observed.min() == observed.max():
-            warn("y is constant, so a model without dynamics is used, whose spread is a guess.")
-        elif not any(member.fit.converged for member in ensemble.members):
+        if not any(member.fit.converged for member in ensemble.members):
             warn(
                 "None of the chosen models converged, so the forecast is doubtful. See candidates_."
             )

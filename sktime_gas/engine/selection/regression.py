@@ -1,167 +1,138 @@
-"""The regressors' effects: linear splines, shrunk by empirical Bayes ridge regression."""
+"""Ridge regression for many series at once, with penalties chosen by empirical Bayes.
 
-from collections.abc import Callable, Sequence
+Each group of terms has its own prior variance, found by MacKay's (1992) evidence rule. The level
+of a series is a nuisance, which generalised least squares under a local level model removes.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.forecasting.effects import EXTRAPOLATION, LinearSpline
-from sktime_gas.engine.selection.seasonality import local_mean
+from sktime_gas.engine.jit.row_loops import whiten
+from sktime_gas.engine.selection import defaults
 
-MOST_COLUMNS = 400
-_MOST_ROWS = 10_000
-_MOST_TERMS = 200
-_ROWS_PER_KNOT = 40
-_INNER_KNOTS = 4
-_DAILY = 12  # rows in the shortest period, from which effects may follow its phase and be lagged
-_HALF_LIFE = 0.35  # of the rows
-_LEAST_EVIDENCE = 1.5  # evidence for a group of terms over what noise would give
-_MOST_RIDGE = 1.4  # beyond this, too little of a term is left to keep
-_INDEX_KNOTS = 5
-_OUTWARD = 1.7  # moves knots toward the ends, where effects are least linear
+_ITERATIONS, _CLUSTERS = 5, 16
+_LEAST_RIDGE, _NO_EFFECT = 1e-9, 1e30  # over a term's sum of squares
 
 
-def fit_splines(
-    signal: Array,
-    X: Array,
-    times: IntArray,
-    periods: Sequence[float],
-    horizon: int,
-    cuts: IntArray,
-    rich: bool = True,
-) -> tuple[tuple[LinearSpline, ...], Array]:
-    """Return the effects, and their sum in every row as the rows before each cut would have it."""
-    first, effect = max(len(signal) - _MOST_ROWS, 0), np.zeros((len(cuts), len(signal)))
-    rows = first + np.flatnonzero(np.isfinite(signal[first:]))
-    splines = _spline_bases(X[rows], periods if rich else ()) if len(rows) > 4 else []
-    if not splines:
-        return (), effect
-    season = max((p for p in periods if p.is_integer() and 3 * p <= len(rows)), default=1)
-    discount = 0.5 ** ((rows[-1] - rows) / (2 * _HALF_LIFE * (len(signal) - first)))[:, None]
-
-    def adjusted(columns: Array) -> Array:
-        table = np.column_stack([signal[first:], columns[first:]])
-        return _partial_out(table, times[first:], season, horizon)[rows - first] * discount
-
-    splines += _single_index_spline(splines, X, rows, adjusted)
-    terms, groups = _terms(splines, X, times)
-    sizes, means = np.abs(terms[rows]).max(axis=0), terms[rows].mean(axis=0)
-    slopes = _regress(adjusted(terms), sizes, groups, np.searchsorted(rows, cuts[:-1]))
-    return _with_values(splines, slopes[-1], means), slopes @ terms.T - (slopes @ means)[:, None]
-
-
-def _single_index_spline(
-    splines: list[LinearSpline], X: Array, rows: IntArray, adjusted: Callable[[Array], Array]
-) -> list[LinearSpline]:
-    """Return a spline in the continuous columns' summed linear effect, as of load less wind."""
-    continuous = sorted({spline.column for spline in splines if len(spline.knots) > 3})
-    if len(continuous) < 2:
-        return []
-    sd, index_weights = X[rows][:, continuous].std(axis=0), np.zeros(X.shape[1])
-    table = adjusted(X[:, continuous] / sd)
-    slopes = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=1e-4)[0]
-    index_weights[continuous] = slopes / sd
-    bases = _spline_bases((X[rows] @ index_weights)[:, None], (), _INDEX_KNOTS)
-    column = continuous[np.abs(slopes).argmax()]
-    return [spline._replace(column=column, index_weights=index_weights) for spline in bases]
-
-
-def _regress(table: Array, sizes: Array, groups: IntArray, cuts: IntArray) -> Array:
-    """Regress the first column on the others, in the rows before each cut and in all."""
-    slopes, size = np.zeros((len(cuts) + 1, len(groups))), np.sqrt((table**2).sum(axis=0))
-    # A term that the seasons or the trend account for has nothing left to measure.
-    size[1:][size[1:] <= 1e-6 * np.sqrt(len(table)) * sizes] = np.inf
-    if not 0 < size[0] < np.inf:
-        return slopes
-    table = table / size
-    grams = np.cumsum([block.T @ block for block in np.split(table, cuts)], axis=0)
-    ridge = _penalties(table, grams[-1], groups)
-    if len(used := np.flatnonzero(np.isfinite(ridge))):
-        gram = grams[:, 1 + used][..., 1 + used] + np.diag(ridge[used])
-        solution = np.linalg.solve(gram, grams[:, 1 + used, :1])[..., 0]
-        slopes[:, used] = solution * size[0] / size[1 + used]
-    return slopes
-
-
-def _spline_bases(
-    X: Array, periods: Sequence[float], most: int = _INNER_KNOTS
-) -> list[LinearSpline]:
-    """Choose each column's knots, as richly as the rows allow. `values` holds its hinges."""
-    columns = np.flatnonzero(np.ptp(X, axis=0) > 0)[:MOST_COLUMNS]
-    ordered, splines = np.sort(X[:, columns], axis=0), []
-    continuous = (np.diff(ordered, axis=0) > 0).sum(axis=0) > 10
-    terms_each = min(len(X) // _ROWS_PER_KNOT, _MOST_TERMS) // max(continuous.sum(), 1)
-    daily = periods[0] if periods and periods[0] >= _DAILY and terms_each >= 35 else 0.0
-    counts = np.clip(terms_each - 1, 0, most) * continuous
-    for j, x, n_knots in zip(columns.tolist(), ordered.T, counts, strict=True):
-        margin = EXTRAPOLATION * (x[-1] - x[0])
-        shares = special.ndtr(_OUTWARD * special.ndtri(np.arange(1, n_knots + 1) / (n_knots + 1)))
-        inner = np.unique(x[(shares * len(x)).astype(np.int64)])
-        knots = np.r_[x[0] - margin, inner[(inner > x[0]) & (inner < x[-1])], x[-1] + margin]
-        hinges = np.maximum(knots - knots[:-1, None], 0) / (x[-1] - x[0])
-        hinges -= np.maximum(x[len(x) // 2] - knots[:-1, None], 0) / (x[-1] - x[0])
-        splines.append(LinearSpline(j, knots, hinges, daily))
-        if daily and n_knots:
-            splines.append(LinearSpline(j, knots, hinges, window=round(daily)))
-    return splines
-
-
-def _terms(splines: list[LinearSpline], X: Array, times: IntArray) -> tuple[Array, IntArray]:
-    """Return a column for each hinge and harmonic, and the group whose prior each shares."""
-    columns, groups = [], list[int]()
-    for number, spline in enumerate(splines):
-        x = spline.argument(X)
-        lines = [np.interp(x, spline.knots, hinge) for hinge in spline.values]
-        for w, harmonic in enumerate(spline.harmonics(times)):
-            columns += [line * harmonic for line in lines]
-            groups += [3 * number + (2 if w else min(h, 1)) for h in range(len(lines))]
-    return np.column_stack(columns), np.unique(groups, return_inverse=True)[1]
-
-
-def _partial_out(table: Array, times: IntArray, period: float, horizon: int) -> Array:
-    """Take out of each column what a level and a season would explain by themselves."""
-    width = period * np.ceil(max(horizon, 12) / period)
-    table = table - local_mean(table, width)
-    seen = np.isfinite(table[:, 0])
-    if period > 1:
-        bins = times % int(period)
-        order = np.flatnonzero(seen)[np.argsort(bins[seen], kind="stable")]
-        present, starts, counts = np.unique(bins[order], return_index=True, return_counts=True)
-        means = np.zeros((int(period), table.shape[1]))
-        means[present] = np.add.reduceat(table[order], starts) / counts[:, None]
-        table -= means[bins]
+def whitened(table: Array, weights: Array, gains: Array) -> Array:
+    """Turn a table by series, row and column into its weighted innovations, in place."""
+    whiten(table, np.ascontiguousarray(weights), gains, np.empty(table.shape[2]))
     return table
 
 
-def _penalties(table: Array, gram: Array, groups: IntArray) -> Array:
-    """Return each term's ridge, by MacKay's evidence rule; it is infinite for those left out."""
-    count, ridge = len(table), np.full(len(groups), 1e-2)
-    for iteration in range(6):
-        inverse = np.linalg.inv(gram[1:, 1:] + np.diag(ridge))
-        slopes = inverse @ gram[1:, 0]
-        dof = 1 - ridge * inverse.diagonal()
-        if iteration in (0, 3):
-            residuals = table[:, 0] - table[:, 1:] @ slopes
-            rss = max(float(residuals @ residuals), 1e-12)
-            # Errors that persist lower the effective sample size.
-            rho = np.clip(residuals[1:] @ residuals[:-1] / rss, 0, 0.95)
-            noise = rss / max(count - dof.sum(), 1) * (1 + rho) / (1 - rho)
-        squares = np.bincount(groups, slopes**2) + 1e-300
-        wanted = _LEAST_EVIDENCE * noise * np.bincount(groups, dof) / squares
-        ridge = np.clip(wanted, 1e-7, 1e6)[groups]
-    return np.where(ridge < _MOST_RIDGE, ridge, np.inf)
+def local_mean(values: Array, width: int) -> Array:
+    """Average each row's known values over a centred window, or near its ends the nearest one."""
+    seen, n = np.isfinite(values), values.shape[-1]
+    start = np.clip(np.arange(n) - width // 2, 0, max(n - width, 0))
+    running = np.zeros((2, *values.shape[:-1], n + 1))
+    np.cumsum([np.where(seen, values, 0.0), seen], axis=-1, out=running[..., 1:])
+    total, count = running[..., np.minimum(start + width, n)] - running[..., start]
+    return total / np.maximum(count, 1)
 
 
-def _with_values(
-    splines: list[LinearSpline], slopes: Array, means: Array
-) -> tuple[LinearSpline, ...]:
-    """Add up each spline's hinges into its values at the knots, which average zero in the past."""
-    filled, start = [], 0
-    for spline in splines:
-        own = slice(start, start := start + len(spline.values) * (3 if spline.period else 1))
-        if slopes[own].any():
-            values = slopes[own].reshape(-1, len(spline.values)) @ spline.values
-            values[0] -= slopes[own] @ means[own]
-            filled.append(spline._replace(values=values))
-    return tuple(filled)
+def known_mean(values: Array) -> Array:
+    """Average each row's known values. The result is a column, and 0 where there are none."""
+    seen = np.isfinite(values)
+    total = np.where(seen, values, 0.0).sum(axis=-1, keepdims=True)
+    return total / np.maximum(seen.sum(axis=-1, keepdims=True), 1)
+
+
+def pilot_regression(table: Array, count: Array) -> Array:
+    """Regress the first column on the others, with just enough ridge for any number of them."""
+    gram = table.swapaxes(1, 2) @ table
+    diagonal = gram.diagonal(axis1=1, axis2=2)[:, 1:]
+    ridge = 0.1 * diagonal * (diagonal.shape[1] / count)[:, None] + _LEAST_RIDGE
+    return _solve(gram, ridge)
+
+
+class TermGroups(NamedTuple):
+    """Where runs of terms start: those that share a prior variance, and those of one effect."""
+
+    groups: IntArray
+    effects: IntArray
+    least_evidence: Array | float  # by effect: the chi-square beyond its degrees of freedom
+    periods: Array | None = None  # by group, and 0 if it has none; None if the errors are white
+
+
+def evidence_regression(table: Array, count: Array, runs: TermGroups, cuts: IntArray) -> Array:
+    """Regress the first column on the others; return slopes by series, cut and term.
+
+    An effect is kept or left out as a whole. The slopes of a cut come from the rows before it.
+    `count` is each series' effective number of rows.
+    """
+    blocks, groups, effects = np.split(table, cuts[:-1], axis=1), runs.groups, runs.effects
+    grams = np.cumsum([block.swapaxes(1, 2) @ block for block in blocks], axis=0)
+    gram, p = grams[-1], table.shape[2] - 1
+    sizes, terms = np.diff(groups, append=p), np.arange(p)
+
+    def by_group(values: Array) -> Array:
+        return np.add.reduceat(values, groups, axis=1)
+
+    scale = by_group(gram[:, 1 + terms, 1 + terms]) / sizes + _LEAST_RIDGE
+    ridge = np.repeat(scale * np.maximum(0.1, p / count)[:, None], sizes, axis=1)
+    for iteration in range(_ITERATIONS):
+        penalised = gram[:, 1:, 1:].copy()
+        penalised[:, terms, terms] += ridge
+        inverse = np.linalg.inv(penalised)
+        slopes = (inverse @ gram[:, 1:, :1])[..., 0]
+        dof = np.maximum(1 - ridge * inverse[:, terms, terms], 0.0)
+        explained = (slopes * (gram[:, 1:, 0] + ridge * slopes)).sum(axis=1)
+        squares = np.maximum(gram[:, 0, 0] - explained, _LEAST_RIDGE * gram[:, 0, 0])
+        if iteration == 0:
+            inflation = design_effects(table, slopes, runs, scale * sizes)
+        noise = inflation * (squares / np.maximum(count - dof.sum(axis=1), 1))[:, None]
+        wanted = defaults.SHRINKAGE * noise * by_group(dof) / by_group(slopes**2)
+        wanted = np.clip(wanted, _LEAST_RIDGE * scale, scale / _LEAST_RIDGE)
+        ridge = np.repeat(np.where(wanted > 0, wanted, scale / _LEAST_RIDGE), sizes, axis=1)
+    owners = np.repeat(np.arange(len(effects)), np.diff(effects, append=p))
+    own = ((gram[:, 1:, 1:] * (owners == owners[:, None])) @ slopes[..., None])[..., 0]
+    chi_square = slopes * own / np.repeat(noise, sizes, axis=1)
+    evidence = np.add.reduceat(chi_square - dof, effects, axis=1)
+    if runs.periods is not None and (longest := runs.periods.max()) > table.shape[1] / 3:
+        season = np.repeat(runs.periods == longest, sizes)
+        explained, places = _repeated_shares(table, slopes * season, longest)
+        own_evidence = chi_square * explained - dof * places
+        evidence[:, owners[season.argmax()]] = own_evidence[:, season].sum(axis=1)
+    # The best of many useless effects shows more by chance.
+    kept = (evidence > runs.least_evidence + np.log(len(effects)))[:, owners]
+    return (_solve(grams, np.where(kept, ridge, _NO_EFFECT)) * kept).swapaxes(0, 1)
+
+
+def _repeated_shares(table: Array, slopes: Array, period: float) -> tuple[Array, Array]:
+    """Return the shares of a season's sum of squares, and of its places, that were seen twice.
+
+    Only those are evidence that it repeats.
+    """
+    rows, first = np.arange(table.shape[1]), (table[..., 1] != 0).argmax(axis=1)[:, None]
+    once = (rows >= len(rows) - period) & (rows < first + period)
+    squares = (table[..., 1:] @ slopes[..., None])[..., 0] ** 2
+    lost = (squares * once).sum(axis=1) / (squares.sum(axis=1) + 1e-300)
+    return 1 - lost[:, None], 1 - once.sum(axis=1, keepdims=True) / period
+
+
+def design_effects(table: Array, slopes: Array, runs: TermGroups, squares: Array) -> Array:
+    """Return each group's cluster-robust variance over that under white noise.
+
+    The clusters are stretches of rows, so errors that persist count against a slow effect.
+    `squares` is each group's sum of squares.
+    """
+    if runs.periods is None:
+        return np.ones(squares.shape)
+    n, terms = table.shape[1], table[..., 1:]
+    errors = table[..., 0] - (terms @ slopes[..., None])[..., 0]
+    edges = np.unique(np.arange(_CLUSTERS + 1) * n // _CLUSTERS)
+    scores = np.hstack([errors[:, None, a:b] @ terms[:, a:b] for a, b in pairwise(edges)])
+    robust = np.add.reduceat((scores**2).sum(axis=1), runs.groups, axis=1)
+    white = squares * (errors**2).mean(axis=1, keepdims=True) + 1e-300
+    absorbed = np.clip(runs.periods / n, 1 / _CLUSTERS, 1 / defaults.LEAST_CYCLES)  # by the fit
+    least = np.where(runs.periods > 0, defaults.LEAST_DESIGN_EFFECT, 1.0)
+    return np.maximum(robust / white / (1 - absorbed), least)
+
+
+def _solve(grams: Array, ridge: Array) -> Array:
+    penalised, terms = grams[..., 1:, 1:].copy(), np.arange(ridge.shape[1])
+    penalised[..., terms, terms] += ridge
+    return np.linalg.solve(penalised, grams[..., 1:, :1])[..., 0]

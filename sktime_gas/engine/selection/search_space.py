@@ -1,86 +1,116 @@
-"""The dynamics worth trying, and the priors of their hyperparameters.
+"""Which classes of model suit a series, and on what scales they see it."""
 
-A hyperparameter lies within a range. Its prior is normal in the logit of its place in that range.
-The priors were chosen on windows before the test windows of several public collections.
-"""
+from typing import Any, NamedTuple
 
-from typing import NamedTuple
+import numpy as np
 
-Prior = tuple[float, float]  # the median, and the sd of the logit; an sd of 0 fixes it
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.base import Distribution, support_of
+from sktime_gas.engine.distributions.support import SUPPORTS
+from sktime_gas.engine.forecasting.transforms import Transform
+from sktime_gas.engine.messages import warn
+from sktime_gas.engine.model.filter import check_support
+from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.data_types import DataType, ends_in_outlier, is_negligible
+
+_SUPPORTS = {"log": "positive", "logit": "unit", "rate": "count", "binary": "binary"}
+_FAMILY_OF_SUPPORT = {"unit": "logitnormal", "count": "poisson", "binary": "bernoulli"}
+_NONLINEAR_SCALES = {"unit": ["logit"], "real": [], "binary": []}
 
 
-class Dynamics(NamedTuple):
-    """A kind of dynamics. Hyperparameters that it leaves out are 0, or their least value."""
+class Approach(NamedTuple):
+    """One way to forecast a series, whose candidates are fitted together."""
 
-    name: str
-    trend: str | None
-    hyperparameters: dict[str, Prior]
-    log_prior: float = 0.0
+    kind: str  # "location", "fallback", "counts", "binary", "family" or "returns"
+    scales: tuple[str, ...] = ("identity",)
+    amounts: bool = False  # whether a hurdle accounts for the zeros
+    family: Any = None  # a position among the user's families
 
 
-RANGES = {
-    "level": (0.0, 1.3),
-    "slope": (0.0, 0.6),
-    "slope_decay": (0.0, 0.3),  # one minus the slope's damping
-    "drift": (0.0, 1.5),  # the first slope, as a share of the whole past's
-    "loading": (0.0, 1.4),
-    "persistence": (0.0, 1.0),
-    "seasonal_gain0": (0.0, 1.0),  # the gain and the damping of each seasonal autoregression
-    "seasonal_damping0": (0.0, 1.0),
-    "seasonal_gain1": (0.0, 1.0),
-    "seasonal_damping1": (0.0, 1.0),
-    "inverse_nu": (0.004, 0.3),  # one over the degrees of freedom
-    "scale_loading": (0.0, 0.25),  # the loading of the log of the squared scale
-    "mean_reversion": (-5.0, 5.0),  # added to the log of the rate at which the scale reverts
-    "offset": (-6.0, 6.0),  # added to the starting value of a log spread, or of the log odds
-    "mean": (-3.0, 3.0),  # added to the log of a count's long-run mean
-    "odds_level": (0.0, 8.0),  # the gain of the level of the log odds
-    "odds_loading": (0.0, 8.0),  # the score loading of the log odds
-}
-SEASONAL_AR = [
-    {"seasonal_gain0": (0.18, 0.9), "seasonal_damping0": (0.88, 0.9)},
-    {"seasonal_gain1": (0.1, 0.8), "seasonal_damping1": (0.85, 0.8)},
-]
-_NOISE = {
-    "inverse_nu": (0.075, 0.8),
-    "scale_loading": (0.045, 0.6),
-    "offset": (0.0, 0.25),
-    "mean_reversion": (0.0, 0.3),
-}
-SHARED = {*_NOISE, *SEASONAL_AR[0], *SEASONAL_AR[1]}  # tuned once for all dynamics
-_LEVEL = {"level": (0.65, 1.7)}
-_TRANSIENT = {"level": (0.25, 1.6), "loading": (0.35, 1.2), "persistence": (0.7, 1.1)}
-_DRIFT = {"drift": (0.85, 0.4)}
-_SLOPE = {
-    "level": (0.7, 1.7),
-    "slope": (0.04, 1.0),
-    "slope_decay": (0.08, 0.6),
-    "drift": (1.0, 0.0),
-}
-_STATIONARY = {"loading": (0.4, 1.4), "persistence": (0.85, 1.2)}
-LOCATION = [
-    Dynamics("level", "level", _NOISE | _LEVEL),
-    Dynamics("level + transient", "level", _NOISE | _TRANSIENT, -0.6),
-    Dynamics("drift", "linear", _NOISE | _DRIFT | _LEVEL, 0.6),
-    Dynamics("drift + transient", "linear", _NOISE | _DRIFT | _TRANSIENT),
-    Dynamics("damped", "damped", _NOISE | _SLOPE, -0.4),
-    Dynamics("stationary", None, _NOISE | _STATIONARY, -1.2),
-]
+def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tuple[Approach, ...]:
+    """Return the approaches that suit the type of data. A plain t takes any value."""
+    name, zeros, observed = data_type.name, data_type.zeros, y[~np.isnan(y)]
+    if support_given and name in _FAMILY_OF_SUPPORT:
+        check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], y)
+    scales = [
+        "identity",
+        *["asinh"] * _has_spikes(observed, name),
+        *_NONLINEAR_SCALES.get(name, ["log"]),
+    ]
+    # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
+    if name != "real" and (zeros or name == "binary" or not observed.any()):
+        approaches = [Approach("fallback")]
+    else:
+        approaches = [Approach("location", _possible(scales, observed))]
+    if zeros:
+        amounts = observed[observed != 0]
+        small = name == "count" and amounts.mean() < defaults.SMALL_COUNT
+        approaches.append(Approach("location", _possible(scales, amounts)[-1 * small :], True))
+    # A count model would follow an outlier in the last row, which no origin comes after.
+    if name == "count" and not ends_in_outlier(observed):
+        approaches.append(Approach("counts", ("rate",)))
+    if name == "binary":
+        approaches.append(Approach("binary", ("binary",)))
+    if name == "real" and not data_type.integer_valued and _are_returns(observed):
+        approaches.append(Approach("returns", amounts=zeros))
+    return tuple(approaches)
 
-_DISPERSION = {"offset": (0.0, 0.4), "mean": (-0.25, 0.3)}
-_SLOW = {"loading": (0.1, 0.4), "persistence": (0.98, 0.6)}
-_FAST = {"loading": (0.2, 0.3), "persistence": (0.95, 0.4)}
-COUNTS = [
-    Dynamics("slow smoother", None, _DISPERSION | _SLOW),
-    Dynamics("fast smoother", None, _DISPERSION | _FAST),
-]
 
-_LAG = {"odds_loading": (2.0, 1.2), "persistence": (0.8, 1.2), "offset": (0.0, 0.3)}
-_LEVEL_AND_LAG = {"odds_level": (0.3, 1.0), "odds_loading": (1.5, 1.2), "persistence": (0.6, 1.0)}
-BINARY = [
-    Dynamics("constant", None, {"offset": (0.0, 0.2)}, 1.0),
-    Dynamics("slow level", "level", {"odds_level": (0.15, 1.2)}),
-    Dynamics("switching", "level", {"odds_level": (3.0, 1.2)}, -2.0),
-    Dynamics("spells", None, _LAG, -1.0),
-    Dynamics("level + spells", "level", _LEVEL_AND_LAG, -1.0),
-]
+def named_approaches(
+    y: Array, data_type: DataType, families: list[Distribution]
+) -> tuple[Approach, ...]:
+    """Return an approach for each family. Zeros that one cannot take are left to a hurdle."""
+    observed, approaches, unsuited = y[~np.isnan(y)], [], []
+    for number, family in enumerate(families):
+        outside = ~support_of(family).contains(observed)
+        amounts = bool(data_type.zeros and outside[observed == 0].any())
+        if (outside & (observed != 0 if amounts else True)).any():
+            unsuited.append(family.name)
+        else:
+            approaches.append(Approach("family", amounts=amounts, family=number))
+    if not approaches:
+        check_support(families[0], y)
+    if unsuited:
+        warn(f"Left out {', '.join(unsuited)}: a family must allow every value of y but its zeros.")
+    return tuple(approaches)
+
+
+def transform_for(y: Array, scale: str, amounts: bool) -> Transform:
+    """Return how a location, count or binary model sees y. Its unit keeps squares in range."""
+    origin, unit = 0.0, 1.0
+    if scale == "asinh":
+        origin, unit = _median_and_scale(y[~np.isnan(y)])
+    elif scale == "identity" and (sizes := np.sort(np.abs(y[(y != 0) & ~np.isnan(y)]))).size:
+        unit = float(max(sizes[len(sizes) // 2], sizes[-1] * 1e-100))
+    support = _SUPPORTS.get(scale, "real")
+    return Transform(scale, amounts, origin=origin, unit=unit, support=support, strict_from=len(y))
+
+
+def _possible(scales: list[str], values: Array) -> tuple[str, ...]:
+    """Keep the scales that can take nearly all these values."""
+    counts = (int(SUPPORTS[_SUPPORTS.get(s, "real")].contains(values).sum()) for s in scales[1:])
+    pairs = zip(scales[1:], counts, strict=True)
+    return scales[0], *(s for s, n in pairs if n and is_negligible(len(values) - n, len(values)))
+
+
+def _median_and_scale(observed: Array) -> tuple[float, float]:
+    low, median, high = np.quantile(
+        observed[-defaults.ESTIMATION_ROWS :], [0.25, 0.5, 0.75]
+    ).tolist()
+    return median, (high - low) / 1.349  # a normal's interquartile range
+
+
+def _has_spikes(observed: Array, name: str) -> bool:
+    """Tell whether a long series has tails heavier than a normal's, which asinh may suit."""
+    if len(observed) < defaults.ESTIMATION_ROWS or name not in ("real", "positive"):
+        return False
+    median, scale = _median_and_scale(observed)
+    return bool(np.quantile(np.abs(observed - median), 0.99) > 2.576 * scale > 0)
+
+
+def _are_returns(observed: Array) -> bool:
+    """Tell whether a long series is so near to white noise that its volatility matters most."""
+    centred = (observed - observed.mean()) / (np.abs(observed).max() or 1.0)
+    long = len(observed) >= defaults.LONG_SERIES
+    return bool(long and centred[1:] @ centred[:-1] < 0.3 * (centred @ centred))

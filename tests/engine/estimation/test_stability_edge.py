@@ -59,7 +59,7 @@ def test_the_constraints_gradients_match_finite_differences(arguments):
     [
         ("normal", 2, 0, load_lynx),
         ("gamma", 2, 1, load_lynx),
-        ("lognormal", 3, 1, load_airline),
+        ("lognormal", 2, 1, load_airline),
         ("normal", 3, 0, load_airline),
     ],
 )
@@ -142,3 +142,10 @@ def test_an_edge_in_the_mean_leaves_the_spread_its_standard_errors():
     assert covariance.loc["omega[sigma2]", "omega[sigma2]"] == pytest.approx(2 / 298, rel=0.02)
     lags = covariance.loc[["B1[mu]", "B2[mu]"], ["B1[mu]", "B2[mu]"]].to_numpy()
     assert 0 <= lags.sum() < 1e-4 * lags[0, 0]  # their sum is held
+
+
+def test_an_exact_fit_keeps_a_variance_that_new_rows_can_pass():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)))
+    y = 3 + 2 * X[0]
+    forecaster = GASForecaster().fit(y[:20], X).update(y[20:39], X, update_params=False)
+    assert forecaster.loglik_ > 0 and forecaster.predict(1, X).iloc[0] == pytest.approx(y[39])

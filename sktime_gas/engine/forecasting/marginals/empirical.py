@@ -60,7 +60,7 @@ class Empirical(Marginal):
     def log_pdf(self, x: Array) -> Array:
         return np.full(x.shape, -np.inf)
 
-    def atoms(self) -> list[float]:
+    def atoms(self) -> list[Value]:
         return []
 
     def infinite_tails(self) -> Mask:
@@ -126,7 +126,7 @@ class Simulated(Empirical):
     def log_pdf(self, x: Array) -> Array:
         return self.marginal.log_pdf(x)
 
-    def atoms(self) -> list[float]:
+    def atoms(self) -> list[Value]:
         return self.marginal.atoms()
 
     def infinite_tails(self) -> Mask:

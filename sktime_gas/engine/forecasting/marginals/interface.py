@@ -58,12 +58,17 @@ class Marginal(ABC):
         """Return the log-density of the continuous part."""
 
     @abstractmethod
-    def atoms(self) -> list[float]:
-        """List the values that may have a mass, unless the distribution is discrete."""
+    def atoms(self) -> list[Value]:
+        """List the values, for all rows or by row, that may have a mass unless it is discrete."""
 
     @abstractmethod
     def infinite_tails(self) -> Mask:
         """Tell for each row whether its lower and its upper tail have an infinite mean."""
+
+    def distinct_atoms(self) -> Array:
+        """Return `atoms` with a column for each row, or none if the distribution is discrete."""
+        atoms = [] if self.discrete else [np.full(len(self), atom) for atom in self.atoms()]
+        return np.array(list({atom.tobytes(): atom for atom in atoms}.values()))
 
     def kinks(self) -> list[float]:
         """List the levels, other than at atoms, where the quantiles have a kink."""
@@ -113,8 +118,8 @@ class Marginal(ABC):
                 weights = np.diff(below, prepend=0.0, axis=1)
                 return Quadrature(values, weights, below - weights / 2)
         breaks = [0.0, 1.0, *splits, *self.kinks()]
-        for atom in [] if self.discrete else set(self.atoms()):
-            top = self.cdf(at := np.full(rows, atom))
+        for at in self.distinct_atoms():
+            top = self.cdf(at)
             breaks += [top, np.maximum(top - self.mass(at), 0.0)]
         breaks = [np.clip(level, start, stop) for level in breaks]
         edges = np.sort(np.column_stack(np.broadcast_arrays(*breaks)), axis=1)

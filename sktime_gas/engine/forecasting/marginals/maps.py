@@ -36,16 +36,20 @@ class MonotoneMap(ABC):
 class Censoring(MonotoneMap):
     """Values beyond a limit count as the limit itself."""
 
-    lower: float
+    lower: Array  # for each row
     upper: float
 
     def __call__(self, x: Array) -> Array:
-        return np.clip(x, self.lower, self.upper)
+        return np.minimum(np.maximum(x, along(self.lower, x)), self.upper)
 
     def preimage(self, y: Array) -> Preimage:
-        lowest = np.where(y <= self.lower, -np.inf, np.where(y > self.upper, np.inf, y))
-        highest = np.where(y < self.lower, -np.inf, np.where(y >= self.upper, np.inf, y))
+        lower = along(self.lower, y)
+        lowest = np.where(y <= lower, -np.inf, np.where(y > self.upper, np.inf, y))
+        highest = np.where(y < lower, -np.inf, np.where(y >= self.upper, np.inf, y))
         return Preimage(lowest, highest)
+
+    def take(self, rows: IntArray) -> "Censoring":
+        return Censoring(self.lower[rows], self.upper)
 
 
 class Rounding(MonotoneMap):
@@ -165,9 +169,12 @@ class Transformed(Marginal):
             single = (low == high) & np.isfinite(high)
             return np.where(single, self.base.log_pdf(high) - log_slope, -np.inf)
 
-    def atoms(self) -> list[float]:
-        ends = [self.map.lower, self.map.upper] if isinstance(self.map, Censoring) else []
-        return [*self.base.atoms(), *filter(np.isfinite, ends)]
+    def atoms(self) -> list[Value]:
+        ends: list[Value] = []
+        if isinstance(self.map, Censoring):
+            ends = [self.map.lower, self.map.upper]
+        finite = (np.where(np.isfinite(end), end, 0.0) for end in ends if np.isfinite(end).any())
+        return [*self.base.atoms(), *finite]
 
     def kinks(self) -> list[float]:
         return self.base.kinks()

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, IntArray, Mask
+from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
 from sktime_gas.engine.distributions.inversion import invert_cdf
 from sktime_gas.engine.forecasting.marginals.interface import Marginal, along
 
@@ -39,10 +39,10 @@ class Mixture(Marginal):
     def ppf(self, p: Array) -> Array:
         each = np.array([part.ppf(p) for part in self.parts])
         low, high = each.min(axis=0), each.max(axis=0)
-        for atom in [] if self.discrete else set(self.atoms()):
-            top = self.cdf(at := np.full((len(self), 1), atom))
+        for atom in self.distinct_atoms():
+            top = self.cdf(at := atom[:, None])
             hit = (p <= top) & (p > top - self.mass(at))
-            low, high = np.where(hit, atom, low), np.where(hit, atom, high)
+            low, high = np.where(hit, at, low), np.where(hit, at, high)
         return invert_cdf(self.cdf, p, low, high, self.discrete)
 
     def log_mass(self, x: Array) -> Array:
@@ -51,7 +51,7 @@ class Mixture(Marginal):
     def log_pdf(self, x: Array) -> Array:
         return self._log_average(part.log_pdf(x) for part in self.parts)
 
-    def atoms(self) -> list[float]:
+    def atoms(self) -> list[Value]:
         return [atom for part in self.parts for atom in part.atoms()]
 
     def infinite_tails(self) -> Mask:
@@ -107,7 +107,7 @@ class Hurdle(Marginal):
         with np.errstate(all="ignore"):
             return np.log(along(self.probability, x)) + self.amounts.log_pdf(x)
 
-    def atoms(self) -> list[float]:
+    def atoms(self) -> list[Value]:
         return [0.0, *self.amounts.atoms()]
 
     def infinite_tails(self) -> Mask:

@@ -74,7 +74,7 @@ class Parametric(Marginal):
     def log_pdf(self, x: Array) -> Array:
         return self._log_density_where(~self._is_atom(x), x)
 
-    def atoms(self) -> list[float]:
+    def atoms(self) -> list[Value]:
         return [self._support.lower] if self._support.closed else []
 
     def kinks(self) -> list[float]:

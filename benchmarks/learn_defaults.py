@@ -1,0 +1,105 @@
+"""Learns the automatic search's priors and settings, and rewrites them in its defaults.py.
+
+    python -m benchmarks.learn_defaults CORPUS [--steps 150] [--dry-run]
+
+The method is Spall's simultaneous perturbation stochastic approximation (SPSA), on the log of the
+pinball loss. Each step draws fresh cutoffs from every file of the corpus and from the competitions'
+training parts, and each file gets its own perturbation. The result is the mean of the last half of
+the steps, which is then compared with the start on other cutoffs.
+"""
+
+import argparse
+import itertools
+import multiprocessing
+import re
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+
+from benchmarks import corpus
+from sktime_gas.engine.selection import defaults
+
+FILE = Path(defaults.__file__)
+LEARNED = re.findall(r"^([A-Z_]+) = ", FILE.read_text().partition("# Set")[0], re.MULTILINE)
+_BELOW_ONE = (
+    "(?<!SMOOTH_LEVEL)_GAIN|PERSISTENCE|DAMPING|SHARE|(?<!ODDS_)LOADING|POWER|OLDEST|DESIGN"
+)
+IS_SHARE = np.array([bool(re.search(_BELOW_ONE, name)) for name in LEARNED])
+# A few settings act on the loss far more than the others, so they move less.
+UNITS = np.array([0.1 if name == "WIDTH_FACTOR" else 1.0 for name in LEARNED])
+PERTURBATION, RATE, ROWS = 0.25, 6.0, 2500
+LARGEST_CHANGE = 0.1  # in one series' log loss, so that no disaster steers a step
+
+
+def to_point(values: np.ndarray) -> np.ndarray:
+    shares = special.logit(np.clip(values, 0.001, 0.99))
+    return np.where(IS_SHARE, shares, np.log(values)) / UNITS
+
+
+def to_values(point: np.ndarray) -> np.ndarray:
+    return np.where(IS_SHARE, special.expit(point * UNITS), np.exp(point * UNITS))
+
+
+def change_in_loss(folder: Path, name: str, seed: int, rows: int, old, new) -> float:
+    """Return the log of the loss at one point over that at another, on the same histories."""
+    panel, losses = corpus.sample(folder, name, rows, seed), []
+    for point in (old, new):
+        vars(defaults).update(zip(LEARNED, to_values(point).tolist(), strict=True))
+        losses.append(corpus.losses(panel, corpus.quantiles(panel, n_paths=256)))
+    usual = (losses[0] + losses[1]) / 2 + np.mean(losses)
+    return float(
+        np.clip(2 * (losses[1] - losses[0]) / usual, -LARGEST_CHANGE, LARGEST_CHANGE).mean()
+    )
+
+
+def learn(workers, folder: Path, start: np.ndarray, steps: int) -> np.ndarray:
+    # The competitions count twice, since they hold most of the short series.
+    names, rng = corpus.names(folder) + corpus.COMPETITIONS, np.random.default_rng(0)
+    seeds, point, path = itertools.count(1000), start, []
+    for step in range(steps):
+        signs = rng.choice([-1.0, 1.0], (len(names), len(point)))
+        jobs = [
+            (folder, name, next(seeds), ROWS, point - move, point + move)
+            for name, move in zip(names, PERTURBATION * signs, strict=True)
+        ]
+        changes = np.array(workers.starmap(change_in_loss, jobs, chunksize=1))
+        gradient = changes @ signs / (2 * PERTURBATION * len(names))
+        point = point - RATE * gradient
+        path.append(point)
+        print(f"step {step + 1} of {steps}", flush=True)
+    return np.mean(path[steps // 2 :], axis=0)
+
+
+def rewrite(values: np.ndarray) -> None:
+    text = FILE.read_text()
+    for name, value in zip(LEARNED, values, strict=True):
+        text = re.sub(rf"^{name} = \S+", f"{name} = {float(f'{value:.3g}')}", text, flags=re.M)
+    FILE.write_text(text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--steps", type=int, default=150)
+    parser.add_argument(
+        "--dry-run", action="store_true", help="print the values, and keep the file"
+    )
+    arguments = parser.parse_args()
+    start = to_point(np.array([getattr(defaults, name) for name in LEARNED]))
+    with multiprocessing.Pool() as workers:
+        end = learn(workers, arguments.corpus, start, arguments.steps)
+        jobs = [
+            (arguments.corpus, name, 1, 8 * ROWS, start, end)
+            for name in corpus.names(arguments.corpus)
+        ]
+        changes = workers.starmap(change_in_loss, jobs, chunksize=1)
+    for name, old, new in zip(LEARNED, to_values(start), to_values(end), strict=True):
+        print(f"{name:24}{old:8.3g}{new:8.3g}")
+    print(f"Loss on other cutoffs, over that at the start: {np.exp(np.mean(changes)):.4f}")
+    if not arguments.dry_run:
+        rewrite(to_values(end))
+
+
+if __name__ == "__main__":
+    main()

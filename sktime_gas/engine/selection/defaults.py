@@ -1,0 +1,111 @@
+"""Every prior and setting of the automatic search.
+
+`python -m benchmarks.learn_defaults` learns the first part from a corpus, and rewrites its values.
+"""
+
+# Learned: the prior means of the gains.
+LEVEL_GAIN = 0.55
+SLOW_LEVEL_GAIN = 0.2  # of a level beside a transient
+SLOPE_GAIN = 0.04
+SLOPE_DAMPING = 0.92
+LOADING = 0.35  # of a transient or stationary deviation
+TRANSIENT_PERSISTENCE = 0.7
+STATIONARY_PERSISTENCE = 0.85
+SEASONAL_GAIN = 0.14
+SEASONAL_DAMPING = 0.93
+SCALE_LOADING = 0.045
+SCALE_PERSISTENCE = 0.96
+DEGREES_OF_FREEDOM = 11.0
+COUNT_LOADING = 0.12
+COUNT_PERSISTENCE = 0.97
+COUNT_MEAN_SHARE = 0.8  # of its past mean, to which a count's rate reverts
+ODDS_GAIN = 0.2  # of the level of a log odds
+ODDS_LOADING = 1.5
+
+# Learned: the gains of the two smooth candidates, which are not estimated.
+SMOOTH_LEVEL_GAIN = 1.0  # over the horizon
+SMOOTH_SEASONAL_GAIN = 0.25
+SMOOTH_LOADING = 0.7
+SMOOTH_MEMORY = 0.3  # of the transient, in horizons
+
+# Learned: the priors' sds, over the root of mean * (1 - mean).
+GAIN_SPREAD = 0.55
+SEASONAL_SPREAD = 0.3
+SCALE_SPREAD = 0.13
+COUNT_SPREAD = 0.15
+
+# Learned: a candidate's prior weight, over that of a level on the identity scale.
+CONSTANT_WEIGHT = 0.3
+STATIONARY_WEIGHT = 0.3
+TRANSIENT_WEIGHT = 0.55
+SMOOTH_WEIGHT = 0.5
+DRIFT_WEIGHT = 1.8
+DAMPED_WEIGHT = 0.67
+AUTOREGRESSION_WEIGHT = 1.0
+LOG_WEIGHT = 1.2
+COUNT_WEIGHT = 1.35
+
+# Learned: a drift.
+DRIFT_SHARE = 0.85  # of the past slope, that goes on
+LINE_SHARE = 0.3  # of that slope, that comes from a fitted line and not from the two ends
+SLOPE_SHRINKAGE = 5.0  # the squared t-ratio at which it is halved
+
+# Learned: the regression on seasons, holidays and regressors.
+SHRINKAGE = 0.8  # how many times the ridge that maximises the evidence
+LEAST_EVIDENCE = 3.0  # chi-square beyond its degrees of freedom, for an effect to be kept
+HALF_LIFE = 0.35  # of a row's weight, as a share of the rows
+HALF_LIFE_CYCLES = 4.0  # and at least this many of the longest period
+OUTLIER_SCALE = 6.0  # mean absolute errors at which a row's weight is halved
+LARGEST_WHITENING_GAIN = 0.7
+WHITENING_POWER = 1.0  # of the horizon, by which that gain falls beyond 8 steps
+LEAST_DESIGN_EFFECT = 0.1  # of a season; that of other effects is 1
+
+# Learned: the weights. A log weight falls by sharpness * errors ** power * log loss.
+SHARPNESS = 0.8  # between centres that are averaged
+MIXTURE_SHARPNESS = 1.8  # between distributions that are mixed
+EVIDENCE_POWER = 0.75
+STEP_POWER = 0.5  # a step's loss counts as one over this power of the step
+STEP_BANDWIDTH = 1.0  # the distance in log steps over which losses are shared
+OLDEST_ORIGIN_WEIGHT = 0.18
+
+# Learned: the widths. A prior's size is the number of errors that it counts as.
+WIDTH_FACTOR = 1.03  # new errors over those that chose the models
+FEW_ERRORS_FACTOR = 0.5  # the same again in logs, over the number of errors
+WIDTH_PRIOR_SIZE = 6.0
+GROWTH_PRIOR_SIZE = 15.0
+STEP_PRIOR_SIZE = 150.0
+SHAPE_PRIOR_SIZE = 80.0
+
+# Set: what bounds the work.
+MOST_ROWS = 20_000  # the latest rows, which the search sees
+MOST_COLUMNS = 400  # of X
+MOST_HARMONICS = 84  # of a season: all those of a week of hours
+SPREAD_HARMONICS = 8
+MOST_SPLINE_TERMS = 200
+ESTIMATION_ROWS = 1000  # for the gains
+ORIGINS, STEPS, FOLDS = 60, 8, 3
+HORIZONS = 4, 48, 800  # the least, the most by default, and the most, that are validated
+SMALLEST_WEIGHT = 0.03  # that is worth a model's time
+
+# Set: the evidence that it takes to try something.
+LEAST_CYCLES = 1.5  # for a season
+MONTH_EVIDENCE = 5.0  # beyond LEAST_EVIDENCE, for a monthly cycle, which few series have
+SPREAD_CYCLES = 13  # for a season in the spread
+LONG_SERIES = 250  # rows, for leverage and for regressors in the spread
+AUTOREGRESSION_ROWS = 150
+ROWS_PER_KNOT = 40
+LONG_HORIZON = 16  # steps, for the smooth candidate with a transient
+SIGNIFICANCE = 1e-3  # of the tests for a period, a ceiling and a running total
+
+# Set: what keeps forecasts in bounds.
+LARGEST_SPREAD_FACTOR = 3.0  # by which known effects may widen or narrow a forecast
+DEGREES_OF_FREEDOM_RANGE = 3.0, 40.0
+OUTLIER_FENCES = 10.0, 100.0, 100.0  # how far the three most extreme values may lie, in ranges
+LAST_ROW_FENCE = 3.0  # likewise for the last count
+
+# Set: how the type of data is read.
+NEGLIGIBLE_SHARE = 0.01  # of the values, that may break the type's rule
+MANY_ZEROS = 0.05  # the share that makes data nonnegative rather than positive
+LARGEST_COUNT = 200  # the median above which whole numbers count as continuous
+SMALL_COUNT = 10
+SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units
