@@ -57,6 +57,7 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
     )
     lags = np.maximum((grid[1:] + grid[:-1] - 1) / 2, 1) - 1  # the middle of each stretch
     carried = (1 - damping**lags) / np.maximum(1 - damping, 1e-9)
+    persistence = np.maximum(persistence, 0.0)  # on its bound, rounding may leave it below
     response = level + slope * carried + loading * persistence**lags
     # A trend that was estimated on few rows has a larger error with every step.
     rows = found.model_class.fold_counts[:, -1, None, None].clip(1)
