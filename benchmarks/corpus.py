@@ -69,13 +69,14 @@ def source(folder: Path, name: str) -> Source:
 def sample(folder: Path, name: str, rows: int, seed: int, aligned: bool = False) -> Panel:
     """Draw histories with about this many rows in all, counting 150 more for each one's overhead.
 
-    The cutoffs lie in each series' later half, or if `aligned` one horizon before its end.
+    The cutoffs lie in each series' later half, or if `aligned` equally far from its end.
     """
     (series, horizon, period, sp), rng = source(folder, name), np.random.default_rng(seed)
     histories, regressors, outcomes, scales = {}, {}, [], []
     order = np.concatenate([rng.permutation(len(series)) for _ in range(1 if aligned else 50)])
+    unused = rng.integers(np.median([len(one) for one in series]) // 4) if aligned else 0
     for one in (series[i] for i in order):
-        last = len(one) - horizon
+        last = max(len(one) - horizon - unused, 0)
         earliest = max(last // 2, 3 * horizon, 16) if name not in COMPETITIONS else last
         cut = last if aligned or earliest >= last else rng.integers(earliest, last + 1)
         history = _HISTORY if aligned else int(_HISTORY * rng.uniform(0.35, 1) ** 2)
@@ -99,6 +100,15 @@ def sample(folder: Path, name: str, rows: int, seed: int, aligned: bool = False)
     return Panel(
         pd.concat(histories), X if X.shape[1] else None, np.array(outcomes), np.array(scales), sp
     )
+
+
+def with_young_series(panel: Panel, seed: int) -> tuple[Panel, np.ndarray]:
+    """Cut every sixth history to between 2 and 32 rows. Return their positions too."""
+    young, rng = np.arange(0, len(panel.scales), 6), np.random.default_rng(seed)
+    rows = np.full(len(panel.scales), np.inf)
+    rows[young] = 2 ** rng.uniform(1, 5, len(young))
+    ages = panel.y["y"].notna().groupby(level=0).transform(lambda s: s[::-1].cumsum()[::-1])
+    return panel._replace(y=panel.y[ages <= rows[panel.y.index.codes[0]]]), young
 
 
 def quantiles(panel: Panel, **arguments) -> np.ndarray:

@@ -12,6 +12,8 @@ from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.selection.model_search import ModelSearch
+from sktime_gas.panel.layout import Layout
+from sktime_gas.panel.pooling import Pools, empty_pools
 from sktime_gas.reports import plots
 from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
 from sktime_gas.tables.holiday_lists import read_holidays
@@ -60,6 +62,10 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         A code of the ``holidays`` library for a country ("US"), a region ("DE-BY") or an exchange
         ("NYSE"), a list of dates, or a table of dates and names. Each holiday and the days around
         it get an effect. An exchange's code also keeps its closed days out of future labels.
+    pool : "auto", False, or one or more level names, default="auto"
+        Let a panel's series share seasons, effects, gains and widths, as priors that fade as a
+        series' own rows come in. Names of index levels pool within those groups, and small groups
+        lean on the whole. False fits each series alone.
     combine : bool, default=True
         Mix the candidates. If False, use the one with the least cross-validation loss.
     parameter_uncertainty : bool, default=False
@@ -102,6 +108,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         trends: Sequence[str | None] | None = None,
         support: str = "auto",
         holidays: Any = None,
+        pool: Any = "auto",
         combine: bool = True,
         parameter_uncertainty: bool = False,
         point: str = "auto",
@@ -115,6 +122,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         self.trends = trends
         self.support = support
         self.holidays = holidays
+        self.pool = pool
         self.combine = combine
         self.parameter_uncertainty = parameter_uncertainty
         self.point = point
@@ -128,6 +136,9 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         choices = self.sp, self.distributions, self.trends, self.support, self.combine
         names, holidays = tuple(map(str, regressors)), read_holidays(self.holidays)
         return ModelSearch(*choices, self.verbose, names, *holidays), regressors
+
+    def _pools(self, layout: Layout) -> Pools | None:
+        return empty_pools(self.pool, layout)
 
     @property
     def candidates_(self) -> pd.DataFrame:

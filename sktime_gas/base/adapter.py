@@ -30,6 +30,7 @@ from sktime_gas.panel.layout import (
     join,
     join_by_level,
 )
+from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.storage import formats
 from sktime_gas.tables.regressors import read_sources, regressor_names
@@ -77,6 +78,10 @@ class BaseGASForecaster(BaseForecaster):
         """Check the arguments; return how to fit a series, and the columns of X that it uses."""
         raise NotImplementedError
 
+    def _pools(self, layout: Layout) -> Pools | None:
+        """Return how the series are to be pooled, if at all."""
+        return None
+
     @property
     def _margins(self) -> "BaseGASForecaster":
         """The forecaster that holds the fitted series, and the arguments that forecast them."""
@@ -100,7 +105,10 @@ class BaseGASForecaster(BaseForecaster):
         fitter, regressors = self._fitter(regressor_names(sources))
         executor = self._executor(Layout(list(y.index.names), list(y.columns), regressors, sources))
         request = None if fh is None else ForecastRequest(fh.to_pandas(), fh.is_relative, 1, False)
-        self._fitted_panel = FittedPanel.fit(y, X, request, fitter, self._entropy(), executor)
+        pools = self._pools(executor.layout)
+        self._fitted_panel = FittedPanel.fit(
+            y, X, request, fitter, self._entropy(), executor, pools
+        )
 
     def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
         """Bind new objects and change none, so that a failure can be undone."""

@@ -33,8 +33,10 @@ class CalendarTimeline:
         return bool(self.calendar.dtype.kind != "i")
 
     def wall(self, rows: IntArray) -> IntArray:
-        """Return the rows' seconds since 1970 on the wall clock."""
+        """Return the rows' seconds since 1970 on the wall clock, or their labels if undated."""
         calendar = self.calendar
+        if not self.is_dated:
+            return calendar.stamps_at(rows)
         time = calendar.times(calendar.stamps_at(rows))
         if isinstance(calendar.dtype, pd.PeriodDtype):
             return time.to_index().asfreq("s", "start").asi8
@@ -72,8 +74,10 @@ class CalendarTimeline:
     @cached_property
     def row_timetable(self) -> Timetable | None:
         """What counts evenly spaced rows from 1970, so that any series' seasons line up."""
-        if not self.is_dated or self.calendar.frequency.by_row:
+        if self.calendar.frequency.by_row:
             return None
+        if not self.is_dated:
+            return Timetable(self.calendar.frequency.stride)
         frequency, dtype = _of_dates(self.calendar.frequency, self.calendar.dtype)
         if frequency.months:
             return Timetable(0, rate=1 / frequency.months)

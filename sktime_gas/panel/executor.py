@@ -1,7 +1,7 @@
 """Runs one task on many series, and gathers their warnings and failures."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from contextvars import ContextVar
 from functools import partial
@@ -39,7 +39,7 @@ class Executor(NamedTuple):
         if self.layout.is_single or not jobs:
             return {key: task(*job) for key, job in jobs.items()}, {}
         size = 1 if self._is_serial else self._batch_size(len(jobs), 1)
-        return self._gather(partial(_one_by_one, task), jobs, size, description)
+        return self._gather(partial(_one_by_one, task), jobs, size, description, {})
 
     def run_batched(
         self,
@@ -47,12 +47,31 @@ class Executor(NamedTuple):
         jobs: Mapping[Key, Any],
         rows: int,
         description: str,
+        done: Mapping[Key, Attempt],
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
-        """Do as `run`, for a task that takes a list of jobs. They hold this many rows in all."""
+        """Do as `run`, for a task that takes a list of jobs, of which some may be `done`.
+
+        The jobs hold this many rows in all.
+        """
         if self.layout.is_single:
             [key], [attempted] = jobs, task(list(jobs.values()))
             return {key: result_of(attempted)}, {}
-        return self._gather(task, jobs, self._batch_size(len(jobs), rows), description)
+        return self._gather(task, jobs, self._batch_size(len(jobs), rows), description, done)
+
+    def attempts(
+        self, task: Callable[[list[Any]], list[Attempt]], jobs: Mapping[Key, Any], rows: int
+    ) -> dict[Key, Attempt]:
+        """Do as `run_batched`, but report and raise nothing."""
+        size = self._batch_size(len(jobs), rows)
+        with closing(self._start(task, list(jobs.values()), size, lambda _: None)) as attempts:
+            return dict(zip(jobs, attempts, strict=True))
+
+    def _start(
+        self, task: Callable[..., Any], items: list[Any], size: int, advance: Callable[[int], None]
+    ) -> Generator[Attempt, None, None]:
+        batches = [TaskBatch(task, items[at : at + size]) for at in range(0, len(items), size)]
+        backend = self.backend if batches and not self._is_serial else None
+        return run_batches(batches, backend, self.backend_params or {}, advance)
 
     @property
     def _is_serial(self) -> bool:
@@ -68,16 +87,16 @@ class Executor(NamedTuple):
         jobs: Mapping[Key, Any],
         size: int,
         description: str,
+        done: Mapping[Key, Attempt],
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
-        items, results, failures = list(jobs.values()), {}, {}
-        batches = [TaskBatch(task, items[at : at + size]) for at in range(0, len(items), size)]
-        backend, params = None if self._is_serial else self.backend, self.backend_params or {}
+        items, results, failures = [job for key, job in jobs.items() if key not in done], {}, {}
         with (
             reporting(self.layout) as report,
-            progress(len(jobs), description, "series") as advance,
-            closing(run_batches(batches, backend, params, advance)) as attempts,
+            progress(len(items), description, "series") as advance,
+            closing(self._start(task, items, size, advance)) as attempts,
         ):
-            for key, (result, error, messages) in zip(jobs, attempts, strict=True):
+            for key in jobs:
+                result, error, messages = done[key] if key in done else next(attempts)
                 report.add(key, messages)
                 if error is None:
                     results[key] = result

@@ -1,6 +1,6 @@
 """All the series of a fitted forecaster, and the work that runs over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
-from sktime_gas.engine.messages import about, warn
+from sktime_gas.engine.messages import Attempt, about, warn
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.panel.executor import Executor, reporting
 from sktime_gas.panel.layout import (
@@ -29,7 +29,8 @@ from sktime_gas.panel.layout import (
     split_targets,
     widen,
 )
-from sktime_gas.panel.series import FitTask, FittedSeries, UpdateTask, fit_batch, naming_rows
+from sktime_gas.panel.pooling import Pools, learn_pools
+from sktime_gas.panel.series import FitTask, FittedSeries, Task, UpdateTask, fit_batch, naming_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class FittedPanel:
     layout: Layout
     series: dict[Key, FittedSeries]
     failures: dict[Key, str]
+    pools: Pools | None = None
 
     def __deepcopy__(self, memo: Any) -> "FittedPanel":
         return self
@@ -52,8 +54,9 @@ class FittedPanel:
         fitter: Fitter,
         entropy: int,
         executor: Executor,
+        pools: Pools | None,
     ) -> "FittedPanel":
-        """Estimate on each series of y."""
+        """Estimate on each series of y. Any `pools` are learned first, if they are empty."""
         layout, usual = executor.layout, _panel_frequency(y.index)
         exog, names = split_regressors(X, layout, True), tuple(map(str, layout.regressors))
         jobs = {
@@ -61,11 +64,11 @@ class FittedPanel:
             for key, rows in split_targets(y, layout).items()
         }
         with reporting(layout) as report:
-            task = partial(fit_batch, fitter)
-            series, failures = executor.run_batched(task, jobs, y.size, "Fitting")
+            learn = bool(pools and not pools.by_group)
+            series, failures, pools = _run(jobs, fitter, executor, pools, learn, y.size, "Fitting")
             for key in ended_early({key: one.calendar for key, one in series.items()}):
                 report.add(key, [ENDED_EARLY])
-        return cls(layout, series, failures)
+        return cls(layout, series, failures, pools)
 
     def updated(
         self,
@@ -78,7 +81,7 @@ class FittedPanel:
         """Merge rows by label, estimating again if asked to `refit`, and fit any new series."""
         layout = widen(self.layout, y)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
-        jobs: dict[Key, FitTask | UpdateTask] = {
+        jobs: dict[Key, Task] = {
             key: UpdateTask(self.series[key], rows, exog.get(key[0]), refit)
             for key, rows in targets.items()
             if key in self.series
@@ -87,12 +90,16 @@ class FittedPanel:
         if new := [key for key in targets if key not in jobs]:
             jobs |= self._fit_tasks({key: targets[key] for key in new}, exog, layout)
         with reporting(layout) as report:
-            task, executor = partial(fit_batch, fitter), executor._replace(layout=layout)
-            updated, failures = executor.run_batched(task, jobs, size, "Updating")
+            executor = executor._replace(layout=layout)
+            # A few series must not replace what the whole panel has shown.
+            learn = refit and not layout.is_single and 2 * (len(jobs) - len(new)) > len(self.series)
+            updated, failures, pools = _run(
+                jobs, fitter, executor, self.pools, learn, size, "Updating"
+            )
             for key in [k for k in self.failures if k in updated and k not in self.series]:
                 report.add(key, ["It was skipped before, so its model knows only these rows."])
         failures = {k: v for k, v in self.failures.items() if k not in updated} | failures
-        return FittedPanel(layout, self.series | updated, failures)
+        return FittedPanel(layout, self.series | updated, failures, pools)
 
     def _fit_tasks(
         self, targets: dict[Key, LabelledArray], exog: dict[Instance, LabelledArray], layout: Layout
@@ -193,6 +200,24 @@ class FittedPanel:
         }
         errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")[0]
         return join(self.layout, errors, None)
+
+
+def _run(
+    jobs: Mapping[Key, Task],
+    fitter: Any,
+    executor: Executor,
+    pools: Pools | None,
+    learn: bool,
+    rows: int,
+    description: str,
+) -> tuple[dict[Key, FittedSeries], dict[Key, str], Pools | None]:
+    """Run each task with its pool, and return the series, the failures and the pools."""
+    done: dict[Key, Attempt] = {}
+    if pools:
+        for depth in range(learn * (1 + bool(pools.levels))):
+            pools, done = learn_pools(pools, depth, jobs, fitter, executor)
+        jobs = {key: job._replace(pool=pools.of(key, executor.layout)) for key, job in jobs.items()}
+    return *executor.run_batched(partial(fit_batch, fitter), jobs, rows, description, done), pools
 
 
 def _panel_frequency(index: pd.Index) -> Frequency | None:

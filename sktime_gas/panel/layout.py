@@ -45,9 +45,11 @@ class Layout(NamedTuple):
 
     def seed(self, entropy: int, key: Key) -> tuple[int, ...]:
         """Give each series its own random stream, which depends on its name, not its position."""
-        if self.is_single:
-            return (entropy,)
-        return entropy, int.from_bytes(hashlib.sha256(self.describe(key).encode()).digest()[:8])
+        return (entropy,) if self.is_single else (entropy, self.hash(key))
+
+    def hash(self, key: Key) -> int:
+        """Return a number that depends only on a series' name."""
+        return int.from_bytes(hashlib.sha256(self.describe(key).encode()).digest()[:8])
 
     def series_index(self, keys: Iterable[Key]) -> pd.Index:
         """Return an index with one entry for each series."""

@@ -19,6 +19,7 @@ from sktime_gas.engine.estimation.samples import Fitter, TrainingData
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
+from sktime_gas.engine.selection.pool import Pool
 from sktime_gas.panel.executor import result_of
 
 
@@ -44,6 +45,11 @@ class FitTask(NamedTuple):
     regressors: tuple[str, ...]
     usual: Frequency | None  # in its panel
     fh: ForecastRequest | None
+    pool: Pool | None = None
+
+    @property
+    def n_observed(self) -> int:
+        return int(np.isfinite(self.y.values).sum())
 
     def align(
         self, fitter: Fitter, calendars: dict[bytes, tuple[CalendarTimeline, IntArray]]
@@ -65,7 +71,7 @@ class FitTask(NamedTuple):
             self.regressors, data, len(data), self.seed, timeline
         )
         series = FittedSeries(calendar, fitted, self._horizon(calendar), allows_missing_X)
-        return series, series.training_data()
+        return series, series.training_data()._replace(pool=self.pool)
 
     def _horizon(self, calendar: Calendar) -> int | None:
         if self.fh is not None:
@@ -81,8 +87,18 @@ class UpdateTask(NamedTuple):
     y: LabelledArray
     X: LabelledArray | None
     refit: bool
+    pool: Pool | None = None
 
-    def align(self, fitter: Fitter | None) -> tuple["FittedSeries", TrainingData | None]:
+    @property
+    def n_observed(self) -> int:
+        """The values that the series has once the rows are merged."""
+        series, new = self.series, self.series.calendar.stamps_of(self.y.time, "y")
+        kept = (series.history < new[-1]) & ~np.isin(series.history, new)
+        return int(np.isfinite(np.r_[series.fitted.arrays()[0][kept], self.y.values]).sum())
+
+    def align(
+        self, fitter: Fitter | None, _: object = None
+    ) -> tuple["FittedSeries", TrainingData | None]:
         """Merge the rows by label, and end at the last of them."""
         series, y, fitted = self.series, self.y, self.series.fitted
         calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
@@ -100,16 +116,18 @@ class UpdateTask(NamedTuple):
         timeline = CalendarTimeline(calendar)
         merged = FittedFilter.before_estimation(fitted.regressors, data, end, fitted.seed, timeline)
         series = FittedSeries(calendar, merged, series.horizon, allows_missing_X)
-        return series, series.training_data()._replace(previous=fitted.fit.model)
+        return series, series.training_data()._replace(previous=fitted.fit.model, pool=self.pool)
 
 
-def fit_batch(fitter: Fitter | None, tasks: list[FitTask | UpdateTask]) -> list[Attempt]:
+Task = FitTask | UpdateTask
+
+
+def fit_batch(fitter: Fitter | None, tasks: list[Task]) -> list[Attempt]:
     """Estimate many series in one call of the engine. Each result is a `FittedSeries`."""
     calendars: dict[bytes, tuple[CalendarTimeline, IntArray]] = {}
     results, waiting = list[Attempt](), dict[int, TrainingData]()
     for i, task in enumerate(tasks):
-        shared = [calendars] if isinstance(task, FitTask) else []
-        aligned = attempt(task.align, fitter, *shared)
+        aligned = attempt(task.align, fitter, calendars)
         series, data = aligned.result or (None, None)
         results.append(aligned._replace(result=series))
         if data is not None:

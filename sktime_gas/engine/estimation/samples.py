@@ -1,7 +1,7 @@
 """One series as the estimation sees it, and the natural size of its parameters."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.messages import Attempt
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
-from sktime_gas.engine.model.timeline import Timeline
+from sktime_gas.engine.model.timeline import YEAR, Timeline
 
 
 class TrainingData(NamedTuple):
@@ -22,6 +22,13 @@ class TrainingData(NamedTuple):
     previous: Model | None = None  # an earlier fit, from which a refit starts
     nested: tuple[Model, ...] = ()  # fits with fewer lags, which this one must not fall below
     initial: Array | None = None  # the opening rows' parameters, if they are given
+    pool: Any = None  # the priors that an automatic search takes from the series' panel
+
+    @property
+    def row_days(self) -> float:
+        """The days from row to row, or 0 without dates."""
+        periods = self.timeline.periods(len(self.y)) if self.timeline else None
+        return YEAR / periods[-1] if periods else 0.0
 
 
 class Fitter(Protocol):

@@ -1,5 +1,6 @@
 """Known effects of the calendar and of regressors, which an automatic fit adds to a parameter."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,9 @@ class LinearSpline(NamedTuple):
         return {j: rate * moves[:, j] + base / len(self.columns) for j in self.columns}
 
 
+Effect = SeasonalPattern | LinearSpline | SpecialDays | HolidayEffect
+
+
 class Effects(NamedTuple):
     """What the calendar and regressors add to the level, and in `spread` to its log variance."""
 
@@ -95,6 +99,21 @@ class Effects(NamedTuple):
     def memory(self) -> int:
         """How many earlier rows of X an effect may need."""
         return max((spline.window - 1 for spline in self.splines), default=0)
+
+    def plus(self, others: Iterable[Effect]) -> "Effects":
+        """Return these effects and some more."""
+        patterns, splines, special_days = self.patterns, self.splines, self.special_days
+        holidays = self.holidays
+        for one in others:
+            if isinstance(one, SeasonalPattern):
+                patterns += (one,)
+            elif isinstance(one, LinearSpline):
+                splines += (one,)
+            elif isinstance(one, SpecialDays):
+                special_days += (one,)
+            else:
+                holidays = one._replace(values=one.values + holidays.values) if holidays else one
+        return Effects(patterns, splines, self.spread, special_days, holidays, self.bound)
 
     def each(self, times: RowTimes, X: Array) -> list[Array]:
         """Return the effects of the calendar, then of each spline."""

@@ -101,5 +101,9 @@ class HolidayEffect(NamedTuple):
     values: Array
 
     def at(self, times: RowTimes) -> Array:
-        rows, columns = self.terms.indicators(times.wall)
-        return np.bincount(rows, self.values[columns], len(times.rows)).astype(float)
+        return self.on(times.wall)
+
+    def on(self, wall: IntArray) -> Array:
+        """Return the effect at these rising times."""
+        rows, columns = self.terms.indicators(wall)
+        return np.bincount(rows, self.values[columns], len(wall)).astype(float)

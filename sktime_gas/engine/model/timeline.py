@@ -47,7 +47,7 @@ class Timeline(Protocol):
         """Whether the labels are dates or periods, and not plain numbers."""
 
     def wall(self, rows: IntArray) -> IntArray:
-        """Return the rows' seconds since 1970 on the wall clock."""
+        """Return the rows' seconds since 1970 on the wall clock, or their labels if undated."""
 
     def periods(self, rows: int) -> tuple[float, ...] | None:
         """Return the rows in the day, week and year of the first rows, if there is a calendar."""

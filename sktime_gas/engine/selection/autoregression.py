@@ -14,6 +14,7 @@ from sktime_gas.engine.selection.decomposition import robust_precision
 from sktime_gas.engine.selection.dynamics import Dynamics
 from sktime_gas.engine.selection.groups import SeriesGroup
 from sktime_gas.engine.selection.model_classes import LocationModel
+from sktime_gas.engine.selection.pool import Name
 from sktime_gas.engine.selection.regression import TermGroups, evidence_regression, known_mean
 
 _NEARLY_NORMAL = 1e5  # degrees of freedom; the t then ignores only what is absurd
@@ -39,10 +40,14 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     precision = np.nan_to_num(robust_precision(np.where(usable, table[..., 0], np.nan)))
     table *= np.sqrt(recency * precision)[..., None]
     cuts, count = np.maximum(group.splits.cuts - rows[0], 0), recency.sum(axis=1).clip(1)
+    dynamics = [Dynamics("long autoregression", None, {}, defaults.AUTOREGRESSION_WEIGHT)]
+    prior = _pooled_slopes(group, location.candidate_name(dynamics[0]), lags)
+    table[..., 0] -= table[..., 1:] @ prior
     slopes = evidence_regression(
         table, count, TermGroups(runs, runs[:1], defaults.LEAST_EVIDENCE), cuts
     )
     errors = table[..., 0] - (table[..., 1:] @ slopes[:, -1, :, None])[..., 0]
+    slopes += prior
     variance = np.maximum((errors**2).sum(axis=1) / count, 1e-24)
     reversion = np.maximum(slopes[..., 0], _LEAST_REVERSION)
     slopes[..., 0] = 1 - reversion - slopes[..., 1:].sum(axis=2)
@@ -61,7 +66,6 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     f = cross_validate(spec, group.splits, location.target, location.designs, coef)
     loglik = -seen[:, first:].sum(axis=1) * np.log(2 * np.pi * np.e * variance) / 2
     notes = np.where(_is_stationary(slopes[:, -1], lags), "", "It is not stationary.")
-    dynamics = [Dynamics("long autoregression", None, {}, defaults.AUTOREGRESSION_WEIGHT)]
     by_series = np.ones((len(group), 1), dtype=bool)
     return Candidates(
         location,
@@ -74,6 +78,17 @@ def fit_autoregression(location: LocationModel) -> Candidates:
         by_series,
         notes.astype(object)[:, None],
     )
+
+
+def _pooled_slopes(group: SeriesGroup, name: Name, lags: IntArray) -> Array:
+    """Return the slopes' prior means: those of the pool, drawn toward a random walk's zeros."""
+    found, slopes = group.pool.moments(name) if group.pool else {}, np.zeros(len(lags))
+    if found:
+        means = {
+            label: m.mean * m.n / (m.n + defaults.POOL_PRIOR_SIZE) for label, m in found.items()
+        }
+        slopes[1:] = [means.get(f"B{lag}[mu]", 0.0) for lag in lags[1:]]
+    return slopes
 
 
 def _lags(group: SeriesGroup) -> tuple[IntArray, IntArray]:

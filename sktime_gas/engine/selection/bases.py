@@ -10,6 +10,7 @@ from scipy import special
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.forecasting.effects import (
     EXTRAPOLATION,
+    Effect,
     LinearSpline,
     SeasonalPattern,
     harmonics,
@@ -19,7 +20,6 @@ from sktime_gas.engine.model.timeline import YEAR
 from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.groups import Cycle, SeriesGroup
 
-Effect = SeasonalPattern | LinearSpline | HolidayEffect
 _MOST_BINS = 2048
 _DATED_HARMONICS = {"year": 26, "month": 3}  # finer detail is left to the special days
 _FIRST_OF_MARCH = 11_017 - 0.875  # in 2000, from which each date keeps its bin in every year
@@ -82,7 +82,9 @@ def holiday_bases(group: SeriesGroup) -> list[Basis]:
     if group.holidays is None:
         return []
     terms = HolidayTerms(group.holidays, group.setting.row_days)
-    rows, columns = terms.indicators(group.wall[0])
+    walls, wall_of = group.distinct_walls
+    ones = [terms.indicators(wall) for wall in walls]
+    columns = np.concatenate([own for _, own in ones])
     layers = np.repeat(np.arange(len(terms.layers)), terms.layers)
     # Only the day itself and its neighbours are worth a shape by hour.
     distance = np.tile(np.minimum(np.abs(terms.offsets), 2), len(layers))
@@ -91,32 +93,42 @@ def holiday_bases(group: SeriesGroup) -> list[Basis]:
     if not len(used):
         return []
     used = used[np.argsort(kinds[used], kind="stable")]
-    table, positions = np.zeros((group.setting.columns, len(used) + 1)), np.full(len(kinds), -1)
+    tables, positions = np.zeros((*walls.shape, len(used) + 1)), np.full(len(kinds), -1)
     positions[used] = np.arange(len(used))
-    np.add.at(table, (rows, positions[columns]), 1.0)
+    for table, (rows, own) in zip(tables, ones, strict=True):
+        np.add.at(table, (rows, positions[own]), 1.0)
 
     def effect(_: int, slopes: Array) -> HolidayEffect:
         return HolidayEffect(terms, np.append(slopes, 0.0)[positions])
 
-    shared = np.broadcast_to(table[:, :-1], (len(group), len(table), len(used)))
-    return [Basis(shared, np.unique(kinds[used], return_index=True)[1], effect)]
+    return [Basis(tables[wall_of, :, :-1], np.unique(kinds[used], return_index=True)[1], effect)]
 
 
 def linear_bases(group: SeriesGroup, seen: Array) -> list[Basis]:
     """Return a straight line in each regressor. `seen` is 1 where a row counts, and else NaN."""
     empty = np.empty(0)
     return [
-        _spline(group.X[..., j], seen, LinearSpline(j, empty, empty)) for j in group.setting.used
+        spline_basis(group.X[..., j], seen, LinearSpline(j, empty, empty))
+        for j in group.setting.used
     ]
+
+
+def _affordable_terms(rows: int, n_splines: int) -> int:
+    return min(rows // defaults.ROWS_PER_KNOT, defaults.MOST_SPLINE_TERMS) // max(n_splines, 1)
+
+
+def knot_levels(rows: int, n_splines: int) -> Array:
+    """Return the quantile levels of as many inner knots as the rows allow each spline."""
+    affordable = _affordable_terms(rows, n_splines)
+    return _INNER_KNOTS if affordable > len(_INNER_KNOTS) else np.full(int(affordable > 1), 0.5)
 
 
 def spline_bases(group: SeriesGroup, seen: Array, linear_effects: Array) -> list[Basis]:
     """Return splines that are as flexible as the rows allow, given each column's linear effect."""
     setting, bases, empty = group.setting, [], np.empty(0)
     continuous = np.array(setting.used, dtype=int)[list(setting.continuous)]
-    affordable = min(setting.shortest // defaults.ROWS_PER_KNOT, defaults.MOST_SPLINE_TERMS)
-    affordable //= max(len(continuous), 1)
-    levels = _INNER_KNOTS if affordable > len(_INNER_KNOTS) else np.full(int(affordable > 1), 0.5)
+    affordable = _affordable_terms(setting.shortest, len(continuous))
+    levels = knot_levels(setting.shortest, len(continuous))
     day, timetable, _ = setting.cycles[0] if setting.cycles else Cycle(0.0, None)
     hourly = day >= _HOURLY and affordable > 7 * len(_INNER_KNOTS)
     waves = harmonics(group.places(timetable), day) if hourly else [1.0]
@@ -125,21 +137,21 @@ def spline_bases(group: SeriesGroup, seen: Array, linear_effects: Array) -> list
         spline = LinearSpline(
             j, empty, empty, day * hourly, timetable=timetable if hourly else None
         )
-        bases.append(_spline(x, seen, spline, own, waves))
+        bases.append(spline_basis(x, seen, spline, own, waves))
         if hourly and len(own):
             lagged = LinearSpline(j, empty, empty, window=round(day))
-            bases.append(_spline(x, seen, lagged, own))
+            bases.append(spline_basis(x, seen, lagged, own))
     if len(continuous) > 1 and len(levels):
         # A single index of the columns, such as demand less wind, lets them act together.
         weights = np.zeros((len(group), group.X.shape[2]))
         weights[:, continuous] = linear_effects[:, list(setting.continuous)]
         index = (group.X @ weights[..., None])[..., 0]
         spline = LinearSpline(int(continuous[0]), empty, empty)
-        bases.append(_spline(index, seen, spline, levels, index_weights=weights))
+        bases.append(spline_basis(index, seen, spline, levels, index_weights=weights))
     return bases
 
 
-def _spline(
+def spline_basis(
     x: Array,
     seen: Array,
     template: LinearSpline,

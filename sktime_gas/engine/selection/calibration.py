@@ -25,6 +25,7 @@ class Calibrations(NamedTuple):
     log_factor: Array
     knots: Array
     scales: Array
+    lines: Array  # the log of the errors' size over the expected one, as a line in the log step
 
     def of(self, s: int) -> Calibration:
         return Calibration(self.steps, self.log_factor[s].copy(), self.knots[s].copy())
@@ -68,9 +69,17 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
 
 
 def calibrate(
-    splits: Splits, errors: Array, sigma: Array, nu: Array, growth: Array
+    splits: Splits,
+    errors: Array,
+    sigma: Array,
+    nu: Array,
+    growth: Array,
+    prior_line: tuple[float, float],
 ) -> Calibrations:
-    """Compare errors by series, origin and step with a t's scale, grown as `growth` says."""
+    """Compare errors by series, origin and step with a t's scale, grown as `growth` says.
+
+    `prior_line` is the prior mean of each series' line.
+    """
     steps, grid = splits.steps, step_grid(splits.steps)
     weights, n_errors = splits.weights_for(errors / sigma)
     validated, n_errors = np.searchsorted(grid, steps), n_errors[:, None]
@@ -86,15 +95,17 @@ def calibrate(
     counts = n_errors * by_step * np.sqrt((1 + steps[-1]) / (2 * steps))
     basis = np.column_stack([np.ones(len(steps)), np.log(steps) - 1])
     weighted = basis.T * counts[:, None]
-    gram = weighted @ basis + np.diag([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE])
-    line = (basis @ np.linalg.solve(gram, weighted @ observed[..., None]))[..., 0]
+    sizes = np.array([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE])
+    sums = weighted @ observed[..., None] + (sizes * prior_line)[:, None]
+    lines = np.linalg.solve(weighted @ basis + np.diag(sizes), sums)
+    line = (basis @ lines)[..., 0]
     own = counts * len(steps)
     correction = line + (observed - line) * own / (own + defaults.STEP_PRIOR_SIZE)
     knots = _knots(errors / np.exp(correction[:, None]), weights, n_errors, nu)
     # The same errors chose the gains and weights, so new ones will be a little larger.
     optimism = np.log(defaults.WIDTH_FACTOR) + defaults.FEW_ERRORS_FACTOR / (n_errors + 1)
     log_factor = np.log(growth) / 2 + on_grid(correction[:, None], steps)[:, 0] + optimism
-    return Calibrations(grid, log_factor, knots, scale * np.exp(correction[:, None]))
+    return Calibrations(grid, log_factor, knots, scale * np.exp(correction[:, None]), lines[..., 0])
 
 
 def _knots(errors: Array, weights: Array, n_errors: Array, nu: Array) -> Array:

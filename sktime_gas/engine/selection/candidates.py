@@ -13,11 +13,13 @@ from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.borrowing import decompose_with_pool
 from sktime_gas.engine.selection.cross_validation import cross_validate
 from sktime_gas.engine.selection.data_types import winsorized
-from sktime_gas.engine.selection.decomposition import Decomposition, no_effects
+from sktime_gas.engine.selection.decomposition import Decomposition, Response, no_effects
 from sktime_gas.engine.selection.dynamics import Dynamics
 from sktime_gas.engine.selection.groups import SeriesGroup
+from sktime_gas.engine.selection.pool import WITHOUT_X, ZEROS, Name
 
 BREAKS_DOWN = "Its filter breaks down."
 
@@ -35,6 +37,10 @@ class Candidates:
     n_coefficients: Array
     converged: Mask
     notes: Array  # why a model failed, or ""
+
+    @property
+    def names(self) -> list[Name]:
+        return [self.model_class.candidate_name(dynamics) for dynamics in self.dynamics]
 
     def coefficient(self, label: str) -> Array:
         return self.coef[..., coefficients_of(self.spec).position[label]]
@@ -60,6 +66,7 @@ class ModelClass(ABC):
 
     name: str
     spec: Spec
+    takes_pooled_priors = True  # which needs coefficients that are free of y's unit
 
     def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
         self.group, self.transforms = group, list(transforms)
@@ -69,7 +76,21 @@ class ModelClass(ABC):
         self.first = max(
             n - defaults.ESTIMATION_ROWS, 0
         )  # the column from which gains are estimated
+        self.loadings: list[dict[str, float]] = [{}] * len(group)  # of the pool's effects
         self.designs = np.zeros((len(group), len(group.splits.cuts), n, 2))
+
+    def decompose(self, response: Response, robust: bool, slopes: Array) -> Decomposition:
+        """Estimate the effects on a response, with which y moves by `slopes` at its usual level."""
+        found, self.loadings = decompose_with_pool(self.group, response, robust, slopes)
+        return found
+
+    def candidate_name(self, dynamics: Dynamics) -> Name:
+        """Return the distribution and the dynamics, as `candidates_` gives them."""
+        zeros, without_X = (
+            ZEROS * self.transforms[0].amounts,
+            WITHOUT_X * self.group.ignores_X,
+        )
+        return self.name, dynamics.name + zeros + without_X
 
     def use_effects(self, level: Decomposition, spread: Decomposition | None = None) -> None:
         """Make these effects the models' regressors, fold by fold."""
@@ -109,8 +130,11 @@ class ModelClass(ABC):
         shape = len(group), len(dynamics), len(table)
         priors, free = np.zeros((len(Prior._fields), *shape)), np.zeros(len(table), dtype=bool)
         for d, own in enumerate(dynamics):
+            name = self.candidate_name(own)
             for label, prior in self.priors(own).items():
                 free[table.position[label]] |= not (np.isscalar(prior.sd) and prior.sd == 0)
+                if group.pool and self.takes_pooled_priors:
+                    prior = group.pool.prior(name, label, prior)
                 for field, value in zip(priors, prior, strict=True):
                     field[:, d, table.position[label]] = value
         states = self._states(dynamics, np.full(len(group), first))

@@ -16,6 +16,7 @@ from sktime_gas.engine.selection.calibration import (
 )
 from sktime_gas.engine.selection.candidates import BREAKS_DOWN, Candidates, ModelClass
 from sktime_gas.engine.selection.cross_validation import LEVEL_AXIS, pinball, weighted_sums
+from sktime_gas.engine.selection.pool import with_and_without_zeros
 from sktime_gas.engine.selection.weighting import log_weights, normalised
 
 
@@ -78,6 +79,18 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     scales = np.array([model_class.transforms[0].scale for model_class in classes])
     priors = np.array([d.weight for found in candidates for d in found.dynamics])
     priors = priors * np.where(scales == "log", defaults.LOG_WEIGHT, 1.0)
+    scale_priors = np.array(
+        [priors[(scales == name).argmax()] for name in dict.fromkeys(scales.tolist())]
+    )
+    width_line = group.pool.width_line if group.pool else (0.0, 0.0)
+    if group.pool:
+        options = [with_and_without_zeros(name) for found in candidates for name in found.names]
+        priors = group.pool.prior_weights(options, priors)
+        by_scale = [
+            [name for own in np.flatnonzero(scales == scale) for name in options[own]]
+            for scale in dict.fromkeys(scales.tolist())
+        ]
+        scale_priors = group.pool.prior_weights(by_scale, scale_priors)
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
     shares = normalised(logs, combine)
     centres = np.concatenate([found.model_class.to_y(found.f[0]) for found in candidates], axis=1)
@@ -95,17 +108,14 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         own = model_class.from_y(centre)[:, 0]
         own = np.where(np.isfinite(own), own, mu)
         errors, nu = model_class.winsorized[:, splits.columns] - own, np.exp(log_nu[:, 0, 0])
-        calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth)
+        calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth, width_line)
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)
         drawers.append(Drawer(model_class, best, own[:, None], calibrations))
     # The combination takes the shape of its errors from the scale on which that does best.
     quantiles = np.concatenate([drawer.quantiles(LEVEL_AXIS) for drawer in drawers], axis=2)
     own = pinball(quantiles, outcomes, weights)
     own[np.transpose([drawer.candidate < 0 for drawer in drawers])] = np.inf
-    priors = np.array(
-        [priors[(scales == name).argmax()] for name in dict.fromkeys(scales.tolist())]
-    )
-    leader = log_weights(own, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
+    leader = log_weights(own, splits.steps, n_errors, scale_priors, defaults.MIXTURE_SHARPNESS)
     leader = leader.mean(axis=2).argmax(axis=1)
     return Combination(
         shares.mean(axis=2), on_grid(shares, splits.steps), losses.sum(axis=2), drawers, leader

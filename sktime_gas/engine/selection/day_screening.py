@@ -38,13 +38,12 @@ def day_rules(group: SeriesGroup) -> list[DayRule]:
     if not 0.9 < row_days < 2:
         return []
     # Series that share their dates share their days' names.
-    same = (group.wall == group.wall[0]).all()
-    wall, series = group.wall[: 1 if same else None], np.arange(len(group))[:, None]
+    (walls, positions), series = group.distinct_walls, np.arange(len(group))[:, None]
     return [
         DayRule(
             cycle.period,
             rule,
-            day_names(rule, wall) + DAY_RULES[rule] * series,
+            day_names(rule, walls)[positions] + DAY_RULES[rule] * series,
             cycle.least_evidence,
         )
         for cycle in group.setting.cycles

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.forecasting.effects import Effects, LinearSpline, SeasonalPattern
-from sktime_gas.engine.forecasting.special_days import HolidayEffect
+from sktime_gas.engine.forecasting.effects import Effect, Effects
 from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.bases import (
     Basis,
@@ -84,7 +83,7 @@ def decompose(
     rules, recency = [] if spread else day_rules(group), group.recency * np.isfinite(signal)
     count = np.maximum(recency.sum(axis=1), 1.0)
 
-    terms = _table(signal, calendar + lines)
+    terms = regression_table(signal, calendar + lines)
     gains = np.full(len(group), defaults.LARGEST_WHITENING_GAIN / 2)
     slopes = pilot_regression(whitened(terms.copy(), recency * precision, gains), count)
     effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
@@ -92,7 +91,7 @@ def decompose(
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
 
     signal, precision = response(effect + days)
-    gains, innovations = _best_gains(signal - effect - days - trend, robust)
+    gains, innovations = best_gains(signal - effect - days - trend, robust)
     # A far horizon needs the effects that build up slowly, which a quick level would take away.
     reach = max(group.splits.steps[-1] / defaults.STEPS, 1) ** defaults.WHITENING_POWER
     gains = np.minimum(gains, defaults.LARGEST_WHITENING_GAIN / reach)
@@ -102,19 +101,14 @@ def decompose(
         extents = np.ptp(group.X[..., setting.used], axis=1)
         per_unit = slopes[:, -len(lines) :] / np.where(extents > 0, extents, np.inf)
         lines = spline_bases(group, seen, per_unit)
-        terms = _table(signal, calendar + lines)
+        terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
-    starts = np.cumsum([1, *(basis.terms.shape[2] for basis in bases)])
-    groups = np.concatenate([[0], *(a + b.groups for a, b in zip(starts, bases, strict=False))])
-    table = whitened(terms.copy(), recency * precision, gains)
-    periods = np.r_[0.0, *([basis.cycle.period] * len(basis.groups) for basis in bases)]
-    least = np.array([defaults.LEAST_EVIDENCE, *(basis.cycle.least_evidence for basis in bases)])
-    runs = TermGroups(groups, np.r_[0, starts[:-1]], least, periods)
+    table, runs = whitened(terms.copy(), recency * precision, gains), term_groups(bases)
     slopes = evidence_regression(table, count, runs, cuts)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
-    effects = _effects(bases, np.split(slopes[:, -1], starts[:-1], axis=1)[1:])
+    effects = _effects(bases, np.split(slopes[:, -1], runs.effects[1:], axis=1)[1:])
     for rule in special:
         for s in np.flatnonzero(rule.values.any(axis=1)):
             own = (*effects[s].special_days, rule._replace(values=rule.values[s].copy()))
@@ -140,13 +134,22 @@ def decompose_spread(group: SeriesGroup, innovations: Array) -> Decomposition:
     return found._replace(effects=effects, total=np.clip(2 * found.total, -bound, bound))
 
 
-def _table(signal: Array, bases: list[Basis]) -> Array:
+def regression_table(signal: Array, bases: list[Basis]) -> Array:
     """Return the signal, a drift and the terms, side by side."""
     drift = np.broadcast_to(np.linspace(-1, 1, signal.shape[1]), signal.shape)
     return np.concatenate([signal[..., None], drift[..., None], *(b.terms for b in bases)], axis=2)
 
 
-def _best_gains(residuals: Array, robust: bool) -> tuple[Array, Array]:
+def term_groups(bases: list[Basis], stacked: int = 1) -> TermGroups:
+    """Return the runs of the terms of `regression_table`, with so many rows at each time."""
+    starts = np.cumsum([1, *(basis.terms.shape[2] for basis in bases)])
+    groups = np.concatenate([[0], *(a + b.groups for a, b in zip(starts, bases, strict=False))])
+    periods = np.r_[0.0, *([basis.cycle.period] * len(basis.groups) for basis in bases)]
+    least = np.array([defaults.LEAST_EVIDENCE, *(basis.cycle.least_evidence for basis in bases)])
+    return TermGroups(groups, np.r_[0, starts[:-1]], least, stacked * periods)
+
+
+def best_gains(residuals: Array, robust: bool) -> tuple[Array, Array]:
     """Return the gain of the level that forecasts each series' residuals best, and its errors."""
     gains, seen = defaults.LARGEST_WHITENING_GAIN * _GAINS, np.isfinite(residuals)
     repeated = np.repeat(residuals, len(gains), axis=0)
@@ -168,15 +171,8 @@ def robust_precision(innovations: Array) -> Array:
 
 def _effects(bases: list[Basis], slopes: list[Array]) -> list[Effects]:
     """Gather the effects that each series keeps."""
-    found: list[list[object]] = [[] for _ in slopes[0]]
+    found: list[list[Effect]] = [[] for _ in slopes[0]]
     for basis, own in zip(bases, slopes, strict=True):
         for s in np.flatnonzero(own.any(axis=1)).tolist():
             found[s].append(basis.effect(s, own[s]))
-    return [
-        Effects(
-            tuple(e for e in own if isinstance(e, SeasonalPattern)),
-            tuple(e for e in own if isinstance(e, LinearSpline)),
-            holidays=next((e for e in own if isinstance(e, HolidayEffect)), None),
-        )
-        for own in found
-    ]
+    return [Effects().plus(own) for own in found]

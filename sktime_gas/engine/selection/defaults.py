@@ -48,6 +48,7 @@ COUNT_WEIGHT = 1.35
 # Learned: a drift.
 DRIFT_SHARE = 0.85  # of the past slope, that goes on
 LINE_SHARE = 0.3  # of that slope, that comes from a fitted line and not from the two ends
+SLOPE_SD = 0.15  # its prior's, in logs or in the series' usual size
 SLOPE_SHRINKAGE = 5.0  # the squared t-ratio at which it is halved
 
 # Learned: the regression on seasons, holidays and regressors.
@@ -76,6 +77,15 @@ GROWTH_PRIOR_SIZE = 15.0
 STEP_PRIOR_SIZE = 150.0
 SHAPE_PRIOR_SIZE = 80.0
 
+# Learned: pooling.
+POOL_PRIOR_SIZE = 3.0  # the number of series that the priors above count as
+POOL_WEIGHT_POWER = 1.0  # of the ratio of a candidate's weight in a pool to its prior weight
+POOLED_SLOPE_SHARE = 0.8
+POOLED_SLOPE_SD = 0.5
+POOLED_GAIN = 0.4  # the largest of a level, under pooled effects
+LEAST_LOADING_SD = 0.1  # of a pooled effect, between series
+LEAST_LOADING = 0.2  # at which a series keeps a pooled effect
+
 # Set: what bounds the work.
 MOST_ROWS = 20_000  # the latest rows, which the search sees
 MOST_COLUMNS = 400  # of X
@@ -86,6 +96,8 @@ ESTIMATION_ROWS = 1000  # for the gains
 ORIGINS, STEPS, FOLDS = 60, 8, 3
 HORIZONS = 4, 48, 800  # the least, the most by default, and the most, that are validated
 SMALLEST_WEIGHT = 0.03  # that is worth a model's time
+POOLED_SERIES, POOLED_ROWS, MOST_POOLED_COLUMNS = 128, 32_000, 32  # behind a pool's effects
+SEARCHED_SERIES = 24  # behind its other priors
 
 # Set: the evidence that it takes to try something.
 LEAST_CYCLES = 1.5  # for a season
@@ -93,6 +105,8 @@ MONTH_EVIDENCE = 5.0  # beyond LEAST_EVIDENCE, for a monthly cycle, which few se
 SPREAD_CYCLES = 13  # for a season in the spread
 LONG_SERIES = 250  # rows, for leverage and for regressors in the spread
 AUTOREGRESSION_ROWS = 150
+YOUNG_ROWS = 24  # below which a series has only its pool's effects to go by
+MATURE_ROWS = 48  # to teach a pool, unless no series has twice as many
 ROWS_PER_KNOT = 40
 LONG_HORIZON = 16  # steps, for the smooth candidate with a transient
 SIGNIFICANCE = 1e-3  # of the tests for a period, a ceiling and a running total

@@ -27,6 +27,7 @@ from sktime_gas.engine.selection.dynamics import (
 from sktime_gas.engine.selection.groups import SeriesGroup
 from sktime_gas.engine.selection.model_classes import BinaryModel, CountModel, LocationModel
 from sktime_gas.engine.selection.named_families import FamilyModel
+from sktime_gas.engine.selection.pool import Name
 from sktime_gas.engine.selection.search_space import Approach, transform_for
 from sktime_gas.engine.selection.weighting import log_weights, normalised
 
@@ -41,6 +42,12 @@ class Component(NamedTuple):
     combination: Combination | None
     quantiles: Callable[[Array], Array]  # by level, series, forecast, origin and step
     priors: list[float]
+
+    @property
+    def options(self) -> list[list[Name]]:
+        """The candidates behind each of its forecasts."""
+        names = [name for found in self.candidates for name in found.names]
+        return [names] if self.combination else [[name] for name in names]
 
     @property
     def has_hurdle(self) -> bool:
@@ -185,6 +192,8 @@ class GroupSearch:
             losses.append(own)
         by_step = np.concatenate(losses, axis=1)
         priors = np.concatenate([component.priors for component in self.components])
+        if pool := self.group.pool:
+            priors = pool.prior_weights([own for c in self.components for own in c.options], priors)
         logs = log_weights(by_step, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
         return normalised(logs.mean(axis=2, keepdims=True), self.combine)[..., 0], by_step.sum(
             axis=2

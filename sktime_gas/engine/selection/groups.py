@@ -20,10 +20,11 @@ from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.cross_validation import Splits, rolling_origin_splits
 from sktime_gas.engine.selection.data_types import winsorized
 from sktime_gas.engine.selection.periods import find_periods
+from sktime_gas.engine.selection.pool import Pool
 
 _WEEKS_A_YEAR = 50  # at least, in rows, for the year to be followed by date
 _YEAR_SHARES = (0.92, 1.05)  # of the calendar's year, that a given period may be and still mean it
-_DISCRETE_VALUES = 10  # that a column of X may have and still get only a straight line
+DISCRETE_VALUES = 10  # that a column of X may have and still get only a straight line
 
 
 class Cycle(NamedTuple):
@@ -72,7 +73,7 @@ def setting_of(data: TrainingData, periods: Sequence[float] | None, holidays: bo
     distinct = 1 + (np.diff(np.sort(X, axis=0), axis=0) > 0).sum(axis=0) if X.size else np.empty(0)
     used = np.flatnonzero((distinct > 1) | (len(distinct) <= defaults.MOST_COLUMNS))
     used = used[: defaults.MOST_COLUMNS]
-    continuous = tuple((distinct[used] > _DISCRETE_VALUES).tolist())
+    continuous = tuple((distinct[used] > DISCRETE_VALUES).tolist())
     shortest = columns - width + 1
     return Setting(
         columns, shortest, cycles, data.horizon, row_days, tuple(used.tolist()), continuous, dates
@@ -80,7 +81,7 @@ def setting_of(data: TrainingData, periods: Sequence[float] | None, holidays: bo
 
 
 def _cycle(period: float, year: float, timeline: Timeline | None) -> Cycle:
-    if timeline is None:
+    if timeline is None or not timeline.is_dated:
         return Cycle(period, None)
     for span, parts in (("year", 1), ("month", 12)) if year >= _WEEKS_A_YEAR else ():
         is_near = _YEAR_SHARES[0] < period * parts / year < _YEAR_SHARES[1]
@@ -96,13 +97,15 @@ class SeriesGroup:
     setting: Setting
     series: Sequence[TrainingData]
     holidays: Holidays | None
+    pool: Pool | None = None
+    ignores_X: bool = False
 
     def __len__(self) -> int:
         return len(self.series)
 
     def without_regressors(self) -> "SeriesGroup":
         """Return the group that ignores X."""
-        return replace(self, setting=self.setting._replace(used=(), continuous=()))
+        return replace(self, setting=self.setting._replace(used=(), continuous=()), ignores_X=True)
 
     def padded(self, each: Sequence[Array]) -> Array:
         """Stack the last rows of one array for each series, with NaN before the short ones."""
@@ -138,6 +141,20 @@ class SeriesGroup:
             if key not in known:
                 known[key] = key[0].wall(rows)
         return np.array([known[key] for key in keys])
+
+    @cached_property
+    def distinct_walls(self) -> tuple[IntArray, IntArray]:
+        """The distinct rows of `wall`, and each series' position among them."""
+        first: dict[bytes, int] = {}
+        owners = [first.setdefault(wall.tobytes(), s) for s, wall in enumerate(self.wall)]
+        distinct, positions = np.unique(owners, return_inverse=True)
+        return self.wall[distinct], positions
+
+    @cached_property
+    def usual_level(self) -> Array:
+        """Each series' mean, in which recent rows count more."""
+        weights = self.recency * np.isfinite(self.y)
+        return np.nansum(weights * self.y, axis=1) / weights.sum(axis=1)
 
     def places(self, timetable: Timetable | None) -> Array:
         """Return the places on a timetable, or without one the rows' numbers."""

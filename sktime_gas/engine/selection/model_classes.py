@@ -16,6 +16,7 @@ from sktime_gas.engine.jit.row_loops import sum_count_masses
 from sktime_gas.engine.links import Identity, Log, Logit
 from sktime_gas.engine.model.specification import Season, Spec
 from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.borrowing import slope_at
 from sktime_gas.engine.selection.candidates import ModelClass
 from sktime_gas.engine.selection.decomposition import (
     decompose,
@@ -54,6 +55,7 @@ _BINARY = Spec(
 )
 _LOG_SPREAD = Prior(0.0, 1.5, -8.0, 8.0)  # of a variance or a dispersion, over its rough estimate
 _LOCAL_ROWS = 24  # that give a count's usual level
+_WALK_OVER_RESIDUALS = 15  # a random walk's last variance, over that around its fitted line
 _MOST_SUMMED = 100  # masses of a count
 
 
@@ -66,9 +68,13 @@ class TrendModel(ModelClass):
     """A class whose primary parameter has a level and a slope, which start from a signal."""
 
     signal: Array  # each row's own estimate of that parameter
+    slope_unit: Value = 1.0  # a large change in it
 
     def states(self, dynamics: Dynamics, first: IntArray) -> dict[str, Array]:
-        name, (mean, slope) = self.spec.family.names[self.spec.primary], self._mean_and_slope
+        name, (mean, slope, variance) = (
+            self.spec.family.names[self.spec.primary],
+            self._mean_and_slope,
+        )
         if dynamics.trend is None:
             return {f"level0[{name}]": mean}
         # The median of the first three values resists an outlier among them.
@@ -83,9 +89,12 @@ class TrendModel(ModelClass):
         )
         if dynamics.trend == "damped":
             rise = (1 - defaults.SLOPE_DAMPING**rise) / (1 - defaults.SLOPE_DAMPING)
-        slope = (
-            slope * {"level": 0.0, "linear": defaults.DRIFT_SHARE, "damped": 1.0}[dynamics.trend]
-        )
+        slope = slope * (defaults.DRIFT_SHARE if dynamics.trend == "linear" else 1.0)
+        prior = Prior(0.0, defaults.SLOPE_SD * self.slope_unit)
+        if self.group.pool and self.takes_pooled_priors:
+            prior = self.group.pool.slope_prior(self.name, prior)
+        shrunk = prior.mean + (slope - prior.mean) / (1 + variance / prior.sd**2)
+        slope = shrunk * (dynamics.trend != "level")
         return {f"level0[{name}]": level - slope * rise, f"slope0[{name}]": slope}
 
     @cached_property
@@ -93,8 +102,11 @@ class TrendModel(ModelClass):
         return self.signal[:, None] - self.designs[..., 0]
 
     @cached_property
-    def _mean_and_slope(self) -> tuple[Array, Array]:
-        """A line suits noise around a trend and the two ends suit a random walk, so take both."""
+    def _mean_and_slope(self) -> tuple[Array, Array, Array]:
+        """A line suits noise around a trend and the two ends suit a random walk, so take both.
+
+        The last result is the slope's variance, as under a random walk, and more if rows are few.
+        """
         z, seen, counts = self._adjusted, np.isfinite(self.signal), self.fold_counts
         time, mean = np.arange(z.shape[2]) * 1.0, self.fold_means(z)
         centred, elapsed = z - mean[..., None], time - self.fold_means(time)[..., None]
@@ -111,7 +123,9 @@ class TrendModel(ModelClass):
         ends = np.clip((end - start) / np.maximum(last - first, 1), -limit, limit)
         slope = defaults.LINE_SHARE * line + (1 - defaults.LINE_SHARE) * ends
         whole = np.where(counts > 0, mean, mean[:, -1:])
-        return whole, slope * t_squared / (t_squared + defaults.SLOPE_SHRINKAGE)
+        variance = _WALK_OVER_RESIDUALS * (unexplained + line**2) / counts.clip(1) ** 2
+        variance = np.where(counts > 2, variance, np.inf)
+        return whole, slope * t_squared / (t_squared + defaults.SLOPE_SHRINKAGE), variance
 
 
 class LocationModel(TrendModel):
@@ -122,8 +136,20 @@ class LocationModel(TrendModel):
         super().__init__(group, transforms)
         self.name, self.signal = _NAMES[transforms[0].scale], self.winsorized
         self.spec = _LOCATION if plain else _with_autoregressions(group.short_seasons)
-        level = no_effects(group) if plain else decompose(group, lambda _: (self.signal, 1.0), True)
-        self.use_effects(level, None if plain else decompose_spread(group, level.innovations))
+        if plain:
+            self.use_effects(no_effects(group))
+            return
+        origin, unit = self._units[..., 0]
+        level = group.usual_level
+        if transforms[0].amounts:
+            level = level / known_mean(np.abs(np.sign(group.y)))[:, 0]
+        slopes = unit * slope_at(Transform(transforms[0].scale), (level - origin) / unit)
+        found = self.decompose(
+            lambda _: (self.signal, 1.0),
+            True,
+            slopes * np.where(transforms[0].amounts, group.usual_level / level, 1.0),
+        )
+        self.use_effects(found, decompose_spread(group, found.innovations))
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
         priors = labelled({"damping": Prior(1.0)} | dynamics.priors, "mu") | scale_priors()
@@ -142,6 +168,10 @@ class LocationModel(TrendModel):
         kept = [t.effects.periods if t.effects else () for t in self.transforms]
         return [np.array([s.period in own for own in kept]) for s in self.spec.seasons]
 
+    @property
+    def _has_pooled_spread(self) -> bool:
+        return bool(self.group.pool and self.group.pool.coefficients)
+
     @cached_property
     def _log_variance(self) -> tuple[Array, Array]:
         """A rough estimate from the changes' size, and whether there are enough to do better."""
@@ -154,7 +184,7 @@ class LocationModel(TrendModel):
         count = np.isfinite(z).sum(axis=1)
         # Without any change to go by, the spread is a guess that shrinks as the rows agree.
         guess = np.where(typical > 0, np.maximum(typical, 1e-12), 0.3 / count.clip(1) ** 2)
-        return 2 * np.log(guess), (typical > 0) & (count > 3)
+        return 2 * np.log(guess), np.where(count > 3, typical > 0, self._has_pooled_spread)
 
 
 @lru_cache(maxsize=256)
@@ -173,9 +203,8 @@ class CountModel(ModelClass):
             self.winsorized,
             int(max([_LOCAL_ROWS, *(p for p in group.periods[:2] if p < 200)])),
         )
-        self.use_effects(
-            decompose(group, log_link_response(y, width, self._dispersion(1.0)), False)
-        )
+        response = log_link_response(y, width, self._dispersion(1.0))
+        self.use_effects(self.decompose(response, False, group.usual_level))
         exposure = np.exp(self.designs[..., 0])
         self._log_dispersion = np.log(self._dispersion(exposure[:, -1]))[:, 0]
         counts = self.fold_means(y[:, None]) + 0.25 / self.fold_counts.clip(1)  # a rate is never 0

@@ -1,5 +1,7 @@
 """The fitter of `AutoGASForecaster`: cross-validation weighs the candidates."""
 
+import copy
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +16,8 @@ from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.data_types import DATA_TYPES, DataType, infer_data_type
 from sktime_gas.engine.selection.group_search import GroupSearch
 from sktime_gas.engine.selection.groups import SeriesGroup, Setting, setting_of
+from sktime_gas.engine.selection.panel_regression import learn_effects
+from sktime_gas.engine.selection.pool import Pool, is_same_frequency
 from sktime_gas.engine.selection.results import Results
 from sktime_gas.engine.selection.search_space import Approach, default_approaches, named_approaches
 
@@ -26,6 +30,7 @@ class SearchPlan(NamedTuple):
     setting: Setting
     approaches: tuple[Approach, ...]
     zeros: bool
+    pool: Pool | None
 
 
 class ModelSearch:
@@ -68,9 +73,13 @@ class ModelSearch:
                 [attempt(self._plan, data) for data in batch],
                 dict[SearchPlan, list[int]](),
             )
+            for_young = functools.cache(self._for_young)
             for i, planned in enumerate(results):
                 if planned.error is None:
-                    alike.setdefault(planned.result[0], []).append(i)
+                    plan = planned.result[0]
+                    if plan.pool and plan.pool.finds_young(batch[i].y):
+                        plan = plan._replace(pool=for_young(plan.pool, plan.setting.horizon))
+                    alike.setdefault(plan, []).append(i)
             for plan, members in alike.items():
                 size = min(max(_MOST_ROWS // plan.setting.columns, 1), _MOST_SERIES)
                 for chunk in (members[at : at + size] for at in range(0, len(members), size)):
@@ -80,6 +89,23 @@ class ModelSearch:
                     for i, own in zip(chunk, found, strict=True):
                         results[i] = own._replace(messages=results[i].messages + own.messages)
         return results
+
+    def learn_effects(self, sample: Sequence[TrainingData], parent: Pool | None) -> Pool:
+        """Return the pool of a sample of series, which adds to the effects of a parent."""
+        with np.errstate(all="ignore"):
+            return learn_effects(sample, self.periods, self.support, self.holidays, parent)
+
+    def _for_young(self, pool: Pool, horizon: int | None) -> Pool:
+        """Return the priors of a series that is too short for effects of its own.
+
+        Its errors hold all that the pool's effects miss. So these priors come from mature series
+        that are searched with no other effects.
+        """
+        plain = copy.copy(self)
+        plain.periods, plain.holidays, plain.verbose = [], None, 0
+        sample = pool.adjusted[: defaults.SEARCHED_SERIES]
+        attempts = plain.fit([TrainingData(y, np.empty((len(y), 0)), None, horizon) for y in sample])
+        return pool.with_searches({i: a.result for i, a in enumerate(attempts) if a.result}, None)
 
     def _plan(self, data: TrainingData) -> tuple[SearchPlan, DataType]:
         if not len(observed := data.y[~np.isnan(data.y)]):
@@ -105,7 +131,10 @@ class ModelSearch:
             approaches = named_approaches(data.y, data_type, self.families)
         else:
             approaches = default_approaches(data.y, data_type, self.support != "auto")
-        return SearchPlan(setting, approaches, data_type.zeros), data_type
+        suits = data.pool and is_same_frequency(setting.row_days, data.pool.row_days)
+        return SearchPlan(
+            setting, approaches, data_type.zeros, data.pool if suits else None
+        ), data_type
 
     def _search(
         self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]
@@ -123,7 +152,7 @@ class ModelSearch:
     def _results(
         self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]
     ) -> Results:
-        group = SeriesGroup(plan.setting, series, self.holidays)
+        group = SeriesGroup(plan.setting, series, self.holidays, plan.pool)
         search = GroupSearch(group, data_types, self.families, self.trends, self.combine)
         for approach in plan.approaches:
             search.add(approach)

@@ -16,7 +16,6 @@ from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.simulation import Origin, Paths
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 from sktime_gas.engine.selection.candidates import Candidates
-from sktime_gas.engine.selection.decomposition import decompose
 from sktime_gas.engine.selection.dynamics import Dynamics, scale_priors
 from sktime_gas.engine.selection.groups import SeriesGroup
 from sktime_gas.engine.selection.model_classes import TrendModel, labelled
@@ -50,6 +49,8 @@ def _structure(family: Distribution, leverage: bool) -> Spec:
 class FamilyModel(TrendModel):
     """A family whose first level follows the dynamics. Its other parameters have vague priors."""
 
+    takes_pooled_priors = False
+
     def __init__(
         self,
         group: SeriesGroup,
@@ -69,9 +70,15 @@ class FamilyModel(TrendModel):
         self.signal = np.array(
             [s.guess[self.spec.primary] + 0 * s.y if z is None else z for z, s in pairs]
         )
-        self.use_effects(
-            decompose(group, lambda _: (self.signal, 1.0), not support_of(family).closed)
-        )
+        self.slope_unit = np.maximum(
+            np.nanstd(self.signal, axis=1), self._scales.move[:, self.spec.primary]
+        )[:, None]
+        step = 1e-3 * self._scales.move * (np.arange(len(family.names)) == self.spec.primary)
+        ends = (self.spec.to_natural((self._scales.centre + s * step).T) for s in (-1, 1))
+        below, above = (family.mean(*params) for params in ends)
+        slopes = (above - below) / (2 * step.sum(axis=1))
+        robust = not support_of(family).closed
+        self.use_effects(self.decompose(lambda _: (self.signal, 1.0), robust, slopes))
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
         spec, (centre, move, loading) = self.spec, self._scales

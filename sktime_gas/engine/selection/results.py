@@ -101,9 +101,7 @@ class Results:
             float(found.loglik[s, d]),
             float(found.n_coefficients[s, d]),
         )
-        name = dynamics.name + " + zeros" * transform.amounts
-        if model_class.group.setting.used != self._search.group.setting.used:
-            name += ", without X"
+        name = model_class.candidate_name(dynamics)[1]
         row = {
             "distribution": model_class.name,
             "dynamics": name,
@@ -147,6 +145,19 @@ class Results:
             "loss": float((self._weights[s, chosen] * self._losses[s, chosen]).sum()),
             "naive_loss": float(self._naive_losses[s]),
             "naive_period": self._period,
+            "slopes": {
+                found.model_class.name: float(found.coefficient("slope0[mu]")[s, d])
+                for component in self._search.components
+                if component.combination
+                for found in component.candidates
+                for d, dynamics in enumerate(found.dynamics)
+                if dynamics.name == "drift"
+            },
+            "width_lines": [
+                tuple(c.drawers[c.leader[s]].calibrations.lines[s].tolist())
+                for c in (component.combination for component in self._search.components[-2:])
+                if c
+            ][-1:],
         }
 
 

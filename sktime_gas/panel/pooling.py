@@ -1,0 +1,89 @@
+"""Which series teach a panel's pools, and which pool each series learns from.
+
+The sample follows from the series' lengths and the hashes of their keys, so neither their order nor
+their split into partitions changes it.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from sktime_gas.engine.messages import Attempt, attempt
+from sktime_gas.engine.selection import defaults
+from sktime_gas.engine.selection.model_search import ModelSearch
+from sktime_gas.engine.selection.pool import Pool
+from sktime_gas.panel.executor import Executor
+from sktime_gas.panel.layout import Key, Layout
+from sktime_gas.panel.series import Task, fit_batch
+
+Group = tuple[Any, ...]
+
+
+class Pools(NamedTuple):
+    """The pools of the whole panel and of the groups that some index `levels` form."""
+
+    levels: tuple[int, ...]
+    by_group: dict[Group, Pool]
+
+    def groups_of(self, key: Key) -> list[Group]:
+        """Return the whole, then the series' group. A panel's columns are pooled apart."""
+        instance, column = key
+        whole = (column,) if instance else ()
+        return [whole, (*whole, *(instance[i] for i in self.levels))][: 1 + bool(self.levels)]
+
+    def of(self, key: Key, layout: Layout) -> Pool | None:
+        """Return the priors of one series."""
+        known = [self.by_group[group] for group in self.groups_of(key) if group in self.by_group]
+        return known[-1].for_series(layout.hash(key)) if known else None
+
+
+def empty_pools(pool: Any, layout: Layout) -> Pools | None:
+    """Read the argument `pool`. Return None if each series is to be fitted alone."""
+    if pool is False or pool is None or layout.is_single:
+        return None
+    if pool is True or (isinstance(pool, str) and pool == "auto"):
+        return Pools((), {})
+    names = layout.index_names[:-1]
+    wanted = list(pool) if isinstance(pool, list | tuple) else [pool]
+    if unknown := [name for name in wanted if name is None or name not in names]:
+        raise ValueError(
+            f"pool names {unknown}, but the index levels that tell y's series apart are {names}. "
+            "Give one or more of those, 'auto' for the whole panel, or False."
+        )
+    return Pools(tuple(sorted({names.index(name) for name in wanted})), {})
+
+
+def best_teachers(n_observed: Mapping[Key, int], layout: Layout) -> list[Key]:
+    """Return a bounded number of series: those of the longest octave first, then by hash."""
+    ranks = {key: (-n.bit_length(), layout.hash(key)) for key, n in n_observed.items() if n}
+    return sorted(ranks, key=ranks.__getitem__)[: defaults.POOLED_SERIES]
+
+
+def learn_pools(
+    pools: Pools, depth: int, tasks: Mapping[Key, Task], search: ModelSearch, executor: Executor
+) -> tuple[Pools, dict[Key, Attempt]]:
+    """Learn the pools of the whole, at depth 0, or of the groups. Return the searches too."""
+    layout, members = executor.layout, dict[Group, dict[Key, int]]()
+    for key, task in tasks.items():
+        members.setdefault(pools.groups_of(key)[depth], {})[key] = task.n_observed
+    learned, searched = dict[Group, tuple[Pool, Pool | None, list[Key]]](), dict[Key, Task]()
+    for group, n_observed in members.items():
+        keys, calendars = best_teachers(n_observed, layout), dict[bytes, Any]()
+        aligned = {key: attempt(tasks[key].align, search, calendars).result for key in keys}
+        keys = [key for key in keys if aligned[key]]
+        least = min(defaults.MATURE_ROWS, max(map(n_observed.__getitem__, keys), default=0) / 2)
+        parent = pools.by_group.get(pools.groups_of(keys[0])[0]) if depth and keys else None
+        least = defaults.MATURE_ROWS if parent and parent.n_rows > 4 * least else least
+        if not (keys := [key for key in keys if n_observed[key] >= least]):
+            continue
+        pool = search.learn_effects([aligned[key][1] for key in keys], parent)
+        learned[group] = pool, parent, keys[: defaults.SEARCHED_SERIES]
+        searched |= {key: tasks[key]._replace(pool=pool) for key in learned[group][2]}
+    rows = sum(task.n_observed for task in searched.values())
+    attempts, by_group = executor.attempts(partial(fit_batch, search), searched, rows), {}
+    for group, (pool, parent, keys) in learned.items():
+        found = {layout.hash(key): attempts[key].result for key in keys if attempts[key].result}
+        by_group[group] = pool.with_searches(
+            {h: s.fitted.ensemble for h, s in found.items()}, parent
+        )
+    return Pools(pools.levels, pools.by_group | by_group), attempts
