@@ -42,8 +42,9 @@ class Panel(NamedTuple):
     sp: object
 
 
-def names(folder: Path) -> list[str]:
-    return [*pd.read_csv(folder / "index.csv")["file"], *COMPETITIONS]
+def names(folder: Path, least_series: int = 1) -> list[str]:
+    index = pd.read_csv(folder / "index.csv")
+    return [*index["file"][index["series"] >= least_series], *COMPETITIONS]
 
 
 @functools.cache

@@ -4,8 +4,9 @@
 
 The method is Spall's simultaneous perturbation stochastic approximation (SPSA), on the log of the
 pinball loss. Each step draws fresh cutoffs from every file of the corpus and from the competitions'
-training parts, and each file gets its own perturbation. The result is the mean of the last half of
-the steps, which is then compared with the start on other cutoffs.
+training parts, whose series are fitted alone, and a few pooled panels with young series. Each gets
+its own perturbation. A weak pull toward the start keeps a value that hardly matters from drifting.
+The result is the mean of the last half of the steps, and is compared with the start on other cutoffs.
 """
 
 import argparse
@@ -23,13 +24,15 @@ from sktime_gas.engine.selection import defaults
 FILE = Path(defaults.__file__)
 LEARNED = re.findall(r"^([A-Z_]+) = ", FILE.read_text().partition("# Set")[0], re.MULTILINE)
 _BELOW_ONE = (
-    "(?<!SMOOTH_LEVEL)_GAIN|PERSISTENCE|DAMPING|SHARE|(?<!ODDS_)LOADING|POWER|OLDEST|DESIGN"
+    "(?<!SMOOTH_LEVEL)_GAIN|PERSISTENCE|DAMPING|SHARE|(?<!ODDS_)LOADING(?!_SD)|POWER|OLDEST|DESIGN"
 )
 IS_SHARE = np.array([bool(re.search(_BELOW_ONE, name)) for name in LEARNED])
+IS_FOR_POOLS = np.arange(len(LEARNED)) >= LEARNED.index("POOL_PRIOR_SIZE")
 # A few settings act on the loss far more than the others, so they move less.
 UNITS = np.array([0.1 if name == "WIDTH_FACTOR" else 1.0 for name in LEARNED])
-PERTURBATION, RATE, ROWS = 0.25, 6.0, 2500
-LARGEST_CHANGE = 0.1  # in one series' log loss, so that no disaster steers a step
+PERTURBATION, RATE, PULL = 0.25, 5.0, 0.02
+ROWS, PANEL_ROWS, PANELS = 2500, 15_000, 6
+LARGEST_CHANGE = 0.25  # in one series' loss, over the mean, so that no disaster steers a step
 
 
 def to_point(values: np.ndarray) -> np.ndarray:
@@ -41,31 +44,37 @@ def to_values(point: np.ndarray) -> np.ndarray:
     return np.where(IS_SHARE, special.expit(point * UNITS), np.exp(point * UNITS))
 
 
-def change_in_loss(folder: Path, name: str, seed: int, rows: int, old, new) -> float:
-    """Return the log of the loss at one point over that at another, on the same histories."""
-    panel, losses = corpus.sample(folder, name, rows, seed), []
+def change_in_loss(folder: Path, name: str, seed: int, rows: int, pooled: bool, old, new) -> float:
+    """Return the relative change in the loss from one point to another, on the same histories."""
+    panel, losses = corpus.sample(folder, name, rows, seed, aligned=pooled), []
+    if pooled:
+        panel = corpus.with_young_series(panel, seed)[0]
     for point in (old, new):
         vars(defaults).update(zip(LEARNED, to_values(point).tolist(), strict=True))
-        losses.append(corpus.losses(panel, corpus.quantiles(panel, n_paths=256)))
-    usual = (losses[0] + losses[1]) / 2 + np.mean(losses)
-    return float(
-        np.clip(2 * (losses[1] - losses[0]) / usual, -LARGEST_CHANGE, LARGEST_CHANGE).mean()
-    )
+        losses.append(corpus.losses(panel, corpus.quantiles(panel, n_paths=256, pool=pooled)))
+    changes = (losses[1] - losses[0]) / (np.mean(losses) + 1e-300)
+    return float(np.clip(changes, -LARGEST_CHANGE, LARGEST_CHANGE).mean())
 
 
 def learn(workers, folder: Path, start: np.ndarray, steps: int) -> np.ndarray:
     # The competitions count twice, since they hold most of the short series.
-    names, rng = corpus.names(folder) + corpus.COMPETITIONS, np.random.default_rng(0)
+    alone, rng = corpus.names(folder) + corpus.COMPETITIONS, np.random.default_rng(0)
+    panels = corpus.names(folder, least_series=30)
     seeds, point, path = itertools.count(1000), start, []
     for step in range(steps):
-        signs = rng.choice([-1.0, 1.0], (len(names), len(point)))
+        cases = [(name, PANEL_ROWS, True) for name in rng.choice(panels, PANELS).tolist()]
+        cases += [(name, ROWS, False) for name in alone]
+        signs = rng.choice([-1.0, 1.0], (len(cases), len(point)))
+        signs[PANELS:, IS_FOR_POOLS] = 0.0
         jobs = [
-            (folder, name, next(seeds), ROWS, point - move, point + move)
-            for name, move in zip(names, PERTURBATION * signs, strict=True)
+            (folder, name, next(seeds), rows, pooled, point - move, point + move)
+            for (name, rows, pooled), move in zip(cases, PERTURBATION * signs, strict=True)
         ]
         changes = np.array(workers.starmap(change_in_loss, jobs, chunksize=1))
-        gradient = changes @ signs / (2 * PERTURBATION * len(names))
-        point = point - RATE * gradient
+        # A pool's settings are seen in few cases, so their steps are shorter.
+        counts = np.sqrt(np.abs(signs).sum(axis=0) * len(cases))
+        gradient = changes @ signs / (2 * PERTURBATION * counts)
+        point = point - RATE * gradient - PULL * (point - start)
         path.append(point)
         print(f"step {step + 1} of {steps}", flush=True)
     return np.mean(path[steps // 2 :], axis=0)
@@ -90,7 +99,7 @@ def main() -> None:
     with multiprocessing.Pool() as workers:
         end = learn(workers, arguments.corpus, start, arguments.steps)
         jobs = [
-            (arguments.corpus, name, 1, 8 * ROWS, start, end)
+            (arguments.corpus, name, 1, 8 * ROWS, False, start, end)
             for name in corpus.names(arguments.corpus)
         ]
         changes = workers.starmap(change_in_loss, jobs, chunksize=1)

@@ -82,13 +82,9 @@ def fit_autoregression(location: LocationModel) -> Candidates:
 
 def _pooled_slopes(group: SeriesGroup, name: Name, lags: IntArray) -> Array:
     """Return the slopes' prior means: those of the pool, drawn toward a random walk's zeros."""
-    found, slopes = group.pool.moments(name) if group.pool else {}, np.zeros(len(lags))
-    if found:
-        means = {
-            label: m.mean * m.n / (m.n + defaults.POOL_PRIOR_SIZE) for label, m in found.items()
-        }
-        slopes[1:] = [means.get(f"B{lag}[mu]", 0.0) for lag in lags[1:]]
-    return slopes
+    found = group.pool.moments(name) if group.pool else {}
+    means = {label: moments.share * moments.mean for label, moments in found.items()}
+    return np.array([0.0, *(means.get(f"B{lag}[mu]", 0.0) for lag in lags[1:])])
 
 
 def _lags(group: SeriesGroup) -> tuple[IntArray, IntArray]:

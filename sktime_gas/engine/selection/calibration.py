@@ -13,6 +13,7 @@ from sktime_gas.engine.forecasting.ensemble import Calibration
 from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.candidates import Candidates
 from sktime_gas.engine.selection.cross_validation import Splits
+from sktime_gas.engine.selection.pool import Pool
 
 _KNOT_LEVELS = np.array([0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975])
 _FAR_STEPS = np.rint(np.r_[2 ** np.arange(0, 8, 0.5), 2 ** np.arange(8, 24, 2)])
@@ -62,6 +63,8 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
     response = level + slope * carried + loading * persistence**lags
     # A trend that was estimated on few rows has a larger error with every step.
     rows = found.model_class.fold_counts[:, -1, None, None].clip(1)
+    if (pool := found.model_class.group.pool) and pool.slopes:
+        rows = np.maximum(rows, pool.n_rows)
     drifts = np.array([d.trend == "linear" for d in found.dynamics])[:, None]
     added = np.cumsum(response**2 * np.diff(grid), axis=2)
     growth = 1 + np.concatenate([0 * added[..., :1], added], axis=2)
@@ -74,12 +77,9 @@ def calibrate(
     sigma: Array,
     nu: Array,
     growth: Array,
-    prior_line: tuple[float, float],
+    pool: Pool | None,
 ) -> Calibrations:
-    """Compare errors by series, origin and step with a t's scale, grown as `growth` says.
-
-    `prior_line` is the prior mean of each series' line.
-    """
+    """Compare errors by series, origin and step with a t's scale, grown as `growth` says."""
     steps, grid = splits.steps, step_grid(splits.steps)
     weights, n_errors = splits.weights_for(errors / sigma)
     validated, n_errors = np.searchsorted(grid, steps), n_errors[:, None]
@@ -95,7 +95,9 @@ def calibrate(
     counts = n_errors * by_step * np.sqrt((1 + steps[-1]) / (2 * steps))
     basis = np.column_stack([np.ones(len(steps)), np.log(steps) - 1])
     weighted = basis.T * counts[:, None]
-    sizes = np.array([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE])
+    prior_line = pool.width_line if pool else (0.0, 0.0)
+    pooled_errors = defaults.POOLED_ERRORS * len(pool.searched) if pool else 0.0
+    sizes = np.array([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE]) + pooled_errors
     sums = weighted @ observed[..., None] + (sizes * prior_line)[:, None]
     lines = np.linalg.solve(weighted @ basis + np.diag(sizes), sums)
     line = (basis @ lines)[..., 0]

@@ -82,7 +82,6 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     scale_priors = np.array(
         [priors[(scales == name).argmax()] for name in dict.fromkeys(scales.tolist())]
     )
-    width_line = group.pool.width_line if group.pool else (0.0, 0.0)
     if group.pool:
         options = [with_and_without_zeros(name) for found in candidates for name in found.names]
         priors = group.pool.prior_weights(options, priors)
@@ -108,7 +107,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         own = model_class.from_y(centre)[:, 0]
         own = np.where(np.isfinite(own), own, mu)
         errors, nu = model_class.winsorized[:, splits.columns] - own, np.exp(log_nu[:, 0, 0])
-        calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth, width_line)
+        calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth, group.pool)
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)
         drawers.append(Drawer(model_class, best, own[:, None], calibrations))
     # The combination takes the shape of its errors from the scale on which that does best.

@@ -29,7 +29,7 @@ SMOOTH_LOADING = 0.7
 SMOOTH_MEMORY = 0.3  # of the transient, in horizons
 
 # Learned: the priors' sds, over the root of mean * (1 - mean).
-GAIN_SPREAD = 0.55
+GAIN_SPREAD = 0.65
 SEASONAL_SPREAD = 0.3
 SCALE_SPREAD = 0.13
 COUNT_SPREAD = 0.15
@@ -79,9 +79,7 @@ SHAPE_PRIOR_SIZE = 80.0
 
 # Learned: pooling.
 POOL_PRIOR_SIZE = 3.0  # the number of series that the priors above count as
-POOL_WEIGHT_POWER = 1.0  # of the ratio of a candidate's weight in a pool to its prior weight
-POOLED_SLOPE_SHARE = 0.8
-POOLED_SLOPE_SD = 0.5
+POOLED_ERRORS = 0.5  # of a series' own, that each series of its pool counts as
 POOLED_GAIN = 0.4  # the largest of a level, under pooled effects
 LEAST_LOADING_SD = 0.1  # of a pooled effect, between series
 LEAST_LOADING = 0.2  # at which a series keeps a pooled effect

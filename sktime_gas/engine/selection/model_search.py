@@ -104,8 +104,11 @@ class ModelSearch:
         plain = copy.copy(self)
         plain.periods, plain.holidays, plain.verbose = [], None, 0
         sample = pool.adjusted[: defaults.SEARCHED_SERIES]
-        attempts = plain.fit([TrainingData(y, np.empty((len(y), 0)), None, horizon) for y in sample])
-        return pool.with_searches({i: a.result for i, a in enumerate(attempts) if a.result}, None)
+        attempts = plain.fit(
+            [TrainingData(y, np.empty((len(y), 0)), None, horizon) for y in sample]
+        )
+        found = {i: a.result for i, a in enumerate(attempts) if a.result}
+        return pool.with_searches(found, None).on_its_scale()
 
     def _plan(self, data: TrainingData) -> tuple[SearchPlan, DataType]:
         if not len(observed := data.y[~np.isnan(data.y)]):

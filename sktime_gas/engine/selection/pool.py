@@ -20,6 +20,7 @@ Name = tuple[str, str]  # a candidate's distribution and dynamics
 ZEROS, WITHOUT_X = " + zeros", ", without X"  # what the name of the dynamics may end in
 _GAINS = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
 _SPREADS = ("omega[sigma2]", "omega[dispersion]")
+_LEAST_SLOPE_SD = 1e-6
 _TAIL_DEGREES = 4  # of the t prior of a spread, which lets a series unlike the rest go its own way
 
 
@@ -36,6 +37,11 @@ class Moments(NamedTuple):
     n: int
     mean: float
     sd: float
+
+    @property
+    def share(self) -> float:
+        """How much they count beside a built-in prior."""
+        return self.n / (self.n + defaults.POOL_PRIOR_SIZE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +115,19 @@ class Pool:
             width_line=(float(line[0]), float(line[1])),
         )
 
+    def on_its_scale(self) -> "Pool":
+        """Give the plain t's weights to the t on the pool's scale, where alone effects are exact."""
+        if not self.effects or self.scale == "identity":
+            return self
+        weights = defaultdict[Name, float](float)
+        for (distribution, dynamics), weight in self.weights.items():
+            weights[f"{self.scale}_t" if distribution == "t" else distribution, dynamics] += weight
+        return replace(self, weights=dict(weights))
+
     def prior_weights(self, options: Sequence[Sequence[Name]], usual: Array) -> Array:
         """Return the weights of options that each hold some candidates, under a Dirichlet prior."""
         counts = np.array([sum(self.weights.get(name, 0.0) for name in own) for own in options])
-        usual = usual / usual.sum()
-        ratios = (counts / usual + defaults.POOL_PRIOR_SIZE) / defaults.POOL_PRIOR_SIZE
-        return usual * ratios**defaults.POOL_WEIGHT_POWER
+        return counts + defaults.POOL_PRIOR_SIZE * usual / usual.sum()
 
     def moments(self, name: Name) -> dict[str, Moments]:
         """Return a candidate's coefficients by label."""
@@ -124,23 +137,15 @@ class Pool:
         """Return the prior of a trend's slope."""
         if (found := self.slopes.get(distribution)) is None:
             return usual
-        sd = (
-            np.hypot(found.sd, found.mean * defaults.POOLED_SLOPE_SD)
-            + usual.sd / (found.n + 1) ** 3
-        )
-        return Prior(
-            found.mean
-            * defaults.POOLED_SLOPE_SHARE
-            * found.n
-            / (found.n + defaults.POOL_PRIOR_SIZE),
-            sd,
-        )
+        # The series' slopes were shrunk, so their spread alone would be too small.
+        sd = np.hypot(found.sd, found.mean) + _LEAST_SLOPE_SD
+        return Prior(found.share * found.mean, sd**found.share * usual.sd ** (1 - found.share))
 
     def prior(self, name: Name, label: str, usual: Prior) -> Prior:
         """Move a coefficient's prior to where the series' estimates lie."""
         if (found := self.moments(name).get(label)) is None:
             return usual
-        share = found.n / (found.n + defaults.POOL_PRIOR_SIZE) * (np.asarray(usual.sd) > 0)
+        share = found.share * (np.asarray(usual.sd) > 0)
         distance = found.mean - usual.mean
         if label not in _SPREADS:
             mean = np.clip(usual.mean + share * distance, usual.lower, usual.upper)
