@@ -6,7 +6,7 @@ The method is Spall's simultaneous perturbation stochastic approximation (SPSA),
 pinball loss. Each step draws fresh cutoffs from every file of the corpus and from the competitions'
 training parts, whose series are fitted alone, and a few pooled panels with young series. Each gets
 its own perturbation. A weak pull toward the start keeps a value that hardly matters from drifting.
-The result is the mean of the last half of the steps, and is compared with the start on other cutoffs.
+The result is the mean of the last half of the steps, which is then checked on other cutoffs.
 """
 
 import argparse

@@ -16,6 +16,7 @@ from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.pooling import Pools, empty_pools
 from sktime_gas.reports import plots
 from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
+from sktime_gas.reports.panel_summary import PanelSummary, summarise_panel
 from sktime_gas.tables.holiday_lists import read_holidays
 
 if TYPE_CHECKING:
@@ -151,17 +152,21 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         index = None if layout.is_single else pd.MultiIndex.from_tuples(labels)
         return pd.DataFrame(rows, index, _CANDIDATE_COLUMNS)
 
-    def summary(self) -> AutoSummary:
+    def summary(self) -> AutoSummary | PanelSummary:
         """Say what kind of data was read, what was kept, and how the cross-validation went.
 
         Returns
         -------
-        AutoSummary
-            It prints as text, shows as HTML in a notebook, and holds ``facts`` and the DataFrames
-            ``models`` and ``diagnostics``.
+        AutoSummary or PanelSummary
+            It prints as text, shows as HTML in a notebook, and holds ``facts``. That of one series
+            has the DataFrames ``models`` and ``diagnostics``, and that of a panel ``series``.
         """
+        self.check_is_fitted("summary")
+        if not self._panel.layout.is_single:
+            return summarise_panel(self._panel)
         ensemble = self._only("summary").fitted.ensemble
         y, sources = self._panel.observations().iloc[:, 0], self._panel.layout.regressor_sources()
+        y = y.rename(self._panel.name or y.name)
         return summarise_choices(y, sources, ensemble, self.candidates_, self.diagnostics())
 
     def plot_components(self) -> "Figure":

@@ -16,12 +16,14 @@ from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
 from sktime_gas.panel import partitions
 from sktime_gas.panel.executor import EverySeriesFailed, reporting
+from sktime_gas.panel.fitted_panel import fit_tasks
 from sktime_gas.panel.forecast_tables import flat_table, forecast_columns
 from sktime_gas.panel.layout import Key, Layout
+from sktime_gas.panel.pooling import Pools, best_teachers, learn_pools
 from sktime_gas.panel.progress import progress
 from sktime_gas.tables.arrow import is_polars
 from sktime_gas.tables.columns import Columns, factorize_keys
-from sktime_gas.tables.long_table import parse_table, read_table
+from sktime_gas.tables.long_table import ParsedTable, parse_table, read_table
 from sktime_gas.tables.profile import TableFormat
 from sktime_gas.tables.regressors import encode, regressor_names, vocabulary
 
@@ -78,7 +80,7 @@ def forecast_table(
     """
     if not isinstance(forecaster, GASForecaster | AutoGASForecaster):
         raise TypeError(
-            "forecast_table models each series alone, with a GASForecaster or an "
+            "forecast_table forecasts each series by itself, with a GASForecaster or an "
             f"AutoGASForecaster, not with {forecaster!r}."
         )
     check_name("absent", absent, ["missing", "zero"])
@@ -104,26 +106,74 @@ class _Job:
         self.forecaster, self.fh, self.levels = forecaster, fh, levels
         self.layout = Layout([*columns.keys, columns.time], columns.targets, [])
         self.skip = forecaster.on_error == "skip" and not self.layout.is_single
+        self.pools = forecaster._pools(self.layout)
         self.error = "error_" if "error" in self.layout.index_names else "error"
 
-    def __call__(self, table: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
-        columns, tables = table_format.columns, []
-        parsed = parse_table(table, table_format, self.skip and bool(columns.keys))
+    @property
+    def group_keys(self) -> list[Any]:
+        """The keys whose rows must be in one partition."""
+        names = self.layout.index_names[:-1]
+        return [names[i] for i in self.pools.levels] if self.pools and self.pools.levels else names
+
+    def teachers(self, table: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
+        """Return the rows of the series that may teach the whole table's pools."""
+        parsed = self._parse(table, table_format)
+        numbers, starts = np.unique(parsed.numbers[0], return_index=True)
+        if not len(numbers):
+            return table[:0]
+        instances, chosen = [label[:-1] for label in parsed.y.index[starts]], []
+        for column in self.layout.columns:
+            counts = np.add.reduceat(parsed.y[column].notna().to_numpy(int), starts).tolist()
+            keys = dict(zip(((i, column) for i in instances), numbers, strict=True))
+            best = best_teachers(dict(zip(keys, counts, strict=True)), self.layout)
+            chosen += [keys[key] for key in best]
+        return table[np.isin(parsed.owners, chosen)]
+
+    def learn(self, teachers: pd.DataFrame, table_format: TableFormat) -> Pools | None:
+        """Return the whole table's pools."""
+        return self._learned(self._parse(teachers, table_format), self.pools, 0)
+
+    def _learned(self, parsed: ParsedTable, pools: Pools | None, depth: int) -> Pools | None:
+        if pools is None or not len(parsed.y):
+            return pools
+        y, X = self.forecaster.clone()._read(parsed.y, parsed.X)
+        fitter, executor, request = self.forecaster._prepare_fit(y, X, self.fh)
+        tasks = fit_tasks(y, X, request, 0, executor.layout)
+        return learn_pools(pools, depth, tasks, fitter, executor)[0]
+
+    def _parse(self, table: pd.DataFrame, table_format: TableFormat) -> ParsedTable:
+        columns, keep_new = table_format.columns, self.pools is not None
+        parsed = parse_table(table, table_format, self.skip and bool(columns.keys), keep_new)
+        if parsed.X is None:
+            return parsed
+        # The words are the whole table's, whichever partition this is.
         words = {name: vocabulary(name, counts) for name, counts in table_format.words.items()}
         sources = [(name, words.get(name)) for name in columns.regressors]
+        values, names = encode(parsed.X, sources), regressor_names(sources)
+        return parsed._replace(X=pd.DataFrame(values, parsed.X.index, names))
+
+    def __call__(
+        self, table: pd.DataFrame, table_format: TableFormat, pools: Pools | None = None
+    ) -> pd.DataFrame:
+        """Forecast a partition under the whole table's `pools`, or without them a whole table."""
+        columns, tables, parsed = table_format.columns, [], self._parse(table, table_format)
         count = len(np.unique(parsed.numbers[0]))
+        if pools is None and count > _SERIES_AT_ONCE:  # else the one fit learns them
+            pools = self._learned(parsed, self.pools, 0)
+        if pools and pools.levels:
+            pools = self._learned(parsed, pools, 1)
         with reporting(self.layout) as report, progress(count, "Forecasting", "series") as advance:
             for key, reason in parsed.errors.items():
                 for target in columns.targets:
                     if not self.skip:
                         raise ValueError(f"Series {self.layout.describe((key, target))}: {reason}")
                     report.fail((key, target), reason)
-            if parsed.X is not None:  # with the whole table's words, whichever partition this is
-                values, names = encode(parsed.X, sources), regressor_names(sources)
-                parsed = parsed._replace(X=pd.DataFrame(values, parsed.X.index, names))
             for y, X, size in parsed.chunks(_SERIES_AT_ONCE):
                 with contextlib.suppress(EverySeriesFailed):  # the report has the reasons
-                    model = self.forecaster.clone().fit(y, X, self.fh)
+                    model = self.forecaster.clone()
+                    if pools:
+                        model.pool = pools
+                    model.fit(y, X, self.fh)
                     tables.append(model.predict_table(self.fh, X, self.levels))
                 advance(size)
         if report.failures or not tables:

@@ -101,19 +101,23 @@ class BaseGASForecaster(BaseForecaster):
         check_name("on_error", self.on_error, ["raise", "skip"])
         check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
         check_whole("n_paths", self.n_paths, 1)
+        fitter, executor, request = self._prepare_fit(y, X, fh)
+        entropy, pools = self._entropy(), self._pools(executor.layout)
+        self._fitted_panel = FittedPanel.fit(y, X, request, fitter, entropy, executor, pools)
+
+    def _prepare_fit(
+        self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any
+    ) -> tuple[Fitter, Executor, ForecastRequest | None]:
         sources = () if X is None else read_sources(X, y)
         fitter, regressors = self._fitter(regressor_names(sources))
         executor = self._executor(Layout(list(y.index.names), list(y.columns), regressors, sources))
         request = None if fh is None else ForecastRequest(fh.to_pandas(), fh.is_relative, 1, False)
-        pools = self._pools(executor.layout)
-        self._fitted_panel = FittedPanel.fit(
-            y, X, request, fitter, self._entropy(), executor, pools
-        )
+        return fitter, executor, request
 
     def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
         """Bind new objects and change none, so that a failure can be undone."""
         panel = self._panel
-        estimates = update_params or not panel.layout.is_single or y.shape[1] > 1
+        estimates = update_params or panel.pools or not panel.layout.is_single or y.shape[1] > 1
         fitter: Any = self._fitter(panel.layout.regressors)[0] if estimates else None
         self._fitted_panel = panel.updated(y, X, fitter, update_params, self._executor())
 
@@ -369,7 +373,12 @@ class BaseGASForecaster(BaseForecaster):
     ) -> dict[Key, LabelledArray]:
         """Apply a function to each series' forecast."""
         request, X = self._inputs(fh, X, n_paths)
-        return self._panel.forecast_each(summarise, request, X, self._executor())
+        executor, fitter = (
+            self._executor(),
+            partial(self._margins._fitter, self._panel.layout.regressors),
+        )
+        panel = self._panel.with_new_series(X, lambda: fitter()[0], executor)
+        return panel.forecast_each(summarise, request, X, executor)
 
     def _tabulate(
         self, summarise: Callable[[Forecast], Array], fh: Any, X: Any, *levels: list[Any]

@@ -92,7 +92,11 @@ class ForecastMixin(BaseGASForecaster):
         ]:
             names = listing(map(layout.describe, unknown))
             warn(f"y has series that fit did not see, which are left out: {names}.")
-        jobs = {k: (s, targets[k], exog.get(k[0])) for k, s in panel.series.items() if k in targets}
+        jobs = {
+            k: (s, targets[k], exog.get(k[0]), panel.narrowed_to(k).pools)
+            for k, s in panel.series.items()
+            if k in targets
+        }
         results = self._executor().run(rolling.forecast_series, jobs, "Rolling forecasts")[0]
         rolled = {key: result for key, result in results.items() if result is not None}
         if not rolled:

@@ -1,7 +1,7 @@
 """All the series of a fitted forecaster, and the work that runs over them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,12 +19,14 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, about, warn
 from sktime_gas.engine.model.specification import Spec
+from sktime_gas.engine.selection.pool import Pool
 from sktime_gas.panel.executor import Executor, reporting
 from sktime_gas.panel.layout import (
     Instance,
     Key,
     Layout,
     join,
+    split,
     split_regressors,
     split_targets,
     widen,
@@ -41,6 +43,7 @@ class FittedPanel:
     series: dict[Key, FittedSeries]
     failures: dict[Key, str]
     pools: Pools | None = None
+    name: str = ""  # of one series that was taken out of a panel
 
     def __deepcopy__(self, memo: Any) -> "FittedPanel":
         return self
@@ -57,12 +60,7 @@ class FittedPanel:
         pools: Pools | None,
     ) -> "FittedPanel":
         """Estimate on each series of y. Any `pools` are learned first, if they are empty."""
-        layout, usual = executor.layout, _panel_frequency(y.index)
-        exog, names = split_regressors(X, layout, True), tuple(map(str, layout.regressors))
-        jobs = {
-            key: FitTask(rows, exog.get(key[0]), layout.seed(entropy, key), names, usual, fh)
-            for key, rows in split_targets(y, layout).items()
-        }
+        layout, jobs = executor.layout, fit_tasks(y, X, fh, entropy, executor.layout)
         with reporting(layout) as report:
             learn = bool(pools and not pools.by_group)
             series, failures, pools = _run(jobs, fitter, executor, pools, learn, y.size, "Fitting")
@@ -117,9 +115,42 @@ class FittedPanel:
         return tasks
 
     def narrowed_to(self, key: Key) -> "FittedPanel":
-        """Return this one series, as if it had been fitted alone."""
+        """Return this one series as a panel of its own, which keeps its pool."""
         layout = self.layout._replace(index_names=self.layout.index_names[-1:], columns=[key[1]])
-        return FittedPanel(layout, {((), key[1]): self.series[key]}, {})
+        name = self.layout.describe(key) if key[0] else self.name
+        pools = (
+            self.pools
+            and (pool := self.pool_of(key))
+            and Pools((), {(): pool}, self.pools.last_stamp)
+        )
+        return FittedPanel(layout, {((), key[1]): self.series[key]}, {}, pools or None, name)
+
+    def pool_of(self, key: Key) -> Pool | None:
+        """Return the priors that a series takes from the others."""
+        return self.pools.of(key, self.layout) if self.pools else None
+
+    def with_new_series(
+        self, X: pd.DataFrame | None, fitter: Callable[[], Fitter], executor: Executor
+    ) -> "FittedPanel":
+        """Add the series of X that have only future rows, if there is a pool to forecast them."""
+        if X is None or not self.pools or X.index.nlevels == 1 or not self.layout.regressors:
+            return self
+        last, targets = (
+            max(self.series.values(), key=FittedSeries.last_stamp),
+            dict[Key, LabelledArray](),
+        )
+        no_value = LabelledArray(last.calendar.times(last.history[-1:]), np.array([np.nan]))
+        for instance, rows in split(X.index, np.empty((len(X), 0))).items():
+            keys = [(instance, column) for column in self.layout.columns]
+            if any(key in self.series or key in self.failures for key in keys):
+                continue
+            if last.calendar.stamps_of(rows.time[:1], "X")[0] > last.last_stamp():
+                targets |= dict.fromkeys(filter(self.pool_of, keys), no_value)
+        if not targets:
+            return self
+        jobs = self._fit_tasks(targets, {}, self.layout)
+        new = _run(jobs, fitter(), executor, self.pools, False, len(jobs), "Fitting")[0]
+        return replace(self, series=self.series | new)
 
     def only(self, method: str) -> FittedSeries:
         """Return the one series that a method describes, or say how to pick one."""
@@ -200,6 +231,22 @@ class FittedPanel:
         }
         errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")[0]
         return join(self.layout, errors, None)
+
+
+def fit_tasks(
+    y: pd.DataFrame,
+    X: pd.DataFrame | None,
+    fh: ForecastRequest | None,
+    entropy: int,
+    layout: Layout,
+) -> dict[Key, FitTask]:
+    """Return the task of each series of y."""
+    exog, names = split_regressors(X, layout, True), tuple(map(str, layout.regressors))
+    usual = _panel_frequency(y.index)
+    return {
+        key: FitTask(rows, exog.get(key[0]), layout.seed(entropy, key), names, usual, fh)
+        for key, rows in split_targets(y, layout).items()
+    }
 
 
 def _run(

@@ -46,8 +46,23 @@ def map_series(table: Any, columns: Columns, absent: str, dayfirst: bool | None,
     # Up to 2025.4, Dask passes a Delayed on uncomputed. It does share a frame of one partition.
     from_delayed = import_extra("dask.dataframe", "dask").from_delayed
     shared = from_delayed([table_format], meta=pd.DataFrame(), verify_meta=False)
-    return hashed.shuffle(_SERIES, npartitions=count).map_partitions(
-        tasks.run, shared, meta.dtypes.to_dict(), meta=meta, enforce_metadata=False
+    shuffled = hashed.shuffle(_SERIES, npartitions=count)
+    pools = _learn_pools(shuffled, shared, tasks) if job.pools and columns.keys else None
+    return shuffled.map_partitions(
+        tasks.run, shared, pools, meta.dtypes.to_dict(), meta=meta, enforce_metadata=False
+    )
+
+
+def _learn_pools(table: Any, table_format: Any, tasks: "_PartitionTasks") -> Any:
+    """Narrow the table down to the series that teach, a few partitions at a time, and learn."""
+    meta = table._meta
+    while table.npartitions > 1:
+        table = table.map_partitions(
+            tasks.teachers, table_format, meta=meta, enforce_metadata=False
+        )
+        table = table.repartition(npartitions=-(-table.npartitions // _MERGED_AT_ONCE))
+    return table.map_partitions(
+        tasks.learn, table_format, meta=pd.DataFrame(), enforce_metadata=False
     )
 
 
@@ -64,21 +79,32 @@ class _PartitionTasks:
         return TableProfile.merged(profiles).infer_format(self.columns, self.absent, self.dayfirst)
 
     def hashed(self, partition: pd.DataFrame) -> pd.DataFrame:
-        """Add a number that is the same for all rows of a series, however its keys are typed."""
+        """Add one number to all rows of a series or of its group, however the keys are typed."""
         series = np.zeros(len(partition), dtype=np.uint64)
-        for name in self.columns.keys:
+        for name in self.job.group_keys:
             codes, labels = factorize_keys(without_arrow(partition[[name]])[name])
             hashes = pd.util.hash_array(np.array([*map(fold_key, labels), ""], dtype=object))
             series = series * np.uint64(31) + hashes[codes]
         return partition.assign(**{_SERIES: series})
 
+    def teachers(self, partition: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
+        if not len(partition):
+            return partition
+        partition = partition.reset_index(drop=True)
+        return partition.loc[self.job.teachers(self.columns.select(partition), table_format).index]
+
+    def learn(self, partition: pd.DataFrame, table_format: TableFormat) -> Any:
+        return (
+            self.job.learn(self.columns.select(partition), table_format) if len(partition) else None
+        )
+
     def run(
-        self, partition: pd.DataFrame, table_format: TableFormat, types: dict[Any, Any]
+        self, partition: pd.DataFrame, table_format: TableFormat, pools: Any, types: dict[Any, Any]
     ) -> pd.DataFrame:
         partition = self.columns.select(partition)
         if not len(partition):
             return pd.DataFrame(columns=list(types)).astype(types)
-        result = self.job(partition, table_format)
+        result = self.job(partition, table_format, pools)
         time = result.columns[result.columns.get_loc("step") - 1]
         if types[time].kind == "i" and table_format.times.dtype.kind == "M":
             result[time] = pd.to_numeric(result[time].dt.strftime(_date_format(table_format)))

@@ -24,6 +24,7 @@ class Pools(NamedTuple):
 
     levels: tuple[int, ...]
     by_group: dict[Group, Pool]
+    last_stamp: int | None = None  # of the rows that they have learned from
 
     def groups_of(self, key: Key) -> list[Group]:
         """Return the whole, then the series' group. A panel's columns are pooled apart."""
@@ -39,6 +40,8 @@ class Pools(NamedTuple):
 
 def empty_pools(pool: Any, layout: Layout) -> Pools | None:
     """Read the argument `pool`. Return None if each series is to be fitted alone."""
+    if isinstance(pool, Pools):  # `forecast_table` learns them once for all its chunks
+        return pool
     if pool is False or pool is None or layout.is_single:
         return None
     if pool is True or (isinstance(pool, str) and pool == "auto"):
@@ -67,6 +70,7 @@ def learn_pools(
     for key, task in tasks.items():
         members.setdefault(pools.groups_of(key)[depth], {})[key] = task.n_observed
     learned, searched = dict[Group, tuple[Pool, Pool | None, list[Key]]](), dict[Key, Task]()
+    stamps = [] if pools.last_stamp is None or not depth else [pools.last_stamp]
     for group, n_observed in members.items():
         keys, calendars = best_teachers(n_observed, layout), dict[bytes, Any]()
         aligned = {key: attempt(tasks[key].align, search, calendars).result for key in keys}
@@ -76,6 +80,7 @@ def learn_pools(
         least = defaults.MATURE_ROWS if parent and parent.n_rows > 4 * least else least
         if not (keys := [key for key in keys if n_observed[key] >= least]):
             continue
+        stamps += [aligned[key][0].last_stamp() for key in keys]
         pool = search.learn_effects([aligned[key][1] for key in keys], parent)
         learned[group] = pool, parent, keys[: defaults.SEARCHED_SERIES]
         searched |= {key: tasks[key]._replace(pool=pool) for key in learned[group][2]}
@@ -86,4 +91,6 @@ def learn_pools(
         by_group[group] = pool.with_searches(
             {h: s.fitted.ensemble for h, s in found.items()}, parent
         )
-    return Pools(pools.levels, pools.by_group | by_group), attempts
+    return Pools(
+        pools.levels, pools.by_group | by_group, max(stamps, default=pools.last_stamp)
+    ), attempts

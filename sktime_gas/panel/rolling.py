@@ -11,11 +11,17 @@ from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.messages import about, attempt, holding_warnings, warn
+from sktime_gas.engine.selection.pool import Pool
 from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles, warn_if_not_finite
+from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.series import FittedSeries, naming_rows
 
 _MOST_ROWS = 2000  # rows forecast from one pass of the filter
+_POOL_LOOKS_AHEAD = (
+    "Its pool has learned from other series' rows after its cutoff, so it is fitted alone for "
+    "these forecasts. To keep the pool's help, fit on rows that end together."
+)
 
 
 class RollingForecasts(NamedTuple):
@@ -42,9 +48,16 @@ class RollingOrigin(NamedTuple):
         return ["step", "outcome", "mean", *by_level, "log_score"]
 
     def forecast_series(
-        self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None
+        self,
+        series: FittedSeries,
+        y: LabelledArray,
+        X: LabelledArray | None,
+        pools: Pools | None = None,
     ) -> RollingForecasts | None:
-        """Return the forecasts of y's rows after the cutoff, or None if fh reaches none."""
+        """Return the forecasts of y's rows after the cutoff, or None if fh reaches none.
+
+        `pools` holds this series' pool alone, which refits go on using as it was at the cutoff.
+        """
         start = series.fitted.end
         if series.fitted.n_estimated > start:
             raise ValueError(
@@ -56,6 +69,13 @@ class RollingOrigin(NamedTuple):
         check_known_rows(series, stamps[~new], y.values[~new])
         if not new.any():
             return None
+        pool = pools.by_group[()] if pools else None
+        if pools and pools.last_stamp is not None and pools.last_stamp > series.last_stamp():
+            warn(_POOL_LOOKS_AHEAD)
+            last = LabelledArray(
+                series.calendar.times(series.history[-1:]), series.fitted.arrays()[0][-1:]
+            )
+            series, pool = self._refitted(series, last, None, None), None
         calendar, rows = series.calendar.including(stamps[new])
         series = series.on(calendar)  # so that each forecast knows its row's date
         values = np.full(rows[-1] + 1 - start, np.nan)  # with the periods that y leaves out
@@ -70,7 +90,7 @@ class RollingOrigin(NamedTuple):
             progress(len(values), "Rolling forecasts", "rows") as advance,
         ):
             y = LabelledArray(times[1:], values)
-            for forecast, target, step in self._forecasts(series, y, X, given, advance):
+            for forecast, target, step in self._forecasts(series, y, X, given, pool, advance):
                 scored.append(self._score(forecast, values[target]))
                 targets.append(target)
                 steps.append(step)
@@ -89,6 +109,7 @@ class RollingOrigin(NamedTuple):
         y: LabelledArray,
         X: LabelledArray | None,
         given: Mask,
+        pool: Pool | None,
         advance: Callable[[int], None],
     ) -> Iterator[tuple[Forecast, IntArray, IntArray]]:
         """Yield the forecasts of the given rows, with their positions in y and their steps."""
@@ -115,15 +136,15 @@ class RollingOrigin(NamedTuple):
                 yield Forecast(*arguments, self.n_paths, self.draw_coefficients), targets, steps
             seen, done = _rows(y, done, done + size), done + size
             if done == stop < total:
-                series = self._refitted(series, seen, X)
+                series = self._refitted(series, seen, X, pool)
             else:
                 series = filtered or series.updated(seen, X, None)
             advance(size)
 
     def _refitted(
-        self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None
+        self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None, pool: Pool | None
     ) -> FittedSeries:
-        refit = attempt(series.updated, y, X, self.fitter)
+        refit = attempt(series.updated, y, X, self.fitter, pool)
         if refit.error:
             cutoff = series.calendar.names(y.time.stamps[-1:])
             raise ValueError(f"The refit at {cutoff} failed. {refit.error}") from refit.error

@@ -20,6 +20,7 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
 from sktime_gas.engine.selection.pool import Pool
+from sktime_gas.engine.selection.regression import known_mean
 from sktime_gas.panel.executor import result_of
 
 
@@ -49,6 +50,7 @@ class FitTask(NamedTuple):
 
     @property
     def n_observed(self) -> int:
+        """The values that the series has."""
         return int(np.isfinite(self.y.values).sum())
 
     def align(
@@ -108,7 +110,8 @@ class UpdateTask(NamedTuple):
         values[: len(known)] = known
         allows_missing_X = (fitter if fitter and self.refit else series).allows_missing_X
         _fill(values, calendar, start, rows, y, self.X, fitted.regressors, allows_missing_X)
-        if not self.refit:
+        # A series that had no values has no model of its own to keep.
+        if not (self.refit or (fitter and self.pool and series.is_empty)):
             with naming_rows(calendar):
                 fitted = series.on(calendar).fitted.updated(start, values)
             return replace(series, calendar=calendar, fitted=fitted), None
@@ -151,6 +154,12 @@ class FittedSeries:
     horizon: int | None = None  # the furthest step that fit was told of
     allows_missing_X: bool = False
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it was fitted with no values, to its pool's distribution."""
+        borrowed = self.fitted.ensemble.search_summary.get("borrowed")
+        return bool(borrowed and borrowed.get("empty"))
+
     def training_data(self) -> TrainingData:
         """Return the rows up to the cutoff, as a fitter takes them."""
         return TrainingData(*self.fitted.arrays(), self.fitted.timeline, self.horizon)
@@ -162,10 +171,14 @@ class FittedSeries:
         return replace(self, calendar=calendar, fitted=self.fitted.following(timeline, stop))
 
     def updated(
-        self, y: LabelledArray, X: LabelledArray | None, fitter: Fitter | None
+        self,
+        y: LabelledArray,
+        X: LabelledArray | None,
+        fitter: Fitter | None,
+        pool: Pool | None = None,
     ) -> "FittedSeries":
         """Merge rows by label and forecast from the last. With a fitter, estimate again."""
-        return result_of(*fit_batch(fitter, [UpdateTask(self, y, X, fitter is not None)]))
+        return result_of(*fit_batch(fitter, [UpdateTask(self, y, X, fitter is not None, pool)]))
 
     @property
     def history(self) -> IntArray:
@@ -205,6 +218,8 @@ class FittedSeries:
         if values.size:
             stamps = calendar.stamps_at(np.arange(fitted.end, fitted.end + count))
             found, gaps = _copy_by_label(values, stamps, calendar, X), np.isnan(values).any(axis=1)
+            if X is not None and self.is_empty:  # it may be launched later than the first step
+                return np.where(np.isnan(values), known_mean(X.values.T).T, values)
             if (lacking := ~found if self.allows_missing_X else gaps).any():
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,10 +70,7 @@ def summarise_choices(
     if rules := [rule for rule in _limit_rules(ensemble) if rule]:
         facts["Limits"] = f"{'; '.join(rules)}. Give support to overrule this."
 
-    def season(period: float) -> str:
-        name = cycle_name(y.index, period)
-        return f"{name} ({period:g} steps)" if name else f"every {period:g} steps"
-
+    season = partial(season_name, y.index)
     # A file whose models were chosen by AIC has no search summary.
     seasons = sorted(search.get("seasons", {p for periods in models["sp"] for p in periods}))
     tried = sorted(search.get("seasons_tried", ()))
@@ -82,8 +80,32 @@ def summarise_choices(
         facts |= _kept("Regressors", kept, regressors.values())
     if search.get("holidays") is not None:
         facts["Holidays"] = "kept" if search["holidays"] else "left out, since they show no effect"
+    if borrowed := search.get("borrowed"):
+        columns = list(regressors.values())
+        facts["Borrowed"] = _borrowed(borrowed, y.index, columns)
     facts["Trial forecasts"] = _cross_validation(search)
     return AutoSummary(facts, models, tests)
+
+
+def season_name(index: pd.Index, period: float) -> str:
+    """Return words such as "weekly (7 steps)"."""
+    name = cycle_name(index, period)
+    return f"{name} ({period:g} steps)" if name else f"every {period:g} steps"
+
+
+def _borrowed(borrowed: Mapping[str, Any], index: pd.Index, columns: list[str]) -> str:
+    parts = {}
+    for effect, loading in borrowed["loadings"].items():
+        kind, _, number = effect.partition(" ")
+        if kind == "season":
+            effect = f"the season {season_name(index, float(number))}"
+        parts[columns[int(number)] if kind == "column" else effect] = loading
+    words = [f"{name}, at {loading:.1f} times the usual effect" for name, loading in parts.items()]
+    if borrowed.get("empty"):
+        words.insert(0, "the whole distribution, since it has no value yet")
+    elif borrowed["share"]:
+        words.append(f"priors for its gains and weights, and {borrowed['share']:.0%} of its widths")
+    return f"from {borrowed['series']:,} series: {'; '.join(words)}" if words else "nothing"
 
 
 def _limit_rules(ensemble: Ensemble) -> list[str]:

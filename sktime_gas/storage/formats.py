@@ -11,7 +11,14 @@ from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.storage import schema
-from sktime_gas.storage.records import load_copula, load_series, save_copula, save_series
+from sktime_gas.storage.records import (
+    load_copula,
+    load_pools,
+    load_series,
+    save_copula,
+    save_pools,
+    save_series,
+)
 
 FORMAT_VERSION = 3
 
@@ -22,6 +29,7 @@ def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
     if (panel := state.pop("_fitted_panel", None)) is not None:
         state["_layout"], state["_failures"] = schema.LAYOUT.save(panel.layout), panel.failures
         state["_series"] = {key: save_series(series) for key, series in panel.series.items()}
+        state["_pools"] = panel.pools and save_pools(panel.pools)
     if "_dependence" in state:
         state["_dependence"] = save_copula(state["_dependence"])
     return state
@@ -42,7 +50,10 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
             records = {key: _from_format_1(record) for key, record in records.items()}
         series = {key: load_series(record) for key, record in records.items()}
         layout = Layout(**schema.LAYOUT.load(layout))
-        state["_fitted_panel"] = FittedPanel(layout, series, state.pop("_failures"))
+        pools = (saved_pools := state.pop("_pools", None)) and load_pools(saved_pools)
+        state["_fitted_panel"] = FittedPanel(layout, series, state.pop("_failures"), pools)
+    if version < 3 and "combine" in state:  # an automatic forecaster, which fitted series alone
+        state["pool"] = False
     if "_dependence" in state:
         state["_dependence"] = load_copula(state["_dependence"])
     return state

@@ -34,6 +34,8 @@ from sktime_gas.engine.links import NAMED_LINKS
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
 from sktime_gas.engine.model.timeline import Clock, Timetable
+from sktime_gas.engine.selection.pool import Moments, Pool, PooledEffect
+from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.portfolio.panel_copula import PanelCopula
 from sktime_gas.storage import schema
@@ -144,6 +146,45 @@ def _load_effects(record: dict[str, Any] | None) -> Effects | None:
         holidays=holidays,
     )
     return Effects(**arguments)
+
+
+def save_pools(pools: Pools) -> dict[str, Any]:
+    """Return the record of a panel's pools."""
+    return schema.POOLS.save(pools, by_group={g: _save_pool(p) for g, p in pools.by_group.items()})
+
+
+def load_pools(record: dict[str, Any]) -> Pools:
+    """Return the pools of a record."""
+    by_group = {group: _load_pool(pool) for group, pool in record["by_group"].items()}
+    return Pools(**schema.POOLS.load(record, by_group=by_group))
+
+
+def _save_pool(pool: Pool) -> dict[str, Any]:
+    return schema.POOL.save(
+        pool,
+        effects=[(_save_effects(Effects().plus([effect])), sd) for effect, sd in pool.effects],
+        searched=sorted(pool.searched),
+        coefficients={
+            name: {label: (*moments,) for label, moments in own.items()}
+            for name, own in pool.coefficients.items()
+        },
+        slopes={name: (*moments,) for name, moments in pool.slopes.items()},
+    )
+
+
+def _load_pool(record: dict[str, Any]) -> Pool:
+    effects = [(_load_effects(one) or Effects(), sd) for one, sd in record["effects"]]
+    arguments = schema.POOL.load(
+        record,
+        effects=tuple(PooledEffect(one.all[0], sd) for one, sd in effects),
+        searched=frozenset(record["searched"]),
+        coefficients={
+            name: {label: Moments(*moments) for label, moments in own.items()}
+            for name, own in record["coefficients"].items()
+        },
+        slopes={name: Moments(*moments) for name, moments in record["slopes"].items()},
+    )
+    return Pool(**arguments)
 
 
 def _save_timed(keys: schema.Record, instance: Any) -> dict[str, Any]:

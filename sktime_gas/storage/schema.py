@@ -25,7 +25,7 @@ class Record:
 
 
 # A forecaster's state has its constructor's arguments, sktime's attributes, "format_version", and
-# once fitted "_layout", "_failures", "_series" by key and, if it is joint, "_dependence".
+# once fitted "_layout", "_failures", "_series" by key, "_pools" and, if it is joint, "_dependence".
 LAYOUT = Record("index_names columns regressors sources")
 
 # These four share the one record of a series, which also has "views", a list of TRANSFORM.
@@ -34,7 +34,7 @@ CALENDAR = Record("dtype stamps", spacing="frequency")
 FILTER = Record("data regressors end n_estimated seed", filler="fill_values")
 # A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
 # seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
-# ceiling and holidays, or none.
+# ceiling, holidays, slopes, width_line and borrowed, or none.
 ENSEMBLE = Record(
     "members candidates limits never_falls", whole="integer_valued", findings="search_summary"
 )
@@ -67,6 +67,14 @@ SPEC = Record(
 )
 SEASON = Record("period harmonics autoregressive timetable clock")
 TIMETABLE = Record("length starts rate")  # as a tuple, or None
+
+# Since format 3, "_pools" is None or a record with a POOL for each group. Its effects are tuples of
+# EFFECTS with one effect and a loading's sd, and its moments are a count, a mean and an sd.
+POOLS = Record("levels by_group last_stamp")
+POOL = Record(
+    "n_series n_rows row_days scale effects adjusted searched weights coefficients "
+    "slopes width_line"
+)
 
 PANEL_COPULA = Record("copula kind dynamic keys stamps columns signs n_estimated")
 COPULA = Record("scores seed")  # a t or normal copula also has "estimate"

@@ -74,7 +74,7 @@ def from_table(
     check_name("absent", absent, ["missing", "zero"])
     check_name("dayfirst", dayfirst, [None, True, False])
     columns = Columns.named(time, target, keys, regressors)
-    y, X, errors, _ = parse_table(*read_table(table, columns, absent, dayfirst))
+    y, X, errors, *_ = parse_table(*read_table(table, columns, absent, dayfirst))
     if errors:
         names = listing(map(format_key, errors))
         warn(f"Series {names}: no row has a value of the target, so y leaves it out.")
@@ -99,6 +99,7 @@ class ParsedTable(NamedTuple):
     X: pd.DataFrame | None
     errors: dict[tuple[Any, ...], str]
     numbers: tuple[IntArray, IntArray]  # of the series in each row of y and of X, in order
+    owners: IntArray  # likewise for each row of the table
 
     def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, pd.DataFrame | None, int]]:
         """Yield y and X for a few series at a time, and how many those are."""
@@ -155,8 +156,13 @@ class _Rows:
         return pd.MultiIndex([*levels, times], [*codes, when], names=names, verify_integrity=False)
 
 
-def parse_table(table: pd.DataFrame, table_format: TableFormat, skip: bool = False) -> ParsedTable:
-    """Read whole series. With `skip`, one with a bad row is left out instead of raising."""
+def parse_table(
+    table: pd.DataFrame, table_format: TableFormat, skip: bool = False, keep_new: bool = False
+) -> ParsedTable:
+    """Read whole series. With `skip`, one with a bad row is left out instead of raising.
+
+    With `keep_new`, a series with only future rows gets a missing value at the last observed time.
+    """
     columns, words = table_format.columns, table_format.words
     rows, when = _Rows(table, columns.keys, skip), table_format.positions_of(table[columns.time])
     order = _check_labels(rows, when, table_format)
@@ -171,6 +177,15 @@ def parse_table(table: pd.DataFrame, table_format: TableFormat, skip: bool = Fal
     series, when, targets = rows.series[order], when[order], targets[order]
     ends, observed = np.zeros(len(rows.first), dtype=np.int64), ~np.isnan(targets).all(axis=1)
     np.maximum.at(ends, series[observed], when[observed] + 1)
+    if keep_new and regressors and table_format.end:
+        first = np.unique(series, return_index=True)[1]
+        first = first[when[first] >= table_format.end]
+        ends[series[first]] = table_format.end
+        series, when = (
+            np.insert(series, first, series[first]),
+            np.insert(when, first, table_format.end - 1),
+        )
+        order, targets = np.insert(order, first, -1), np.insert(targets, first, np.nan, axis=0)
     for empty in np.flatnonzero(ends == 0):
         rows.errors.setdefault(int(empty), "No row has a value of the target.")
     if table_format.absent == "zero":
@@ -185,7 +200,7 @@ def parse_table(table: pd.DataFrame, table_format: TableFormat, skip: bool = Fal
         values = {name: take(column, order, allow_fill=True) for name, column in regressors.items()}
         X = pd.DataFrame(values, rows.index(series, when, table_format.times, names))
     errors = {rows.key(number): reason for number, reason in sorted(rows.errors.items())}
-    return ParsedTable(y, X, errors, (series[past], series))
+    return ParsedTable(y, X, errors, (series[past], series), rows.series)
 
 
 def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> IntArray:

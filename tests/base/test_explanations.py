@@ -86,8 +86,7 @@ def test_series_with_different_parts_share_one_table():
     assert parts.index.equals(model.predict(7).index)
     assert_allclose(parts.sum(axis=1), model.predict(7)["y"])
     assert parts.loc["flat", "season7"].abs().max() < 0.2 < parts.loc["weekly", "season7"].max()
-    with pytest.raises(ValueError, match="get_series"):
-        model.summary()
+    assert list(model.summary().series["kind"].sort_index()) == ["real", "count"]
 
 
 def test_the_summary_says_what_was_read_and_kept_and_how_the_trials_did(shop):

@@ -86,10 +86,21 @@ def joint():
 
 
 CASES = [trading_days, hourly_counts, automatic, panel_with_a_failure, own_family]
+
+
+def pooled_panel():
+    y = panel((60, 60, 60, 6)).groupby(level=0, group_keys=False).apply(with_a_season)
+    return AutoGASForecaster(4).fit(y)
+
+
+def with_a_season(y):
+    return np.exp(y / 9 + (np.arange(len(y)) % 4 == 0)[:, None])
+
+
 SINCE = {  # by the first format
     1: CASES,
     2: [automatic_with_zeros, automatic_counts, joint],
-    3: [automatic_with_holidays],
+    3: [automatic_with_holidays, pooled_panel],
 }
 FILES = [
     (version, case)

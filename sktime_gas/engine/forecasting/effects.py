@@ -96,6 +96,12 @@ class Effects(NamedTuple):
         return tuple(sorted({season.period for season in self.patterns + self.special_days}))
 
     @property
+    def all(self) -> list[Effect]:
+        """Those of the calendar, then the splines."""
+        holidays = [self.holidays] if self.holidays else []
+        return [*self.patterns, *self.special_days, *holidays, *self.splines]
+
+    @property
     def memory(self) -> int:
         """How many earlier rows of X an effect may need."""
         return max((spline.window - 1 for spline in self.splines), default=0)
@@ -117,5 +123,4 @@ class Effects(NamedTuple):
 
     def each(self, times: RowTimes, X: Array) -> list[Array]:
         """Return the effects of the calendar, then of each spline."""
-        calendar = [*self.patterns, *self.special_days, self.holidays]
-        return [*(c.at(times) for c in calendar if c), *(c.at(times, X) for c in self.splines)]
+        return [e.at(times, X) if isinstance(e, LinearSpline) else e.at(times) for e in self.all]

@@ -96,7 +96,7 @@ def calibrate(
     basis = np.column_stack([np.ones(len(steps)), np.log(steps) - 1])
     weighted = basis.T * counts[:, None]
     prior_line = pool.width_line if pool else (0.0, 0.0)
-    pooled_errors = defaults.POOLED_ERRORS * len(pool.searched) if pool else 0.0
+    pooled_errors = pool.n_errors if pool else 0.0
     sizes = np.array([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE]) + pooled_errors
     sums = weighted @ observed[..., None] + (sizes * prior_line)[:, None]
     lines = np.linalg.solve(weighted @ basis + np.diag(sizes), sums)

@@ -1,6 +1,5 @@
 """The fitter of `AutoGASForecaster`: cross-validation weighs the candidates."""
 
-import copy
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.data_types import DATA_TYPES, DataType, infer_data_type
 from sktime_gas.engine.selection.group_search import GroupSearch
 from sktime_gas.engine.selection.groups import SeriesGroup, Setting, setting_of
+from sktime_gas.engine.selection.new_series import NO_VALUES_YET, cross_section, with_pooled_effects
 from sktime_gas.engine.selection.panel_regression import learn_effects
 from sktime_gas.engine.selection.pool import Pool, is_same_frequency
 from sktime_gas.engine.selection.results import Results
@@ -68,16 +68,17 @@ class ModelSearch:
 
     def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]:
         """Choose each series' models, searching those with the same plan together."""
+        results, alike = list[Attempt](), dict[SearchPlan, list[int]]()
+        for_young, for_new = functools.cache(self._for_young), functools.cache(self._for_new)
         with np.errstate(all="ignore"):  # a candidate that overflows gets no weight
-            results, alike = (
-                [attempt(self._plan, data) for data in batch],
-                dict[SearchPlan, list[int]](),
-            )
-            for_young = functools.cache(self._for_young)
-            for i, planned in enumerate(results):
+            for i, data in enumerate(batch):
+                if data.pool and self.regressors and np.isnan(data.y).all():
+                    results.append(for_new(data.pool))
+                    continue
+                results.append(planned := attempt(self._plan, data))
                 if planned.error is None:
                     plan = planned.result[0]
-                    if plan.pool and plan.pool.finds_young(batch[i].y):
+                    if plan.pool and plan.pool.finds_young(data.y):
                         plan = plan._replace(pool=for_young(plan.pool, plan.setting.horizon))
                     alike.setdefault(plan, []).append(i)
             for plan, members in alike.items():
@@ -101,14 +102,21 @@ class ModelSearch:
         Its errors hold all that the pool's effects miss. So these priors come from mature series
         that are searched with no other effects.
         """
-        plain = copy.copy(self)
-        plain.periods, plain.holidays, plain.verbose = [], None, 0
         sample = pool.adjusted[: defaults.SEARCHED_SERIES]
-        attempts = plain.fit(
+        search = ModelSearch(None, None, self.trends, self.support, self.combine, 0, ())
+        attempts = search.fit(
             [TrainingData(y, np.empty((len(y), 0)), None, horizon) for y in sample]
         )
-        found = {i: a.result for i, a in enumerate(attempts) if a.result}
+        found = {i: own.result for i, own in enumerate(attempts) if own.result}
         return pool.with_searches(found, None).on_its_scale()
+
+    def _for_new(self, pool: Pool) -> Attempt:
+        """Return the models of a series with no values."""
+        values, families = cross_section(pool)
+        search = ModelSearch(None, families, [None], self.support, self.combine, 0, ())
+        [(ensemble, error, _)] = search.fit([TrainingData(values, np.empty((len(values), 0)))])
+        ensemble = ensemble and with_pooled_effects(ensemble, pool, self.regressors)
+        return Attempt(ensemble, error, [NO_VALUES_YET])
 
     def _plan(self, data: TrainingData) -> tuple[SearchPlan, DataType]:
         if not len(observed := data.y[~np.isnan(data.y)]):

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.forecasting.effects import Effect, LinearSpline
 from sktime_gas.engine.forecasting.special_days import Holidays
@@ -202,7 +202,7 @@ def _stacked_spline(group: SeriesGroup, signal: Array, column: int) -> Basis:
 
 
 def _special_days(
-    group: SeriesGroup, residuals: Array, half: Array
+    group: SeriesGroup, residuals: Array, half: IntArray
 ) -> Iterator[tuple[Effect, Array]]:
     """Yield the days that stand out in the mean residual, and each series' held-out values."""
     if not day_rules(group):
@@ -226,7 +226,7 @@ def _special_days(
 
 
 def random_effects(values: Array, variances: Array) -> tuple[float, float, float]:
-    """Return the mean, its standard error and the sd between series, after DerSimonian and Laird."""
+    """Return the mean, its standard error and the sd between series, by DerSimonian and Laird."""
     weights = 1 / np.maximum(variances, defaults.LEAST_LOADING_SD**2)
     total = weights.sum()
     squares = weights @ (values - weights @ values / total) ** 2

@@ -64,6 +64,11 @@ class Pool:
         """Return the priors of one series, which must not count its own search again."""
         return self._effects_alone if series_hash in self.searched else self
 
+    @property
+    def n_errors(self) -> float:
+        """How many of a series' own errors its widths count as."""
+        return defaults.POOLED_ERRORS * len(self.searched)
+
     def finds_young(self, y: Array) -> bool:
         """Tell whether a series is short, and much shorter than the pool's."""
         return bool(np.isfinite(y).sum() < min(defaults.YOUNG_ROWS, self.n_rows / 2))
@@ -76,10 +81,12 @@ class Pool:
 
     def with_searches(self, ensembles: dict[int, Ensemble], parent: "Pool | None") -> "Pool":
         """Add what these searches chose. A parent's choices count as a few more series."""
-        weights, values = defaultdict[Name, float](float), defaultdict(lambda: defaultdict(list))
+        weights = defaultdict[Name, float](float)
+        values = defaultdict[Name, dict[str, list[float]]](lambda: defaultdict(list))
         lines, slopes = [], defaultdict(list)
         for ensemble in ensembles.values():
-            lines += ensemble.search_summary["width_lines"]
+            if line := ensemble.search_summary["width_line"]:
+                lines.append(line)
             for distribution, slope in ensemble.search_summary["slopes"].items():
                 slopes[distribution].append(slope)
             for member in (m for m in ensemble.members if m.weight):
@@ -116,7 +123,7 @@ class Pool:
         )
 
     def on_its_scale(self) -> "Pool":
-        """Give the plain t's weights to the t on the pool's scale, where alone effects are exact."""
+        """Give the plain t's weights to the t on the pool's scale, where its effects are exact."""
         if not self.effects or self.scale == "identity":
             return self
         weights = defaultdict[Name, float](float)

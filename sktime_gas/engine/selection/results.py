@@ -1,6 +1,6 @@
 """Turns a group's arrays into each series' ensemble, with a record of how it was chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -123,42 +123,64 @@ class Results:
 
     def _summary(self, s: int, members: list[Member]) -> dict[str, Any]:
         group, data_type = self._search.group, self._search.data_types[s]
-        used = {m.transform for m in members if m.weight or m.transform.scale == "hurdle"}
-        effects = [transform.effects or Effects() for transform in used]
-        splines = [
-            one for own in effects for one in own.splines + (own.spread or Effects()).splines
-        ]
+        kept = effects_kept(members, self._regressors)
         chosen = self._weights[s] > 0
         return {
             "kind": data_type.name,
             "support": DATA_TYPES[data_type.name],
             "zeros": members[-1].transform.scale == "hurdle",
             "ceiling": data_type.ceiling,
-            "seasons": sorted({period for own in effects for period in own.periods}),
+            "seasons": kept["seasons"],
             "seasons_tried": group.periods,
-            "regressors": [
-                self._regressors[j] for j in sorted({j for one in splines for j in one.columns})
-            ],
-            "holidays": None if group.holidays is None else any(own.holidays for own in effects),
+            "regressors": kept["regressors"],
+            "holidays": None if group.holidays is None else kept["holidays"],
             "origins": len(group.splits.origins) * bool(group.splits.n_errors),
             "horizon": int(group.splits.steps[-1]),
             "loss": float((self._weights[s, chosen] * self._losses[s, chosen]).sum()),
             "naive_loss": float(self._naive_losses[s]),
             "naive_period": self._period,
-            "slopes": {
-                found.model_class.name: float(found.coefficient("slope0[mu]")[s, d])
-                for component in self._search.components
-                if component.combination
-                for found in component.candidates
-                for d, dynamics in enumerate(found.dynamics)
-                if dynamics.name == "drift"
-            },
-            "width_lines": [
-                tuple(c.drawers[c.leader[s]].calibrations.lines[s].tolist())
-                for c in (component.combination for component in self._search.components[-2:])
-                if c
-            ][-1:],
+            **self._for_pools(s),
+            "borrowed": self._borrowed(s, members),
         }
+
+    def _for_pools(self, s: int) -> dict[str, Any]:
+        """Return what a pool learns from a series besides its members."""
+        slopes, line = {}, None
+        for candidates, combination, *_ in self._search.components:
+            if combination is None:
+                continue
+            line = combination.drawers[combination.leader[s]].calibrations.lines[s].tolist()
+            for found in reversed(candidates):  # so that those with X have the last word
+                if "drift" in (names := [dynamics.name for dynamics in found.dynamics]):
+                    slope = found.coefficient("slope0[mu]")[s, names.index("drift")]
+                    slopes[found.model_class.name] = float(slope)
+        return {"slopes": slopes, "width_line": line}
+
+    def _borrowed(self, s: int, members: list[Member]) -> dict[str, Any] | None:
+        """Return the pool's size, its effects' loadings, and its share in the widths."""
+        group = self._search.group
+        if group.pool is None:
+            return None
+        classes = [found.model_class for c in self._search.components for found in c.candidates]
+        by_transform = {own.transforms[s]: own.loadings[s] for own in classes}
+        loadings: dict[str, float] = {}
+        for member in (m for m in reversed(members) if m.weight):  # the heaviest last
+            loadings |= by_transform[member.transform]
+        pooled = group.pool.n_errors
+        share = pooled and pooled / (pooled + group.splits.n_errors)
+        return {"series": group.pool.n_series, "loadings": loadings, "share": share}
+
+
+def effects_kept(members: Sequence[Member], regressors: tuple[str, ...]) -> dict[str, Any]:
+    """Return the seasons and regressors that some forecasting member uses, and if holidays are."""
+    used = {m.transform for m in members if m.weight or m.transform.scale == "hurdle"}
+    effects = [transform.effects or Effects() for transform in used]
+    splines = [one for own in effects for one in own.splines + (own.spread or Effects()).splines]
+    return {
+        "seasons": sorted({period for own in effects for period in own.periods}),
+        "regressors": [regressors[j] for j in sorted({j for one in splines for j in one.columns})],
+        "holidays": any(own.holidays for own in effects),
+    }
 
 
 def _as_fit(found: Candidates, s: int, d: int) -> Fit:
