@@ -11,6 +11,7 @@ nav:
   - Tables, regressors, gaps and calendars: data.md
   - Trend and seasons: components.md
   - The automatic forecaster: automatic.md
+  - New series and pooling: pooling.md
   - Tables, rolling forecasts and explanations: results.md
   - Diagnostics and risk: diagnostics.md
   - Adding a family: extending.md

@@ -83,14 +83,14 @@ def seasonal_change(train, period):
 
 
 def score(collection, options):
-    """Return each method's score, coverage and CPU time. They take turns, to share the machine."""
+    """Return each method's score, coverage and CPU time."""
     warnings.simplefilter("ignore")
     cases = list(series_in(collection))[:: options.every]
     if options.validation:
         cases = [(x[: -len(test)], x[-len(test) :], period) for x, test, period in cases]
     cases = [case for case in cases if len(case[0]) >= 8 and seasonal_change(case[0], case[2])]
     rows = []
-    for batch in (cases[:2], *(cases[i : i + 250] for i in range(0, len(cases), 250))):
+    for batch in (cases[:2], cases):  # the first only warms up
         for name in options.methods:
             began, forecasts = time.process_time(), METHODS[name](batch)
             each = 1e3 * (time.process_time() - began) / len(batch)
@@ -133,7 +133,8 @@ def score_task(folder, name):
     warnings.simplefilter("ignore")
     sys.path.insert(0, str(folder))
     tasks, began = importlib.import_module("tasks"), time.process_time()
-    return *tasks.score(name, tasks.TASKS[name], tasks.by_default), time.process_time() - began
+    task = tasks.TASKS[name]
+    return *tasks.score(name, task, tasks.as_panels(task)), time.process_time() - began
 
 
 def report_tasks(folder, jobs):

@@ -40,6 +40,7 @@ class Panel(NamedTuple):
     outcomes: np.ndarray
     scales: np.ndarray  # the seasonal naive error, before and after the cutoff
     sp: object
+    index: pd.Index | None = None  # of the rows before and after the cutoffs
 
 
 def names(folder: Path, least_series: int = 1) -> list[str]:
@@ -98,9 +99,8 @@ def sample(folder: Path, name: str, rows: int, seed: int, aligned: bool = False)
         if rows <= 0:
             break
     X = pd.concat(regressors)
-    return Panel(
-        pd.concat(histories), X if X.shape[1] else None, np.array(outcomes), np.array(scales), sp
-    )
+    y, given = pd.concat(histories), X if X.shape[1] else None
+    return Panel(y, given, np.array(outcomes), np.array(scales), sp, X.index)
 
 
 def with_young_series(panel: Panel, seed: int) -> tuple[Panel, np.ndarray]:

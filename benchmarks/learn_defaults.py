@@ -1,6 +1,6 @@
 """Learns the automatic search's priors and settings, and rewrites them in its defaults.py.
 
-    python -m benchmarks.learn_defaults CORPUS [--steps 150] [--dry-run]
+    python -m benchmarks.learn_defaults CORPUS [--steps 80] [--dry-run]
 
 The method is Spall's simultaneous perturbation stochastic approximation (SPSA), on the log of the
 pinball loss. Each step draws fresh cutoffs from every file of the corpus and from the competitions'
@@ -90,7 +90,7 @@ def rewrite(values: np.ndarray) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("--steps", type=int, default=150)
+    parser.add_argument("--steps", type=int, default=80)
     parser.add_argument(
         "--dry-run", action="store_true", help="print the values, and keep the file"
     )

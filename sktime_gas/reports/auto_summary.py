@@ -98,7 +98,7 @@ def _borrowed(borrowed: Mapping[str, Any], index: pd.Index, columns: list[str]) 
     for effect, loading in borrowed["loadings"].items():
         kind, _, number = effect.partition(" ")
         if kind == "season":
-            effect = f"the season {season_name(index, float(number))}"
+            effect = f"a season, {season_name(index, float(number))}"
         parts[columns[int(number)] if kind == "column" else effect] = loading
     words = [f"{name}, at {loading:.1f} times the usual effect" for name, loading in parts.items()]
     if borrowed.get("empty"):

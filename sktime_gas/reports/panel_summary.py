@@ -40,7 +40,7 @@ class PanelSummary(Page):
                 "Loss over naive": worst["relative_loss"].map("{:.2f}".format),
             }
         )
-        title = "The series that did worst against naive forecasts; see get_series(...).summary():"
+        title = "The series that did worst against seasonal naive forecasts:"
         return [self.facts, [title] if len(table) else [], table]
 
 

@@ -44,10 +44,12 @@ def log_errors(model, X, table, key=("a", 0)):
     return np.log(model.predict(FH, X).loc[key].to_numpy()[:, 0] / truth)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_young_series_takes_the_week_and_the_promotions_of_its_panel():
     table = sales()
     assert np.abs(log_errors(*fitted(table), table)).max() < 0.15
-    assert np.abs(log_errors(*fitted(table, pool=False), table)).max() > 0.5
+    with pytest.warns(GASWarning, match="far outside"):
+        assert np.abs(log_errors(*fitted(table, pool=False), table)).max() > 0.5
 
 
 def test_a_young_series_takes_the_width_of_its_panel():

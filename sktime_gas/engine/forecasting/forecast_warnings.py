@@ -16,7 +16,13 @@ def check_regressors(fitted: FittedFilter, X: Array) -> None:
     """Warn of future values far outside those on which the effects were estimated."""
     low, high = fitted.extent[:, 1:]
     margin = EXTRAPOLATION * (high - low)
-    far, member = ((low - margin > X) | (high + margin < X)).any(axis=0), fitted.ensemble.members[0]
+    low, high, member = low - margin, high + margin, fitted.ensemble.members[0]
+    known = [m.transform.effects for m in fitted.ensemble.members if m.transform.effects]
+    for spline in (one for effects in known for one in effects.splines):
+        if spline.index_weights is None:  # a pooled effect is known over the whole panel's range
+            j = spline.column
+            low[j], high[j] = np.fmin(low[j], spline.knots[0]), np.fmax(high[j], spline.knots[-1])
+    far = ((low > X) | (high < X)).any(axis=0)
     outcome = "is held at that of the nearest known ones"
     if member.transform.effects is None:
         model, outcome = member.fit.model, "is extrapolated, and may be absurd"

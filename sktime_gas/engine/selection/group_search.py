@@ -68,9 +68,9 @@ class GroupSearch:
         self.components: list[Component] = []
         self.failures: list[tuple[str, ValueError]] = []
         # Regressors can only help if every model also competes without them.
-        self._groups = [self.group, self.group.without_regressors()][
-            : 1 + bool(self.group.setting.used)
-        ]
+        self._groups, pool = [self.group], self.group.pool
+        if self.group.setting.used and not (pool and pool.vouches_for_X):
+            self._groups.append(self.group.without_regressors())
 
     def add(self, approach: Approach) -> None:
         """Fit an approach. A family may refuse a series, which must then be alone in its group."""

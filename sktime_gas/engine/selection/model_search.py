@@ -108,7 +108,7 @@ class ModelSearch:
             [TrainingData(y, np.empty((len(y), 0)), None, horizon) for y in sample]
         )
         found = {i: own.result for i, own in enumerate(attempts) if own.result}
-        return pool.with_searches(found, None).on_its_scale()
+        return pool.with_searches(found, None).for_young()
 
     def _for_new(self, pool: Pool) -> Attempt:
         """Return the models of a series with no values."""

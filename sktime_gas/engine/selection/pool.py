@@ -10,7 +10,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.penalised import Prior
-from sktime_gas.engine.forecasting.effects import Effect
+from sktime_gas.engine.forecasting.effects import Effect, LinearSpline
 from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import coefficients_of
@@ -59,6 +59,7 @@ class Pool:
     coefficients: dict[Name, dict[str, Moments]] = field(default_factory=dict)
     slopes: dict[str, Moments] = field(default_factory=dict)  # by distribution
     width_line: tuple[float, float] = (0.0, 0.0)
+    is_for_young: bool = False
 
     def for_series(self, series_hash: int) -> "Pool":
         """Return the priors of one series, which must not count its own search again."""
@@ -68,6 +69,11 @@ class Pool:
     def n_errors(self) -> float:
         """How many of a series' own errors its widths count as."""
         return defaults.POOLED_ERRORS * len(self.searched)
+
+    @property
+    def vouches_for_X(self) -> bool:
+        """Whether it has validated regressors for a series that is too young to do so itself."""
+        return self.is_for_young and any(isinstance(e, LinearSpline) for e, _ in self.effects)
 
     def finds_young(self, y: Array) -> bool:
         """Tell whether a series is short, and much shorter than the pool's."""
@@ -122,14 +128,14 @@ class Pool:
             width_line=(float(line[0]), float(line[1])),
         )
 
-    def on_its_scale(self) -> "Pool":
+    def for_young(self) -> "Pool":
         """Give the plain t's weights to the t on the pool's scale, where its effects are exact."""
         if not self.effects or self.scale == "identity":
-            return self
+            return replace(self, is_for_young=True)
         weights = defaultdict[Name, float](float)
         for (distribution, dynamics), weight in self.weights.items():
             weights[f"{self.scale}_t" if distribution == "t" else distribution, dynamics] += weight
-        return replace(self, weights=dict(weights))
+        return replace(self, weights=dict(weights), is_for_young=True)
 
     def prior_weights(self, options: Sequence[Sequence[Name]], usual: Array) -> Array:
         """Return the weights of options that each hold some candidates, under a Dirichlet prior."""
