@@ -4,85 +4,85 @@
 """
 
 # Learned: the prior means of the gains.
-LEVEL_GAIN = 0.55
-SLOW_LEVEL_GAIN = 0.2  # of a level beside a transient
-SLOPE_GAIN = 0.04
-SLOPE_DAMPING = 0.92
-LOADING = 0.35  # of a transient or stationary deviation
-TRANSIENT_PERSISTENCE = 0.7
-STATIONARY_PERSISTENCE = 0.85
-SEASONAL_GAIN = 0.14
-SEASONAL_DAMPING = 0.93
-SCALE_LOADING = 0.045
-SCALE_PERSISTENCE = 0.96
-DEGREES_OF_FREEDOM = 11.0
-COUNT_LOADING = 0.12
-COUNT_PERSISTENCE = 0.97
-COUNT_MEAN_SHARE = 0.8  # of its past mean, to which a count's rate reverts
-ODDS_GAIN = 0.2  # of the level of a log odds
-ODDS_LOADING = 1.5
+LEVEL_GAIN = 0.514
+SLOW_LEVEL_GAIN = 0.195  # of a level beside a transient
+SLOPE_GAIN = 0.0408
+SLOPE_DAMPING = 0.924
+LOADING = 0.377  # of a transient or stationary deviation
+TRANSIENT_PERSISTENCE = 0.672
+STATIONARY_PERSISTENCE = 0.839
+SEASONAL_GAIN = 0.154
+SEASONAL_DAMPING = 0.945
+SCALE_LOADING = 0.04
+SCALE_PERSISTENCE = 0.964
+DEGREES_OF_FREEDOM = 11.8
+COUNT_LOADING = 0.162
+COUNT_PERSISTENCE = 0.978
+COUNT_MEAN_SHARE = 0.823  # of its past mean, to which a count's rate reverts
+ODDS_GAIN = 0.256  # of the level of a log odds
+ODDS_LOADING = 1.26
 
 # Learned: the gains of the two smooth candidates, which are not estimated.
-SMOOTH_LEVEL_GAIN = 1.0  # over the horizon
-SMOOTH_SEASONAL_GAIN = 0.25
-SMOOTH_LOADING = 0.7
-SMOOTH_MEMORY = 0.3  # of the transient, in horizons
+SMOOTH_LEVEL_GAIN = 0.917  # over the horizon
+SMOOTH_SEASONAL_GAIN = 0.344
+SMOOTH_LOADING = 0.691
+SMOOTH_MEMORY = 0.317  # of the transient, in horizons
 
 # Learned: the priors' sds, over the root of mean * (1 - mean).
-GAIN_SPREAD = 0.65
-SEASONAL_SPREAD = 0.3
-SCALE_SPREAD = 0.13
-COUNT_SPREAD = 0.15
+GAIN_SPREAD = 0.997
+SEASONAL_SPREAD = 0.368
+SCALE_SPREAD = 0.119
+COUNT_SPREAD = 0.139
 
 # Learned: a candidate's prior weight, over that of a level on the identity scale.
-CONSTANT_WEIGHT = 0.3
-STATIONARY_WEIGHT = 0.3
-TRANSIENT_WEIGHT = 0.55
-SMOOTH_WEIGHT = 0.5
-DRIFT_WEIGHT = 1.8
-DAMPED_WEIGHT = 0.67
-AUTOREGRESSION_WEIGHT = 1.0
-LOG_WEIGHT = 1.2
-COUNT_WEIGHT = 1.35
+CONSTANT_WEIGHT = 0.326
+STATIONARY_WEIGHT = 0.301
+TRANSIENT_WEIGHT = 0.703
+SMOOTH_WEIGHT = 0.582
+DRIFT_WEIGHT = 2.28
+DAMPED_WEIGHT = 0.759
+AUTOREGRESSION_WEIGHT = 1.12
+LOG_WEIGHT = 1.19
+COUNT_WEIGHT = 1.39
 
 # Learned: a drift.
-DRIFT_SHARE = 0.85  # of the past slope, that goes on
-LINE_SHARE = 0.3  # of that slope, that comes from a fitted line and not from the two ends
-SLOPE_SD = 0.15  # its prior's, in logs or in the series' usual size
-SLOPE_SHRINKAGE = 5.0  # the squared t-ratio at which it is halved
+DRIFT_SHARE = 0.785  # of the past slope, that goes on
+LINE_SHARE = 0.279  # of that slope, that comes from a fitted line and not from the two ends
+SLOPE_SD = 0.155  # its prior's, in logs or in the series' usual size
+SLOPE_SHRINKAGE = 5.7  # the squared t-ratio at which it is halved
 
 # Learned: the regression on seasons, holidays and regressors.
-SHRINKAGE = 0.8  # how many times the ridge that maximises the evidence
-LEAST_EVIDENCE = 3.0  # chi-square beyond its degrees of freedom, for an effect to be kept
-HALF_LIFE = 0.35  # of a row's weight, as a share of the rows
-HALF_LIFE_CYCLES = 4.0  # and at least this many of the longest period
-OUTLIER_SCALE = 6.0  # mean absolute errors at which a row's weight is halved
-LARGEST_WHITENING_GAIN = 0.7
-WHITENING_POWER = 1.0  # of the horizon, by which that gain falls beyond 8 steps
+SHRINKAGE = 0.579  # how many times the ridge that maximises the evidence
+LEAST_EVIDENCE = 2.9  # chi-square beyond its degrees of freedom, for an effect to be kept
+HALF_LIFE = 0.322  # of a row's weight, as a share of the rows
+HALF_LIFE_CYCLES = 5.2  # and at least this many of the longest period
+OUTLIER_SCALE = 4.89  # mean absolute errors at which a row's weight is halved
+LARGEST_WHITENING_GAIN = 0.583
+WHITENING_POWER = 0.992  # of the horizon, by which that gain falls beyond 8 steps
 LEAST_DESIGN_EFFECT = 0.1  # of a season; that of other effects is 1
 
 # Learned: the weights. A log weight falls by sharpness * errors ** power * log loss.
-SHARPNESS = 0.8  # between centres that are averaged
-MIXTURE_SHARPNESS = 1.8  # between distributions that are mixed
-EVIDENCE_POWER = 0.75
-STEP_POWER = 0.5  # a step's loss counts as one over this power of the step
-STEP_BANDWIDTH = 1.0  # the distance in log steps over which losses are shared
-OLDEST_ORIGIN_WEIGHT = 0.18
+SHARPNESS = 1.14  # between centres that are averaged
+MIXTURE_SHARPNESS = 1.75  # between distributions that are mixed
+EVIDENCE_POWER = 0.788
+STEP_POWER = 0.522  # a step's loss counts as one over this power of the step
+STEP_BANDWIDTH = 0.802  # the distance in log steps over which losses are shared
+OLDEST_ORIGIN_WEIGHT = 0.188
 
 # Learned: the widths. A prior's size is the number of errors that it counts as.
-WIDTH_FACTOR = 1.03  # new errors over those that chose the models
-FEW_ERRORS_FACTOR = 0.5  # the same again in logs, over the number of errors
-WIDTH_PRIOR_SIZE = 6.0
-GROWTH_PRIOR_SIZE = 15.0
-STEP_PRIOR_SIZE = 150.0
-SHAPE_PRIOR_SIZE = 80.0
+WIDTH_FACTOR = 0.973  # new errors over those that chose the models
+FEW_ERRORS_FACTOR = 0.343  # the same again in logs, over the number of errors
+WIDTH_PRIOR_SIZE = 4.47
+GROWTH_PRIOR_SIZE = 14.7
+STEP_PRIOR_SIZE = 152.0
+SHAPE_PRIOR_SIZE = 104.0
 
 # Learned: pooling.
-POOL_PRIOR_SIZE = 3.0  # the number of series that the priors above count as
-POOLED_ERRORS = 0.5  # of a series' own, that each series of its pool counts as
-POOLED_GAIN = 0.4  # the largest of a level, under pooled effects
-LEAST_LOADING_SD = 0.1  # of a pooled effect, between series
-LEAST_LOADING = 0.2  # at which a series keeps a pooled effect
+POOL_PRIOR_SIZE = 2.79  # the number of series that the priors above count as
+POOLED_ERRORS = 0.425  # of a series' own, that each series of its pool counts as
+POOLED_GAIN = 0.343  # the largest of a level, under pooled effects
+LEAST_LOADING_SD = 0.115  # of a pooled effect, between series
+LEAST_LOADING = 0.156  # at which a series keeps a pooled effect
 
 # Set: what bounds the work.
 MOST_ROWS = 20_000  # the latest rows, which the search sees
