@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.forecasting.effects import Effect, LinearSpline, SeasonalPattern
 from sktime_gas.engine.forecasting.special_days import HolidayEffect, SpecialDays, day_names
 from sktime_gas.engine.forecasting.transforms import Transform
@@ -15,7 +15,7 @@ _ITERATIONS = 3
 
 
 def decompose_with_pool(
-    group: SeriesGroup, response: Response, robust: bool, slopes: Array
+    group: SeriesGroup, response: Response, robust: bool, slopes: Array, least_noise: Value
 ) -> tuple[Decomposition, list[dict[str, float]]]:
     """Take the pool's effects first, and estimate each series' own on what they leave.
 
@@ -29,7 +29,7 @@ def decompose_with_pool(
         if not isinstance(one.effect, LinearSpline) or one.effect.column in used
     ]
     if not pool or not shared:
-        return decompose(group, response, robust), [{}] * len(group)
+        return decompose(group, response, robust, least_noise=least_noise), [{}] * len(group)
     factors = np.nan_to_num(slope_at(Transform(pool.scale), group.usual_level) / slopes, posinf=0.0)
     terms = np.stack([effect_values(group, one.effect) for one in shared], axis=2)
     terms *= factors[:, None, None]
@@ -46,7 +46,7 @@ def decompose_with_pool(
         signal, precision = response(None if effect is None else effect + offset)
         return signal - offset, precision
 
-    own, effects, named = decompose(group, rest, robust), [], []
+    own, effects, named = decompose(group, rest, robust, least_noise=least_noise), [], []
     for found, row, factor in zip(own.effects, loadings.tolist(), factors.tolist(), strict=True):
         kept = [(one.effect, loading) for one, loading in zip(shared, row, strict=True) if loading]
         effects.append(found.plus(e._replace(values=e.values * (factor * k)) for e, k in kept))

@@ -79,9 +79,13 @@ class ModelClass(ABC):
         self.loadings: list[dict[str, float]] = [{}] * len(group)  # of the pool's effects
         self.designs = np.zeros((len(group), len(group.splits.cuts), n, 2))
 
-    def decompose(self, response: Response, robust: bool, slopes: Array) -> Decomposition:
+    def decompose(
+        self, response: Response, robust: bool, slopes: Array, least_noise: Value = 0.0
+    ) -> Decomposition:
         """Estimate the effects on a response, with which y moves by `slopes` at its usual level."""
-        found, self.loadings = decompose_with_pool(self.group, response, robust, slopes)
+        found, self.loadings = decompose_with_pool(
+            self.group, response, robust, slopes, least_noise
+        )
         return found
 
     def candidate_name(self, dynamics: Dynamics) -> Name:

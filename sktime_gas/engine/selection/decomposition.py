@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.forecasting.effects import Effect, Effects
 from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.bases import (
@@ -66,7 +66,11 @@ def log_link_response(y: Array, width: int, dispersion: Array | float) -> Respon
 
 
 def decompose(
-    group: SeriesGroup, response: Response, robust: bool, spread: bool = False
+    group: SeriesGroup,
+    response: Response,
+    robust: bool,
+    spread: bool = False,
+    least_noise: Value = 0.0,
 ) -> Decomposition:
     """Estimate the effects on a response. Those on a `spread` take more rows and fewer terms."""
     setting, cuts, (signal, precision) = group.setting, group.splits.cuts, response(None)
@@ -85,7 +89,9 @@ def decompose(
 
     terms = regression_table(signal, calendar + lines)
     gains = np.full(len(group), defaults.LARGEST_WHITENING_GAIN / 2)
-    slopes = pilot_regression(whitened(terms.copy(), recency * precision, gains), count)
+    slopes = pilot_regression(
+        whitened(terms.copy(), recency * precision, gains), count, least_noise
+    )
     effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
     trend = terms[..., 1] * slopes[:, :1]
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
@@ -104,8 +110,11 @@ def decompose(
         terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
     table, runs = whitened(terms.copy(), recency * precision, gains), term_groups(bases)
-    slopes = evidence_regression(table, count, runs, cuts)
+    slopes = evidence_regression(table, count, runs, cuts, least_noise)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
+    if np.any(least_noise):
+        damping = _damping(total, effect)
+        slopes, total = slopes * damping, total * damping
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
     effects = _effects(bases, np.split(slopes[:, -1], runs.effects[1:], axis=1)[1:])
@@ -138,6 +147,16 @@ def regression_table(signal: Array, bases: list[Basis]) -> Array:
     """Return the signal, a drift and the terms, side by side."""
     drift = np.broadcast_to(np.linspace(-1, 1, signal.shape[1]), signal.shape)
     return np.concatenate([signal[..., None], drift[..., None], *(b.terms for b in bases)], axis=2)
+
+
+def _damping(total: Array, pilot: Array) -> Array:
+    """Return factors by series and fold for a Newton step on a log link, which may overshoot.
+
+    Where it rises by more than 1, it has estimated a ratio rather than its log.
+    """
+    peak = total.max(axis=2, keepdims=True)
+    excess = np.maximum(peak - np.maximum(pilot.max(axis=1), 0.0)[:, None, None] - 1, 0.0)
+    return 1 - (excess - np.log1p(excess / 2)) / np.maximum(peak, 1.0)
 
 
 def term_groups(bases: list[Basis], stacked: int = 1) -> TermGroups:

@@ -56,6 +56,7 @@ _BINARY = Spec(
 _LOG_SPREAD = Prior(0.0, 1.5, -8.0, 8.0)  # of a variance or a dispersion, over its rough estimate
 _LOCAL_ROWS = 24  # that give a count's usual level
 _WALK_OVER_RESIDUALS = 15  # a random walk's last variance, over that around its fitted line
+_FEW_ROWS = 4
 _MOST_SUMMED = 100  # masses of a count
 
 
@@ -123,7 +124,9 @@ class TrendModel(ModelClass):
         ends = np.clip((end - start) / np.maximum(last - first, 1), -limit, limit)
         slope = defaults.LINE_SHARE * line + (1 - defaults.LINE_SHARE) * ends
         whole = np.where(counts > 0, mean, mean[:, -1:])
-        variance = _WALK_OVER_RESIDUALS * (unexplained + line**2) / counts.clip(1) ** 2
+        rows = counts.clip(1)
+        by_chance = (line * _FEW_ROWS / rows) ** 2  # a few rows may happen to lie on a line
+        variance = _WALK_OVER_RESIDUALS * (unexplained + by_chance) / rows**2
         variance = np.where(counts > 2, variance, np.inf)
         return whole, slope * t_squared / (t_squared + defaults.SLOPE_SHRINKAGE), variance
 
@@ -203,8 +206,10 @@ class CountModel(ModelClass):
             self.winsorized,
             int(max([_LOCAL_ROWS, *(p for p in group.periods[:2] if p < 200)])),
         )
-        response = log_link_response(y, width, self._dispersion(1.0))
-        self.use_effects(self.decompose(response, False, group.usual_level))
+        dispersion = self._dispersion(1.0)
+        response = log_link_response(y, width, dispersion)
+        noise = 1 / np.maximum(known_mean(y), 1e-9) + dispersion  # in logs, with no effects
+        self.use_effects(self.decompose(response, False, group.usual_level, noise))
         exposure = np.exp(self.designs[..., 0])
         self._log_dispersion = np.log(self._dispersion(exposure[:, -1]))[:, 0]
         counts = self.fold_means(y[:, None]) + 0.25 / self.fold_counts.clip(1)  # a rate is never 0
@@ -250,7 +255,8 @@ class BinaryModel(ModelClass):
         self.transforms = [
             replace(t, base_rate=r) for t, r in zip(transforms, rates.tolist(), strict=True)
         ]
-        found = decompose(group, lambda _: (self.target, 1.0), False)
+        variances = (rates * (1 - rates))[:, None]
+        found = decompose(group, lambda _: (self.target, 1.0), False, least_noise=variances)
         self.use_effects(
             found._replace(total=probability_offset(rates[:, None, None], found.total))
         )

@@ -21,7 +21,7 @@ ZEROS, WITHOUT_X = " + zeros", ", without X"  # what the name of the dynamics ma
 _GAINS = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
 _SPREADS = ("omega[sigma2]", "omega[dispersion]")
 _LEAST_SLOPE_SD = 1e-6
-_TAIL_DEGREES = 4  # of the t prior of a spread, which lets a series unlike the rest go its own way
+_TAIL_DEGREES = 4  # of a t prior, which lets a series unlike the rest go its own way
 
 
 class PooledEffect(NamedTuple):
@@ -147,8 +147,8 @@ class Pool:
         return self.coefficients.get(_without_variants(name), {})
 
     def slope_prior(self, distribution: str, usual: Prior) -> Prior:
-        """Return the prior of a trend's slope."""
-        if (found := self.slopes.get(distribution)) is None:
+        """Return the prior of a trend's slope. Only a young series does better with the pool's."""
+        if not self.is_for_young or (found := self.slopes.get(distribution)) is None:
             return usual
         # The series' slopes were shrunk, so their spread alone would be too small.
         sd = np.hypot(found.sd, found.mean) + _LEAST_SLOPE_SD

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.jit.row_loops import whiten
 from sktime_gas.engine.selection import defaults
 
@@ -40,12 +40,17 @@ def known_mean(values: Array) -> Array:
     return total / np.maximum(seen.sum(axis=-1, keepdims=True), 1)
 
 
-def pilot_regression(table: Array, count: Array) -> Array:
-    """Regress the first column on the others, with just enough ridge for any number of them."""
+def pilot_regression(table: Array, count: Array, least_noise: Value) -> Array:
+    """Regress the first column on the others, with just enough ridge for any number of them.
+
+    James and Stein's rule takes away what noise of that variance would explain.
+    """
     gram = table.swapaxes(1, 2) @ table
     diagonal = gram.diagonal(axis1=1, axis2=2)[:, 1:]
     ridge = 0.1 * diagonal * (diagonal.shape[1] / count)[:, None] + _LEAST_RIDGE
-    return _solve(gram, ridge)
+    slopes = _solve(gram, ridge)
+    explained = (slopes * gram[:, 1:, 0]).sum(axis=1, keepdims=True) + 1e-300
+    return slopes * np.maximum(1 - slopes.shape[1] * least_noise / explained, 0.0)
 
 
 class TermGroups(NamedTuple):
@@ -57,11 +62,14 @@ class TermGroups(NamedTuple):
     periods: Array | None = None  # by group, and 0 if it has none; None if the errors are white
 
 
-def evidence_regression(table: Array, count: Array, runs: TermGroups, cuts: IntArray) -> Array:
+def evidence_regression(
+    table: Array, count: Array, runs: TermGroups, cuts: IntArray, least_noise: Value = 0.0
+) -> Array:
     """Regress the first column on the others; return slopes by series, cut and term.
 
     An effect is kept or left out as a whole. The slopes of a cut come from the rows before it.
-    `count` is each series' effective number of rows.
+    `count` is each series' effective number of rows. `least_noise` is a column of the errors' variance
+    if there is no effect. As in a score test, it keeps rare events from passing for a pattern.
     """
     blocks, groups, effects = np.split(table, cuts[:-1], axis=1), runs.groups, runs.effects
     grams = np.cumsum([block.swapaxes(1, 2) @ block for block in blocks], axis=0)
@@ -89,7 +97,7 @@ def evidence_regression(table: Array, count: Array, runs: TermGroups, cuts: IntA
         ridge = np.repeat(np.where(wanted > 0, wanted, scale / _LEAST_RIDGE), sizes, axis=1)
     owners = np.repeat(np.arange(len(effects)), np.diff(effects, append=p))
     own = ((gram[:, 1:, 1:] * (owners == owners[:, None])) @ slopes[..., None])[..., 0]
-    chi_square = slopes * own / np.repeat(noise, sizes, axis=1)
+    chi_square = slopes * own / np.repeat(np.maximum(noise, least_noise), sizes, axis=1)
     evidence = np.add.reduceat(chi_square - dof, effects, axis=1)
     if runs.periods is not None and (longest := runs.periods.max()) > table.shape[1] / 3:
         season = np.repeat(runs.periods == longest, sizes)

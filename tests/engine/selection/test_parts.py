@@ -181,3 +181,13 @@ def test_a_ceiling_and_a_running_total_are_read_only_where_they_hold():
 @pytest.mark.parametrize("y", [[5393.0, 23507, 53438], [2.0, 39, 74, 610]])
 def test_a_few_rising_rows_set_no_explosive_drift(y):
     assert AutoGASForecaster().fit(pd.Series(y)).predict(12).max() < 10 * max(y)
+
+
+@pytest.mark.parametrize("rows", [27, 48, 130])
+def test_rare_events_make_no_season_and_no_far_quantile(rows):
+    rng = np.random.default_rng(rows)
+    y = pd.DataFrame(rng.poisson(6, (rows, 150)) * (rng.random((rows, 150)) < 0.04))
+    y = y.loc[:, y.any()]
+    model = AutoGASForecaster(12 if rows < 100 else 52.18, pool=False, n_paths=500).fit(y)
+    assert model.summary().series["seasons"].map(len).mean() < 0.1
+    assert model.predict_quantiles(range(1, 13), alpha=0.975).max().max() < 3 * y.max().max()
