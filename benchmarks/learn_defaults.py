@@ -6,7 +6,8 @@ The method is Spall's simultaneous perturbation stochastic approximation (SPSA),
 pinball loss. Each step draws fresh cutoffs from every file of the corpus and from the competitions'
 training parts, whose series are fitted alone, and a few pooled panels with young series. Each gets
 its own perturbation. A weak pull toward the start keeps a value that hardly matters from drifting.
-The result is the mean of the last half of the steps, which is then checked on other cutoffs.
+The result is the mean of the last half of the steps. Its widths are then scaled to their nominal
+coverage, and it is compared with the start on other cutoffs.
 """
 
 import argparse
@@ -80,6 +81,28 @@ def learn(workers, folder: Path, start: np.ndarray, steps: int) -> np.ndarray:
     return np.mean(path[steps // 2 :], axis=0)
 
 
+def coverage(folder: Path, name: str, point: np.ndarray) -> float:
+    """Return how often 80% intervals hold, among those whose ends are not whole numbers."""
+    vars(defaults).update(zip(LEARNED, to_values(point).tolist(), strict=True))
+    panel = corpus.sample(folder, name, 4 * ROWS, 2)
+    found = corpus.quantiles(panel, n_paths=256, pool=False)
+    low, high = found[..., 1], found[..., -2]
+    judged = np.isfinite(panel.outcomes) & (low % 1 > 0)
+    holds = (low <= panel.outcomes) & (panel.outcomes <= high)
+    return float(holds[judged].mean()) if judged.mean() > 0.5 else np.nan
+
+
+def calibrated(workers, folder: Path, point: np.ndarray) -> np.ndarray:
+    """Scale the widths until 80% intervals hold 80% in the median file; the loss leaves them narrow."""
+    for _ in range(2):
+        jobs = [(folder, name, point) for name in corpus.names(folder)]
+        held = np.nanmedian(workers.starmap(coverage, jobs, chunksize=1))
+        print(f"80% intervals hold {held:.3f}", flush=True)
+        factor = special.logit(0.9) / special.logit((1 + held) / 2)  # as for logistic errors
+        point = point + np.log(factor) / UNITS * (np.array(LEARNED) == "WIDTH_FACTOR")
+    return point
+
+
 def rewrite(values: np.ndarray) -> None:
     text = FILE.read_text()
     for name, value in zip(LEARNED, values, strict=True):
@@ -97,9 +120,10 @@ def main() -> None:
     arguments = parser.parse_args()
     start = to_point(np.array([getattr(defaults, name) for name in LEARNED]))
     with multiprocessing.Pool() as workers:
-        end = learn(workers, arguments.corpus, start, arguments.steps)
+        end = learn(workers, arguments.corpus, start, arguments.steps) if arguments.steps else start
+        end = calibrated(workers, arguments.corpus, end)
         jobs = [
-            (arguments.corpus, name, 1, 8 * ROWS, False, start, end)
+            (arguments.corpus, name, 1, 4 * ROWS, False, start, end)
             for name in corpus.names(arguments.corpus)
         ]
         changes = workers.starmap(change_in_loss, jobs, chunksize=1)

@@ -58,7 +58,7 @@ HALF_LIFE = 0.322  # of a row's weight, as a share of the rows
 HALF_LIFE_CYCLES = 5.2  # and at least this many of the longest period
 OUTLIER_SCALE = 4.89  # mean absolute errors at which a row's weight is halved
 LARGEST_WHITENING_GAIN = 0.583
-WHITENING_POWER = 0.992  # of the horizon, by which that gain falls beyond 8 steps
+WHITENING_POWER = 0.99  # of the horizon, by which that gain falls beyond 8 steps
 LEAST_DESIGN_EFFECT = 0.1  # of a season; that of other effects is 1
 
 # Learned: the weights. A log weight falls by sharpness * errors ** power * log loss.
@@ -70,7 +70,7 @@ STEP_BANDWIDTH = 0.802  # the distance in log steps over which losses are shared
 OLDEST_ORIGIN_WEIGHT = 0.188
 
 # Learned: the widths. A prior's size is the number of errors that it counts as.
-WIDTH_FACTOR = 0.973  # new errors over those that chose the models
+WIDTH_FACTOR = 1.09  # new errors over those that chose the models
 FEW_ERRORS_FACTOR = 0.343  # the same again in logs, over the number of errors
 WIDTH_PRIOR_SIZE = 4.47
 GROWTH_PRIOR_SIZE = 14.7

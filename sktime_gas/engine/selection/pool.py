@@ -162,7 +162,9 @@ class Pool:
         distance = found.mean - usual.mean
         if label not in _SPREADS:
             mean = np.clip(usual.mean + share * distance, usual.lower, usual.upper)
-            return usual._replace(mean=mean, sd=usual.sd + share * np.minimum(found.sd - usual.sd, 0))
+            return usual._replace(
+                mean=mean, sd=usual.sd + share * np.minimum(found.sd - usual.sd, 0)
+            )
         # Here the usual mean is the series' own rough estimate.
         between = found.sd**2 + np.square(usual.sd) / (found.n + 1)
         sd = np.sqrt((_TAIL_DEGREES * between + distance**2) / (_TAIL_DEGREES + 1))
