@@ -93,7 +93,7 @@ def coverage(folder: Path, name: str, point: np.ndarray) -> float:
 
 
 def calibrated(workers, folder: Path, point: np.ndarray) -> np.ndarray:
-    """Scale the widths until 80% intervals hold 80% in the median file; the loss leaves them narrow."""
+    """Scale the widths until the median file's 80% intervals hold 80%."""
     for _ in range(2):
         jobs = [(folder, name, point) for name in corpus.names(folder)]
         held = np.nanmedian(workers.starmap(coverage, jobs, chunksize=1))

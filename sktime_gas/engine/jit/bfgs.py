@@ -27,6 +27,7 @@ from sktime_gas.engine.jit.likelihood import (
     measure_invertibility,
     rows_of,
 )
+from sktime_gas.engine.jit.pipeline import by_reference
 from sktime_gas.engine.jit.plan import Plan, Workspace
 from sktime_gas.engine.jit.quadratic import (
     LEVELS,
@@ -69,6 +70,7 @@ _FAR_INSIDE = 0.02 / LEAST_MARGIN  # where stationarity is far from linear, and 
 _MOST_BLOCKED = 12  # after which a search that is not constrained gives up
 
 
+@by_reference
 class Jobs(NamedTuple):
     """Points to evaluate or search from, which give way to the results."""
 
@@ -88,6 +90,7 @@ class Jobs(NamedTuple):
     max_iter: int
 
 
+@by_reference
 class BFGSState(NamedTuple):
     """The searches under way, one a lane."""
 

@@ -19,6 +19,7 @@ from numba.core import caching, compiler, registry, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
 from sktime_gas.engine.jit.cache_folder import cache_folder, is_private
+from sktime_gas.engine.jit.pipeline import HelperCompiler, KernelCompiler
 from sktime_gas.engine.limits import MAX_CACHE_BYTES
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -117,12 +118,18 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def bare_kernel(function: Callable[..., Any]) -> Any:
     """Compile a kernel that allocates nothing, and so need not count references to arrays."""
-    return kernel(function, _nrt=False)
+    return kernel(function, _nrt=False, pipeline_class=KernelCompiler)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, so it is stored as a part of them."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+        pipeline_class=HelperCompiler,
+        **_OPTIONS,
+    )(function)
 
 
 def library_of(identity: str, write: Callable[[ir.Module, str], None]) -> tuple[Any, int]:

@@ -8,6 +8,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import helper
 from sktime_gas.engine.jit.lanes import NARROW, WIDE, pointer
+from sktime_gas.engine.jit.pipeline import by_reference
 from sktime_gas.engine.jit.plan import Plan, Workspace
 from sktime_gas.engine.jit.recursion import forward, weigh
 from sktime_gas.engine.jit.reparametrization import Reparametrization, expand
@@ -30,6 +31,7 @@ POINT = np.dtype(
 )
 
 
+@by_reference
 class SeriesBatch(NamedTuple):
     """The series on which one model is estimated."""
 
@@ -43,6 +45,7 @@ class SeriesBatch(NamedTuple):
     allowance: float  # how far below 0 a constraint may be
 
 
+@by_reference
 class Buffers(NamedTuple):
     """Working arrays. The first three have one entry a lane."""
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.jit.pipeline import by_reference
 
 # The fields of a term. OFFSET leads from the row's first cell to the source. TARGET is -1 on all
 # but the last term of a sum. FEEDBACK is 0 if the source is an input, which no coefficient moves.
@@ -20,6 +21,7 @@ OFFSET, TARGET, COEF, FEEDBACK, FIELDS = range(5)
 FROM, UNTIL, FIRST, LAST = range(4)
 
 
+@by_reference
 class Plan(NamedTuple):
     """The terms of a model and the shape of its tape."""
 
@@ -34,6 +36,7 @@ class Plan(NamedTuple):
     ring: int  # a power of two that holds pad + 1 rows
 
 
+@by_reference
 class Workspace(NamedTuple):
     """The arrays of several filters that run side by side. The last axis is the lane."""
 

@@ -68,8 +68,8 @@ def evidence_regression(
     """Regress the first column on the others; return slopes by series, cut and term.
 
     An effect is kept or left out as a whole. The slopes of a cut come from the rows before it.
-    `count` is each series' effective number of rows. `least_noise` is a column of the errors' variance
-    if there is no effect. As in a score test, it keeps rare events from passing for a pattern.
+    `count` is each series' effective number of rows. `least_noise` is the errors' variance if there
+    is no effect. As in a score test, it keeps rare events from passing for a pattern.
     """
     blocks, groups, effects = np.split(table, cuts[:-1], axis=1), runs.groups, runs.effects
     grams = np.cumsum([block.swapaxes(1, 2) @ block for block in blocks], axis=0)

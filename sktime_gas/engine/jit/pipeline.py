@@ -1,0 +1,121 @@
+"""A shorter way through Numba's compiler, for kernels that are plain loops.
+
+By default Numba optimises and assembles every function, and then again inside each of its callers.
+Here a helper is only translated, and is optimised once, as a part of the kernel that calls it.
+"""
+
+import gc
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import cgutils, codegen, compiler, typed_passes, untyped_passes
+from numba.core.compiler_machinery import PassManager
+from numba.extending import models, register_model, typeof_impl
+
+_Tuple = TypeVar("_Tuple", bound=type)
+# Numba's other passes serve closures, exceptions, array expressions, parallel loops,
+# reference counts and variables that change their type.
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    typed_passes.NopythonTypeInference,
+    typed_passes.AnnotateTypes,
+    typed_passes.NativeLowering,
+    typed_passes.NoPythonBackend,
+)
+
+
+class _Library(codegen.JITCodeLibrary):
+    """Code that is optimised once. Numba's earlier round only prunes reference counts."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in (f for f in module.functions if not f.is_declaration):
+            if function.name.startswith("_ZN7cpython"):  # which only unpacks the arguments
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+            else:
+                if "sktime_gas" in function.name:
+                    function.add_function_attribute("noinline")
+                passes, builder = self._codegen._function_pass_manager(opt=1)
+                passes.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(opt=2)
+        passes.run(self._final_module, builder)
+
+
+class _HelperLibrary(_Library):
+    """Code that is never run by itself, and so needs no machine code of its own."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return self
+
+    def set_env(self, name: str, env: Any) -> None:
+        """Do without the environment, which only Python objects need."""
+
+
+class KernelCompiler(compiler.CompilerBase):
+    """Compiles a function that Python calls."""
+
+    library_class: Any = _Library
+
+    def compile_extra(self, func: Any) -> Any:
+        # The compiler's many small objects would set off scans of the whole program's memory.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    def define_pipelines(self) -> list[PassManager]:
+        library = self.library_class(self.state.targetctx.codegen(), "kernel")
+        library.enable_object_caching()
+        self.state.library, manager = library, PassManager("plain loops")
+        for one in _PASSES:
+            manager.add_pass(one)
+        manager.finalize()
+        return [manager]
+
+
+class HelperCompiler(KernelCompiler):
+    """Compiles a function that only kernels call."""
+
+    library_class = _HelperLibrary
+
+
+class _ByReference(types.NamedTuple):
+    pass
+
+
+@register_model(_ByReference)
+class _ByReferenceModel(models.TupleModel):
+    def get_argument_type(self) -> Any:
+        return self.get_value_type().as_pointer()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return cgutils.alloca_once_value(builder, value)
+
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        return builder.load(value)
+
+
+def by_reference(named_tuple: _Tuple) -> _Tuple:
+    """Pass a named tuple as one pointer. Numba would pass seven numbers for each of its arrays."""
+    typeof_impl.register(named_tuple)(
+        lambda value, context: _ByReference([typeof_impl(v, context) for v in value], named_tuple)
+    )
+    return named_tuple
