@@ -12,6 +12,7 @@ nav:
   - Trend and seasons: components.md
   - The automatic forecaster: automatic.md
   - New series and pooling: pooling.md
+  - Gallery: gallery.md
   - Tables, rolling forecasts and explanations: results.md
   - Diagnostics and risk: diagnostics.md
   - Adding a family: extending.md

@@ -16,3 +16,4 @@ print(forecaster.summary())
 
 alpha, persistence = forecaster.coef_[["A1[sigma2]", "B1[sigma2]"]]
 print(f"In GARCH's terms, alpha = {alpha:.4f} and beta = {persistence - alpha:.4f}.")
+forecaster.plot_params().savefig("garch.png")

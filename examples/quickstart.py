@@ -9,4 +9,5 @@ train, test = y[:-12], y[-12:]
 
 forecaster = AutoGASForecaster().fit(train)
 print(forecaster.summary())
-print(forecaster.predict_table(fh=12).assign(actual=test.to_numpy()).round(0))
+table = forecaster.predict_table(fh=12).assign(actual=test.to_numpy())
+print(table.to_string(float_format="{:.0f}".format))

@@ -1,6 +1,9 @@
 """The forecaster of several series together."""
 
 import copy
+import functools
+import operator
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +30,7 @@ from sktime_gas.portfolio.panel_copula import (
 from sktime_gas.portfolio.scenarios import JointScenarios
 from sktime_gas.portfolio.scoring import NewRows
 from sktime_gas.portfolio.weights import grouped
+from sktime_gas.reports import plots
 from sktime_gas.reports.copula_summary import (
     CopulaSummary,
     correlation_chart,
@@ -356,6 +360,44 @@ class JointGASForecaster(ForecastMixin):
         """
         scenarios = self._scenarios(fh, None)
         return self._dependence.correlations(scenarios.panel, *scenarios.horizon())
+
+    def plot_forecast(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        y_true: pd.Series | None = None,
+        coverage: Sequence[float] = (0.5, 0.8, 0.95),
+        n_history: int | None = None,
+        weights: Any = None,
+    ) -> "Figure":
+        """Draw a fan chart of the total or of a portfolio. For one series, see `get_series`.
+
+        Parameters
+        ----------
+        fh, X, y_true, coverage, n_history
+            As in `GASForecaster.plot_forecast`. `y_true` holds outcomes of the total.
+        weights : dict, Series, sequence or float, optional
+            The portfolio, as in `predict_totals`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        widths, levels = plots.fan_levels(coverage)
+        scenarios = self._scenarios(fh, X)
+        groups = grouped(scenarios.panel, None, weights)[1]
+        time, [block] = scenarios.totals(
+            groups,
+            False,
+            lambda draws: np.c_[marginal_of(draws).ppf(np.array([levels])), draws.mean(axis=1)],
+        )
+        parts = (
+            weight * scenarios.panel.narrowed_to(key).observations().iloc[:, 0]
+            for key, weight in groups[()].items()
+        )
+        history = functools.reduce(operator.add, parts).rename("total")
+        fan = pd.DataFrame(block[:, :-1], time.to_index().rename(history.index.name))
+        return plots.fan_chart(history, fan, widths, y_true, None, lambda: block[:, -1], n_history)
 
     def plot_correlation(self) -> "Figure":
         """Draw the filtered correlations over time, and the matrix of the next step.

@@ -205,3 +205,15 @@ def test_awkward_series_get_a_forecast(name):
     assert np.isfinite(quantiles).all() and (np.diff(quantiles) >= 0).all()
     assert np.isfinite(model.predict(14)).all()
     assert y.min() - np.ptp(y.dropna()) - 1 <= quantiles[0, 1] <= y.max() + np.ptp(y.dropna()) + 1
+
+
+def test_an_absent_future_row_of_X_counts_as_missing():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=103)})
+    model = AutoGASForecaster(random_state=0).fit((X["x"] + rng.normal(0, 0.3, 103))[:100], X)
+    with pytest.warns(GASWarning, match="future rows 101"):
+        absent = model.predict([1, 2, 3], X.drop(101))
+    with pytest.warns(GASWarning, match="future rows 101"):
+        assert absent.equals(model.predict([1, 2, 3], X.drop(101).reindex(X.index)))
+    with pytest.raises(ValueError, match="Pass X"):
+        model.predict([1, 2, 3], X[:100])

@@ -422,3 +422,14 @@ def test_the_plot_and_the_summary_keep_names_as_text(columns):
     assert_allclose(figure.axes[1].images[0].get_array(), model.predict_correlation(1))
     pyplot.close(figure)
     assert "&lt;i&gt;" in model.summary()._repr_html_()
+
+
+def test_the_fan_chart_is_that_of_the_weighted_total():
+    days = pd.date_range("2024-01-01", periods=200)
+    y = pd.DataFrame(np.random.default_rng(0).normal(5, 1, (200, 2)), days, ["a", "b"])
+    model = JointGASForecaster(GASForecaster("normal", 0, 0), random_state=0).fit(y)
+    [axes] = model.plot_forecast([1, 2, 3], weights=[2, -1], n_history=10).axes
+    lines = {line.get_label(): line.get_ydata() for line in axes.lines}
+    np.testing.assert_allclose(lines["History"], (2 * y["a"] - y["b"])[-10:])
+    medians = model.predict_totals([1, 2, 3], weights=[2, -1], alpha=0.5)
+    np.testing.assert_allclose(lines["Median"], medians[0.5])

@@ -26,6 +26,7 @@ EXAMPLES = {
     "quickstart": ("1960-12", None),
     "retail": ("q0.95", None),
     "value_at_risk": ("acerbi_szekely", None),
+    "portfolio": ("kupiec", None),
     "load": ("temperature", None),
     "custom_family": ("Gumbel", None),
     "pipeline": ("upper", None),
@@ -40,6 +41,13 @@ EXAMPLES = {
 
 def manual(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+
+
+def unexpected(warnings):
+    """Return what a reader would see, but for the one warning that a page sets out to show."""
+    hidden = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)  # by Python's default
+    shown = [str(w.message) for w in warnings if not issubclass(w.category, hidden)]
+    return [message for message in shown if not message.startswith("Skipped 1 of 6")]
 
 
 @pytest.fixture(autouse=True)
@@ -59,18 +67,25 @@ def test_a_pages_code_runs_and_doubts_nothing(page, recwarn):
     namespace = {"__name__": "page"}
     for block in BLOCK.findall(page.read_text("utf-8")):
         exec(compile(block, page.name, "exec"), namespace)
-    warnings = [str(w.message) for w in recwarn if w.category.__name__ == "GASWarning"]
-    assert [doubt for doubt in warnings if not doubt.startswith("Skipped 1 of 6")] == []
+    assert unexpected(recwarn) == []
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_prints_its_result(name, reference_data, capsys):
+def test_an_example_prints_its_result(name, reference_data, capsys, recwarn):
     expected, data = EXAMPLES[name]
     if data:
         reference_data(data)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     printed = capsys.readouterr().out
     assert expected in printed and "NaN" not in printed
+    assert unexpected(recwarn) == []
+
+
+def test_the_gallery_shows_what_the_examples_draw():
+    scripts = "".join(path.read_text("utf-8") for path in ROOT.glob("examples/*.py"))
+    shown = re.findall(r"\(gallery/(.*?)\)", manual("gallery"))
+    assert sorted(shown) == sorted(path.name for path in ROOT.glob("docs/gallery/*"))
+    assert all(f'savefig("{name}")' in scripts for name in shown)
 
 
 def test_no_example_is_left_out():

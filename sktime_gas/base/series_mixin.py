@@ -14,7 +14,7 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
-from sktime_gas.engine.messages import check_levels, listing
+from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import join
 from sktime_gas.reports import plots
 from sktime_gas.reports.diagnostics import residual_tests
@@ -156,8 +156,7 @@ class SeriesMixin(BaseGASForecaster):
         matplotlib.figure.Figure
         """
         self._only("plot_forecast")
-        widths = sorted(check_levels(coverage, "coverage"), reverse=True)
-        levels = [0.5, *(0.5 + side * width / 2 for width in widths for side in (-1, 1))]
+        widths, levels = plots.fan_levels(coverage)
         fan = self._tabulate(partial(summaries.quantiles, levels=levels), fh, X, levels)
         history = self._panel.observations().iloc[:, 0]
         scenarios = self.simulate(fh, X, n_scenarios) if n_scenarios else None

@@ -220,17 +220,18 @@ class FittedSeries:
             found, gaps = _copy_by_label(values, stamps, calendar, X), np.isnan(values).any(axis=1)
             if X is not None and self.is_empty:  # it may be launched later than the first step
                 return np.where(np.isnan(values), known_mean(X.values.T).T, values)
-            if (lacking := ~found if self.allows_missing_X else gaps).any():
+            # If no row is found at all, X was forgotten or is misaligned.
+            if gaps.any() and not (self.allows_missing_X and found.any()):
                 raise ValueError(
-                    f"X is missing or NaN at the future rows {calendar.names(stamps[lacking])}. "
+                    f"X is missing or NaN at the future rows {calendar.names(stamps[gaps])}. "
                     f"Pass X with the columns {list(fitted.regressors)} for every step up to the "
                     "last in fh; in a backtest, use an fh without gaps. An array is numbered "
                     "from 0, so it needs the training rows too."
                 )
             if gaps.any():
                 warn(
-                    f"X is NaN at the future rows {calendar.names(stamps[gaps])}, so their "
-                    "forecasts do without those values."
+                    f"X is NaN at the future rows {calendar.names(stamps[gaps])}, or lacks them, "
+                    "so their forecasts do without those values."
                 )
         return values
 

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from sktime_gas.calendars.seasons import cycle_name
 from sktime_gas.engine.arrays import Array, Mask
+from sktime_gas.engine.messages import check_levels
 from sktime_gas.extras import import_extra
 from sktime_gas.reports.diagnostics import autocorrelations
 
@@ -64,6 +65,12 @@ def _name_axis(ax: Any, y: pd.Series) -> None:
 def _legend_above(figure: "Figure") -> None:
     """Put one legend for all panels on top."""
     figure.legend(loc="outside upper center", ncols=8, frameon=False, columnspacing=1.2)
+
+
+def fan_levels(coverage: Any) -> tuple[list[float], list[float]]:
+    """Return the widths and the quantile levels that `fan_chart` takes."""
+    widths = sorted(check_levels(coverage, "coverage"), reverse=True)
+    return widths, [0.5, *(0.5 + side * width / 2 for width in widths for side in (-1, 1))]
 
 
 def fan_chart(

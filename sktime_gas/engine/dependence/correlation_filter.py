@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.jit.cache import helper, kernel
+from sktime_gas.engine.jit.cache import kernel
 
 _MAX_ABS_F = 5.0  # so that no run of outliers makes R singular
 
@@ -128,7 +128,7 @@ def _filter(
     return f
 
 
-@helper
+@kernel
 def _observed_first(z: Array, order: IntArray) -> tuple[int, bool]:
     """List the observed series, then the others. Return how many, and whether the list changed."""
     position, n_obs, changed = 0, 0, False
@@ -142,7 +142,7 @@ def _observed_first(z: Array, order: IntArray) -> tuple[int, bool]:
     return n_obs, changed
 
 
-@helper
+@kernel
 def _correlation(Q: Array, f: float, u: Array, R: Array, v: Array, scale: Array) -> None:
     """Fill R, and leave in v each series' correlation with the common factor."""
     n, variance, gain = len(u), 0.0, math.expm1(f)
@@ -164,7 +164,7 @@ def _correlation(Q: Array, f: float, u: Array, R: Array, v: Array, scale: Array)
         v[i] *= math.exp(f / 2) * scale[i]
 
 
-@helper
+@kernel
 def _cholesky(R: Array, order: IntArray, n_obs: int, U: Array) -> float:
     """Make U'U the reordered R. Return half the log determinant of the observed block."""
     n, half_log_det = len(order), 0.0
@@ -189,7 +189,7 @@ def _cholesky(R: Array, order: IntArray, n_obs: int, U: Array) -> float:
     return half_log_det
 
 
-@helper
+@kernel
 def _whiten(U: Array, n_obs: int, x: Array) -> float:
     """Replace x by inv(U') x, and return its squared length."""
     total = 0.0
@@ -201,7 +201,7 @@ def _whiten(U: Array, n_obs: int, x: Array) -> float:
     return total
 
 
-@helper
+@kernel
 def _back_substitute(U: Array, n_obs: int, x: Array) -> None:
     """Replace x by inv(U) x."""
     for i in range(n_obs - 1, -1, -1):
@@ -210,7 +210,7 @@ def _back_substitute(U: Array, n_obs: int, x: Array) -> None:
             x[j] -= value * U[j, i]
 
 
-@helper
+@kernel
 def _expected_outer(
     z: Array, U: Array, order: IntArray, n_obs: int, white: Array, w: float, x: Array, outer: Array
 ) -> None:

@@ -4,7 +4,6 @@ By default Numba optimises and assembles every function, and then again inside e
 Here a helper is only translated, and is optimised once, as a part of the kernel that calls it.
 """
 
-import gc
 from typing import Any, TypeVar
 
 from numba import types
@@ -70,16 +69,6 @@ class KernelCompiler(compiler.CompilerBase):
     """Compiles a function that Python calls."""
 
     library_class: Any = _Library
-
-    def compile_extra(self, func: Any) -> Any:
-        # The compiler's many small objects would set off scans of the whole program's memory.
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(func)
-        finally:
-            if was_enabled:
-                gc.enable()
 
     def define_pipelines(self) -> list[PassManager]:
         library = self.library_class(self.state.targetctx.codegen(), "kernel")

@@ -1,4 +1,4 @@
-"""The private names of Numba that the compile cache relies on."""
+"""The private names of Numba that the compile cache and the shortened pipeline rely on."""
 
 import inspect
 
@@ -15,10 +15,15 @@ FUNCTIONS = {
     compiler.CompileResult: {"_reduce": "self"},
     codegen.JITCPUCodegen: {
         "magic_tuple": "self",
+        "_function_pass_manager": "self",
+        "_module_pass_manager": "self",
         "create_library": "self name",
         "unserialize_library": "self serialized",
     },
     codegen.JITCodeLibrary: {
+        "_optimize_functions": "self ll_module",
+        "_optimize_final_module": "self",
+        "_finalize_final_module": "self",
         "enable_object_caching": "self",
         "create_ir_module": "self name",
         "add_ir_module": "self ir_module",
