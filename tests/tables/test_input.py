@@ -362,7 +362,7 @@ def test_forgotten_regressors_are_no_gaps(with_regressors, taking_gaps):
     y, X = with_regressors
     model = taking_gaps.fit(y[:290], X)
     for forget in (
-        lambda: model.predict(3, X[:292]),
+        lambda: model.predict(3, X[:290]),
         lambda: model.update(y, X[:290], update_params=False),
         lambda: model.update(y[290:]),
         lambda: model.fit(y, X[300:]),
