@@ -66,7 +66,7 @@ def with_an_event(rng, y, support):
 
 
 def awkward_regressors(rng, index, wild):
-    """Return useful and constant columns; if `wild`, collinear, gappy and runaway ones too."""
+    """Return useful and constant columns; if `wild`, collinear, seasonal, late and runaway ones."""
     n = len(index)
     X = pd.DataFrame(
         {"noise": rng.normal(size=n) * pick(rng, 1, 1e6), "flag": rng.random(n) < 0.2}, index
@@ -76,6 +76,8 @@ def awkward_regressors(rng, index, wild):
     if wild:
         X["twice"] = 2 * X["noise"]
         X["gappy"] = np.where(rng.random(n) < 0.3, np.nan, np.arange(n))
+        X["phase"] = np.arange(n) % pick(rng, 7, 12)
+        X["late"] = np.arange(n) >= n - HORIZON - pick(rng, -2, 1, 3)
         X.iloc[-HORIZON:, 0] *= pick(rng, 1, 1e4)
     return X
 
@@ -108,31 +110,42 @@ def random_auto(rng):
     return model, pick(rng, *SUPPORTS)
 
 
+def awkward_index(rng, n):
+    """Return labels that run on through the horizon. Working days may have closures."""
+    frequency = pick(rng, None, None, "D", "h", "MS", "W", "B")
+    if frequency is None:
+        return pd.RangeIndex(n + HORIZON)
+    closed = rng.integers(10, n, n // 30) if frequency == "B" and n > 30 else []
+    dates = pd.date_range("1990-01-01", periods=n + HORIZON + len(closed), freq=frequency)
+    return dates.delete(closed)[: n + HORIZON] if len(closed) else dates
+
+
 def random_case(seed):
     """Return a forecaster, y, and any X, which runs on through the horizon."""
     rng = np.random.default_rng(seed)
-    automatic, count = rng.random() < 0.6, pick(rng, *[1] * 8, 2, 3)
+    automatic, count = rng.random() < 0.6, pick(rng, *[1] * 12, 2, 3, 3, 8)
     model, support = (random_auto if automatic else random_model)(rng)
     model.set_params(n_paths=500, random_state=seed, parameter_uncertainty=rng.random() < 0.05)
     sizes = [13, 25, 25, 60, 60, 60, 150, 150, 400] + [1000] * (rng.random() < 0.3)
     n = pick(rng, *sizes, *[1, 2, 5] * automatic)
-    frequency = pick(rng, None, None, "D", "h", "MS", "W")
-    index = (
-        pd.date_range("1990-01-01", periods=n + HORIZON, freq=frequency)
-        if frequency
-        else pd.RangeIndex(n + HORIZON)
-    )
+    index = awkward_index(rng, n)
     series = [awkward_series(rng, support, n) for _ in range(count)]
     series = [
         (with_an_event(rng, y, support) if automatic else y).set_axis(index[:n]) for y in series
     ]
     X = awkward_regressors(rng, index, automatic) if rng.random() < 0.2 else None
+    is_dense = isinstance(index, pd.DatetimeIndex) and index.freqstr != "MS"
+    if automatic and is_dense and n > 5 and rng.random() < 0.3:
+        model.set_params(holidays=pick(rng, "US", list(index[:: pick(rng, 9, 40)].normalize())))
     if count == 1:
         return model, series[0], X
-    y = pd.concat({i: own[i * n // 6 :] for i, own in enumerate(series)}).to_frame("y")
+    starts = [min(i, 2) * n // 6 for i in range(count)]
+    if count > 3 and automatic:  # a pooled panel with a young series
+        starts[-1] = max(n - pick(rng, 1, 3, 8, 20), 0)
+    y = pd.concat({i: own[starts[i] :] for i, own in enumerate(series)}).to_frame("y")
     if X is not None:
         X = pd.concat(dict.fromkeys(range(count), X))
-    if rng.random() < 0.5:
+    if count <= 3 and rng.random() < 0.5:
         copula = pick(rng, "auto", "t", "normal", "empirical")
         model = JointGASForecaster(
             model, copula=copula, dynamic=pick(rng, True, False), random_state=0

@@ -14,7 +14,13 @@ import pandas as pd
 
 from benchmarks.agreements import BY_TURNS, Fault, Fitted, quantiles_of, require, scenarios
 from benchmarks.awkward import HORIZON, random_case
-from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning, JointGASForecaster
+from sktime_gas import (
+    AutoGASForecaster,
+    GASForecaster,
+    GASWarning,
+    JointGASForecaster,
+    compare_models,
+)
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import support_of
 
@@ -60,6 +66,14 @@ def check_estimates(model, y):
         require(model.loglik_ > constant.loglik_ - 0.01, "worse than the constant model")
 
 
+def check_comparison(model, y, X):
+    """Require a rank for a model that can be fitted, and a grid in order."""
+    table = compare_models(model, {"score_lags": [model.score_lags]}, y, X)
+    require(np.isfinite(table["bic"]), "a fitted model has no rank")
+    table = compare_models(model, {"score_lags": [1, 2], "ar_lags": [1]}, y, X)
+    require(table["bic"].dropna().is_monotonic_increasing, "models out of order")
+
+
 def check_not_wild(case, caught):
     """Hold each series' automatic forecast against its own history."""
     point, y = np.ravel(case.ask("predict")), pd.DataFrame(case.y)
@@ -81,6 +95,8 @@ def check(seed, caught):
     fit_and_update(model, y, X, seed)
     if isinstance(model, GASForecaster) and isinstance(y, pd.Series) and seed % 6 != 3:
         check_estimates(model, y)
+        if seed % 10 == 1:
+            check_comparison(model, y, X)
     steps = STEPS[isinstance(model, JointGASForecaster) :]  # joint scenarios are of the future
     case, own = Fitted(model, y, X, steps, quantiles_of(model, steps, X)), margins(model)
     require(np.isfinite(case.quantiles), "quiet NaN")
