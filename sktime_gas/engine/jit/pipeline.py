@@ -11,6 +11,7 @@ from numba.core import cgutils, codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 from numba.extending import models, register_model, typeof_impl
 
+_WRAPPER = "_ZN7cpython"  # how the name of a function starts that only unpacks Python's arguments
 _Tuple = TypeVar("_Tuple", bound=type)
 # Numba's other passes serve closures, exceptions, array expressions, parallel loops,
 # reference counts and variables that change their type.
@@ -28,15 +29,17 @@ _PASSES = (
 class _Library(codegen.JITCodeLibrary):
     """Code that is optimised once. Numba's earlier round only prunes reference counts."""
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in (f for f in module.functions if f.blocks and "sktime_gas" in f.name):
+            function.attributes.add("noinline")  # each copy would be optimised again
+            if function.name.startswith(_WRAPPER):
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-        for function in (f for f in module.functions if not f.is_declaration):
-            if function.name.startswith("_ZN7cpython"):  # which only unpacks the arguments
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-            else:
-                if "sktime_gas" in function.name:
-                    function.add_function_attribute("noinline")
+        for function in module.functions:
+            if not (function.is_declaration or function.name.startswith(_WRAPPER)):
                 passes, builder = self._codegen._function_pass_manager(opt=1)
                 passes.run(function, builder)
 

@@ -6,7 +6,7 @@ import numba
 import pytest
 from numba.core import caching, cgutils, codegen, compiler, compiler_lock, registry, serialize
 
-# Each function with its parameters, as in Numba 0.61 to 0.68.
+# Each function with its parameters, as in Numba 0.62 to 0.68.
 FUNCTIONS = {
     caching.NullCache: {
         "load_overload": "self sig target_context",
