@@ -13,7 +13,7 @@ from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.selection.model_search import ModelSearch
 from sktime_gas.panel.layout import Layout
-from sktime_gas.panel.pooling import Pools, empty_pools
+from sktime_gas.panel.pooling import Pools, read_pools
 from sktime_gas.reports import plots
 from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
 from sktime_gas.reports.panel_summary import PanelSummary, summarise_panel
@@ -139,7 +139,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         return ModelSearch(*choices, self.verbose, names, *holidays), regressors
 
     def _pools(self, layout: Layout) -> Pools | None:
-        return empty_pools(self.pool, layout)
+        return read_pools(self.pool, layout)
 
     @property
     def candidates_(self) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from sktime_gas.panel.executor import EverySeriesFailed, reporting
 from sktime_gas.panel.fitted_panel import fit_tasks
 from sktime_gas.panel.forecast_tables import flat_table, forecast_columns
 from sktime_gas.panel.layout import Key, Layout
-from sktime_gas.panel.pooling import Pools, best_teachers, learn_pools
+from sktime_gas.panel.pooling import Pools, learn_pools, pooling_sample
 from sktime_gas.panel.progress import progress
 from sktime_gas.tables.arrow import is_polars
 from sktime_gas.tables.columns import Columns, factorize_keys
@@ -115,8 +115,8 @@ class _Job:
         names = self.layout.index_names[:-1]
         return [names[i] for i in self.pools.levels] if self.pools and self.pools.levels else names
 
-    def teachers(self, table: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
-        """Return the rows of the series that may teach the whole table's pools."""
+    def sample_rows(self, table: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
+        """Return the rows of the series that may be in the sample of the whole table's pools."""
         parsed = self._parse(table, table_format)
         numbers, starts = np.unique(parsed.numbers[0], return_index=True)
         if not len(numbers):
@@ -125,13 +125,13 @@ class _Job:
         for column in self.layout.columns:
             counts = np.add.reduceat(parsed.y[column].notna().to_numpy(int), starts).tolist()
             keys = dict(zip(((i, column) for i in instances), numbers, strict=True))
-            best = best_teachers(dict(zip(keys, counts, strict=True)), self.layout)
+            best = pooling_sample(dict(zip(keys, counts, strict=True)), self.layout)
             chosen += [keys[key] for key in best]
         return table[np.isin(parsed.owners, chosen)]
 
-    def learn(self, teachers: pd.DataFrame, table_format: TableFormat) -> Pools | None:
+    def learn(self, sample_rows: pd.DataFrame, table_format: TableFormat) -> Pools | None:
         """Return the whole table's pools."""
-        return self._learned(self._parse(teachers, table_format), self.pools, 0)
+        return self._learned(self._parse(sample_rows, table_format), self.pools, 0)
 
     def _learned(self, parsed: ParsedTable, pools: Pools | None, depth: int) -> Pools | None:
         if pools is None or not len(parsed.y):

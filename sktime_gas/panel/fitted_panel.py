@@ -135,10 +135,7 @@ class FittedPanel:
         """Add the series of X that have only future rows, if there is a pool to forecast them."""
         if X is None or not self.pools or X.index.nlevels == 1 or not self.layout.regressors:
             return self
-        last, targets = (
-            max(self.series.values(), key=FittedSeries.last_stamp),
-            dict[Key, LabelledArray](),
-        )
+        last, targets = self._last_to_end, dict[Key, LabelledArray]()
         no_value = LabelledArray(last.calendar.times(last.history[-1:]), np.array([np.nan]))
         for instance, rows in split(X.index, np.empty((len(X), 0))).items():
             keys = [(instance, column) for column in self.layout.columns]
@@ -184,10 +181,13 @@ class FittedPanel:
                 before[key] = LabelledArray(time, value[:1, None])
         return join(self.layout, before, None)
 
+    @property
+    def _last_to_end(self) -> FittedSeries:
+        return max(self.series.values(), key=FittedSeries.last_stamp)
+
     def cutoff(self) -> pd.Index:
         """Return the cutoff of the series that ends last, which is the one that sktime sees."""
-        last = max(self.series.values(), key=FittedSeries.last_stamp)
-        return last.cutoff().rename(self.layout.index_names[-1])
+        return self._last_to_end.cutoff().rename(self.layout.index_names[-1])
 
     def in_sample_frame(
         self, read: Callable[[FittedFilter], Array], columns: Any = None

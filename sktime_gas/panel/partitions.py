@@ -54,11 +54,11 @@ def map_series(table: Any, columns: Columns, absent: str, dayfirst: bool | None,
 
 
 def _learn_pools(table: Any, table_format: Any, tasks: "_PartitionTasks") -> Any:
-    """Narrow the table down to the series that teach, a few partitions at a time, and learn."""
+    """Narrow the table down to the sample, a few partitions at a time, and learn the pools."""
     meta = table._meta
     while table.npartitions > 1:
         table = table.map_partitions(
-            tasks.teachers, table_format, meta=meta, enforce_metadata=False
+            tasks.sample_rows, table_format, meta=meta, enforce_metadata=False
         )
         table = table.repartition(npartitions=-(-table.npartitions // _MERGED_AT_ONCE))
     return table.map_partitions(
@@ -87,11 +87,13 @@ class _PartitionTasks:
             series = series * np.uint64(31) + hashes[codes]
         return partition.assign(**{_SERIES: series})
 
-    def teachers(self, partition: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
+    def sample_rows(self, partition: pd.DataFrame, table_format: TableFormat) -> pd.DataFrame:
         if not len(partition):
             return partition
         partition = partition.reset_index(drop=True)
-        return partition.loc[self.job.teachers(self.columns.select(partition), table_format).index]
+        return partition.loc[
+            self.job.sample_rows(self.columns.select(partition), table_format).index
+        ]
 
     def learn(self, partition: pd.DataFrame, table_format: TableFormat) -> Any:
         return (

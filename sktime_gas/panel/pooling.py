@@ -1,4 +1,4 @@
-"""Which series teach a panel's pools, and which pool each series learns from.
+"""Which series a panel's pools are estimated on, and which pool gives each series its priors.
 
 The sample follows from the series' lengths and the hashes of their keys, so neither their order nor
 their split into partitions changes it.
@@ -38,7 +38,7 @@ class Pools(NamedTuple):
         return known[-1].for_series(layout.hash(key)) if known else None
 
 
-def empty_pools(pool: Any, layout: Layout) -> Pools | None:
+def read_pools(pool: Any, layout: Layout) -> Pools | None:
     """Read the argument `pool`. Return None if each series is to be fitted alone."""
     if isinstance(pool, Pools):  # `forecast_table` learns them once for all its chunks
         return pool
@@ -56,7 +56,7 @@ def empty_pools(pool: Any, layout: Layout) -> Pools | None:
     return Pools(tuple(sorted({names.index(name) for name in wanted})), {})
 
 
-def best_teachers(n_observed: Mapping[Key, int], layout: Layout) -> list[Key]:
+def pooling_sample(n_observed: Mapping[Key, int], layout: Layout) -> list[Key]:
     """Return a bounded number of series: those of the longest octave first, then by hash."""
     ranks = {key: (-n.bit_length(), layout.hash(key)) for key, n in n_observed.items() if n}
     return sorted(ranks, key=ranks.__getitem__)[: defaults.POOLED_SERIES]
@@ -72,7 +72,7 @@ def learn_pools(
     learned, searched = dict[Group, tuple[Pool, Pool | None, list[Key]]](), dict[Key, Task]()
     stamps = [] if pools.last_stamp is None or not depth else [pools.last_stamp]
     for group, n_observed in members.items():
-        keys, calendars = best_teachers(n_observed, layout), dict[bytes, Any]()
+        keys, calendars = pooling_sample(n_observed, layout), dict[bytes, Any]()
         aligned = {key: attempt(tasks[key].align, search, calendars).result for key in keys}
         keys = [key for key in keys if aligned[key]]
         least = min(defaults.MATURE_ROWS, max(map(n_observed.__getitem__, keys), default=0) / 2)

@@ -231,3 +231,8 @@ if __name__ == "__main__":
         if not (path := SAVED / f"{case.__name__}_v{FORMAT_VERSION}.pickle").exists():
             path.write_bytes(pickle.dumps(model := case()))
             path.with_suffix(".json").write_text(json.dumps(report(model), indent=1) + "\n")
+
+
+def test_an_automatic_forecaster_from_before_pooling_opens_without_it():
+    saved = (ROOT / "tests" / "saved" / "automatic_counts_v2.pickle").read_bytes()
+    assert pickle.loads(saved).get_params()["pool"] is False

@@ -52,11 +52,6 @@ class Transform:
     strict_from: int = 0  # before this row, the few that it cannot take count as missing
 
     @property
-    def is_identity(self) -> bool:
-        """Whether `forward` changes nothing."""
-        return (self.scale, self.origin, self.unit) == ("identity", 0, 1)
-
-    @property
     def _functions(self) -> tuple[Callable[[Array], Array], ...]:
         return _SCALES.get(self.scale, _SCALES["identity"])
 

@@ -79,15 +79,14 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     scales = np.array([model_class.transforms[0].scale for model_class in classes])
     priors = np.array([d.weight for found in candidates for d in found.dynamics])
     priors = priors * np.where(scales == "log", defaults.LOG_WEIGHT, 1.0)
-    scale_priors = np.array(
-        [priors[(scales == name).argmax()] for name in dict.fromkeys(scales.tolist())]
-    )
+    distinct_scales = list(dict.fromkeys(scales.tolist()))
+    scale_priors = np.array([priors[(scales == name).argmax()] for name in distinct_scales])
     if group.pool:
         options = [with_and_without_zeros(name) for found in candidates for name in found.names]
         priors = group.pool.prior_weights(options, priors)
         by_scale = [
             [name for own in np.flatnonzero(scales == scale) for name in options[own]]
-            for scale in dict.fromkeys(scales.tolist())
+            for scale in distinct_scales
         ]
         scale_priors = group.pool.prior_weights(by_scale, scale_priors)
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
@@ -98,7 +97,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     growth = np.maximum(_average(growth, on_grid(normalised(logs, combine), splits.steps)), 1.0)
     logs = logs.mean(axis=2)
     f, drawers = np.concatenate([found.f for found in candidates], axis=2), []
-    for scale_name in dict.fromkeys(scales.tolist()):
+    for scale_name in distinct_scales:
         best = np.where(scales == scale_name, logs, -np.inf).argmax(axis=1)
         model_class, (mu, log_variance, log_nu) = (
             classes[(scales == scale_name).argmax()],

@@ -69,7 +69,7 @@ class GroupSearch:
         self.failures: list[tuple[str, ValueError]] = []
         # Regressors can only help if every model also competes without them.
         self._groups, pool = [self.group], self.group.pool
-        if self.group.setting.used and not (pool and pool.vouches_for_X):
+        if self.group.setting.used and not (pool and pool.has_validated_X):
             self._groups.append(self.group.without_regressors())
 
     def add(self, approach: Approach) -> None:

@@ -78,7 +78,7 @@ class ModelSearch:
                 results.append(planned := attempt(self._plan, data))
                 if planned.error is None:
                     plan = planned.result[0]
-                    if plan.pool and plan.pool.finds_young(data.y):
+                    if plan.pool and plan.pool.is_young(data.y):
                         plan = plan._replace(pool=for_young(plan.pool, plan.setting.horizon))
                     alike.setdefault(plan, []).append(i)
             for plan, members in alike.items():

@@ -127,6 +127,7 @@ def _validated_effects(
     if not bases:
         return
     terms, fitted = regression_table(signal, bases), np.zeros(signal.shape)
+    runs = term_groups(bases, (len(group) + 1) // 2)
     for _ in range(2):  # the first fit only sets the gains and weights of the second
         gains, innovations = best_gains(signal - fitted, True)
         weights = group.recency * np.isfinite(signal) * np.nan_to_num(robust_precision(innovations))
@@ -135,14 +136,11 @@ def _validated_effects(
         table /= _sizes(table[..., 0])[..., None]
         count = np.bincount(half, weights.sum(axis=1)).clip(1)
         stacked = _stacked(table)
-        slopes = evidence_regression(
-            stacked, count, term_groups(bases, (len(group) + 1) // 2), np.array([stacked.shape[1]])
-        )[:, 0]
+        slopes = evidence_regression(stacked, count, runs, np.array([stacked.shape[1]]))[:, 0]
         fitted = (terms[..., 2:] @ slopes[half, 1:, None])[..., 0]
         signal = response(fitted + offset)[0] - offset
-    edges = np.cumsum([1, *(basis.terms.shape[2] for basis in bases)])
     effects, held_out = list[Effect](), list[Array]()
-    for basis, own in zip(bases, np.split(slopes, edges[:-1], axis=1)[1:], strict=True):
+    for basis, own in zip(bases, np.split(slopes, runs.effects[1:], axis=1)[1:], strict=True):
         if own.all(axis=0).any():
             effects.append(basis.effect(0, own.mean(axis=0)))
             held_out.append((basis.terms @ own[1 - half, :, None])[..., 0])

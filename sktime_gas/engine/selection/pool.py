@@ -71,11 +71,11 @@ class Pool:
         return defaults.POOLED_ERRORS * len(self.searched)
 
     @property
-    def vouches_for_X(self) -> bool:
+    def has_validated_X(self) -> bool:
         """Whether it has validated regressors for a series that is too young to do so itself."""
         return self.is_for_young and any(isinstance(e, LinearSpline) for e, _ in self.effects)
 
-    def finds_young(self, y: Array) -> bool:
+    def is_young(self, y: Array) -> bool:
         """Tell whether a series is short, and much shorter than the pool's."""
         return bool(np.isfinite(y).sum() < min(defaults.YOUNG_ROWS, self.n_rows / 2))
 
@@ -119,12 +119,7 @@ class Pool:
             searched=frozenset(ensembles),
             weights=dict(weights),
             coefficients=found,
-            slopes=(parent.slopes if parent else {})
-            | {
-                k: _moments(v)
-                for k, v in slopes.items()
-                if not parent or len(v) >= defaults.POOL_PRIOR_SIZE
-            },
+            slopes={distribution: _moments(own) for distribution, own in slopes.items()},
             width_line=(float(line[0]), float(line[1])),
         )
 
