@@ -1,6 +1,7 @@
 """The adapter between sktime's forecaster and ours."""
 
 import copy
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -24,12 +25,7 @@ from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import check_name, check_whole, warn
 from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.fitted_panel import FittedPanel
-from sktime_gas.panel.layout import (
-    Key,
-    Layout,
-    join,
-    join_by_level,
-)
+from sktime_gas.panel.layout import Key, Layout, join, join_by_level
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.storage import formats
@@ -121,6 +117,14 @@ class BaseGASForecaster(BaseForecaster):
         fitter: Any = self._fitter(panel.layout.regressors)[0] if estimates else None
         self._fitted_panel = panel.updated(y, X, fitter, update_params, self._executor())
 
+    def reset(self) -> Self:
+        """Forget the fit, as sktime does, but without its two slow calls of ``dir``."""
+        params, config = self.get_params(deep=False), self.get_config()
+        kept = {n: v for n, v in vars(self).items() if "__" in n or hasattr(type(self), n)}
+        self.__dict__ = kept
+        type(self).__init__(self, **params)
+        return self.set_config(**config)
+
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
         """Check pandas input directly, since sktime's general checks take as long as a fit."""
         X, y = prepare(X, "X"), prepare(y, "y")
@@ -166,7 +170,7 @@ class BaseGASForecaster(BaseForecaster):
         if isinstance(state, np.random.RandomState | np.random.Generator):
             return int.from_bytes(copy.deepcopy(state).bytes(8))
         if state is None:
-            return int(np.random.default_rng().integers(2**63))
+            return secrets.randbits(63)
         return check_whole("random_state", state, 0)
 
     def _executor(self, layout: Layout | None = None) -> Executor:

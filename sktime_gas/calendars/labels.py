@@ -65,7 +65,9 @@ class TimeLabels:
             return pd.PeriodIndex(pd.arrays.PeriodArray(stamps, dtype=dtype))
         if isinstance(dtype, pd.DatetimeTZDtype):
             return pd.DatetimeIndex(stamps.view(f"M8[{dtype.unit}]"), tz="UTC").tz_convert(dtype.tz)
-        return pd.DatetimeIndex(stamps.view(dtype)) if dtype.kind == "M" else pd.Index(stamps)
+        if dtype.kind == "M":
+            return pd.DatetimeIndex(stamps.view(dtype))
+        return pd.Index(stamps, copy=False)
 
     def stamps_as(self, dtype: Any, name: str) -> IntArray:
         """Return the stamps on the scale of `dtype`; `name` is what an error calls these labels."""

@@ -35,10 +35,14 @@ class RowError(ValueError):
         return self.template.replace("{row}", label)
 
 
+def naming_model(message: str, model: str) -> str:
+    """End a message with the description of its model, unless it has it."""
+    return message if model in message else f"{message} Model: {model}."
+
+
 def warn(message: str) -> None:
     """Issue a `GASWarning` that points at the first caller outside this package and sktime."""
-    if (model := _model.get()) and model not in message:
-        message = f"{message} Model: {model}."
+    message = naming_model(message, _model.get())
     if (held := _held_warnings.get()) is not None:
         held.append(message)
         return

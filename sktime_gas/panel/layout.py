@@ -12,6 +12,7 @@ import pandas as pd
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels, format_key
 from sktime_gas.engine.arrays import Array
 from sktime_gas.tables.regressors import Sources, encode, find_column, regressor_names, same_columns
+from sktime_gas.tables.validation import one_column
 
 Instance = tuple[Any, ...]  # the labels on all levels but time; empty outside a panel
 Key = tuple[Instance, Any]  # an instance and a column of y
@@ -135,7 +136,7 @@ def join(
             index = row_index(layout, {instance: result.time for instance, result in own.items()})
             blocks = [result.values for result in own.values()]
             values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-            labels = _column(name).copy() if columns is None else columns
+            labels = one_column(name) if columns is None else columns
             frames[name] = pd.DataFrame(values, index, labels, copy=False)
     if len(layout.columns) == 1:
         return frames[layout.columns[0]]
@@ -151,11 +152,6 @@ def join_by_level(
     names = tuple(column for column in layout.columns if column in present)
     table.columns = _product(repr((names, levels)), names, *map(tuple, levels)).copy()
     return table
-
-
-@functools.lru_cache(32, typed=True)
-def _column(name: Any) -> pd.Index:
-    return pd.Index([name])
 
 
 @functools.lru_cache(32)

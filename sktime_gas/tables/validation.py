@@ -1,5 +1,6 @@
 """Brings pandas input to sorted, uniquely labelled floats, or says why it cannot."""
 
+import functools
 import re
 from typing import Any
 
@@ -39,7 +40,22 @@ def is_text(dtype: Any) -> bool:
 
 def as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     """Return a Series as a frame of one column."""
-    return data.to_frame() if data.ndim == 1 else data
+    if data.ndim == 2:
+        return data
+    if data.dtype != np.float64:
+        return data.to_frame()
+    columns = one_column(0 if data.name is None else data.name)
+    return pd.DataFrame(data.to_numpy()[:, None], data.index, columns, copy=False)
+
+
+def one_column(name: Any) -> pd.Index:
+    """Return an index of one label. Building it anew takes a twentieth of a fit."""
+    return _one_column(name).copy()
+
+
+@functools.lru_cache(32, typed=True)
+def _one_column(name: Any) -> pd.Index:
+    return pd.Index([name])
 
 
 def _with_time_index(data: Any, name: str) -> Any:

@@ -138,6 +138,7 @@ class Irregular(Distribution):
 
     kinked = False  # whether the log-density has a corner in its location
     information_note = ""  # where the information does not exist
+    summed: tuple[str, ...] = ()  # the methods that add up many terms, so are worth compiling
 
     def allows(self, *params: Value) -> Value:
         """Tell whether the parameters meet conditions beyond each one's own range."""

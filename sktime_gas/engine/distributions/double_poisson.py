@@ -3,27 +3,33 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Distribution, Parameter
+from sktime_gas.engine.distributions.base import Irregular, Parameter
 from sktime_gas.engine.distributions.poisson import positive_mean
-from sktime_gas.engine.distributions.special import series
+from sktime_gas.engine.distributions.special import rejection_sample, series
 
-_NODES, _EDGE = 96, 26  # of a sum, and those at each of its ends that lie one count apart
-_GROWTH = 1.2  # the nodes over which their spacing grows by a factor of e
-_LOG_CUTOFF = 30.0  # masses whose log is this far below the largest are left out
+_NODES = 48
+_LOG_CUTOFF = 24.0  # masses whose log is this far below the largest are left out
 
 
 def _deviance(y: Value, rate: Value) -> Value:
     return y * np.log(np.maximum(y, 1e-300)) - y * np.log(rate) - (y - rate)
 
 
+def _log_mass_at_own_rate(y: Value) -> Value:
+    """Use Stirling's series six counts on, which is exact to 1e-10 and cheaper than gammaln."""
+    z, r = y + 6, 1 / (y + 6)
+    tail = r * (1 / 12 - r * r * (1 / 360 - r * r * (1 / 1260 - r * r / 1680)))
+    skipped = (1 - r) * (1 - 2 * r) * (1 - 3 * r) * (1 - 4 * r) * (1 - 5 * r)
+    rest = 6 - tail + np.log(skipped / np.sqrt(2 * np.pi))
+    return y * np.log(np.maximum(y, 1e-300)) - (y + 0.5) * np.log(z) + rest
+
+
 def _log_weight(y: Value, rate: Value, dispersion: Value) -> Value:
     """Return the log mass before scaling, raised so that the largest cannot underflow."""
     least = np.minimum(_deviance(np.floor(rate), rate), _deviance(np.floor(rate) + 1, rate))
-    at_own_rate = y * np.log(np.maximum(y, 1e-300)) - y - special.gammaln(y + 1)
-    return at_own_rate + (least - _deviance(y, rate)) / dispersion
+    return _log_mass_at_own_rate(y) + (least - _deviance(y, rate)) / dispersion
 
 
 def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
@@ -37,16 +43,14 @@ def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value
     """Sum ``of(y, rate)`` times the weights, over the counts up to `stop`.
 
     The middle of a wide window is smooth, so there the nodes spread out and each stands for many.
+    They follow Korobov's transformation, the cdf of a beta(6, 6), which is flat at both ends.
     """
 
     def term(index: Value, rate: Value, dispersion: Value, low: Value, high: Value) -> Value:
-        extra = np.maximum(high - low - (_NODES - 1), 0) / (_NODES - 1 - 2 * _EDGE)
-        rise, fall = (
-            np.exp((index - _EDGE) / _GROWTH),
-            np.exp((index + 1 + _EDGE - _NODES) / _GROWTH),
-        )
-        y = low + index + extra * _GROWTH * np.log((1 + rise) / (1 + fall))
-        stride = (y < high + 0.5) * (1 + extra * (1 / (1 + fall) - 1 / (1 + rise)))
+        extra, t = np.maximum(high - low - (_NODES - 1), 0), index / (_NODES - 1)
+        spread = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
+        y = low + index + extra * spread
+        stride = (y < high + 0.5) * (1 + extra * 2772 * (t * (1 - t)) ** 5 / (_NODES - 1))
         return stride * np.exp(_log_weight(y, rate, dispersion)) * of(y, rate)
 
     low, high = _window(rate, dispersion)
@@ -63,7 +67,24 @@ def _moment(errors: int, deviances: int, rate: Value, dispersion: Value) -> Valu
     return _total(product, rate, dispersion) / _total(lambda *_: 1, rate, dispersion)
 
 
-class DoublePoisson(Distribution):
+def _propose(rng: np.random.Generator, size: int, rate: Value, dispersion: Value) -> Value:
+    """Draw a count as the floor of a square, and tell whether to reject it.
+
+    The root's envelope is flat over the two counts around the rate. Its tails are normal, because
+    the deviance is at least the squared distance between the roots.
+    """
+    low, high = np.sqrt(np.floor(rate)), np.sqrt(np.floor(rate) + 2)
+    flat = rng.random(size) * (high - low + np.sqrt(np.pi * dispersion))
+    z = np.where(flat < high - low, 0.0, rng.standard_normal(size))
+    root = np.where(z < 0, low, np.minimum(low + flat, high)) + z * np.sqrt(dispersion / 2)
+    y = np.floor(root**2)
+    ratio = np.exp(_log_weight(y, rate, dispersion) + z * z / 2) * (np.sqrt(y) + np.sqrt(y + 1))
+    rejected = (root < 0) | (rng.random(size) > ratio)
+    # Among larger counts, rounding error would dominate the weights.
+    return np.where(rate < 1e12, y, np.floor(rate)), rejected & (rate < 1e12) & (y < 1e13)
+
+
+class DoublePoisson(Irregular):
     """Counts with a mean near `rate` and a variance near `rate` times `dispersion`.
 
     A dispersion of 1 gives the Poisson, and a smaller one counts that are steadier.
@@ -72,6 +93,7 @@ class DoublePoisson(Distribution):
     name = "double_poisson"
     parameters = (Parameter("rate", 0), Parameter("dispersion", 0, role="shape"))
     support = "count"
+    summed = ("logpdf", "cdf", "mean", "var")
 
     def logpdf(self, y: Value, rate: Value, dispersion: Value) -> Value:
         return _log_weight(y, rate, dispersion) - np.log(_total(lambda *_: 1, rate, dispersion))
@@ -87,21 +109,7 @@ class DoublePoisson(Distribution):
         return np.minimum(part / whole, 1.0)
 
     def sample(self, rng: np.random.Generator, size: int, rate: Value, dispersion: Value) -> Value:
-        """Sample by rejection from the floor of a squared uniform, which bounds the weights."""
-        rate, dispersion = np.broadcast_to(rate, size), np.broadcast_to(dispersion, size)
-        low, high = _window(rate, dispersion)
-        draws, pending = np.rint(rate), np.flatnonzero((low < high) & (high < np.inf))
-        while len(pending):
-            at = np.repeat(pending, -(-100 // len(pending)))
-            y = np.floor(rng.uniform(np.sqrt(low[at]), np.sqrt(high[at] + 1)) ** 2)
-            acceptance = np.exp(_log_weight(y, rate[at], dispersion[at])) * (
-                y**0.5 + (y + 1) ** 0.5
-            )
-            accepted = ~(rng.random(len(at)) > acceptance) | (
-                y > 1e12
-            )  # beyond it, rounding error dominates
-            draws[at[accepted]], pending = y[accepted], np.setdiff1d(pending, at[accepted])
-        return draws
+        return rejection_sample(_propose, rng, size, rate, dispersion)
 
     def mean(self, rate: Value, dispersion: Value) -> Value:
         return rate + _moment(1, 0, rate, dispersion)

@@ -5,9 +5,15 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Distribution, Parameter
-from sktime_gas.engine.distributions.special import Symbolic, bessel_ratio, log_bessel, series
+from sktime_gas.engine.distributions.special import (
+    SplineTable,
+    Symbolic,
+    bessel,
+    log_bessel,
+    series,
+)
 
-_HALF_WIDTH = 16  # nodes on each side of the mean, in the Skellam's information
+_HALF_WIDTH = 48  # nodes on each side of the mean, in the Skellam's information
 
 
 def draw_poisson(rng: np.random.Generator, size: int, rate: Value) -> Value:
@@ -54,6 +60,39 @@ class Poisson(Distribution):
         return [positive_mean(y)]
 
 
+def _skellam_log_mass(y: Value, rate1: Value, rate2: Value, log_bessel: Value) -> Value:
+    tilt = y / 2 * (np.log(rate1) - np.log(rate2))
+    return tilt - (np.sqrt(rate1) - np.sqrt(rate2)) ** 2 + log_bessel
+
+
+def _leading_terms(rate1: Value, rate2: Value) -> Value:
+    """Return what the variance of the two scores' sum tends to, for a small rate or large ones."""
+    total = rate1 + rate2
+    return np.exp(-total) * (1 / rate1 + 1 / rate2) + 2 * total / (1 + total) ** 3
+
+
+def _squared_score(index: Array, rate1: Array, rate2: Array) -> Array:
+    """Return one term of that variance. For large rates, every few counts are enough."""
+    stride = np.floor(np.sqrt(rate1 + rate2) / 6) + 1
+    y = np.floor(rate1 - rate2 + 0.5) + stride * (index - _HALF_WIDTH)
+    x = 2 * np.sqrt(rate1 * rate2)
+    logarithm, ratio = bessel(np.abs(y), x)
+    first, second = np.maximum(y, 0) + x / 2 * ratio, np.maximum(-y, 0) + x / 2 * ratio
+    mass = np.exp(_skellam_log_mass(y, rate1, rate2, logarithm))
+    return stride * mass * (first / rate1 + second / rate2 - 2) ** 2
+
+
+def _skellam_correction(log_total: Array, share: Array) -> Array:
+    total = np.exp(log_total)
+    rate1, rate2 = total * (1 - share**2), total * share**2
+    variance = series(_squared_score, 2 * _HALF_WIDTH + 1, rate1, rate2)
+    return (variance - _leading_terms(rate1, rate2)) * (1 + total) ** 4 / total
+
+
+# The grid passes the ends of the share's range, where a spline is least exact.
+_CORRECTION = SplineTable(_skellam_correction, np.arange(-7, 9, 0.1), np.arange(-5.5, 36) / 40)
+
+
 class Skellam(Distribution):
     """The difference of two Poisson counts with means `rate1` and `rate2`."""
 
@@ -62,27 +101,20 @@ class Skellam(Distribution):
     support = "integer"
 
     def logpdf(self, y: Value, rate1: Value, rate2: Value) -> Value:
-        root1, root2 = np.sqrt(rate1), np.sqrt(rate2)
-        tilt = y / 2 * (np.log(rate1) - np.log(rate2))
-        return tilt - (root1 - root2) ** 2 + log_bessel(np.abs(y), 2 * root1 * root2)
+        x = 2 * np.sqrt(rate1) * np.sqrt(rate2)
+        return _skellam_log_mass(y, rate1, rate2, log_bessel(np.abs(y), x))
 
     def information(self, rate1: Value, rate2: Value) -> list[list[Value]]:
-        def entry(i: int, j: int) -> Value:
-            def term(index: Value, rate1: Value, rate2: Value) -> Value:
-                # For large rates the terms are smooth, so every few counts are enough.
-                stride = np.floor(np.sqrt(rate1 + rate2) / 2) + 1
-                y = np.floor(rate1 - rate2 + 0.5) + stride * (index - _HALF_WIDTH)
-                x = 2 * np.sqrt(rate1) * np.sqrt(rate2)
-                shared = x / 2 * bessel_ratio(np.abs(y), x)
-                score = [
-                    (np.maximum(y, 0) + shared) / rate1 - 1,
-                    (np.maximum(-y, 0) + shared) / rate2 - 1,
-                ]
-                return stride * np.exp(self.logpdf(y, rate1, rate2)) * score[i] * score[j]
-
-            return series(term, 2 * _HALF_WIDTH + 1, rate1, rate2)
-
-        return [[entry(0, 0)], [entry(1, 0), entry(1, 1)]]
+        # Each score is a multiple of y's error, plus one of a part that is uncorrelated with it.
+        total = rate1 + rate2
+        share = np.sqrt(np.minimum(rate1, rate2) / total)
+        correction = _CORRECTION(np.log(total), share)
+        variance = _leading_terms(rate1, rate2) + correction * total / (1 + total) ** 4
+        common = variance / total**2
+        return [
+            [1 / total + rate2**2 * common],
+            [-1 / total + rate1 * rate2 * common, 1 / total + rate1**2 * common],
+        ]
 
     def cdf(self, y: Value, rate1: Value, rate2: Value) -> Value:
         below = special.chndtr(2 * rate2, 2 * np.maximum(-y, 1), 2 * rate1)

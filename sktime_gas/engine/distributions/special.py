@@ -54,6 +54,18 @@ def series(term: Callable[..., Value], count: int, *params: Value) -> Value:
     return term(np.arange(count), *columns).sum(axis=-1)
 
 
+def rejection_sample(propose: Callable[..., Value], rng: Value, size: int, *params: Value) -> Value:
+    """Draw until ``propose(rng, size, *params)``, a value and whether to reject it, is kept."""
+    if (symbol := _symbol_among(*params)) is not None:
+        return symbol.record("rejection", *propose(rng.for_each_try(), size, *params))
+    draws, pending = np.empty(size), np.arange(size)
+    while len(pending):
+        own = (np.broadcast_to(value, size)[pending] for value in params)
+        draws[pending], rejected = propose(rng, len(pending), *own)
+        pending = pending[rejected]
+    return draws
+
+
 class SplineTable:
     """A costly smooth function of two arguments as a bicubic spline, constant beyond its grid."""
 

@@ -55,11 +55,9 @@ class Search:
         The estimates of `nested` models, by model and series, are starts too.
         """
         objective, best = self._objective, self.best
-        constant_value = np.zeros(len(best.z))
-        constant_value[series] = self.starts.constant(series).value
         if previous is not None:
             earlier = objective.at(series, objective.coordinates.locate(series, previous[series]))
-            self._from_starts(earlier.take(earlier.value < constant_value[series]))
+            self._from_starts(earlier.take(earlier.value < self.starts.constant(series).value))
             if not len(series := series[~best.interior[series]]):
                 return
         fresh = max(self._options.n_starts - (nested is not None), 1)
@@ -73,7 +71,7 @@ class Search:
             starts.append(points.take(points.value < np.inf))
         self._from_starts(Solutions.joined(starts))
         # Make sure that the fit is no worse than the constant model that it nests.
-        if len(series := series[~self._beats_constant(series, constant_value)]):
+        if len(series := series[~self._beats_constant(series)]):
             constant = self.starts.constant(series, exact=True)
             self._from_starts(constant.take(constant.value < best.value[series]))
 
@@ -96,18 +94,12 @@ class Search:
                 f" * Seconds: {time.perf_counter() - self._began:.3f}"
             )
 
-    def _beats_constant(self, series: IntArray, constant_value: Array) -> Mask:
-        """Tell where the fit clearly beats two rough constant models, and so the exact one.
-
-        Outliers can leave the first, whose value is `constant_value`, far off. The second is close
-        whenever the fit has found no dynamics.
-        """
-        best = self.best
-        to_beat = best.value[series] + 30 + 0.05 * self._objective.lengths[series]
-        beats = (to_beat < constant_value[series]) & best.converged[series]
+    def _beats_constant(self, series: IntArray) -> Mask:
+        """Tell where the fit clearly beats two rough constant models, and so the exact one."""
+        best, beats = self.best, self.best.converged[series]
         if len(left := series[beats]):
-            still = self.starts.without_loadings(left, best.coef[left]).value
-            beats[np.flatnonzero(beats)] = to_beat[beats] < still
+            to_beat = best.value[left] + 30 + 0.05 * self._objective.lengths[left]
+            beats[beats.copy()] = to_beat < self.starts.rough_constant_value(left, best.coef[left])
         return beats
 
     def _from_starts(self, points: Solutions) -> None:
@@ -116,8 +108,9 @@ class Search:
             return
         first = np.searchsorted(series, series)
         number = np.arange(len(series)) - first
-        later = np.flatnonzero((number > 0) & self._smooth(series))
-        now = np.delete(np.arange(len(series)), later)
+        deferred = (number > 0) & self._smooth(series)
+        later = np.flatnonzero(deferred)
+        now = np.flatnonzero(~deferred)
         points.put(now, self._minimize(points.take(now), self._options.optimizer))
         if len(later):
             # With no ridge between a start and the first optimum, it would only end there too.
@@ -133,11 +126,11 @@ class Search:
         unfinished = points.records["status"][leading] == AT_THE_EDGE
         if len(leading := leading[unfinished]):
             points.put(leading, self._along_edge(points.take(leading), self._max_iter * 3))
+        merit = np.where(points.records["status"] == AT_THE_EDGE, -np.inf, _merit(points))
         for turn in range(number.max() + 1):
-            own = np.flatnonzero(number == turn)
-            own = own[(points.records["status"][own] != AT_THE_EDGE)]
-            own = own[_merit(points)[own] > _merit(self.best)[series[own]] + 1e-5]
-            self.best.put(series[own], points.take(own))
+            own = np.flatnonzero((number == turn) & (merit > _merit(self.best)[series] + 1e-5))
+            if len(own):
+                self.best.put(series[own], points.take(own))
         for j, loglik in enumerate(points.records["loglik"] if self._verbose else ()):
             count = np.sum(series == series[j])
             print(f"Round {number[j] + 1} of {count} - Log-likelihood: {loglik:.6f}", flush=True)
@@ -175,10 +168,10 @@ class Search:
                 checked = objective.at(series[unknown], ends.z[unknown])
                 found = checked.records["invertibility"]
                 invertibility[unknown] = np.where(checked.value < np.inf, found, -np.inf)
-            unstable = ~(invertibility > -FEASIBLE)
+            unstable, status = ~(invertibility > -FEASIBLE), ends.records["status"]
             ends.z[unstable] = jobs.stable_z[unstable]
             # A start that this search refuses may still be within a constrained one's allowance.
-            unfinished = unstable | np.isin(ends.records["status"], [AT_THE_EDGE, INVALID])
+            unfinished = unstable | (status == AT_THE_EDGE) | (status == INVALID)
         if unfinished.any():
             ends.put(unfinished, self._along_edge(ends.take(unfinished), _SCREENING_ITERATIONS))
         return ends

@@ -16,7 +16,7 @@ from sktime_gas.engine.estimation.initialization import (
 from sktime_gas.engine.estimation.maximum_likelihood import estimate
 from sktime_gas.engine.estimation.options import check_options
 from sktime_gas.engine.estimation.samples import TrainingData
-from sktime_gas.engine.messages import Attempt, about, attempt, holding_warnings, listing, warn
+from sktime_gas.engine.messages import Attempt, attempt, listing, naming_model, warn
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
@@ -110,9 +110,9 @@ class SingleModelFitter:
             options = replace(self.options, fixed=self.options.fixed | dict.fromkeys(held, 0.0))
             fits = estimate(spec, options, [results[i].result[2] for i in group])
             for i, (fit, error, _) in zip(group, fits, strict=True):
-                with holding_warnings() as messages, about(spec.description):
-                    for message in fit.warnings if fit else ():
-                        warn(message)
+                messages = [
+                    naming_model(m, spec.description) for m in (fit.warnings if fit else ())
+                ]
                 results[i] = Attempt(fit, error, results[i].messages + messages)
         return results
 

@@ -40,14 +40,23 @@ class Starts:
     def constant(self, series: IntArray, exact: bool = False) -> Solutions:
         """Return the points nearest to the constant model, or to a rough fit of it."""
         static = self._problem.exact_static(series) if exact else self._problem.static[series]
-        guess = np.hstack([np.zeros((len(series), self._n)), static])
-        guess[:, self._of("level0")] = static[:, [self._spec.primary]]
-        return self._at(series, guess)
+        return self._at(series, self._constant_guess(static))
 
-    def without_loadings(self, series: IntArray, coef: Array) -> Solutions:
-        """Return these coefficients' points without any response to the data."""
-        shocks = [c.kind in _SHOCKS for c in self._table.all]
-        return self._objective.at(series, self._box.locate(series, np.where(shocks, 0.0, coef)))
+    def _constant_guess(self, static: Array) -> Array:
+        guess = np.hstack([np.zeros((len(static), self._n)), static])
+        guess[:, self._of("level0")] = static[:, [self._spec.primary]]
+        return guess
+
+    def rough_constant_value(self, series: IntArray, coef: Array) -> Array:
+        """Return the better objective of a rough constant fit, and of `coef` without loadings.
+
+        Outliers can leave the first far off. The second is close whenever there are no dynamics.
+        """
+        rough = self._constant_guess(self._problem.static[series])
+        still = np.full(rough.shape, np.nan)
+        still[:, : self._n] = np.where([c.kind in _SHOCKS for c in self._table.all], 0.0, coef)
+        values = self._at(np.concatenate([series, series]), np.vstack([rough, still])).value
+        return values.reshape(2, -1).min(axis=0)
 
     def best(self, series: IntArray, count: int) -> Solutions:
         """Return up to `count` valid points a series: the best of each style, then random ones."""

@@ -428,7 +428,7 @@ def run_optimizer(
                 if jobs.goal == SEARCH:
                     used = min(rows, max(_CURVATURE_ROWS, max(40 * d, 10 * plan.pad)))
                 outer_product_of_scores(
-                    plan, workspace, lane, used, jacobian, buffers.tangents, matrix
+                    plan, workspace, lane, used, d, jacobian, buffers.tangents, matrix
                 )
                 if jobs.goal == SEARCH:
                     _regularize(

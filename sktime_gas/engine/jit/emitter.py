@@ -8,7 +8,7 @@ from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.distributions.special import bessel
 from sktime_gas.engine.jit import elementary
 from sktime_gas.engine.jit.expression import Expr, in_order, symbol
-from sktime_gas.engine.jit.sampling import SAMPLERS, scramble
+from sktime_gas.engine.jit.sampling import MAX_TRIES, SAMPLERS, scramble
 from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, repeat, select
 
 _RULES: dict[str, Callable[..., Value]] = {
@@ -77,9 +77,7 @@ class Emitter:
     def _loop(self, sums: list[Expr]) -> None:
         """Add up the terms in order. A single lane computes several at once, to the same bits."""
         terms, count = [total.args[0] for total in sums], sums[0].data
-        for expr in in_order(terms, self.known):
-            if "index" not in expr.symbols:
-                self.compute(expr)
+        self._hoist(terms)
         at_once = _TERMS_AT_ONCE if self.kind.count == 1 else 1
         inner = Emitter(self.builder, self.kind.count * at_once)
         inner.known = {expr: _repeated(value, at_once) for expr, value in self.known.items()}
@@ -96,8 +94,28 @@ class Emitter:
         results = repeat(body, self._zero == 0, *[self._zero] * (1 + len(sums)))[1:]
         self.known.update(zip(sums, results, strict=True))
 
+    def _first_accepted(self, value: Expr, rejected: Expr) -> Value:
+        """Compute a proposal again in each lane that has rejected it."""
+        self._hoist([value, rejected])
+
+        def body(index: Value, _: Value) -> list[Value]:
+            inner = Emitter(self.builder, self.kind.count)
+            inner.known = self.known | {symbol("index"): index}
+            again = ~(inner.compute(rejected) == 0) & (index < MAX_TRIES)
+            return [again, index + 1, inner.compute(value)]
+
+        return repeat(body, self._zero == 0, self._zero, self._zero)[1]
+
+    def _hoist(self, roots: list[Expr]) -> None:
+        """Compute before a loop what is the same in each of its rounds."""
+        for expr in in_order(roots, self.known):
+            if "index" not in expr.symbols:
+                self.compute(expr)
+
     def compute(self, root: Expr) -> Vector:
         """Return an expression's value."""
+        for loop in [expr for expr in in_order([root], self.known) if expr.op == "rejection"]:
+            self.known[loop] = self._first_accepted(*loop.args)
         self.compute_sums([root])
         for expr in in_order([root], self.known):
             self.known[expr] = self._operation(expr, [self.known[arg] for arg in expr.args])

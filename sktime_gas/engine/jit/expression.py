@@ -14,6 +14,7 @@ from sktime_gas.engine.distributions.special import Symbolic
 
 Powers = dict["Expr", int]
 _interned: dict[bytes, "Expr"] = {}
+_LOOPS = ("sum", "rejection")  # the operations that count the symbol "index" up
 
 
 class Expr(Symbolic):
@@ -22,7 +23,7 @@ class Expr(Symbolic):
     def __init__(self, op: str, args: tuple["Expr", ...], data: Any, digest: bytes) -> None:
         self.op, self.args, self.data, self.digest = op, args, data, digest
         symbols = frozenset([data] if op == "symbol" else ()).union(*(a.symbols for a in args))
-        self.symbols: frozenset[str] = symbols - {"index"} if op == "sum" else symbols
+        self.symbols: frozenset[str] = symbols - {"index"} if op in _LOOPS else symbols
         self.time_invariant = all(name.startswith("steady") for name in self.symbols)
         depth: int = 1 + max((arg.rank[1] for arg in args), default=0)
         # Factors are multiplied in this order, so that a row waits for as few as possible.

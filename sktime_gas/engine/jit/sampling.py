@@ -17,7 +17,7 @@ from sktime_gas.engine.jit.expression import node, symbol, wrap
 from sktime_gas.engine.jit.vector import fma, repeat, select
 
 _INCREMENT = 0x9E3779B97F4A7C15  # SplitMix64's increment
-_MAX_TRIES = 60
+MAX_TRIES = 60
 _COUNTERS_PER_ROW = 2**14
 _COUNTERS_PER_DRAW = 256
 
@@ -27,13 +27,19 @@ class TracedGenerator:
 
     def __init__(self) -> None:
         self._offsets = itertools.count(0, _COUNTERS_PER_DRAW)
+        self._tries: Value = 0
+
+    def for_each_try(self) -> "TracedGenerator":
+        """Make the later uniform and normal draws anew in each try of a rejection sampler."""
+        self._tries = 3 * symbol("index")
+        return self
 
     def _draw(self, kind: str, size: Any, *params: Value) -> Value:
         offset = next(self._offsets)
         if size is not self or offset >= _COUNTERS_PER_ROW:
             raise TypeError("Only a few draws, of one number for each path, can be compiled.")
         key = node("scramble", symbol("steady_key"))
-        counter = symbol("row") * _COUNTERS_PER_ROW + offset
+        counter = symbol("row") * _COUNTERS_PER_ROW + offset + self._tries
         return node("draw", key, counter, *map(wrap, params), data=kind)
 
     def random(self, size: Any) -> Value:
@@ -94,7 +100,7 @@ def _rejection(
 
     def body(at: Value, _: Value) -> Value:
         value, rejected = propose(at)
-        return rejected & (at < counter + 3 * _MAX_TRIES), at + 3, value
+        return rejected & (at < counter + 3 * MAX_TRIES), at + 3, value
 
     return repeat(body, wanted, counter + 2, start)[1]
 

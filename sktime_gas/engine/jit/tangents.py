@@ -26,6 +26,7 @@ def outer_product_of_scores(
     workspace: Workspace,
     lane: int,
     stop: int,
+    d: int,
     jacobian: Any,
     ring: Array,
     products: Any,
@@ -76,7 +77,7 @@ def outer_product_of_scores(
                     tangent[(base + PARAMS + k + c - 1) & mask] = total
                 else:
                     cells(scores, WIDE)[block] = total
-        for a in range(blocks * WIDTH):
+        for a in range(d):
             for block in range(blocks):
                 cell = a * blocks + block
                 out[cell] = plus(out[cell], scores[a], cells(scores, WIDE)[block])

@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from sktime_gas import GASForecaster
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.jit.elementwise import with_compiled_sums
 from tests.helpers import ROOT, double_poisson
 
 
@@ -23,6 +25,38 @@ def test_the_double_poisson_agrees_with_a_sum_over_every_count(rate, dispersion)
     assert_allclose(moments, [mean, exact.pk @ (exact.xk - mean) ** 2], rtol=1e-5, atol=1e-12)
     draws = family.sample(np.random.default_rng(0), 5000, rate, dispersion)
     assert_allclose((draws[:, None] <= y).mean(axis=0), exact.pk.cumsum()[y], atol=0.025)
+
+
+@pytest.mark.parametrize(
+    ("rate", "dispersion"), [(0.02, 300.0), (0.7, 0.01), (2.5, 0.3), (40.0, 6.0), (3000.0, 0.01)]
+)
+def test_compiled_double_poisson_draws_follow_the_masses(rate, dispersion):
+    fixed = {"omega[rate]": np.log(rate), "omega[dispersion]": np.log(dispersion)}
+    model = GASForecaster("double_poisson", 0, 0, fixed=fixed, random_state=0)
+    draws = model.draw_series(100_000).to_numpy().astype(int)
+    exact = double_poisson(rate, dispersion, range(25_000)).pk
+    assert_allclose(np.bincount(draws, minlength=25_000).cumsum() / 1e5, exact.cumsum(), atol=0.006)
+    assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.02 or draws.std() < 0.02
+
+
+def test_compiled_sums_agree_with_numpy():
+    family, rng = FAMILIES["double_poisson"], np.random.default_rng(0)
+    compiled, y = with_compiled_sums(family), np.array([[0.0], [3.0], [70.0]])
+    params = rng.lognormal(2, 2, (3, 37)), rng.lognormal(0, 1, (1, 37))
+    for name, first in {"logpdf": [y], "cdf": [y], "mean": [], "var": []}.items():
+        expected = getattr(family, name)(*first, *params)
+        assert_allclose(getattr(compiled, name)(*first, *params), expected, rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("rate2", [1e-5, 0.08, 1.0, 30.0, 2000.0])
+@pytest.mark.parametrize("rate1", [1e-4, 0.6, 8.0, 30.0])
+def test_the_skellam_information_agrees_with_a_sum_over_every_count(rate1, rate2):
+    y = np.arange(-2600, 200)
+    masses = stats.skellam.pmf(y, rate1, rate2)
+    at = np.flatnonzero(masses > 1e-30)
+    score = np.array([masses[at - 1], masses[at + 1]]) / masses[at] - 1
+    [first], [cross, second] = FAMILIES["skellam"].information(rate1, rate2)
+    assert_allclose([[first, cross], [cross, second]], score * masses[at] @ score.T, rtol=1e-5)
 
 
 def test_many_double_poissons_are_summed_as_few_are():

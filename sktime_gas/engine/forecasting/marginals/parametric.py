@@ -17,6 +17,7 @@ from sktime_gas.engine.distributions.base import (
 )
 from sktime_gas.engine.distributions.inversion import invert_cdf
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
+from sktime_gas.engine.jit.elementwise import with_compiled_sums
 from sktime_gas.engine.messages import warn
 
 _DOMINANT_SHARE = 0.25
@@ -35,6 +36,11 @@ class Parametric(Marginal):
     def take(self, rows: IntArray) -> "Parametric":
         return Parametric(self.family, [p[rows] for p in self.params])
 
+    @property
+    def _formulas(self) -> Distribution:
+        many = max(p.shape[1] for p in self.params) > 1
+        return with_compiled_sums(self.family) if many else self.family
+
     def _each(self, function: Callable[..., Value], *args: Array) -> Array:
         """Evaluate ``function(*args, *params)``, with the variants on a new last axis."""
         extra = (1,) * (args[0].ndim - 1) if args else ()
@@ -47,7 +53,7 @@ class Parametric(Marginal):
         return np.broadcast_to(values, (len(self), *inner, values.shape[-1] if values.ndim else 1))
 
     def cdf(self, x: Array) -> Array:
-        return np.minimum(self._each(partial(probability, self.family), x).mean(axis=-1), 1.0)
+        return np.minimum(self._each(partial(probability, self._formulas), x).mean(axis=-1), 1.0)
 
     def ppf(self, p: Array) -> Array:
         each = self._each(self.family.ppf, p)
@@ -60,7 +66,7 @@ class Parametric(Marginal):
     def _log_density_where(self, wanted: Mask, x: Array) -> Array:
         if not wanted.any():
             return np.full(x.shape, -np.inf)
-        logs = self._each(partial(log_density, self.family), x)
+        logs = self._each(partial(log_density, self._formulas), x)
         if logs.shape[-1] > 1:
             logs = special.logsumexp(logs, axis=-1, keepdims=True) - np.log(logs.shape[-1])
         return np.where(wanted, logs[..., 0], -np.inf)
@@ -81,7 +87,7 @@ class Parametric(Marginal):
         return [0.5] if is_kinked(self.family) else []
 
     def infinite_tails(self) -> Mask:
-        means = self._each(self.family.mean)
+        means = self._each(self._formulas.mean)
         return np.column_stack([~(means > -np.inf).all(axis=1), ~(means < np.inf).all(axis=1)])
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
@@ -90,14 +96,14 @@ class Parametric(Marginal):
         return checked_sample(self.family, rng, variants.size, *params).reshape(variants.shape)
 
     def path_means(self) -> Array:
-        return self._each(self.family.mean)
+        return self._each(self._formulas.mean)
 
     def mean(self) -> Array:
         with np.errstate(all="ignore"):
             return self.path_means().mean(axis=1)
 
     def var(self) -> Array:
-        means, within = self.path_means(), self._each(self.family.var)
+        means, within = self.path_means(), self._each(self._formulas.var)
         with np.errstate(all="ignore"):
             mean = means.mean(axis=1)
             squares = within + (means - mean[:, None]) ** 2

@@ -1,0 +1,61 @@
+"""Compiles a family's formulas that are sums of many terms, which NumPy takes a pass for each."""
+
+import copy
+import ctypes
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.base import Distribution, Irregular
+from sktime_gas.engine.jit.cache import library_of
+from sktime_gas.engine.jit.emitter import Emitter
+from sktime_gas.engine.jit.expression import Expr, symbol
+from sktime_gas.engine.jit.lanes import WIDTH
+from sktime_gas.engine.jit.vector import DOUBLE, INTEGER
+
+_LOOP = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
+
+
+def with_compiled_sums(family: Distribution) -> Distribution:
+    """Return a copy of the family whose methods in `summed` run as compiled code."""
+    if not isinstance(family, Irregular):
+        return family
+    compiled = copy.copy(family)
+    for name in family.summed:
+        setattr(compiled, name, partial(_evaluate, getattr(family, name)))
+    return compiled
+
+
+def _evaluate(formula: Callable[..., Value], *arguments: Value) -> Array:
+    """Lay the arguments out in blocks of lanes, and let the results replace the first."""
+    table = np.array(np.broadcast_arrays(*arguments), dtype=float)
+    size, blocks = table[0].size, -(-table[0].size // WIDTH)
+    padded = np.pad(table.reshape(len(table), size), [(0, 0), (0, blocks * WIDTH - size)], "edge")
+    cells = np.ascontiguousarray(padded.reshape(len(table), blocks, WIDTH).swapaxes(0, 1))
+    _compiled(formula, len(table))(cells.ctypes.data, blocks)
+    return cells[:, 0].ravel()[:size].reshape(table.shape[1:])
+
+
+@lru_cache(maxsize=64)
+def _compiled(formula: Callable[..., Value], count: int) -> Callable[[int, int], None]:
+    inputs = [symbol(f"x{i}") for i in range(count)]
+    result = formula(*inputs)
+    address = library_of(f"elementwise {count} {result.digest}", partial(_write, inputs, result))[1]
+    return _LOOP(address)
+
+
+def _write(inputs: list[Expr], result: Expr, module: ir.Module, name: str) -> None:
+    signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), INTEGER])
+    function = ir.Function(module, signature, name)
+    cells, blocks = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    with cgutils.for_range(builder, blocks) as loop:
+        block = builder.gep(cells, [builder.mul(loop.index, INTEGER(len(inputs) * WIDTH))])
+        out = Emitter(builder, WIDTH)
+        out.known = {one: out.load(block, i) for i, one in enumerate(inputs)}
+        out.store(block, 0, [result])
+    builder.ret_void()
