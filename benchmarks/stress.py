@@ -84,6 +84,8 @@ def check_not_wild(case, caught):
         getattr(series, name)().to_numpy().repeat(len(case.steps), axis=0)
         for name in ("min", "max", "count")
     )
+    # A new product has only its panel's history.
+    low, high = np.where(count, low, y.min()), np.where(count, high, y.max())
     room = np.maximum(high - low, np.maximum(-low, high) * (count < 10))
     distance = np.abs(np.column_stack([case.quantiles, point]) - (low + high) / 2)
     require(distance[:, [2, -1]] <= WILD_CENTRE * room, "a centre far outside the history")

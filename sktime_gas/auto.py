@@ -180,10 +180,8 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         parts, centre, multiplicative = summaries.components(
             Forecast.in_sample(fitted), self._margins.point
         )
-        sources, combine = (
-            self._panel.layout.regressor_sources(),
-            np.multiply if multiplicative else np.add,
-        )
+        sources = self._panel.layout.regressor_sources()
+        combine = np.multiply if multiplicative else np.add
         y = self._panel.observations()
         paths = pd.DataFrame(index=y.index)
         for name, part in parts.items():

@@ -20,13 +20,7 @@ from sktime_gas.panel.forecast_tables import flat_table, warn_if_not_finite
 from sktime_gas.panel.layout import Layout, join, row_index, split_regressors
 from sktime_gas.portfolio import scoring
 from sktime_gas.portfolio.backtest import RollingPortfolio
-from sktime_gas.portfolio.panel_copula import (
-    COPULAS,
-    PanelCopula,
-    check_dense,
-    last_to_end,
-    series_names,
-)
+from sktime_gas.portfolio.panel_copula import COPULAS, PanelCopula, check_dense, series_names
 from sktime_gas.portfolio.scenarios import JointScenarios
 from sktime_gas.portfolio.scoring import NewRows
 from sktime_gas.portfolio.weights import grouped
@@ -340,7 +334,7 @@ class JointGASForecaster(ForecastMixin):
         It is indexed by time and series, so ``.loc[time]`` is one matrix.
         """
         panel = self._panel
-        time = last_to_end(panel).calendar.times(self._dependence.stamps)
+        time = panel.last_to_end.calendar.times(self._dependence.stamps)
         return self._dependence.correlations(panel, time, None)
 
     def predict_correlation(self, fh: Any = None) -> pd.DataFrame:
@@ -414,7 +408,7 @@ class JointGASForecaster(ForecastMixin):
             correlation_lines(dependence.expanded(block)) for block in dependence.copula.filtered()
         ]
         return correlation_chart(
-            last_to_end(panel).calendar.labels(dependence.stamps), blocks, matrix
+            panel.last_to_end.calendar.labels(dependence.stamps), blocks, matrix
         )
 
     def summary(self) -> CopulaSummary:

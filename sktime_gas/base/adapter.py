@@ -377,10 +377,8 @@ class BaseGASForecaster(BaseForecaster):
     ) -> dict[Key, LabelledArray]:
         """Apply a function to each series' forecast."""
         request, X = self._inputs(fh, X, n_paths)
-        executor, fitter = (
-            self._executor(),
-            partial(self._margins._fitter, self._panel.layout.regressors),
-        )
+        executor = self._executor()
+        fitter = partial(self._margins._fitter, self._panel.layout.regressors)
         panel = self._panel.with_new_series(X, lambda: fitter()[0], executor)
         return panel.forecast_each(summarise, request, X, executor)
 

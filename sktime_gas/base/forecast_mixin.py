@@ -125,17 +125,10 @@ class ForecastMixin(BaseGASForecaster):
             or request.horizon.min() < 1
         ):
             raise ValueError("fh must count steps after each cutoff, such as 1 or [1, 7].")
-        steps, fitter = (
-            request.horizon.to_numpy(np.int64),
-            self._margins._fitter(layout.regressors)[0],
-        )
-        return (
-            RollingOrigin(
-                steps, levels, request.n_paths, request.draw_coefficients, refit_every, fitter
-            ),
-            y,
-            X,
-        )
+        steps = request.horizon.to_numpy(np.int64)
+        fitter = self._margins._fitter(layout.regressors)[0]
+        simulation = request.n_paths, request.draw_coefficients
+        return RollingOrigin(steps, levels, *simulation, refit_every, fitter), y, X
 
     def simulate(self, fh: Any = None, X: Any = None, n_paths: int | None = None) -> pd.DataFrame:
         """Draw joint scenarios of the future.
@@ -162,11 +155,7 @@ class ForecastMixin(BaseGASForecaster):
         )
 
     def value_at_risk(
-        self,
-        fh: Any = None,
-        X: Any = None,
-        alpha: Any = 0.05,
-        cumulative: bool = False,
+        self, fh: Any = None, X: Any = None, alpha: Any = 0.05, cumulative: bool = False
     ) -> pd.DataFrame:
         """Return the quantile of y, or of its sum over the horizon, with y's own sign.
 
@@ -189,11 +178,7 @@ class ForecastMixin(BaseGASForecaster):
         return self._risk(summaries.quantiles, fh, X, alpha, cumulative)
 
     def expected_shortfall(
-        self,
-        fh: Any = None,
-        X: Any = None,
-        alpha: Any = 0.05,
-        cumulative: bool = False,
+        self, fh: Any = None, X: Any = None, alpha: Any = 0.05, cumulative: bool = False
     ) -> pd.DataFrame:
         """Return the mean beyond the value at risk: below it if alpha <= 0.5, else above it.
 

@@ -59,10 +59,8 @@ class ParametersMixin(BaseGASForecaster):
         DataFrame
             One column a parameter or, with `alpha`, a parameter and a level.
         """
-        names, levels = (
-            self._panel.spec.family.names,
-            None if alpha is None else check_levels(alpha),
-        )
+        names = self._panel.spec.family.names
+        levels = None if alpha is None else check_levels(alpha)
         summarise = partial(summaries.parameters, levels=levels)
         columns = pd.Index(names) if levels is None else pd.MultiIndex.from_product([names, levels])
         return join(self._panel.layout, self._forecast_each(summarise, fh, X), columns)

@@ -97,7 +97,7 @@ class FittedPanel:
             for key in [k for k in self.failures if k in updated and k not in self.series]:
                 report.add(key, ["It was skipped before, so its model knows only these rows."])
         failures = {k: v for k, v in self.failures.items() if k not in updated} | failures
-        return FittedPanel(layout, self.series | updated, failures, pools)
+        return FittedPanel(layout, self.series | updated, failures, pools, self.name)
 
     def _fit_tasks(
         self, targets: dict[Key, LabelledArray], exog: dict[Instance, LabelledArray], layout: Layout
@@ -135,7 +135,7 @@ class FittedPanel:
         """Add the series of X that have only future rows, if there is a pool to forecast them."""
         if X is None or not self.pools or X.index.nlevels == 1 or not self.layout.regressors:
             return self
-        last, targets = self._last_to_end, dict[Key, LabelledArray]()
+        last, targets = self.last_to_end, dict[Key, LabelledArray]()
         no_value = LabelledArray(last.calendar.times(last.history[-1:]), np.array([np.nan]))
         for instance, rows in split(X.index, np.empty((len(X), 0))).items():
             keys = [(instance, column) for column in self.layout.columns]
@@ -182,12 +182,13 @@ class FittedPanel:
         return join(self.layout, before, None)
 
     @property
-    def _last_to_end(self) -> FittedSeries:
+    def last_to_end(self) -> FittedSeries:
+        """The series that ends last, whose calendar labels the panel's cutoff."""
         return max(self.series.values(), key=FittedSeries.last_stamp)
 
     def cutoff(self) -> pd.Index:
         """Return the cutoff of the series that ends last, which is the one that sktime sees."""
-        return self._last_to_end.cutoff().rename(self.layout.index_names[-1])
+        return self.last_to_end.cutoff().rename(self.layout.index_names[-1])
 
     def in_sample_frame(
         self, read: Callable[[FittedFilter], Array], columns: Any = None

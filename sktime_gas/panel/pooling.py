@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from sktime_gas.engine.messages import Attempt, attempt
+from sktime_gas.engine.messages import Attempt, attempt, listing, warn
 from sktime_gas.engine.selection import defaults
 from sktime_gas.engine.selection.model_search import ModelSearch
 from sktime_gas.engine.selection.pool import Pool
@@ -80,8 +80,12 @@ def learn_pools(
         least = defaults.MATURE_ROWS if parent and parent.n_rows > 4 * least else least
         if not (keys := [key for key in keys if n_observed[key] >= least]):
             continue
+        pool, error, _ = attempt(search.learn_effects, [aligned[key][1] for key in keys], parent)
+        if error:
+            names = listing(map(layout.describe, keys))
+            warn(f"Nothing could be learned from the series {names} together: {error}")
+            continue
         stamps += [aligned[key][0].last_stamp() for key in keys]
-        pool = search.learn_effects([aligned[key][1] for key in keys], parent)
         learned[group] = pool, parent, keys[: defaults.SEARCHED_SERIES]
         searched |= {key: tasks[key]._replace(pool=pool) for key in learned[group][2]}
     rows = sum(task.n_observed for task in searched.values())
@@ -91,6 +95,5 @@ def learn_pools(
         by_group[group] = pool.with_searches(
             {h: s.fitted.ensemble for h, s in found.items()}, parent
         )
-    return Pools(
-        pools.levels, pools.by_group | by_group, max(stamps, default=pools.last_stamp)
-    ), attempts
+    last_stamp = max(stamps, default=pools.last_stamp)
+    return Pools(pools.levels, pools.by_group | by_group, last_stamp), attempts

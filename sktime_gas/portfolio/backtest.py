@@ -19,7 +19,7 @@ from sktime_gas.panel.forecast_tables import mean_and_quantiles, warn_if_not_fin
 from sktime_gas.panel.layout import Key
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.rolling import RollingForecasts, RollingOrigin
-from sktime_gas.portfolio.panel_copula import PanelCopula, last_to_end
+from sktime_gas.portfolio.panel_copula import PanelCopula
 from sktime_gas.portfolio.scenarios import JointScenarios
 from sktime_gas.portfolio.scoring import NewRows
 
@@ -40,7 +40,7 @@ class RollingPortfolio:
         self, now: JointScenarios, y: pd.DataFrame, X: pd.DataFrame | None
     ) -> RollingForecasts:
         """Return the forecasts at each cutoff and step that fall on a new row."""
-        last, stamps = last_to_end(now.panel), self.new.stamps
+        last, stamps = now.panel.last_to_end, self.new.stamps
         calendar, rows = last.calendar.including(stamps)
         elapsed = np.concatenate([[0], rows - (last.fitted.end - 1)])  # in steps, after each row
         labels = calendar.stamps_of(TimeLabels.of(y.index.get_level_values(-1)), "y")

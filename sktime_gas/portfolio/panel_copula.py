@@ -137,11 +137,6 @@ class PanelCopula:
         return matrices[:, self.columns[:, None], self.columns] * np.outer(self.signs, self.signs)
 
 
-def last_to_end(panel: FittedPanel) -> FittedSeries:
-    """Return the series that ends last, whose calendar labels joint forecasts."""
-    return max(panel.series.values(), key=FittedSeries.last_stamp)
-
-
 def series_names(panel: FittedPanel) -> pd.Index:
     """Return a label for each series."""
     layout = panel.layout

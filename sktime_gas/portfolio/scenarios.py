@@ -18,7 +18,7 @@ from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Instance, Key
 from sktime_gas.panel.series import FittedSeries, naming_rows
-from sktime_gas.portfolio.panel_copula import PanelCopula, last_to_end
+from sktime_gas.portfolio.panel_copula import PanelCopula
 from sktime_gas.portfolio.weights import Groups
 
 
@@ -64,7 +64,7 @@ class JointScenarios:
         """Return the labels of the steps, and a summary of each group's weighted sum."""
         check_name("cumulative", cumulative, [False, True])
         time, steps = self.horizon()
-        count, last = int(steps[-1]), last_to_end(self.panel)
+        count, last = int(steps[-1]), self.panel.last_to_end
         lags = self.lags([key for weights in groups.values() for key in weights])
         draw = self._sampler(lags, {key: lag + count for key, lag in lags.items()})
         expected = last.calendar.stamps_at(np.arange(count) + last.fitted.end)

@@ -16,7 +16,7 @@ from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Instance, Key, split_regressors, split_targets
 from sktime_gas.panel.rolling import RollingOrigin, check_known_rows
-from sktime_gas.portfolio.panel_copula import PanelCopula, last_to_end, put_by_stamp
+from sktime_gas.portfolio.panel_copula import PanelCopula, put_by_stamp
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,9 @@ class NewRows:
     @classmethod
     def read(cls, panel: FittedPanel, y: pd.DataFrame, X: pd.DataFrame | None) -> "NewRows":
         """Split y and X, and refuse old rows that contradict the fitted ones."""
-        given_rows, targets, cutoff = (
-            split_targets(y, panel.layout),
-            {},
-            last_to_end(panel).last_stamp(),
-        )
+        given_rows = split_targets(y, panel.layout)
+        targets = {}
+        cutoff = panel.last_to_end.last_stamp()
         if unknown := [key for key in given_rows if key not in panel.series]:
             names = listing(map(panel.layout.describe, unknown))
             warn(f"y has series that were not fitted, which are left out: {names}.")
@@ -123,6 +121,6 @@ def log_score(
     table = new.one_step_bounds(panel, dependence.distinct, np.empty(0), executor)
     lower, upper, marginal = table.transpose(2, 0, 1)
     total = np.nansum(marginal, axis=1) + dependence.copula.log_density(ScoreBounds(lower, upper))
-    index = last_to_end(panel).calendar.labels(new.stamps).rename(panel.layout.index_names[-1])
+    index = panel.last_to_end.calendar.labels(new.stamps).rename(panel.layout.index_names[-1])
     unobserved = np.isnan(marginal).all(axis=1)
     return pd.Series(np.where(unobserved, np.nan, total), index, name="log_score")

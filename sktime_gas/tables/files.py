@@ -24,11 +24,7 @@ from sktime_gas.tables.sheets import FileTable, table_of
 
 _SEPARATORS = ",;\t|"
 _HEADER_ROWS = 200  # among which the header is sought
-_DECOMPRESS = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
+_DECOMPRESS = {b"\x1f\x8b": gzip.decompress, b"BZh9": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
 

@@ -181,10 +181,8 @@ def parse_table(
         first = np.unique(series, return_index=True)[1]
         first = first[when[first] >= table_format.end]
         ends[series[first]] = table_format.end
-        series, when = (
-            np.insert(series, first, series[first]),
-            np.insert(when, first, table_format.end - 1),
-        )
+        series = np.insert(series, first, series[first])
+        when = np.insert(when, first, table_format.end - 1)
         order, targets = np.insert(order, first, -1), np.insert(targets, first, np.nan, axis=0)
     for empty in np.flatnonzero(ends == 0):
         rows.errors.setdefault(int(empty), "No row has a value of the target.")

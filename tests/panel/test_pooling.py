@@ -4,6 +4,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import ExpandingWindowSplitter
 
 from sktime_gas import AutoGASForecaster, GASWarning, JointGASForecaster, bulk, from_table
 from sktime_gas import forecast_table as forecast_long_table
@@ -248,3 +250,24 @@ def test_random_effects_recover_the_spread_between_series():
     mean, error, sd = random_effects(rng.normal(0.8, np.sqrt(0.5**2 + variances)), variances)
     assert (mean, sd) == pytest.approx((0.8, 0.5), abs=0.04)
     assert error == pytest.approx(np.sum(1 / (variances + 0.25)) ** -0.5, rel=0.1)
+
+
+def test_series_are_fitted_alone_if_their_pool_cannot_be_learned(monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    table = sales(items=3, young=PAST)
+    alone, X = fitted(table, pool=False)
+    monkeypatch.setattr("sktime_gas.engine.selection.model_search.learn_effects", singular)
+    with pytest.warns(GASWarning, match="Nothing could be learned.*Singular"):
+        model, _ = fitted(table)
+    pd.testing.assert_frame_equal(model.predict(FH, X), alone.predict(FH, X))
+
+
+def test_a_backtest_of_a_pooled_panel_never_sees_later_rows():
+    y = sales(items=3, young=PAST).set_index(["shop", "item", "day"])[["y"]]
+    cv = ExpandingWindowSplitter(fh=[1, 2], initial_window=PAST, step_length=100)
+    model = AutoGASForecaster(random_state=0, n_paths=400)
+    [backtest] = evaluate(model, cv, y, return_data=True, error_score="raise")["y_pred"]
+    expected = model.fit(y[y.index.get_level_values("day") < DAYS[PAST]], fh=[1, 2]).predict()
+    np.testing.assert_allclose(backtest, expected)

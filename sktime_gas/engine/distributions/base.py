@@ -95,7 +95,8 @@ class Distribution(ValueObject, ABC):
     def ppf(self, p: Value, /, *params: Value) -> Value:
         """Return quantiles. By default, invert `cdf`, which needs a finite variance."""
         domain, mean, sd = support_of(self), self.mean(*params), np.sqrt(self.var(*params))
-        if np.any(np.isinf(sd)):
+        overflowed = reduce(operator.or_, (np.abs(value) > 1e75 for value in params))
+        if np.any(np.isinf(sd) & ~overflowed):
             raise NotImplementedError(f"{self.name} has no variance, so it must define ppf.")
         p = np.clip(p, 1e-300, 1 - 1e-16)
         radius = sd * np.sqrt(1 / np.maximum(np.minimum(p, 1 - p), 1e-16))  # Chebyshev

@@ -22,10 +22,8 @@ def _bisect(cdf: Callable[[Array], Array], p: Array, low: Array, high: Array) ->
         if not (active := (low < middle) & (middle < high)).any():
             break
         reached = cdf(middle) >= p
-        low, high = (
-            np.where(active & ~reached, middle, low),
-            np.where(active & reached, middle, high),
-        )
+        low = np.where(active & ~reached, middle, low)
+        high = np.where(active & reached, middle, high)
     return high
 
 

@@ -42,10 +42,8 @@ class Coordinates:
         place = {c: a for a, c in enumerate(free)}
         # A lone B is searched through its tanh, in which the likelihood is closer to quadratic.
         is_tanh = [c.kind == "B" and len(spec.ar_lags) == 1 and stable_only for c in table.all]
-        self.free, self._through_tanh = (
-            np.array(free, dtype=np.int64),
-            [place[c] for c in free if is_tanh[c]],
-        )
+        self.free = np.array(free, dtype=np.int64)
+        self._through_tanh = [place[c] for c in free if is_tanh[c]]
         self._modes = [self._mode(i) for i in range(len(spec.links))]
         coefficients = [
             (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), is_tanh[n])

@@ -78,9 +78,8 @@ class Curvature:
         [gradient], [levels], [normals] = self._gradients(self._z[None], True)
         if len(active := np.flatnonzero(np.abs(levels) < ACTIVE)):
             scaled = directions * self._errors[:, None]
-            multipliers[active] = np.linalg.lstsq((normals[active] @ scaled).T, gradient @ scaled)[
-                0
-            ]
+            solution = np.linalg.lstsq((normals[active] @ scaled).T, gradient @ scaled)
+            multipliers[active] = solution[0]
         for normal in normals[active]:
             if (slopes := normal @ directions).any():
                 pivot = np.abs(slopes * (self._errors @ (directions == 1))).argmax()

@@ -36,10 +36,8 @@ def prefer_moderate(
     if not len(series := series[suspect[series]]):
         return {}
     # The bounds take in the nested estimates, so that the moderate fit is no worse than they are.
-    ends, known = (
-        np.full((2, len(best.z), d), np.nan),
-        0 * best.coef[None] if nested is None else nested,
-    )
+    ends = np.full((2, len(best.z), d), np.nan)
+    known = 0 * best.coef[None] if nested is None else nested
     for a, c in enumerate(box.free):
         if (label := box.table.labels[c]) in largest:
             ends[0, :, a] = np.fmin(np.fmin.reduce(known[..., c]), 0.0)

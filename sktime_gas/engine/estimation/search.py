@@ -38,10 +38,8 @@ class Search:
         box, count = problem.objective.coordinates, len(problem.samples)
         records, self._began = np.zeros(count, JOB), time.perf_counter()
         records["value"], records["status"] = np.inf, INVALID
-        self._tol, self._max_iter = (
-            self._options.tol or _TOL,
-            self._options.max_iter or 300 + 20 * len(box.free),
-        )
+        self._tol = self._options.tol or _TOL
+        self._max_iter = self._options.max_iter or 300 + 20 * len(box.free)
         self.nested_value = np.full(count, np.inf)
         self.best = Solutions(
             records, np.zeros((count, len(box.free))), np.zeros((count, len(box.table)))

@@ -167,12 +167,10 @@ class Starts:
 
     def _choices(self, i: int) -> list[_StartingValues]:
         spec, scales, pilots = self._spec, self._problem.scales, self._problem.pilots
-        a, b, unit, centre = (
-            self._of("A", i),
-            self._of("B", i),
-            scales.loading[:, i],
-            scales.centre[:, i],
-        )
+        a = self._of("A", i)
+        b = self._of("B", i)
+        unit = scales.loading[:, i]
+        centre = scales.centre[:, i]
         seasons: dict[int, Value] = dict.fromkeys(self._of("kappa_season", i), 0.05 * unit)
 
         def lagged(loadings: Value, persistence: Value) -> dict[int, Value]:

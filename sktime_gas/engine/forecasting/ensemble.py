@@ -104,10 +104,7 @@ class Ensemble(NamedTuple):
         limits = -np.inf if np.any(y < lower) else lower, np.inf if np.any(y > upper) else upper
         integer_valued = self.integer_valued and not np.any(y % 1 > 0)
         never_falls = self.never_falls and not np.any(y < np.fmax.accumulate(np.r_[last, y])[1:])
-        if (limits, integer_valued, never_falls) == (
-            self.limits,
-            self.integer_valued,
-            self.never_falls,
-        ):
+        before = self.limits, self.integer_valued, self.never_falls
+        if (limits, integer_valued, never_falls) == before:
             return self
         return self._replace(limits=limits, integer_valued=integer_valued, never_falls=never_falls)

@@ -26,6 +26,7 @@ _IN_SAMPLE_DRAWS = 4000
 _LEAST_RANKS = 500  # paths to order, however few are kept
 _EXPLOSION = 1e8  # times the largest recent observation
 _MOST_EXPLODED = 0.1
+_MOST_FALLING = 0.02  # of a running total's paths, at one step
 _REMEDY = "Try scaling=0.5, a shorter horizon, fewer time-varying parameters, or heavier tails."
 
 
@@ -142,7 +143,7 @@ class Forecast:
         for parts in self._simulate(self.steps[self.steps > 0], with_params):
             draws = _resample_exploded(_joined(parts)) if ensemble.is_automatic else _joined(parts)
             if ensemble.never_falls:
-                draws = highest = np.maximum(np.maximum.accumulate(draws), highest[-1])
+                draws = highest = _rising(draws, highest[-1])
             yield Steps(parts[0].params, draws)
 
     def totals(self, densities: bool = True) -> Iterator[Marginal]:
@@ -296,6 +297,23 @@ class Forecast:
 
 def _joined(parts: list[_Part]) -> Array:
     return np.hstack([part.draws() for part in parts]) if parts[1:] else parts[0].draws()
+
+
+def _rising(draws: Array, highest: Array) -> Array:
+    """Make paths that never fall below `highest`, and keep each step's values where they can.
+
+    A running maximum alone would lift each step's distribution. So the values first change paths,
+    toward the order of the step before, until hardly any path would fall.
+    """
+    rising = np.empty_like(draws)
+    for step, values in zip(rising, draws, strict=True):
+        ordered, level = np.sort(values), np.maximum(highest, values.min())
+        for share in (1.0, 1 / 4, 1 / 16, 1e-9):
+            step[np.argsort(level + share * (values - level))] = ordered
+            if np.mean(step < highest) < _MOST_FALLING:
+                break
+        highest = np.maximum(step, highest, out=step)
+    return rising
 
 
 def _last_amounts(parts: list[_Part]) -> Array:

@@ -127,13 +127,7 @@ def _gradient(buffers: Buffers, lane: int, prior: Any, weight: float, out: Any) 
 
 @helper
 def _regularize(
-    precisions: Any,
-    n_coef: int,
-    jacobian: Any,
-    stride: int,
-    rows: int,
-    used: int,
-    matrix: Any,
+    precisions: Any, n_coef: int, jacobian: Any, stride: int, rows: int, used: int, matrix: Any
 ) -> None:
     """Turn outer products over the rows used into a positive definite stand-in for the Hessian."""
     total = 0.0
@@ -164,10 +158,8 @@ def _normals(
     """Differentiate the constraints at the only lane's trial point, and tell if that is finite."""
     point, stride, trial = state.points[0], state.trial.shape[1], pointer(state.trial, 0)
     of_stationarity, of_invertibility = pointer(state.normals, 0), pointer(state.normals, stride)
-    rows, sizes = (
-        rows_of(batch.edges, point.series),
-        pointer(batch.sizes, point.series * plan.width),
-    )
+    rows = rows_of(batch.edges, point.series)
+    sizes = pointer(batch.sizes, point.series * plan.width)
     finite = True
     for a in range(2 * stride):
         of_stationarity[a] = 0.0
@@ -215,10 +207,8 @@ def _step(jobs: Jobs, state: BFGSState, lane: int, out: Any) -> float:
     """Solve the quadratic model at a job's own point, and return the slope along the result."""
     j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
     z, gradient = pointer(jobs.z, j * d), pointer(jobs.gradient, j * d)
-    curvature, edge = (
-        pointer(state.curvature, lane * stride * stride),
-        pointer(jobs.edges, j * jobs.edges.shape[1]),
-    )
+    curvature = pointer(state.curvature, lane * stride * stride)
+    edge = pointer(jobs.edges, j * jobs.edges.shape[1])
     box, spare = pointer(jobs.boxes, 2 * d * jobs.records[j].series), pointer(state.algebra, 0)
     slope = 0.0
     for _ in range(1 + jobs.constrained):  # the second time with the new multipliers
@@ -230,11 +220,9 @@ def _step(jobs: Jobs, state: BFGSState, lane: int, out: Any) -> float:
 def _correct(jobs: Jobs, state: BFGSState, lane: int) -> bool:
     """Bend the line search by the constraints' curvature, and tell if the bend is small enough."""
     j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
-    job, point, edge = (
-        jobs.records[j],
-        state.points[lane],
-        pointer(jobs.edges, j * jobs.edges.shape[1]),
-    )
+    job = jobs.records[j]
+    point = state.points[lane]
+    edge = pointer(jobs.edges, j * jobs.edges.shape[1])
     step, correction = pointer(state.step, 0), pointer(state.correction, 0)
     multipliers = edge[MULTIPLIERS], edge[MULTIPLIERS + 1]
     for i in range(2):
@@ -265,11 +253,9 @@ def _backtrack(job: Any, rise: float) -> None:
 def _accept(jobs: Jobs, state: BFGSState, lane: int, gain: float) -> None:
     """Move a job to its trial point, and choose its next step or its end."""
     j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
-    job, point, edge = (
-        jobs.records[j],
-        state.points[lane],
-        pointer(jobs.edges, j * jobs.edges.shape[1]),
-    )
+    job = jobs.records[j]
+    point = state.points[lane]
+    edge = pointer(jobs.edges, j * jobs.edges.shape[1])
     z, gradient = pointer(jobs.z, j * d), pointer(jobs.gradient, j * d)
     trial, new = pointer(state.trial, lane * stride), pointer(state.gradient, lane * stride)
     step, normals = pointer(state.step, lane * stride), pointer(state.normals, 0)

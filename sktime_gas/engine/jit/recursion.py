@@ -82,11 +82,9 @@ def backward(
     k, mask, zero = plan.k, plan.ring - 1, zeros(lanes)
     terms, spans, factors = pointer(plan.terms, 0), pointer(plan.spans, 0), pointer(plan.factors, 0)
     tape, slopes = cells(workspace.tape, lanes), cells(workspace.slopes, lanes)
-    weight, adjoint, gradient = (
-        cells(workspace.weights, lanes),
-        cells(ring, lanes),
-        cells(out, lanes),
-    )
+    weight = cells(workspace.weights, lanes)
+    adjoint = cells(ring, lanes)
+    gradient = cells(out, lanes)
     by_weight = pointer(adjoint, plan.ring)
     for cell in range(len(ring)):
         adjoint[cell] = zero
@@ -120,10 +118,8 @@ def backward(
         gradient[c] = zero
     for q in range(len(plan.factors)):
         seed = (plan.pad * plan.width + terms[FIELDS * q + OFFSET]) & mask
-        c, sensitivity = (
-            terms[FIELDS * q + COEF],
-            by_weight[q] if q < plan.n_terms else adjoint[seed],
-        )
+        c = terms[FIELDS * q + COEF]
+        sensitivity = by_weight[q] if q < plan.n_terms else adjoint[seed]
         gradient[c] = plus(gradient[c], factors[q], sensitivity)
 
 

@@ -44,13 +44,7 @@ class Reparametrization(NamedTuple):
 
 @helper
 def expand(
-    mapping: Reparametrization,
-    series: int,
-    z: Any,
-    coef: Any,
-    jacobian: Any,
-    d: int,
-    ar: Any,
+    mapping: Reparametrization, series: int, z: Any, coef: Any, jacobian: Any, d: int, ar: Any
 ) -> float:
     """Fill in the extended coefficients and their Jacobian; return the margin of stationarity.
 
@@ -80,11 +74,9 @@ def expand(
                     for lag in range(order + 1, entry.ar_lag):
                         ar[lag] = 0.0
                     gap, order, ar[entry.ar_lag] = gap - coef[c], entry.ar_lag, coef[c]
-        omega, mode, mean = (
-            mapping.parameters[i].omega,
-            mapping.parameters[i].mode,
-            n + 1 + i,
-        )
+        omega = mapping.parameters[i].omega
+        mode = mapping.parameters[i].mode
+        mean = n + 1 + i
         if omega >= 0:
             level = scales[CENTRE * n + omega] - (0.0 if mapping.joint else shift)
             if mode == MEAN:
@@ -103,9 +95,8 @@ def expand(
                         moved = regressor_mean[c] * unit[c] * (1.0 if mapping.joint else gap)
                         column[omega * d] = -level * lagged - moved
                     column[mean * d] = (column[omega * d] + coef[mean] * lagged) * inverse_gap
-        for p in range(
-            order * mapping.parameters[i].stable_only, 0, -1
-        ):  # Durbin-Levinson, backwards
+        # Durbin and Levinson's recursion, backwards.
+        for p in range(order * mapping.parameters[i].stable_only, 0, -1):
             partial = ar[p]
             if partial != 0.0:
                 shrink = 1.0 / (1.0 - partial * partial)

@@ -62,11 +62,9 @@ def squared_effects(
     """
     k, mask, zero, n = plan.k, len(effects) - 1, zeros(WIDE), len(workspace.loglik)
     terms, span = pointer(plan.terms, 0), pointer(plan.spans, 0)
-    weight, effect, sign = (
-        pointer(workspace.weights, lane),
-        cells(effects, WIDE),
-        cells(signs, WIDE),
-    )
+    weight = pointer(workspace.weights, lane)
+    effect = cells(effects, WIDE)
+    sign = cells(signs, WIDE)
     squares, drawn, opening = zero, 0, span[UNTIL]
     later, stretch = 1.0 / math.sqrt(stop - opening), _STRETCH + plan.pad
     check, before = opening + stretch, 0.0
@@ -139,11 +137,9 @@ def squared_effects_gradient(
     of the way. `adjoints` is to the effects what `ring` is to the tape.
     """
     k, mask, zero, first_shock = plan.k, plan.ring - 1, zeros(WIDE), PARAMS + plan.k
-    terms, spans, weight = (
-        pointer(plan.terms, 0),
-        pointer(plan.spans, 0),
-        pointer(workspace.weights, 0),
-    )
+    terms = pointer(plan.terms, 0)
+    spans = pointer(plan.spans, 0)
+    weight = pointer(workspace.weights, 0)
     effect, adjoint, opening = cells(effects, WIDE), cells(adjoints, WIDE), spans[UNTIL]
     by_weight = pointer(adjoint, plan.ring)
     direction, moved_row = pointer(spare, 0), pointer(spare, k)
@@ -167,22 +163,18 @@ def squared_effects_gradient(
                     )
                     direction[j] = lane_sum(plus(zero, by_shock, effect[cell]))
                     length += abs(direction[j]) / size if size != 0.0 else 0.0
-                if (
-                    length > 1e-100
-                ):  # the shock's second derivatives, by a difference in this row alone
+                # The shock's second derivatives, by a difference in this row alone.
+                if length > 1e-100:
                     for column in range(first_shock):
                         moved_row[column] = row[column]
                     for j in range(k):
                         moved_row[PARAMS + j] += direction[j] * (_DIFFERENCE / length)
-                    tasks, work = (
-                        DIFFERENTIATE | REFRESH * (number == 0),
-                        pointer(workspace.work, 0),
-                    )
+                    tasks = DIFFERENTIATE | REFRESH * (number == 0)
+                    work = pointer(workspace.work, 0)
                     call_step(workspace.step, moved_row, moved_slope, work, t, tasks)
                     for j in range((c + 1) * k, (c + 2) * k):
-                        slope[j - (c + 1) * k] += (moved_slope[j] - slope[j]) * (
-                            length / _DIFFERENCE
-                        )
+                        change = moved_slope[j] - slope[j]
+                        slope[j - (c + 1) * k] += change * (length / _DIFFERENCE)
             by_target = zero
             for q in range(span[LAST] * (number > 0) - 1, span[FIRST] - 1, -1):
                 target, source = terms[FIELDS * q + TARGET], base + terms[FIELDS * q + OFFSET]

@@ -15,7 +15,12 @@ from sktime_gas.engine.selection.dynamics import Dynamics
 from sktime_gas.engine.selection.groups import SeriesGroup
 from sktime_gas.engine.selection.model_classes import LocationModel
 from sktime_gas.engine.selection.pool import Name
-from sktime_gas.engine.selection.regression import TermGroups, evidence_regression, known_mean
+from sktime_gas.engine.selection.regression import (
+    TermGroups,
+    evidence_regression,
+    known_mean,
+    latest_known,
+)
 
 _NEARLY_NORMAL = 1e5  # degrees of freedom; the t then ignores only what is absurd
 _LEAST_REVERSION = 1e-4
@@ -27,8 +32,7 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     group, first = location.group, location.first
     (lags, runs), z = _lags(group), location.winsorized - location.designs[:, -1, :, 0]
     seen, mean = np.isfinite(z), known_mean(z)
-    latest = np.maximum.accumulate(seen * np.arange(z.shape[1]), axis=1)
-    filled = np.nan_to_num(np.take_along_axis(z - mean, latest, axis=1))
+    filled = np.nan_to_num(np.take_along_axis(z - mean, latest_known(z), axis=1))
     rows = np.arange(max(lags.max(), z.shape[1] - defaults.MOST_ROWS // 4), z.shape[1])
     # The columns are the change, the way to the mean, and the way to each earlier value.
     table = filled[:, rows[:, None] - np.r_[0, lags]]
@@ -99,11 +103,8 @@ def _lags(group: SeriesGroup) -> tuple[IntArray, IntArray]:
     for lag in range(1, dense + 1):
         run_of[lag] = (lag - 1).bit_length()
     for number, period in enumerate(periods, 1):
-        for multiple in (
-            np.rint(period * np.arange(1, _CYCLES_BACK + 1 if number == 1 else 4))
-            .astype(int)
-            .tolist()
-        ):
+        cycles = _CYCLES_BACK if number == 1 else 3
+        for multiple in (round(period * cycle) for cycle in range(1, cycles + 1)):
             near = range(multiple - 1, multiple + 3) if multiple + 2 <= longest else ()
             run_of |= {
                 lag: 100 * number + (lag > multiple + 1 or lag < multiple)

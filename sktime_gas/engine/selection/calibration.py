@@ -72,12 +72,7 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
 
 
 def calibrate(
-    splits: Splits,
-    errors: Array,
-    sigma: Array,
-    nu: Array,
-    growth: Array,
-    pool: Pool | None,
+    splits: Splits, errors: Array, sigma: Array, nu: Array, growth: Array, pool: Pool | None
 ) -> Calibrations:
     """Compare errors by series, origin and step with a t's scale, grown as `growth` says."""
     steps, grid = splits.steps, step_grid(splits.steps)

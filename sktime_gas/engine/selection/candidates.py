@@ -73,9 +73,7 @@ class ModelClass(ABC):
         n, pairs = group.setting.columns, zip(transforms, group.series, strict=True)
         self.target = group.padded([transform.target(data.y[-n:]) for transform, data in pairs])
         self.winsorized = winsorized(self.target)
-        self.first = max(
-            n - defaults.ESTIMATION_ROWS, 0
-        )  # the column from which gains are estimated
+        self.first = max(n - defaults.ESTIMATION_ROWS, 0)  # gains are estimated from this column
         self.loadings: list[dict[str, float]] = [{}] * len(group)  # of the pool's effects
         self.designs = np.zeros((len(group), len(group.splits.cuts), n, 2))
 
@@ -90,10 +88,8 @@ class ModelClass(ABC):
 
     def candidate_name(self, dynamics: Dynamics) -> Name:
         """Return the distribution and the dynamics, as `candidates_` gives them."""
-        zeros, without_X = (
-            ZEROS * self.transforms[0].amounts,
-            WITHOUT_X * self.group.ignores_X,
-        )
+        zeros = ZEROS * self.transforms[0].amounts
+        without_X = WITHOUT_X * self.group.ignores_X
         return self.name, dynamics.name + zeros + without_X
 
     def use_effects(self, level: Decomposition, spread: Decomposition | None = None) -> None:

@@ -99,10 +99,8 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     f, drawers = np.concatenate([found.f for found in candidates], axis=2), []
     for scale_name in distinct_scales:
         best = np.where(scales == scale_name, logs, -np.inf).argmax(axis=1)
-        model_class, (mu, log_variance, log_nu) = (
-            classes[(scales == scale_name).argmax()],
-            f[:, series, best],
-        )
+        model_class = classes[(scales == scale_name).argmax()]
+        mu, log_variance, log_nu = f[:, series, best]
         own = model_class.from_y(centre)[:, 0]
         own = np.where(np.isfinite(own), own, mu)
         errors, nu = model_class.winsorized[:, splits.columns] - own, np.exp(log_nu[:, 0, 0])

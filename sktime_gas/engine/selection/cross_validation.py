@@ -55,10 +55,8 @@ def rolling_origin_splits(
         # Forecasts made at midnight are best judged by others made at midnight.
         ages = np.unique(np.maximum(ages // int(period), 1))[::-1] * int(period)
     steps = np.rint(np.linspace(1, horizon, min(horizon, defaults.STEPS))).astype(np.int64)
-    origins, folds = (
-        n - ages,
-        np.unique(np.arange(defaults.FOLDS + 1) * len(ages) // defaults.FOLDS),
-    )
+    origins = n - ages
+    folds = np.unique(np.arange(defaults.FOLDS + 1) * len(ages) // defaults.FOLDS)
     warm_up = max([_LEAST_SPAN, *(3 * int(p) for p in periods if p.is_integer() and p <= most)])
     first = max(int(origins[0]) - warm_up, 0)
     columns = origins[:, None] + steps - 1

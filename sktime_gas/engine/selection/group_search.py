@@ -104,13 +104,9 @@ class GroupSearch:
         return [transform_for(data.y, scale, amounts) for data in self.group.series]
 
     def _locations(self, approach: Approach) -> Iterator[Candidates]:
-        dynamics, plain = (
-            self._allowed(location_dynamics(self.group.splits.steps[-1])),
-            approach.kind == "fallback",
-        )
-        small = (
-            approach.scales[0] == "log"
-        )  # the amounts of small counts, which have little to show
+        dynamics = self._allowed(location_dynamics(self.group.splits.steps[-1]))
+        plain = approach.kind == "fallback"
+        small = approach.scales[0] == "log"  # the amounts of small counts have little to show
         long = self.group.setting.shortest >= defaults.AUTOREGRESSION_ROWS
         for scale in approach.scales:
             transforms = self._transforms(scale, approach.amounts)
@@ -125,11 +121,8 @@ class GroupSearch:
             counts = approach.kind == "counts"
             dynamics = self._allowed(count_dynamics() if counts else binary_dynamics())
             transforms = self._transforms(approach.scales[0])
-            return (
-                (CountModel if counts else BinaryModel)(group, transforms).fit(dynamics)
-                if dynamics
-                else None
-            )
+            model_class = CountModel if counts else BinaryModel
+            return model_class(group, transforms).fit(dynamics) if dynamics else None
         returns = approach.kind == "returns"
         family = FAMILIES["skew_t"] if returns else self.families[approach.family]
         offered = [
@@ -153,28 +146,23 @@ class GroupSearch:
         losses = weighted_sums(np.logaddexp(0, f * (1 - 2 * outcomes[:, None])), weights)
         losses[np.concatenate([own.notes != "" for own in found], axis=1)] = np.inf
         priors = np.array([d.weight for own in found for d in own.dynamics])
-        best = (
-            log_weights(losses, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
-            .mean(axis=2)
-            .argmax(axis=1)
-        )
+        logs = log_weights(losses, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
+        best = logs.mean(axis=2).argmax(axis=1)
         return found, best, special.expit(f[np.arange(len(f)), best])[:, None]
 
     def weigh(self) -> tuple[Array, Array]:
         """Return the weight and the pinball loss of each forecast of each component, by series."""
         splits, outcomes = self.group.splits, self.group.outcomes
         weights, n_errors = splits.weights_for(outcomes)
-        lower, upper, whole = np.array([(*t.limits, t.integer_valued) for t in self.data_types]).T[
-            ..., None, None, None
-        ]
+        rules = np.array([(*t.limits, t.integer_valued) for t in self.data_types])
+        lower, upper, whole = rules.T[..., None, None, None]
         losses = []
         for component in self.components:
 
             def censored(levels: Array, component: Component = component) -> Array:
                 values = component.quantiles(levels)
-                least = (
-                    lower + (component.has_hurdle & (lower == 0)) * whole
-                )  # a hurdle makes the zeros
+                # The hurdle alone makes zeros.
+                least = lower + (component.has_hurdle & (lower == 0)) * whole
                 return np.clip(np.where(whole, np.rint(values), values), least, upper)
 
             quantiles = (
@@ -195,9 +183,8 @@ class GroupSearch:
         if pool := self.group.pool:
             priors = pool.prior_weights([own for c in self.components for own in c.options], priors)
         logs = log_weights(by_step, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
-        return normalised(logs.mean(axis=2, keepdims=True), self.combine)[..., 0], by_step.sum(
-            axis=2
-        )
+        shares = normalised(logs.mean(axis=2, keepdims=True), self.combine)
+        return shares[..., 0], by_step.sum(axis=2)
 
 
 def _with_zeros(amounts: Callable[[Array], Array], probability: Array) -> Array:

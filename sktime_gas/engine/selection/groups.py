@@ -52,6 +52,11 @@ class Setting(NamedTuple):
     continuous: tuple[bool, ...]
     dates: tuple[Timeline, int] | None  # and the last row, if the dates themselves shape arrays
 
+    @property
+    def takes_holidays(self) -> bool:
+        """Whether the rows are dated, and a week apart or closer."""
+        return 0 < self.row_days <= 7.01
+
 
 def setting_of(data: TrainingData, periods: Sequence[float] | None, holidays: bool) -> Setting:
     """Return a series' setting, for the given periods or else its own."""
@@ -60,8 +65,7 @@ def setting_of(data: TrainingData, periods: Sequence[float] | None, holidays: bo
     width = 1 << max((rows - 1).bit_length() - 3, 0)  # so that padding adds a quarter at most
     columns = -(-rows // width) * width
     own = timeline.periods(len(y)) if timeline else None
-    year = own[-1] if own else 0.0
-    row_days = YEAR / year if year else 0.0
+    year, row_days = own[-1] if own else 0.0, data.row_days
     if periods is None:
         periods = find_periods(winsorized(y)) if own is None else own
         periods = [*periods, *[round(year / 12, 2)] * (0.9 < row_days < 2)]

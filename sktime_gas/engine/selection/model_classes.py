@@ -26,7 +26,7 @@ from sktime_gas.engine.selection.decomposition import (
 )
 from sktime_gas.engine.selection.dynamics import Dynamics, scale_priors, seasonal_priors
 from sktime_gas.engine.selection.groups import SeriesGroup
-from sktime_gas.engine.selection.regression import known_mean, local_mean
+from sktime_gas.engine.selection.regression import known_mean, latest_known, local_mean
 
 _NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t", "asinh": "asinh_t"}
 _LINKS, _ONE_LAG = (Identity(), Log(), Log()), ((1,), (1,))
@@ -72,10 +72,8 @@ class TrendModel(ModelClass):
     slope_unit: Value = 1.0  # a large change in it
 
     def states(self, dynamics: Dynamics, first: IntArray) -> dict[str, Array]:
-        name, (mean, slope, variance) = (
-            self.spec.family.names[self.spec.primary],
-            self._mean_and_slope,
-        )
+        name = self.spec.family.names[self.spec.primary]
+        mean, slope, variance = self._mean_and_slope
         if dynamics.trend is None:
             return {f"level0[{name}]": mean}
         # The median of the first three values resists an outlier among them.
@@ -84,10 +82,8 @@ class TrendModel(ModelClass):
         columns = np.where(np.take_along_axis(later, columns, 1), columns, columns[:, :1])
         early = np.sort(np.take_along_axis(self._adjusted, columns[:, None], axis=2), axis=2)
         middle, elapsed = columns.shape[1] // 2, 1.0 + np.sort(columns, axis=1) - first[:, None]
-        level, rise = (
-            np.where(later.any(axis=1, keepdims=True), early[..., middle], mean),
-            elapsed[:, [middle]],
-        )
+        level = np.where(later.any(axis=1, keepdims=True), early[..., middle], mean)
+        rise = elapsed[:, [middle]]
         if dynamics.trend == "damped":
             rise = (1 - defaults.SLOPE_DAMPING**rise) / (1 - defaults.SLOPE_DAMPING)
         slope = slope * (defaults.DRIFT_SHARE if dynamics.trend == "linear" else 1.0)
@@ -117,8 +113,7 @@ class TrendModel(ModelClass):
         unexplained = np.abs(self.fold_means(centred**2) - explained) + 1e-300
         t_squared = explained / unexplained * np.maximum(counts - 2, 0)
         first = seen.argmax(axis=1)[:, None]
-        latest = np.maximum.accumulate(seen * np.arange(z.shape[2]), axis=1)
-        last = np.maximum(latest[:, self.group.splits.cuts - 1], first)
+        last = np.maximum(latest_known(self.signal)[:, self.group.splits.cuts - 1], first)
         start, end = (np.take_along_axis(z, at[..., None], axis=2)[..., 0] for at in (first, last))
         limit = 2 * np.abs(line)  # so that an outlier at an end cannot set it
         ends = np.clip((end - start) / np.maximum(last - first, 1), -limit, limit)
@@ -202,10 +197,8 @@ class CountModel(ModelClass):
 
     def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
         super().__init__(group, transforms)
-        y, width = (
-            self.winsorized,
-            int(max([_LOCAL_ROWS, *(p for p in group.periods[:2] if p < 200)])),
-        )
+        y = self.winsorized
+        width = int(max([_LOCAL_ROWS, *(p for p in group.periods[:2] if p < 200)]))
         dispersion = self._dispersion(1.0)
         response = log_link_response(y, width, dispersion)
         noise = 1 / np.maximum(known_mean(y), 1e-9) + dispersion  # in logs, with no effects

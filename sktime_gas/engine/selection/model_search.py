@@ -122,14 +122,13 @@ class ModelSearch:
         if not len(observed := data.y[~np.isnan(data.y)]):
             raise ValueError("y has no observed value: every row is missing.")
         setting = setting_of(data, self.periods, self.holidays is not None)
-        if self.holidays and not 0 < setting.row_days <= 7.01:
+        if self.holidays and not setting.takes_holidays:
             raise ValueError(
                 "holidays needs an index of dates that are a week apart or closer. Give y such "
                 "dates, or leave holidays out; the yearly season covers them in longer periods."
             )
-        later = (
-            setting.used[-1] + 1 if len(setting.used) == defaults.MOST_COLUMNS else data.X.shape[1]
-        )
+        is_full = len(setting.used) == defaults.MOST_COLUMNS
+        later = setting.used[-1] + 1 if is_full else data.X.shape[1]
         if len(left_out := np.flatnonzero(np.ptp(data.X[:, later:], axis=0))):
             warn(
                 f"Only the first {defaults.MOST_COLUMNS} columns of X that vary are used, so those "
@@ -143,9 +142,8 @@ class ModelSearch:
         else:
             approaches = default_approaches(data.y, data_type, self.support != "auto")
         suits = data.pool and is_same_frequency(setting.row_days, data.pool.row_days)
-        return SearchPlan(
-            setting, approaches, data_type.zeros, data.pool if suits else None
-        ), data_type
+        pool = data.pool if suits else None
+        return SearchPlan(setting, approaches, data_type.zeros, pool), data_type
 
     def _search(
         self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]

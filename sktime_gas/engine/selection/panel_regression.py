@@ -102,7 +102,7 @@ def _sample(
     cycles = [cycle for cycle in cycles if rows >= defaults.LEAST_CYCLES * cycle.period]
     used = usual.used[: defaults.MOST_POOLED_COLUMNS]
     setting = Setting(rows, rows, tuple(cycles), None, usual.row_days, used, (), None)
-    suited = holidays if 0 < usual.row_days <= 7.01 else None
+    suited = holidays if usual.takes_holidays else None
     return SeriesGroup(setting, series[: defaults.POOLED_ROWS // rows], suited)
 
 

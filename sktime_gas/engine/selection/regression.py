@@ -40,6 +40,11 @@ def known_mean(values: Array) -> Array:
     return total / np.maximum(seen.sum(axis=-1, keepdims=True), 1)
 
 
+def latest_known(values: Array) -> IntArray:
+    """Return for each column the last one up to it that has a value, or 0 if none has."""
+    return np.maximum.accumulate(np.isfinite(values) * np.arange(values.shape[1]), axis=1)
+
+
 def pilot_regression(table: Array, count: Array, least_noise: Value) -> Array:
     """Regress the first column on the others, with just enough ridge for any number of them.
 

@@ -18,6 +18,7 @@ from sktime_gas.engine.selection.cross_validation import LEVEL_AXIS, pinball, we
 from sktime_gas.engine.selection.data_types import DATA_TYPES
 from sktime_gas.engine.selection.group_search import Component, GroupSearch
 from sktime_gas.engine.selection.groups import SeriesGroup
+from sktime_gas.engine.selection.regression import latest_known
 
 
 class Results:
@@ -79,9 +80,8 @@ class Results:
         leading = leader.calibrations.of(s)
         drawers = {int(leader.candidate[s]): leading} if weight else {}
         first = combination.drawers[0]
-        if first.model_class.transforms[s].scale == "identity" and (
-            weight or not component.has_hurdle
-        ):
+        takes_any_value = first.model_class.transforms[s].scale == "identity"
+        if takes_any_value and (weight or not component.has_hurdle):
             drawers.setdefault(int(first.candidate[s]), first.calibrations.of(s))
         weights = (weight * combination.weights[s]).tolist()
         for i, ((found, d), own, own_loss) in enumerate(
@@ -96,11 +96,9 @@ class Results:
 
     def _row(self, found: Candidates, s: int, d: int, loss: float, weight: float) -> dict[str, Any]:
         model_class, spec, dynamics = found.model_class, found.spec, found.dynamics[d]
-        transform, loglik, count = (
-            model_class.transforms[s],
-            float(found.loglik[s, d]),
-            float(found.n_coefficients[s, d]),
-        )
+        transform = model_class.transforms[s]
+        loglik = float(found.loglik[s, d])
+        count = float(found.n_coefficients[s, d])
         name = model_class.candidate_name(dynamics)[1]
         row = {
             "distribution": model_class.name,
@@ -205,11 +203,9 @@ def _naive_losses(group: SeriesGroup, period: int) -> Array:
     """Return the loss of repeating the value a period back, with widths from its own errors."""
     splits, y = group.splits, group.y
     sources = np.maximum(splits.columns - period * -(-splits.steps // period), 0)
-    latest = np.maximum.accumulate(np.isfinite(y) * np.arange(y.shape[1]), axis=1)
-    errors = group.outcomes - np.take_along_axis(y, latest, axis=1)[:, sources]
+    errors = group.outcomes - np.take_along_axis(y, latest_known(y), axis=1)[:, sources]
     weights = splits.weights_for(errors)[0]
-    sizes = weighted_sums(np.abs(errors)[:, None], weights) / (
-        weights.sum(axis=1)[:, None] + 1e-300
-    )
+    sizes = weighted_sums(np.abs(errors)[:, None], weights)
+    sizes /= weights.sum(axis=1)[:, None] + 1e-300
     quantiles = sizes[:, :, None] * unit_quantiles(LEVEL_AXIS)
     return pinball(quantiles, errors, weights).sum(axis=2)[:, 0]

@@ -105,6 +105,12 @@ def test_the_manuals_special_cases_are_those_families():
         assert_allclose(np.ravel(model.predict_quantiles(1, alpha=[0.2, 0.9])), expected)
 
 
+def test_a_variance_that_overflows_spoils_only_its_own_quantile():
+    with np.errstate(over="ignore"):
+        found = FAMILIES["negative_binomial_mean"].ppf(0.5, np.array([3.0, 1e200]), 0.5)
+    assert list(found) == [stats.nbinom(2, 0.4).median(), np.inf]
+
+
 def test_the_double_poisson_leaves_a_path_that_has_exploded_alone():
     rates, rng = np.array([4.0, 1e308, np.inf]), np.random.default_rng(0)
     with np.errstate(all="ignore"):

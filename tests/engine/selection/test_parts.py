@@ -178,6 +178,17 @@ def test_a_ceiling_and_a_running_total_are_read_only_where_they_hold():
     assert not infer_data_type(draws.clip(max=30), "positive").ceiling
 
 
+@pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
+@pytest.mark.parametrize("trends", [None, [None]])
+def test_a_running_totals_paths_rise_and_still_follow_its_quantiles(trends):
+    y = pd.Series(np.random.default_rng(1).lognormal(0, 2, 60).cumsum())
+    model, levels = AutoGASForecaster(trends=trends, random_state=0).fit(y), [0.25, 0.5, 0.75]
+    paths, quantiles = model.simulate(12).to_numpy(), model.predict_quantiles(12, alpha=levels)
+    assert (np.diff(paths, axis=0) >= 0).all() and paths.min() >= y.max()
+    reached = (paths[..., None] <= quantiles.to_numpy()[:, None] * (1 + 1e-9)).mean(axis=1)
+    assert (reached > np.array(levels) - 0.05).all()
+
+
 @pytest.mark.parametrize("y", [[5393.0, 23507, 53438], [2.0, 39, 74, 610]])
 def test_a_few_rising_rows_set_no_explosive_drift(y):
     assert AutoGASForecaster().fit(pd.Series(y)).predict(12).max() < 10 * max(y)
