@@ -11,6 +11,7 @@ nav:
   - Tables, regressors, gaps and calendars: data.md
   - Trend and seasons: components.md
   - The automatic forecaster: automatic.md
+  - The automatic search in full: selection.md
   - New series and pooling: pooling.md
   - Gallery: gallery.md
   - Tables, rolling forecasts and explanations: results.md

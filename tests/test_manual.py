@@ -13,6 +13,7 @@ from matplotlib import pyplot
 from sktime_gas.engine import limits
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.model.arguments import specify
+from sktime_gas.engine.selection import defaults
 from tests.helpers import ROOT
 
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -86,6 +87,12 @@ def test_the_gallery_shows_what_the_examples_draw():
     shown = re.findall(r"\(gallery/(.*?)\)", manual("gallery"))
     assert sorted(shown) == sorted(path.name for path in ROOT.glob("docs/gallery/*"))
     assert all(f'savefig("{name}")' in scripts for name in shown)
+
+
+def test_the_account_of_the_search_names_only_defaults_that_exist():
+    named = set(re.findall(r"\b[A-Z][A-Z_]{4,}\b", (ROOT / "docs/selection.md").read_text("utf-8")))
+    assert len(named) > 25
+    assert named <= set(vars(defaults))
 
 
 def test_no_example_is_left_out():

@@ -271,3 +271,14 @@ def test_a_backtest_of_a_pooled_panel_never_sees_later_rows():
     [backtest] = evaluate(model, cv, y, return_data=True, error_score="raise")["y_pred"]
     expected = model.fit(y[y.index.get_level_values("day") < DAYS[PAST]], fh=[1, 2]).predict()
     np.testing.assert_allclose(backtest, expected)
+
+
+@pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
+@pytest.mark.parametrize("uncertain", [False, True])
+def test_a_new_product_among_very_different_sizes_stays_near_them(uncertain):
+    table = sales(items=4, young=0)
+    table["sales"] *= 1e4 ** (table["item"] - 1.0)
+    y, X = (table.set_index(["shop", "item", "day"])[[name]] for name in ("sales", "promo"))
+    model = AutoGASForecaster(trends=[None], parameter_uncertainty=uncertain, random_state=0)
+    forecast = model.fit(y.dropna(), X).predict_quantiles(FH, X, [0.999]).loc[("a", 0)]
+    assert forecast.to_numpy().max() <= 10 * table["sales"].max()

@@ -36,7 +36,10 @@ def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
     """Return the counts outside which Bernstein's bound on the deviance leaves no mass."""
     third = _LOG_CUTOFF * dispersion / 3
     below, above = np.sqrt(6 * rate * third), third + np.sqrt(third * (third + 6 * rate))
-    return np.maximum(np.floor(rate - below) - 1, 0), np.floor(rate + above) + 2
+    # That bound is loose for a small rate. There, a count this large has a large enough deviance.
+    small = 3 * third / np.maximum(-np.log(rate) - 1, 1e-9) + 1
+    high = np.minimum(rate + above, small)
+    return np.maximum(np.floor(rate - below) - 1, 0), np.floor(high) + 2
 
 
 def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value = None) -> Value:
@@ -71,12 +74,13 @@ def _propose(rng: np.random.Generator, size: int, rate: Value, dispersion: Value
     """Draw a count as the floor of a square, and tell whether to reject it.
 
     The root's envelope is flat over the two counts around the rate. Its tails are normal, because
-    the deviance is at least the squared distance between the roots.
+    the deviance is at least the squared distance between the roots, and more for a rate below 1.
     """
     low, high = np.sqrt(np.floor(rate)), np.sqrt(np.floor(rate) + 2)
-    flat = rng.random(size) * (high - low + np.sqrt(np.pi * dispersion))
+    sd = np.sqrt(dispersion / (2 - 2 * np.minimum(np.log(rate), 0)))
+    flat = rng.random(size) * (high - low + np.sqrt(2 * np.pi) * sd)
     z = np.where(flat < high - low, 0.0, rng.standard_normal(size))
-    root = np.where(z < 0, low, np.minimum(low + flat, high)) + z * np.sqrt(dispersion / 2)
+    root = np.where(z < 0, low, np.minimum(low + flat, high)) + z * sd
     y = np.floor(root**2)
     ratio = np.exp(_log_weight(y, rate, dispersion) + z * z / 2) * (np.sqrt(y) + np.sqrt(y + 1))
     rejected = (root < 0) | (rng.random(size) > ratio)

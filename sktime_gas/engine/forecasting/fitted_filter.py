@@ -244,7 +244,8 @@ class FittedFilter:
     def refilter(self, member: int, rows: IntArray | slice) -> tuple[Array, Array]:
         """Draw a model's coefficients; return them, and these rows of the padded tape of each."""
         fit, inputs = self.ensemble.members[member].fit, self.inputs(member)
-        if fit.n_free and member not in self._coefficient_draws:
+        estimated = fit.n_free and not np.isnan(inputs[0][: self.n_estimated]).all()
+        if estimated and member not in self._coefficient_draws:
             rng = self.rng(COEFFICIENTS)
             self._coefficient_draws[member] = self.curvature(member).draw(_COEFFICIENT_DRAWS, rng)
         own = fit.model.coef[None]

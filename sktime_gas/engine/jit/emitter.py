@@ -1,5 +1,6 @@
 """Writes traced formulas as vector instructions."""
 
+import math
 from collections.abc import Callable, Iterable
 
 from llvmlite import ir
@@ -95,14 +96,15 @@ class Emitter:
         self.known.update(zip(sums, results, strict=True))
 
     def _first_accepted(self, value: Expr, rejected: Expr) -> Value:
-        """Compute a proposal again in each lane that has rejected it."""
+        """Compute a proposal again in each lane that has rejected it. NaN if all tries fail."""
         self._hoist([value, rejected])
 
         def body(index: Value, _: Value) -> list[Value]:
             inner = Emitter(self.builder, self.kind.count)
             inner.known = self.known | {symbol("index"): index}
-            again = ~(inner.compute(rejected) == 0) & (index < MAX_TRIES)
-            return [again, index + 1, inner.compute(value)]
+            refused = ~(inner.compute(rejected) == 0)
+            kept = select(refused, math.nan, inner.compute(value))
+            return [refused & (index < MAX_TRIES), index + 1, kept]
 
         return repeat(body, self._zero == 0, self._zero, self._zero)[1]
 

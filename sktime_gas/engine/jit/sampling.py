@@ -64,8 +64,10 @@ class TracedGenerator:
         return self._draw("poisson", size, lam)
 
     def beta(self, a: Value, b: Value, size: Any) -> Value:
-        first, second = (self.standard_gamma(shape, size) + 1e-300 for shape in (a, b))
-        return first / (first + second)
+        """Draw each gamma at a shape one higher, since at a tiny shape both would underflow."""
+        ratio = self.standard_gamma(b + 1, size) / self.standard_gamma(a + 1, size)
+        exponent = self.standard_exponential(size) / a - self.standard_exponential(size) / b
+        return 1 / (1 + ratio * np.exp(exponent))
 
 
 def scramble(key: Value) -> Value:

@@ -111,7 +111,8 @@ class TrendModel(ModelClass):
         line = self.fold_means(elapsed * centred) / time_variance
         explained = line**2 * time_variance
         unexplained = np.abs(self.fold_means(centred**2) - explained) + 1e-300
-        t_squared = explained / unexplained * np.maximum(counts - 2, 0)
+        evidence = explained * np.maximum(counts - 2, 0)  # the squared t-ratio, times `unexplained`
+        kept = evidence / (evidence + defaults.SLOPE_SHRINKAGE * unexplained)
         first = seen.argmax(axis=1)[:, None]
         last = np.maximum(latest_known(self.signal)[:, self.group.splits.cuts - 1], first)
         start, end = (np.take_along_axis(z, at[..., None], axis=2)[..., 0] for at in (first, last))
@@ -123,7 +124,7 @@ class TrendModel(ModelClass):
         by_chance = (line * _FEW_ROWS / rows) ** 2  # a few rows may happen to lie on a line
         variance = _WALK_OVER_RESIDUALS * (unexplained + by_chance) / rows**2
         variance = np.where(counts > 2, variance, np.inf)
-        return whole, slope * t_squared / (t_squared + defaults.SLOPE_SHRINKAGE), variance
+        return whole, slope * kept, variance
 
 
 class LocationModel(TrendModel):

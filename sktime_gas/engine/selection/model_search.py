@@ -115,7 +115,7 @@ class ModelSearch:
         values, families = cross_section(pool)
         search = ModelSearch(None, families, [None], self.support, self.combine, 0, ())
         [(ensemble, error, _)] = search.fit([TrainingData(values, np.empty((len(values), 0)))])
-        ensemble = ensemble and with_pooled_effects(ensemble, pool, self.regressors)
+        ensemble = ensemble and with_pooled_effects(ensemble, pool, self.regressors, values)
         return Attempt(ensemble, error, [NO_VALUES_YET])
 
     def _plan(self, data: TrainingData) -> tuple[SearchPlan, DataType]:
@@ -137,6 +137,8 @@ class ModelSearch:
         if observed.min() == observed.max():
             warn("y is constant, so a model without dynamics is used, whose spread is a guess.")
         data_type = infer_data_type(observed, self.support)
+        if self.trends and not {"linear", "damped"} & {*self.trends}:  # nothing can keep rising
+            data_type = data_type._replace(never_falls=False)
         if self.families:
             approaches = named_approaches(data.y, data_type, self.families)
         else:

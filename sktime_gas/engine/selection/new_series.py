@@ -36,8 +36,10 @@ def cross_section(pool: Pool) -> tuple[Array, list[str]]:
     return np.random.default_rng(0).permutation(values), families
 
 
-def with_pooled_effects(ensemble: Ensemble, pool: Pool, regressors: tuple[str, ...]) -> Ensemble:
-    """Add the pool's effects to the models of its cross-section."""
+def with_pooled_effects(
+    ensemble: Ensemble, pool: Pool, regressors: tuple[str, ...], values: Array
+) -> Ensemble:
+    """Add the pool's effects to the models of its cross-section, which has these values."""
     effects = Effects().plus(effect for effect, _ in pool.effects)
     transforms = {
         own: own if own.scale == "hurdle" else replace(own, effects=effects)
@@ -50,4 +52,9 @@ def with_pooled_effects(ensemble: Ensemble, pool: Pool, regressors: tuple[str, .
     summary = ensemble.search_summary | kept | {"origins": 0, "borrowed": borrowed}
     summary["holidays"] = kept["holidays"] or None
     rows = tuple(row | {"sp": tuple(kept["seasons"])} for row in ensemble.candidates)
-    return ensemble._replace(members=members, candidates=rows, search_summary=summary)
+    # Series of very different sizes give a tail that would otherwise dwarf them all.
+    fence = defaults.OUTLIER_FENCES[0] * (np.abs(values).max() or 1.0)
+    limits = ensemble.limits[0], min(ensemble.limits[1], float(fence))
+    return ensemble._replace(
+        members=members, candidates=rows, limits=limits, search_summary=summary
+    )

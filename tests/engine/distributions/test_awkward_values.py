@@ -28,7 +28,8 @@ def test_the_double_poisson_agrees_with_a_sum_over_every_count(rate, dispersion)
 
 
 @pytest.mark.parametrize(
-    ("rate", "dispersion"), [(0.02, 300.0), (0.7, 0.01), (2.5, 0.3), (40.0, 6.0), (3000.0, 0.01)]
+    ("rate", "dispersion"),
+    [(1e-200, 2000.0), (0.02, 300.0), (0.7, 0.01), (2.5, 0.3), (40.0, 6.0), (3000.0, 0.01)],
 )
 def test_compiled_double_poisson_draws_follow_the_masses(rate, dispersion):
     fixed = {"omega[rate]": np.log(rate), "omega[dispersion]": np.log(dispersion)}
@@ -37,6 +38,15 @@ def test_compiled_double_poisson_draws_follow_the_masses(rate, dispersion):
     exact = double_poisson(rate, dispersion, range(25_000)).pk
     assert_allclose(np.bincount(draws, minlength=25_000).cumsum() / 1e5, exact.cumsum(), atol=0.006)
     assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.02 or draws.std() < 0.02
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(1e-30, 3e-30), (1e-3, 3e-3), (0.4, 7.0)])
+def test_beta_draws_hold_at_tiny_shapes(alpha, beta):
+    fixed = {"omega[alpha]": np.log(alpha), "omega[beta]": np.log(beta)}
+    draws = GASForecaster("beta", 0, 0, fixed=fixed, random_state=0).draw_series(50_000)
+    at = np.array([1e-9, 0.05, 0.4, 0.6])
+    shares = (draws.to_numpy()[:, None] <= at).mean(axis=0)
+    assert_allclose(shares, special.betainc(alpha, beta, at), atol=0.008)
 
 
 def test_compiled_sums_agree_with_numpy():

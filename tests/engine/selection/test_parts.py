@@ -179,7 +179,7 @@ def test_a_ceiling_and_a_running_total_are_read_only_where_they_hold():
 
 
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
-@pytest.mark.parametrize("trends", [None, [None]])
+@pytest.mark.parametrize("trends", [None, [None, "damped"]])
 def test_a_running_totals_paths_rise_and_still_follow_its_quantiles(trends):
     y = pd.Series(np.random.default_rng(1).lognormal(0, 2, 60).cumsum())
     model, levels = AutoGASForecaster(trends=trends, random_state=0).fit(y), [0.25, 0.5, 0.75]
@@ -187,6 +187,13 @@ def test_a_running_totals_paths_rise_and_still_follow_its_quantiles(trends):
     assert (np.diff(paths, axis=0) >= 0).all() and paths.min() >= y.max()
     reached = (paths[..., None] <= quantiles.to_numpy()[:, None] * (1 + 1e-9)).mean(axis=1)
     assert (reached > np.array(levels) - 0.05).all()
+
+
+@pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
+def test_a_named_family_takes_an_exact_line_in_large_units():
+    y = pd.Series(1e9 * np.arange(1.0, 9))
+    forecast = AutoGASForecaster(distributions="t", trends="linear").fit(y).predict(1)
+    assert 7e9 < forecast.iloc[0] < 10e9
 
 
 @pytest.mark.parametrize("y", [[5393.0, 23507, 53438], [2.0, 39, 74, 610]])
