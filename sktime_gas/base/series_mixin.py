@@ -181,7 +181,7 @@ def _in_units(forecast: Forecast, point: str) -> dict[str, Array]:
     parts, _, multiplicative = summaries.components(forecast, point)
     if not multiplicative:
         return parts
-    level, tiny = parts["level"], np.finfo(float).tiny
-    logs = {name: np.log(np.maximum(f, tiny)) for name, f in parts.items() if name != "level"}
+    level = parts["level"]
+    logs = {name: np.log(factor) for name, factor in parts.items() if name != "level"}
     per_log = level * special.exprel(sum(logs.values()))  # the joint effect over its log
     return {"level": level} | {name: per_log * log for name, log in logs.items()}

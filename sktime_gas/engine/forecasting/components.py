@@ -49,7 +49,9 @@ def split(forecast: Forecast, centre: Array) -> Components:
         for name, effect in effects.items():
             f[driven] -= effect
             after = _mean_or_median(member, f)
-            parts[name], before = before / after if multiplicative else before - after, after
+            # A mean that underflows to 0 has no factors to show.
+            factor = np.clip(np.nan_to_num(before / after, nan=1.0), 1e-30, 1e30)
+            parts[name], before = factor if multiplicative else before - after, after
     # The parts of the amounts count only as far as there is an amount.
     if member.hurdle >= 0 and not multiplicative:
         probability = forecast.shock_free.params(member.hurdle, steps)[0]

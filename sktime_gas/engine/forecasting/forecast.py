@@ -275,7 +275,9 @@ class Forecast:
                     part = self._placed(i, wanted, ranked[:, : counts[i]])
                 parts.append(part._replace(hurdle=p_nonzero, nonzero=nonzero))
             done = int(wanted[-1])
-            exploded = max(exploded, sum(int(np.isnan(part.values[-1]).sum()) for part in parts))
+            # Without short lags, a draw that explodes does not reach the next step.
+            by_step = np.sum([np.isnan(part.values).sum(axis=1) for part in parts], axis=0)
+            exploded = max(exploded, int(by_step.max()))
             # Among several models, those that survive stand in for the others.
             allowed = 1 - _MOST_EXPLODED if len(parts) > 1 else self.most_exploded
             if exploded > allowed * self.n_paths:

@@ -86,3 +86,18 @@ def test_a_regressor_far_outside_its_past_warns_unless_it_has_no_effect():
         model.predict([1], X)
     with pytest.warns(GASWarning, match="far outside its past range in 'price'.*extrapolated"):
         model.predict([2], X)
+
+
+def test_paths_that_explode_at_one_step_only_are_reported():
+    X = pd.DataFrame({"x": [0.0, 1, 0, 1, 0, 1, 0]})
+    fixed = {"omega[nu]": 2.0, "beta[nu,x]": -9.0}
+    model = GASForecaster("standard_t", 0, 0, fixed=fixed, random_state=0).fit(Y[:4], X)
+    with pytest.raises(ValueError, match="too many for a forecast"):
+        model.predict_quantiles(3, X)
+
+
+def test_components_add_up_where_the_mean_underflows():
+    X = pd.DataFrame({"x": [0.0, 1, 0, 1, 1], "z": [1.0, 1, 0, 0, 1]})
+    fixed = {"omega[rate]": 0.0, "omega[dispersion]": -9.0, "beta[rate,x]": -3, "beta[rate,z]": -3}
+    model = GASForecaster("double_poisson", 0, 0, 0, fixed=fixed).fit(pd.Series([0.0, 0, 1, 0]), X)
+    assert model.predict_components(1, X).sum(axis=1).equals(model.predict(1, X))
