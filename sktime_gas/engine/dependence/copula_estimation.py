@@ -105,20 +105,24 @@ def _jacobian(
 def _bhhh(
     log_densities: Callable[[Array], Array], point: Array, free: IntArray
 ) -> tuple[Array, Array, Array, bool]:
-    """Maximise by BHHH in a trust region: the step inv(G'G) G'1 regresses ones on the gradients G.
+    """Maximise by BHHH in a trust region. The curvature is the covariance of the rows' gradients.
 
+    Without centring, gradients that all point one way would make for tiny steps.
     See Berndt, Hall, Hall and Hausman (1974, Annals of Economic and Social Measurement 3, 653-665).
     """
     logliks, radius = log_densities(point), 1.0
     G: Array = np.empty((len(logliks), 0))
     for _ in range(_MAX_ITERATIONS * bool(len(free))):
         G = _jacobian(log_densities, point, free, logliks)
+        gradient, ridge = G.sum(axis=0), 1e-6 * (np.abs(G).max() or 1.0) * np.eye(len(free))
+        root = np.linalg.qr(np.vstack([G - G.mean(axis=0), ridge]))[1]
+        target = np.linalg.solve(root.T, gradient)
         slack = [((edge - point) / _MAX_STEP)[free] for edge in (_LOWER, _UPPER)]
         while True:
             bounds = np.maximum(slack[0], -radius), np.minimum(slack[1], radius)
-            step = optimize.lsq_linear(G, np.ones(len(logliks)), bounds, "bvls").x
-            change = G @ step
-            if (predicted := change.sum() - change @ change / 2) < _TOLERANCE:
+            step = optimize.lsq_linear(root, target, bounds, "bvls").x
+            change = root @ step
+            if (predicted := gradient @ step - change @ change / 2) < _TOLERANCE:
                 return point, logliks, G, True
             proposal = point.copy()
             proposal[free] += step * _MAX_STEP[free]
