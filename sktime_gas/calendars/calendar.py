@@ -65,8 +65,8 @@ class Calendar:
         if not (frequency.weekdays and frequency.by_row):
             return 0
         length = per_day(self.dtype)
-        days = np.unique(self.times(self.stamps.between(0, rows)).wall() // length)
-        absent = np.setdiff1d(np.arange(days[0], days[-1]), days, assume_unique=True)
+        days = self.times(self.stamps.between(0, rows)).wall() // length
+        absent = days.min() + np.flatnonzero(np.bincount(days - days.min()) == 0)
         return int(np.bincount(frequency.slots(length) // length, minlength=7)[absent % 7].sum())
 
     def closed_on(self, holidays: IntArray) -> "Calendar":

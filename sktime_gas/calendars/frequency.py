@@ -241,8 +241,8 @@ def _roughly_monthly(days: IntArray, months: Any) -> Frequency | None:
 
 def _sessions(days: IntArray, times: IntArray, length: int) -> Frequency | None:
     """Recognise trading days or opening hours: some weekdays or hours never occur."""
-    dates, slots = np.unique(days), np.unique(times)
-    calendar = np.arange(dates[0], dates[-1] + 1)
+    calendar, slots = np.arange(days.min(), days.max() + 1), np.unique(times)
+    dates = calendar[np.bincount(days - calendar[0]) > 0]
     weekdays = np.bincount((dates + 3) % 7, minlength=7) > 0  # day 0 was a Thursday
     if not weekdays[5:].any() and weekdays.sum() > 2:
         weekdays[:5] = True

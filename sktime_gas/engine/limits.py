@@ -1,6 +1,7 @@
 """Size limits, so that an impossible request is refused before it takes the machine's memory."""
 
 MAX_LAG = 20_000
+MAX_COEFFICIENTS = 1000
 MAX_STORED_VALUES = 400_000_000  # 3.2 GB
 MAX_SIMULATED_VALUES = 1_000_000_000  # about a minute
 MAX_HORIZON = 5_000_000

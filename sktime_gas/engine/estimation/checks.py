@@ -11,12 +11,11 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.samples import Sample
 from sktime_gas.engine.jit.bfgs import CONVERGED, STATUSES
 from sktime_gas.engine.jit.step import LOG_DENSITY
-from sktime_gas.engine.limits import check_limit
+from sktime_gas.engine.limits import MAX_COEFFICIENTS, check_limit
 from sktime_gas.engine.messages import listing
 from sktime_gas.engine.model.filter import Model, check_support
 from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
 
-_MOST_COEFFICIENTS = 1000
 _SIMPLER = "fewer lags or time-varying parameters, or another family"
 ON_THE_EDGE = (
     "The estimates lie on the edge of stability, so the model probably has more dynamics "
@@ -31,7 +30,7 @@ def check_sample(spec: Spec, options: Options, y: Array) -> None:
         raise ValueError("y has no observed value: every row is missing.")
     check_support(spec.family, y)
     lag, n_free = spec.largest_lag, len(coefficients_of(spec)) - len(options.fixed)
-    check_limit("The number of coefficients", n_free, _MOST_COEFFICIENTS, "Use sparse lags.")
+    check_limit("The number of coefficients", n_free, MAX_COEFFICIENTS, "Use sparse lags.")
     if len(y) < lag or (n_free and not observed[lag:].any()):
         raise ValueError(
             f"y has {len(y)} rows, {observed.sum()} of them observed, but a largest lag of {lag} "

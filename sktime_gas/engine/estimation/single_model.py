@@ -16,6 +16,7 @@ from sktime_gas.engine.estimation.initialization import (
 from sktime_gas.engine.estimation.maximum_likelihood import estimate
 from sktime_gas.engine.estimation.options import check_options
 from sktime_gas.engine.estimation.samples import TrainingData
+from sktime_gas.engine.limits import MAX_COEFFICIENTS
 from sktime_gas.engine.messages import Attempt, attempt, listing, naming_model, warn
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.filter import Model
@@ -73,7 +74,8 @@ class SingleModelFitter:
         key = self.spec, repr(self.options), repr(self.initialization)
         if key not in known:
             refitting = all(data.previous for data in batch)
-            searching = len(self.options.fixed) < len(coefficients_of(self.spec)) and not refitting
+            n_free = len(coefficients_of(self.spec)) - len(self.options.fixed)
+            searching = 0 < n_free <= MAX_COEFFICIENTS and not refitting  # too many are refused
             nested = nested_specs(self.spec) if searching and self.spec.varying else []
             fits = [self._narrowed(spec)._fit_upwards(batch, known) for spec in nested]
             known[key] = self._fit_alone(
