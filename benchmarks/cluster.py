@@ -138,7 +138,10 @@ def race_processes(root):
     print((one / seconds.median()).round(2).to_string())
     with warm_cluster(QUIET, paths[0]) as client:
         with_a_killed_worker(client, source, root / "killed")
-        sums = {checksum(root / name) for name in ("default0", "alone", "killed")}
+        # The separate processes pool each file by itself, so the whole table is run once more.
+        (root / "whole").mkdir()
+        forecast(pd.read_parquet(source)).to_parquet(root / "whole" / "forecasts.parquet")
+        sums = {checksum(root / name) for name in ("default0", "whole", "killed")}
     print(f"Equal in one process and with a killed worker: {len(sums) == 1}")
 
 
