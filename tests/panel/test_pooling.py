@@ -280,5 +280,5 @@ def test_a_new_product_among_very_different_sizes_stays_near_them(uncertain):
     table["sales"] *= 1e4 ** (table["item"] - 1.0)
     y, X = (table.set_index(["shop", "item", "day"])[[name]] for name in ("sales", "promo"))
     model = AutoGASForecaster(trends=[None], parameter_uncertainty=uncertain, random_state=0)
-    forecast = model.fit(y.dropna(), X).predict_quantiles(FH, X, [0.999]).loc[("a", 0)]
+    forecast = model.fit(y.dropna(), X).predict_quantiles(FH, X, [0.999]).loc["a"].loc[0]
     assert forecast.to_numpy().max() <= 10 * table["sales"].max()
