@@ -1,7 +1,6 @@
 """A long table in, a flat table of forecasts out, with no models kept."""
 
 import contextlib
-import secrets
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -87,7 +86,7 @@ def forecast_table(
     check_name("dayfirst", dayfirst, [None, True, False])
     columns, forecaster = Columns.named(time, target, keys, regressors), forecaster.clone()
     if forecaster.random_state is None:  # a partition that runs twice must not change
-        forecaster.set_params(random_state=secrets.randbits(63))
+        forecaster.set_params(random_state=forecaster._entropy())
     job = _Job(forecaster, columns, read_horizon(fh), list(dict.fromkeys(check_levels(alpha))))
     if hasattr(table, "map_partitions"):
         forecaster.set_config(**{"backend:parallel": None})

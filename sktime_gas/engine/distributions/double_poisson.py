@@ -37,8 +37,8 @@ def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
     third = _LOG_CUTOFF * dispersion / 3
     below, above = np.sqrt(6 * rate * third), third + np.sqrt(third * (third + 6 * rate))
     # That bound is loose for a small rate. There, a count this large has a large enough deviance.
-    small = 3 * third / np.maximum(-np.log(rate) - 1, 1e-9) + 1
-    high = np.minimum(rate + above, small)
+    small_rate_bound = 3 * third / np.maximum(-np.log(rate) - 1, 1e-9) + 1
+    high = np.minimum(rate + above, small_rate_bound)
     return np.maximum(np.floor(rate - below) - 1, 0), np.floor(high) + 2
 
 
@@ -51,8 +51,8 @@ def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value
 
     def term(index: Value, rate: Value, dispersion: Value, low: Value, high: Value) -> Value:
         extra, t = np.maximum(high - low - (_NODES - 1), 0), index / (_NODES - 1)
-        spread = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
-        y = low + index + extra * spread
+        beta_cdf = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
+        y = low + index + extra * beta_cdf
         stride = (y < high + 0.5) * (1 + extra * 2772 * (t * (1 - t)) ** 5 / (_NODES - 1))
         return stride * np.exp(_log_weight(y, rate, dispersion)) * of(y, rate)
 

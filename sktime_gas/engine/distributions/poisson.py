@@ -8,7 +8,7 @@ from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.special import (
     SplineTable,
     Symbolic,
-    bessel,
+    bessel_ratio,
     log_bessel,
     series,
 )
@@ -60,11 +60,6 @@ class Poisson(Distribution):
         return [positive_mean(y)]
 
 
-def _skellam_log_mass(y: Value, rate1: Value, rate2: Value, log_bessel: Value) -> Value:
-    tilt = y / 2 * (np.log(rate1) - np.log(rate2))
-    return tilt - (np.sqrt(rate1) - np.sqrt(rate2)) ** 2 + log_bessel
-
-
 def _leading_terms(rate1: Value, rate2: Value) -> Value:
     """Return what the variance of the two scores' sum tends to, for a small rate or large ones."""
     total = rate1 + rate2
@@ -76,15 +71,15 @@ def _squared_score(index: Array, rate1: Array, rate2: Array) -> Array:
     stride = np.floor(np.sqrt(rate1 + rate2) / 6) + 1
     y = np.floor(rate1 - rate2 + 0.5) + stride * (index - _HALF_WIDTH)
     x = 2 * np.sqrt(rate1 * rate2)
-    logarithm, ratio = bessel(np.abs(y), x)
-    first, second = np.maximum(y, 0) + x / 2 * ratio, np.maximum(-y, 0) + x / 2 * ratio
-    mass = np.exp(_skellam_log_mass(y, rate1, rate2, logarithm))
+    shared = x / 2 * bessel_ratio(np.abs(y), x)
+    first, second = np.maximum(y, 0) + shared, np.maximum(-y, 0) + shared  # the means given y
+    mass = np.exp(Skellam().logpdf(y, rate1, rate2))
     return stride * mass * (first / rate1 + second / rate2 - 2) ** 2
 
 
-def _skellam_correction(log_total: Array, share: Array) -> Array:
+def _skellam_correction(log_total: Array, root_share: Array) -> Array:
     total = np.exp(log_total)
-    rate1, rate2 = total * (1 - share**2), total * share**2
+    rate1, rate2 = total * (1 - root_share**2), total * root_share**2
     variance = series(_squared_score, 2 * _HALF_WIDTH + 1, rate1, rate2)
     return (variance - _leading_terms(rate1, rate2)) * (1 + total) ** 4 / total
 
@@ -101,14 +96,15 @@ class Skellam(Distribution):
     support = "integer"
 
     def logpdf(self, y: Value, rate1: Value, rate2: Value) -> Value:
-        x = 2 * np.sqrt(rate1) * np.sqrt(rate2)
-        return _skellam_log_mass(y, rate1, rate2, log_bessel(np.abs(y), x))
+        root1, root2 = np.sqrt(rate1), np.sqrt(rate2)
+        tilt = y / 2 * (np.log(rate1) - np.log(rate2))
+        return tilt - (root1 - root2) ** 2 + log_bessel(np.abs(y), 2 * root1 * root2)
 
     def information(self, rate1: Value, rate2: Value) -> list[list[Value]]:
         # Each score is a multiple of y's error, plus one of a part that is uncorrelated with it.
         total = rate1 + rate2
-        share = np.sqrt(np.minimum(rate1, rate2) / total)
-        correction = _CORRECTION(np.log(total), share)
+        root_share = np.sqrt(np.minimum(rate1, rate2) / total)
+        correction = _CORRECTION(np.log(total), root_share)
         variance = _leading_terms(rate1, rate2) + correction * total / (1 + total) ** 4
         common = variance / total**2
         return [

@@ -97,7 +97,8 @@ class Search:
         best, beats = self.best, self.best.converged[series]
         if len(left := series[beats]):
             to_beat = best.value[left] + 30 + 0.05 * self._objective.lengths[left]
-            beats[beats.copy()] = to_beat < self.starts.rough_constant_value(left, best.coef[left])
+            constant = self.starts.rough_constant_value(left, best.coef[left])
+            beats[np.flatnonzero(beats)] = to_beat < constant
         return beats
 
     def _from_starts(self, points: Solutions) -> None:

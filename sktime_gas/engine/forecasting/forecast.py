@@ -143,7 +143,7 @@ class Forecast:
         for parts in self._simulate(self.steps[self.steps > 0], with_params):
             draws = _resample_exploded(_joined(parts)) if ensemble.is_automatic else _joined(parts)
             if ensemble.never_falls:
-                draws = highest = _rising(draws, highest[-1])
+                draws = highest = _nondecreasing_paths(draws, highest[-1])
             yield Steps(parts[0].params, draws)
 
     def totals(self, densities: bool = True) -> Iterator[Marginal]:
@@ -301,7 +301,7 @@ def _joined(parts: list[_Part]) -> Array:
     return np.hstack([part.draws() for part in parts]) if parts[1:] else parts[0].draws()
 
 
-def _rising(draws: Array, highest: Array) -> Array:
+def _nondecreasing_paths(draws: Array, highest: Array) -> Array:
     """Make paths that never fall below `highest`, and keep each step's values where they can.
 
     A running maximum alone would lift each step's distribution. So the values first change paths,
@@ -309,9 +309,9 @@ def _rising(draws: Array, highest: Array) -> Array:
     """
     rising = np.empty_like(draws)
     for step, values in zip(rising, draws, strict=True):
-        ordered, level = np.sort(values), np.maximum(highest, values.min())
-        for share in (1.0, 1 / 4, 1 / 16, 1e-9):
-            step[np.argsort(level + share * (values - level))] = ordered
+        ordered, previous = np.sort(values), np.maximum(highest, values.min())
+        for shrinkage in (1.0, 1 / 4, 1 / 16, 1e-9):
+            step[np.argsort(previous + shrinkage * (values - previous))] = ordered
             if np.mean(step < highest) < _MOST_FALLING:
                 break
         highest = np.maximum(step, highest, out=step)

@@ -22,7 +22,7 @@ _LOOP = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 def with_compiled_sums(family: Distribution) -> Distribution:
     """Return a copy of the family whose methods in `summed` run as compiled code."""
-    if not isinstance(family, Irregular):
+    if not (isinstance(family, Irregular) and family.summed):
         return family
     compiled = copy.copy(family)
     for name in family.summed:

@@ -65,7 +65,8 @@ def setting_of(data: TrainingData, periods: Sequence[float] | None, holidays: bo
     width = 1 << max((rows - 1).bit_length() - 3, 0)  # so that padding adds a quarter at most
     columns = -(-rows // width) * width
     own = timeline.periods(len(y)) if timeline else None
-    year, row_days = own[-1] if own else 0.0, data.row_days
+    year = own[-1] if own else 0.0
+    row_days = YEAR / year if year else 0.0
     if periods is None:
         periods = find_periods(winsorized(y)) if own is None else own
         periods = [*periods, *[round(year / 12, 2)] * (0.9 < row_days < 2)]

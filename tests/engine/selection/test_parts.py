@@ -190,6 +190,14 @@ def test_a_running_totals_paths_rise_and_still_follow_its_quantiles(trends):
 
 
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
+@pytest.mark.parametrize(("trends", "is_total"), [(["linear"], True), ([None, "level"], False)])
+def test_a_running_total_needs_a_trend_that_can_keep_rising(trends, is_total):
+    y = pd.Series(np.random.default_rng(1).lognormal(0, 2, 60).cumsum())
+    facts = AutoGASForecaster(trends=trends).fit(y).summary().facts
+    assert ("running total" in facts.get("Limits", "")) == is_total
+
+
+@pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
 def test_a_named_family_takes_an_exact_line_in_large_units():
     y = pd.Series(1e9 * np.arange(1.0, 9))
     forecast = AutoGASForecaster(distributions="t", trends="linear").fit(y).predict(1)

@@ -37,7 +37,7 @@ class Parametric(Marginal):
         return Parametric(self.family, [p[rows] for p in self.params])
 
     @property
-    def _formulas(self) -> Distribution:
+    def _fast_family(self) -> Distribution:
         many = max(p.shape[1] for p in self.params) > 1
         return with_compiled_sums(self.family) if many else self.family
 
@@ -53,7 +53,7 @@ class Parametric(Marginal):
         return np.broadcast_to(values, (len(self), *inner, values.shape[-1] if values.ndim else 1))
 
     def cdf(self, x: Array) -> Array:
-        return np.minimum(self._each(partial(probability, self._formulas), x).mean(axis=-1), 1.0)
+        return np.minimum(self._each(partial(probability, self._fast_family), x).mean(axis=-1), 1.0)
 
     def ppf(self, p: Array) -> Array:
         each = self._each(self.family.ppf, p)
@@ -66,7 +66,7 @@ class Parametric(Marginal):
     def _log_density_where(self, wanted: Mask, x: Array) -> Array:
         if not wanted.any():
             return np.full(x.shape, -np.inf)
-        logs = self._each(partial(log_density, self._formulas), x)
+        logs = self._each(partial(log_density, self._fast_family), x)
         if logs.shape[-1] > 1:
             logs = special.logsumexp(logs, axis=-1, keepdims=True) - np.log(logs.shape[-1])
         return np.where(wanted, logs[..., 0], -np.inf)
@@ -87,7 +87,7 @@ class Parametric(Marginal):
         return [0.5] if is_kinked(self.family) else []
 
     def infinite_tails(self) -> Mask:
-        means = self._each(self._formulas.mean)
+        means = self._each(self._fast_family.mean)
         return np.column_stack([~(means > -np.inf).all(axis=1), ~(means < np.inf).all(axis=1)])
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
@@ -96,14 +96,14 @@ class Parametric(Marginal):
         return checked_sample(self.family, rng, variants.size, *params).reshape(variants.shape)
 
     def path_means(self) -> Array:
-        return self._each(self._formulas.mean)
+        return self._each(self._fast_family.mean)
 
     def mean(self) -> Array:
         with np.errstate(all="ignore"):
             return self.path_means().mean(axis=1)
 
     def var(self) -> Array:
-        means, within = self.path_means(), self._each(self._formulas.var)
+        means, within = self.path_means(), self._each(self._fast_family.var)
         with np.errstate(all="ignore"):
             mean = means.mean(axis=1)
             squares = within + (means - mean[:, None]) ** 2
