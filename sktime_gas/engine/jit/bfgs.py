@@ -27,7 +27,6 @@ from sktime_gas.engine.jit.likelihood import (
     measure_invertibility,
     rows_of,
 )
-from sktime_gas.engine.jit.pipeline import by_reference
 from sktime_gas.engine.jit.plan import Plan, Workspace
 from sktime_gas.engine.jit.quadratic import (
     LEVELS,
@@ -38,6 +37,7 @@ from sktime_gas.engine.jit.quadratic import (
     constrained_step,
 )
 from sktime_gas.engine.jit.recursion import backward
+from sktime_gas.engine.jit.references import by_reference
 from sktime_gas.engine.jit.reparametrization import Reparametrization, expand
 from sktime_gas.engine.jit.sensitivity import NEGLIGIBLE, squared_effects_gradient
 from sktime_gas.engine.jit.tangents import outer_product_of_scores

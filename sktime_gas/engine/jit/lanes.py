@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from sktime_gas.engine.jit.references import ArrayReference, array_member
 from sktime_gas.engine.jit.step import STEP
 from sktime_gas.engine.jit.vector import DOUBLE, Vector, fma, select, splat
 
@@ -62,8 +63,8 @@ def _set(context: Any, builder: Any, _: Any, args: Any) -> Any:
 
 
 def _start(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    is_array = isinstance(kind, types.Array)
-    return context.make_array(kind)(context, builder, value).data if is_array else value
+    is_array = isinstance(kind, ArrayReference)
+    return array_member(context, builder, kind, value, "data") if is_array else value
 
 
 @intrinsic

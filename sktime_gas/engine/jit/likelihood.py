@@ -8,9 +8,9 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import helper
 from sktime_gas.engine.jit.lanes import NARROW, WIDE, pointer
-from sktime_gas.engine.jit.pipeline import by_reference
 from sktime_gas.engine.jit.plan import Plan, Workspace
 from sktime_gas.engine.jit.recursion import forward, weigh
+from sktime_gas.engine.jit.references import by_reference
 from sktime_gas.engine.jit.reparametrization import Reparametrization, expand
 from sktime_gas.engine.jit.sensitivity import sensitivity, squared_effects
 from sktime_gas.engine.jit.step import ONES, PARAMS, Y

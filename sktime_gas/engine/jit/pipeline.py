@@ -4,21 +4,21 @@ By default Numba optimises and assembles every function, and then again inside e
 Here a helper is only translated, and is optimised once, as a part of the kernel that calls it.
 """
 
-from typing import Any, TypeVar
+from typing import Any
 
-from numba import types
-from numba.core import cgutils, codegen, compiler, typed_passes, untyped_passes
+from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
-from numba.extending import models, register_model, typeof_impl
+
+from sktime_gas.engine.jit.ranges import ReplaceRange
 
 _WRAPPER = "_ZN7cpython"  # how the name of a function starts that only unpacks Python's arguments
-_Tuple = TypeVar("_Tuple", bound=type)
 # Numba's other passes serve closures, exceptions, array expressions, parallel loops,
 # reference counts and variables that change their type.
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
+    ReplaceRange,
     typed_passes.NopythonTypeInference,
     typed_passes.AnnotateTypes,
     typed_passes.NativeLowering,
@@ -87,27 +87,3 @@ class HelperCompiler(KernelCompiler):
     """Compiles a function that only kernels call."""
 
     library_class = _HelperLibrary
-
-
-class _ByReference(types.NamedTuple):
-    pass
-
-
-@register_model(_ByReference)
-class _ByReferenceModel(models.TupleModel):
-    def get_argument_type(self) -> Any:
-        return self.get_value_type().as_pointer()
-
-    def as_argument(self, builder: Any, value: Any) -> Any:
-        return cgutils.alloca_once_value(builder, value)
-
-    def from_argument(self, builder: Any, value: Any) -> Any:
-        return builder.load(value)
-
-
-def by_reference(named_tuple: _Tuple) -> _Tuple:
-    """Pass a named tuple as one pointer. Numba would pass seven numbers for each of its arrays."""
-    typeof_impl.register(named_tuple)(
-        lambda value, context: _ByReference([typeof_impl(v, context) for v in value], named_tuple)
-    )
-    return named_tuple

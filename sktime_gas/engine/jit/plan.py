@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.jit.pipeline import by_reference
+from sktime_gas.engine.jit.references import by_reference
 
 # The fields of a term. OFFSET leads from the row's first cell to the source. TARGET is -1 on all
 # but the last term of a sum. FEEDBACK is 0 if the source is an input, which no coefficient moves.

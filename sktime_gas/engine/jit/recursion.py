@@ -18,6 +18,7 @@ from sktime_gas.engine.jit.plan import (
     Plan,
     Workspace,
 )
+from sktime_gas.engine.jit.references import by_reference
 from sktime_gas.engine.jit.step import DIFFERENTIATE, KEY, LOG_DENSITY, ONES, PARAMS, REFRESH, Y
 
 
@@ -130,81 +131,81 @@ def run_filter(plan: Plan, workspace: Workspace, top: int, lanes: Any) -> None:
     forward(plan, workspace, workspace.step, top, top, top + len(workspace.tape) - plan.pad, lanes)
 
 
+@by_reference
+class PathBlocks(NamedTuple):
+    """Simulated paths, in blocks of as many as there are lanes.
+
+    `weights` and `before` have one entry for each block, or one for all.
+    """
+
+    keys: Array  # of the random draws
+    weights: Array
+    carried: IntArray  # the cells of the padding that later rows read
+    before: Array  # their values
+    after: Array  # unless empty, it receives those values for the next call
+    given: Array  # unless empty, y in the first row
+    wanted: IntArray  # the cells to copy to the rows of `out`
+    out: Array
+
+
 @bare_kernel
 def run_paths(
     plan: Plan,
     workspace: Workspace,
+    paths: PathBlocks,
     top: int,
     stop: int,
-    keys: Array,
-    weights: Array,
-    carried: IntArray,
-    before: Array,
-    after: Array,
-    given: Array,
-    wanted: IntArray,
-    out: Array,
     first_block: int,
     last_block: int,
 ) -> None:
-    """Take the paths from row `top` to `stop`, and copy the `wanted` cells to the rows of `out`.
-
-    `weights` and `before`, the `carried` cells of the padding, have one entry for each block, or
-    one for all. `after`, unless empty, receives those cells for the next call. `given`, unless
-    empty, is y in the first row.
-    """
+    """Take some blocks of paths from row `top` to `stop`."""
     tape, weight = cells(workspace.tape, WIDE), cells(workspace.weights, WIDE)
-    carry, want, blocks = pointer(carried, 0), pointer(wanted, 0), len(keys) // WIDTH
+    carried, blocks = paths.carried, len(paths.keys) // WIDTH
     for block in range(first_block, last_block):
-        if len(weights) > 1 or block == first_block:
-            own = pointer(cells(weights, WIDE), block % len(weights) * plan.n_terms)
+        if len(paths.weights) > 1 or block == first_block:
+            own = pointer(cells(paths.weights, WIDE), block % len(paths.weights) * plan.n_terms)
             for q in range(plan.n_terms):
                 weight[q] = own[q]
-        if len(before) > 1 or block == first_block:
-            own = pointer(cells(before, WIDE), block % len(before) * len(carried))
+        if len(paths.before) > 1 or block == first_block:
+            own = pointer(cells(paths.before, WIDE), block % len(paths.before) * len(carried))
             for i in range(len(carried)):
-                tape[carry[i]] = own[i]
-        if len(given):
-            tape[plan.pad * plan.width + Y] = cells(given, WIDE)[block]
-        cells(workspace.work, WIDE)[KEY] = cells(keys, WIDE)[block]
+                tape[carried[i]] = own[i]
+        if len(paths.given):
+            tape[plan.pad * plan.width + Y] = cells(paths.given, WIDE)[block]
+        cells(workspace.work, WIDE)[KEY] = cells(paths.keys, WIDE)[block]
         forward(plan, workspace, workspace.step, top, top, stop, WIDE)
-        for i in range(len(wanted)):
-            cells(out, WIDE)[i * blocks + block] = tape[want[i]]
-        if len(after):
-            own = pointer(cells(after, WIDE), block * len(carried))
+        for i in range(len(paths.wanted)):
+            cells(paths.out, WIDE)[i * blocks + block] = tape[paths.wanted[i]]
+        if len(paths.after):
+            own = pointer(cells(paths.after, WIDE), block * len(carried))
             for i in range(len(carried)):
-                own[i] = tape[carry[i] + (stop - top) * plan.width]
+                own[i] = tape[carried[i] + (stop - top) * plan.width]
 
 
-class Origins(NamedTuple):
-    """Where to forecast from. Each fold has its own regressors and coefficients."""
+@by_reference
+class Folds(NamedTuple):
+    """Past origins to forecast from. Each series has as many models in turn."""
 
     origins: IntArray  # rising
-    folds: IntArray  # where each fold's origins start, and where the last ends
+    starts: IntArray  # where each fold's origins start, and where the last ends
     steps: IntArray
+    y: Array  # by series and row
+    designs: Array  # by series, fold, row and regressor
+    coefs: Array  # by coefficient, fold and model
+    out: Array  # by parameter, model, origin and step
 
 
 @bare_kernel
-def run_cross_validation(
-    plan: Plan,
-    workspace: Workspace,
-    splits: Origins,
-    y: Array,
-    designs: Array,
-    coefs: Array,
-    out: Array,
-) -> None:
-    """Fill `out` by parameter, model, origin and step. Each series has as many models in turn.
-
-    `designs` is by series, fold, row and regressor, and `coefs` by coefficient, fold and model.
-    """
-    origins, folds, steps = splits
+def run_cross_validation(plan: Plan, workspace: Workspace, folds: Folds) -> None:
+    """Fill `folds.out` with the parameters that are forecast."""
+    origins, starts, steps = folds.origins, folds.starts, folds.steps
+    y, designs, coefs, out = folds.y, folds.designs, folds.coefs, folds.out
     (_, count, _, n_steps), (_, _, n, columns) = out.shape, designs.shape
     top, regressors, each = n - n, PARAMS + plan.k + plan.channels, count // len(y)
     for first in range(0, count, WIDTH):
         used = min(WIDTH, count - first)
-        for fold in range(len(folds) - 1):
-            rows = min(origins[folds[fold + 1] - 1] + steps[n_steps - 1], n)
+        for fold in range(len(starts) - 1):
+            rows = min(origins[starts[fold + 1] - 1] + steps[n_steps - 1], n)
             for lane in range(used):
                 series = (first + lane) // each
                 for c in range(len(coefs)):
@@ -216,7 +217,7 @@ def run_cross_validation(
                         workspace.tape[plan.pad + t, regressors + j, lane] = value
             weigh(plan, workspace, n > 0, WIDE)
             done = top
-            for o in range(folds[fold], folds[fold + 1]):
+            for o in range(starts[fold], starts[fold + 1]):
                 forward(plan, workspace, workspace.step, top, done, origins[o], WIDE)
                 # Look ahead with no step, so with no shocks; the filter then overwrites those rows.
                 done, stop = origins[o], min(origins[o] + steps[n_steps - 1], n)

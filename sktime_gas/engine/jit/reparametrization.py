@@ -8,7 +8,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.jit.cache import helper
 from sktime_gas.engine.jit.lanes import pointer
-from sktime_gas.engine.jit.pipeline import by_reference
+from sktime_gas.engine.jit.references import by_reference
 
 # How a coordinate sets omega: directly, as a drift around a centre, or through the long-run mean.
 DIRECT, DRIFT, MEAN = range(3)

@@ -13,7 +13,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import checked_sample, is_valid
 from sktime_gas.engine.jit.lanes import WIDTH
-from sktime_gas.engine.jit.recursion import run_paths
+from sktime_gas.engine.jit.recursion import PathBlocks, run_paths
 from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, PARAMS, Y
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.model.filter import Model
@@ -100,15 +100,17 @@ class Paths:
             if goes_on and len(before) == blocks
             else np.empty((blocks * goes_on, *before.shape[1:]))
         )
+        paths = PathBlocks(
+            self._keys, self._weights, recursion.carried, before, after, given, wanted, out
+        )
         threads = _threads() if len(X) * self._n_paths >= _WORTH_THREADS else 1
 
         def work(share: int) -> None:
             workspace = new_workspace(recursion, len(X), WIDTH, step=step)
             fill_inputs(recursion, workspace, X, self._model.initial, top)
             workspace.work[EXPLOSION_LIMIT] = self._largest
-            state = self._keys, self._weights, recursion.carried, before, after, given
             span = blocks * share // threads, blocks * (share + 1) // threads
-            run_paths(plan, workspace, top, stop, *state, wanted, out, *span)
+            run_paths(plan, workspace, paths, top, stop, *span)
 
         if threads == 1:
             work(0)

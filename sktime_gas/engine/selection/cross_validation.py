@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.lanes import WIDTH
-from sktime_gas.engine.jit.recursion import Origins, run_cross_validation
+from sktime_gas.engine.jit.recursion import Folds, run_cross_validation
 from sktime_gas.engine.jit.step import ONES
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import recursion_of
@@ -79,8 +79,8 @@ def cross_validate(spec: Spec, splits: Splits, y: Array, designs: Array, coefs: 
     extended = recursion.extend(coefs.transpose(3, 1, 0, 2).reshape(-1, folds, count * models))
     out = np.empty((recursion.plan.k, count * models, *splits.columns.shape))
     y, designs = np.ascontiguousarray(y[:, first:]), np.ascontiguousarray(designs[:, :, first:])
-    origins = Origins(splits.origins - first, splits.folds, splits.steps)
-    run_cross_validation(recursion.plan, workspace, origins, y, designs, extended, out)
+    inputs = Folds(splits.origins - first, splits.folds, splits.steps, y, designs, extended, out)
+    run_cross_validation(recursion.plan, workspace, inputs)
     return out.reshape(-1, count, models, *splits.columns.shape)
 
 

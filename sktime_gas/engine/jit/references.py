@@ -1,0 +1,166 @@
+"""Named tuples that kernels take as one pointer, and the arrays inside them.
+
+Numba would copy the whole tuple at each use of a field, and seven or more numbers for each array.
+Those copies cost nothing once optimised, but they make a kernel much slower to compile.
+"""
+
+import operator
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    lower_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+    unbox,
+)
+
+_Tuple = TypeVar("_Tuple", bound=type)
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"{type(self).__name__}({target})")
+
+
+class _TupleReference(_Reference):
+    """Its fields can be read, and not assigned."""
+
+
+class ArrayReference(_Reference):
+    """A C-contiguous array with `len`, `shape` and unchecked indexing by whole numbers from 0."""
+
+    @property
+    def dtype(self) -> Any:
+        return self.target.dtype
+
+
+def by_reference(named_tuple: _Tuple) -> _Tuple:
+    """Let kernels take this class of arrays and numbers."""
+
+    @typeof_impl.register(named_tuple)
+    def _(value: Any, context: Any) -> _TupleReference:
+        kinds = [typeof_impl(field, context) for field in value]
+        if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in kinds):
+            raise TypeError(f"The arrays of a {named_tuple.__name__} must be C-contiguous.")
+        return _TupleReference(types.NamedTuple(kinds, named_tuple))
+
+    return named_tuple
+
+
+@register_model(_TupleReference)
+@register_model(ArrayReference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager[kind.target].get_value_type().as_pointer())
+
+
+@unbox(_TupleReference)
+def _unbox(kind: _TupleReference, value: Any, c: Any) -> NativeValue:
+    fields = cgutils.alloca_once(c.builder, c.context.get_value_type(kind.target))
+    for index, field in enumerate(kind.target):
+        item = c.pyapi.tuple_getitem(value, index)
+        place = cgutils.gep_inbounds(c.builder, fields, 0, index)
+        if isinstance(field, types.Array):
+            c.pyapi.numba_array_adaptor(item, c.builder.bitcast(place, c.pyapi.voidptr))
+        else:
+            c.builder.store(c.unbox(field, item).value, place)
+    return NativeValue(fields, is_error=c.pyapi.c_api_error())
+
+
+@infer_getattr
+class _TupleAttributes(AttributeTemplate):
+    key = _TupleReference
+
+    def generic_resolve(self, kind: _TupleReference, name: str) -> Any:
+        field = dict(zip(kind.target.fields, kind.target, strict=True)).get(name)
+        return ArrayReference(field) if isinstance(field, types.Array) else field
+
+
+@infer_getattr
+class _ArrayAttributes(AttributeTemplate):
+    key = ArrayReference
+
+    def resolve_shape(self, kind: ArrayReference) -> Any:
+        return types.UniTuple(types.intp, kind.target.ndim)
+
+
+def _load_unchanging(builder: Any, place: Any) -> Any:
+    value = builder.load(place)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@lower_getattr_generic(_TupleReference)
+def _field(_: Any, builder: Any, kind: _TupleReference, value: Any, name: str) -> Any:
+    index = kind.target.fields.index(name)
+    place = cgutils.gep_inbounds(builder, value, 0, index)
+    is_array = isinstance(kind.target[index], types.Array)
+    return place if is_array else _load_unchanging(builder, place)
+
+
+def array_member(context: Any, builder: Any, kind: ArrayReference, value: Any, name: str) -> Any:
+    """Load the "data" or the "shape" of an array."""
+    index = context.data_model_manager[kind.target].get_field_position(name)
+    return _load_unchanging(builder, cgutils.gep_inbounds(builder, value, 0, index))
+
+
+@lower_getattr(ArrayReference, "shape")
+def _shape(context: Any, builder: Any, kind: ArrayReference, value: Any) -> Any:
+    return array_member(context, builder, kind, value, "shape")
+
+
+@type_callable(len)
+def _type_length(_: Any) -> Any:
+    return lambda array: types.intp if isinstance(array, ArrayReference) else None
+
+
+@lower_builtin(len, ArrayReference)
+def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_value(_shape(context, builder, signature.args[0], args[0]), 0)
+
+
+def _is_item(array: Any, index: Any) -> bool:
+    indices = index if isinstance(index, types.BaseTuple) else [index]
+    return isinstance(array, ArrayReference) and len(indices) == array.target.ndim
+
+
+@type_callable(operator.getitem)
+def _type_get(_: Any) -> Any:
+    return lambda array, index: array.dtype if _is_item(array, index) else None
+
+
+@type_callable(operator.setitem)
+def _type_set(_: Any) -> Any:
+    return lambda array, index, value: types.none if _is_item(array, index) else None
+
+
+def _item(context: Any, builder: Any, kind: ArrayReference, array: Any, index: Any) -> Any:
+    if kind.target.ndim > 1:
+        sizes = cgutils.unpack_tuple(builder, _shape(context, builder, kind, array))
+        index, *later = cgutils.unpack_tuple(builder, index)
+        for size, position in zip(sizes[1:], later, strict=True):
+            index = builder.add(builder.mul(index, size), position)
+    return builder.gep(array_member(context, builder, kind, array, "data"), [index])
+
+
+@lower_builtin(operator.getitem, ArrayReference, types.Any)
+def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = signature.args[0]
+    return context.unpack_value(builder, kind.dtype, _item(context, builder, kind, *args))
+
+
+@lower_builtin(operator.setitem, ArrayReference, types.Any, types.Any)
+def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = signature.args[0]
+    value = context.cast(builder, args[2], signature.args[2], kind.dtype)
+    context.pack_value(builder, kind.dtype, value, _item(context, builder, kind, *args[:2]))
+    return context.get_dummy_value()
