@@ -108,7 +108,7 @@ class BFGSState(NamedTuple):
 @helper
 def _gradient(buffers: Buffers, lane: int, prior: Any, weight: float, out: Any) -> bool:
     """Carry the gradient from the coefficients to the coordinates, and tell if it is finite."""
-    n, n_coef, stride = buffers.jacobian.shape
+    n, n_coef, stride = len(buffers.coef), buffers.coef.shape[1], buffers.jacobian.shape[2]
     jacobian, total = pointer(buffers.jacobian, lane * n_coef * stride), 0.0
     for a in range(stride):
         out[a] = 0.0
@@ -288,7 +288,8 @@ def _accept(jobs: Jobs, state: BFGSState, lane: int, gain: float) -> None:
         slope, largest = _step(jobs, state, lane, step), _LONGEST_STEP
         for i in range(2):  # a penalty must exceed its multiplier, and may fall only slowly
             enough = 2.0 * edge[MULTIPLIERS + i]
-            edge[PENALTIES + i] = max(enough, 0.75 * edge[PENALTIES + i] + 0.25 * enough)
+            lowered = 0.75 * edge[PENALTIES + i] + 0.25 * enough
+            edge[PENALTIES + i] = lowered if lowered > enough else enough
         for a in range(d):
             largest = abs(step[a]) if abs(step[a]) > largest else largest
         job.slope = slope - _penalty(edge, job.stationarity, job.invertibility)
@@ -342,7 +343,7 @@ def run_optimizer(
     state: BFGSState,
 ) -> None:
     """Evaluate or search from every job's point."""
-    n, n_coef, stride = buffers.jacobian.shape
+    n, n_coef, stride = len(buffers.coef), buffers.coef.shape[1], buffers.jacobian.shape[2]
     waiting, d = 0, jobs.z.shape[1]
     while True:
         busy = False
@@ -412,7 +413,9 @@ def run_optimizer(
             if job.age == 0 and jobs.goal >= PRODUCTS:
                 rows = used = rows_of(batch.edges, job.series)
                 if jobs.goal == SEARCH:
-                    used = min(rows, max(_CURVATURE_ROWS, max(40 * d, 10 * plan.pad)))
+                    enough = 40 * d if 4 * d > plan.pad else 10 * plan.pad
+                    enough = enough if enough > _CURVATURE_ROWS else _CURVATURE_ROWS
+                    used = enough if enough < rows else rows
                 outer_product_of_scores(
                     plan, workspace, lane, used, d, jacobian, buffers.tangents, matrix
                 )

@@ -11,12 +11,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from sktime_gas.engine.jit.references import ArrayReference, array_member
+from sktime_gas.engine.jit.references import ArrayReference, first_item
 from sktime_gas.engine.jit.step import STEP
 from sktime_gas.engine.jit.vector import DOUBLE, Vector, fma, select, splat
 
 WIDTH = 16
-NARROW, WIDE = (0,), (0,) * WIDTH
+NARROW, WIDE = (0.0,), (0.0,) * WIDTH  # Numba would compile again for a literal whole number
 
 
 class _Lanes(types.Type):
@@ -63,8 +63,7 @@ def _set(context: Any, builder: Any, _: Any, args: Any) -> Any:
 
 
 def _start(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    is_array = isinstance(kind, ArrayReference)
-    return array_member(context, builder, kind, value, "data") if is_array else value
+    return first_item(context, builder, kind, value) if isinstance(kind, ArrayReference) else value
 
 
 @intrinsic

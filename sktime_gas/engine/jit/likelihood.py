@@ -107,7 +107,7 @@ def evaluate(
     points: Any,
 ) -> int:
     """Fill in the points at the rows of `z`, and return the number of rows filtered."""
-    n, n_coef, d = buffers.jacobian.shape
+    n, n_coef, d = len(points), buffers.jacobian.shape[1], buffers.jacobian.shape[2]
     ring = pointer(buffers.ring, 0)
     start = stop = n - n  # Numba would compile the callees anew for a literal 0 or True
     for lane in range(n):

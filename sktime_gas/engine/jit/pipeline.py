@@ -9,6 +9,7 @@ from typing import Any
 from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 
+from sktime_gas.engine.jit.operators import CachedTypeInference, DirectLowering
 from sktime_gas.engine.jit.ranges import ReplaceRange
 
 _WRAPPER = "_ZN7cpython"  # how the name of a function starts that only unpacks Python's arguments
@@ -19,9 +20,9 @@ _PASSES = (
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
     ReplaceRange,
-    typed_passes.NopythonTypeInference,
+    CachedTypeInference,
     typed_passes.AnnotateTypes,
-    typed_passes.NativeLowering,
+    DirectLowering,
     typed_passes.NoPythonBackend,
 )
 
@@ -38,10 +39,6 @@ class _Library(codegen.JITCodeLibrary):
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not (function.is_declaration or function.name.startswith(_WRAPPER)):
-                passes, builder = self._codegen._function_pass_manager(opt=1)
-                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager(opt=2)

@@ -53,7 +53,9 @@ def _start(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _next(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     counter = builder.load(args[0])
     number, stop, step = cgutils.unpack_tuple(builder, counter)
-    builder.store(builder.insert_value(counter, builder.add(number, step, flags=["nsw"]), 0), args[0])
+    builder.store(
+        builder.insert_value(counter, builder.add(number, step, flags=["nsw"]), 0), args[0]
+    )
     below, above = (builder.icmp_signed(sign, number, stop) for sign in "<>")
     goes_on = builder.select(builder.icmp_signed(">", step, INTEGER(0)), below, above)
     return cgutils.make_anonymous_struct(builder, [number, goes_on])

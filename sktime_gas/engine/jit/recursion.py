@@ -200,7 +200,7 @@ def run_cross_validation(plan: Plan, workspace: Workspace, folds: Folds) -> None
     """Fill `folds.out` with the parameters that are forecast."""
     origins, starts, steps = folds.origins, folds.starts, folds.steps
     y, designs, coefs, out = folds.y, folds.designs, folds.coefs, folds.out
-    (_, count, _, n_steps), (_, _, n, columns) = out.shape, designs.shape
+    count, n_steps, n, columns = out.shape[1], len(steps), y.shape[1], designs.shape[3]
     top, regressors, each = n - n, PARAMS + plan.k + plan.channels, count // len(y)
     for first in range(0, count, WIDTH):
         used = min(WIDTH, count - first)

@@ -36,7 +36,7 @@ class _TupleReference(_Reference):
 
 
 class ArrayReference(_Reference):
-    """A C-contiguous array with `len`, `shape` and unchecked indexing by whole numbers from 0."""
+    """A C-contiguous array. It has `len`, `shape[axis]`, and unchecked indexing from 0."""
 
     @property
     def dtype(self) -> Any:
@@ -90,7 +90,7 @@ class _ArrayAttributes(AttributeTemplate):
     key = ArrayReference
 
     def resolve_shape(self, kind: ArrayReference) -> Any:
-        return types.UniTuple(types.intp, kind.target.ndim)
+        return types.CPointer(types.intp)  # to index a tuple, Numba would compile a function
 
 
 def _load_unchanging(builder: Any, place: Any) -> Any:
@@ -107,15 +107,19 @@ def _field(_: Any, builder: Any, kind: _TupleReference, value: Any, name: str) -
     return place if is_array else _load_unchanging(builder, place)
 
 
-def array_member(context: Any, builder: Any, kind: ArrayReference, value: Any, name: str) -> Any:
-    """Load the "data" or the "shape" of an array."""
+def _member(context: Any, builder: Any, kind: ArrayReference, array: Any, name: str) -> Any:
     index = context.data_model_manager[kind.target].get_field_position(name)
-    return _load_unchanging(builder, cgutils.gep_inbounds(builder, value, 0, index))
+    return cgutils.gep_inbounds(builder, array, 0, index)
+
+
+def first_item(context: Any, builder: Any, kind: ArrayReference, array: Any) -> Any:
+    """Return a pointer to an array's data."""
+    return _load_unchanging(builder, _member(context, builder, kind, array, "data"))
 
 
 @lower_getattr(ArrayReference, "shape")
-def _shape(context: Any, builder: Any, kind: ArrayReference, value: Any) -> Any:
-    return array_member(context, builder, kind, value, "shape")
+def _shape(context: Any, builder: Any, kind: ArrayReference, array: Any, axis: int = 0) -> Any:
+    return cgutils.gep_inbounds(builder, _member(context, builder, kind, array, "shape"), 0, axis)
 
 
 @type_callable(len)
@@ -125,7 +129,7 @@ def _type_length(_: Any) -> Any:
 
 @lower_builtin(len, ArrayReference)
 def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.extract_value(_shape(context, builder, signature.args[0], args[0]), 0)
+    return _load_unchanging(builder, _shape(context, builder, signature.args[0], args[0]))
 
 
 def _is_item(array: Any, index: Any) -> bool:
@@ -145,11 +149,11 @@ def _type_set(_: Any) -> Any:
 
 def _item(context: Any, builder: Any, kind: ArrayReference, array: Any, index: Any) -> Any:
     if kind.target.ndim > 1:
-        sizes = cgutils.unpack_tuple(builder, _shape(context, builder, kind, array))
         index, *later = cgutils.unpack_tuple(builder, index)
-        for size, position in zip(sizes[1:], later, strict=True):
+        for axis, position in enumerate(later, 1):
+            size = _load_unchanging(builder, _shape(context, builder, kind, array, axis))
             index = builder.add(builder.mul(index, size), position)
-    return builder.gep(array_member(context, builder, kind, array, "data"), [index])
+    return builder.gep(first_item(context, builder, kind, array), [index])
 
 
 @lower_builtin(operator.getitem, ArrayReference, types.Any)

@@ -13,11 +13,12 @@ def whiten(table: Array, weights: Array, gains: Array, level: Array) -> None:
     `table` is by series, row and column, and `level` has room for one row. A row with no weight
     becomes 0. The first rows are averaged, as by a Kalman filter with a diffuse start.
     """
-    for s in range(table.shape[0]):
+    n_series, n_rows, _ = table.shape
+    for s in range(n_series):
         count = 0
         for j in range(len(level)):
             level[j] = 0.0
-        for t in range(table.shape[1]):
+        for t in range(n_rows):
             if weights[s, t] > 0.0:
                 root = math.sqrt(weights[s, t] * count / (count + 1))
                 count += 1

@@ -42,15 +42,17 @@ class Vector:
         if (table := builder.module.globals.get(name)) is None:
             kind = ir.ArrayType(DOUBLE, _MAX_CONSTANTS)
             table = ir.GlobalVariable(builder.module, kind, name)
-            table.initializer, table.indices = kind([0.0] * _MAX_CONSTANTS), {}
+            table.initializer, table.indices, table.loaded = kind([0.0] * _MAX_CONSTANTS), {}, {}
         if (index := table.indices.setdefault(repr(number), len(table.indices))) >= _MAX_CONSTANTS:
             return ir.Constant(self.value.type, [number] * self.value.type.count)
         table.initializer.constant[index] = DOUBLE(number)
+        if (key := (index, builder.block, self.value.type.count)) in table.loaded:
+            return table.loaded[key]
         loaded = builder.load(builder.gep(table, [INTEGER(0), INTEGER(index)], inbounds=True))
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         first = builder.insert_element(ir.Constant(self.value.type, None), loaded, INTEGER(0))
         lanes = ir.Constant(ir.VectorType(ir.IntType(32), self.value.type.count), None)
-        return builder.shuffle_vector(first, first, lanes)
+        return table.loaded.setdefault(key, builder.shuffle_vector(first, first, lanes))
 
     @property
     def is_double(self) -> bool:
