@@ -4,7 +4,19 @@ import inspect
 
 import numba
 import pytest
-from numba.core import caching, cgutils, codegen, compiler, compiler_lock, registry, serialize
+from numba.core import (
+    caching,
+    cgutils,
+    codegen,
+    compiler,
+    compiler_lock,
+    lowering,
+    pythonapi,
+    registry,
+    serialize,
+    typed_passes,
+    typing,
+)
 
 # Each function with its parameters, as in Numba 0.62 to 0.68.
 FUNCTIONS = {
@@ -15,7 +27,6 @@ FUNCTIONS = {
     compiler.CompileResult: {"_reduce": "self"},
     codegen.JITCPUCodegen: {
         "magic_tuple": "self",
-        "_function_pass_manager": "self",
         "_module_pass_manager": "self",
         "create_library": "self name",
         "unserialize_library": "self serialized",
@@ -30,6 +41,14 @@ FUNCTIONS = {
         "get_pointer_to_function": "self name",
         "serialize_using_object_code": "self",
     },
+    lowering.Lower: {
+        "lower_binop": "self resty expr op",
+        "lower_getitem": "self resty expr value index signature",
+        "_cast_var": "self var ty",
+    },
+    typed_passes.NopythonTypeInference: {"run_pass": "self state"},
+    typing.Context: {"resolve_function_type": "self func args kws"},
+    pythonapi.PythonAPI: {"numba_array_adaptor": "self ary ptr", "tuple_getitem": "self tup idx"},
     serialize: {"dumps": "obj"},
     cgutils: {"get_or_insert_function": "module fnty name"},
 }
