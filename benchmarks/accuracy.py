@@ -106,26 +106,25 @@ def score(collection, options):
 
 
 def draw_chart(results, path):
-    """Plot each collection's score against its time, both as ratios to AutoETS's."""
+    """Plot each collection's score and time, both as ratios to AutoETS's."""
     from matplotlib import pyplot
 
-    figure, axes = pyplot.subplots(figsize=(8, 5), layout="constrained")
+    figure, (scores, times) = pyplot.subplots(
+        1, 2, figsize=(9, 4), sharey=True, layout="constrained"
+    )
     relative = results.div(results.xs("AutoETS", level=1), level=0)
-    for method, marker in (("AutoGAS", "o"), ("AutoTheta", "^")):
-        own = relative.xs(method, level=1)
-        axes.scatter(own["CPU ms"], own["scaled CRPS"], marker=marker, label=method)
-    ours = relative.xs("AutoGAS", level=1).sort_values("scaled CRPS")
-    for rank, (name, row) in enumerate(ours.iterrows()):
-        place = row["CPU ms"], row["scaled CRPS"]
-        offset = -10, -13 if rank % 2 else 6  # by turns, so that neighbours do not overlap
-        axes.annotate(name.replace("_", " "), place, offset, textcoords="offset points", size=8)
-    axes.axhline(1, color="grey", linewidth=0.8)
-    axes.axvline(1, color="grey", linewidth=0.8)
-    axes.set(xscale="log", xlabel="CPU time over AutoETS's", ylabel="Scaled CRPS over AutoETS's")
-    axes.set_xticks([0.125, 0.25, 0.5, 1, 2, 4], ["1/8", "1/4", "1/2", "1", "2", "4"])
-    axes.minorticks_off()
-    axes.set_title("Lower is more accurate, and left is faster")
-    axes.legend()
+    for axes, column in ((scores, "scaled CRPS"), (times, "CPU ms")):
+        for method, marker in (("AutoGAS", "o"), ("AutoTheta", "^")):
+            own = relative[column].xs(method, level=1)
+            axes.scatter(own, own.index.str.replace("_", " "), marker=marker, label=method)
+        axes.axvline(1, color="grey", linewidth=0.8)
+        axes.grid(axis="y", alpha=0.3)
+    scores.set_xlabel("Scaled CRPS over AutoETS's (left is more accurate)")
+    scores.invert_yaxis()
+    times.set(xscale="log", xlabel="CPU time over AutoETS's (left is faster)")
+    times.set_xticks([0.125, 0.25, 0.5, 1, 2], ["1/8", "1/4", "1/2", "1", "2"])
+    times.minorticks_off()
+    figure.legend(*scores.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     figure.savefig(path, dpi=90)
 
 

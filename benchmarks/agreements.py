@@ -107,10 +107,12 @@ def fewer_steps_or_series(case):
     last = case.quantiles[len(case.steps) - 1 :: len(case.steps)]
     require_equal(quantiles_of(case.model, case.steps[-1:], case.X), last, "two horizons")
     if case.y.index.nlevels > 1:
-        own = quantiles_of(
-            case.model.get_series(0), case.steps, None if case.X is None else case.X.loc[0]
-        )
+        X, y = None if case.X is None else case.X.loc[0], case.y.loc[0]
+        own = quantiles_of(case.model.get_series(0), case.steps, X)
         require_equal(own, case.quantiles[: len(own)], "a series and its panel")
+        again = case.model.get_series(0).update(y[-1:], X, update_params=False)
+        size = np.ptp(own[:, 1:4])
+        require_equal(quantiles_of(again, case.steps, X), own, "a series updated alone", size)
 
 
 def replaying(case):

@@ -178,6 +178,5 @@ class EstimatesMixin(BaseGASForecaster):
         fitted = self._only("summary").fitted
         check_name("kind", kind, COVARIANCE_KINDS)
         tests = residual_tests(one_step_residuals(fitted, "quantile")[:, 0], None)
-        return summarise(
-            fitted, self._panel.layout.columns[0], self._counted_start(fitted), kind, tests
-        )
+        name = self._panel.name or self._panel.layout.columns[0]
+        return summarise(fitted, name, self._counted_start(fitted), kind, tests)

@@ -35,7 +35,10 @@ class Pools(NamedTuple):
     def of(self, key: Key, layout: Layout) -> Pool | None:
         """Return the priors of one series."""
         known = [self.by_group[group] for group in self.groups_of(key) if group in self.by_group]
-        return known[-1].for_series(layout.hash(key)) if known else None
+        if not known:
+            return None
+        # A series that was taken out of a panel has no key, and brought its own priors along.
+        return known[-1] if layout.is_single else known[-1].for_series(layout.hash(key))
 
 
 def read_pools(pool: Any, layout: Layout) -> Pools | None:

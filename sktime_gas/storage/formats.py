@@ -30,6 +30,8 @@ def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
         state["_layout"], state["_failures"] = schema.LAYOUT.save(panel.layout), panel.failures
         state["_series"] = {key: save_series(series) for key, series in panel.series.items()}
         state["_pools"] = panel.pools and save_pools(panel.pools)
+        if panel.name:
+            state["_name"] = panel.name
     if "_dependence" in state:
         state["_dependence"] = save_copula(state["_dependence"])
     return state
@@ -51,7 +53,8 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         series = {key: load_series(record) for key, record in records.items()}
         layout = Layout(**schema.LAYOUT.load(layout))
         pools = (saved_pools := state.pop("_pools", None)) and load_pools(saved_pools)
-        state["_fitted_panel"] = FittedPanel(layout, series, state.pop("_failures"), pools)
+        failures, name = state.pop("_failures"), state.pop("_name", "")
+        state["_fitted_panel"] = FittedPanel(layout, series, failures, pools, name)
     if version < 3 and "combine" in state:  # an automatic forecaster, which fitted series alone
         state["pool"] = False
     if "_dependence" in state:

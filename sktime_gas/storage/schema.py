@@ -26,6 +26,7 @@ class Record:
 
 # A forecaster's state has its constructor's arguments, sktime's attributes, "format_version", and
 # once fitted "_layout", "_failures", "_series" by key, "_pools" and, if it is joint, "_dependence".
+# A series that was taken out of a panel also has its "_name".
 LAYOUT = Record("index_names columns regressors sources")
 
 # These four share the one record of a series, which also has "views", a list of TRANSFORM.

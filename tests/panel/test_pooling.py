@@ -7,7 +7,14 @@ import pytest
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
 
-from sktime_gas import AutoGASForecaster, GASWarning, JointGASForecaster, bulk, from_table
+from sktime_gas import (
+    AutoGASForecaster,
+    GASForecaster,
+    GASWarning,
+    JointGASForecaster,
+    bulk,
+    from_table,
+)
 from sktime_gas import forecast_table as forecast_long_table
 from sktime_gas.engine.selection.panel_regression import random_effects
 
@@ -230,6 +237,30 @@ def test_the_summaries_say_what_was_shared():
     assert summary.series["relative_loss"].dropna().is_monotonic_decreasing
     assert summary.series["relative_loss"].median() < 0.7
     assert "Loss over naive" in str(summary)
+
+
+@pytest.mark.parametrize("update_params", [False, True])
+def test_a_series_taken_from_a_pool_is_updated_as_it_would_be_in_its_panel(update_params):
+    y = sales(items=3).set_index(["shop", "item", "day"])[["y"]]
+    is_past = y.index.get_level_values("day") < DAYS[PAST]
+    panel = AutoGASForecaster(random_state=0).fit(y[is_past])
+    for key in [("a", 0), ("b", 2)]:  # a young series, and one that the pool has learned from
+        new = y[~is_past].xs(key, drop_level=False)
+        alone = panel.get_series(*key).update(new.loc[key], update_params=update_params)
+        panel.update(new, update_params=update_params)
+        pd.testing.assert_frame_equal(
+            alone.predict_quantiles(1), panel.get_series(*key).predict_quantiles(1)
+        )
+
+
+@pytest.mark.parametrize("forecaster", [AutoGASForecaster, GASForecaster])
+def test_a_series_taken_from_a_panel_keeps_its_name_when_updated_and_saved(forecaster):
+    index = pd.MultiIndex.from_product([["north", "south"], DAYS[:90]], names=["shop", "day"])
+    y = pd.DataFrame({"y": np.random.default_rng(0).normal(size=len(index))}, index)
+    one = forecaster().fit(y.drop(DAYS[89], level="day")).get_series("south")
+    assert one.summary().facts["Series"] == "south"
+    one = pickle.loads(pickle.dumps(one.update(y.loc["south"][-1:])))
+    assert one.summary().facts["Series"] == "south"
 
 
 def test_a_panels_summary_keeps_names_as_text():

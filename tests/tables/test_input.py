@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from sktime_gas import GASForecaster, GASWarning
+from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import support_of
 from sktime_gas.engine.estimation.single_model import SingleModelFitter
@@ -356,6 +356,17 @@ def test_gaps_in_the_regressors_reach_a_model_that_takes_them(with_regressors, t
     assert model.n_obs_ == 300
     with pytest.warns(GASWarning, match="X is NaN at the future rows 2022-10-29"):
         assert np.isfinite(model.predict(3, X)).all()
+
+
+def test_an_absent_future_row_of_x_counts_as_nan(with_regressors):
+    y, X = with_regressors
+    model = AutoGASForecaster(random_state=0).fit(y, X)
+    blank = X.mask(X.index.to_series().eq(DAYS[301]), axis=0)
+    forecasts = []
+    for future in (blank, X.drop(DAYS[301])):
+        with pytest.warns(GASWarning, match="future rows 2022-10-29, or lacks them"):
+            forecasts.append(model.predict_quantiles(3, future))
+    pd.testing.assert_frame_equal(*forecasts)
 
 
 def test_forgotten_regressors_are_no_gaps(with_regressors, taking_gaps):

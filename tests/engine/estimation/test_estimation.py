@@ -174,3 +174,10 @@ def test_an_outlier_does_not_leave_a_fit_below_the_constant_model(seed):
     y[30] = 1000
     moving = GASForecaster("skew_normal", scaling=1, trend="level").fit(y)
     assert moving.loglik_ > GASForecaster("skew_normal", 0, 0).fit(y).loglik_ - 0.01
+
+
+def test_too_many_lags_are_refused_before_any_smaller_model_is_fitted(monkeypatch):
+    monkeypatch.setattr("sktime_gas.engine.estimation.maximum_likelihood.Problem", pytest.fail)
+    y = pd.Series(np.random.default_rng(0).normal(size=3000))
+    with pytest.raises(ValueError, match="The number of coefficients"):
+        GASForecaster(score_lags=500, ar_lags=500).fit(y)
