@@ -433,3 +433,5 @@ def test_the_fan_chart_is_that_of_the_weighted_total():
     np.testing.assert_allclose(lines["History"], (2 * y["a"] - y["b"])[-10:])
     medians = model.predict_totals([1, 2, 3], weights=[2, -1], alpha=0.5)
     np.testing.assert_allclose(lines["Median"], medians[0.5])
+    with pytest.raises(ValueError, match="y_true must hold the one series"):
+        model.plot_forecast(3, y_true=y.unstack())

@@ -86,6 +86,11 @@ def fan_chart(
 
     For small counts and frequent zeros the median hardly moves, so `mean` is drawn too.
     """
+    if isinstance(getattr(outcomes, "index", None), pd.MultiIndex):
+        raise ValueError(
+            "y_true must hold the one series that is drawn, indexed by time alone. "
+            "Select that series, or add up the series of a total."
+        )
     figure, [ax] = mosaic_figure(4, [["fan"]])
     ahead, values = time_axis(ax, fan.index), fan.to_numpy()
     few_counts = np.all(values == values.round()) and np.ptp(values) <= _FEW_COUNTS
