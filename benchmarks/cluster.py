@@ -76,7 +76,7 @@ def forecast(table):
 
 def forecast_files(paths, folder):
     for path in paths:
-        forecast(pd.read_parquet(path)).to_parquet(folder / path.name)
+        forecast(pd.read_parquet(path)).to_parquet(folder / f"{path.stem}.parquet")
 
 
 def warm_up(path):
@@ -140,7 +140,8 @@ def race_processes(root):
         with_a_killed_worker(client, source, root / "killed")
         # The separate processes pool each file by itself, so the whole table is run once more.
         (root / "whole").mkdir()
-        forecast(pd.read_parquet(source)).to_parquet(root / "whole" / "forecasts.parquet")
+        with processes(1) as pool:
+            pool.submit(forecast_files, [source], root / "whole").result()
         sums = {checksum(root / name) for name in ("default0", "whole", "killed")}
     print(f"Equal in one process and with a killed worker: {len(sums) == 1}")
 

@@ -281,3 +281,14 @@ def test_nothing_handed_out_shares_state_with_its_parent():
                 axis.names = ["changed"] * axis.nlevels
             assert read(getattr(fitted, name)).equals(kept), name
             assert "changed" not in [n for a in read(getattr(fitted, name)).axes for n in a.names]
+
+
+@pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
+def test_series_with_gaps_get_the_same_weights_alone_to_the_last_bit():
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame(np.exp(rng.normal(0, 0.1, (100, 8)).cumsum(axis=0)))
+    y.iloc[1:-1] = y.iloc[1:-1].mask(rng.random((98, 8)) < 0.1)
+    together = AutoGASForecaster(pool=False).fit(y, fh=12)
+    for name in y:
+        alone = AutoGASForecaster().fit(y[name], fh=12).candidates_
+        assert_frame_equal(together.get_series(name).candidates_, alone, check_exact=True)
