@@ -284,10 +284,11 @@ def test_nothing_handed_out_shares_state_with_its_parent():
 
 
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
-def test_series_with_gaps_get_the_same_weights_alone_to_the_last_bit():
-    rng = np.random.default_rng(0)
-    y = pd.DataFrame(np.exp(rng.normal(0, 0.1, (100, 8)).cumsum(axis=0)))
-    y.iloc[1:-1] = y.iloc[1:-1].mask(rng.random((98, 8)) < 0.1)
+@pytest.mark.parametrize("rows", [100, 800])  # the second is enough for a long autoregression
+def test_series_with_gaps_get_the_same_weights_alone_to_the_last_bit(rows):
+    rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", periods=rows)
+    y = pd.DataFrame(np.exp(rng.normal(0, 0.1, (rows, 8)).cumsum(axis=0)), days)
+    y.iloc[1:-1] = y.iloc[1:-1].mask(rng.random((rows - 2, 8)) < 0.1)
     together = AutoGASForecaster(pool=False).fit(y, fh=12)
     for name in y:
         alone = AutoGASForecaster().fit(y[name], fh=12).candidates_

@@ -35,11 +35,12 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     filled = np.nan_to_num(np.take_along_axis(z - mean, latest_known(z), axis=1))
     rows = np.arange(max(lags.max(), z.shape[1] - defaults.MOST_ROWS // 4), z.shape[1])
     # The columns are the change, the way to the mean, and the way to each earlier value.
-    table = filled[:, rows[:, None] - np.r_[0, lags]]
+    table = filled.take(rows[:, None] - np.r_[0, lags], axis=1)
     previous = table[..., 1:2].copy()
     table[..., 1] = 0.0
     table -= previous
-    usable = seen[:, rows] & seen[:, rows - 1] & (rows - lags.max() >= seen.argmax(axis=1)[:, None])
+    usable = seen.take(rows, axis=1) & seen.take(rows - 1, axis=1)
+    usable &= rows - lags.max() >= seen.argmax(axis=1)[:, None]
     recency = group.recency[rows] * usable
     precision = np.nan_to_num(robust_precision(np.where(usable, table[..., 0], np.nan)))
     table *= np.sqrt(recency * precision)[..., None]

@@ -91,7 +91,7 @@ def estimate_loadings(table: Array, count: Array, sds: Array) -> tuple[Array, Ar
         precision[:, terms, terms] += 1e-9 * precision[:, terms, terms] + sds**-2
         covariance = np.linalg.inv(precision)
         changes = (covariance @ gram[:, 1:, :1])[..., 0] / noise[:, None]
-        variances = covariance[:, terms, terms]
+        variances = covariance.diagonal(axis1=1, axis2=2)
         errors = table[..., 0] - (table[..., 1:] @ changes[..., None])[..., 0]
         dof = (1 - variances / sds**2).sum(axis=1)
         noise = (errors**2).sum(axis=1) / (count - 1 - dof).clip(0.5) + 1e-6 * noise

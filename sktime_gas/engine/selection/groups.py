@@ -185,7 +185,6 @@ class SeriesGroup:
     @cached_property
     def outcomes(self) -> Array:
         """The values to forecast, by series, origin and step."""
-        # Indexing would put the series innermost, so sums would round differently in a batch.
         return self.y.take(self.splits.columns, axis=1)
 
     @cached_property
