@@ -166,7 +166,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
             return summarise_panel(self._panel)
         ensemble = self._only("summary").fitted.ensemble
         y, sources = self._panel.observations().iloc[:, 0], self._panel.layout.regressor_sources()
-        y = y.rename(self._panel.name or y.name)
+        y = y.rename(self._panel.series_name)
         return summarise_choices(y, sources, ensemble, self.candidates_, self.diagnostics())
 
     def plot_components(self) -> "Figure":

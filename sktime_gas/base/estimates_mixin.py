@@ -178,5 +178,4 @@ class EstimatesMixin(BaseGASForecaster):
         fitted = self._only("summary").fitted
         check_name("kind", kind, COVARIANCE_KINDS)
         tests = residual_tests(one_step_residuals(fitted, "quantile")[:, 0], None)
-        name = self._panel.name or self._panel.layout.columns[0]
-        return summarise(fitted, name, self._counted_start(fitted), kind, tests)
+        return summarise(fitted, self._panel.series_name, self._counted_start(fitted), kind, tests)

@@ -45,6 +45,11 @@ class FittedPanel:
     pools: Pools | None = None
     name: str = ""  # of one series that was taken out of a panel
 
+    @property
+    def series_name(self) -> Any:
+        """What a summary calls the only series: its keys in a panel, or else its column."""
+        return self.name or self.layout.columns[0]
+
     def __deepcopy__(self, memo: Any) -> "FittedPanel":
         return self
 

@@ -326,7 +326,7 @@ def _set_trial_point(jobs: Jobs, state: BFGSState, lane: int) -> bool:
         if job.tries:  # land exactly on any bound that the step reaches
             trial[a] += job.length * step[a]
             if job.corrected:
-                trial[a] += job.length * job.length * pointer(state.correction, 0)[a]
+                trial[a] += job.length * job.length * state.correction[a]
             trial[a] = box[a] if trial[a] < box[a] + 1e-13 else trial[a]
             trial[a] = box[d + a] if trial[a] > box[d + a] - 1e-13 else trial[a]
     return job.status == RUNNING
@@ -413,6 +413,7 @@ def run_optimizer(
             if job.age == 0 and jobs.goal >= PRODUCTS:
                 rows = used = rows_of(batch.edges, job.series)
                 if jobs.goal == SEARCH:
+                    # Without min and max, each of which Numba would compile as a function.
                     enough = 40 * d if 4 * d > plan.pad else 10 * plan.pad
                     enough = enough if enough > _CURVATURE_ROWS else _CURVATURE_ROWS
                     used = enough if enough < rows else rows

@@ -43,19 +43,16 @@ def _start(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     pairs = zip(args, signature.args, strict=True)
     bounds = [context.cast(builder, value, kind, types.int64) for value, kind in pairs]
     bounds = [INTEGER(0), *bounds] if len(bounds) == 1 else bounds
-    with builder.goto_entry_block():
-        counter = builder.alloca(ir.ArrayType(INTEGER, 3))
-    builder.store(cgutils.pack_array(builder, [*bounds, INTEGER(1)][:3]), counter)
-    return counter
+    bounds = [*bounds, INTEGER(1)] if len(bounds) == 2 else bounds
+    return cgutils.alloca_once_value(builder, cgutils.pack_array(builder, bounds))
 
 
 @lower_builtin("iternext", _Counter)
 def _next(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     counter = builder.load(args[0])
     number, stop, step = cgutils.unpack_tuple(builder, counter)
-    builder.store(
-        builder.insert_value(counter, builder.add(number, step, flags=["nsw"]), 0), args[0]
-    )
+    following = builder.add(number, step, flags=["nsw"])
+    builder.store(builder.insert_value(counter, following, 0), args[0])
     below, above = (builder.icmp_signed(sign, number, stop) for sign in "<>")
     goes_on = builder.select(builder.icmp_signed(">", step, INTEGER(0)), below, above)
     return cgutils.make_anonymous_struct(builder, [number, goes_on])

@@ -25,7 +25,7 @@ from sktime_gas.engine.jit.step import DIFFERENTIATE, KEY, LOG_DENSITY, ONES, PA
 @helper
 def weigh(plan: Plan, workspace: Workspace, seeded: bool, lanes: Any) -> None:
     """Set the weights from the coefficients and, if `seeded`, the states before the first row."""
-    terms, factors, zero = pointer(plan.terms, 0), pointer(plan.factors, 0), zeros(lanes)
+    terms, factors, zero = pointer(plan.terms, 0), plan.factors, zeros(lanes)
     coef, weight = cells(workspace.coef, lanes), cells(workspace.weights, lanes)
     row = pointer(cells(workspace.tape, lanes), plan.pad * plan.width)
     for q in range(plan.n_terms):
@@ -81,7 +81,7 @@ def backward(
     `ring` holds the derivative by each cell of the last few rows, then that by each weight.
     """
     k, mask, zero = plan.k, plan.ring - 1, zeros(lanes)
-    terms, spans, factors = pointer(plan.terms, 0), pointer(plan.spans, 0), pointer(plan.factors, 0)
+    terms, spans, factors = pointer(plan.terms, 0), pointer(plan.spans, 0), plan.factors
     tape, slopes = cells(workspace.tape, lanes), cells(workspace.slopes, lanes)
     weight = cells(workspace.weights, lanes)
     adjoint = cells(ring, lanes)

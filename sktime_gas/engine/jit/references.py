@@ -22,6 +22,8 @@ from numba.extending import (
     unbox,
 )
 
+from sktime_gas.engine.jit.vector import load_invariant
+
 _Tuple = TypeVar("_Tuple", bound=type)
 
 
@@ -93,18 +95,12 @@ class _ArrayAttributes(AttributeTemplate):
         return types.CPointer(types.intp)  # to index a tuple, Numba would compile a function
 
 
-def _load_unchanging(builder: Any, place: Any) -> Any:
-    value = builder.load(place)
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
-
-
 @lower_getattr_generic(_TupleReference)
 def _field(_: Any, builder: Any, kind: _TupleReference, value: Any, name: str) -> Any:
     index = kind.target.fields.index(name)
     place = cgutils.gep_inbounds(builder, value, 0, index)
     is_array = isinstance(kind.target[index], types.Array)
-    return place if is_array else _load_unchanging(builder, place)
+    return place if is_array else load_invariant(builder, place)
 
 
 def _member(context: Any, builder: Any, kind: ArrayReference, array: Any, name: str) -> Any:
@@ -114,7 +110,7 @@ def _member(context: Any, builder: Any, kind: ArrayReference, array: Any, name: 
 
 def first_item(context: Any, builder: Any, kind: ArrayReference, array: Any) -> Any:
     """Return a pointer to an array's data."""
-    return _load_unchanging(builder, _member(context, builder, kind, array, "data"))
+    return load_invariant(builder, _member(context, builder, kind, array, "data"))
 
 
 @lower_getattr(ArrayReference, "shape")
@@ -129,7 +125,7 @@ def _type_length(_: Any) -> Any:
 
 @lower_builtin(len, ArrayReference)
 def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return _load_unchanging(builder, _shape(context, builder, signature.args[0], args[0]))
+    return load_invariant(builder, _shape(context, builder, signature.args[0], args[0]))
 
 
 def _is_item(array: Any, index: Any) -> bool:
@@ -151,7 +147,7 @@ def _item(context: Any, builder: Any, kind: ArrayReference, array: Any, index: A
     if kind.target.ndim > 1:
         index, *later = cgutils.unpack_tuple(builder, index)
         for axis, position in enumerate(later, 1):
-            size = _load_unchanging(builder, _shape(context, builder, kind, array, axis))
+            size = load_invariant(builder, _shape(context, builder, kind, array, axis))
             index = builder.add(builder.mul(index, size), position)
     return builder.gep(first_item(context, builder, kind, array), [index])
 

@@ -190,5 +190,5 @@ def squared_effects_gradient(
                 adjoint[(base + column) & mask] = zero
     backward(plan, workspace, stop, ring, out, NARROW)
     for q in range(plan.n_terms):
-        by_coef = pointer(plan.factors, 0)[q] * lane_sum(by_weight[q])
+        by_coef = plan.factors[q] * lane_sum(by_weight[q])
         pointer(out, 0)[terms[FIELDS * q + COEF]] += by_coef

@@ -36,7 +36,7 @@ def outer_product_of_scores(
     `ring` has one row for each block of coordinates, then one for the scores.
     """
     k, mask, zero, n = plan.k, plan.ring - 1, zeros(WIDE), len(workspace.loglik)
-    terms, factors, span = pointer(plan.terms, 0), pointer(plan.factors, 0), pointer(plan.spans, 0)
+    terms, factors, span = pointer(plan.terms, 0), plan.factors, pointer(plan.spans, 0)
     weight, blocks = pointer(workspace.weights, lane), len(ring) - 1
     by_coef, out = cells(jacobian, WIDE), cells(products, WIDE)
     scores = pointer(ring, blocks * ring.shape[1] * WIDTH)

@@ -48,8 +48,7 @@ class Vector:
         table.initializer.constant[index] = DOUBLE(number)
         if (key := (index, builder.block, self.value.type.count)) in table.loaded:
             return table.loaded[key]
-        loaded = builder.load(builder.gep(table, [INTEGER(0), INTEGER(index)], inbounds=True))
-        loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
+        loaded = load_invariant(builder, cgutils.gep_inbounds(builder, table, 0, index))
         first = builder.insert_element(ir.Constant(self.value.type, None), loaded, INTEGER(0))
         lanes = ir.Constant(ir.VectorType(ir.IntType(32), self.value.type.count), None)
         return table.loaded.setdefault(key, builder.shuffle_vector(first, first, lanes))
@@ -128,6 +127,13 @@ def _define_operators() -> None:
 
 
 _define_operators()
+
+
+def load_invariant(builder: ir.IRBuilder, place: ir.Value) -> ir.Value:
+    """Load a value that the function never changes, so that LLVM may move the load out of loops."""
+    value = builder.load(place)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 def splat(builder: ir.IRBuilder, number: ir.Value, lanes: int) -> Vector:

@@ -32,6 +32,13 @@ class Splits(NamedTuple):
     weights: Array  # likewise, and 0 beyond the last column
     n_errors: float  # roughly how many independent errors the forecasts amount to
 
+    def held_out(self, values: Array) -> Array:
+        """Return each series' values by origin and step.
+
+        Indexing would put the series innermost, and sums would then round differently in a batch.
+        """
+        return values.take(self.columns, axis=1)
+
     def weights_for(self, outcomes: Array) -> tuple[Array, Array]:
         """Return weights that sum to 1 over each series' known outcomes, and its `n_errors`."""
         weights = self.weights * np.isfinite(outcomes)

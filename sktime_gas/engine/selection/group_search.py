@@ -141,7 +141,7 @@ class GroupSearch:
         splits, transforms = self.group.splits, self._transforms("hurdle")
         found = [BinaryModel(group, transforms).fit(binary_dynamics()) for group in self._groups]
         f = np.concatenate([own.f[0] for own in found], axis=1)
-        outcomes = found[0].model_class.target.take(splits.columns, axis=1)
+        outcomes = splits.held_out(found[0].model_class.target)
         weights, n_errors = splits.weights_for(outcomes)
         losses = weighted_sums(np.logaddexp(0, f * (1 - 2 * outcomes[:, None])), weights)
         losses[np.concatenate([own.notes != "" for own in found], axis=1)] = np.inf

@@ -185,7 +185,7 @@ class SeriesGroup:
     @cached_property
     def outcomes(self) -> Array:
         """The values to forecast, by series, origin and step."""
-        return self.y.take(self.splits.columns, axis=1)
+        return self.splits.held_out(self.y)
 
     @cached_property
     def short_seasons(self) -> tuple[Season, ...]:
