@@ -14,9 +14,10 @@ from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.base.forecast_mixin import ForecastMixin
 from sktime_gas.engine.dependence.sums import marginal_of
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
+from sktime_gas.engine.forecasting.summaries import warn_if_not_finite
 from sktime_gas.engine.messages import check_levels, check_name
 from sktime_gas.forecaster import GASForecaster
-from sktime_gas.panel.forecast_tables import flat_table, warn_if_not_finite
+from sktime_gas.panel.forecast_tables import flat_table
 from sktime_gas.panel.layout import Layout, join, row_index, split_regressors
 from sktime_gas.portfolio import scoring
 from sktime_gas.portfolio.backtest import RollingPortfolio

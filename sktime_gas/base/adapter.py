@@ -158,11 +158,18 @@ class BaseGASForecaster(BaseForecaster):
         return self._fh
 
     def _set_cutoff_from_y(self, y: Any) -> None:
-        """Leave the cutoff to `_fit` and `_update`, which set it once the work has succeeded."""
+        """Leave the cutoff to the fitted series."""
+
+    @property
+    def _cutoff(self) -> pd.Index | None:
+        return self._panel.cutoff if self.is_fitted else None
+
+    @_cutoff.setter
+    def _cutoff(self, _: None) -> None:
+        """Ignore the None that sktime's constructor assigns."""
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         self._fit_series(y, X, fh)
-        self._cutoff = self._margins._fitted_panel.cutoff()
         return self
 
     def _entropy(self) -> int:
@@ -184,7 +191,7 @@ class BaseGASForecaster(BaseForecaster):
         one = object.__new__(type(self))
         one.__dict__ = copy.deepcopy(self.__dict__)
         one._fitted_panel = self._panel.narrowed_to(key)
-        one._cutoff, one._converter_store_y = one._panel.cutoff(), {}
+        one._converter_store_y = {}
         one._y_metadata = {"mtype": "pd.DataFrame", "scitype": "Series", "feature_names": [key[1]]}
         return one
 
@@ -348,7 +355,6 @@ class BaseGASForecaster(BaseForecaster):
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
         self._update_series(y, X, update_params)
-        self._cutoff = self._panel.cutoff()
         return self
 
     def _read(self, y: Any, X: Any) -> tuple[Any, Any]:
@@ -439,16 +445,12 @@ class BaseGASForecaster(BaseForecaster):
         state = dict(vars(self))
         if (fh := self._fh) is not None:
             state["_fh"] = {"values": fh.to_pandas(), "is_relative": fh.is_relative}
-        if "_fitted_panel" in state:
-            del state["_cutoff"]
         return formats.pack(state)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         state = formats.unpack(saved)
         if state.get("_fh") is not None:
             state["_fh"] = ForecastingHorizon(**state["_fh"])
-        if "_fitted_panel" in state:
-            state["_cutoff"] = state["_fitted_panel"].cutoff()
         # This supplies whatever this package or sktime has added since the file was written.
         type(self).__init__(self, **{n: state[n] for n in self.get_param_names() if n in state})
         self.__dict__.update(state)

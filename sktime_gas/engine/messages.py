@@ -74,6 +74,15 @@ def holding_warnings() -> Iterator[list[str]]:
         _held_warnings.reset(token)
 
 
+@contextmanager
+def without_repeated_warnings() -> Iterator[None]:
+    """Issue each distinct warning of a loop once, at its end."""
+    with holding_warnings() as messages:
+        yield
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
 class Attempt(NamedTuple):
     """One series' result or error, and its warnings, so that it cannot disturb its batch."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -191,8 +191,9 @@ class FittedPanel:
         """The series that ends last, whose calendar labels the panel's cutoff."""
         return max(self.series.values(), key=FittedSeries.last_stamp)
 
+    @cached_property
     def cutoff(self) -> pd.Index:
-        """Return the cutoff of the series that ends last, which is the one that sktime sees."""
+        """The cutoff of the series that ends last, which is the one that sktime sees."""
         return self.last_to_end.cutoff().rename(self.layout.index_names[-1])
 
     def in_sample_frame(

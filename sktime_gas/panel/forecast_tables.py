@@ -12,7 +12,6 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
-from sktime_gas.engine.messages import warn
 from sktime_gas.panel.layout import Key, Layout
 
 
@@ -36,22 +35,13 @@ def forecast_rows(forecast: Forecast, levels: list[float], cumulative: bool) -> 
         values = np.column_stack([means, quantiles])
     else:
         values = np.vstack([mean_and_quantiles(m, levels) for m in forecast.marginals()])
-    warn_if_not_finite(values[:, 0], "mean")
+    summaries.warn_if_not_finite(values[:, 0], "mean")
     return np.column_stack([forecast.steps, values])
 
 
 def mean_and_quantiles(marginal: Marginal, levels: list[float]) -> Array:
     """Return the mean of each of a distribution's rows, then its quantiles."""
     return np.column_stack([marginal.mean(), marginal.ppf(np.array([levels]))])
-
-
-def warn_if_not_finite(values: Array, what: str) -> None:
-    """Warn if a moment does not exist."""
-    if not np.isfinite(values).all():
-        warn(
-            f"The {what} does not exist, because the fitted tails are too heavy, and is not "
-            "finite in the table. Use the quantiles instead."
-        )
 
 
 def flat_table(

@@ -10,9 +10,11 @@ from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
-from sktime_gas.engine.messages import about, attempt, holding_warnings, warn
+from sktime_gas.engine.forecasting.marginals.interface import Marginal
+from sktime_gas.engine.forecasting.summaries import warn_if_not_finite
+from sktime_gas.engine.messages import about, attempt, warn, without_repeated_warnings
 from sktime_gas.engine.selection.pool import Pool
-from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles, warn_if_not_finite
+from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.series import FittedSeries, naming_rows
@@ -84,7 +86,7 @@ class RollingOrigin(NamedTuple):
         times = calendar.times(calendar.stamps.between(start - 1, start + len(values)))
         scored, targets, steps = [], [], []
         with (
-            holding_warnings() as messages,
+            without_repeated_warnings(),
             naming_rows(calendar),
             about(series.fitted.description),
             progress(len(values), "Rolling forecasts", "rows") as advance,
@@ -94,8 +96,6 @@ class RollingOrigin(NamedTuple):
                 scored.append(self._score(forecast, values[target]))
                 targets.append(target)
                 steps.append(step)
-        for message in dict.fromkeys(messages):
-            warn(message)
         if not scored:
             return None
         target, step, table = np.hstack(targets), np.hstack(steps), np.vstack(scored)
@@ -153,15 +153,17 @@ class RollingOrigin(NamedTuple):
         return refit.result
 
     def _score(self, forecast: Forecast, outcomes: Array) -> Array:
-        """Return the mean, the quantiles, the expected shortfalls and the log score."""
-        blocks, row = [], 0
-        for marginal in forecast.marginals():
-            x = outcomes[row : (row := row + len(marginal))]
+        """Return `summarise`, and the log score."""
+        blocks = []
+        for marginal, x in forecast.marginals_with(outcomes):
             score = np.where(np.isnan(x), np.nan, marginal.log_density(np.nan_to_num(x)))
-            shortfalls = [tail_mean(marginal, level) for level in self.levels]
-            summary = mean_and_quantiles(marginal, self.levels)
-            blocks.append(np.column_stack([summary, *shortfalls, score]))
+            blocks.append(np.column_stack([self.summarise(marginal), score]))
         return np.concatenate(blocks)
+
+    def summarise(self, marginal: Marginal) -> Array:
+        """Return the mean, the quantiles and the expected shortfalls."""
+        shortfalls = [tail_mean(marginal, level) for level in self.levels]
+        return np.column_stack([mean_and_quantiles(marginal, self.levels), *shortfalls])
 
 
 def check_known_rows(series: FittedSeries, stamps: IntArray, values: Array) -> None:

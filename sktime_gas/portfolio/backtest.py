@@ -8,14 +8,13 @@ import pandas as pd
 from scipy import special
 
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels
-from sktime_gas.engine.arrays import Array, IntArray, Mask
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.dependence import sums
 from sktime_gas.engine.dependence.copula_estimation import to_t
 from sktime_gas.engine.dependence.discrete_margins import ScoreBounds
 from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
-from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
-from sktime_gas.engine.messages import holding_warnings, warn
-from sktime_gas.panel.forecast_tables import mean_and_quantiles, warn_if_not_finite
+from sktime_gas.engine.forecasting.summaries import warn_if_not_finite
+from sktime_gas.engine.messages import without_repeated_warnings
 from sktime_gas.panel.layout import Key
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.rolling import RollingForecasts, RollingOrigin
@@ -49,8 +48,7 @@ class RollingPortfolio:
             labels = np.where([label[:-1] in fitted for label in y.index], labels, stamps[0] - 1)
         outcomes = np.sum([w * self.new.values(key) for key, w in self.weights.items()], axis=0)
         refits, done, results = elapsed // (self.rolling.refit_every or elapsed[-1] + 1), 0, []
-        levels = self.rolling.levels
-        with holding_warnings() as messages, progress(len(rows), "Rolling", "rows") as advance:
+        with without_repeated_warnings(), progress(len(rows), "Rolling", "rows") as advance:
             while done < len(rows):
                 if not done or refits[done] > refits[done - 1]:
                     infinite_tails, continuous = now.next_step(self.weights)
@@ -60,16 +58,15 @@ class RollingPortfolio:
                 else:
                     forecasts, end = self._by_paths(now, elapsed, done), done + 1
                 for cutoff, targets, draws in forecasts:
-                    values = _score_draws(draws, infinite_tails, outcomes[targets], levels)
+                    marginal, x = sums.marginal_of(draws, infinite_tails), outcomes[targets]
+                    summary, score = self.rolling.summarise(marginal), sums.log_density(marginal, x)
                     steps = elapsed[1 + targets] - cutoff
-                    results.append(np.column_stack([targets, steps, values]))
+                    results.append(np.column_stack([targets, steps, x, summary, score]))
                 if end < len(rows):
                     seen = y[(labels >= stamps[done]) & (labels <= stamps[end - 1])]
                     now = self._updated(now, seen, X, refit=refits[end] > refits[done])
                 advance(end - done)
                 done = end
-        for message in dict.fromkeys(messages):
-            warn(message)
         if not results:
             first = self.rolling.steps[0]
             raise ValueError(f"y has no row at step {first} or later after the cutoff.")
@@ -132,11 +129,3 @@ class RollingPortfolio:
                 for j, i, weight in terms
             )
             yield elapsed[start + row], np.array([start + row]), np.atleast_2d(draws)
-
-
-def _score_draws(draws: Array, infinite_tails: Mask, outcomes: Array, levels: list[float]) -> Array:
-    marginal = sums.marginal_of(draws, infinite_tails)
-    with np.errstate(invalid="ignore"):
-        summary = mean_and_quantiles(marginal, levels)
-    shortfalls = [tail_mean(marginal, level) for level in levels]
-    return np.column_stack([outcomes, summary, *shortfalls, sums.log_density(marginal, outcomes)])

@@ -16,9 +16,8 @@ def score_bounds(forecast: Forecast, y: Array, levels: Array | None = None) -> A
 
     With `levels`, the forecast's quantiles follow, and last the outcome's log density.
     """
-    blocks, row = [], 0
-    for marginal in forecast.marginals():
-        x = np.nan_to_num(y[row : (row := row + len(marginal))])
+    blocks = []
+    for marginal, x in forecast.marginals_with(np.nan_to_num(y)):
         upper = marginal.cdf(x)
         scores = special.ndtri(np.column_stack([upper - marginal.mass(x), upper]).clip(0, 1))
         columns = [scores.clip(-LARGEST_SCORE, LARGEST_SCORE)]

@@ -5,8 +5,9 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Irregular, LocationFamily, Parameter, spread_of
-from sktime_gas.engine.distributions.normal import SKEW, Normal
+from sktime_gas.engine.distributions.normal import Normal
 from sktime_gas.engine.distributions.special import trigamma
+from sktime_gas.engine.distributions.two_piece import SKEW, TwoPiece
 
 
 class Laplace(LocationFamily, Irregular):
@@ -37,36 +38,20 @@ class Laplace(LocationFamily, Irregular):
         return [centre, np.abs(y - centre).mean() ** 2 or spread_of(y)]
 
 
-_LAPLACE = Laplace()
-
-
-class AsymmetricLaplace(LocationFamily, Irregular):
+class AsymmetricLaplace(TwoPiece):
     """A Laplace stretched by 1 + `skew` above its mode `mu` and by 1 - `skew` below.
 
     The mode is the quantile at the level (1 - `skew`) / 2.
     """
 
     name = "asymmetric_laplace"
-    parameters = (*_LAPLACE.parameters, SKEW)
+    base = Laplace()
+    parameters = (*base.parameters, SKEW)
     kinked = True
-
-    def logpdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        return _LAPLACE.logpdf((y - mu) / (1 + skew * np.sign(y - mu)), 0.0, sigma2)
 
     def information(self, mu: Value, sigma2: Value, skew: Value) -> list[list[Value]]:
         ratio = 1 / (1 - skew**2)
         return [[ratio / sigma2], [0, 0.25 / sigma2**2], [ratio / np.sqrt(sigma2), 0, 2 * ratio]]
-
-    def cdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        stretch = np.where(y < mu, 1 - skew, 1 + skew)
-        tail = stretch / 2 * np.exp(-np.abs(y - mu) / (stretch * np.sqrt(sigma2)))
-        return np.where(y < mu, tail, 1 - tail)
-
-    def ppf(self, p: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        below = p < (1 - skew) / 2
-        stretch = np.where(below, 1 - skew, 1 + skew)
-        offset = stretch * np.sqrt(sigma2) * np.log(2 * np.where(below, p, 1 - p) / stretch)
-        return mu + np.where(below, offset, -offset)
 
     def mean(self, mu: Value, sigma2: Value, skew: Value) -> Value:
         return mu + 2 * skew * np.sqrt(sigma2)
@@ -81,12 +66,9 @@ class AsymmetricLaplace(LocationFamily, Irregular):
         left, right = np.sqrt([below, np.maximum(below + ordered.sum() - n * ordered, 0)]) / n**0.5
         width = np.where((left > 0) & (right > 0), left + right, np.inf)
         if np.isinf(width[best := width.argmin()]):
-            return [*_LAPLACE.guess(y), 0.0]
+            return [*self.base.guess(y), 0.0]
         skew = np.clip((right[best] - left[best]) / width[best], -0.95, 0.95)
         return [np.median(y) + ordered[best], width[best] ** 4 / 4, skew]
-
-    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
-        return {"skew": (-0.99, 0.99)}
 
 
 class GeneralizedError(LocationFamily):

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import Irregular, LocationFamily, Parameter, spread_of
+from sktime_gas.engine.distributions.base import LocationFamily, Parameter, spread_of
 from sktime_gas.engine.distributions.derived import TransformedFamily
+from sktime_gas.engine.distributions.two_piece import SKEW, TwoPiece
 from sktime_gas.engine.links import Logit
 
-SKEW = Parameter("skew", -1, 1, role="shape")  # of every two-piece family
 # The trapezoid rule in the normal variable: the moments have no closed form.
 _NODES = np.linspace(-7, 7, 57)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
@@ -81,27 +81,22 @@ class LogitNormal(TransformedFamily):
         return _logitnormal_moment(mu, sigma2, self.mean(mu, sigma2), 2)
 
 
-_NORMAL = Normal()
 _SHIFT = np.sqrt(8 / np.pi)  # from the mode to the mean, per unit of skew and of scale
 
 
-def _mode(mu: Value, sigma2: Value, skew: Value) -> Value:
-    return mu - skew * np.sqrt(sigma2) * _SHIFT
-
-
-class SkewNormal(LocationFamily, Irregular):
+class SkewNormal(TwoPiece):
     """A normal stretched by 1 + `skew` above its mode and by 1 - `skew` below, with mean `mu`.
 
     Unlike that of Azzalini's skew normal, its information stays regular where the skew is 0.
     """
 
     name = "skew_normal"
-    parameters = (*_NORMAL.parameters, SKEW)
+    base = Normal()
+    parameters = (*base.parameters, SKEW)
     kinked = True  # the score is, and passes that on to the likelihood when `mu` moves
 
-    def logpdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        error = y - _mode(mu, sigma2, skew)
-        return _NORMAL.logpdf(error / (1 + skew * np.sign(error)), 0.0, sigma2)
+    def mode(self, mu: Value, sigma2: Value, skew: Value) -> Value:
+        return mu - skew * np.sqrt(sigma2) * _SHIFT
 
     def information(self, mu: Value, sigma2: Value, skew: Value) -> list[list[Value]]:
         location = 1 / (sigma2 * (1 - skew**2))
@@ -112,30 +107,5 @@ class SkewNormal(LocationFamily, Irregular):
             [0, 0, (3 - _SHIFT**2) / (1 - skew**2)],
         ]
 
-    def cdf(self, y: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        error = y - _mode(mu, sigma2, skew)
-        stretch = np.where(error < 0, 1 - skew, 1 + skew)
-        tail = stretch * special.ndtr(-np.abs(error) / (stretch * np.sqrt(sigma2)))
-        return np.where(error < 0, tail, 1 - tail)
-
-    def ppf(self, p: Value, mu: Value, sigma2: Value, skew: Value) -> Value:
-        below = p < (1 - skew) / 2
-        stretch = np.where(below, 1 - skew, 1 + skew)
-        offset = stretch * np.sqrt(sigma2) * special.ndtri(np.where(below, p, 1 - p) / stretch)
-        return _mode(mu, sigma2, skew) + np.where(below, offset, -offset)
-
-    def sample(
-        self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, skew: Value
-    ) -> Value:
-        stretch = np.where(rng.random(size) < (1 - skew) / 2, skew - 1, skew + 1)
-        offset = np.sqrt(sigma2) * np.abs(rng.standard_normal(size))
-        return _mode(mu, sigma2, skew) + stretch * offset
-
     def var(self, mu: Value, sigma2: Value, skew: Value) -> Value:
         return sigma2 * (1 + (3 - _SHIFT**2) * skew**2)
-
-    def guess(self, y: Array) -> list[float]:
-        return [*_NORMAL.guess(y), 0.0]
-
-    def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
-        return {"skew": (-0.99, 0.99)}

@@ -5,8 +5,8 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Irregular, LocationFamily, Parameter
-from sktime_gas.engine.distributions.normal import SKEW
 from sktime_gas.engine.distributions.student_t import NU_LIMITS, StudentT
+from sktime_gas.engine.distributions.two_piece import SKEW, SKEW_LIMITS, TwoPiece
 
 _T = StudentT()
 
@@ -25,22 +25,18 @@ def _shift_per_skew(sigma2: Value, nu: Value) -> Value:
     return np.sqrt(sigma2) * np.where(nu > 1, 4 * nu * _peak(nu) / (nu - 1), np.nan)
 
 
-def _mode(mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-    return mu - skew * _shift_per_skew(sigma2, nu)
-
-
-class SkewT(LocationFamily, Irregular):
+class SkewT(TwoPiece):
     """A t stretched by 1 + `skew` above its mode and by 1 - `skew` below, with mean `mu`.
 
     Holding the mean rather than the mode keeps a moving scale from moving expected returns.
     """
 
     name = "skew_t"
-    parameters = (*_T.parameters, SKEW)
+    base = _T
+    parameters = (*base.parameters, SKEW)
 
-    def logpdf(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-        error = y - _mode(mu, sigma2, nu, skew)
-        return _T.logpdf(error / (1 + skew * np.sign(error)), 0.0, sigma2, nu)
+    def mode(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
+        return mu - skew * _shift_per_skew(sigma2, nu)
 
     def information(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> list[list[Value]]:
         [location], scale, tails = _T.information(mu, sigma2, nu)
@@ -62,33 +58,12 @@ class SkewT(LocationFamily, Irregular):
     def allows(self, *params: Value) -> Value:
         return params[2] > 1
 
-    def cdf(self, y: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-        error = y - _mode(mu, sigma2, nu, skew)
-        stretch = np.where(error < 0, 1 - skew, 1 + skew)
-        tail = stretch * _T.cdf(-np.abs(error) / stretch, 0.0, sigma2, nu)
-        return np.where(error < 0, tail, 1 - tail)
-
-    def ppf(self, p: Value, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
-        below = p < (1 - skew) / 2
-        stretch = np.where(below, 1 - skew, 1 + skew)
-        offset = stretch * _T.ppf(np.where(below, p, 1 - p) / stretch, 0.0, sigma2, nu)
-        return _mode(mu, sigma2, nu, skew) + np.where(below, offset, -offset)
-
-    def sample(
-        self, rng: np.random.Generator, size: int, mu: Value, sigma2: Value, nu: Value, skew: Value
-    ) -> Value:
-        stretch = np.where(rng.random(size) < (1 - skew) / 2, skew - 1, skew + 1)
-        return _mode(mu, sigma2, nu, skew) + stretch * np.abs(_T.sample(rng, size, 0.0, sigma2, nu))
-
     def var(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         shift = skew * _shift_per_skew(sigma2, nu)
         return (1 + 3 * skew**2) * _T.var(mu, sigma2, nu) - shift**2
 
-    def guess(self, y: Array) -> list[float]:
-        return [*_T.guess(y), 0.0]
-
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
-        return {"nu": (1.1, NU_LIMITS[1]), "skew": (-0.99, 0.99)}
+        return {"nu": (1.1, NU_LIMITS[1]), "skew": SKEW_LIMITS}
 
 
 def _halves(skew: Value, nu_left: Value, nu_right: Value) -> list[tuple[int, Value, Value, Value]]:
@@ -173,4 +148,4 @@ class AsymmetricT(LocationFamily, Irregular):
         return [mu, sigma2, 0.0, nu, nu]
 
     def search_limits(self, y: Array) -> dict[str, tuple[float, float]]:
-        return {"skew": (-0.99, 0.99), "nu_left": NU_LIMITS, "nu_right": NU_LIMITS}
+        return {"skew": SKEW_LIMITS, "nu_left": NU_LIMITS, "nu_right": NU_LIMITS}

@@ -85,6 +85,12 @@ class Forecast:
             draws = _resample_exploded(_joined(parts))
             yield Simulated(self._marginal(parts), draws, self.fitted.typical_change)
 
+    def marginals_with(self, outcomes: Array) -> Iterator[tuple[Marginal, Array]]:
+        """Yield each of `marginals` with the outcomes of its steps."""
+        for marginal in self.marginals():
+            yield marginal, outcomes[: len(marginal)]
+            outcomes = outcomes[len(marginal) :]
+
     def quantiles(self, levels: Array) -> Iterator[Array]:
         """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""
         yield from (marginal.ppf(levels) for marginal in self._known_marginals())

@@ -20,18 +20,16 @@ def one_step_residuals(fitted: FittedFilter, kind: str) -> Array:
         first = model.recursion.params.stop
         shocks = fitted.tape()[:, first : first + len(model.spec.varying)]
         return np.where(np.isnan(y)[:, None], np.nan, shocks)
-    result, row, rng = np.empty(len(y)), 0, fitted.rng(RESIDUALS)
-    for marginal in Forecast.in_sample(fitted).marginals():
-        rows = slice(row, row := row + len(marginal))
-        x = y[rows]
+    blocks, rng = [], fitted.rng(RESIDUALS)
+    for marginal, x in Forecast.in_sample(fitted).marginals_with(y):
         if kind == "pearson":
             variance = marginal.var()
             if not np.isfinite(variance).all():
                 warn("Pearson residuals are NaN where the variance does not exist. Use 'quantile'.")
             usable = (variance > 0) & (variance < np.inf)
-            result[rows] = (x - marginal.mean()) / np.sqrt(np.where(usable, variance, np.nan))
+            blocks.append((x - marginal.mean()) / np.sqrt(np.where(usable, variance, np.nan)))
             continue
         # The randomised PIT spreads each mass evenly, so it is uniform under the true model.
         pit = np.maximum(marginal.cdf(x) - rng.random(len(x)) * marginal.mass(x), 0.0)
-        result[rows] = pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53))
-    return np.where(np.isnan(y), np.nan, result)[:, None]
+        blocks.append(pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53)))
+    return np.where(np.isnan(y), np.nan, np.concatenate(blocks))[:, None]

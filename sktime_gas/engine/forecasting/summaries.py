@@ -53,20 +53,21 @@ def shortfall(forecast: Forecast, levels: list[float], cumulative: bool = False)
     """Return the mean beyond each level's quantile, of y or of its sum from step 1."""
     marginals = forecast.totals() if cumulative else forecast.marginals()
     rows = [np.column_stack([tail_mean(m, alpha) for alpha in levels]) for m in marginals]
-    return _flag_infinite(np.vstack(rows), "expected shortfall")
+    return warn_if_not_finite(np.vstack(rows), "expected shortfall")
 
 
 def variance(forecast: Forecast) -> Array:
     """Return the variance."""
     values = np.concatenate([marginal.var() for marginal in forecast.marginals()])
-    return _flag_infinite(values[:, None], "variance")
+    return warn_if_not_finite(values[:, None], "variance")
 
 
-def _flag_infinite(values: Array, what: str) -> Array:
+def warn_if_not_finite(values: Array, what: str) -> Array:
+    """Return these values of a moment, with a warning if it does not exist."""
     if not np.isfinite(values).all():
         warn(
             f"The {what} does not exist, because the fitted tails are too heavy, and is given as "
-            "infinite. Use quantiles or intervals instead."
+            "infinite or NaN. Use quantiles or intervals instead."
         )
     return values
 

@@ -30,7 +30,7 @@ class Vector:
             return other
         if not isinstance(other, ir.Value):
             number = float(other) if self.is_double else int(other)
-            if self.is_double and number != 0:
+            if self.is_double and number not in (0, 1):  # LLVM must see a condition's two values
                 other = self._from_table(number)
             else:
                 other = ir.Constant(self.value.type, [number] * self.value.type.count)
