@@ -46,8 +46,13 @@ def manual(name):
 
 def unexpected(warnings):
     """Return what a reader would see, but for the one warning that a page sets out to show."""
-    hidden = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)  # by Python's default
-    shown = [str(w.message) for w in warnings if not issubclass(w.category, hidden)]
+    # Python hides these, unless they point at the script itself.
+    hidden = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
+    shown = [
+        str(w.message)
+        for w in warnings
+        if not issubclass(w.category, hidden) or re.search(r"\.md$|examples.\w+\.py$", w.filename)
+    ]
     return [message for message in shown if not message.startswith("Skipped 1 of 6")]
 
 

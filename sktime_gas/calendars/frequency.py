@@ -45,8 +45,9 @@ class Frequency(NamedTuple):
 
     def slots(self, day: int) -> IntArray:
         """Return the stamps of the open slots in 1970's first week, given the stamps in a day."""
-        days = np.flatnonzero(np.roll(self.weekdays, -3))  # 1970 began on a Thursday
-        return np.delete((days[:, None] * day + self.times).ravel(), list(self.closed))
+        days = [d for d in range(7) if self.weekdays[(d + 3) % 7]]  # 1970 began on a Thursday
+        slots = np.add.outer(np.array(days) * day, self.times).ravel()
+        return np.delete(slots, self.closed) if self.closed else slots
 
     def can_start_at(self, stamp: int, dtype: Any) -> bool:
         """Tell whether a regular series with this frequency could start here."""
@@ -241,7 +242,7 @@ def _roughly_monthly(days: IntArray, months: Any) -> Frequency | None:
 
 def _sessions(days: IntArray, times: IntArray, length: int) -> Frequency | None:
     """Recognise trading days or opening hours: some weekdays or hours never occur."""
-    calendar, slots = np.arange(days.min(), days.max() + 1), np.unique(times)
+    calendar, slots = np.arange(days.min(), days.max() + 1), np.sort(pd.unique(times))
     dates = calendar[np.bincount(days - calendar[0]) > 0]
     weekdays = np.bincount((dates + 3) % 7, minlength=7) > 0  # day 0 was a Thursday
     if not weekdays[5:].any() and weekdays.sum() > 2:

@@ -44,11 +44,11 @@ def split(forecast: Forecast, centre: Array) -> Components:
     scale = member.transform.scale
     multiplicative = scale in ("log", "rate", "count")
     multiplicative |= scale == "identity" and _is_logarithmic(model)
-    parts, before = {}, _mean_or_median(member, f)
+    parts, before = {}, member.centre(f)
     with np.errstate(all="ignore"):
         for name, effect in effects.items():
             f[driven] -= effect
-            after = _mean_or_median(member, f)
+            after = member.centre(f)
             # A mean that underflows to 0 has no factors to show.
             factor = np.clip(np.nan_to_num(before / after, nan=1.0), 1e-30, 1e30)
             parts[name], before = factor if multiplicative else before - after, after
@@ -94,13 +94,3 @@ def _is_logarithmic(model: Model) -> bool:
     if has_location(family):
         return family.support == "positive"
     return isinstance(link, Log) and family.support in ("positive", "nonnegative", "count")
-
-
-def _mean_or_median(member: Member, f: Array) -> Array:
-    spec = member.fit.model.spec
-    params = spec.to_natural(f)
-    with np.errstate(all="ignore"):
-        values = spec.family.mean(*params) + np.zeros(f.shape[1])
-        if not np.isfinite(values).all():
-            values = spec.family.ppf(np.full(f.shape[1], 0.5), *params)
-        return member.transform.inverse(values)

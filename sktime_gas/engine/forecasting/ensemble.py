@@ -44,6 +44,16 @@ class Member(NamedTuple):
         """Whether its paths only order the values of each step, which its calibration gives."""
         return self.calibration is not None and self.calibration.weights is not None
 
+    def centre(self, f: Array) -> Array:
+        """Return its model's mean or else its median, in y's units, for linked parameters."""
+        spec = self.fit.model.spec
+        params = spec.to_natural(f)
+        with np.errstate(all="ignore"):
+            values = spec.family.mean(*params) + np.zeros(f.shape[1])
+            if not np.isfinite(values).all():
+                values = spec.family.ppf(np.full(f.shape[1], 0.5), *params)
+            return self.transform.inverse(values)
+
 
 class Ensemble(NamedTuple):
     """The members, heaviest first, with a record of the candidates if there was a search."""

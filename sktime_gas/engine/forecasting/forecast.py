@@ -196,6 +196,9 @@ class Forecast:
                 draws = marginal.sample(rng, _IN_SAMPLE_DRAWS)
                 marginal = Simulated(marginal, draws, self.fitted.typical_change)
             yield marginal
+        if self.steps[-1] == self._last_known == 1 and self.fitted.ensemble.is_automatic:
+            last = marginal.take(np.array([len(marginal) - 1]))
+            check_tails(self.fitted, last.sample(self.fitted.rng(PATHS), _LEAST_RANKS))
 
     def _marginal(self, parts: list[_Part]) -> Marginal:
         """Build the one distribution from which every summary of these steps is read."""

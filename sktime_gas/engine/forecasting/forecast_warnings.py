@@ -10,6 +10,7 @@ from sktime_gas.engine.model.timeline import DAY
 
 _FAR_CENTRE, _FAR_TAIL = 8.0, 70.0  # times the history's range
 _TAIL_SHARE = 0.005
+_SHIFT_ROWS, _SHIFT_SIZE = 3, 5.0  # the latter in upper deciles of the changes' size
 
 
 def check_regressors(fitted: FittedFilter, X: Array) -> None:
@@ -56,6 +57,29 @@ def check_centre(fitted: FittedFilter, centre: Array) -> None:
             "The forecast lies far outside all past values, since it carries a trend a long "
             "way on. Check it, and give more rows or a shorter fh, or narrow trends."
         )
+
+
+def check_level_shift(fitted: FittedFilter, centre: Array) -> None:
+    """Warn if the last values are far from both their own forecasts and step 1's centre."""
+    y, member = fitted.arrays(max(fitted.end - 1000, 0))[0], fitted.ensemble.members[0]
+    changes = np.sort(np.abs(np.diff(y[~np.isnan(y)])))
+    if not (len(centre) and len(changes) >= _SHIFT_ROWS):
+        return
+    far, last = _SHIFT_SIZE * changes[len(changes) * 9 // 10], y[-_SHIFT_ROWS:]
+    if member.hurdle >= 0:  # the centres are then those of the amounts
+        last = np.where(last == 0, np.nan, last)
+
+    def is_far_from(expected: Array) -> bool:
+        return bool(far and (np.all(last - expected > far) or np.all(expected - last > far)))
+
+    # A season or a regressor may explain the distance from step 1, but not that from the filter.
+    if is_far_from(centre):
+        f = fitted.tape()[-_SHIFT_ROWS:, member.fit.model.recursion.params]
+        if is_far_from(member.centre(f.T)):
+            warn(
+                "The forecast treats the last values as outliers, and stays far from them. If the "
+                "level has shifted for good, fit on the rows since then, or mark them in X."
+            )
 
 
 def check_tails(fitted: FittedFilter, draws: Array) -> None:

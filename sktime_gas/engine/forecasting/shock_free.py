@@ -12,6 +12,7 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast_warnings import (
     check_centre,
     check_holidays,
+    check_level_shift,
     check_regressors,
 )
 from sktime_gas.engine.forecasting.marginals.maps import (
@@ -108,6 +109,8 @@ class ShockFreeForecast:
             else:
                 centre = family.mean(*params) + np.zeros(len(steps))
         check_centre(self._fitted, centre[steps > 0])
+        if i == self.drawing[0]:
+            check_level_shift(self._fitted, centre[steps == 1])
         if heavy:
             maps.append(TailCompression(self._compression_threshold(centre)))
         lower, upper = self._ensemble.limits

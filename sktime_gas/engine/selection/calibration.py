@@ -83,8 +83,8 @@ def calibrate(
     expected = np.exp(special.gammaln((nu - 1) / 2) - special.gammaln(nu / 2)) * np.sqrt(nu / np.pi)
     by_step, size = weights.sum(axis=1) + 1e-300, np.full(growth[:, validated].shape, 2.0)
     for _ in range(2):  # a rare outlier must not widen every interval
-        capped = np.minimum(np.abs(errors), defaults.OUTLIER_SCALE * size[:, None])
-        size = (weights * capped).sum(axis=1) / by_step
+        limit = defaults.OUTLIER_SCALE * size[:, None]
+        size = (weights * np.minimum(np.abs(errors), limit)).sum(axis=1) / by_step
     observed = np.log(np.maximum(size / expected[:, None], 1e-3))
     # Near steps have more independent errors than far ones.
     counts = n_errors * by_step * np.sqrt((1 + steps[-1]) / (2 * steps))
@@ -98,6 +98,8 @@ def calibrate(
     line = (basis @ lines)[..., 0]
     own = counts * len(steps)
     correction = line + (observed - line) * own / (own + defaults.STEP_PRIOR_SIZE)
+    # After a jump, errors are huge only until the scale has grown, and must not count again.
+    errors = np.clip(errors, -limit, limit)
     knots = _knots(errors / np.exp(correction[:, None]), weights, n_errors, nu)
     # The same errors chose the gains and weights, so new ones will be a little larger.
     optimism = np.log(defaults.WIDTH_FACTOR) + defaults.FEW_ERRORS_FACTOR / (n_errors + 1)

@@ -1,5 +1,7 @@
 """An automatic forecast stays near its history, or says that it does not."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_gas import AutoGASForecaster, GASWarning
+from sktime_gas.engine.forecasting import forecast_warnings
 from sktime_gas.engine.selection.data_types import winsorized
 
 pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
@@ -39,7 +42,38 @@ def test_tails_that_grow_far_beyond_the_history_warn():
 @pytest.mark.parametrize("since", [4, 8, 15])
 def test_a_jump_by_powers_of_ten_does_not_spread_the_forecast_over_more(since):
     y = pd.Series(np.exp(noise(60) / 3) * np.where(np.arange(60) < 60 - since, 1, 1000))
+    warnings.filterwarnings("ignore", "The forecast treats the last values as outliers")
     assert auto().fit(y).predict_quantiles(3, alpha=0.9).max(axis=None) < 10 * y.max()
+
+
+def test_tails_are_checked_when_only_step_1_is_asked_for(monkeypatch):
+    model = auto().fit(pd.Series(noise(60)))
+    monkeypatch.setattr(forecast_warnings, "_FAR_TAIL", 0.1)
+    with pytest.warns(GASWarning, match="tails reach far outside"):
+        model.predict_quantiles(1)
+
+
+def shifted(rows, since, size):
+    return pd.Series(100 + noise(rows) + size * (np.arange(rows) >= rows - since))
+
+
+@pytest.mark.parametrize("rows", [60, 300])
+@pytest.mark.parametrize("since", [3, 4, 6, 10, 20])
+@pytest.mark.parametrize("size", [-50, 50, 1e5])
+def test_a_shift_in_level_is_followed_or_warned_of_and_its_intervals_stay_near(rows, since, size):
+    y = shifted(rows, since, size)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        low, median, high = auto().fit(y).predict_quantiles(1, alpha=[0.05, 0.5, 0.95]).iloc[0]
+    is_warned = any("last values as outliers" in str(w.message) for w in caught)
+    assert is_warned or abs(median - y.iloc[-1]) < abs(size) / 2
+    assert high - low < forecast_warnings._FAR_TAIL * abs(size)
+
+
+def test_the_end_of_a_promotion_is_no_shift_in_level():
+    X = pd.DataFrame({"promo": (np.arange(201) % 50 >= 46) * 1.0})
+    y = 100 + noise(200) + 500 * X["promo"][:200]
+    assert auto(sp=None).fit(y, X).predict(1, X).item() == pytest.approx(100, abs=10)
 
 
 def test_regressors_beyond_the_most_that_are_used_are_named():
