@@ -215,5 +215,7 @@ def test_an_absent_future_row_of_X_counts_as_missing():
         absent = model.predict([1, 2, 3], X.drop(101))
     with pytest.warns(GASWarning, match="future rows 101"):
         assert absent.equals(model.predict([1, 2, 3], X.drop(101).reindex(X.index)))
+    with pytest.warns(GASWarning, match="future rows 100"):
+        assert model.predict(1, X.drop(100)).equals(model.predict(1, X[:100].reindex(X.index)))
     with pytest.raises(ValueError, match="Pass X"):
         model.predict([1, 2, 3], X[:100])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_gas.calendars.calendar import FEW_ROWS
 from sktime_gas.calendars.frequency import Frequency, infer_frequency
 from sktime_gas.calendars.horizon import ForecastRequest
 from sktime_gas.calendars.index_checks import ENDED_EARLY, ended_early
@@ -249,7 +250,7 @@ def fit_tasks(
 ) -> dict[Key, FitTask]:
     """Return the task of each series of y."""
     exog, names = split_regressors(X, layout, True), tuple(map(str, layout.regressors))
-    usual = _panel_frequency(y.index)
+    usual = _usual_frequency(y, X)
     return {
         key: FitTask(rows, exog.get(key[0]), layout.seed(entropy, key), names, usual, fh)
         for key, rows in split_targets(y, layout).items()
@@ -274,11 +275,20 @@ def _run(
     return *executor.run_batched(partial(fit_batch, fitter), jobs, rows, description, done), pools
 
 
-def _panel_frequency(index: pd.Index) -> Frequency | None:
-    """Return the frequency of all the times in a panel's index levels, used or not."""
-    if index.nlevels == 1:
+def _usual_frequency(y: pd.DataFrame, X: pd.DataFrame | None) -> Frequency | None:
+    """Return the frequency of all a panel's times. If those are few, X's future ones count too."""
+    times = _distinct_times(y.index)
+    is_unsure = len(times) < FEW_ROWS and getattr(times, "freq", None) is None
+    if is_unsure and X is not None and (offered := _distinct_times(X.index)).dtype == times.dtype:
+        times = times.append(offered[offered > times[-1]])
+    elif y.index.nlevels == 1:
         return None
-    return infer_frequency(TimeLabels.of(index.levels[-1].dropna().sort_values()))
+    return infer_frequency(TimeLabels.of(times))
+
+
+def _distinct_times(index: pd.Index) -> pd.Index:
+    """Return a cleaned index's times, with any in its levels that are not used."""
+    return index if index.nlevels == 1 else index.levels[-1].dropna().sort_values()
 
 
 def _forecast_one(

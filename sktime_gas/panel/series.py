@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_gas.calendars.calendar import Calendar
+from sktime_gas.calendars.calendar import NOWHERE, Calendar
 from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.calendars.horizon import ForecastRequest, steps_of
 from sktime_gas.calendars.index_checks import check_index
@@ -217,11 +217,12 @@ class FittedSeries:
         values = np.full((count, len(fitted.regressors)), np.nan)
         if values.size:
             stamps = calendar.stamps_at(np.arange(fitted.end, fitted.end + count))
-            found, gaps = _copy_by_label(values, stamps, calendar, X), np.isnan(values).any(axis=1)
+            _copy_by_label(values, stamps, calendar, X)
+            gaps = np.isnan(values).any(axis=1)
             if X is not None and self.is_empty:  # it may be launched later than the first step
                 return np.where(np.isnan(values), known_mean(X.values.T).T, values)
-            # If no row is found at all, X was forgotten or is misaligned.
-            if gaps.any() and not (self.allows_missing_X and found.any()):
+            # With no future row at all, X was forgotten or is misaligned.
+            if gaps.any() and not (self.allows_missing_X and self._has_future_rows(calendar, X)):
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[gaps])}. "
                     f"Pass X with the columns {list(fitted.regressors)} for every step up to the "
@@ -234,6 +235,12 @@ class FittedSeries:
                     "so their forecasts do without those values."
                 )
         return values
+
+    def _has_future_rows(self, calendar: Calendar, X: LabelledArray | None) -> bool:
+        if X is None:
+            return False
+        stamps = calendar.stamps_of(X.time, "X")
+        return bool(np.any(calendar.rows_of(stamps[stamps > self.last_stamp()]) != NOWHERE))
 
 
 def _copy_by_label(

@@ -258,3 +258,15 @@ def test_an_index_that_looks_misread_gets_a_warning(y, message):
 )
 def test_an_ordinary_index_gets_none(y):
     model().fit(y)
+
+
+@pytest.mark.parametrize("is_panel", [False, True])
+@pytest.mark.parametrize("freq", ["B", "D"])
+def test_the_future_rows_of_X_tell_the_calendar_of_one_working_week(freq, is_panel):
+    days = pd.DatetimeIndex(list(pd.date_range("2024-01-01", periods=15, freq=freq)))
+    X = pd.DataFrame({"x": np.sin(np.arange(15))}, days)
+    y = pd.DataFrame({"y": [2.5, 1.0, 3.5, 2.0, 3.0]}, days[:5])
+    if is_panel:
+        y, X = (pd.concat({"a": frame, "b": frame + 1}) for frame in (y, X))
+    forecast = GASForecaster("normal", 0, 0).fit(y, X).predict([1, 2], X)
+    assert list(forecast.index.get_level_values(-1).unique()) == list(days[5:7])
