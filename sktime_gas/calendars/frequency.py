@@ -10,6 +10,7 @@ from pandas.tseries.frequencies import to_offset
 
 from sktime_gas.calendars.labels import TimeLabels, per_day
 from sktime_gas.engine.arrays import IntArray
+from sktime_gas.engine.model.timeline import ONE_MONTH
 
 _MONTH_END = 31
 _MONTHS_AND_DAY = {
@@ -61,7 +62,7 @@ class Frequency(NamedTuple):
         start, length = TimeLabels(np.array([stamp]), dtype), per_day(dtype)
         day, time = divmod(int(start.wall()[0]), length)
         if self.months:
-            months = np.datetime64(day, "D").astype("M8[M]") + self.months * steps
+            months = np.datetime64(day, "D").astype("M8[M]") + self.months * steps * ONE_MONTH
             wall = _day_in(months, self.day) * length + time
         elif self.weekdays:
             wall = _shift_sessions(self, day * length + time, steps, length)
@@ -105,7 +106,8 @@ def whole_days(offset: Any) -> int:
 
 def _day_in(months: Any, day: int) -> IntArray:
     """Return this day of each month, or the month's last, counted from 1970."""
-    first, following = (edge.astype("M8[D]").astype(np.int64) for edge in (months, months + 1))
+    edges = months, months + ONE_MONTH
+    first, following = (edge.astype("M8[D]").astype(np.int64) for edge in edges)
     return np.minimum(first + day, following) - 1
 
 

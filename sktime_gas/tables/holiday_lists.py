@@ -69,7 +69,7 @@ def _of_table(table: pd.DataFrame) -> Holidays | None:
 def _dates_in(column: pd.Series) -> pd.DatetimeIndex:
     codes, distinct = pd.factorize(column)
     labels, readable = read_labels(pd.Index(distinct), "holidays")
-    dates = np.full(len(distinct) + 1, np.datetime64("NaT"), "M8[s]")
+    dates = np.full(len(distinct) + 1, np.datetime64("NaT", "s"))
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex):

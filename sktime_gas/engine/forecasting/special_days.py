@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.model.timeline import DAY, RowTimes
+from sktime_gas.engine.model.timeline import DAY, ONE_DAY, ONE_MONTH, RowTimes
 
 # Ways to name a day, with the number of names that each has.
 DAY_RULES = {
@@ -24,8 +24,8 @@ def day_names(rule: str, wall: IntArray) -> IntArray:
     """Give these times' days a number, by one of the `DAY_RULES`."""
     days = (wall // DAY).astype("M8[D]")
     months = days.astype("M8[M]")
-    first, following = months.astype("M8[D]"), (months + 1).astype("M8[D]")
-    start, stop = (days + 1, following) if "last" in rule else (first, days)
+    first, following = months.astype("M8[D]"), (months + ONE_MONTH).astype("M8[D]")
+    start, stop = (days + ONE_DAY, following) if "last" in rule else (first, days)
     if "working" in rule:
         return np.busday_count(start, stop)
     between, month = (stop - start).astype(np.int64), months.astype(np.int64) % 12

@@ -9,6 +9,7 @@ from sktime_gas.engine.arrays import Array, IntArray
 
 DAY, WEEK = 86_400, 7 * 86_400  # in seconds
 YEAR = 365.25  # in days
+ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 Clock = tuple[tuple[int, int], ...]  # each row that skips places in a season, and how many
 
 
