@@ -69,6 +69,12 @@ def automatic_with_zeros():
     return AutoGASForecaster().fit(y * rng.gamma(30, 1, 120) * (rng.random(120) < 0.8), X)
 
 
+def automatic_with_seasonal_zeros():
+    rng, chance = np.random.default_rng(0), np.tile([0.1, 0.95, 0.9, 0.95], 30)
+    y = rng.gamma(30, 1, 120) * (rng.random(120) < chance)
+    return AutoGASForecaster(4).fit(pd.Series(y, MONTHS))
+
+
 def automatic_counts():
     return AutoGASForecaster().fit(count_series(120).set_axis(HOURS))
 
@@ -98,7 +104,7 @@ def with_a_season(y):
 
 
 SINCE = {  # by the first format
-    1: CASES,
+    1: [*CASES, automatic_with_seasonal_zeros],
     2: [automatic_with_zeros, automatic_counts, joint],
     3: [automatic_with_holidays, pooled_panel],
 }
@@ -141,6 +147,11 @@ def test_an_old_file_keeps_its_horizon_and_can_be_updated():
     assert list(model.predict(X=X).index) == list(DAYS[120:])
     model.update(pd.Series([0.5], DAYS[120:121]), X)
     assert (model.n_obs_, model.cutoff[0]) == (121, DAYS[120])
+
+
+def test_an_automatic_forecaster_from_before_pooling_opens_without_it():
+    saved = (SAVED / "automatic_counts_v2.pickle").read_bytes()
+    assert pickle.loads(saved).get_params()["pool"] is False
 
 
 def test_a_new_process_gives_the_same_forecasts(tmp_path):
@@ -231,8 +242,3 @@ if __name__ == "__main__":
         if not (path := SAVED / f"{case.__name__}_v{FORMAT_VERSION}.pickle").exists():
             path.write_bytes(pickle.dumps(model := case()))
             path.with_suffix(".json").write_text(json.dumps(report(model), indent=1) + "\n")
-
-
-def test_an_automatic_forecaster_from_before_pooling_opens_without_it():
-    saved = (ROOT / "tests" / "saved" / "automatic_counts_v2.pickle").read_bytes()
-    assert pickle.loads(saved).get_params()["pool"] is False

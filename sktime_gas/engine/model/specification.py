@@ -67,7 +67,8 @@ class Spec:
     regressors: tuple[str, ...] = ()
     exog_params: tuple[int, ...] = ()
     joint: bool = False
-    offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a known cycle to add to a parameter
+    # A known cycle to add to a parameter. Only automatic fits saved in format 1 have any.
+    offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
