@@ -27,7 +27,7 @@ _PASSES = (
 )
 
 
-class _Library(codegen.JITCodeLibrary):
+class Library(codegen.JITCodeLibrary):
     """Code that is optimised once. Numba's earlier round only prunes reference counts."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -45,7 +45,7 @@ class _Library(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class _HelperLibrary(_Library):
+class _HelperLibrary(Library):
     """Code that is never run by itself, and so needs no machine code of its own."""
 
     def _optimize_final_module(self) -> None:
@@ -68,7 +68,7 @@ class _HelperLibrary(_Library):
 class KernelCompiler(compiler.CompilerBase):
     """Compiles a function that Python calls."""
 
-    library_class: Any = _Library
+    library_class: Any = Library
 
     def define_pipelines(self) -> list[PassManager]:
         library = self.library_class(self.state.targetctx.codegen(), "kernel")
