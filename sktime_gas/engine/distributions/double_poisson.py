@@ -17,19 +17,18 @@ def _deviance(y: Value, rate: Value) -> Value:
     return y * np.log(np.maximum(y, 1e-300)) - y * np.log(rate) - (y - rate)
 
 
-def _log_mass_at_own_rate(y: Value) -> Value:
-    """Use Stirling's series six counts on, which is exact to 1e-10 and cheaper than gammaln."""
+def _weight(y: Value, rate: Value, dispersion: Value) -> tuple[Value, Value]:
+    """Return the mass before scaling as ``factor * exp(exponent)``, which spares a sum one log.
+
+    The factorial is Stirling's series six counts on, exact to 1e-10 and cheaper than gammaln. All
+    masses are raised so that the largest cannot underflow.
+    """
     z, r = y + 6, 1 / (y + 6)
     tail = r * (1 / 12 - r * r * (1 / 360 - r * r * (1 / 1260 - r * r / 1680)))
     skipped = (1 - r) * (1 - 2 * r) * (1 - 3 * r) * (1 - 4 * r) * (1 - 5 * r)
-    rest = 6 - tail + np.log(skipped / np.sqrt(2 * np.pi))
-    return y * np.log(np.maximum(y, 1e-300)) - (y + 0.5) * np.log(z) + rest
-
-
-def _log_weight(y: Value, rate: Value, dispersion: Value) -> Value:
-    """Return the log mass before scaling, raised so that the largest cannot underflow."""
+    at_own_rate = y * np.log(np.maximum(y, 1e-300)) - (y + 0.5) * np.log(z) + 6 - tail
     least = np.minimum(_deviance(np.floor(rate), rate), _deviance(np.floor(rate) + 1, rate))
-    return _log_mass_at_own_rate(y) + (least - _deviance(y, rate)) / dispersion
+    return skipped / np.sqrt(2 * np.pi), at_own_rate + (least - _deviance(y, rate)) / dispersion
 
 
 def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
@@ -54,7 +53,8 @@ def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value
         beta_cdf = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
         y = low + index + extra * beta_cdf
         stride = (y < high + 0.5) * (1 + extra * 2772 * (t * (1 - t)) ** 5 / (_NODES - 1))
-        return stride * np.exp(_log_weight(y, rate, dispersion)) * of(y, rate)
+        factor, exponent = _weight(y, rate, dispersion)
+        return stride * factor * np.exp(exponent) * of(y, rate)
 
     low, high = _window(rate, dispersion)
     high = high if stop is None else np.minimum(stop, high)
@@ -82,7 +82,8 @@ def _propose(rng: np.random.Generator, size: int, rate: Value, dispersion: Value
     z = np.where(flat < high - low, 0.0, rng.standard_normal(size))
     root = np.where(z < 0, low, np.minimum(low + flat, high)) + z * sd
     y = np.floor(root**2)
-    ratio = np.exp(_log_weight(y, rate, dispersion) + z * z / 2) * (np.sqrt(y) + np.sqrt(y + 1))
+    factor, exponent = _weight(y, rate, dispersion)
+    ratio = factor * np.exp(exponent + z * z / 2) * (np.sqrt(y) + np.sqrt(y + 1))
     rejected = (root < 0) | (rng.random(size) > ratio)
     # Among larger counts, rounding error would dominate the weights.
     return np.where(rate < 1e12, y, np.floor(rate)), rejected & (rate < 1e12) & (y < 1e13)
@@ -100,7 +101,8 @@ class DoublePoisson(Irregular):
     summed = ("logpdf", "cdf", "mean", "var")
 
     def logpdf(self, y: Value, rate: Value, dispersion: Value) -> Value:
-        return _log_weight(y, rate, dispersion) - np.log(_total(lambda *_: 1, rate, dispersion))
+        factor, exponent = _weight(y, rate, dispersion)
+        return exponent + np.log(factor) - np.log(_total(lambda *_: 1, rate, dispersion))
 
     def information(self, rate: Value, dispersion: Value) -> list[list[Value]]:
         error, deviance = _moment(1, 0, rate, dispersion), _moment(0, 1, rate, dispersion)
