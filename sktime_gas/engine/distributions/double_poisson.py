@@ -17,8 +17,8 @@ def _deviance(y: Value, rate: Value) -> Value:
     return y * np.log(np.maximum(y, 1e-300)) - y * np.log(rate) - (y - rate)
 
 
-def _weight(y: Value, rate: Value, dispersion: Value) -> tuple[Value, Value]:
-    """Return the mass before scaling as ``factor * exp(exponent)``, which spares a sum one log.
+def _unnormalised_mass(y: Value, rate: Value, dispersion: Value) -> tuple[Value, Value]:
+    """Return the mass as a pair for ``factor * exp(exponent)``, which spares a sum one log.
 
     The factorial is Stirling's series six counts on, exact to 1e-10 and cheaper than gammaln. All
     masses are raised so that the largest cannot underflow.
@@ -53,7 +53,7 @@ def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value
         beta_cdf = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
         y = low + index + extra * beta_cdf
         stride = (y < high + 0.5) * (1 + extra * 2772 * (t * (1 - t)) ** 5 / (_NODES - 1))
-        factor, exponent = _weight(y, rate, dispersion)
+        factor, exponent = _unnormalised_mass(y, rate, dispersion)
         return stride * factor * np.exp(exponent) * of(y, rate)
 
     low, high = _window(rate, dispersion)
@@ -82,7 +82,7 @@ def _propose(rng: np.random.Generator, size: int, rate: Value, dispersion: Value
     z = np.where(flat < high - low, 0.0, rng.standard_normal(size))
     root = np.where(z < 0, low, np.minimum(low + flat, high)) + z * sd
     y = np.floor(root**2)
-    factor, exponent = _weight(y, rate, dispersion)
+    factor, exponent = _unnormalised_mass(y, rate, dispersion)
     ratio = factor * np.exp(exponent + z * z / 2) * (np.sqrt(y) + np.sqrt(y + 1))
     rejected = (root < 0) | (rng.random(size) > ratio)
     # Among larger counts, rounding error would dominate the weights.
@@ -101,7 +101,7 @@ class DoublePoisson(Irregular):
     summed = ("logpdf", "cdf", "mean", "var")
 
     def logpdf(self, y: Value, rate: Value, dispersion: Value) -> Value:
-        factor, exponent = _weight(y, rate, dispersion)
+        factor, exponent = _unnormalised_mass(y, rate, dispersion)
         return exponent + np.log(factor) - np.log(_total(lambda *_: 1, rate, dispersion))
 
     def information(self, rate: Value, dispersion: Value) -> list[list[Value]]:

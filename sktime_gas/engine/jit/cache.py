@@ -19,7 +19,7 @@ from numba.core import caching, compiler, registry, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
 from sktime_gas.engine.jit.cache_folder import cache_folder, is_private
-from sktime_gas.engine.jit.pipeline import HelperCompiler, KernelCompiler, Library
+from sktime_gas.engine.jit.pipeline import HelperCompiler, KernelCompiler, KernelLibrary
 from sktime_gas.engine.limits import MAX_CACHE_BYTES
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -145,7 +145,7 @@ def library_of(identity: str, write: Callable[[ir.Module, str], None]) -> tuple[
             if (stored := _read(name)) is not None:
                 library = _codegen().unserialize_library(stored)
             else:
-                library = Library(_codegen(), name)
+                library = KernelLibrary(_codegen(), name)
                 library.enable_object_caching()
                 write(module := library.create_ir_module(name), name)
                 library.add_ir_module(module)

@@ -27,7 +27,7 @@ _PASSES = (
 )
 
 
-class Library(codegen.JITCodeLibrary):
+class KernelLibrary(codegen.JITCodeLibrary):
     """Code that is optimised once. Numba's earlier round only prunes reference counts."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -45,7 +45,7 @@ class Library(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class _HelperLibrary(Library):
+class _HelperLibrary(KernelLibrary):
     """Code that is never run by itself, and so needs no machine code of its own."""
 
     def _optimize_final_module(self) -> None:
@@ -68,7 +68,7 @@ class _HelperLibrary(Library):
 class KernelCompiler(compiler.CompilerBase):
     """Compiles a function that Python calls."""
 
-    library_class: Any = Library
+    library_class: Any = KernelLibrary
 
     def define_pipelines(self) -> list[PassManager]:
         library = self.library_class(self.state.targetctx.codegen(), "kernel")

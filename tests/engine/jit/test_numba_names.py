@@ -32,6 +32,7 @@ FUNCTIONS = {
         "unserialize_library": "self serialized",
     },
     codegen.JITCodeLibrary: {
+        "__init__": "self codegen name",
         "_optimize_functions": "self ll_module",
         "_optimize_final_module": "self",
         "_finalize_final_module": "self",
