@@ -1,4 +1,4 @@
-"""Timing and data that the benchmarks share."""
+"""Timing, data and models that the benchmarks share."""
 
 import os
 import platform
@@ -7,6 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+GARCH = {"time_varying_params": ["sigma2"], "links": {"sigma2": "identity"}}
+VOLATILITY = {"distribution": "t", "time_varying_params": ["sigma2"]}
 
 
 def race(*contenders, seconds=4.0):

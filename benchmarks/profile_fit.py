@@ -4,7 +4,7 @@ import collections
 import time
 
 import pandas as pd
-from common import data_file, describe_machine, sp500_returns
+from common import GARCH, VOLATILITY, data_file, describe_machine, sp500_returns
 
 from sktime_gas import GASForecaster
 from sktime_gas.engine.estimation import objective, single_model
@@ -16,7 +16,7 @@ PARTS = {
     "starting values and the search's Python": (Search, "run"),
     "scaling the problem and checking the result": (single_model, "estimate"),
     "the calendar": (FitTask, "align"),
-    "sktime's reset, and checks of y and the arguments": (GASForecaster, "fit"),
+    "the rest, such as sktime's reset and input checks": (GASForecaster, "fit"),
 }
 REPEATS = 200
 spent = collections.Counter()
@@ -47,10 +47,9 @@ if __name__ == "__main__":
     describe_machine()
     for part, (owner, name) in PARTS.items():
         setattr(owner, name, timed_as(part, getattr(owner, name)))
-    garch = GASForecaster(time_varying_params=["sigma2"], links={"sigma2": "identity"})
     times = {
-        "GARCH": milliseconds(garch, data_file("bg96.csv")["ret"]),
-        "t": milliseconds(GASForecaster("t", time_varying_params=["sigma2"]), sp500_returns()),
+        "GARCH": milliseconds(GASForecaster(**GARCH), data_file("bg96.csv")["ret"]),
+        "t": milliseconds(GASForecaster(**VOLATILITY), sp500_returns()),
     }
     table = pd.DataFrame(times)
     print(table.join(100 * table / table.sum(), lsuffix=", ms", rsuffix=", %").round(1).to_string())

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from common import data_file, describe_machine, race, sp500_returns
+from common import GARCH, VOLATILITY, data_file, describe_machine, race, sp500_returns
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
@@ -29,8 +29,6 @@ from sktime_gas.engine.jit.recursion import backward, forward, run_paths
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.workspace import step_of
 
-VOLATILITY = {"distribution": "t", "time_varying_params": ["sigma2"]}
-
 
 def report(work, ours, baseline, target, faster=True):
     ratio = f"{baseline / ours:.1f}x faster" if faster else f"{ours / baseline:.2f}x its time"
@@ -39,7 +37,7 @@ def report(work, ours, baseline, target, faster=True):
 
 def against_arch():
     y, returns = data_file("bg96.csv")["ret"], sp500_returns()
-    garch = GASForecaster(time_varying_params=["sigma2"], links={"sigma2": "identity"})
+    garch = GASForecaster(**GARCH)
     times = race(lambda: garch.fit(y), lambda: arch_model(y).fit(disp="off"))
     report("GARCH(1,1) fit, against arch", *times, "6x faster")
     ours = GASForecaster(**VOLATILITY)
