@@ -29,6 +29,7 @@ from sktime_gas.storage.formats import FORMAT_VERSION
 from tests.helpers import ROOT, count_series, panel, run_python, t_series
 
 SAVED = ROOT / "tests" / "saved"
+FUTURE = SAVED / "future_quantiles.json"  # each file's, by the release that wrote it
 DAYS = pd.bdate_range("2024-01-01", periods=124).delete([17, 60])
 X = pd.DataFrame({"wave": np.sin(np.arange(len(DAYS)))}, DAYS)
 HOURS = pd.date_range("2024-03-28", periods=120, freq="h", tz="Europe/Paris")
@@ -142,6 +143,27 @@ def test_files_of_every_released_format_open_whole(version, case):
     assert model.get_params(deep=False).keys() == type(model)().get_params(deep=False).keys()
 
 
+def future_quantiles(model):
+    """Return the 5%, 50% and 95% quantiles of a few future steps, from 100,000 paths."""
+    getattr(model, "forecaster_", model).n_paths = 100_000
+    regressors = X if str(model.cutoff[0]) == str(DAYS[119]) else None
+    steps, levels = [1, 2, 6, 13] if regressors is None else [1, 2], [0.05, 0.5, 0.95]
+    rows = [model.predict_quantiles(steps, regressors, alpha=levels).to_numpy().reshape(-1, 3)]
+    if isinstance(model, JointGASForecaster):
+        rows.append(model.predict_totals(steps, alpha=levels))
+    return np.vstack(rows)
+
+
+@pytest.mark.parametrize("version, case", FILES)
+def test_files_forecast_as_the_release_that_wrote_them_did(version, case):
+    name = f"{case.__name__}_v{version}"
+    expected = np.array(json.loads(FUTURE.read_text())[name])
+    found = future_quantiles(pickle.loads((SAVED / f"{name}.pickle").read_bytes()))
+    # The first two releases drew other random numbers.
+    tolerance = 0.02 if version < 3 else 1e-6
+    assert np.all(np.abs(found - expected) <= tolerance * np.ptp(expected, axis=1, keepdims=True))
+
+
 def test_an_old_file_keeps_its_horizon_and_can_be_updated():
     model = pickle.loads((SAVED / "trading_days_v1.pickle").read_bytes())
     assert list(model.predict(X=X).index) == list(DAYS[120:])
@@ -237,8 +259,11 @@ def test_a_file_from_a_later_release_is_refused():
 
 
 if __name__ == "__main__":
-    SAVED.mkdir(exist_ok=True)
+    pins = json.loads(FUTURE.read_text())
     for _, case in FILES:
         if not (path := SAVED / f"{case.__name__}_v{FORMAT_VERSION}.pickle").exists():
             path.write_bytes(pickle.dumps(model := case()))
             path.with_suffix(".json").write_text(json.dumps(report(model), indent=1) + "\n")
+            pins[path.stem] = future_quantiles(model).tolist()
+    entries = (f" {json.dumps(name)}: {json.dumps(rows)}" for name, rows in pins.items())
+    FUTURE.write_text("{\n" + ",\n".join(entries) + "\n}\n")
