@@ -124,9 +124,9 @@ def _score(attempts: list[Attempt]) -> list[dict[str, Any]]:
     fitted = [tried.result for tried in attempts if tried.error is None]
     keys = [key for key in (fitted[0] if fitted else ()) if all(key in own for own in fitted)]
     specs = [own[key].fit.model.spec for own in fitted for key in keys]
-    first_row = max((spec.largest_lag for spec in specs), default=0)
+    first_row = max((s.largest_lag for s in specs if s.initialization != 'auto'), default=0)
     periods = (season.period for spec in specs for season in spec.seasons)
-    lags = max(10, 2 * int(max([first_row, *periods])))
+    lags = max(10, 2 * int(max([0, *(s.largest_lag for s in specs), *periods])))
     rows = []
     for result, error, messages in attempts:
         statistics = None

@@ -165,7 +165,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         time_varying_params: str | Sequence[str] | None = None,
         *,
         links: Mapping[str, str | Link] | None = None,
-        fisher: str = "varying",
+        fisher: str = "auto",
         initialization: Any = "auto",
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,

@@ -26,7 +26,7 @@ class EstimatesMixin(BaseGASForecaster):
 
     @property
     def _labels(self) -> list[str]:
-        return coefficients_of(self._panel.spec).labels
+        return coefficients_of(self._panel.spec).shown
 
     def _read_each(
         self, read: Callable[[FittedFilter], Any], labels: list[str] | None = None
@@ -41,7 +41,8 @@ class EstimatesMixin(BaseGASForecaster):
     @property
     def coef_(self) -> pd.Series:
         """The coefficients, labelled like ``A1[mu]``, in the data's own units."""
-        return self._read_each(lambda fitted: fitted.fit.model.coef, self._labels)
+        labels = self._labels
+        return self._read_each(lambda fitted: fitted.fit.model.coef[: len(labels)], labels)
 
     @property
     def loglik_(self) -> float:
@@ -159,7 +160,7 @@ class EstimatesMixin(BaseGASForecaster):
         y, X = fitted.arrays(0, fitted.n_estimated)
         with progress(count, "Bootstrap", "fits") as advance, about(fitted.description):
             estimates = refit_drawn(fitted.fit, y, X, count, [*fitted.seed, BOOTSTRAP], advance)
-        return pd.DataFrame(estimates, columns=self._labels)
+        return pd.DataFrame(estimates[:, : len(self._labels)], columns=self._labels)
 
     def summary(self, kind: str = "hessian") -> Summary:
         """Return the table of estimates, with the fit's statistics and residual tests.

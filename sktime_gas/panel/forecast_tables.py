@@ -27,16 +27,17 @@ def forecast_columns(levels: Sequence[float]) -> list[str]:
 
 def forecast_rows(forecast: Forecast, levels: list[float], cumulative: bool) -> Array:
     """Return each step with its mean and quantiles, of y or of its sum from step 1."""
+    steps = forecast.steps - forecast.skipped
     if cumulative:
         quantiles = summaries.quantiles(forecast, levels, True)
         # Adding up the steps' own means is less noisy than averaging the paths' sums.
-        every = replace(forecast, steps=np.arange(1, forecast.steps[-1] + 1))
-        means = summaries.means(every).cumsum()[forecast.steps - 1]
+        every = replace(forecast, steps=forecast.skipped + np.arange(1, steps[-1] + 1))
+        means = summaries.means(every).cumsum()[steps - 1]
         values = np.column_stack([means, quantiles])
     else:
         values = np.vstack([mean_and_quantiles(m, levels) for m in forecast.marginals()])
     summaries.warn_if_not_finite(values[:, 0], "mean")
-    return np.column_stack([forecast.steps, values])
+    return np.column_stack([steps, values])
 
 
 def mean_and_quantiles(marginal: Marginal, levels: list[float]) -> Array:

@@ -118,22 +118,28 @@ class RollingOrigin(NamedTuple):
         regressors = unseen.fitted.arrays(series.fitted.end)[1]
         # Draws of coefficients are checked on all rows so far, which one pass would look ahead to.
         by_filter = self.steps[-1] == 1 and not self.draw_coefficients
+        paths = self.n_paths, self.draw_coefficients
         while done < total:
             stop = min((done // every + 1) * every, total)
-            most = min(stop - done, _MOST_ROWS) if by_filter else 0
+            most = 0
+            if by_filter and not series.fitted.n_missing_at_end:
+                # A row that follows a missing one is more than one step from the last observation.
+                missing = np.isnan(y.values[done : min(stop, done + _MOST_ROWS)])
+                most = int(missing.argmax()) + 1 if missing.any() else len(missing)
             filtered = _filter_forward(series, _rows(y, done, done + most), X)
             size = filtered.fitted.end - series.fitted.end if filtered else 1
             if filtered:  # a causal filter's rows are the one-step forecasts
                 offsets = np.flatnonzero(given[done : done + size])
                 targets, steps = done + offsets, np.ones_like(offsets)
-                arguments = filtered.fitted, offsets - (size - 1), regressors[:0]
+                forecast = Forecast(filtered.fitted, offsets - (size - 1), regressors[:0], *paths)
             else:
                 steps = self.steps[self.steps <= total - done]
                 steps = steps[given[done + steps - 1]]
                 targets = done + steps - 1
-                arguments = series.fitted, steps, regressors[done : done + steps.max(initial=0)]
+                future = regressors[done : done + steps.max(initial=0)]
+                forecast = Forecast.from_cutoff(series.fitted, steps, future, *paths)
             if len(steps):
-                yield Forecast(*arguments, self.n_paths, self.draw_coefficients), targets, steps
+                yield forecast, targets, steps
             seen, done = _rows(y, done, done + size), done + size
             if done == stop < total:
                 series = self._refitted(series, seen, X, pool)

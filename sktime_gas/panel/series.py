@@ -210,7 +210,8 @@ class FittedSeries:
         future = self._future_regressors(calendar, max(int(steps[-1]), 0), X)
         fitted = self.on(calendar, fitted.end + int(steps[-1])).fitted
         steps = steps[steps > -fitted.end]
-        return stamps, Forecast(fitted, steps, future, request.n_paths, request.draw_coefficients)
+        simulation = request.n_paths, request.draw_coefficients
+        return stamps, Forecast.from_cutoff(fitted, steps, future, *simulation)
 
     def _future_regressors(self, calendar: Calendar, count: int, X: LabelledArray | None) -> Array:
         fitted = self.fitted

@@ -53,6 +53,8 @@ class RollingPortfolio:
                 if not done or refits[done] > refits[done - 1]:
                     infinite_tails, continuous = now.next_step(self.weights)
                 end = min(refits.searchsorted(refits[done], "right"), done + _MOST_ROWS, len(rows))
+                if (missing := np.isnan(outcomes[done:end])).any():
+                    end = done + int(missing.argmax()) + 1  # the next row is two steps ahead
                 if continuous and self._is_regular(now, elapsed, done, end):
                     forecasts = self._by_filter(now, elapsed, done, end)
                 else:
@@ -108,6 +110,7 @@ class RollingPortfolio:
         if not one_step or self.rolling.draw_coefficients or not elliptical:
             return False
         lagging = any(now.lags(list(self.weights)).values())
+        lagging |= any(now.panel.series[key].fitted.n_missing_at_end for key in self.weights)
         return not lagging and all(self.new.given(key)[start:stop].all() for key in self.weights)
 
     def _by_filter(

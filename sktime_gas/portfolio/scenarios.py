@@ -21,6 +21,8 @@ from sktime_gas.panel.series import FittedSeries, naming_rows
 from sktime_gas.portfolio.panel_copula import PanelCopula
 from sktime_gas.portfolio.weights import Groups
 
+_MOST_SHARED_ROWS = 100  # of a gap; the earlier ones count as one step, to bound the memory
+
 
 @dataclass(frozen=True)
 class JointScenarios:
@@ -129,7 +131,12 @@ class JointScenarios:
     ) -> Callable[[Key], tuple[IntArray, Array]]:
         """Return a function that gives the stamps and scenarios of a series' first steps."""
         dependence, n_paths = self.dependence, max(self.request.n_paths, FEWEST_PATHS)
-        spans = {(1 - lags[key], 1 + counts[key] - lags[key]) for key in lags}
+        # Missing last rows are drawn too, so that what happened in them is shared.
+        first = {
+            key: 1 - min(self.panel.series[key].fitted.n_missing_at_end, _MOST_SHARED_ROWS)
+            for key in lags
+        }
+        spans = {(first[key] - lags[key], 1 + counts[key] - lags[key]) for key in lags}
         steps = np.unique(np.concatenate([np.arange(*span) for span in spans]))
         remedy = "Lower n_paths, or shorten fh."
         check_limit("Steps times paths", len(steps) * n_paths, MAX_STORED_VALUES // 10, remedy)
@@ -137,12 +144,14 @@ class JointScenarios:
         position = {key: i for i, key in enumerate(dependence.keys)}
 
         def draw(key: Key) -> tuple[IntArray, Array]:
-            series, i, own = self.panel.series[key], position[key], np.arange(1, counts[key] + 1)
+            series, i = self.panel.series[key], position[key]
+            own = np.arange(first[key], counts[key] + 1)
             request = ForecastRequest(pd.Index(own), True, n_paths, self.request.draw_coefficients)
             stamps, forecast = series.forecast(request, self.exog.get(key[0]))
             variates = dependence.signs[i] * sample(dependence.columns[i], own - lags[key])
             with naming_rows(series.calendar), about(series.fitted.description):
-                return stamps, joint_paths(forecast, variates)[:, : self.request.n_paths]
+                paths = joint_paths(forecast, variates)
+            return stamps[own > 0], paths[own > 0, : self.request.n_paths]
 
         return draw
 

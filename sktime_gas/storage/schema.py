@@ -64,7 +64,7 @@ OPTIONS = Record(
 # A built-in family is its name, a built-in link its name and arguments, and a season a tuple.
 SPEC = Record(
     "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
-    "regressors exog_params joint offsets"
+    "regressors exog_params joint offsets limited fitted_starts first_observed long_gap restarts"
 )
 SEASON = Record("period harmonics autoregressive timetable clock")
 TIMETABLE = Record("length starts rate")  # as a tuple, or None

@@ -139,6 +139,7 @@ class Irregular(Distribution):
 
     kinked = False  # whether the log-density has a corner in its location
     information_note = ""  # where the information does not exist
+    floors: dict[str, float] = {}  # the lower ends that `allows` raises, by parameter
     summed: tuple[str, ...] = ()  # the methods that add up many terms, so are worth compiling
 
     def allows(self, *params: Value) -> Value:
@@ -171,6 +172,13 @@ def scale_index(family: Distribution) -> int | None:
     """Return the position of a location family's squared scale, if it has one."""
     names = family.names
     return names.index("sigma2") if has_location(family) and "sigma2" in names else None
+
+
+def range_of(family: Distribution, i: int) -> tuple[float, float]:
+    """Return the open range in which a parameter gives a distribution."""
+    parameter = family.parameters[i]
+    floors = family.floors if isinstance(family, Irregular) else {}
+    return floors.get(parameter.name, parameter.lower), parameter.upper
 
 
 def is_kinked(family: Distribution) -> bool:

@@ -34,6 +34,7 @@ class SkewT(TwoPiece):
     name = "skew_t"
     base = _T
     parameters = (*base.parameters, SKEW)
+    floors = {"nu": 1.0}
 
     def mode(self, mu: Value, sigma2: Value, nu: Value, skew: Value) -> Value:
         return mu - skew * _shift_per_skew(sigma2, nu)

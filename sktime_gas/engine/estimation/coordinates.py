@@ -20,10 +20,16 @@ from sktime_gas.engine.jit.reparametrization import (
     Reparametrization,
 )
 from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
+from sktime_gas.engine.model.terms import recursion_of
 
-_LARGEST_PERSISTENCE = 0.9999
+LARGEST_PERSISTENCE = 0.9999
 _TANH_UNIT = 0.5
 _DAMPING = (0.8, 0.98)
+
+
+def _is_estimable(spec: Spec, i: int) -> bool:
+    """Tell whether a start is searched. A spread's could shrink onto the first row's error."""
+    return i == spec.primary and spec.family.parameters[i].role == "level"
 
 
 class Coordinates:
@@ -46,10 +52,10 @@ class Coordinates:
         self._through_tanh = [place[c] for c in free if is_tanh[c]]
         self._modes = [self._mode(i) for i in range(len(spec.links))]
         coefficients = [
-            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), is_tanh[n])
+            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), c.impact, is_tanh[n])
             for n, c in enumerate(table.all)
         ]
-        priors = np.zeros((len(samples), 2, len(table) + 1 + len(spec.links)))
+        priors = np.zeros((len(samples), 2, recursion_of(spec).n_extended))
         for label, (mean, sd) in options.priors.items():
             priors[..., table.position[label]] = mean, sd**-2.0
         parameters = [
@@ -71,7 +77,7 @@ class Coordinates:
         for n, c in enumerate(table.all):
             if c.kind == "beta":
                 values[:, REGRESSOR_MEAN, n] = moments[:, 0, c.detail]
-            if n not in place or c.kind == "level0":
+            if n not in place or c.kind in ("level0", "start"):
                 values[:, ORIGIN, n] = options.fixed.get(c.label, values[:, CENTRE, n])
         self.mapping = Reparametrization(
             np.array(coefficients, COEFFICIENT),
@@ -102,12 +108,12 @@ class Coordinates:
         label = f"omega[{spec.family.names[i]}]"
         if label in options.fixed or label in options.bounds:
             return DIRECT
-        anchored = spec.initialization == "unconditional" or not self.table.of("B", i)
-        return MEAN if anchored else DRIFT
+        anchored = spec.initialization in ("auto", "unconditional") and i not in spec.fitted_starts
+        return MEAN if anchored or not self.table.of("B", i) else DRIFT
 
     def _bounds(
         self, c: Coefficient, scales: ParameterScales, samples: Sequence[Sample]
-    ) -> Sequence[float]:
+    ) -> Sequence[Value]:
         spec, options, parameter = self.spec, self.options, self.spec.family.parameters[c.owner]
         if c.label in options.bounds:
             return options.bounds[c.label]
@@ -117,12 +123,15 @@ class Coordinates:
             with np.errstate(all="ignore"):
                 ends = spec.links[c.owner].forward(given) - scales.centre[:, [c.owner]]
             return list(np.where(np.isfinite(ends), ends, [-np.inf, np.inf]).T)
+        if c.kind == "start" and not _is_estimable(spec, c.owner):
+            return [np.array([sample.guess[c.owner] for sample in samples])] * 2
         if c.kind.startswith("kappa"):
             return 0.0, np.inf
         if c.kind == "damping":
             return _DAMPING
         if options.enforce_stability and c.kind == "B" and len(spec.ar_lags) == 1:
-            return -_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE
+            # A spread that swings from row to row meets larger and larger shocks.
+            return -LARGEST_PERSISTENCE * (parameter.role == "level"), LARGEST_PERSISTENCE
         if options.enforce_stability and c.kind == "A" and len(spec.score_lags) == 1:
             # A spread that shrinks after a large shock meets a larger one next, and collapses.
             return -np.inf if parameter.role == "level" else 0.0, np.inf

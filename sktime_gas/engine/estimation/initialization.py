@@ -1,4 +1,4 @@
-"""The parameters of the opening rows, which the recursion cannot reach."""
+"""How the filter starts in the opening rows, which the recursion cannot reach, and after gaps."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,13 +8,13 @@ import numpy as np
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import is_valid
 from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.estimation.pilot import wanders
 from sktime_gas.engine.estimation.samples import sample_of
 from sktime_gas.engine.estimation.static import static_fits
 from sktime_gas.engine.messages import check_name
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 
-_SEASONAL_LAG = 4
-_SEASONAL_CYCLES = 5
+_LONG_GAP = 5  # missing rows, in usual distances from one observation to the next
 
 
 def checked_initialization(spec: Spec, choice: Any) -> str | list[list[float]]:
@@ -26,47 +26,49 @@ def checked_initialization(spec: Spec, choice: Any) -> str | list[list[float]]:
 
 
 def choose_initialization(
-    spec: Spec, options: Options, choice: Any, y: Array
+    spec: Spec, options: Options, choice: Any, y: Array, X: Array
 ) -> tuple[Spec, Array | None]:
-    """Return the model with its way of starting, and any values of `checked_initialization`."""
+    """Return the model with its start and restarts, and any values of `checked_initialization`.
+
+    These depend on the data and never on the lags, so that models with fewer lags are nested.
+    """
+    rows, wandering = np.flatnonzero(~np.isnan(y)), wanders(spec, y, X)
+    if spec.limited and wandering and len(rows) > 1:
+        long_gap = _LONG_GAP * int(np.median(np.diff(rows)) if len(rows) < len(y) else 1)
+        spec = replace(spec, long_gap=long_gap).with_restarts(y)
     if not isinstance(choice, str):
         return replace(spec, initialization="given"), np.reshape(choice, (-1, len(spec.links)))
-    no_mean = _has_fixed_unit_root(spec, options)
-    if choice == "auto":
-        choice = "static" if no_mean or (spec.joint and spec.regressors) else "unconditional"
-        if _suits_seasonal(spec, y):
-            choice = "seasonal"
-    if choice == "unconditional" and no_mean:
+    unit_roots = _fixed_unit_roots(spec, options)
+    if choice == "unconditional" and unit_roots:
         raise ValueError(
             "The fixed B coefficients sum to 1, so there is no unconditional mean to start from. "
-            "Use initialization='static', or give the initial parameters as an array."
+            "Use initialization='auto', or give the initial parameters as an array."
         )
-    choice = choice if spec.largest_lag else "unconditional"
-    return spec if choice == spec.initialization else replace(spec, initialization=choice), None
+    if not spec.largest_lag:
+        return spec, None
+    fitted: set[int] = set()
+    if choice == "auto":
+        fitted = {*unit_roots, *spec.exog_params * spec.joint, *[spec.primary] * wandering}
+        fitted &= set(spec.varying[bool(spec.trend) :])  # a trend has a start of its own
+    first = int(rows[0]) if fitted and len(rows) else 0
+    starts = tuple(sorted(fitted))
+    return replace(spec, initialization=choice, fitted_starts=starts, first_observed=first), None
 
 
-def _has_fixed_unit_root(spec: Spec, options: Options) -> bool:
+def _fixed_unit_roots(spec: Spec, options: Options) -> list[int]:
+    """List the parameters that have an intercept, but no long-run mean."""
     table = coefficients_of(spec)
-    sums = (
-        sum(options.fixed.get(table.labels[c], np.nan) for c in table.of("B", i))
+    sums = {
+        i: sum(options.fixed.get(table.labels[c], np.nan) for c in table.of("B", i))
         for i in spec.varying
         if table.of("omega", i)
-    )
-    return any(abs(total - 1) < 1e-12 for total in sums)
+    }
+    return [i for i, total in sums.items() if abs(total - 1) < 1e-12]
 
 
 def _positions(spec: Spec, y: Array) -> list[Array]:
     groups = (y[row :: spec.largest_lag] for row in range(spec.largest_lag))
     return [group[~np.isnan(group)] for group in groups]
-
-
-def _suits_seasonal(spec: Spec, y: Array) -> bool:
-    if spec.largest_lag < _SEASONAL_LAG or spec.has_components or spec.regressors:
-        return False
-    # With few rows, or few distinct values, a position's fit would be degenerate.
-    return len(y) >= _SEASONAL_CYCLES * spec.largest_lag and all(
-        len(np.unique(group)) >= _SEASONAL_CYCLES for group in _positions(spec, y)
-    )
 
 
 def _given(spec: Spec, values: Any) -> Array:

@@ -22,7 +22,7 @@ from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.messages import Attempt, attempt
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
-from sktime_gas.engine.model.workspace import step_of
+from sktime_gas.engine.model.terms import recursion_of
 
 _ROWS_AT_ONCE = 200_000  # so that memory does not grow with the number of series
 
@@ -47,7 +47,7 @@ def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list
     waiting = [i for i, result in enumerate(results) if isinstance(result.result, Sample)]
     waiting.sort(key=lambda i: -len(data[i].y))  # lanes of like lengths waste the least
     for model, lanes in itertools.product((spec, spec.constant), (1, WIDTH)) if waiting else ():
-        step_of(model, lanes)  # all that a search may need, so that other lags compile nothing
+        recursion_of(model).step(lanes)  # all that a search may need, so other lags compile nothing
     while waiting:
         size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(data[waiting[0]].y), 8)
         batch, waiting = waiting[:size], waiting[size:]
@@ -65,7 +65,7 @@ def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
     if len(options.fixed) < len(labels):
         return sample_of(spec, data.y, data.X, initial)
     model = Model(spec, np.array([options.fixed[label] for label in labels]), initial)
-    model.filter(data.y, data.X)  # fixed coefficients may not suit the data
+    model.check_likelihood(data.y, data.X)  # fixed coefficients may not suit the data
     return Fit(model, options)
 
 
@@ -115,7 +115,7 @@ def _solve(problem: Problem, data: list[TrainingData]) -> list[Attempt]:
             )
         if record["value"] == np.inf:
             constant = search.starts.constant(everyone[[s]]).coef[0]
-            Model(spec, constant, sample.initial).filter(sample.y, sample.X)  # may name a row
+            Model(spec, constant, sample.initial).check_likelihood(sample.y, sample.X)
             raise ValueError(
                 "No stable model fits within the given fixed values and bounds. "
                 "Loosen them, give start, or set enforce_stability=False."

@@ -30,7 +30,7 @@ from sktime_gas.engine.jit.sensitivity import SIGNS
 from sktime_gas.engine.limits import MAX_STORED_VALUES
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import Recursion, recursion_of
-from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace, step_of
+from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace
 
 ACTIVE = 1e-2  # a constraint below this holds its point back
 
@@ -97,7 +97,7 @@ class Optimizer:
         self._rows, self.evaluations = int(np.diff(batch.edges).max()) + 1, 0
         self._cells = (self._rows + recursion.plan.pad) * recursion.plan.width
         self._worth_lanes = _WORTH_LANES + (self._cells > _CACHED_CELLS)
-        if step_of(recursion.spec, 1).has_series:
+        if recursion.step(1).has_series:
             self._worth_lanes = 2 * WIDTH  # so that few lanes idle
         self._arrays: dict[tuple[int, bool], tuple[Workspace, Buffers, BFGSState]] = {}
 

@@ -49,11 +49,12 @@ def estimate_penalised(spec: Spec, inputs: Array, priors: Array, free: Mask) -> 
     coefficients = np.zeros(len(table), layout.COEFFICIENT)
     coefficients["owner"] = [c.owner for c in table.all]
     coefficients["ar_lag"] = [c.detail * (c.kind == "B") for c in table.all]
+    coefficients["impact"] = [c.impact for c in table.all]
     coefficients["coordinate"] = np.where(free, free.cumsum() - 1, -1)
     parameters = np.array([(omega, layout.MEAN, False) for omega in omegas], layout.PARAMETER)
     scales, unit = np.zeros((count, 4, len(table))), np.where(sd > 0, sd, 1.0)
     scales[:, layout.ORIGIN], scales[:, layout.UNIT] = mean, unit
-    penalties = np.zeros((count, 2, len(table) + 1 + k))
+    penalties = np.zeros((count, 2, recursion.n_extended))
     places = [len(table) + 1 + c.owner if c.kind == "omega" else n for n, c in enumerate(table.all)]
     penalties[:, 0, places], penalties[:, 1, places] = mean, (sd > 0) / unit**2
     mapping = layout.Reparametrization(coefficients, parameters, scales, penalties, False)

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.signal import lfilter
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import has_location, support_of
 from sktime_gas.engine.model.specification import Spec
 
 _MOST_ROWS = 20_000
+_SMOOTHING_GAINS = (1.0, 0.5, 0.2)
+_WANDERING = 0.4  # the share of the variance that smoothing leaves, below which a level wanders
 
 
 class PilotEstimates(NamedTuple):
@@ -83,6 +86,36 @@ def moving_average(values: Array, period: float) -> Array:
 def seasonal_basis(spec: Spec, n: int) -> Array:
     """Return the effect of every initial seasonal state on the first n rows."""
     return np.hstack([np.empty((n, 0)), *(season.basis(np.arange(n)) for season in spec.seasons)])
+
+
+def wanders(spec: Spec, y: Array, X: Array) -> bool:
+    """Tell whether the primary parameter is a level that strays far from any long-run mean.
+
+    It does if it has a trend, or if exponential smoothing predicts most of the variance that
+    regressors and seasons leave. The outer 1% on either side is winsorised first.
+    """
+    if not spec.varying or spec.family.parameters[spec.primary].role != "level":
+        return False
+    y, X, support = y[:_MOST_ROWS], X[:_MOST_ROWS], support_of(spec.family)
+    observed = support.contains(y)
+    if spec.trend or observed.sum() < 4:
+        return bool(spec.trend)
+    values = y[observed]
+    if support.lower == 0:
+        values = np.sqrt(values) if support.closed else np.log(values)
+    ordered, outer = np.sort(values), 1 + len(values) // 100
+    low, high = ordered[outer], ordered[-1 - outer]
+    if low == high:
+        return False
+    values = (np.clip(values, low, high) - low) / (high - low)
+    X = X if spec.primary in spec.exog_params else X[:, :0]
+    design = np.hstack([X, seasonal_basis(spec, len(y))])
+    if design.size:
+        design = np.column_stack([np.ones(len(y)), design - design.mean(axis=0)])[observed]
+        values = values - design @ least_squares(design, values)
+    # The errors of exponential smoothing are an autoregression of the changes.
+    errors = (lfilter([1.0], [1.0, gain - 1], np.diff(values)) for gain in _SMOOTHING_GAINS)
+    return bool(min(own @ own for own in errors) < _WANDERING * (len(values) - 1) * values.var())
 
 
 def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:

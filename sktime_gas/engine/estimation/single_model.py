@@ -56,7 +56,8 @@ class SingleModelFitter:
         regressors: tuple[str, ...],
         shared: dict[Any, Any] | None = None,
     ) -> None:
-        self.spec = specify(**structure, regressors=regressors)
+        stable = settings["enforce_stability"]
+        self.spec = specify(**structure, enforce_stability=stable, regressors=regressors)
         self.options = check_options(self.spec, **settings)
         self.initialization = checked_initialization(self.spec, initialization)
         self.shared = shared  # the fits that several fitters have made, so that none is made twice
@@ -121,12 +122,10 @@ class SingleModelFitter:
     def _specify(self, data: TrainingData) -> tuple[Spec, tuple[str, ...], TrainingData]:
         """Return the series' own model, the coefficients that it holds at zero, and its data."""
         y, X = data.y, data.X
-        if data.previous is None:
-            spec, given = choose_initialization(self.spec, self.options, self.initialization, y)
-        else:
-            spec = data.previous.spec
-            given = data.previous.initial if spec.initialization == "given" else None
-        spec = spec.on_timeline(data.timeline)
+        spec = self.spec.on_timeline(data.timeline)
+        spec, given = choose_initialization(spec, self.options, self.initialization, y, X)
+        if data.previous and data.previous.spec.fitted_starts != spec.fitted_starts:
+            data = data._replace(previous=None)  # its coefficients are those of another model
         held = idle_coefficients(spec, self.options, X[~np.isnan(y)]) if spec.regressors else []
         if held:
             names = listing(dict.fromkeys(repr(spec.regressors[c.detail]) for c in held))
@@ -145,10 +144,11 @@ class SingleModelFitter:
                 f"With no data, every coefficient must be in fixed. Add {listing(missing, 20)}, "
                 "or call fit first."
             )
-        spec, given = choose_initialization(spec, options, self.initialization, np.empty(0))
-        if spec.initialization in ("static", "seasonal"):
+        no_data = np.empty(0), np.empty((0, len(spec.regressors)))
+        spec, given = choose_initialization(spec, options, self.initialization, *no_data)
+        if spec.initialization in ("static", "seasonal") or spec.fitted_starts:
             raise ValueError(
-                f"This model starts from a {spec.initialization} fit, which needs data. "
+                "This model starts from a fit, which needs data. "
                 "Give initialization as an array of parameters, or as 'unconditional'."
             )
         return Model(spec, np.array([options.fixed[label] for label in labels]), given)

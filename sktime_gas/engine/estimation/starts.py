@@ -34,6 +34,7 @@ class Starts:
         self._problem, self._objective, self._spec = problem, problem.objective, problem.spec
         self._box = problem.objective.coordinates
         self._table, self._n = self._box.table, len(self._box.table)
+        self._first_values = self._of("level0") + self._of("start")
         self._screened: tuple[dict[bytes, int], Any] = {}, None
         self.refused: set[int] = set()  # the series that cannot start from the user's values
 
@@ -44,7 +45,7 @@ class Starts:
 
     def _constant_guess(self, static: Array) -> Array:
         guess = np.hstack([np.zeros((len(static), self._n)), static])
-        guess[:, self._of("level0")] = static[:, [self._spec.primary]]
+        guess[:, self._first_values] = static[:, [self._spec.primary]]
         return guess
 
     def rough_constant_value(self, series: IntArray, coef: Array) -> Array:
@@ -153,16 +154,16 @@ class Starts:
         """Return models with regressors and initial states, but no dynamics."""
         centre, primary = self._problem.scales.centre, self._spec.primary
         guess = np.hstack([np.zeros((len(centre), self._n)), centre])
-        guess[:, self._of("damping")], guess[:, self._of("level0")] = 0.95, centre[:, [primary]]
+        guess[:, self._of("damping")], guess[:, self._first_values] = 0.95, centre[:, [primary]]
         beta, means = self._of("beta"), self._box.mapping.scales[:, REGRESSOR_MEAN]
         for s, pilot in enumerate(
-            self._problem.pilots if beta or self._spec.has_components else ()
+            self._problem.pilots if beta or self._spec.seasons or self._first_values else ()
         ):
             if pilot is not None:
                 own = guess[s]
                 own[beta] = pilot.beta * (0.0 if self._spec.joint else 1.0)
                 own[self._of("season0")], own[self._of("slope0")] = pilot.seasonal, pilot.slope
-                own[self._of("level0")] += pilot.first - pilot.mean - own[beta] @ means[s, beta]
+                own[self._first_values] += pilot.first - pilot.mean - own[beta] @ means[s, beta]
         return guess
 
     def _choices(self, i: int) -> list[_StartingValues]:
@@ -195,11 +196,10 @@ class Starts:
             # A slow component (0.02, 0.995) plus a fast one (0.04, 0.9), multiplied out.
             choices.append(_StartingValues("two", lagged([0.06, -0.0578], [1.895, -0.8955])))
         if i == spec.primary and b and any(pilots):
-            # A wandering series must start near its first values.
+            # Without a start of its own, a wandering series needs a mean near its first values.
             first = [s.first - s.mean if s and s.explained > 0.8 else np.nan for s in pilots]
-            choices.append(
-                _StartingValues("walk", lagged([0.8], [0.995]) | {self._n + i: centre + first})
-            )
+            mean = centre if i in spec.fitted_starts else centre + first
+            choices.append(_StartingValues("walk", lagged([0.8], [0.995]) | {self._n + i: mean}))
             lacking = next(filter(None, pilots)).ar * np.nan
             ar = np.array([s.ar if s else lacking for s in pilots]).T
             by_lag = dict(zip(spec.ar_lags, ar, strict=False))

@@ -40,7 +40,7 @@ def split(forecast: Forecast, centre: Array) -> Components:
     }
     for name, effect in _known_effects(member, fitted, X):
         effects[name] = effects.get(name, 0.0) + effect[rows]
-    f = tape[:, model.recursion.params].T.copy()
+    f = model.recursion.linked(tape).T.copy()
     scale = member.transform.scale
     multiplicative = scale in ("log", "rate", "count")
     multiplicative |= scale == "identity" and _is_logarithmic(model)

@@ -21,6 +21,10 @@ _COEFFICIENT_DRAWS = 400
 _ROWS_TO_KEEP_STATES = 10  # for each row of padding; with fewer, the states would rival the data
 # Independent random streams under one series' seed.
 PATHS, COEFFICIENTS, IN_SAMPLE, RESIDUALS, BOOTSTRAP = range(5)
+_OVERFLOW = (
+    "A new value of y is so far out that its density cannot be computed. The filter passes over "
+    "it, and the log-likelihood is -inf. Check the new rows, or estimate the coefficients again."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +139,18 @@ class FittedFilter:
         return tape[-(self.end + len(X)) :]
 
     @cached_property
+    def n_missing_at_end(self) -> int:
+        """The rows between the last observation and the origin, or 0 if there is no observation."""
+        if not np.isnan(self.data.between(self.end - 1, self.end)[0, 0]):
+            return 0
+        return int(np.isfinite(self.arrays()[0])[::-1].argmax())
+
+    @cached_property
+    def at_last_observation(self) -> "FittedFilter":
+        """The series with its origin before any missing last rows."""
+        return replace(self, end=self.end - self.n_missing_at_end, last_states={})
+
+    @cached_property
     def loglik(self) -> float:
         return float(self.tape()[:, LOG_DENSITY].sum())
 
@@ -176,7 +192,7 @@ class FittedFilter:
             parts["regressors"] = tape[:, recursion.regressors] @ model.coef[beta]
         if spec.largest_lag or not spec.trend or (beta and spec.joint):
             explained = sum(values for name, values in parts.items() if name != "slope")
-            parts["dynamic"] = tape[:, recursion.params.start + spec.primary] - explained
+            parts["dynamic"] = recursion.linked(tape)[:, spec.primary] - explained
         return parts
 
     def merge(self, start: int, values: Array) -> ChunkedArray:
@@ -195,21 +211,34 @@ class FittedFilter:
         data = self.data if row == end else self.merge(row, values[row - start :])
         base = self if row >= self.end else replace(self, end=row, last_states={})
         y, X = _split_filled(data.between(base.end, end), self.fill_values)
+        base = base._restarting(data, end, y)
         last_states, errors = {}, {}
         for i, member in enumerate(self.ensemble.members):
             try:
                 target = member.transform.target(y, base.end)
                 check_support(member.fit.model.spec.family, target, base.end)
                 [(_, tape)] = base.tapes([i], base.end, y, X)
+                if np.isinf(tape[len(tape) - len(y) :, LOG_DENSITY]).any() and member.weight:
+                    warn(_OVERFLOW)
                 if end > _ROWS_TO_KEEP_STATES * (len(tape) - len(y)):
                     last_states[i] = tape[len(y) :].copy()
             except RowError as error:
                 errors[i] = error
-        ensemble = self.ensemble
+        ensemble = base.ensemble
         if errors:
             ensemble, last_states = self._survivors(errors, data), {}
         ensemble = ensemble.relaxed_for(y, base.largest_so_far[-1] if ensemble.never_falls else 0)
         return replace(self, ensemble=ensemble, data=data, end=end, last_states=last_states)
+
+    def _restarting(self, data: ChunkedArray, end: int, new: Array) -> "FittedFilter":
+        """Return the series with the restarts of its model once the `new` rows lead to `end`."""
+        model = self.fit.model
+        spec, follows_gap = model.spec, self.end and self.n_missing_at_end
+        if not spec.long_gap or not (spec.restarts or follows_gap or np.isnan(new).any()):
+            return self
+        if (spec := spec.with_restarts(data.between(0, end)[:, 0])) is model.spec:
+            return self
+        return self.with_models(replace(self.fit, model=replace(model, spec=spec)))
 
     def _survivors(self, errors: dict[int, RowError], data: ChunkedArray) -> Ensemble:
         ensemble, first = self.ensemble.without(set(errors)), next(iter(errors.values()))
@@ -231,11 +260,12 @@ class FittedFilter:
         return Curvature(self.ensemble.members[member].fit, *self.inputs(member, self.n_estimated))
 
     def covariance(self, kind: str) -> Covariance:
-        """Return the covariance of the main model's coefficients."""
-        if self.fit.n_free:
-            return self.curvature().covariance(kind)
-        n = len(self.fit.model.coef)
-        return Covariance(np.full((n, n), np.nan), ["fixed"] * n)
+        """Return the covariance of the main model's coefficients, without any fitted start."""
+        n = len(self.fit.model.recursion.coefficients.shown)
+        if len(self.fit.options.fixed) == n:
+            return Covariance(np.full((n, n), np.nan), ["fixed"] * n)
+        matrix, flags = self.curvature().covariance(kind)
+        return Covariance(matrix[:n, :n], flags[:n])
 
     @cached_property
     def _coefficient_draws(self) -> dict[int, Array]:

@@ -62,7 +62,19 @@ class Forecast:
     X: Array
     n_paths: int
     draw_coefficients: bool
+    skipped: int = 0  # the first steps, which are missing rows before the user's cutoff
     most_exploded: float = _MOST_EXPLODED  # the share of paths above which there is no forecast
+
+    @classmethod
+    def from_cutoff(
+        cls, fitted: FittedFilter, steps: IntArray, X: Array, n_paths: int, draw_coefficients: bool
+    ) -> "Forecast":
+        """Return the forecasts at steps after the cutoff, made at the last observation."""
+        if skipped := fitted.n_missing_at_end:
+            past = fitted.data.between(fitted.end - skipped, fitted.end)[:, 1:]
+            fitted, steps = fitted.at_last_observation, steps + skipped
+            X = np.vstack([past, X])[: steps.max(initial=0)]
+        return cls(fitted, steps, X, n_paths, draw_coefficients, skipped)
 
     @classmethod
     def in_sample(
@@ -157,10 +169,10 @@ class Forecast:
 
         Without `densities` it is quicker, but cannot tell whether the tails have a mean.
         """
-        if self.steps[0] < 1:
+        if self.steps[0] <= self.skipped:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
-        running, infinite_tails, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), 0
-        for parts in self._simulate(np.arange(1, self.steps[-1] + 1), densities):
+        running, infinite_tails, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), self.skipped
+        for parts in self._simulate(np.arange(row + 1, self.steps[-1] + 1), densities):
             sums = running + _joined(parts).cumsum(axis=0)
             own = np.zeros((len(sums), 2), dtype=bool)
             if densities:
@@ -226,7 +238,7 @@ class Forecast:
                 return list(self.shock_free.params(i, chosen)[..., None])
             model = fitted.ensemble.members[i].fit.model
             tapes = fitted.refilter(i, chosen + fitted.end - 1 + model.recursion.plan.pad)[1]
-            return list(model.spec.to_natural(tapes[..., model.recursion.params].T))
+            return list(model.params(tapes))
 
         for start in range(0, len(steps), size := 2000 if self.draw_coefficients else 20_000):
             chosen, parts = steps[start : start + size], []

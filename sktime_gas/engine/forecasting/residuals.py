@@ -1,4 +1,4 @@
-"""One-step residuals of a fitted filter. They are NaN where y is missing."""
+"""One-step residuals of a fitted filter. They are NaN where y is missing, and after a long gap."""
 
 import numpy as np
 from scipy import special
@@ -16,9 +16,7 @@ def one_step_residuals(fitted: FittedFilter, kind: str) -> Array:
     check_name("kind", kind, RESIDUAL_KINDS)
     y = fitted.arrays()[0]
     if kind == "score":
-        model = fitted.fit.model
-        first = model.recursion.params.stop
-        shocks = fitted.tape()[:, first : first + len(model.spec.varying)]
+        shocks = fitted.tape()[:, fitted.fit.model.recursion.shocks]
         return np.where(np.isnan(y)[:, None], np.nan, shocks)
     blocks, rng = [], fitted.rng(RESIDUALS)
     for marginal, x in Forecast.in_sample(fitted).marginals_with(y):
@@ -32,4 +30,6 @@ def one_step_residuals(fitted: FittedFilter, kind: str) -> Array:
         # The randomised PIT spreads each mass evenly, so it is uniform under the true model.
         pit = np.maximum(marginal.cdf(x) - rng.random(len(x)) * marginal.mass(x), 0.0)
         blocks.append(pit if kind == "pit" else special.ndtri(np.clip(pit, 2**-53, 1 - 2**-53)))
-    return np.where(np.isnan(y), np.nan, np.concatenate(blocks))[:, None]
+    residuals = np.where(np.isnan(y), np.nan, np.concatenate(blocks))
+    residuals[list(fitted.fit.model.spec.restarts)] = np.nan  # their errors span many steps
+    return residuals[:, None]

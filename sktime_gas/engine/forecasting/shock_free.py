@@ -69,7 +69,7 @@ class ShockFreeForecast:
         for i, tape in fitted.tapes(sorted(needed), start, np.full(len(X), np.nan), X):
             recursion = ensemble.members[i].fit.model.recursion
             states = tape[1 - self._first :][: recursion.plan.pad]
-            runs[i] = states.copy(), tape[recursion.plan.pad :, recursion.params].copy()
+            runs[i] = states.copy(), recursion.linked(tape[recursion.plan.pad :]).copy()
         return runs
 
     def is_by_rank(self, i: int) -> bool:

@@ -24,7 +24,7 @@ def point(forecast: Forecast, kind: str) -> Array:
         return quantiles(forecast, [0.5])
     if not (finite := np.isfinite(values := means(forecast))).all():
         raise ValueError(
-            f"The mean does not exist at step {forecast.steps[finite.argmin()]}: the "
+            f"The mean does not exist at step {forecast.steps[finite.argmin()] - forecast.skipped}: the "
             f"tails of the fitted {forecast.fitted.fit.model.spec.family.name!r} are too heavy. "
             "Use point='median', or predict_quantiles."
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Value
-from sktime_gas.engine.distributions.base import Distribution, Irregular, scale_index, support_of
+from sktime_gas.engine.distributions.base import (Distribution, Irregular, has_location, scale_index, support_of,)
 from sktime_gas.engine.jit.expression import ONE, ZERO, Expr, derivative, in_order, symbol, wrap
 from sktime_gas.engine.jit.sampling import TracedGenerator
 from sktime_gas.engine.links import Link
@@ -50,7 +50,11 @@ class Formulas:
                 )
             self.information = [[wrap(rows[i][j]) for j in range(i + 1)] for i in range(k)]
         self._scale = scale_index(family) if signature.leverage else None
-        self._error = wrap(family.deviation(y, *params)) if signature.leverage else ZERO
+        self._error: Value = wrap(family.deviation(y, *params)) if has_location(family) else None
+        self._levels = [i for i in signature.varying if family.parameters[i].role == "level"]
+        self._location_information = None
+        if self._error is not None and (rows := family.information(*params)):
+            self._location_information = wrap(rows[0][0])
         self.draw = _traced_draw(family, params)
 
     @property
@@ -61,9 +65,10 @@ class Formulas:
     @property
     def identity(self) -> str:
         """Text that differs whenever the compiled step would."""
-        roots = [self.valid, self.logpdf, self._error, *self.params, *chain(*self.information)]
-        draw = None if self.draw is None else self.draw.digest
-        return repr((tuple(self.signature), self._scale, draw, [root.digest for root in roots]))
+        roots = [self.valid, self.logpdf, self.draw, self._error, self._location_information]
+        roots += [*self.params, *chain(*self.information)]
+        digests = [None if root is None else root.digest for root in roots]
+        return repr((tuple(self.signature), self._scale, self._levels, digests))
 
     def slopes(self, expr: Expr) -> list[Value]:
         """Differentiate by every parameter, on its link scale."""
@@ -82,6 +87,21 @@ class Formulas:
             raw = -z / np.sqrt(1 + (z / _LEVERAGE_CAP) ** 2) * log_scale_slope
             shocks.append(self._scaled({i: raw})[0][i])
         return shocks, exists
+
+    def shocks_after_a_gap(self) -> list[Value]:
+        """Return the shocks of a row whose error says how far the level has wandered, and no more.
+
+        The levels share it. A location takes its whole error, which a heavy tail would discount.
+        """
+        score = self.slopes(self.logpdf)
+        if self._location_information is not None:
+            slope = derivative(self.params[0], self.names[0])
+            score[0] = self._location_information * self._error * slope
+        shocks = [
+            self._scaled({i: score[i]})[0][i] / len(self._levels) if i in self._levels else ZERO
+            for i in self.signature.varying
+        ]
+        return shocks + [ZERO] * self.signature.leverage
 
     def _scaled(self, score: dict[int, Value]) -> tuple[dict[int, Value], Value]:
         """Write I = U U' with U upper triangular: scaling 0.5 is U^-1 g, and 1 is U'^-1 U^-1 g."""

@@ -77,8 +77,8 @@ def _load(
         row[ONES * n], row[Y * n] = 1.0, source[0] if t < rows - 1 else math.nan
         for j in range(1, columns):
             row[(regressors + j) * n] = source[j]
-        for j in range(plan.k * (t < opening)):
-            row[(PARAMS + j) * n] = pointer(batch.initial, (series * opening + t) * plan.k)[j]
+        for j in range(batch.initial.shape[2] * (t < opening)):
+            row[(PARAMS + j) * n] = batch.initial[series, t, j]
     for t in range(rows, rows_of(batch.edges, old) if old >= 0 else 0):
         pointer(workspace.tape, (plan.pad + t) * plan.width * n + lane)[ONES * n] = 0.0
 

@@ -31,8 +31,8 @@ class Plan(NamedTuple):
     n_terms: int
     width: int
     pad: int  # rows before the first, as many as the longest lag
-    k: int
-    channels: int  # shocks: one for each time-varying parameter, and one for leverage
+    k: int  # the cells that the step reads: the parameters, and the inputs of its limiter
+    channels: int  # shocks: one for each time-varying parameter, any leverage and any corrections
     ring: int  # a power of two that holds pad + 1 rows
 
 

@@ -17,6 +17,7 @@ COEFFICIENT = np.dtype(
         ("owner", "i8"),  # the parameter that it belongs to
         ("ar_lag", "i8"),  # 0 unless it is a B
         ("coordinate", "i8"),  # -1 if it is fixed
+        ("impact", "i8"),  # 1 if it passes a shock on in the next row, 2 if later, and else 0
         ("is_tanh", "i8"),  # whether it is the tanh of its coordinate
     ]
 )
@@ -48,8 +49,9 @@ def expand(
 ) -> float:
     """Fill in the extended coefficients and their Jacobian; return the margin of stationarity.
 
-    The extended coefficients end with a 1 and each parameter's omega / (1 - sum of B). The
-    Jacobian's rows have `d` entries. The margin is 1 / (1 + sum(r^2 / (1 - r^2))) over the partial
+    The extended coefficients end with a 1, each parameter's omega / (1 - sum of B), and each one's
+    loading: the root of the sum of squares of what a unit shock adds at each lag. The Jacobian's
+    rows have `d` entries. The margin is 1 / (1 + sum(r^2 / (1 - r^2))) over the partial
     autocorrelations r. It is smooth, and 0 unless the autoregressions are stationary.
     """
     n, odds = len(mapping.coefficients), 0.0
@@ -65,15 +67,25 @@ def expand(
                 jacobian[c * d + a] *= 1.0 - coef[c] * coef[c]
     coef[n] = 1.0
     for i in range(len(mapping.parameters)):
-        gap, shift, order = 1.0, 0.0, 0
+        gap, shift, order, at_once, later = 1.0, 0.0, 0, 0.0, 0.0
         for c in range(n):
             entry = mapping.coefficients[c]
             if entry.owner == i:
                 shift += coef[c] * regressor_mean[c]
+                at_once += coef[c] if entry.impact == 1 else 0.0
+                later += coef[c] * coef[c] if entry.impact == 2 else 0.0
                 if entry.ar_lag > 0:
                     for lag in range(order + 1, entry.ar_lag):
                         ar[lag] = 0.0
                     gap, order, ar[entry.ar_lag] = gap - coef[c], entry.ar_lag, coef[c]
+        loading = n + 1 + len(mapping.parameters) + i
+        coef[loading] = math.sqrt(at_once * at_once + later)
+        for c in range(n):
+            entry = mapping.coefficients[c]
+            if entry.owner == i and entry.impact > 0 and entry.coordinate >= 0:
+                part = at_once if entry.impact == 1 else coef[c]
+                share = part / coef[loading] if coef[loading] > 0.0 else 0.0
+                jacobian[loading * d + entry.coordinate] = share * unit[c]
         omega = mapping.parameters[i].omega
         mode = mapping.parameters[i].mode
         mean = n + 1 + i

@@ -1,29 +1,36 @@
 """Compiles a model's step: the one part of a row that is not linear.
 
-``step(row, slopes, work, t, tasks)`` reads the row's parameters and writes its shocks, in every
-lane. A filtering step reads y, and writes the log-density, which is NaN if the filter has
-diverged. A drawing step writes y, which is NaN if the path has. The slopes are the score, then each
-shock's derivative by each parameter, all on the link scale.
+``step(row, slopes, work, t, tasks)`` reads the row's parameters and any inputs of its limiter, and
+writes its shocks, in every lane. A filtering step reads y, and writes the log-density, which is NaN
+if the filter has diverged. A drawing step writes y, which is NaN if the path has. The slopes are
+the derivatives of the log-density, then of each shock, by each of the cells read.
+
+Both are the textbook's. If the model has limits, they pass each lane that is outside those to the
+limited step, which has one lane.
 """
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from llvmlite import ir
+from numba.core import cgutils
 
 from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.jit.cache import library_of
 from sktime_gas.engine.jit.emitter import Emitter
-from sktime_gas.engine.jit.expression import Expr, in_order, symbol, where
+from sktime_gas.engine.jit.expression import ZERO, Expr, in_order, symbol, where
 from sktime_gas.engine.jit.formulas import LARGEST, Formulas
+from sktime_gas.engine.jit.limiter import Limiter, StepLimits
 from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, splat
 
-# A row's first cells. ONES is 0 after the end of a lane's series. The shocks follow the parameters.
+# A row's first cells. ONES is 0 after the end of a lane's series. After the parameters come the
+# limiter's inputs, then the shocks.
 ONES, LOG_DENSITY, Y, PARAMS = range(4)
-# The cells of `work`: a path's random key, the size beyond which it has exploded, then terms that
-# depend on constant parameters alone.
-KEY, EXPLOSION_LIMIT, _CACHED, WORK_CELLS = 0, 1, 2, 128
+# The cells of `work`: a path's random key, the size beyond which it has exploded, the address of
+# the limited step, then terms that depend on constant parameters alone.
+KEY, EXPLOSION_LIMIT, LIMITED_STEP, _CACHED, WORK_CELLS = 0, 1, 2, 3, 128
 # The bits of `tasks`: compute the cached terms again, and write the slopes.
 REFRESH, DIFFERENTIATE = 1, 2
 _CELLS = DOUBLE.as_pointer()
@@ -31,27 +38,43 @@ STEP = ir.FunctionType(ir.VoidType(), [_CELLS, _CELLS, _CELLS, INTEGER, INTEGER]
 _TRIVIAL = ("constant", "symbol", "less", "less_equal", "equal")
 
 
-def compile_step(formulas: Formulas, lanes: int, drawing: bool) -> tuple[Any, int]:
+def compile_step(
+    formulas: Formulas, limits: StepLimits | None, lanes: int, drawing: bool
+) -> tuple[Any, int]:
     """Compile or load a step; return its library and its address."""
-    write = partial(_write, formulas, lanes, drawing)
-    return library_of(f"{lanes} {drawing} {formulas.identity}", write)
+    write = partial(_write, formulas, limits, lanes, drawing)
+    return library_of(f"{lanes} {drawing} {limits} {formulas.identity}", write)
 
 
-def _outputs(formulas: Formulas, drawing: bool) -> tuple[list[Value], Value, list[Value]]:
-    """Return the shocks, the draw or the log-density, and the slopes."""
-    y, (shocks, scalable) = symbol("y"), formulas.shocks()
-    if drawing:
-        usable = formulas.valid & (abs(formulas.draw) <= symbol("steady_reach"))
-        return [where(y == y, s, y) for s in shocks], where(usable, formulas.draw, math.nan), []
-    live = symbol("ones")
-    observed, usable = live & (y == y), scalable
-    for value in (formulas.logpdf, *shocks):
+def compile_limited_step(formulas: Formulas, limits: StepLimits) -> tuple[Any, int]:
+    """Compile or load the step for rows outside the limits; return its library and its address."""
+    write = partial(_write_limited, formulas, limits)
+    return library_of(f"limited {limits} {formulas.identity}", write)
+
+
+def _outputs(
+    formulas: Formulas, limiter: Limiter | None, drawing: bool
+) -> tuple[list[Value], Value, list[Value], Value]:
+    """Return the shocks, the draw or the log-density, the slopes, and whether a row is unusual."""
+    y, live, (shocks, usable) = symbol("y"), symbol("ones"), formulas.shocks()
+    observed = y == y if drawing else live & (y == y)
+    for value in shocks if drawing else (formulas.logpdf, *shocks):
         usable &= abs(value) < LARGEST
+    unusual = ZERO
+    if limiter:
+        ordinary = limiter.is_clear() & where(observed, usable & limiter.is_small(shocks), 1)
+        unusual = where(ordinary, 0, observed if drawing else live)
+        shocks += [ZERO] * limiter.n_corrections
+    if drawing:
+        drawn = formulas.valid & (abs(formulas.draw) <= symbol("steady_reach"))
+        shocks = [where(observed, shock, y) for shock in shocks]
+        return shocks, where(drawn, formulas.draw, math.nan), [], unusual
     log_density = where(observed, where(usable, formulas.logpdf, math.nan), 0)
     log_density = where(formulas.valid, log_density, where(live, math.nan, 0))
-    slopes = [slope for value in (formulas.logpdf, *shocks) for slope in formulas.slopes(value)]
+    unread = [ZERO] * len(limiter.inputs if limiter else ())
+    slopes = [s for value in (formulas.logpdf, *shocks) for s in formulas.slopes(value) + unread]
     shocks, slopes = ([where(observed, s, 0) for s in group] for group in (shocks, slopes))
-    return shocks, log_density, slopes
+    return shocks, log_density, slopes, unusual
 
 
 def _terms_to_cache(roots: list[Expr]) -> list[Expr]:
@@ -61,23 +84,44 @@ def _terms_to_cache(roots: list[Expr]) -> list[Expr]:
     return [e for e in used if e.time_invariant and e.op not in _TRIVIAL][: WORK_CELLS - _CACHED]
 
 
-def _write(formulas: Formulas, lanes: int, drawing: bool, module: ir.Module, name: str) -> None:
+def _asked(builder: ir.IRBuilder, task: int) -> ir.Value:
+    tasks = builder.function.args[-1]
+    return builder.icmp_unsigned("!=", builder.and_(tasks, INTEGER(task)), INTEGER(0))
+
+
+def _read_row(out: Emitter, formulas: Formulas, limiter: Limiter | None, hold: bool) -> int:
+    """Load a row's symbols, with the parameters held in range or not; return its first shock."""
+    row = out.builder.function.args[0]
+    names = formulas.names + (limiter.inputs if limiter else [])
+    cells = {"ones": ONES, "y": Y} | {name: PARAMS + i for i, name in enumerate(names)}
+    out.known = {symbol(name): out.load(row, cell) for name, cell in cells.items()}
+    for i, held in limiter.held.items() if limiter else ():
+        out.known[symbol(f"raw{i}")] = out.known[symbol(names[i])]
+        if hold:
+            out.known[symbol(names[i])] = out.compute(held)
+    return PARAMS + len(names)
+
+
+def _write(
+    formulas: Formulas,
+    limits: StepLimits | None,
+    lanes: int,
+    drawing: bool,
+    module: ir.Module,
+    name: str,
+) -> None:
     function = ir.Function(module, STEP, name)
-    row, slopes_out, work, t, tasks = function.args
+    row, slopes_out, work, t, _ = function.args
     builder = ir.IRBuilder(function.append_basic_block())
-    out = Emitter(builder, lanes)
-    shocks, result, slopes = _outputs(formulas, drawing)
-
-    def asked(task: int) -> ir.Value:
-        return builder.icmp_unsigned("!=", builder.and_(tasks, INTEGER(task)), INTEGER(0))
-
-    cells = {"ones": ONES, "y": Y} | {n: PARAMS + i for i, n in enumerate(formulas.names)}
-    inputs = {symbol(name): out.load(row, cell) for name, cell in cells.items()}
+    out, limiter = Emitter(builder, lanes), Limiter(formulas, limits) if limits else None
+    shocks, result, slopes, unusual = _outputs(formulas, limiter, drawing)
+    first_shock = _read_row(out, formulas, limiter, hold=drawing)
+    inputs = dict(out.known)
     inputs[symbol("steady_key")] = out.load(work, KEY)
     inputs[symbol("steady_reach")] = out.load(work, EXPLOSION_LIMIT)
     inputs[symbol("row")] = splat(builder, builder.sitofp(t, DOUBLE), lanes)
-    cached = _terms_to_cache([*shocks, result, *slopes])
-    with builder.if_then(asked(REFRESH), likely=False):
+    cached = _terms_to_cache([*shocks, result, *slopes, unusual])
+    with builder.if_then(_asked(builder, REFRESH), likely=False):
         out.known = dict(inputs)
         out.compute_sums(cached)
         out.store(work, _CACHED, cached)
@@ -85,11 +129,59 @@ def _write(formulas: Formulas, lanes: int, drawing: bool, module: ir.Module, nam
     if drawing:
         out.store(row, Y, [result])
         out.known[symbol("y")] = out.known[result]
-    out.compute_sums([*shocks, *slopes])
+    out.compute_sums([*shocks, *slopes, unusual])
     # The next row waits only for the shocks, so they come first.
-    out.store(row, PARAMS + len(formulas.names), shocks)
+    out.store(row, first_shock, shocks)
+    unusual_lanes = ~(out.compute(unusual) == 0)
     if not drawing:
         out.store(row, LOG_DENSITY, [result])
-        with builder.if_then(asked(DIFFERENTIATE)):
+        with builder.if_then(_asked(builder, DIFFERENTIATE)):
             out.store(slopes_out, 0, slopes)
+    if limiter:
+        _redo_lanes(builder, unusual_lanes.value, first_shock, len(shocks), len(slopes))
+    builder.ret_void()
+
+
+def _redo_lanes(
+    builder: ir.IRBuilder, chosen: ir.Value, first_shock: int, n_shocks: int, n_slopes: int
+) -> None:
+    """Run the limited step on a copy of each chosen lane, and copy its results back."""
+    row, slopes, work, t, tasks = builder.function.args
+    lanes = chosen.type.count
+    mask = builder.zext(builder.bitcast(chosen, ir.IntType(lanes)), INTEGER)
+    own_row = cgutils.alloca_once(builder, DOUBLE, first_shock + n_shocks)
+    own_slopes = cgutils.alloca_once(builder, DOUBLE, max(n_slopes, 1))
+
+    def copy(cells: Iterable[int], wide: ir.Value, narrow: ir.Value, back: bool) -> None:
+        for cell in cells:
+            places = builder.gep(wide, [INTEGER(cell * lanes)]), builder.gep(narrow, [INTEGER(cell)])
+            builder.store(builder.load(places[back]), places[not back])
+
+    with (
+        builder.if_then(builder.icmp_unsigned("!=", mask, INTEGER(0)), likely=False),
+        cgutils.for_range(builder, INTEGER(lanes)) as lane,
+        builder.if_then(builder.trunc(builder.lshr(mask, lane.index), ir.IntType(1))),
+    ):
+        row, slopes = builder.gep(row, [lane.index]), builder.gep(slopes, [lane.index])
+        address = builder.load(builder.gep(work, [INTEGER(LIMITED_STEP * lanes)]))
+        step = builder.inttoptr(builder.fptoui(address, INTEGER), STEP.as_pointer())
+        copy(range(first_shock), row, own_row, back=False)
+        builder.call(step, [own_row, own_slopes, work, t, tasks if n_slopes else INTEGER(0)])
+        copy([LOG_DENSITY, *range(first_shock, first_shock + n_shocks)], row, own_row, back=True)
+        with builder.if_then(_asked(builder, DIFFERENTIATE)):
+            copy(range(n_slopes), slopes, own_slopes, back=True)
+
+
+def _write_limited(formulas: Formulas, limits: StepLimits, module: ir.Module, name: str) -> None:
+    function = ir.Function(module, STEP, name)
+    row, slopes_out, *_ = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    out, limiter = Emitter(builder, 1), Limiter(formulas, limits)
+    shocks, log_density, slopes = limiter.outputs()
+    first_shock = _read_row(out, formulas, limiter, hold=True)
+    out.compute_sums([*shocks, *slopes])
+    out.store(row, first_shock, shocks)
+    out.store(row, LOG_DENSITY, [log_density])
+    with builder.if_then(_asked(builder, DIFFERENTIATE)):
+        out.store(slopes_out, 0, slopes)
     builder.ret_void()

@@ -26,7 +26,7 @@ def specify(
     scaling: Any = 1.0,
     time_varying_params: Any = None,
     links: Any = None,
-    fisher: Any = "varying",
+    fisher: Any = "auto",
     exog_params: Any = None,
     exog_mode: Any = "separate",
     leverage: Any = False,
@@ -34,12 +34,13 @@ def specify(
     sp: Any = None,
     seasonal: Any = "auto",
     harmonics: Any = None,
+    enforce_stability: Any = False,
     regressors: tuple[str, ...] = (),
 ) -> Spec:
     """Return the model that these arguments of `GASForecaster` describe."""
     family = find_family(distribution)
     check_name("scaling", scaling, [0, 0.5, 1])
-    check_name("fisher", fisher, ["varying", "full", "diagonal"])
+    check_name("fisher", fisher, ["auto", "varying", "full", "diagonal"])
     check_name("exog_mode", exog_mode, ["separate", "joint"])
     check_name("trend", trend, [None, "level", "damped", "linear"])
     check_name("leverage", leverage, [False, True])
@@ -49,6 +50,10 @@ def specify(
     driven = varying[:1] or (0,)
     if exog_params is not None:
         driven = _parameters(family, exog_params, "exog_params", driven)
+    if fisher == "auto":
+        # The joint scores of two levels nearly cancel, so unequal loadings send the mean astray.
+        levels = [i for i in varying if family.parameters[i].role == "level"]
+        fisher = "diagonal" if enforce_stability and len(levels) > 1 else "varying"
     spec = Spec(
         family=family,
         links=_links(family, links),
@@ -63,6 +68,7 @@ def specify(
         regressors=regressors if driven else (),
         exog_params=driven if regressors else (),
         joint=exog_mode == "joint",
+        limited=bool(enforce_stability),
     )
     _check_combination(spec)
     return spec

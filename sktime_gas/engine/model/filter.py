@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.distributions.base import (
     Distribution,
     Irregular,
@@ -56,10 +57,32 @@ class Model:
         workspace.coef[:, 0] = recursion.extend(self.coef)
         run_filter(plan, workspace, first_row, NARROW)
         if np.isnan(workspace.loglik[0]):
-            failed = int(np.isnan(tape[plan.pad :, LOG_DENSITY]).argmax())
-            params = self.spec.to_natural(tape[plan.pad + failed, recursion.params])
-            raise RowError(_describe_breakdown(self.spec, y[failed], params), first_row + failed)
+            self._refuse(tape[plan.pad :], np.isnan(tape[plan.pad :, LOG_DENSITY]), first_row)
         return tape
+
+    def check_likelihood(self, y: Array, X: Array) -> None:
+        """Refuse data with a row that has no likelihood, even if the filter can pass over it."""
+        rows = self.filter(y, X)[-len(y) :]
+        if (impossible := np.isinf(rows[:, LOG_DENSITY])).any():
+            self._refuse(rows, impossible, 0)
+
+    def _refuse(self, rows: Array, failed: Mask, first_row: int) -> NoReturn:
+        row = int(failed.argmax())
+        message = _describe_breakdown(self.spec, rows[row, Y], self.params(rows[row]))
+        raise RowError(message, first_row + row)
+
+    def limited_rows(self, rows: Array) -> Mask:
+        """Tell in which of a tape's rows a step was damped, or a parameter held in its range."""
+        recursion, workspace = self.recursion, new_workspace(self.recursion, len(rows), 1)
+        # Run the step alone on the same rows. With no loading, no step is large.
+        plan = recursion.plan._replace(spans=np.array([[0, len(rows), 0, 0]]))
+        undamped = workspace.tape[plan.pad :, :, 0]
+        undamped[:] = rows
+        undamped[:, recursion.loading_columns] = 0.0
+        run_filter(plan, workspace, 0, NARROW)
+        damped = ~np.isclose(undamped[:, recursion.shocks], rows[:, recursion.shocks], 1e-9, 0)
+        held = recursion.linked(rows) != rows[:, recursion.params]
+        return np.asarray(damped.any(axis=1) | held.any(axis=1))
 
     def filter_variants(
         self, coefs: Array, y: Array, X: Array, rows: IntArray | slice
@@ -83,13 +106,13 @@ class Model:
         """Return what a unit shock adds to the primary parameter in its own row and those after."""
         recursion, workspace = self.recursion, new_workspace(self.recursion, count - 1, 1)
         workspace.coef[:, 0] = recursion.extend(self.coef)
-        workspace.tape[recursion.plan.pad - 1, recursion.params.stop] = 1.0
+        workspace.tape[recursion.plan.pad - 1, recursion.shocks.start] = 1.0
         run_filter(recursion.plan, workspace, _FAR_ROW, NARROW)  # with no ones, nothing else enters
         return workspace.tape[-count:, recursion.params.start + self.spec.primary, 0]
 
     def params(self, tape: Array) -> Array:
         """Return the natural parameters of a tape's rows, one row for each parameter."""
-        return self.spec.to_natural(tape[:, self.recursion.params].T)
+        return self.spec.to_natural(self.recursion.linked(tape).T)
 
 
 def _describe_breakdown(spec: Spec, y: float, params: Array) -> str:

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numba
@@ -14,10 +15,11 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import checked_sample, is_valid
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.recursion import PathBlocks, run_paths
-from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, PARAMS, Y
+from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, Y
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.workspace import fill_inputs, new_workspace, step_of
+from sktime_gas.engine.model.steps import Step
+from sktime_gas.engine.model.workspace import fill_inputs, new_workspace
 
 _ROWS_AT_ONCE = 512  # so that the tape stays in the cache
 _WORTH_THREADS = 400_000  # simulated values; for fewer, waking a thread costs what it saves
@@ -64,37 +66,37 @@ class Paths:
         self._seed = np.random.SeedSequence(seed)
         first_key = self._seed.generate_state(1, np.uint64)[0]
         self._keys = (first_key + np.arange(self._blocks * WIDTH, dtype=np.uint64)).view(float)
-        self._step = step_of(spec, WIDTH, drawing=True).address
+        self._step = recursion.step(WIDTH, drawing=True)
         self._exploded = np.zeros(n_paths, dtype=bool)
 
     def run(self, X: Array, keep: IntArray, with_params: bool = True) -> Steps:
         """Take one step for each row of X, and return those at the positions in `keep`."""
-        links, pieces = self._model.spec.links, []
-        columns = [Y, *range(PARAMS, PARAMS + len(links) * with_params)]
-        size = _ROWS_AT_ONCE if self._step else 1
+        recursion, pieces = self._model.recursion, []
+        columns = [Y, *recursion.parameter_columns * with_params]
+        size = _ROWS_AT_ONCE if self._step.address else 1
         for start in range(0, len(X), size):
             rows, own = X[start : start + size], keep[(keep >= start) & (keep < start + size)]
-            if self._step:
+            if self._step.address:
                 pieces.append(self._advance(rows, own - start, columns, self._step))
             else:
                 pieces.append(self._advance_in_numpy(rows, own - start, columns))
-        draws, *moving = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+        draws, *cells = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+        if not with_params:
+            return Steps([], draws)
+        each = zip(recursion.spec.links, recursion.held(cells), self._shared, strict=True)
         with np.errstate(all="ignore"):
-            params = [
-                np.array(link.inverse(f[:, :1] if shared else f))
-                for link, f, shared in zip(links, moving, self._shared, strict=False)
-            ]
-        return Steps(params, draws.copy() if moving else draws)
+            params = [np.array(link.inverse(f[:, :1] if same else f)) for link, f, same in each]
+        return Steps(params, draws.copy())
 
     def _advance(
-        self, X: Array, keep: IntArray, columns: list[int], step: int, given: Array = _NOTHING
+        self, X: Array, keep: IntArray, columns: list[int], step: Step, given: Array = _NOTHING
     ) -> Array:
         """Return these columns at the kept rows. With no step, look ahead and stay in place."""
         recursion, top, stop = self._model.recursion, self._row, self._row + len(X)
         plan, blocks, before = recursion.plan, self._blocks, self._state
         wanted = (np.array(columns)[:, None] + (plan.pad + keep) * plan.width).ravel()
         out = np.empty((len(wanted), blocks * WIDTH))
-        goes_on = bool(step) and stop < self._end
+        goes_on = bool(step.address) and stop < self._end
         after = (
             before
             if goes_on and len(before) == blocks
@@ -123,9 +125,9 @@ class Paths:
 
     def _advance_in_numpy(self, X: Array, keep: IntArray, columns: list[int]) -> Array:
         """Take one step for a family whose `sample` cannot be compiled, by filtering its draws."""
-        spec, k = self._model.spec, len(self._model.spec.links)
-        f = self._advance(X, np.zeros(1, dtype=np.int64), list(range(PARAMS, PARAMS + k)), 0)
-        params = spec.to_natural(f[:, 0])
+        spec, recursion = self._model.spec, self._model.recursion
+        cells = self._advance(X, np.zeros(1, dtype=np.int64), recursion.parameter_columns, Step())
+        params = spec.to_natural(np.array(recursion.held(list(cells[:, 0]))))
         alive = np.flatnonzero(is_valid(spec.family, *params) & ~self._exploded)
         y = np.full(len(self._keys), np.nan)
         if len(alive):
@@ -133,7 +135,7 @@ class Paths:
             y[alive] = checked_sample(spec.family, rng, len(alive), *params[:, alive])
         y[~(np.abs(y) <= self._largest)] = np.nan
         self._exploded = np.isnan(y[: self._n_paths])
-        return self._advance(X, keep, columns, step_of(spec, WIDTH).address, y)
+        return self._advance(X, keep, columns, recursion.step(WIDTH), y)
 
 
 def _threads() -> int:
@@ -149,6 +151,7 @@ def _threads() -> int:
 def draw_series(model: Model, X: Array, count: int, seed: Sequence[int]) -> Array:
     """Draw `count` series, one a column, from the model's first row on."""
     check_limit("Rows times series", len(X) * count, MAX_STORED_VALUES, "Draw fewer.")
+    model = replace(model, spec=replace(model.spec, first_observed=0, restarts=()))  # no gaps
     padding = model.filter(np.array([np.nan]), X[:1])[:-1]
     paths = Paths(Origin(model, model.coef[None], padding[None], 0), count, len(X), seed, 1e300)
     return paths.run(X, np.arange(len(X)), with_params=False).draws

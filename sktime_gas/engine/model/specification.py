@@ -60,7 +60,7 @@ class Spec:
     ar_lags: tuple[int, ...] = ()
     scaling: float = 0.0
     fisher: str = "varying"
-    initialization: str = "unconditional"  # or "static", "seasonal", "given"
+    initialization: str = "unconditional"  # or "auto", "static", "seasonal", "given"
     leverage: bool = False
     trend: str | None = None
     seasons: tuple[Season, ...] = ()
@@ -69,6 +69,13 @@ class Spec:
     joint: bool = False
     # A known cycle to add to a parameter. Only automatic fits saved in format 1 have any.
     offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()
+    limited: bool = False  # whether large steps are damped, and parameters held in range
+    # Under "auto", these parameters start at a coefficient of their own and not at their long-run
+    # mean. They keep it up to the first observed row.
+    fitted_starts: tuple[int, ...] = ()
+    first_observed: int = 0
+    long_gap: int = 0  # an observation restarts the level after this many missing rows, unless 0
+    restarts: tuple[int, ...] = ()  # the rows at which that has happened
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -93,6 +100,11 @@ class Spec:
     @property
     def largest_lag(self) -> int:
         return max(self.score_lags + self.ar_lags, default=0) if self.varying else 0
+
+    @property
+    def opening_rows(self) -> int:
+        """The number of first rows that take starting values, and not the recursion's."""
+        return min(self.largest_lag, 1) if self.initialization == "auto" else self.largest_lag
 
     @property
     def primary(self) -> int:
@@ -155,6 +167,12 @@ class Spec:
         )
         return self if seasons == self.seasons else replace(self, seasons=seasons)
 
+    def with_restarts(self, y: Array) -> "Spec":
+        """Return the model that restarts after each long gap of y, which is the whole series."""
+        rows = np.flatnonzero(~np.isnan(y)) if self.long_gap else np.empty(0, dtype=int)
+        restarts = tuple(rows[1:][np.diff(rows) > self.long_gap].tolist())
+        return self if restarts == self.restarts else replace(self, restarts=restarts)
+
     def to_natural(self, f: Array) -> Array:
         """Map parameters, on the first axis, from the link scale."""
         with np.errstate(all="ignore"):
@@ -178,9 +196,19 @@ class Coefficient(NamedTuple):
     owner: int
     detail: int = 0
 
+    @property
+    def impact(self) -> int:
+        """When it passes a shock on to its parameter: 1 in the next row, 2 later, and 0 never."""
+        if self.kind in ("kappa_level", "kappa_slope") or (self.kind, self.detail) == ("A", 1):
+            return 1
+        return 2 if self.kind in ("A", "kappa_season") else 0
+
 
 class CoefficientTable:
-    """A model's coefficients in order, with look-ups by kind."""
+    """A model's coefficients in order, with look-ups by kind.
+
+    Fitted starts come last. They depend on the data, so users see only the `shown` labels.
+    """
 
     def __init__(self, spec: Spec) -> None:
         names, primary = spec.family.names, spec.primary
@@ -215,6 +243,9 @@ class CoefficientTable:
         for j, season in enumerate(spec.seasons):
             for stem in season.state_names:
                 add(stem, "season0", primary, j)
+        self.shown = [c.label for c in self.all]
+        for i in spec.fitted_starts:
+            add("start", "start", i)
         self.labels = [c.label for c in self.all]
         self.position = {label: c for c, label in enumerate(self.labels)}
 

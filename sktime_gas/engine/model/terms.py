@@ -3,18 +3,22 @@
 import itertools
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.jit.limiter import MARGINS
 from sktime_gas.engine.jit.plan import COEF, FIELDS, Plan
 from sktime_gas.engine.jit.step import ONES, PARAMS
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
+from sktime_gas.engine.model.steps import Step, limits_of, step_of
 from sktime_gas.engine.model.timeline import clock_time
 
 _FOREVER = 2**62
+_SHARE_OF_LAST = 0.02
 
 
 class Term(NamedTuple):
@@ -43,19 +47,29 @@ def _unusual_lags(season: Season) -> list[tuple[int, int, int]]:
 
 
 class Recursion:
-    """A model's plan, with the meaning of its tape's columns."""
+    """A model's plan, with the meaning of its tape's columns.
+
+    Terms refer to the *extended* coefficients: the model's own, a 1, each parameter's long-run
+    mean, and each parameter's loading.
+    """
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self.coefficients, k = spec, coefficients_of(spec), len(spec.links)
         self._one = len(self.coefficients)  # the extended coefficient that is always 1
-        self._shock = {i: PARAMS + k + c for c, i in enumerate(spec.varying)}
-        channels = len(spec.varying) + spec.leverage
-        self._width = PARAMS + k + channels + len(spec.regressors)
+        self.n_extended, self.limits = self._one + 1 + 2 * k, limits_of(spec)
+        # The step reads the parameters and its limiter's inputs, and writes the channels.
+        inputs, corrected = (self.limits.inputs, self.limits.corrected) if self.limits else ([], [])
+        self._inputs = {name: PARAMS + k + j for j, name in enumerate(inputs)}
         self.params = slice(PARAMS, PARAMS + k)
-        self.regressors = slice(PARAMS + k + channels, self._width)
+        self.shocks = slice(first := PARAMS + k + len(inputs), first + len(spec.varying))
+        self._shock = {i: first + c for c, i in enumerate(spec.varying)}
+        self._correction = {i: self.shocks.stop + spec.leverage + c for c, i in enumerate(corrected)}
+        channels = len(spec.varying) + spec.leverage + len(corrected)
+        self._width = first + channels + len(spec.regressors)
+        self.regressors = slice(first + channels, self._width)
         self.components: dict[str, list[int]] = {}  # the columns that add up to each
         self.states: dict[int, tuple[int, float]] = {}  # column: its parameter, its relative size
-        self._jumps: list[tuple[int, int, Equations]] = []  # rows whose seasons differ
+        self._jumps: list[tuple[int, int, Equations]] = []  # rows whose equations differ
         self._own: dict[int, int] = {}
         self._opening: Equations = {}
         self._later: Equations = {}
@@ -65,10 +79,11 @@ class Recursion:
         for j, season in enumerate(spec.seasons):
             self._add_season(j, season)
         self._offsets = {i: self._add_cycle(values) for i, values in spec.offsets}
+        self._add_limiter_inputs()
         self._opening.update(self._later)
         for i in range(k):
             self._add_parameter(i)
-        self.plan = self._assemble(k, channels)
+        self.plan = self._assemble(first - PARAMS, channels)
 
     def _new_state(self, owner: int, size: float = 1.0) -> int:
         self.states[self._width] = (owner, size)
@@ -92,6 +107,8 @@ class Recursion:
             Term(level, self._one, 1),
             Term(shock, self._coef("kappa_level")[0], 1),
         ]
+        if primary in self._correction:
+            self._later[level].append(Term(self._correction[primary], self._one, 1))
         self._seeds.append(Term(level, self._coef("level0")[0], 1))
         if self.spec.trend != "level":
             slope = self._new_state(primary)
@@ -152,6 +169,34 @@ class Recursion:
         self._seeds += [Term(column, self._one, m - t, value) for t, value in enumerate(values)]
         return column
 
+    def _add_limiter_inputs(self) -> None:
+        for (kind, i), column in self._inputs.items():
+            if kind in MARGINS:
+                self._later[column] = self._margin(i, MARGINS.index(kind))
+            elif kind == "loading":
+                self._later[column] = [Term(ONES, self._one + 1 + len(self.spec.links) + i)]
+            else:
+                self._later[column] = [Term(ONES, self._one, factor=0.0)]
+                flag = {column: [Term(ONES, self._one)]}
+                self._jumps += [(row, row + 1, flag) for row in self.spec.restarts]
+
+    def _margin(self, i: int, side: int) -> list[Term]:
+        """Return how near a parameter may come to an end of its range before it is held.
+
+        A GARCH variance is never below omega, so the margin is half of that, measured from the
+        end. It also has a small share of the last row's distance, for models with no such floor.
+        """
+        assert self.limits is not None
+        spec, end = self.spec, dict(self.limits.ranges)[i][:2][side]
+        last = [PARAMS + i, self._correction[i]]
+        terms = [Term(column, self._one, 1, _SHARE_OF_LAST) for column in last]
+        from_end = [Term(ONES, self._one, 0, -_SHARE_OF_LAST * end)]
+        if i not in spec.exog_params and not (i == spec.primary and spec.has_components):
+            terms += [Term(ONES, c, 0, 0.5) for c in self._coef("omega", i)]
+            from_end += [Term(ONES, c, 0, end / 2) for c in self._coef("B", i)]
+            from_end.append(Term(ONES, self._one, 0, -end / 2))
+        return terms + from_end * (abs(end) > 1e-200)  # most ranges end at 0
+
     def _add_parameter(self, i: int) -> None:
         spec, table, f = self.spec, self.coefficients.all, PARAMS + i
         varying = i in spec.varying and spec.largest_lag > 0
@@ -168,15 +213,21 @@ class Recursion:
         own = [Term(ONES, c) for c in self._coef("omega", i)] + inside
         own += [Term(g, c, table[c].detail) for c in self._coef("B", i)]
         own += [Term(self._shock[i], c, table[c].detail) for c in self._coef("A", i)]
-        leverage = self.regressors.start - 1
-        own += [Term(leverage, c, table[c].detail) for c in self._coef("leverage", i)]
+        if i in self._correction and not (i == spec.primary and spec.trend):
+            own += [Term(self._correction[i], c, table[c].detail) for c in self._coef("B", i)]
+        own += [Term(self.shocks.stop, c, table[c].detail) for c in self._coef("leverage", i)]
 
         def equations(terms: list[Term]) -> Equations:
             return {f: terms + outside} if g == f else {g: terms, f: [Term(g, self._one), *outside]}
 
         self._later |= equations(own)
+        [start] = self._coef("start", i) or [self._one + 1 + i]
+        if varying and spec.initialization == "auto":
+            self._seeds += [Term(g, start, lag) for lag in range(1, max(spec.ar_lags, default=0))]
+            if spec.first_observed:
+                self._jumps.append((1, spec.first_observed + 1, equations([Term(ONES, start)])))
         if i not in self.preset:
-            self._opening |= equations([Term(ONES, self._one + 1 + i)] if varying else own)
+            self._opening |= equations([Term(ONES, start)] if varying else own)
         elif g != f:  # f is given, so g is what the other parts leave of it
             self._opening[g] = [Term(f, self._one), *(t._replace(factor=-1.0) for t in outside)]
 
@@ -184,12 +235,12 @@ class Recursion:
     def preset(self) -> tuple[int, ...]:
         """The parameters that the initial values set in the opening rows."""
         everything = tuple(range(len(self.spec.links)))
-        chosen = {"unconditional": (), "static": self.spec.varying}
+        chosen = {"auto": (), "unconditional": (), "static": self.spec.varying}
         return chosen.get(self.spec.initialization, everything)
 
     def _spans(self) -> list[tuple[int, int, Equations]]:
         """Return the opening rows, then the rest cut wherever the equations change."""
-        opening = self.spec.largest_lag
+        opening = self.spec.opening_rows
         changes: dict[int, Equations] = {}
         edges = sorted({opening, _FOREVER, *(max(e, opening) for j in self._jumps for e in j[:2])})
         for start, stop, equations in self._jumps:
@@ -240,19 +291,62 @@ class Recursion:
         return np.flatnonzero(np.arange(self.plan.pad, 0, -1)[:, None] <= depth)
 
     def extend(self, coef: Array) -> Array:
-        """Append a 1 and each parameter's omega / (1 - sum of B), along the first axis."""
-        extended = np.zeros((len(coef) + 1 + self.plan.k, *coef.shape[1:]))
+        """Return the extended coefficients, along the first axis, as `expand` computes them."""
+        extended = np.zeros((self.n_extended, *coef.shape[1:]))
         extended[: self._one], extended[self._one] = coef, 1.0
         for i, omega, lags in self._means:
             gap = 1.0 - sum(coef[c] for c in lags)
             extended[self._one + 1 + i] = coef[omega] * (gap != 0) / (gap + (gap == 0))
+        for i, at_once, later in self._loadings:
+            squares = sum(coef[c] for c in at_once) ** 2 + sum(coef[c] * coef[c] for c in later)
+            extended[i - len(self.spec.links)] = np.sqrt(squares)
         return extended
+
+    @cached_property
+    def _loadings(self) -> list[tuple[int, list[int], list[int]]]:
+        """List the damped parameters, with their loadings on the next row and on later ones."""
+        loadings = []
+        for i in self.limits.damped if self.limits else ():
+            impacts = [c.impact * (c.owner == i) for c in self.coefficients.all]
+            at_once, later = ([n for n, own in enumerate(impacts) if own == j] for j in (1, 2))
+            loadings.append((i, at_once, later))
+        return loadings
 
     @cached_property
     def _means(self) -> list[tuple[int, int, list[int]]]:
         """List the parameters that open at their long-run mean, with their omega and their B."""
         moving = self.spec.varying if self.spec.largest_lag else ()
         return [(i, c, self._coef("B", i)) for i in moving for c in self._coef("omega", i)]
+
+    def step(self, lanes: int, drawing: bool = False) -> Step:
+        """Compile or load the model's step."""
+        return step_of(self.spec, self.limits, lanes, drawing)
+
+    @property
+    def parameter_columns(self) -> list[int]:
+        """The columns of the parameters, then of any margins that hold them in range."""
+        margins = (column for (kind, _), column in self._inputs.items() if kind in MARGINS)
+        return [*range(self.params.start, self.params.stop), *margins]
+
+    @property
+    def loading_columns(self) -> list[int]:
+        """The columns by which the step tells how far a shock will move its parameter."""
+        return [column for (kind, _), column in self._inputs.items() if kind == "loading"]
+
+    def held(self, cells: Sequence[Array]) -> list[Array]:
+        """Return each parameter as the family sees it, from the cells in `parameter_columns`."""
+        f = list(cells[: len(self.spec.links)])
+        with np.errstate(all="ignore"):
+            for i, own in self.limits.ranges if self.limits else ():
+                columns = (self._inputs.get((margin, i), PARAMS) for margin in MARGINS)
+                f[i] = own.hold(f[i], [cells[column - PARAMS] for column in columns])
+        return f
+
+    def linked(self, rows: Array) -> Array:
+        """Return `held` for a tape's rows, with the parameters on the last axis."""
+        if not self.limits:
+            return rows[..., self.params]
+        return np.stack(self.held([rows[..., c] for c in self.parameter_columns]), axis=-1)
 
     def weights(self, coef: Array) -> Array:
         """Return each term's weight, for coefficients in columns."""

@@ -1,57 +1,17 @@
-"""Sets up the compiled step and the arrays on which the kernels run a model."""
-
-from functools import lru_cache
-from typing import Any, NamedTuple
+"""Sets up the arrays on which the kernels run a model."""
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.jit.formulas import Formulas, StepSignature
 from sktime_gas.engine.jit.plan import Workspace, aligned
-from sktime_gas.engine.jit.step import ONES, WORK_CELLS, compile_step
+from sktime_gas.engine.jit.step import LIMITED_STEP, ONES, WORK_CELLS
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
-from sktime_gas.engine.model.specification import Spec
+from sktime_gas.engine.model.steps import Step
 from sktime_gas.engine.model.terms import Recursion
-from sktime_gas.engine.values import is_built_in
 
 MOST_WIDE_CELLS = 1_000_000  # of a tape with all the lanes, which is then 128 MB
 
 
-class Step(NamedTuple):
-    """A compiled step."""
-
-    library: Any
-    address: int  # 0 if its draws cannot be compiled
-    has_series: bool = False  # which one lane sums as fast as each of many
-
-
-def step_of(spec: Spec, lanes: int, drawing: bool = False) -> Step:
-    """Compile or load the step of a model."""
-    # A user's formulas may read constants from anywhere, so they are traced anew each time.
-    return (_remembered if _is_ours(spec) else _traced)(spec, lanes, drawing)
-
-
-@lru_cache(maxsize=512)
-def _is_ours(spec: Spec) -> bool:
-    return all(map(is_built_in, (spec.family, *spec.links)))
-
-
-def _traced(spec: Spec, lanes: int, drawing: bool) -> Step:
-    moving = tuple(sorted({*spec.varying, *spec.exog_params, *dict(spec.offsets)}))
-    diagonal = spec.fisher == "diagonal" or len(spec.block) < 2
-    signature = StepSignature(
-        moving, spec.varying, spec.block, spec.scaling, diagonal, spec.leverage
-    )
-    formulas = (_formulas if _is_ours(spec) else Formulas)(spec.family, spec.links, signature)
-    if drawing and formulas.draw is None:
-        return Step(None, 0)
-    return Step(*compile_step(formulas, lanes, drawing), formulas.has_series)
-
-
-_formulas = lru_cache(maxsize=512)(Formulas)
-_remembered = lru_cache(maxsize=2048)(_traced)
-
-
 def new_workspace(
-    recursion: Recursion, rows: int, lanes: int, slopes: bool = False, step: int | None = None
+    recursion: Recursion, rows: int, lanes: int, slopes: bool = False, step: Step | None = None
 ) -> Workspace:
     """Return zeroed arrays for this many rows, with the filtering step unless another is given."""
     plan, n_slopes = recursion.plan, recursion.plan.k * (1 + recursion.plan.channels)
@@ -60,12 +20,15 @@ def new_workspace(
     arrays = aligned(
         (plan.pad + rows, plan.width, lanes),
         (rows * slopes, n_slopes, lanes),
-        (len(recursion.coefficients) + 1 + plan.k, lanes),
+        (recursion.n_extended, lanes),
         (plan.n_terms, lanes),
         (WORK_CELLS, lanes),
         (lanes,),
     )
-    return Workspace(step_of(recursion.spec, lanes).address if step is None else step, *arrays)
+    step = step or recursion.step(lanes)
+    workspace = Workspace(step.address, *arrays)
+    workspace.work[LIMITED_STEP] = step.limited_address
+    return workspace
 
 
 def fill_inputs(

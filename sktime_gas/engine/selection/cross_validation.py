@@ -84,7 +84,7 @@ def cross_validate(spec: Spec, splits: Splits, y: Array, designs: Array, coefs: 
     workspace = new_workspace(recursion, y.shape[1] - first, WIDTH)
     workspace.tape[recursion.plan.pad :, ONES] = 1.0
     extended = recursion.extend(coefs.transpose(3, 1, 0, 2).reshape(-1, folds, count * models))
-    out = np.empty((recursion.plan.k, count * models, *splits.columns.shape))
+    out = np.empty((len(spec.links), count * models, *splits.columns.shape))
     y, designs = np.ascontiguousarray(y[:, first:]), np.ascontiguousarray(designs[:, :, first:])
     inputs = Folds(splits.origins - first, splits.folds, splits.steps, y, designs, extended, out)
     run_cross_validation(recursion.plan, workspace, inputs)

@@ -1,0 +1,186 @@
+"""The formulas that keep a filter in proportion to its shocks, and its parameters in range.
+
+Most rows need none of them. The textbook step tests for those that do, and hands them to
+a second compiled step, which has `Limiter.outputs`. docs/model.md states the rules for users.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_gas.engine.arrays import Value
+from sktime_gas.engine.jit.expression import ONE, ZERO, derivative, in_order, symbol, where, wrap
+from sktime_gas.engine.jit.formulas import LARGEST, Formulas
+from sktime_gas.engine.links import Link
+
+_LARGEST_FACTOR = 4.0  # by which a step may multiply a parameter before it is damped
+_LARGEST_STEP = math.log(_LARGEST_FACTOR)
+_BEND = 0.25  # the stretch of steps over which the slope of that factor falls toward 1
+_TINY, _HUGE = 1e-300, 1e300
+MARGINS = ("lower_margin", "upper_margin")
+
+
+def damped(size: Value) -> Value:
+    """Return the step that is taken for one of this size, which is above log 4.
+
+    It joins the textbook step with the same slope, and its exponential tends to ``size + 3.4``.
+    """
+    excess = size - _LARGEST_STEP
+    bend = (_LARGEST_FACTOR - 1) * excess / (1 + excess / _BEND)
+    return np.log(_LARGEST_FACTOR + excess + bend)
+
+
+class LinkRange(NamedTuple):
+    """The values of a parameter, on the link scale, at which its family can be computed.
+
+    An end is *exposed* if the link does not keep the parameter from it, as the identity does not
+    keep a variance from 0. The other ends are where floating point runs out.
+    """
+
+    lower: float
+    upper: float
+    exposed: tuple[bool, bool]
+
+    @classmethod
+    def of(cls, link: Link, lower: float, upper: float) -> "LinkRange":
+        """Return the range of a parameter that lies strictly between these natural values."""
+        with np.errstate(all="ignore"):
+            reached = np.array(link.inverse(np.array([-np.inf, np.inf])), dtype=float)
+            ends = np.array([np.fmax(lower, reached[0]), np.fmin(upper, reached[1])])
+            ends = np.clip(ends, -_HUGE, _HUGE)
+            inside = ends + np.array([1, -1]) * np.maximum(1e-12 * np.abs(ends), _TINY)
+            low, high = np.array(link.forward(inside), dtype=float)
+        exposed = bool(lower > reached[0]), bool(upper < reached[1])
+        return cls(float(np.fmax(low, -_HUGE)), float(np.fmin(high, _HUGE)), exposed)
+
+    def is_clear(self, f: Value, margins: list[Value]) -> Value:
+        """Tell whether `hold` leaves f as it is."""
+        low, high = (abs(m) if own else 0.0 for m, own in zip(margins, self.exposed, strict=True))
+        return (f >= self.lower + low) & (f <= self.upper - high)
+
+    def hold(self, f: Value, margins: list[Value]) -> Value:
+        """Return f within the range, for arrays or symbols, given a margin for each exposed end.
+
+        Within that margin, the distance from the end levels off smoothly at 3/4 of it.
+        """
+        for side, inward in ((0, 1), (1, -1)):
+            if self.exposed[side]:
+                margin = abs(margins[side]) + _TINY
+                share = inward * (f - self[side]) / margin
+                levelled = 0.75 + np.maximum(share - 0.5, 0.0) ** 2
+                f = np.where(share < 1, self[side] + inward * margin * levelled, f)
+        return np.minimum(np.maximum(f, self.lower), self.upper)
+
+
+def responds_exponentially(formulas: Formulas, i: int) -> bool:
+    """Tell whether a parameter's link or its density is exponential in its value."""
+    name = formulas.names[i]
+    if formulas.params[i] is not symbol(name):
+        return True
+    return any(e.op in ("exp", "expm1") and name in e.symbols for e in in_order([formulas.logpdf]))
+
+
+class StepLimits(NamedTuple):
+    """What a model's limited step depends on, beyond its `StepSignature`."""
+
+    ranges: tuple[tuple[int, LinkRange], ...]  # of each parameter that moves
+    damped: tuple[int, ...]  # the parameters whose large steps are damped
+    logits: tuple[int, ...]  # those of them whose link is exponential in the odds
+    restarts: bool  # whether any row follows a long gap
+
+    @property
+    def inputs(self) -> list[tuple[str, int]]:
+        """List what the step reads after the parameters, each with its parameter."""
+        ends = ((i, side) for i, own in self.ranges for side in (0, 1) if own.exposed[side])
+        margins = [(MARGINS[side], i) for i, side in ends]
+        return margins + [("loading", i) for i in self.damped] + [("restart", 0)] * self.restarts
+
+    @property
+    def corrected(self) -> list[int]:
+        """List the parameters with an exposed end. The step also writes what holding adds to each."""
+        return [i for i, own in self.ranges if any(own.exposed)]
+
+
+class Limiter:
+    """A row's equations within its limits.
+
+    The recursion gives each parameter as ``raw<i>``. The family's formulas see `held` instead.
+    """
+
+    def __init__(self, formulas: Formulas, limits: StepLimits) -> None:
+        self._formulas, self._limits = formulas, limits
+        self.inputs = [f"{kind}{i}" for kind, i in limits.inputs]
+        self._restart = symbol("restart0") if limits.restarts else ZERO
+        self.held = {i: own.hold(*self._unheld(i)) for i, own in limits.ranges}
+        self.n_corrections = len(limits.corrected)
+
+    def _unheld(self, i: int) -> tuple[Value, list[Value]]:
+        return symbol(f"raw{i}"), [symbol(f"{margin}{i}") for margin in MARGINS]
+
+    def _sizes(self, i: int, shock: Value) -> list[Value]:
+        """Return the size of a step in units of the link's curvature, and its overshoot.
+
+        The first is the step itself under a log link. The second is the filter's gain in this row,
+        less 1, and is the larger where the score is a power or an exponential of the error.
+        """
+        name, loading = self._formulas.names[i], symbol(f"loading{i}")
+        slope = derivative(self._formulas.params[i], name)
+        curvature = ONE if i in self._limits.logits else derivative(slope, name) / slope
+        step = ZERO if curvature is ZERO else loading * abs(shock * curvature)
+        return [step, loading * abs(derivative(shock, name)) - 1]
+
+    def is_clear(self) -> Value:
+        """Tell whether the row is no restart, and its parameters need no holding."""
+        clear = where(self._restart, 0, 1)
+        for i, own in self._limits.ranges:
+            clear &= own.is_clear(*self._unheld(i))
+        return clear
+
+    def is_small(self, shocks: list[Value]) -> Value:
+        """Tell whether none of these textbook shocks needs damping."""
+        small = ONE
+        for i, shock in zip(self._formulas.signature.varying, shocks, strict=False):
+            for size in self._sizes(i, shock) if i in self._limits.damped else ():
+                small &= ONE if size is ZERO else size <= _LARGEST_STEP
+        return small
+
+    def outputs(self) -> tuple[list[Value], Value, list[Value]]:
+        """Return the limited shocks and the corrections, the log-density, and the slopes of all.
+
+        A row whose score overflows has no shocks, and a log-density of minus infinity.
+        """
+        formulas, y, live = self._formulas, symbol("y"), symbol("ones")
+        shocks, usable = formulas.shocks()
+        if self._limits.restarts:
+            pairs = zip(formulas.shocks_after_a_gap(), shocks, strict=True)
+            shocks = [where(self._restart, *pair) for pair in pairs]
+        for c, i in enumerate(formulas.signature.varying):
+            if i in self._limits.damped:
+                size = np.maximum(*self._sizes(i, shocks[c]))
+                shocks[c] *= where(size <= _LARGEST_STEP, 1, damped(size) / size)
+        logpdf = where(self._restart, 0, formulas.logpdf)
+        usable &= abs(logpdf) < LARGEST
+        for shock in shocks:
+            usable &= abs(shock) < _HUGE
+        observed = live & (y == y)
+        log_density = where(observed, where(usable, logpdf, -math.inf), 0)
+        log_density = where(formulas.valid, log_density, where(live, math.nan, 0))
+        slopes = [slope for value in (logpdf, *shocks) for slope in self._slopes(value)]
+        shocks, slopes = ([where(observed & usable, s, 0) for s in own] for own in (shocks, slopes))
+        for i in self._limits.corrected:
+            shocks.append(symbol(formulas.names[i]) - symbol(f"raw{i}"))
+            slopes += self._slopes(shocks[-1])
+        return shocks, log_density, slopes
+
+    def _slopes(self, value: Value) -> list[Value]:
+        """Differentiate by each cell that the step reads, through the held parameters."""
+        names = self._formulas.names
+        cells = [f"raw{i}" if i in self.held else name for i, name in enumerate(names)]
+        return [
+            sum(
+                (derivative(value, names[i]) * derivative(wrap(f), cell) for i, f in self.held.items()),
+                derivative(value, cell),
+            )
+            for cell in cells + self.inputs
+        ]
