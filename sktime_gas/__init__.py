@@ -5,7 +5,7 @@ The names in ``__all__`` are the public API. Every submodule is internal.
 
 from sktime_gas.auto import AutoGASForecaster
 from sktime_gas.bulk import forecast_table
-from sktime_gas.comparison import compare_models
+from sktime_gas.comparison.grid import compare_models
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.links import Link, Log, Logit

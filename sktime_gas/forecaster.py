@@ -14,7 +14,8 @@ from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.estimation.single_model import SingleModelFitter
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
-from sktime_gas.engine.messages import check_whole
+from sktime_gas.engine.messages import check_whole, warn
+from sktime_gas.engine.model.arguments import unused_arguments
 from sktime_gas.engine.model.simulation import draw_series
 from sktime_gas.panel.layout import split_regressors
 from sktime_gas.tables.validation import clean
@@ -228,6 +229,13 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
             structure, settings, self.initialization, tuple(map(str, regressors)), self._shared_fits
         )
         return fitter, regressors if fitter.spec.regressors else []
+
+    def _check_unused(self, fitter: SingleModelFitter) -> None:
+        unused = unused_arguments(fitter.spec, vars(self))
+        for label in fitter.options.start.keys() & fitter.options.fixed.keys():
+            unused[f"start[{label!r}]"] = "that coefficient is fixed"
+        for name, reason in unused.items():
+            warn(f"The argument {name} has no effect, because {reason}.")
 
     def draw_series(self, n_rows: int, X: pd.DataFrame | None = None) -> pd.Series:
         """Draw a new series from the fitted coefficients or, before `fit`, from those in `fixed`.

@@ -74,6 +74,9 @@ class BaseGASForecaster(BaseForecaster):
         """Check the arguments; return how to fit a series, and the columns of X that it uses."""
         raise NotImplementedError
 
+    def _check_unused(self, fitter: Any) -> None:
+        """Warn of any argument that has no effect on this fitter."""
+
     def _pools(self, layout: Layout) -> Pools | None:
         """Return how the series are to be pooled, if at all."""
         return None
@@ -93,10 +96,6 @@ class BaseGASForecaster(BaseForecaster):
         return self._panel.only(method)
 
     def _fit_series(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
-        check_name("point", self.point, self._points)
-        check_name("on_error", self.on_error, ["raise", "skip"])
-        check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
-        check_whole("n_paths", self.n_paths, 1)
         fitter, executor, request = self._prepare_fit(y, X, fh)
         entropy, pools = self._entropy(), self._pools(executor.layout)
         self._fitted_panel = FittedPanel.fit(y, X, request, fitter, entropy, executor, pools)
@@ -104,8 +103,13 @@ class BaseGASForecaster(BaseForecaster):
     def _prepare_fit(
         self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any
     ) -> tuple[Fitter, Executor, ForecastRequest | None]:
+        check_name("point", self.point, self._points)
+        check_name("on_error", self.on_error, ["raise", "skip"])
+        check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
+        check_whole("n_paths", self.n_paths, 1)
         sources = () if X is None else read_sources(X, y)
         fitter, regressors = self._fitter(regressor_names(sources))
+        self._check_unused(fitter)
         executor = self._executor(Layout(list(y.index.names), list(y.columns), regressors, sources))
         request = None if fh is None else ForecastRequest(fh.to_pandas(), fh.is_relative, 1, False)
         return fitter, executor, request
@@ -379,10 +383,16 @@ class BaseGASForecaster(BaseForecaster):
         return self._request(fh.to_pandas(), fh.is_relative, n_paths), X
 
     def _forecast_each(
-        self, summarise: Callable[[Forecast], Any], fh: Any, X: Any, n_paths: int | None = None
+        self,
+        summarise: Callable[[Forecast], Any],
+        fh: Any,
+        X: Any,
+        n_paths: int | None = None,
+        cumulative: bool = False,
     ) -> dict[Key, LabelledArray]:
         """Apply a function to each series' forecast."""
         request, X = self._inputs(fh, X, n_paths)
+        request = request._replace(cumulative=cumulative)
         executor = self._executor()
         fitter = partial(self._margins._fitter, self._panel.layout.regressors)
         panel = self._panel.with_new_series(X, lambda: fitter()[0], executor)

@@ -11,7 +11,7 @@ from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.messages import check_levels, check_name, check_whole, listing, warn
 from sktime_gas.panel.forecast_tables import flat_table, forecast_columns, forecast_rows
-from sktime_gas.panel.layout import join, split_regressors, split_targets
+from sktime_gas.panel.layout import join, join_by_level, split_regressors, split_targets
 from sktime_gas.panel.rolling import RollingOrigin
 
 
@@ -46,9 +46,8 @@ class ForecastMixin(BaseGASForecaster):
         """
         check_name("cumulative", cumulative, [False, True])
         levels = list(dict.fromkeys(check_levels(alpha)))
-        results = self._forecast_each(
-            partial(forecast_rows, levels=levels, cumulative=cumulative), fh, X
-        )
+        summarise = partial(forecast_rows, levels=levels, cumulative=cumulative)
+        results = self._forecast_each(summarise, fh, X, cumulative=cumulative)
         return flat_table(self._panel.layout, results, forecast_columns(levels))
 
     def rolling_forecast(
@@ -195,9 +194,11 @@ class ForecastMixin(BaseGASForecaster):
         return self._risk(summaries.shortfall, fh, X, alpha, cumulative)
 
     def _risk(self, measure: Any, fh: Any, X: Any, alpha: Any, cumulative: bool) -> pd.DataFrame:
+        check_name("cumulative", cumulative, [False, True])
         levels = check_levels(alpha)
         summarise = partial(measure, levels=levels, cumulative=cumulative)
-        return self._tabulate(summarise, fh, X, levels)
+        results = self._forecast_each(summarise, fh, X, cumulative=cumulative)
+        return join_by_level(self._panel.layout, results, levels)
 
     @property
     def failures_(self) -> dict[Any, str]:

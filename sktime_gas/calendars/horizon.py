@@ -20,6 +20,7 @@ class ForecastRequest(NamedTuple):
     relative: bool
     n_paths: int
     draw_coefficients: bool
+    cumulative: bool = False  # whether each step stands for the sum of all those up to it
 
 
 def steps_of(request: ForecastRequest, calendar: Calendar, end: int) -> tuple[Calendar, IntArray]:

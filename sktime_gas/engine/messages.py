@@ -1,6 +1,7 @@
 """Warnings, errors and the checks of arguments that word them."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -12,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _NOT_THE_CALLER = ("sktime_gas", "sktime", "functools", "contextlib")
+# Numbers and dates, alone or in a list, but not the digits of a name such as A1[mu].
+_NUMBERS = re.compile(r"(?<![\w'])-?\d[-+\d.,:e% ]*(and \d+ more)?")
 _held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 _model: ContextVar[str] = ContextVar("model", default="")
 
@@ -38,6 +41,16 @@ class RowError(ValueError):
 def naming_model(message: str, model: str) -> str:
     """End a message with the description of its model, unless it has it."""
     return message if model in message else f"{message} Model: {model}."
+
+
+def without_model(message: str) -> str:
+    """Return a message without that ending."""
+    return message.partition(" Model: ")[0]
+
+
+def kind_of(message: str) -> str:
+    """Return what is the same in all the messages that differ only in their numbers."""
+    return _NUMBERS.sub("", message)
 
 
 def warn(message: str) -> None:

@@ -1,13 +1,12 @@
 """Runs one task on many series, and gathers their warnings and failures."""
 
-import re
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple
 
-from sktime_gas.engine.messages import Attempt, attempt, listing, warn
+from sktime_gas.engine.messages import Attempt, attempt, kind_of, listing, warn
 from sktime_gas.panel.layout import Key, Layout
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.workers import TaskBatch, run_batches
@@ -16,8 +15,6 @@ _MOST_SERIES = 256  # in a batch
 _FEWEST_SERIES = 16  # unless workers would idle: the engine runs this many side by side
 _MOST_ROWS = 100_000  # in a batch
 _FEWEST_BATCHES = 16  # for workers to share
-# Numbers and dates, alone or in a list, but not the digits of a name such as A1[mu].
-_NUMBERS = re.compile(r"(?<![\w'])-?\d[-+\d.,:e% ]*(and \d+ more)?")
 _open_report: ContextVar["WarningReport | None"] = ContextVar("open_report", default=None)
 
 
@@ -59,8 +56,8 @@ class Executor(NamedTuple):
         return self._gather(task, jobs, self._batch_size(len(jobs), rows), description, done)
 
     def attempts(
-        self, task: Callable[[list[Any]], list[Attempt]], jobs: Mapping[Key, Any], rows: int
-    ) -> dict[Key, Attempt]:
+        self, task: Callable[[list[Any]], list[Attempt]], jobs: Mapping[Any, Any], rows: int
+    ) -> dict[Any, Attempt]:
         """Do as `run_batched`, but report and raise nothing."""
         size = self._batch_size(len(jobs), rows)
         with closing(self._start(task, list(jobs.values()), size, lambda _: None)) as attempts:
@@ -149,7 +146,7 @@ class WarningReport:
         """Record a series' warnings. Those that differ only in their numbers are of one kind."""
         self._keys.add(key)
         for message in messages:
-            self._kinds.setdefault(_NUMBERS.sub("", message), {}).setdefault(key, message)
+            self._kinds.setdefault(kind_of(message), {}).setdefault(key, message)
 
     def fail(self, key: Key, reason: str) -> None:
         """Record why a series is skipped."""

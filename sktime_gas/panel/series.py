@@ -207,28 +207,32 @@ class FittedSeries:
             calendar = calendar.expecting(calendar.stamps_of(X.time, "X"))
         calendar, steps = steps_of(request, calendar, fitted.end)
         stamps = calendar.stamps_at(steps + fitted.end - 1)
-        future = self._future_regressors(calendar, max(int(steps[-1]), 0), X)
+        wanted = np.arange(1, steps[-1] + 1) if request.cumulative and steps[0] > 0 else steps
+        future = self._future_regressors(calendar, wanted, X)
         fitted = self.on(calendar, fitted.end + int(steps[-1])).fitted
         steps = steps[steps > -fitted.end]
         simulation = request.n_paths, request.draw_coefficients
         return stamps, Forecast.from_cutoff(fitted, steps, future, *simulation)
 
-    def _future_regressors(self, calendar: Calendar, count: int, X: LabelledArray | None) -> Array:
-        fitted = self.fitted
+    def _future_regressors(
+        self, calendar: Calendar, steps: IntArray, X: LabelledArray | None
+    ) -> Array:
+        """Return X at every step up to the last. It is NaN where it is absent and not needed."""
+        fitted, count = self.fitted, max(int(steps[-1]), 0)
         values = np.full((count, len(fitted.regressors)), np.nan)
         if values.size:
             stamps = calendar.stamps_at(np.arange(fitted.end, fitted.end + count))
             _copy_by_label(values, stamps, calendar, X)
-            gaps = np.isnan(values).any(axis=1)
+            gaps = (np.isnan(values) & fitted.needed_regressors(steps)).any(axis=1)
             if X is not None and self.is_empty:  # it may be launched later than the first step
                 return np.where(np.isnan(values), known_mean(X.values.T).T, values)
             # With no future row at all, X was forgotten or is misaligned.
             if gaps.any() and not (self.allows_missing_X and self._has_future_rows(calendar, X)):
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[gaps])}. "
-                    f"Pass X with the columns {list(fitted.regressors)} for every step up to the "
-                    "last in fh; in a backtest, use an fh without gaps. An array is numbered "
-                    "from 0, so it needs the training rows too."
+                    f"Pass X with the columns {list(fitted.regressors)} for every step in fh, and "
+                    "for the steps before them if exog_mode is 'joint' or the forecast is of a "
+                    "sum. An array is numbered from 0, so it needs the training rows too."
                 )
             if gaps.any():
                 warn(

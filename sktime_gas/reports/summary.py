@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sktime_gas.engine.distributions.student_t import degrees_of_freedom
 from sktime_gas.engine.estimation.checks import ON_THE_EDGE
 from sktime_gas.engine.estimation.criteria import fitted_starting_values, information_criteria
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
@@ -20,7 +21,6 @@ _REMEDIES = {
     "autocorrelation": "Try more lags, a trend, a season or a regressor.",
     "autocorrelation of squares": "Let the spread vary over time, or give it more lags.",
 }
-_T_FAMILIES = ("t", "standard_t", "skew_t", "log_t", "asymmetric_t")
 
 
 @dataclass(repr=False, eq=False)
@@ -82,7 +82,7 @@ def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
             margin = special.ndtri(0.975) * error
             with np.errstate(over="ignore"):
                 values = spec.links[i].inverse(estimate + np.array([0, -margin, margin]))
-            freedom = name.startswith("nu") and spec.family.name in _T_FAMILIES
+            freedom = i in degrees_of_freedom(spec.family)
             rows[name] = (*values, "degrees of freedom" if freedom else "")
     return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper", "meaning"])
 
@@ -101,6 +101,17 @@ def _describe(spec: Spec) -> dict[str, str]:
     return facts
 
 
+def _interventions(fitted: FittedFilter) -> dict[str, str]:
+    """Count the rows in which the filter left the textbook recursion."""
+    model, facts = fitted.fit.model, {}
+    if model.spec.limited:
+        count = model.limited_rows(fitted.tape()).sum()
+        facts["Step limit"] = f"acted in {count} of {fitted.end} rows"
+    if count := len(model.spec.restarts):
+        facts["Long gaps"] = f"{count}; the row after each is left out of the likelihood"
+    return facts
+
+
 def summarise(
     fitted: FittedFilter, name: Any, counted_start: float | None, kind: str, tests: pd.DataFrame
 ) -> Summary:
@@ -110,14 +121,21 @@ def summarise(
     count.
     """
     fit, covariance = fitted.fit, fitted.covariance(kind)
-    labels, coef = coefficients_of(fit.model.spec).labels, fit.model.coef
+    labels = coefficients_of(fit.model.spec).shown
+    coef, starts = np.split(fit.model.coef, [len(labels)])
     errors = np.sqrt(np.diag(covariance.matrix))
     table = pd.DataFrame({"estimate": coef, "std_error": errors}, labels)
     table["z"] = table["estimate"] / table["std_error"]
     table = table.assign(p_value=2 * special.ndtr(-table["z"].abs()), note=covariance.flags)
     facts = {} if name == 0 else {"Series": str(name)}
     facts |= _describe(fit.model.spec)
-    facts |= {"Observations": str(fitted.n_obs), "Estimated coefficients": str(fit.n_free)}
+    facts["Observations"] = str(fitted.n_obs)
+    facts |= _interventions(fitted)
+    facts["Estimated coefficients"] = str(fit.n_free - len(starts))
+    if len(starts):
+        names = (fit.model.spec.family.names[i] for i in fit.model.spec.fitted_starts)
+        values = ", ".join(f"{n} = {value:.6g}" for n, value in zip(names, starts, strict=True))
+        facts["Starting values"] = f"{values} on the link scale, fitted and counted in AIC and BIC"
     if count := len(fitted_starting_values(fit.model)):
         use = "which AIC and BIC leave out, so they flatter this model"
         if counted_start is not None:

@@ -20,7 +20,7 @@ from sktime_gas.storage.records import (
     save_series,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,7 +61,8 @@ MODEL = Record("spec coef initial")
 OPTIONS = Record(
     "fixed bounds start priors enforce_stability optimizer n_starts tol max_iter verbose"
 )
-# A built-in family is its name, a built-in link its name and arguments, and a season a tuple.
+# A built-in family is its name, a built-in link its name and arguments, and a season a tuple. The
+# last five keys came with format 4. Without them a model has the textbook recursion.
 SPEC = Record(
     "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
     "regressors exog_params joint offsets limited fitted_starts first_observed long_gap restarts"

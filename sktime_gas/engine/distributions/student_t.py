@@ -4,12 +4,24 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array, Value
-from sktime_gas.engine.distributions.base import LocationFamily, Parameter, robust_centre_and_spread
+from sktime_gas.engine.distributions.base import (
+    Distribution,
+    LocationFamily,
+    Parameter,
+    robust_centre_and_spread,
+)
 from sktime_gas.engine.distributions.derived import ReparametrizedFamily, TransformedFamily
 from sktime_gas.engine.distributions.normal import Normal
 from sktime_gas.engine.distributions.special import trigamma
 
 NU_LIMITS = (0.3, 500.0)
+_T_FAMILIES = ("t", "standard_t", "skew_t", "log_t", "asymmetric_t")
+
+
+def degrees_of_freedom(family: Distribution) -> list[int]:
+    """List the parameters of the t or a relative that set its tails."""
+    names = family.names if family.name in _T_FAMILIES else []
+    return [i for i, name in enumerate(names) if name.startswith("nu")]
 
 
 class StudentT(LocationFamily):

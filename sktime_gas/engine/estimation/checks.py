@@ -6,17 +6,19 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.estimation.coordinates import LARGEST_PERSISTENCE
 from sktime_gas.engine.estimation.objective import is_on_edge
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.samples import Sample
 from sktime_gas.engine.jit.bfgs import CONVERGED, STATUSES
 from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.limits import MAX_COEFFICIENTS, check_limit
-from sktime_gas.engine.messages import listing
+from sktime_gas.engine.messages import listing, warn
 from sktime_gas.engine.model.filter import Model, check_support
 from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
 
 _SIMPLER = "fewer lags or time-varying parameters, or another family"
+_LEFT_OUT = "It is left out, with a coefficient of 0."
 ON_THE_EDGE = (
     "The estimates lie on the edge of stability, so the model probably has more dynamics "
     f"than the data support, or lacks a trend. Try trend='level', {_SIMPLER}."
@@ -29,7 +31,7 @@ def check_sample(spec: Spec, options: Options, y: Array) -> None:
     if not observed.any():
         raise ValueError("y has no observed value: every row is missing.")
     check_support(spec.family, y)
-    lag, n_free = spec.largest_lag, len(coefficients_of(spec)) - len(options.fixed)
+    lag, n_free = spec.largest_lag, len(coefficients_of(spec).shown) - len(options.fixed)
     check_limit("The number of coefficients", n_free, MAX_COEFFICIENTS, "Use sparse lags.")
     if len(y) < lag or (n_free and not observed[lag:].any()):
         raise ValueError(
@@ -46,18 +48,20 @@ def check_sample(spec: Spec, options: Options, y: Array) -> None:
 
 
 def idle_coefficients(spec: Spec, options: Options, X: Array) -> list[Coefficient]:
-    """Return the effects to hold at 0, given X where y is observed. Refuse collinear columns."""
+    """Return the effects to hold at 0, given X where y is observed, and warn of them."""
     free = [
         c for c in coefficients_of(spec).all if c.kind == "beta" and c.label not in options.fixed
     ]
     redundant = redundant_columns(X, sorted({c.detail for c in free})) if len(X) else {}
+    names = [repr(name) for name in spec.regressors]
+    if constant := [names[j] for j, others in redundant.items() if not others]:
+        warn(f"The regressor {listing(constant)} is constant where y is observed. {_LEFT_OUT}")
     for j, others in redundant.items():
-        # The dummies of a panel's words add up to one in a series that lacks its usual word.
-        if others and "=" not in spec.regressors[j]:
-            raise ValueError(
-                f"The regressor {spec.regressors[j]!r} is collinear with "
-                f"{listing((repr(spec.regressors[i]) for i in others), 12)} and the intercept, so "
-                "their effects cannot be told apart. Drop one of them from X."
+        if others:
+            kept = listing((names[i] for i in others), 12)
+            warn(
+                f"The regressor {names[j]} is collinear with {kept} and the intercept, so their "
+                f"effects cannot be told apart. {_LEFT_OUT}"
             )
     return [c for c in free if c.detail in redundant]
 
@@ -77,10 +81,11 @@ def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
 
 
 def fit_warnings(
-    model: Model, sample: Sample, record: Any, n_free: int
+    model: Model, options: Options, sample: Sample, record: Any
 ) -> tuple[bool, tuple[str, ...]]:
     """Return whether the search of this record converged, and the warnings about its result."""
     converged, warnings = bool(record["status"] == CONVERGED), []
+    n_free = len(model.recursion.coefficients.shown) - len(options.fixed)
     if not converged:
         warnings.append(
             f"The optimizer did not converge ({STATUSES[record['status']]} after "
@@ -89,6 +94,11 @@ def fit_warnings(
         )
     if is_on_edge(record):
         warnings.append(ON_THE_EDGE)
+    elif names := _at_largest_persistence(model, options):
+        warnings.append(
+            f"The persistence {listing(names)} is on its bound, so that parameter has no long-run "
+            "mean to return to. If it is the level, add a trend, such as trend='level' or 'linear'."
+        )
     if len(sample.observed) <= n_free:
         warnings.append(
             f"There are {n_free} coefficients to estimate from only {len(sample.observed)} "
@@ -101,6 +111,15 @@ def fit_warnings(
             "Set filler values to NaN, or try a family for counts or zeros, or a constant spread."
         )
     return converged, tuple(warnings)
+
+
+def _at_largest_persistence(model: Model, options: Options) -> list[str]:
+    """Name each lone B that the search has taken as far as it may go."""
+    if not options.enforce_stability or len(model.spec.ar_lags) != 1:
+        return []
+    pairs = zip(model.recursion.coefficients.all, model.coef.tolist(), strict=True)
+    labels = (c.label for c, value in pairs if c.kind == "B" and value > LARGEST_PERSISTENCE - 1e-7)
+    return [label for label in labels if label not in options.fixed]
 
 
 def _collapsed(model: Model, sample: Sample) -> bool:

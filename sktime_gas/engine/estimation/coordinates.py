@@ -1,6 +1,7 @@
 """The optimizer's coordinates: the free coefficients, centred, scaled and boxed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from sktime_gas.engine.jit.reparametrization import (
     UNIT,
     Reparametrization,
 )
+from sktime_gas.engine.links import Log
 from sktime_gas.engine.model.specification import Coefficient, Spec, coefficients_of
 from sktime_gas.engine.model.terms import recursion_of
 
 LARGEST_PERSISTENCE = 0.9999
+_LARGEST_LOG_LOADING = 0.5  # of a spread; an error of two sds then multiplies a variance by 4
 _TANH_UNIT = 0.5
 _DAMPING = (0.8, 0.98)
 
@@ -129,12 +132,15 @@ class Coordinates:
             return 0.0, np.inf
         if c.kind == "damping":
             return _DAMPING
-        if options.enforce_stability and c.kind == "B" and len(spec.ar_lags) == 1:
-            # A spread that swings from row to row meets larger and larger shocks.
-            return -LARGEST_PERSISTENCE * (parameter.role == "level"), LARGEST_PERSISTENCE
-        if options.enforce_stability and c.kind == "A" and len(spec.score_lags) == 1:
-            # A spread that shrinks after a large shock meets a larger one next, and collapses.
-            return -np.inf if parameter.role == "level" else 0.0, np.inf
+        if not options.enforce_stability:
+            return -np.inf, np.inf
+        # A spread that swings from row to row, or shrinks after a large shock, meets a larger one.
+        is_level = parameter.role == "level"
+        if c.kind == "B" and len(spec.ar_lags) == 1:
+            return -LARGEST_PERSISTENCE if is_level else 0.0, LARGEST_PERSISTENCE
+        if c.kind == "A" and len(spec.score_lags) == 1 and not is_level:
+            in_logs = spec.scaling == 1 and isinstance(spec.links[c.owner], Log)
+            return 0.0, _LARGEST_LOG_LOADING if in_logs else np.inf
         return -np.inf, np.inf
 
     def locate(self, series: IntArray, coef: Array, means: Array | None = None) -> Array:
@@ -158,6 +164,20 @@ class Coordinates:
                     omega = omega + shift - own[:, CENTRE, c] * gap
                 values[:, c] = omega / (gap + (gap == 0)) if mode == MEAN else omega
         return self.inside(series, self._scaled(values[:, self.free], series))
+
+    @contextmanager
+    def holding(self, series: IntArray, values: dict[int, float]) -> Iterator[None]:
+        """Narrow these series' boxes for a while, to the nearest values of some intercepts."""
+        boxes = self.boxes[series]
+        coef = np.zeros((len(series), len(self.table)))
+        coef[:, list(values)] = list(values.values())
+        places = np.searchsorted(self.free, list(values))
+        z = self.locate(series, coef)[:, places]
+        self.boxes[np.ix_(series, np.arange(2), places)] = z[:, None]
+        try:
+            yield
+        finally:
+            self.boxes[series] = boxes
 
     def inside(self, series: IntArray, z: Array) -> Array:
         """Return the nearest points in these series' boxes."""

@@ -120,7 +120,7 @@ def _solve(problem: Problem, data: list[TrainingData]) -> list[Attempt]:
                 "No stable model fits within the given fixed values and bounds. "
                 "Loosen them, give start, or set enforce_stability=False."
             )
-        warnings = fit_warnings(model, sample, record, best.z.shape[1])
+        warnings = fit_warnings(model, options, sample, record)
         return Fit(model, restricted.get(s, options), *warnings)
 
     return [attempt(conclude, s) for s in range(len(samples))]

@@ -6,6 +6,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.distributions.base import is_kinked
+from sktime_gas.engine.distributions.student_t import degrees_of_freedom
 from sktime_gas.engine.estimation.objective import Solutions, is_on_edge
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.scipy_search import polish, scipy_search
@@ -24,6 +25,7 @@ from sktime_gas.engine.jit.bfgs import (
 )
 
 _TOL = 1e-7
+_HEAVY_TAILS, _LIGHT_TAILS = 4.0, 30.0  # degrees of freedom
 _LONG = 300  # rows a coefficient
 _MOST_TO_POLISH = 12  # coefficients; among more, a short simplex search gets nowhere
 _SCREENING_ITERATIONS = 10  # along the edge of stability, for each start; only the best goes on
@@ -68,6 +70,7 @@ class Search:
             points = objective.solutions(objective.run(known, z, stability="constrained"))
             starts.append(points.take(points.value < np.inf))
         self._from_starts(Solutions.joined(starts))
+        self._from_light_tails(series[best.value[series] < np.inf])
         # Make sure that the fit is no worse than the constant model that it nests.
         if len(series := series[~self._beats_constant(series)]):
             constant = self.starts.constant(series, exact=True)
@@ -91,6 +94,33 @@ class Search:
                 f" * Likelihood evaluations: {self._objective.evaluations}\n"
                 f" * Seconds: {time.perf_counter() - self._began:.3f}"
             )
+
+    def _from_light_tails(self, series: IntArray) -> None:
+        """Search again from a nearly normal fit, where a persistent level has very heavy tails.
+
+        After a shift, a t can do well by taking all later rows for outliers. Its level then never
+        moves, and no nearby model follows the shift. A normal's level has to.
+        """
+        spec, pilots, box = self._problem.spec, self._problem.pilots, self._objective.coordinates
+        tails = [i for i in degrees_of_freedom(spec.family) if i not in spec.varying]
+        links = {c: spec.links[i] for i in tails for c in box.table.of("omega", i) if c in box.free}
+        heavy = np.zeros(len(series), dtype=bool)
+        for c, link in links.items():
+            heavy |= link.inverse(self.best.coef[series, c]) < _HEAVY_TAILS
+        series = series[heavy]
+        series = series[[bool(pilots[s] and pilots[s].explained > 0.5) for s in series]]
+        if not len(series) or spec.primary not in spec.varying:
+            return
+        starts = self.starts.best(series, self._options.n_starts)
+        series = starts.records["series"]
+        with np.errstate(all="ignore"):  # a bounded link may not reach that far
+            light = {
+                c: np.fmin(link.forward(np.float64(_LIGHT_TAILS)), 50) for c, link in links.items()
+            }
+        with box.holding(series, light):
+            ends = self._minimize(starts._replace(z=box.inside(series, starts.z)), "auto")
+        ends = self._objective.at(series, ends.z)
+        self._from_starts(ends.take(ends.value < np.inf))
 
     def _beats_constant(self, series: IntArray) -> Mask:
         """Tell where the fit clearly beats two rough constant models, and so the exact one."""

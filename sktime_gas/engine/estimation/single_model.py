@@ -13,13 +13,13 @@ from sktime_gas.engine.estimation.initialization import (
     checked_initialization,
     choose_initialization,
 )
-from sktime_gas.engine.estimation.maximum_likelihood import estimate
-from sktime_gas.engine.estimation.options import check_options
+from sktime_gas.engine.estimation.maximum_likelihood import Fit, estimate
+from sktime_gas.engine.estimation.options import Options, check_options
 from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.limits import MAX_COEFFICIENTS
-from sktime_gas.engine.messages import Attempt, attempt, listing, naming_model, warn
+from sktime_gas.engine.messages import Attempt, attempt, listing, naming_model
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.filter import Model, check_support
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 _MOST_PAIRS = 4  # of a score lag and an AR lag, up to which the two lists are shortened in turn
@@ -40,6 +40,17 @@ def nested_specs(spec: Spec) -> list[Spec]:
 
 def _without(lags: tuple[int, ...], dropped: list[int]) -> tuple[int, ...]:
     return lags[:1] + tuple(lag for lag in lags[1:] if lag < dropped[0])
+
+
+def _kept(data: TrainingData, options: Options, error: Exception) -> Fit | None:
+    """Return the earlier model of a series whose refit has failed, if that can filter it."""
+    if data.previous is None or data.timeline is None:
+        return None
+    spec = data.previous.spec.on_timeline(data.timeline).with_restarts(data.y)
+    check_support(spec.family, data.y)
+    (model := replace(data.previous, spec=spec)).filter(data.y, data.X)
+    warning = f"The coefficients could not be estimated again, so they stay as they were. {error}"
+    return Fit(model, options, False, (warning,))
 
 
 class SingleModelFitter:
@@ -113,6 +124,8 @@ class SingleModelFitter:
             options = replace(self.options, fixed=self.options.fixed | dict.fromkeys(held, 0.0))
             fits = estimate(spec, options, [results[i].result[2] for i in group])
             for i, (fit, error, _) in zip(group, fits, strict=True):
+                if error and (kept := attempt(_kept, batch[i], options, error).result):
+                    fit, error = kept, None
                 messages = [
                     naming_model(m, spec.description) for m in (fit.warnings if fit else ())
                 ]
@@ -127,12 +140,6 @@ class SingleModelFitter:
         if data.previous and data.previous.spec.fitted_starts != spec.fitted_starts:
             data = data._replace(previous=None)  # its coefficients are those of another model
         held = idle_coefficients(spec, self.options, X[~np.isnan(y)]) if spec.regressors else []
-        if held:
-            names = listing(dict.fromkeys(repr(spec.regressors[c.detail]) for c in held))
-            warn(
-                f"The regressor {names} is constant where y is observed, or follows from the other "
-                "words of its column. It is left out, with a coefficient of 0."
-            )
         return spec, tuple(c.label for c in held), data._replace(initial=given)
 
     def without_data(self) -> Model:

@@ -146,7 +146,10 @@ class Starts:
                 break
             guess *= shrink
             points.put(failed, self._at(series[failed], guess[failed]))
-        if start:
+        if start and len(failed := np.flatnonzero(first & (points.value == np.inf))):
+            # Estimates from the edge of stability may lie just beyond it under another start.
+            jobs = self._objective.run(series[failed], points.z[failed], stability="constrained")
+            points.put(failed, self._objective.solutions(jobs))
             self.refused.update(series[first & (points.value == np.inf)].tolist())
         return points
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray
+from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray, Mask
 from sktime_gas.engine.estimation.inference import Covariance, Curvature
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
@@ -105,6 +105,23 @@ class FittedFilter:
         return transform.design(
             RowTimes(np.arange(first, self.end + len(further)), self.timeline), X
         )
+
+    def needed_regressors(self, steps: IntArray) -> Mask:
+        """Tell, by future step and column, which values of X the forecasts at `steps` depend on."""
+        steps = steps[steps > 0]
+        rows = np.arange(1, steps.max(initial=0) + 1)
+        used, memory = np.zeros(len(self.regressors), dtype=bool), 0
+        for fit, _, _, transform, *_ in self.ensemble.members:
+            spec, table = fit.model.spec, fit.model.recursion.coefficients
+            if self.ensemble.is_automatic:
+                used[:] = True
+                memory = max(memory, transform.effects.memory if transform.effects else 0)
+            else:
+                pairs = zip(table.all, fit.model.coef, strict=True)
+                used[[c.detail for c, value in pairs if c.kind == "beta" and value]] = True
+                lingers = spec.joint and spec.ar_lags and set(spec.exog_params) & set(spec.varying)
+                memory = len(rows) if lingers else 0
+        return (steps[np.searchsorted(steps, rows)] - rows <= memory)[:, None] & used
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])

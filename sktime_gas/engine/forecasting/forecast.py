@@ -171,7 +171,11 @@ class Forecast:
         """
         if self.steps[0] <= self.skipped:
             raise ValueError("cumulative=True sums future steps, so fh must lie after the cutoff.")
-        running, infinite_tails, row = np.zeros(self.n_paths), np.zeros((1, 2), dtype=bool), self.skipped
+        running, infinite_tails, row = (
+            np.zeros(self.n_paths),
+            np.zeros((1, 2), dtype=bool),
+            self.skipped,
+        )
         for parts in self._simulate(np.arange(row + 1, self.steps[-1] + 1), densities):
             sums = running + _joined(parts).cumsum(axis=0)
             own = np.zeros((len(sums), 2), dtype=bool)

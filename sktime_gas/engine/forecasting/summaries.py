@@ -23,8 +23,9 @@ def point(forecast: Forecast, kind: str) -> Array:
     if kind == "median" or (kind == "auto" and positive):
         return quantiles(forecast, [0.5])
     if not (finite := np.isfinite(values := means(forecast))).all():
+        step = forecast.steps[finite.argmin()] - forecast.skipped
         raise ValueError(
-            f"The mean does not exist at step {forecast.steps[finite.argmin()] - forecast.skipped}: the "
+            f"The mean does not exist at step {step}: the "
             f"tails of the fitted {forecast.fitted.fit.model.spec.family.name!r} are too heavy. "
             "Use point='median', or predict_quantiles."
         )

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Value
-from sktime_gas.engine.distributions.base import (Distribution, Irregular, has_location, scale_index, support_of,)
+from sktime_gas.engine.distributions.base import (
+    Distribution,
+    Irregular,
+    has_location,
+    scale_index,
+    support_of,
+)
 from sktime_gas.engine.jit.expression import ONE, ZERO, Expr, derivative, in_order, symbol, wrap
 from sktime_gas.engine.jit.sampling import TracedGenerator
 from sktime_gas.engine.links import Link

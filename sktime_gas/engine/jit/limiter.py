@@ -14,9 +14,8 @@ from sktime_gas.engine.jit.expression import ONE, ZERO, derivative, in_order, sy
 from sktime_gas.engine.jit.formulas import LARGEST, Formulas
 from sktime_gas.engine.links import Link
 
-_LARGEST_FACTOR = 4.0  # by which a step may multiply a parameter before it is damped
-_LARGEST_STEP = math.log(_LARGEST_FACTOR)
-_BEND = 0.25  # the stretch of steps over which the slope of that factor falls toward 1
+_LARGEST_STEP = math.log(4)  # that is not damped
+_ROUNDING = 0.1
 _TINY, _HUGE = 1e-300, 1e300
 MARGINS = ("lower_margin", "upper_margin")
 
@@ -24,11 +23,17 @@ MARGINS = ("lower_margin", "upper_margin")
 def damped(size: Value) -> Value:
     """Return the step that is taken for one of this size, which is above log 4.
 
-    It joins the textbook step with the same slope, and its exponential tends to ``size + 3.4``.
+    Its exponential tends to ``4 + excess``. The last term lets it join the textbook step with two
+    equal derivatives, which the constraint of invertibility needs to be smooth.
     """
     excess = size - _LARGEST_STEP
-    bend = (_LARGEST_FACTOR - 1) * excess / (1 + excess / _BEND)
-    return np.log(_LARGEST_FACTOR + excess + bend)
+    return np.log(4 + excess + 3 * excess / (1 - 2 / 3 * excess + 4 * excess**2))
+
+
+def _smooth_maximum(a: Value, b: Value) -> Value:
+    """Return the larger, with the corner rounded by a cubic that adds at most `_ROUNDING`."""
+    closeness = np.maximum(1 - abs(a - b) / (6 * _ROUNDING), 0.0)
+    return np.maximum(a, b) + _ROUNDING * closeness**3
 
 
 class LinkRange(NamedTuple):
@@ -98,7 +103,7 @@ class StepLimits(NamedTuple):
 
     @property
     def corrected(self) -> list[int]:
-        """List the parameters with an exposed end. The step also writes what holding adds to each."""
+        """List the parameters with an exposed end. The step writes what holding adds to each."""
         return [i for i, own in self.ranges if any(own.exposed)]
 
 
@@ -142,7 +147,7 @@ class Limiter:
         small = ONE
         for i, shock in zip(self._formulas.signature.varying, shocks, strict=False):
             for size in self._sizes(i, shock) if i in self._limits.damped else ():
-                small &= ONE if size is ZERO else size <= _LARGEST_STEP
+                small &= ONE if size is ZERO else size <= _LARGEST_STEP - _ROUNDING
         return small
 
     def outputs(self) -> tuple[list[Value], Value, list[Value]]:
@@ -157,7 +162,7 @@ class Limiter:
             shocks = [where(self._restart, *pair) for pair in pairs]
         for c, i in enumerate(formulas.signature.varying):
             if i in self._limits.damped:
-                size = np.maximum(*self._sizes(i, shocks[c]))
+                size = _smooth_maximum(*self._sizes(i, shocks[c]))
                 shocks[c] *= where(size <= _LARGEST_STEP, 1, damped(size) / size)
         logpdf = where(self._restart, 0, formulas.logpdf)
         usable &= abs(logpdf) < LARGEST
@@ -179,7 +184,10 @@ class Limiter:
         cells = [f"raw{i}" if i in self.held else name for i, name in enumerate(names)]
         return [
             sum(
-                (derivative(value, names[i]) * derivative(wrap(f), cell) for i, f in self.held.items()),
+                (
+                    derivative(value, names[i]) * derivative(wrap(f), cell)
+                    for i, f in self.held.items()
+                ),
                 derivative(value, cell),
             )
             for cell in cells + self.inputs

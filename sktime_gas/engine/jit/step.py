@@ -132,7 +132,7 @@ def _write(
     out.compute_sums([*shocks, *slopes, unusual])
     # The next row waits only for the shocks, so they come first.
     out.store(row, first_shock, shocks)
-    unusual_lanes = ~(out.compute(unusual) == 0)
+    unusual_lanes: Value = ~(out.compute(unusual) == 0)
     if not drawing:
         out.store(row, LOG_DENSITY, [result])
         with builder.if_then(_asked(builder, DIFFERENTIATE)):
@@ -154,7 +154,10 @@ def _redo_lanes(
 
     def copy(cells: Iterable[int], wide: ir.Value, narrow: ir.Value, back: bool) -> None:
         for cell in cells:
-            places = builder.gep(wide, [INTEGER(cell * lanes)]), builder.gep(narrow, [INTEGER(cell)])
+            places = (
+                builder.gep(wide, [INTEGER(cell * lanes)]),
+                builder.gep(narrow, [INTEGER(cell)]),
+            )
             builder.store(builder.load(places[back]), places[not back])
 
     with (

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -106,8 +107,36 @@ def _check_combination(spec: Spec) -> None:
         raise ValueError(f"{family.name} defines no information. Define it, or use scaling=0.")
 
 
-def as_list(value: Any) -> list[Any]:
+def unused_arguments(spec: Spec, given: Mapping[str, Any]) -> dict[str, str]:
+    """Map each of a forecaster's arguments that is set, but has no effect, to the reason."""
+    unused: dict[str, str] = {}
+    if not spec.seasons:
+        unused |= dict.fromkeys(["seasonal", "harmonics"], "sp has no period")
+    elif given["seasonal"] == "dummy":
+        unused["harmonics"] = "the seasons are dummies"
+    if not spec.regressors and (given["exog_params"] is None or len(given["exog_params"])):
+        unused |= dict.fromkeys(["exog_params", "exog_mode"], "fit was given no X")
+    if not spec.varying:
+        unused |= dict.fromkeys(["score_lags", "ar_lags", "scaling"], "no parameter varies")
+    if not spec.largest_lag:
+        unused["initialization"] = "the model has no lags"
+    if not (spec.scaling and spec.varying):
+        unused["fisher"] = "no score is scaled"
+    return {name: reason for name, reason in unused.items() if _is_set(name, given[name])}
+
+
+def _is_set(name: str, value: Any) -> bool:
+    """Tell whether an argument is neither its default nor 0."""
+    default = "auto" if name == "initialization" else signature(specify).parameters[name].default
+    return np.ndim(value) > 0 or value not in (default, None, 0)
+
+
+def as_list(value: Any, argument: str) -> list[Any]:
     """Return the items of a collection, or a single value as a list of one."""
+    if isinstance(value, Mapping):
+        raise TypeError(
+            f"{argument} takes a value or a list, not the dict {value!r}. List what applies."
+        )
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
@@ -116,7 +145,7 @@ def _parameters(
 ) -> tuple[int, ...]:
     if isinstance(names, str) and names == "first" and names not in family.names:
         return first
-    names = family.names if isinstance(names, str) and names == "all" else as_list(names)
+    names = family.names if isinstance(names, str) and names == "all" else as_list(names, argument)
     for name in names:
         check_name(f"parameter of {family.name} in {argument}:", name, family.names)
     return tuple(i for i, name in enumerate(family.names) if name in names)
@@ -128,7 +157,7 @@ def _lags(lags: Any, argument: str) -> tuple[int, ...]:
         count = 0 if lags is None else check_whole(argument, lags, 0)
         check_limit(f"The largest lag in {argument}", count, MAX_LAG, remedy)
         return tuple(range(1, count + 1))
-    chosen = [check_whole(f"Each lag in {argument}", lag, 1) for lag in lags]
+    chosen = [check_whole(f"Each lag in {argument}", lag, 1) for lag in as_list(lags, argument)]
     check_limit(f"The largest lag in {argument}", max(chosen, default=0), MAX_LAG, remedy)
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"{argument}={chosen} has a repeated lag. List each lag once.")
@@ -151,7 +180,7 @@ def _links(family: Distribution, links: Any) -> tuple[Link, ...]:
 
 def periods_in(sp: Any) -> list[float]:
     """Return the seasonal periods in `sp`, in its order. A period of 1 means no season."""
-    periods = [] if sp is None else as_list(sp)
+    periods = [] if sp is None else as_list(sp, "sp")
     for period in periods:
         number = isinstance(period, int | float | np.number) and not isinstance(period, bool)
         if not number or not (period == 1 or 2 <= period < math.inf):
@@ -165,7 +194,9 @@ def seasons_for(sp: Any, seasonal: Any = "auto", harmonics: Any = None) -> tuple
     """Return the seasonal components, shortest first, with no frequency in two of them."""
     check_name("seasonal", seasonal, ["auto", "dummy", "trigonometric"])
     periods = periods_in(sp)
-    counts = as_list(harmonics) if np.iterable(harmonics) else [harmonics] * len(periods)
+    counts = (
+        as_list(harmonics, "harmonics") if np.iterable(harmonics) else [harmonics] * len(periods)
+    )
     if len(counts) != len(periods):
         raise ValueError(f"harmonics={harmonics} needs one number for each period in sp={sp}.")
     seasons: list[Season] = []

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sktime_gas.engine.distributions.base import range_of
 from sktime_gas.engine.jit.formulas import Formulas, StepSignature
-from sktime_gas.engine.jit.limiter import StepLimits, LinkRange, responds_exponentially
+from sktime_gas.engine.jit.limiter import LinkRange, StepLimits, responds_exponentially
 from sktime_gas.engine.jit.step import compile_limited_step, compile_step
 from sktime_gas.engine.links import Logit
 from sktime_gas.engine.model.specification import Spec
@@ -24,7 +24,9 @@ class Step(NamedTuple):
 def step_of(spec: Spec, limits: StepLimits | None, lanes: int, drawing: bool = False) -> Step:
     """Compile or load the step of a model."""
     # A user's formulas may read constants from anywhere, so they are traced anew each time.
-    return (_remembered if _is_ours(spec) else _compiled)(_formulas_of(spec), limits, lanes, drawing)
+    return (_remembered if _is_ours(spec) else _compiled)(
+        _formulas_of(spec), limits, lanes, drawing
+    )
 
 
 def limits_of(spec: Spec) -> StepLimits | None:

@@ -63,7 +63,9 @@ class Recursion:
         self.params = slice(PARAMS, PARAMS + k)
         self.shocks = slice(first := PARAMS + k + len(inputs), first + len(spec.varying))
         self._shock = {i: first + c for c, i in enumerate(spec.varying)}
-        self._correction = {i: self.shocks.stop + spec.leverage + c for c, i in enumerate(corrected)}
+        self._correction = {
+            i: self.shocks.stop + spec.leverage + c for c, i in enumerate(corrected)
+        }
         channels = len(spec.varying) + spec.leverage + len(corrected)
         self._width = first + channels + len(spec.regressors)
         self.regressors = slice(first + channels, self._width)

@@ -58,9 +58,11 @@ class ModelSearch:
         self.regressors, self.holidays = regressors, holidays
         self.closures = holidays.days if holidays and is_exchange else None
         self.families = (
-            [] if distributions is None else list(map(find_family, as_list(distributions)))
+            []
+            if distributions is None
+            else list(map(find_family, as_list(distributions, "distributions")))
         )
-        self.trends = None if trends is None else as_list(trends)
+        self.trends = None if trends is None else as_list(trends, "trends")
         for trend in self.trends or []:
             check_name("trend", trend, [None, "level", "damped", "linear"])
         if (distributions is not None and not self.families) or self.trends == []:

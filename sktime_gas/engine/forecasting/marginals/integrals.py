@@ -21,7 +21,8 @@ def _finite_quadrature(marginal: Marginal, split: Value) -> Quadrature:
 
 def crps(marginal: Marginal, x: Array) -> Array:
     """Return the continuous ranked probability score: twice the integrated pinball loss."""
-    values, weights, levels = _finite_quadrature(marginal, np.nan_to_num(marginal.cdf(x)))
+    split = 0.5 if isinstance(marginal, Empirical) else np.nan_to_num(marginal.cdf(x))
+    values, weights, levels = _finite_quadrature(marginal, split)
     error = values - x[:, None]
     return 2 * (weights * ((error > 0) - levels) * error).sum(axis=1)
 

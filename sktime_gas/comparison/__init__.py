@@ -1,0 +1,1 @@
+"""Ranks the models of a grid, by an information criterion or by backtest."""
