@@ -72,22 +72,23 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     links : dict, optional
         Maps parameters to "identity", "log", "logit" or a `Link`. By default each link keeps its
         parameter in range.
-    fisher : {"varying", "full", "diagonal"}, default="varying"
-        Scale by the information of the time-varying parameters, of all, or by its diagonal.
+    fisher : {"auto", "varying", "full", "diagonal"}, default="auto"
+        Scale by the information of the time-varying parameters, of all, or by its diagonal. "auto"
+        is "varying", but "diagonal" where two of them set the level, as a gamma's shape and scale
+        do, and stability is enforced.
     initialization : {"auto", "unconditional", "static", "seasonal"} or array, default="auto"
-        The parameters in the first L rows, where L is the largest lag. An array has shape
-        (L, parameters), on the natural scale. "auto" is "seasonal" if L is at least 4, each of the
-        L positions has 5 distinct values, and there are no regressors or components; else "static"
-        for joint regressors or a fixed unit root; else "unconditional".
+        "auto" starts before the sample, in the same way for all lags: at the long-run mean, or at
+        an estimated value where the level wanders. The others set the parameters in the first L
+        rows, where L is the largest lag. An array has shape (L, parameters), on the natural scale.
     fixed : dict, optional
-        Coefficients to hold, by label. If all are held, `fit` only filters.
+        Coefficients to hold, by label. If all are held, `fit` estimates at most a start.
     bounds : dict, optional
         A (lower, upper) pair by label, with None for no limit. It replaces any default bound.
     start : dict, optional
         Values by label for the first start.
     enforce_stability : bool, default=True
-        Keep the autoregression stationary and the filter invertible. With one score lag, also keep
-        the loading of a spread or a shape from going negative.
+        Damp very large steps, hold each parameter in its range, and keep the autoregression
+        stationary and the filter invertible. False gives the textbook recursion, with no limits.
     optimizer : {"auto", "nelder-mead", "l-bfgs-b", "slsqp", "trust-constr"}, default="auto"
         "auto" is a quasi-Newton search made for this likelihood. The others are SciPy's.
     n_starts : int, default=3

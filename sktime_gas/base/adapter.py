@@ -221,7 +221,7 @@ class BaseGASForecaster(BaseForecaster):
         fh : int, list or ForecastingHorizon, optional
             The steps to return. By default, those last asked for.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
 
         Returns
         -------
@@ -297,7 +297,7 @@ class BaseGASForecaster(BaseForecaster):
         fh : int, list or ForecastingHorizon, optional
             The steps to return, counted from the new cutoff.
         X : DataFrame, optional
-            The regressors for the new rows, and at every step up to the last.
+            The regressors for the new rows, and at the steps that the forecasts depend on.
 
         Returns
         -------

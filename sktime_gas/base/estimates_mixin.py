@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from sktime_gas.base.adapter import BaseGASForecaster
-from sktime_gas.engine.estimation.criteria import information_criteria, starting_degrees_of_freedom
+from sktime_gas.engine.estimation.criteria import information_criteria
 from sktime_gas.engine.estimation.inference import COVARIANCE_KINDS, Covariance, refit_drawn
 from sktime_gas.engine.forecasting.fitted_filter import BOOTSTRAP, FittedFilter
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
@@ -49,22 +49,15 @@ class EstimatesMixin(BaseGASForecaster):
         """The log-likelihood of all observed rows up to the cutoff."""
         return self._read_each(lambda fitted: fitted.loglik)
 
-    def _counted_start(self, fitted: FittedFilter) -> float | None:
-        """Return the degrees of freedom of the starting values, or None if they do not count."""
-        if not (isinstance(self.initialization, str) and self.initialization == "auto"):
-            return None
-        return starting_degrees_of_freedom(fitted.fit.model, *fitted.arrays(0, fitted.n_estimated))
-
     def _criteria(self, fitted: FittedFilter) -> dict[str, float]:
-        n_parameters = fitted.fit.n_free + (self._counted_start(fitted) or 0.0)
-        return information_criteria(fitted.loglik, n_parameters, fitted.n_obs)
+        return information_criteria(fitted.loglik, fitted.fit.n_free, fitted.n_obs)
 
     @property
     def aic_(self) -> float:
         """Akaike's criterion. Fixed coefficients do not count.
 
-        Starting values that ``initialization="auto"`` fits to the data count by their effective
-        degrees of freedom. To rank lags, `compare_models` also scores them on the same rows.
+        A start that ``initialization="auto"`` estimates counts as a coefficient. The values of a
+        static or seasonal start count only in `compare_models`.
         """
         return self._read_each(lambda fitted: self._criteria(fitted)["aic"])
 
@@ -179,4 +172,4 @@ class EstimatesMixin(BaseGASForecaster):
         fitted = self._only("summary").fitted
         check_name("kind", kind, COVARIANCE_KINDS)
         tests = residual_tests(one_step_residuals(fitted, "quantile")[:, 0], None)
-        return summarise(fitted, self._panel.series_name, self._counted_start(fitted), kind, tests)
+        return summarise(fitted, self._panel.series_name, kind, tests)

@@ -32,7 +32,7 @@ class ForecastMixin(BaseGASForecaster):
         fh : int, list or ForecastingHorizon
             The steps to return.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
         alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
             The levels of the quantiles.
         cumulative : bool, default=False
@@ -137,7 +137,7 @@ class ForecastMixin(BaseGASForecaster):
         fh : int, list or ForecastingHorizon
             The steps to return.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
         n_paths : int, optional
             By default the forecaster's own, which gives the paths behind its quantiles.
 
@@ -163,7 +163,7 @@ class ForecastMixin(BaseGASForecaster):
         fh : int, list or ForecastingHorizon
             The steps to return.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
         alpha : float or list of float, default=0.05
             The levels: 0.01 for the worst 1% of returns, 0.99 for the largest 1% of losses.
         cumulative : bool, default=False

@@ -50,7 +50,7 @@ class ParametersMixin(BaseGASForecaster):
         fh : int, list or ForecastingHorizon
             The steps to return.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
         alpha : float or list of float, optional
             Return these quantiles instead of the expected values.
 

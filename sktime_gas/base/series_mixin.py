@@ -99,7 +99,7 @@ class SeriesMixin(BaseGASForecaster):
         fh : int, list or ForecastingHorizon
             The steps to return.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
 
         Returns
         -------
@@ -141,7 +141,7 @@ class SeriesMixin(BaseGASForecaster):
         fh : int, list or ForecastingHorizon
             The steps to show.
         X : DataFrame, optional
-            The regressors at every step up to the last.
+            The regressors at the steps that the forecasts depend on.
         y_true : Series, optional
             Outcomes to show against the forecast.
         coverage : sequence of float, default=(0.5, 0.8, 0.95)

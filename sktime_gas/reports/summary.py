@@ -112,14 +112,8 @@ def _interventions(fitted: FittedFilter) -> dict[str, str]:
     return facts
 
 
-def summarise(
-    fitted: FittedFilter, name: Any, counted_start: float | None, kind: str, tests: pd.DataFrame
-) -> Summary:
-    """Return the summary of a filter's model, with standard errors of this kind.
-
-    `counted_start` is what the starting values add to the coefficients, or None if they do not
-    count.
-    """
+def summarise(fitted: FittedFilter, name: Any, kind: str, tests: pd.DataFrame) -> Summary:
+    """Return the summary of a filter's model, with standard errors of this kind."""
     fit, covariance = fitted.fit, fitted.covariance(kind)
     labels = coefficients_of(fit.model.spec).shown
     coef, starts = np.split(fit.model.coef, [len(labels)])
@@ -137,11 +131,10 @@ def summarise(
         values = ", ".join(f"{n} = {value:.6g}" for n, value in zip(names, starts, strict=True))
         facts["Starting values"] = f"{values} on the link scale, fitted and counted in AIC and BIC"
     if count := len(fitted_starting_values(fit.model)):
-        use = "which AIC and BIC leave out, so they flatter this model"
-        if counted_start is not None:
-            use = f"which AIC and BIC count as {counted_start:.1f} more coefficients"
-        facts["Starting values"] = f"{count} fitted to the data, {use}"
-    criteria = information_criteria(fitted.loglik, fit.n_free + (counted_start or 0), fitted.n_obs)
+        facts["Starting values"] = (
+            f"{count} fitted to the data, which AIC and BIC leave out, so they flatter this model"
+        )
+    criteria = information_criteria(fitted.loglik, fit.n_free, fitted.n_obs)
     facts["Log-likelihood"] = f"{fitted.loglik:.4f}"
     facts |= {name.upper(): f"{criteria[name]:.4f}" for name in ("aic", "bic")}
     edge = ", on the edge of stability" * (ON_THE_EDGE in fit.warnings)

@@ -25,12 +25,15 @@ def prefer_moderate(
     problem: Problem, search: Search, series: IntArray, nested: Array | None
 ) -> dict[int, Options]:
     """Replace fragile optima, narrow those series' boxes, and return their narrowed options."""
-    options, box, best = problem.options, problem.objective.coordinates, search.best
+    spec, options = problem.spec, problem.options
+    box, best = problem.objective.coordinates, search.best
     if not options.enforce_stability or options.max_iter:
         return {}
     n_obs, d = np.array([len(sample.observed) for sample in problem.samples]), len(box.free)
     # A unit root alone is not fragile, in a filter that soon forgets its start.
-    clear = best.interior | (best.converged & (best.records["invertibility"] > _CLEAR))
+    # That is judged without the room that the edge leaves for long lags.
+    room = best.records["invertibility"] - np.log(max(spec.largest_lag, 1)) / SENSITIVITY_UNIT
+    clear = (best.interior & (room > 0)) | (best.converged & (room > _CLEAR))
     largest, suspect = _moderate_bounds(problem, best.coef, clear)
     suspect &= ~clear | (n_obs < _SHORT * d)
     if not len(series := series[suspect[series]]):
@@ -38,10 +41,13 @@ def prefer_moderate(
     # The bounds take in the nested estimates, so that the moderate fit is no worse than they are.
     ends = np.full((2, len(best.z), d), np.nan)
     known = 0 * best.coef[None] if nested is None else nested
+    least, most = np.fmin(np.fmin.reduce(known), 0.0), np.fmax.reduce(known)
     for a, c in enumerate(box.free):
-        if (label := box.table.labels[c]) in largest:
-            ends[0, :, a] = np.fmin(np.fmin.reduce(known[..., c]), 0.0)
-            ends[1, :, a] = np.fmax(np.fmax.reduce(known[..., c]), largest[label])
+        if (own := box.table.all[c]).label in largest:
+            # One of them that runs against its score would be fragile with any more persistence.
+            contrary = (least[:, box.table.of("A", own.owner)[:1]] < 0).any(axis=1)
+            upper = np.where(contrary & (own.kind == "B"), 0.0, largest[own.label])
+            ends[:, :, a] = least[:, c], np.fmax(most[:, c], upper)
     wide, narrow = box.boxes[series], box.box_of(ends[:, series], series)
     box.boxes[series] = np.where(np.isnan(narrow), wide, narrow)
     restricted = Search(problem, verbose=0)
