@@ -15,11 +15,12 @@ import pandas as pd
 from arch import arch_model
 from common import GARCH, VOLATILITY, data_file, describe_machine, race, sp500_returns
 from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
 
-from sktime_gas import GASForecaster
+from sktime_gas import GASForecaster, compare_models
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.samples import sample_of
@@ -27,7 +28,7 @@ from sktime_gas.engine.jit.bfgs import GRADIENT
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.recursion import backward, forward, run_paths
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.model.workspace import step_of
+from sktime_gas.engine.model.terms import recursion_of
 
 
 def report(work, ours, baseline, target, faster=True):
@@ -87,7 +88,7 @@ def count_vector_instructions():
     for family in ("normal", "t", "skew_t", "gamma_mean", "poisson", "negative_binomial_mean"):
         shares = []
         for drawing in (False, True):
-            code = step_of(specify(family), WIDTH, drawing)[0].get_asm_str()
+            code = recursion_of(specify(family)).step(WIDTH, drawing).library.get_asm_str()
             shares.append(packed_share(code))
         print(
             f"Packed arithmetic in the step of {family}: {shares[0]:.0%}, drawing {shares[1]:.0%}"
@@ -119,7 +120,7 @@ def the_papers_fits():
         "Inflation fit, against R's stated 700 ms", *race(lambda: inflation.fit(y)), 0.7, "10 ms"
     )
     inflow, lags = data_file("ane_northeastern.csv")["ane"][:400], [1, 2, 11, 12]
-    ours = GASForecaster("lognormal", lags, lags, 0, ["mu"])
+    ours = GASForecaster("lognormal", lags, lags, 0, ["mu"], initialization="seasonal")
     simplex = ours.clone().set_params(optimizer="nelder-mead")
     times = race(lambda: ours.fit(inflow), lambda: simplex.fit(inflow))
     report("Hydropower fit, against Nelder-Mead", *times, "10x faster")
@@ -152,6 +153,18 @@ def backtest():
     report("100-fold backtest, against NaiveForecaster", *times, "at most 2x", False)
 
 
+def search_by_backtest():
+    y = data_file("ane_northeastern.csv")["ane"][:400]
+    lags = [1, 2, 3, [1, 12]]
+    model = GASForecaster("lognormal", time_varying_params="first", random_state=0)
+    grid = {"score_lags": lags, "ar_lags": lags}
+    folds = ExpandingWindowSplitter(fh=range(1, 13), initial_window=208, step_length=12)
+    assert folds.get_n_splits(y) == 16
+    theirs = ForecastingGridSearchCV(model, folds, grid, scoring=CRPS(), refit=False, backend=None)
+    times = race(lambda: compare_models(model, grid, y, None, "crps", folds), lambda: theirs.fit(y))
+    report("16 lag sets x 16 folds, against sktime's search", *times, "4x faster")
+
+
 def crps():
     forecast = GASForecaster(**VOLATILITY).fit(sp500_returns()).predict_proba
     outcomes = forecast(12).mean()
@@ -165,6 +178,7 @@ if __name__ == "__main__":
         sys.exit(count_vector_instructions())
     describe_machine()
     print(f"{'':<46}{'ours':>12} {'baseline':>12}", flush=True)
-    for part in (against_arch, the_papers_fits, updates, backtest, crps, vectorisation):
+    parts = against_arch, the_papers_fits, updates, backtest, search_by_backtest, crps
+    for part in (*parts, vectorisation):
         part()
         sys.stdout.flush()

@@ -33,7 +33,6 @@ ANY_REFUSAL = {"no observed value": "no observations", "more rows than series": 
 REFUSALS = ANY_REFUSAL | {
     "needs at least": "too few rows",
     "full cycle": "too few rows",
-    "collinear": "too few rows",
     "breaks down": "filter breaks down",
     "explode": "paths explode",
     "mean does not exist": "no mean",
@@ -60,8 +59,7 @@ def fit_and_update(model, y, X, seed):
 
 def check_estimates(model, y):
     require(np.isfinite([model.loglik_, *model.coef_]), "quiet NaN")
-    # A seasonal start sets its opening rows from the data, so it does not nest the constant model.
-    if np.max(model.ar_lags) < 4 and np.max(model.score_lags) < 4:
+    if "Long gaps" not in model.summary().facts:  # each takes a row out of the likelihood
         constant = GASForecaster(model.distribution, 0, 0).fit(y)
         require(model.loglik_ > constant.loglik_ - 0.01, "worse than the constant model")
 

@@ -17,7 +17,7 @@ backtest = compare_models(model, grid, train, criterion="crps", cv=folds)
 for own in table, backtest:
     own.index = [f"score {row.score_lags}, AR {row.ar_lags}" for row in own.itertuples()]
 table = table.join(backtest[["crps", "diebold_mariano_p_value"]])
-print(table[["bic", "autocorrelation_p_value", "crps", "diebold_mariano_p_value"]].round(2))
+print(table[["bic", "crps", "diebold_mariano_p_value"]].round(2).to_string())
 
 figure, axes = pyplot.subplot_mosaic("ab;cc", figsize=(9, 6.5), layout="constrained")
 axes["a"].barh(table.index, table["bic"] - table["bic"].min())

@@ -12,7 +12,8 @@ y, X = load_uschange()
 X = X[["Income", "Unemployment"]]
 y.index = X.index = y.index.astype(int)
 
-target = TransformedTargetForecaster([Deseasonalizer(sp=4), GASForecaster("t", random_state=0)])
+model = GASForecaster("t", time_varying_params="mu", random_state=0)
+target = TransformedTargetForecaster([Deseasonalizer(sp=4), model])
 pipeline = ForecastingPipeline([TabularToSeriesAdaptor(StandardScaler()), target])
 pipeline.fit(y[:-4], X[:-4])
 print(pipeline.predict_interval(fh=[1, 2, 3, 4], X=X[-4:], coverage=0.9).round(2))

@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.split import ExpandingWindowSplitter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning, compare_models
@@ -41,17 +43,19 @@ def test_the_true_lags_are_found(lags, truth):
 
 
 @quiet
-def test_each_row_describes_its_own_fit_on_the_common_rows():
+@pytest.mark.parametrize("start, first", [("auto", 0), ("unconditional", 3)])
+def test_each_row_describes_its_own_fit_on_the_common_rows(start, first):
     y = t_series(150).mask(np.arange(150) == 40)
     grid = {"ar_lags": [1, [1, 3]], "score_lags": [1, 2]}
-    table = compare_models(level(), grid, y, criterion="aicc")
+    table = compare_models(level(initialization=start), grid, y, criterion="aicc")
     statistics = ["loglik", "n_coefficients", "aic", "aicc", "bic", "autocorrelation_p_value"]
     assert list(table) == [*grid, *statistics, "note"] and table["aicc"].is_monotonic_increasing
     for _, row in table.iterrows():
-        model = level().set_params(**row[list(grid)]).fit(y)
+        model = level(initialization=start).set_params(**row[list(grid)]).fit(y)
         mu, variance = model.filtered_params_.to_numpy().T
-        loglik, k, n = np.nansum(stats.norm.logpdf(y, mu, variance**0.5)[3:]), len(model.coef_), 146
-        p_value = acorr_ljungbox(model.residuals()[3:].dropna(), [10])["lb_pvalue"].item()
+        loglik = np.nansum(stats.norm.logpdf(y, mu, variance**0.5)[first:])
+        k, n = len(model.coef_), 149 - first
+        p_value = acorr_ljungbox(model.residuals()[first:].dropna(), [10])["lb_pvalue"].item()
         aic = 2 * k - 2 * loglik
         aicc, bic = aic + 2 * k * (k + 1) / (n - k - 1), k * np.log(n) - 2 * loglik
         assert row[statistics].tolist() == pytest.approx([loglik, k, aic, aicc, bic, p_value])
@@ -106,12 +110,16 @@ def test_wrong_arguments_are_refused_before_any_fit():
         compare_models(level(), {"ar_lag": [1]}, t_series())
     with pytest.raises(ValueError, match="Unknown criterion"):
         compare_models(level(), {}, t_series(), criterion="hqic")
-    with pytest.raises(TypeError, match="ForecastingGridSearchCV"):
+    with pytest.raises(TypeError, match="no BIC.*criterion='crps'"):
         compare_models(AutoGASForecaster(), {}, t_series())
+    with pytest.raises(TypeError, match="ForecastingGridSearchCV"):
+        compare_models(NaiveForecaster(), {}, t_series(), criterion="crps")
+    with pytest.raises(ValueError, match="Pass criterion='crps', or leave cv out"):
+        compare_models(level(), {}, t_series(), cv=ExpandingWindowSplitter())
 
 
 @quiet
-def test_a_seasonal_start_is_not_rewarded_on_noise():
+def test_a_long_lag_is_not_rewarded_on_noise():
     pairs = [[level(lags).fit(noise(seed)) for lags in (1, [1, 12])] for seed in range(100, 130)]
     assert sum(long.bic_ < short.bic_ for short, long in pairs) <= 1
     assert sum(long.aic_ < short.aic_ for short, long in pairs) <= 8
@@ -119,23 +127,22 @@ def test_a_seasonal_start_is_not_rewarded_on_noise():
 
 @given(st.floats(0, 1), st.integers(4, 30))
 def test_starting_values_count_as_far_as_the_filter_keeps_them(persistence, period):
-    """Each of ten cycles keeps `persistence` of the last one's means. A variance serves one row."""
+    """Each of ten cycles keeps `persistence` of the last one's means."""
     fixed = {"omega[mu]": 0, "omega[sigma2]": 0, f"B{period}[mu]": persistence}
-    model = GASForecaster("normal", 0, [period], 1, "mu", fixed=fixed).fit(noise(0, 10 * period))
-    expected = period * (np.mean(persistence ** np.arange(10)) + 1 / 10)
-    assert model.aic_ / 2 + model.loglik_ == pytest.approx(expected, rel=1e-4)
+    model = GASForecaster("normal", 0, [period], 1, "mu", fixed=fixed, initialization="seasonal")
+    table = compare_models(model, {}, noise(0, 10 * period))
+    expected = (
+        period * np.sum(persistence ** np.arange(1, 10)) / 10
+    )  # the first cycle is not scored
+    assert table.loc[0, "n_coefficients"] == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 
 @quiet
 def test_an_explicit_seasonal_start_keeps_the_papers_count_and_says_so():
-    given, auto = (level([1, 12], initialization=i).fit(noise(0)) for i in ("seasonal", "auto"))
-    assert given.loglik_ == pytest.approx(auto.loglik_)
-    assert auto.aic_ > given.aic_ == 2 * 6 - 2 * given.loglik_
-    assert (
-        "24 fitted to the data, which AIC and BIC leave out"
-        in given.summary().facts["Starting values"]
-    )
-    assert auto.summary().facts["BIC"] == f"{auto.bic_:.4f}"
+    model = level([1, 12], initialization="seasonal").fit(noise(0))
+    facts = model.summary().facts
+    assert model.aic_ == 2 * 6 - 2 * model.loglik_ and facts["BIC"] == f"{model.bic_:.4f}"
+    assert "24 fitted to the data, which AIC and BIC leave out" in facts["Starting values"]
 
 
 @pytest.mark.parametrize("name", FAMILIES)

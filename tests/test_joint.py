@@ -151,15 +151,15 @@ def test_a_dense_correlation_is_refused_before_any_fit(hierarchy):
 
 def test_the_log_score_is_scipys_and_changes_nothing(joint, y):
     before, new = dict(vars(joint)), y[400:].copy()
-    new.iloc[3, 0] = new.iloc[5] = np.nan
+    new.iloc[38, 0] = new.iloc[39] = np.nan
     scores = joint.log_score(new)
     assert all(vars(joint)[name] is value for name, value in before.items())
-    assert scores.index.equals(new.index) and np.isnan(scores.iloc[5])
+    assert scores.index.equals(new.index) and np.isnan(scores.iloc[39])
     moved = copy.deepcopy(joint).update(new, update_params=False)
     nu = joint.summary().coefficients.loc["nu", "estimate"]
     z = stats.t.ppf(moved.forecaster_.residuals("pit")[400:], nu)
     own = joint.rolling_forecast(new).groupby("day")["log_score"].sum()
-    for row in (0, 3, 39):
+    for row in (0, 37, 38):
         seen, R = ~np.isnan(z[row]), moved.filtered_correlation_.loc[new.index[row]].to_numpy()
         both = stats.multivariate_t(shape=R[np.ix_(seen, seen)], df=nu).logpdf(z[row, seen])
         expected = own.iloc[row] + both - stats.t.logpdf(z[row, seen], nu).sum()

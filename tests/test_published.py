@@ -30,8 +30,8 @@ def test_inflation(reference_data, seed):
 
 @seeds
 def test_hydropower(reference_data, seed):
-    model = GASForecaster("lognormal", LAGS, LAGS, 0, ["mu"], random_state=seed)
-    model.fit(reference_data("ane_northeastern")["ane"][:400])
+    model = GASForecaster("lognormal", LAGS, LAGS, 0, ["mu"], initialization="seasonal")
+    model.set_params(random_state=seed).fit(reference_data("ane_northeastern")["ane"][:400])
     assert model.loglik_ == pytest.approx(-779.7753, abs=1e-4)
     optimum = [0.0140, -2.8405, 0.0576, -0.0377, 0.0048, -0.0177, 1.3056, -0.4773, 0.4667, -0.3021]
     assert_allclose(model.coef_, optimum, atol=1.5e-4)

@@ -38,9 +38,7 @@ class _Fold(NamedTuple):
     y: pd.DataFrame
     X: pd.DataFrame | None
     outcomes: pd.DataFrame
-    future: (
-        pd.DataFrame | None
-    )  # has no columns if there is no X, but tells the coming trading days
+    future: pd.DataFrame | None  # with no X it has no columns, but tells the coming trading days
 
 
 def score(
@@ -190,9 +188,10 @@ def _totals(
     """Return the number of outcomes, the sum of their CRPS, and how many each interval holds."""
     totals = np.array([len(outcomes), 0.0, 0.0, 0.0])
     with naming_rows(series.calendar):
-        for marginal, x in series.forecast(request, X)[1].marginals_with(outcomes):
-            lower, upper = np.hsplit(marginal.ppf(_ENDS), 2)
+        forecast = series.forecast(request, X)[1]
+        for marginal, x in forecast.marginals_with(outcomes, densities=False):
             totals[1] += crps(marginal, x).sum()
+            lower, upper = np.hsplit(marginal.ppf(_ENDS), 2)
             totals[2:] += ((lower <= x[:, None]) & (x[:, None] <= upper)).sum(axis=0)
     if not np.isfinite(totals).all():
         raise ValueError("The forecast's CRPS is not finite.")

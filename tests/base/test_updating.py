@@ -178,7 +178,7 @@ def test_no_way_of_updating_changes_anything_if_it_fails(method):
 )
 def test_update_predict_starts_where_sktime_does(folds, start):
     y = t_series(60, index=pd.period_range("2000-01", periods=60, freq="M"))
-    model = GASForecaster("t", fixed=T_MODEL, n_paths=50)
+    model = GASForecaster("t", fixed=T_MODEL, n_paths=50, random_state=0)
     rolled = model.fit(y[:50]).update_predict(y[start:], folds, update_params=False)
     theirs = PolynomialTrendForecaster().fit(y[:50])
     theirs = theirs.update_predict(y[start:], folds, update_params=False)
@@ -188,7 +188,7 @@ def test_update_predict_starts_where_sktime_does(folds, start):
     )
     assert list(rolled.index) == list(theirs.index)
     known = y.mask((y.index >= y.index[50]) & (y.index < y.index[start]))
-    expected = model.fit(known).filtered_params_.loc[rolled.index[0], "mu"]
+    expected = model.fit(known[known.index < rolled.index[0]]).predict([1]).iloc[0]
     assert np.ravel(rolled)[0] == pytest.approx(expected)
 
 

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -182,7 +183,7 @@ def test_regressors_are_aligned_by_label_and_name(with_regressors):
 def test_bad_future_regressors_are_named(with_regressors, edit, message):
     y, X = with_regressors
     with pytest.raises(ValueError, match=message):
-        GASForecaster().fit(y, X).predict([3], edit(X))
+        GASForecaster(exog_mode="joint").fit(y, X).predict([3], edit(X))
 
 
 @pytest.mark.parametrize(
@@ -193,7 +194,6 @@ def test_bad_future_regressors_are_named(with_regressors, edit, message):
             r"\['heat'\] at the rows 2022-01-10",
         ),
         (lambda X: X[1:], "at the rows 2022-01-01"),
-        (lambda X: X.assign(cost=3 * X["price"] + 1), "'cost' is collinear with 'price' and"),
         (lambda X: X.assign(cost="1,5"), "'1,5' at row 2022-01-01.*from_table"),
         (
             lambda X: X.assign(note=[f"note {i}" for i in range(305)]),
@@ -205,6 +205,56 @@ def test_bad_training_regressors_are_named(with_regressors, edit, message):
     y, X = with_regressors
     with pytest.raises((ValueError, TypeError), match=message):
         GASForecaster().fit(y, edit(X))
+
+
+@pytest.mark.parametrize("make", [GASForecaster, AutoGASForecaster])
+def test_a_step_needs_only_its_own_row_of_x(with_regressors, make):
+    y, X = with_regressors
+    model = make(random_state=0).fit(y, X)
+    expected, own = model.predict_quantiles([2, 5], X), X.loc[DAYS[[301, 304]]]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert model.predict_quantiles([2, 5], own).equals(expected)
+
+
+def test_a_sum_needs_x_at_every_step_in_it(with_regressors):
+    y, X = with_regressors
+    with pytest.raises(ValueError, match=r"future rows 2022-10-29\."):
+        GASForecaster().fit(y, X).predict_table([3], X.drop(DAYS[301]), cumulative=True)
+
+
+def test_collinear_columns_are_left_out_with_a_warning(with_regressors):
+    y, X = with_regressors
+    more = X.assign(cost=3 * X["price"] - X["heat"] + 1)
+    with pytest.warns(GASWarning, match="'cost' is collinear with 'price', 'heat' and the"):
+        model = GASForecaster().fit(y, more)
+    expected = GASForecaster().fit(y, X)
+    assert model.coef_["beta[mu,cost]"] == 0 and model.bic_ == pytest.approx(expected.bic_)
+    assert model.predict(1, more).item() == pytest.approx(expected.predict(1, X).item(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name", ["score_lags", "ar_lags", "time_varying_params", "exog_params", "sp", "harmonics"]
+)
+def test_a_dict_is_not_read_as_its_keys(with_regressors, name):
+    with pytest.raises(TypeError, match=f"{name} takes a value or a list, not the dict"):
+        GASForecaster(**{"sp": 7, name: {"mu": False}}).fit(*with_regressors)
+
+
+@pytest.mark.parametrize(
+    "name, arguments",
+    [
+        ("harmonics", {"harmonics": 3}),
+        ("harmonics", {"harmonics": 2, "sp": 7, "seasonal": "dummy"}),
+        ("exog_mode", {"exog_mode": "joint"}),
+        ("ar_lags", {"ar_lags": 2, "time_varying_params": []}),
+        ("fisher", {"fisher": "full", "scaling": 0}),
+        ("start", {"start": {"A1[mu]": 0.1}, "fixed": {"A1[mu]": 0.2}}),
+    ],
+)
+def test_no_argument_is_ignored_in_silence(name, arguments):
+    with pytest.warns(GASWarning, match=f"The argument {name}.* has no effect, because"):
+        GASForecaster(**arguments).fit(t_series(100))
 
 
 def test_regressors_that_fit_did_not_see_are_not_silently_ignored(with_regressors):

@@ -31,8 +31,9 @@ def prefer_moderate(
         return {}
     n_obs, d = np.array([len(sample.observed) for sample in problem.samples]), len(box.free)
     # A unit root alone is not fragile, in a filter that soon forgets its start.
-    # That is judged without the room that the edge leaves for long lags.
-    room = best.records["invertibility"] - np.log(max(spec.largest_lag, 1)) / SENSITIVITY_UNIT
+    # The edge lets a disturbance swell L times, yet one unit root among L keeps 1 / sqrt(L) of it.
+    allowance = 1.5 * np.log(max(spec.largest_lag, 1))
+    room = best.records["invertibility"] - allowance / SENSITIVITY_UNIT
     clear = (best.interior & (room > 0)) | (best.converged & (room > _CLEAR))
     largest, suspect = _moderate_bounds(problem, best.coef, clear)
     suspect &= ~clear | (n_obs < _SHORT * d)

@@ -1,7 +1,7 @@
 """A fitted filter's forecast distributions, a few rows at a time so that memory stays flat."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -97,9 +97,24 @@ class Forecast:
             draws = _resample_exploded(_joined(parts))
             yield Simulated(self._marginal(parts), draws, self.fitted.typical_change)
 
-    def marginals_with(self, outcomes: Array) -> Iterator[tuple[Marginal, Array]]:
-        """Yield each of `marginals` with the outcomes of its steps."""
-        for marginal in self.marginals():
+    def _marginals_of_draws(self) -> Iterator[Marginal]:
+        """Yield `marginals` with no densities. Unless a shape moves, all have step 1's tails."""
+        spec = self.fitted.fit.model.spec
+        if any(spec.family.parameters[i].role == "shape" for i in spec.varying + spec.exog_params):
+            yield from self.marginals()
+            return
+        yield from self._known_marginals()
+        first = self if 1 in self.steps else replace(self, steps=np.array([1]), X=self.X[:1])
+        tails = first._marginal([*first._exact(1)][-1]).infinite_tails()[-1]
+        for parts in self._simulate(self.steps[self.steps > self._last_known], False):
+            draws = _resample_exploded(_joined(parts))
+            yield Empirical(draws, self._discrete, np.tile(tails, (len(draws), 1)))
+
+    def marginals_with(
+        self, outcomes: Array, densities: bool = True
+    ) -> Iterator[tuple[Marginal, Array]]:
+        """Yield each of `marginals` with the outcomes of its steps, sooner without `densities`."""
+        for marginal in self.marginals() if densities else self._marginals_of_draws():
             yield marginal, outcomes[: len(marginal)]
             outcomes = outcomes[len(marginal) :]
 
@@ -301,8 +316,8 @@ class Forecast:
                 parts.append(part._replace(hurdle=p_nonzero, nonzero=nonzero))
             done = int(wanted[-1])
             # Without short lags, a draw that explodes does not reach the next step.
-            by_step = np.sum([np.isnan(part.values).sum(axis=1) for part in parts], axis=0)
-            exploded = max(exploded, int(by_step.max()))
+            lost = np.hstack([np.isnan(part.values) for part in parts])
+            exploded = max(exploded, int(lost.sum(axis=1).max()) if lost.any() else 0)
             # Among several models, those that survive stand in for the others.
             allowed = 1 - _MOST_EXPLODED if len(parts) > 1 else self.most_exploded
             if exploded > allowed * self.n_paths:

@@ -83,10 +83,16 @@ class Paths:
         draws, *cells = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
         if not with_params:
             return Steps([], draws)
-        each = zip(recursion.spec.links, recursion.held(cells), self._shared, strict=True)
-        with np.errstate(all="ignore"):
-            params = [np.array(link.inverse(f[:, :1] if same else f)) for link, f, same in each]
-        return Steps(params, draws.copy())
+        return Steps(self._params(cells, self._shared), draws.copy())
+
+    def _params(self, cells: Sequence[Array], shared: list[bool]) -> list[Array]:
+        """Return the natural parameters, with one column for each that all paths share."""
+        params = []
+        for i, (link, same) in enumerate(zip(self._model.spec.links, shared, strict=True)):
+            own = [values[:, :1] for values in cells] if same else cells
+            with np.errstate(all="ignore"):
+                params.append(np.array(link.inverse(self._model.recursion.held(i, own))))
+        return params
 
     def _advance(
         self, X: Array, keep: IntArray, columns: list[int], step: Step, given: Array = _NOTHING
@@ -127,7 +133,7 @@ class Paths:
         """Take one step for a family whose `sample` cannot be compiled, by filtering its draws."""
         spec, recursion = self._model.spec, self._model.recursion
         cells = self._advance(X, np.zeros(1, dtype=np.int64), recursion.parameter_columns, Step())
-        params = spec.to_natural(np.array(recursion.held(list(cells[:, 0]))))
+        params = np.vstack(self._params(list(cells), [False] * len(spec.links)))
         alive = np.flatnonzero(is_valid(spec.family, *params) & ~self._exploded)
         y = np.full(len(self._keys), np.nan)
         if len(alive):

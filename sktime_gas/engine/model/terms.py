@@ -335,20 +335,22 @@ class Recursion:
         """The columns by which the step tells how far a shock will move its parameter."""
         return [column for (kind, _), column in self._inputs.items() if kind == "loading"]
 
-    def held(self, cells: Sequence[Array]) -> list[Array]:
-        """Return each parameter as the family sees it, from the cells in `parameter_columns`."""
-        f = list(cells[: len(self.spec.links)])
+    def held(self, i: int, cells: Sequence[Array]) -> Array:
+        """Return a parameter as the family sees it, from the cells in `parameter_columns`."""
+        if not self.limits or not (own := dict(self.limits.ranges).get(i)):
+            return cells[i]
+        if not any(own.exposed) and own.contains(cells[i]):
+            return cells[i]
+        columns = (self._inputs.get((margin, i), PARAMS) for margin in MARGINS)
         with np.errstate(all="ignore"):
-            for i, own in self.limits.ranges if self.limits else ():
-                columns = (self._inputs.get((margin, i), PARAMS) for margin in MARGINS)
-                f[i] = own.hold(f[i], [cells[column - PARAMS] for column in columns])
-        return f
+            return own.hold(cells[i], [cells[column - PARAMS] for column in columns])
 
     def linked(self, rows: Array) -> Array:
         """Return `held` for a tape's rows, with the parameters on the last axis."""
         if not self.limits:
             return rows[..., self.params]
-        return np.stack(self.held([rows[..., c] for c in self.parameter_columns]), axis=-1)
+        cells = [rows[..., c] for c in self.parameter_columns]
+        return np.stack([self.held(i, cells) for i in range(len(self.spec.links))], axis=-1)
 
     def weights(self, coef: Array) -> Array:
         """Return each term's weight, for coefficients in columns."""

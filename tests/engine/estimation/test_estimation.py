@@ -72,7 +72,7 @@ def test_the_data_based_starts_are_static_fits():
     static = GASForecaster(**options, initialization="static").fit(y)
     assert_allclose(static.filtered_params_["mu"][:4], np.log(y).mean())
     assert static.filtered_params_["sigma2"].nunique() == 1
-    seasonal = GASForecaster(**options).fit(y).filtered_params_[:4]
+    seasonal = GASForecaster(**options, initialization="seasonal").fit(y).filtered_params_[:4]
     logs = np.log(y).to_numpy().reshape(-1, 4)
     assert_allclose(seasonal, np.column_stack([logs.mean(axis=0), logs.var(axis=0)]))
 

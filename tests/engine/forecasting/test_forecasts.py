@@ -143,6 +143,7 @@ def test_exploding_paths_are_reported():
         options = {
             "time_varying_params": "sigma2",
             "links": {"sigma2": "identity"},
+            "enforce_stability": False,
             "random_state": 0,
         }
         return GASForecaster(**options, fixed=fixed, initialization=[[0, 1]]).fit(
@@ -161,7 +162,7 @@ def test_a_moment_that_one_path_decides_is_flagged():
     fixed = {"omega[mu]": 0, "omega[sigma2]": 0, "A1[sigma2]": 0.9, "B1[sigma2]": 0.5}
     model = GASForecaster(time_varying_params="sigma2", fixed=fixed, random_state=0)
     with pytest.warns(GASWarning, match="extreme paths decide"):
-        model.fit(pd.Series([1.0, -1, 1])).predict_var(5)
+        model.set_params(enforce_stability=False).fit(pd.Series([1.0, -1, 1])).predict_var(5)
 
 
 def test_steps_before_the_data_are_nan_with_a_warning(model):

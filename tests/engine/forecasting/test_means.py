@@ -16,7 +16,7 @@ FEW_PATHS = "few extreme paths decide the forecast mean.*median is given"
 def lognormal(loading, **arguments):
     fixed = {"omega[mu]": 0, "omega[sigma2]": -0.2, "A1[sigma2]": loading, "B1[sigma2]": 0.7}
     model = GASForecaster("lognormal", time_varying_params="sigma2", fixed=fixed, random_state=0)
-    return model.set_params(**arguments).fit(Y)
+    return model.set_params(enforce_stability=False, **arguments).fit(Y)
 
 
 @pytest.mark.parametrize("loading", [0.3, 0.6])
@@ -68,7 +68,7 @@ def test_a_point_needs_only_most_paths_to_survive():
     fixed = {"omega[mu]": 0, "omega[sigma2]": 0.5, "A1[sigma2]": -0.15, "B1[sigma2]": 0.5}
     links = {"sigma2": "identity"}
     model = GASForecaster(time_varying_params="sigma2", links=links, fixed=fixed, random_state=0)
-    model.fit(pd.Series([1.0, -1, 1]))
+    model.set_params(enforce_stability=False).fit(pd.Series([1.0, -1, 1]))
     with pytest.raises(ValueError, match="too many for a forecast"):
         model.predict_quantiles(30)
     with pytest.warns(GASWarning, match="simulated paths explode"):

@@ -7,9 +7,11 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
 from sktime_gas.engine.forecasting.marginals.interface import Marginal, Quadrature
+from sktime_gas.engine.jit.order_statistics import order_statistics
 from sktime_gas.engine.messages import warn
 
 _LARGEST_ERROR = 0.25  # of a simulated mean, in interquartile ranges
+_DRAWS_A_RANK = 60  # with fewer, a full sort is as quick as picking each rank
 
 
 class Empirical(Marginal):
@@ -50,7 +52,12 @@ class Empirical(Marginal):
         position = np.maximum(np.ceil(p * n - 1e-9) - 1, 0) if self.discrete else p * (n - 1)
         below = position.astype(np.int64)
         ranks = np.hstack([below, np.minimum(below + 1, n - 1)])
-        low, high = np.hsplit(through(np.take_along_axis(self._ordered, ranks, axis=1)), 2)
+        quick_sort = self.discrete or "_ordered" in vars(self)  # it meets ties, or is done already
+        if quick_sort or len(ranks) > 1 or ranks.size * _DRAWS_A_RANK > n:
+            values = np.take_along_axis(self._ordered, ranks, axis=1)
+        else:
+            values = order_statistics(self.draws, ranks[0])
+        low, high = np.hsplit(through(values), 2)
         return low + (position - below) * (high - low)
 
     def log_mass(self, x: Array) -> Array:

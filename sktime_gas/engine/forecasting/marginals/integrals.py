@@ -24,7 +24,8 @@ def crps(marginal: Marginal, x: Array) -> Array:
     split = 0.5 if isinstance(marginal, Empirical) else np.nan_to_num(marginal.cdf(x))
     values, weights, levels = _finite_quadrature(marginal, split)
     error = values - x[:, None]
-    return 2 * (weights * ((error > 0) - levels) * error).sum(axis=1)
+    slopes = np.where(error > 0, weights * (1 - levels), weights * -levels)
+    return 2 * np.einsum("ij,ij->i", slopes, error)
 
 
 def mean_distance(marginal: Marginal) -> Array:
