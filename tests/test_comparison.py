@@ -110,7 +110,7 @@ def test_wrong_arguments_are_refused_before_any_fit():
         compare_models(level(), {"ar_lag": [1]}, t_series())
     with pytest.raises(ValueError, match="Unknown criterion"):
         compare_models(level(), {}, t_series(), criterion="hqic")
-    with pytest.raises(TypeError, match="no BIC.*criterion='crps'"):
+    with pytest.raises(TypeError, match=r"no BIC.*criterion='crps'"):
         compare_models(AutoGASForecaster(), {}, t_series())
     with pytest.raises(TypeError, match="ForecastingGridSearchCV"):
         compare_models(NaiveForecaster(), {}, t_series(), criterion="crps")

@@ -104,10 +104,22 @@ def with_a_season(y):
     return np.exp(y / 9 + (np.arange(len(y)) % 4 == 0)[:, None])
 
 
+def wandering_with_gaps():
+    y = t_series(160).cumsum()
+    y[:3] = y[60:90] = y[-2:] = np.nan
+    y[120] += 40
+    return GASForecaster(links={"sigma2": "identity"}).fit(y)
+
+
+def automatic_with_a_gap():
+    return AutoGASForecaster().fit(t_series(160).cumsum().mask(np.arange(160) // 30 == 4))
+
+
 SINCE = {  # by the first format
     1: [*CASES, automatic_with_seasonal_zeros],
     2: [automatic_with_zeros, automatic_counts, joint],
     3: [automatic_with_holidays, pooled_panel],
+    4: [wandering_with_gaps, automatic_with_a_gap],
 }
 FILES = [
     (version, case)
@@ -169,6 +181,15 @@ def test_an_old_file_keeps_its_horizon_and_can_be_updated():
     assert list(model.predict(X=X).index) == list(DAYS[120:])
     model.update(pd.Series([0.5], DAYS[120:121]), X)
     assert (model.n_obs_, model.cutoff[0]) == (121, DAYS[120])
+
+
+def test_an_old_file_keeps_the_textbook_recursion_until_it_is_refitted():
+    saved, spike = (SAVED / "own_family_v3.pickle").read_bytes(), pd.Series([-6.0], [120])
+    kept, refitted = (pickle.loads(saved).update(spike, None, refit) for refit in (False, True))
+    textbook = kept.clone().set_params(fixed=dict(kept.coef_), enforce_stability=False)
+    textbook.set_params(initialization="unconditional").fit(pd.concat([t_series(120), spike]))
+    assert_allclose(kept.predict_params([1]), textbook.predict_params([1]))
+    assert "Step limit" not in kept.summary().facts and "Step limit" in refitted.summary().facts
 
 
 def test_an_automatic_forecaster_from_before_pooling_opens_without_it():

@@ -17,6 +17,12 @@ from sktime_gas.engine.model.specification import Spec, coefficients_of
 _LONG_GAP = 5  # missing rows, in usual distances from one observation to the next
 
 
+def long_gap_of(y: Array) -> int:
+    """Return the least number of missing rows that is a long gap in this series."""
+    rows = np.flatnonzero(~np.isnan(y))
+    return _LONG_GAP * int(np.median(np.diff(rows)) if 1 < len(rows) < len(y) else 1)
+
+
 def checked_initialization(spec: Spec, choice: Any) -> str | list[list[float]]:
     """Return the name of a way to start, or the given values on the link scale."""
     if not isinstance(choice, str):
@@ -33,9 +39,8 @@ def choose_initialization(
     These depend on the data and never on the lags, so that models with fewer lags are nested.
     """
     rows, wandering = np.flatnonzero(~np.isnan(y)), wanders(spec, y, X)
-    if spec.limited and wandering and len(rows) > 1:
-        long_gap = _LONG_GAP * int(np.median(np.diff(rows)) if len(rows) < len(y) else 1)
-        spec = replace(spec, long_gap=long_gap).with_restarts(y)
+    if spec.limited and wandering:
+        spec = replace(spec, long_gap=long_gap_of(y)).with_restarts(y)
     if not isinstance(choice, str):
         return replace(spec, initialization="given"), np.reshape(choice, (-1, len(spec.links)))
     unit_roots = _fixed_unit_roots(spec, options)

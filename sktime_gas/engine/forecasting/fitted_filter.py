@@ -14,6 +14,7 @@ from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.messages import RowError, warn
 from sktime_gas.engine.model.filter import Model, check_support
+from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.timeline import RowTimes, Timeline
 from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS
 
@@ -62,21 +63,24 @@ class FittedFilter:
     def following(self, timeline: Timeline, stop: int) -> "FittedFilter":
         """Return the series on a longer timeline, with its seasons' places known up to `stop`."""
         start, stop = len(self.timeline), max(stop, len(timeline))
-        ensemble, last_states = self.ensemble, self.last_states
-        specs = {member.fit.model.spec for member in ensemble.members if stop > start}
-        extended = {spec: spec.extended(timeline, start, stop) for spec in specs}
-        if changed := {old: new for old, new in extended.items() if new is not old}:
-            members, last_states = list(ensemble.members), dict(last_states)
-            for i, member in enumerate(members):
-                if (old := member.fit.model).spec in changed:
-                    model = replace(old, spec=changed[old.spec])
-                    members[i] = member._replace(fit=replace(member.fit, model=model))
-                    if model.recursion.plan.pad != old.recursion.plan.pad:
-                        last_states.pop(i, None)
-            ensemble = ensemble._replace(members=tuple(members))
-        elif timeline is self.timeline:
+        specs = {member.fit.model.spec for member in self.ensemble.members if stop > start}
+        moved = self._with_specs({spec: spec.extended(timeline, start, stop) for spec in specs})
+        return moved if timeline is self.timeline else replace(moved, timeline=timeline)
+
+    def _with_specs(self, specs: dict[Spec, Spec]) -> "FittedFilter":
+        """Return the series whose models have these specs in place of their own."""
+        if not (changed := {old: new for old, new in specs.items() if new is not old}):
             return self
-        return replace(self, ensemble=ensemble, timeline=timeline, last_states=last_states)
+        members, last_states = list(self.ensemble.members), dict(self.last_states)
+        for i, member in enumerate(members):
+            if (old := member.fit.model).spec in changed:
+                model = replace(old, spec=changed[old.spec])
+                members[i] = member._replace(fit=replace(member.fit, model=model))
+                same_pad = model.recursion.plan.pad == old.recursion.plan.pad
+                if not same_pad or model.spec.restarts != old.spec.restarts:
+                    last_states.pop(i, None)
+        ensemble = self.ensemble._replace(members=tuple(members))
+        return replace(self, ensemble=ensemble, last_states=last_states)
 
     @property
     def fit(self) -> Fit:
@@ -248,14 +252,13 @@ class FittedFilter:
         return replace(self, ensemble=ensemble, data=data, end=end, last_states=last_states)
 
     def _restarting(self, data: ChunkedArray, end: int, new: Array) -> "FittedFilter":
-        """Return the series with the restarts of its model once the `new` rows lead to `end`."""
-        model = self.fit.model
-        spec, follows_gap = model.spec, self.end and self.n_missing_at_end
-        if not spec.long_gap or not (spec.restarts or follows_gap or np.isnan(new).any()):
+        """Return the series with its models' restarts once the `new` rows lead to `end`."""
+        specs = {m.fit.model.spec for m in self.ensemble.members if m.fit.model.spec.long_gap}
+        has_gap = any(spec.restarts for spec in specs) or np.isnan(new).any()
+        if not specs or not (has_gap or (self.end and self.n_missing_at_end)):
             return self
-        if (spec := spec.with_restarts(data.between(0, end)[:, 0])) is model.spec:
-            return self
-        return self.with_models(replace(self.fit, model=replace(model, spec=spec)))
+        y = data.between(0, end)[:, 0]
+        return self._with_specs({spec: spec.with_restarts(y) for spec in specs})
 
     def _survivors(self, errors: dict[int, RowError], data: ChunkedArray) -> Ensemble:
         ensemble, first = self.ensemble.without(set(errors)), next(iter(errors.values()))

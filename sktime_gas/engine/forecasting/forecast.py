@@ -100,13 +100,14 @@ class Forecast:
     def _marginals_of_draws(self) -> Iterator[Marginal]:
         """Yield `marginals` with no densities. Unless a shape moves, all have step 1's tails."""
         spec = self.fitted.fit.model.spec
-        if any(spec.family.parameters[i].role == "shape" for i in spec.varying + spec.exog_params):
+        roles = [spec.family.parameters[i].role for i in spec.varying + spec.exog_params]
+        if "shape" in roles or self.draw_coefficients:
             yield from self.marginals()
             return
         yield from self._known_marginals()
         first = self if 1 in self.steps else replace(self, steps=np.array([1]), X=self.X[:1])
         tails = first._marginal([*first._exact(1)][-1]).infinite_tails()[-1]
-        for parts in self._simulate(self.steps[self.steps > self._last_known], False):
+        for parts in self._simulate(self.steps[self.steps > 1], False):
             draws = _resample_exploded(_joined(parts))
             yield Empirical(draws, self._discrete, np.tile(tails, (len(draws), 1)))
 

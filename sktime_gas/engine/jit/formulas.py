@@ -57,7 +57,7 @@ class Formulas:
             self.information = [[wrap(rows[i][j]) for j in range(i + 1)] for i in range(k)]
         self._scale = scale_index(family) if signature.leverage else None
         self._error: Value = wrap(family.deviation(y, *params)) if has_location(family) else None
-        self._levels = [i for i in signature.varying if family.parameters[i].role == "level"]
+        self.levels = [i for i in signature.varying if family.parameters[i].role == "level"]
         self._location_information = None
         if self._error is not None and (rows := family.information(*params)):
             self._location_information = wrap(rows[0][0])
@@ -74,7 +74,7 @@ class Formulas:
         roots = [self.valid, self.logpdf, self.draw, self._error, self._location_information]
         roots += [*self.params, *chain(*self.information)]
         digests = [None if root is None else root.digest for root in roots]
-        return repr((tuple(self.signature), self._scale, self._levels, digests))
+        return repr((tuple(self.signature), self._scale, self.levels, digests))
 
     def slopes(self, expr: Expr) -> list[Value]:
         """Differentiate by every parameter, on its link scale."""
@@ -94,6 +94,15 @@ class Formulas:
             shocks.append(self._scaled({i: raw})[0][i])
         return shocks, exists
 
+    def borrowed_shock(self, i: int) -> Value:
+        """Return what the other scores add to a parameter's shock, in its standard errors."""
+        score = self.slopes(self.logpdf)
+        others = {j: ZERO if j == i else score[j] for j in self.signature.block}
+        if (borrowed := self._scaled(others)[0][i]) is ZERO:
+            return ZERO
+        slope = derivative(self.params[i], self.names[i])
+        return borrowed * slope * np.sqrt(self.information[i][i])
+
     def shocks_after_a_gap(self) -> list[Value]:
         """Return the shocks of a row whose error says how far the level has wandered, and no more.
 
@@ -104,7 +113,7 @@ class Formulas:
             slope = derivative(self.params[0], self.names[0])
             score[0] = self._location_information * self._error * slope
         shocks = [
-            self._scaled({i: score[i]})[0][i] / len(self._levels) if i in self._levels else ZERO
+            self._scaled({i: score[i]})[0][i] / len(self.levels) if i in self.levels else ZERO
             for i in self.signature.varying
         ]
         return shocks + [ZERO] * self.signature.leverage

@@ -84,10 +84,10 @@ class LinkRange(NamedTuple):
         return np.minimum(np.maximum(f, self.lower), self.upper)
 
 
-def responds_exponentially(formulas: Formulas, i: int) -> bool:
-    """Tell whether a parameter's link or its density is exponential in its value."""
+def can_overreact(formulas: Formulas, i: int) -> bool:
+    """Tell whether a parameter acts through an exponential, or is moved by other scores."""
     name = formulas.names[i]
-    if formulas.params[i] is not symbol(name):
+    if formulas.params[i] is not symbol(name) or formulas.borrowed_shock(i) is not ZERO:
         return True
     return any(e.op in ("exp", "expm1") and name in e.symbols for e in in_order([formulas.logpdf]))
 
@@ -129,17 +129,27 @@ class Limiter:
     def _unheld(self, i: int) -> tuple[Value, list[Value]]:
         return symbol(f"raw{i}"), [symbol(f"{margin}{i}") for margin in MARGINS]
 
-    def _sizes(self, i: int, shock: Value) -> list[Value]:
-        """Return the size of a step in units of the link's curvature, and its overshoot.
+    def _sizes(self, shocks: list[Value]) -> dict[int, list[Value]]:
+        """Return the size of each damped shock's step, and its overshoot, by its place in `shocks`.
 
-        The first is the step itself under a log link. The second is the filter's gain in this row,
-        less 1, and is the larger where the score is a power or an exponential of the error.
+        The size is in units of the link's curvature, so it is the step itself under a log link. The
+        identity has no curvature, so there it is the part that other scores add: a location must
+        not follow a squared error. The overshoot is the filter's gain in this row, less 1, and is
+        the larger where the score is a power or an exponential of the error.
         """
-        name, loading = self._formulas.names[i], symbol(f"loading{i}")
-        slope = derivative(self._formulas.params[i], name)
-        curvature = ONE if i in self._limits.logits else derivative(slope, name) / slope
-        step = ZERO if curvature is ZERO else loading * abs(shock * curvature)
-        return [step, loading * abs(derivative(shock, name)) - 1]
+        formulas, steps, overshoots = self._formulas, {}, {}
+        place = {i: c for c, i in enumerate(formulas.signature.varying)}
+        for i in self._limits.damped:
+            name, loading, shock = formulas.names[i], symbol(f"loading{i}"), shocks[place[i]]
+            slope = derivative(formulas.params[i], name)
+            curvature = ONE if i in self._limits.logits else derivative(slope, name) / slope
+            size = formulas.borrowed_shock(i) if curvature is ZERO else shock * curvature
+            steps[i] = ZERO if size is ZERO else loading * abs(size)
+            overshoots[i] = loading * abs(derivative(shock, name)) - 1
+        # Two levels multiply the mean together, so they share one allowance.
+        levels = [i for i in formulas.levels if i in steps]
+        steps |= dict.fromkeys(levels, sum((steps[i] for i in levels), ZERO))
+        return {place[i]: [steps[i], overshoots[i]] for i in steps}
 
     def is_clear(self) -> Value:
         """Tell whether the row is no restart, and its parameters need no holding."""
@@ -151,8 +161,8 @@ class Limiter:
     def is_small(self, shocks: list[Value]) -> Value:
         """Tell whether none of these textbook shocks needs damping."""
         small = ONE
-        for i, shock in zip(self._formulas.signature.varying, shocks, strict=False):
-            for size in self._sizes(i, shock) if i in self._limits.damped else ():
+        for sizes in self._sizes(shocks).values():
+            for size in sizes:
                 small &= ONE if size is ZERO else size <= _LARGEST_STEP - _ROUNDING
         return small
 
@@ -166,10 +176,9 @@ class Limiter:
         if self._limits.restarts:
             pairs = zip(formulas.shocks_after_a_gap(), shocks, strict=True)
             shocks = [where(self._restart, *pair) for pair in pairs]
-        for c, i in enumerate(formulas.signature.varying):
-            if i in self._limits.damped:
-                size = _smooth_maximum(*self._sizes(i, shocks[c]))
-                shocks[c] *= where(size <= _LARGEST_STEP, 1, damped(size) / size)
+        for c, sizes in self._sizes(shocks).items():
+            size = _smooth_maximum(*sizes)
+            shocks[c] *= where(size <= _LARGEST_STEP, 1, damped(size) / size)
         logpdf = where(self._restart, 0, formulas.logpdf)
         usable &= abs(logpdf) < LARGEST
         for shock in shocks:

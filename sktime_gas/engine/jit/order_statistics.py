@@ -19,7 +19,7 @@ class _Selection(NamedTuple):
     ranks: IntArray  # (rows, wanted), ascending; they become the ranks among the kept draws
     kept: Array  # (rows, n)
     bucket: IntArray  # (n,), for one row at a time
-    count: IntArray  # (buckets,), likewise
+    counts: IntArray  # (buckets,), likewise
 
 
 def order_statistics(draws: Array, ranks: IntArray) -> Array:
@@ -38,7 +38,7 @@ def order_statistics(draws: Array, ranks: IntArray) -> Array:
             ranks=np.tile(wanted, (rows, 1)),
             kept=np.full((rows, n), np.nan),
             bucket=np.empty(n, dtype=np.int64),
-            count=np.empty(_BUCKETS, dtype=np.int64),
+            counts=np.empty(_BUCKETS, dtype=np.int64),
         )
     most = _keep_buckets(selection)
     return np.take_along_axis(np.sort(selection.kept[:, :most]), selection.ranks[:, places], axis=1)
@@ -47,12 +47,8 @@ def order_statistics(draws: Array, ranks: IntArray) -> Array:
 @bare_kernel
 def _keep_buckets(selection: _Selection) -> int:
     """Keep the draws of the buckets that hold a rank, and return the most kept in any row."""
-    draws, ranks, bucket, count = (
-        selection.draws,
-        selection.ranks,
-        selection.bucket,
-        selection.count,
-    )
+    draws, ranks = selection.draws, selection.ranks
+    bucket, count = selection.bucket, selection.counts
     most = 0
     for row in range(len(draws)):
         low, scale = selection.low[row], selection.scale[row]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sktime_gas.engine.distributions.base import range_of
 from sktime_gas.engine.jit.formulas import Formulas, StepSignature
-from sktime_gas.engine.jit.limiter import LinkRange, StepLimits, responds_exponentially
+from sktime_gas.engine.jit.limiter import LinkRange, StepLimits, can_overreact
 from sktime_gas.engine.jit.step import compile_limited_step, compile_step
 from sktime_gas.engine.links import Logit
 from sktime_gas.engine.model.specification import Spec
@@ -32,10 +32,10 @@ def step_of(spec: Spec, limits: StepLimits | None, lanes: int, drawing: bool = F
 def limits_of(spec: Spec) -> StepLimits | None:
     """Return what keeps a model's parameters in proportion and in range, unless nothing does."""
     if not spec.limited:
-        return None
+        return StepLimits((), (), (), restarts=True) if spec.restarts else None
     formulas, links = _formulas_of(spec), spec.links
     moving = formulas.signature.moving
-    damped = tuple(i for i in spec.varying if responds_exponentially(formulas, i))
+    damped = tuple(i for i in spec.varying if can_overreact(formulas, i))
     return StepLimits(
         ranges=tuple((i, LinkRange.of(links[i], *range_of(spec.family, i))) for i in moving),
         damped=damped,

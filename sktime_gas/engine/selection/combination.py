@@ -104,6 +104,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         own = model_class.from_y(centre)[:, 0]
         own = np.where(np.isfinite(own), own, mu)
         errors, nu = splits.held_out(model_class.winsorized) - own, np.exp(log_nu[:, 0, 0])
+        errors[np.isnan(group.outcomes)] = np.nan
         calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth, group.pool)
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)
         drawers.append(Drawer(model_class, best, own[:, None], calibrations))

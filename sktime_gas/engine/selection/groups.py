@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.estimation.initialization import long_gap_of
 from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.forecasting.special_days import Holidays
 from sktime_gas.engine.model.specification import Season
@@ -21,6 +22,7 @@ from sktime_gas.engine.selection.cross_validation import Splits, rolling_origin_
 from sktime_gas.engine.selection.data_types import winsorized
 from sktime_gas.engine.selection.periods import find_periods
 from sktime_gas.engine.selection.pool import Pool
+from sktime_gas.engine.selection.regression import latest_known
 
 _WEEKS_A_YEAR = 50  # at least, in rows, for the year to be followed by date
 _YEAR_SHARES = (0.92, 1.05)  # of the calendar's year, that a given period may be and still mean it
@@ -184,8 +186,19 @@ class SeriesGroup:
 
     @cached_property
     def outcomes(self) -> Array:
-        """The values to forecast, by series, origin and step."""
-        return self.splits.held_out(self.y)
+        """The values to forecast, by series, origin and step.
+
+        They are NaN from an origin in a long gap, whose errors are those of far later steps.
+        """
+        outcomes, before = self.splits.held_out(self.y), self.splits.origins - 1
+        last = latest_known(self.y).take(before, axis=1)
+        started = np.isfinite(np.take_along_axis(self.y, last, axis=1))
+        outcomes[started & (before - last >= self.long_gaps[:, None])] = np.nan
+        return outcomes
+
+    @cached_property
+    def long_gaps(self) -> IntArray:
+        return np.array([long_gap_of(data.y) for data in self.series])
 
     @cached_property
     def short_seasons(self) -> tuple[Season, ...]:

@@ -1,6 +1,7 @@
 """Turns a group's arrays into each series' ensemble, with a record of how it was chosen."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -183,12 +184,20 @@ def effects_kept(members: Sequence[Member], regressors: tuple[str, ...]) -> dict
 
 def _as_fit(found: Candidates, s: int, d: int) -> Fit:
     """Hold all but the gains of the primary parameter, whose uncertainty can then be drawn."""
-    model = found.model(s, d)
+    model, group = found.model(s, d), found.model_class.group
+    if len(model.spec.varying) > 1:  # the error after a long gap must not move the spread
+        spec = _with_long_gap(model.spec, int(group.long_gaps[s]))
+        model = replace(model, spec=spec.with_restarts(group.series[s].y))
     fixed = dict(zip(coefficients_of(model.spec).labels, model.coef.tolist(), strict=True))
     for label in _gains(model.spec):
         if fixed[label]:
             del fixed[label]
     return Fit(model, Options(fixed), bool(found.converged[s, d]))
+
+
+@lru_cache(maxsize=256)
+def _with_long_gap(spec: Spec, long_gap: int) -> Spec:
+    return replace(spec, long_gap=long_gap)
 
 
 @lru_cache(maxsize=256)

@@ -58,8 +58,8 @@ def test_the_constraints_gradients_match_finite_differences(arguments):
     "family, lags, scaling, load",
     [
         ("normal", 2, 0, load_lynx),
-        ("gamma", 2, 1, load_lynx),
-        ("lognormal", 2, 1, load_airline),
+        ("gamma", 3, 1, load_airline),
+        ("lognormal", 3, 1, load_airline),
         ("normal", 3, 0, load_airline),
     ],
 )
