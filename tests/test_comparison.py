@@ -122,7 +122,15 @@ def test_wrong_arguments_are_refused_before_any_fit():
 def test_a_long_lag_is_not_rewarded_on_noise():
     pairs = [[level(lags).fit(noise(seed)) for lags in (1, [1, 12])] for seed in range(100, 130)]
     assert sum(long.bic_ < short.bic_ for short, long in pairs) <= 1
-    assert sum(long.aic_ < short.aic_ for short, long in pairs) <= 8
+
+
+@quiet
+def test_a_seasonal_start_is_not_rewarded_on_noise():
+    model, grid = level(initialization="seasonal"), [LAGS[0], LAGS[-1]]
+    tables = [compare_models(model, grid, noise(seed)) for seed in range(100, 130)]
+    for criterion, most in ("bic", 1), ("aic", 8):
+        winners = [table["ar_lags"][table[criterion].idxmin()] for table in tables]
+        assert winners.count([1, 12]) <= most
 
 
 @given(st.floats(0, 1), st.integers(4, 30))
