@@ -15,6 +15,8 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.search import Search
 from sktime_gas.engine.jit.likelihood import SENSITIVITY_UNIT
+from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.model.terms import recursion_of
 
 _SHORT = 30  # observations a coefficient
 _CLEAR = 1 / SENSITIVITY_UNIT  # of the edge of invertibility, by a factor of e
@@ -35,6 +37,7 @@ def prefer_moderate(
     allowance = 1.5 * np.log(max(spec.largest_lag, 1))
     room = best.records["invertibility"] - allowance / SENSITIVITY_UNIT
     clear = (best.interior & (room > 0)) | (best.converged & (room > _CLEAR))
+    clear &= ~_swings_wider(spec, best.coef)
     largest, suspect = _moderate_bounds(problem, best.coef, clear)
     suspect &= ~clear | (n_obs < _SHORT * d)
     if not len(series := series[suspect[series]]):
@@ -73,6 +76,17 @@ def prefer_moderate(
         )
         for s in series[wins].tolist()
     }
+
+
+def _swings_wider(spec: Spec, coef: Array) -> Mask:
+    """Tell where one large shock could start swings that grow, though the sample has none.
+
+    A damped step undoes a low value f, and B f comes on top. So two rows multiply f by B (B - 1).
+    """
+    limits, table = recursion_of(spec).limits, coefficients_of(spec)
+    damped = limits.damped if limits else ()
+    B = np.minimum(coef[:, [c for i in damped for c in table.of("B", i)[:1]]], 0.0)
+    return np.asarray((B * (B - 1) > 1).any(axis=1))
 
 
 def _moderate_bounds(problem: Problem, coef: Array, clear: Mask) -> tuple[dict[str, Array], Mask]:

@@ -116,8 +116,12 @@ def unused_arguments(spec: Spec, given: Mapping[str, Any]) -> dict[str, str]:
         unused["harmonics"] = "the seasons are dummies"
     if not spec.regressors and (given["exog_params"] is None or len(given["exog_params"])):
         unused |= dict.fromkeys(["exog_params", "exog_mode"], "fit was given no X")
+    elif not spec.largest_lag:
+        unused["exog_mode"] = "the model has no lags"
     if not spec.varying:
         unused |= dict.fromkeys(["score_lags", "ar_lags", "scaling"], "no parameter varies")
+    elif not (spec.score_lags or spec.has_components):
+        unused["scaling"] = "no score enters the model"
     if not spec.largest_lag:
         unused["initialization"] = "the model has no lags"
     if not (spec.scaling and spec.varying):
