@@ -103,13 +103,15 @@ class Search:
         """
         spec, pilots, box = self._problem.spec, self._problem.pilots, self._objective.coordinates
         tails = [i for i in degrees_of_freedom(spec.family) if i not in spec.varying]
+        if not tails or spec.primary not in spec.varying or not any(pilots):
+            return
         links = {c: spec.links[i] for i in tails for c in box.table.of("omega", i) if c in box.free}
         heavy = np.zeros(len(series), dtype=bool)
         for c, link in links.items():
             heavy |= link.inverse(self.best.coef[series, c]) < _HEAVY_TAILS
         series = series[heavy]
         series = series[[bool(pilots[s] and pilots[s].explained > 0.5) for s in series]]
-        if not len(series) or spec.primary not in spec.varying:
+        if not len(series):
             return
         starts = self.starts.best(series, self._options.n_starts)
         series = starts.records["series"]

@@ -129,9 +129,12 @@ def unused_arguments(spec: Spec, given: Mapping[str, Any]) -> dict[str, str]:
     return {name: reason for name, reason in unused.items() if _is_set(name, given[name])}
 
 
+_ARGUMENTS = signature(specify).parameters
+
+
 def _is_set(name: str, value: Any) -> bool:
     """Tell whether an argument is neither its default nor 0."""
-    default = "auto" if name == "initialization" else signature(specify).parameters[name].default
+    default = "auto" if name == "initialization" else _ARGUMENTS[name].default
     return np.ndim(value) > 0 or value not in (default, None, 0)
 
 
