@@ -43,6 +43,7 @@ def _structure(family: Distribution, leverage: bool) -> Spec:
         leverage=leverage,
         trend="damped",
         regressors=OFFSETS,
+        enforce_stability=True,
     )
 
 

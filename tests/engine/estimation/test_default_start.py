@@ -72,6 +72,12 @@ def test_a_persistence_on_its_bound_asks_for_a_trend_and_goes_on_rising():
     assert (model.predict(12).diff()[1:] > 0).all()
 
 
+def test_noise_gets_no_persistence_under_which_a_shock_would_swing_wider():
+    draws = np.random.default_rng(0).negative_binomial(2, 0.1, (60, 200))
+    model = GASForecaster("negative_binomial_mean", time_varying_params="mean")
+    assert model.fit(pd.DataFrame(draws.T)).coef_["B1[mean]"].min() > -0.62
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("family", ["t", "skew_t", "log_t"])
 @pytest.mark.parametrize("arguments", [{}, {"trend": "level"}])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from examples.custom_family import Gumbel, Softplus
-from sktime_gas import GASForecaster, GASWarning
+from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.samples import sample_of
@@ -87,6 +87,13 @@ def test_no_finite_value_makes_an_update_fail(family, arguments, load, refit):
     model = GASForecaster(family, **arguments).fit(load())
     for value in 1e30, 1e300:
         assert with_row(with_row(model, value, refit), 1).n_obs_ == 302
+
+
+def test_a_family_named_to_the_automatic_search_has_the_same_rule():
+    y = np.exp(t_series().cumsum() / 20 + t_series(seed=1) / 10)
+    model = AutoGASForecaster(distributions=["gamma_mean"], random_state=0).fit(y)
+    quantiles = with_row(model, 1e3 * y.max()).predict_quantiles([1, 2], alpha=[0.95])
+    assert (quantiles < 1e4 * y.max()).all(axis=None)
 
 
 def test_a_value_that_overflows_is_passed_over_aloud():
