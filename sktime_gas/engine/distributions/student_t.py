@@ -38,6 +38,8 @@ class StudentT(LocationFamily):
     def information(self, mu: Value, sigma2: Value, nu: Value) -> list[list[Value]]:
         tails = (trigamma(nu / 2) - trigamma((nu + 1) / 2)) / 4
         tails = tails - (nu + 5) / (2 * nu * (nu + 1) * (nu + 3))
+        # Those terms cancel as nu grows, so their expansion in 1 / nu takes over.
+        tails = np.where(nu > 1e3, (3.5 - 13 / nu + 39.5 / nu**2) / nu**4, tails)
         return [
             [(nu + 1) / ((nu + 3) * sigma2)],
             [0, nu / (2 * (nu + 3) * sigma2**2)],

@@ -132,3 +132,11 @@ def test_the_double_poisson_leaves_a_path_that_has_exploded_alone():
 def test_beta_quantiles_exist_for_huge_shapes(shape):
     quantiles = FAMILIES["beta"].ppf(np.array([0.05, 0.5, 0.95]), shape, 99 * shape)
     assert quantiles == pytest.approx(0.01, rel=1e-5) and (np.diff(quantiles) >= 0).all()
+
+
+def test_the_information_about_nu_survives_cancellation():
+    nu = np.array([999.999, 1000.001, 1e6, 1e12])
+    scaled = FAMILIES["t"].information(0.0, 1.0, nu)[2][2] * nu**4
+    assert scaled[0] == pytest.approx(scaled[1], rel=1e-5)
+    # Near the normal, the score is (z^4 - 2 z^2 - 1) / (4 nu^2), whose variance is 3.5 / nu^4.
+    assert scaled[2:] == pytest.approx(3.5, rel=1e-5)
