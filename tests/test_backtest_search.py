@@ -31,12 +31,13 @@ def level(family="normal"):
 def assert_agrees_with_sktime(model, grid, y, X=None, cv=FOLDS):
     table = compare_models(model, grid, y, X, "crps", cv)
     assert table["crps"].is_monotonic_increasing
-    metrics = [CRPS(), EmpiricalCoverage(coverage=0.8)]
+    metrics = [CRPS(), EmpiricalCoverage(coverage=0.8), EmpiricalCoverage(coverage=0.95)]
     for _, row in table.iterrows():
         candidate = model.clone().set_params(**row[list(grid)])
-        scores = evaluate(candidate, cv, y, X, scoring=metrics, error_score="raise")
-        expected = scores.filter(like="test_").astype(float).mean().tolist()
-        assert row[["crps", "coverage_80"]].tolist() == pytest.approx(expected, rel=1e-4)
+        for metric, name in zip(metrics, ["crps", "coverage_80", "coverage_95"], strict=True):
+            scores = evaluate(candidate, cv, y, X, scoring=metric, error_score="raise")
+            expected = scores.filter(like="test_").astype(float).mean().item()
+            assert row[name] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -149,17 +149,20 @@ def test_a_dense_correlation_is_refused_before_any_fit(hierarchy):
         JointGASForecaster(unfittable, copula="normal").fit(returns(600, range(501)))
 
 
-def test_the_log_score_is_scipys_and_changes_nothing(joint, y):
+@pytest.mark.parametrize("moving, partial, empty", [(True, 38, 39), (False, 3, 5)])
+def test_the_log_score_is_scipys_and_changes_nothing(joint, y, moving, partial, empty):
+    """After a gap, only margins that do not move have the one-step forecast that `update` shows."""
+    joint = joint if moving else JointGASForecaster(static("t"), random_state=0).fit(y[:400])
     before, new = dict(vars(joint)), y[400:].copy()
-    new.iloc[38, 0] = new.iloc[39] = np.nan
+    new.iloc[partial, 0] = new.iloc[empty] = np.nan
     scores = joint.log_score(new)
     assert all(vars(joint)[name] is value for name, value in before.items())
-    assert scores.index.equals(new.index) and np.isnan(scores.iloc[39])
+    assert scores.index.equals(new.index) and np.isnan(scores.iloc[empty])
     moved = copy.deepcopy(joint).update(new, update_params=False)
     nu = joint.summary().coefficients.loc["nu", "estimate"]
     z = stats.t.ppf(moved.forecaster_.residuals("pit")[400:], nu)
     own = joint.rolling_forecast(new).groupby("day")["log_score"].sum()
-    for row in (0, 37, 38):
+    for row in (0, partial, 37 if moving else 39):
         seen, R = ~np.isnan(z[row]), moved.filtered_correlation_.loc[new.index[row]].to_numpy()
         both = stats.multivariate_t(shape=R[np.ix_(seen, seen)], df=nu).logpdf(z[row, seen])
         expected = own.iloc[row] + both - stats.t.logpdf(z[row, seen], nu).sum()

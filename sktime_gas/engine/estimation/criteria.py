@@ -30,7 +30,7 @@ def fitted_starting_values(model: Model) -> list[tuple[slice, int]]:
     return [(slice(row, None, period), i) for row in positions for i in range(len(spec.links))]
 
 
-def starting_degrees_of_freedom(model: Model, y: Array, X: Array, first_row: int = 0) -> float:
+def starting_degrees_of_freedom(model: Model, y: Array, X: Array, first_row: int) -> float:
     """Return the effective degrees of freedom of those values, in the rows from `first_row`.
 
     These are the sum of the derivatives of each row's parameter by its own observation, through the

@@ -33,7 +33,9 @@ def prefer_moderate(
         return {}
     n_obs, d = np.array([len(sample.observed) for sample in problem.samples]), len(box.free)
     # A unit root alone is not fragile, in a filter that soon forgets its start.
-    # The edge lets a disturbance swell L times, yet one unit root among L keeps 1 / sqrt(L) of it.
+    # With a largest lag L, the limit of invertibility lets a disturbance grow L times. A filter
+    # with one unit root among its L roots never forgets, yet keeps only 1 / sqrt(L) of it. So the
+    # distance from that limit is reduced by log(L) + log(sqrt(L)).
     allowance = 1.5 * np.log(max(spec.largest_lag, 1))
     room = best.records["invertibility"] - allowance / SENSITIVITY_UNIT
     clear = (best.interior & (room > 0)) | (best.converged & (room > _CLEAR))
@@ -48,7 +50,7 @@ def prefer_moderate(
     least, most = np.fmin(np.fmin.reduce(known), 0.0), np.fmax.reduce(known)
     for a, c in enumerate(box.free):
         if (own := box.table.all[c]).label in largest:
-            # One of them that runs against its score would be fragile with any more persistence.
+            # Where a nested estimate has a negative first loading, B may not rise above its own.
             contrary = (least[:, box.table.of("A", own.owner)[:1]] < 0).any(axis=1)
             upper = np.where(contrary & (own.kind == "B"), 0.0, largest[own.label])
             ends[:, :, a] = least[:, c], np.fmax(most[:, c], upper)
@@ -81,7 +83,9 @@ def prefer_moderate(
 def _swings_wider(spec: Spec, coef: Array) -> Mask:
     """Tell where one large shock could start swings that grow, though the sample has none.
 
-    A damped step undoes a low value f, and B f comes on top. So two rows multiply f by B (B - 1).
+    Let f be a log parameter, far below its mean of 0. The next ordinary y is then a large shock,
+    whose damped step is about -f, so f becomes (B - 1) f. From that high value the step is small,
+    and f becomes B (B - 1) f. The swings grow if that factor exceeds 1, that is, if B < -0.618.
     """
     limits, table = recursion_of(spec).limits, coefficients_of(spec)
     damped = limits.damped if limits else ()

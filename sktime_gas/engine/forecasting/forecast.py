@@ -98,7 +98,11 @@ class Forecast:
             yield Simulated(self._marginal(parts), draws, self.fitted.typical_change)
 
     def _marginals_of_draws(self) -> Iterator[Marginal]:
-        """Yield `marginals` with no densities. Unless a shape moves, all have step 1's tails."""
+        """Yield `marginals` as their draws alone, which spares keeping each path's parameters.
+
+        The CRPS must still know whether each tail has a mean. That is read from step 1, unless a
+        shape differs between steps or paths, where the whole `marginals` are needed after all.
+        """
         spec = self.fitted.fit.model.spec
         roles = [spec.family.parameters[i].role for i in spec.varying + spec.exog_params]
         if "shape" in roles or self.draw_coefficients:

@@ -95,7 +95,11 @@ class Formulas:
         return shocks, exists
 
     def borrowed_shock(self, i: int) -> Value:
-        """Return what the other scores add to a parameter's shock, in its standard errors."""
+        """Return what the other parameters' scores add to this one's scaled score.
+
+        They enter through the information's off-diagonal entries. The result is multiplied by the
+        root of this parameter's own information, which puts a step in standard errors of one row.
+        """
         score = self.slopes(self.logpdf)
         others = {j: ZERO if j == i else score[j] for j in self.signature.block}
         if (borrowed := self._scaled(others)[0][i]) is ZERO:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.jit.expression import ONE, ZERO, derivative, in_order, symbol, where, wrap
 from sktime_gas.engine.jit.formulas import LARGEST, Formulas
 from sktime_gas.engine.links import Link
@@ -58,12 +58,6 @@ class LinkRange(NamedTuple):
             low, high = np.array(link.forward(inside), dtype=float)
         exposed = bool(lower > reached[0]), bool(upper < reached[1])
         return cls(float(np.fmax(low, -_HUGE)), float(np.fmin(high, _HUGE)), exposed)
-
-    def contains(self, f: Array) -> bool:
-        """Tell whether all these values lie in the range."""
-        return bool(
-            self.lower <= f.min(initial=self.upper) and f.max(initial=self.lower) <= self.upper
-        )
 
     def is_clear(self, f: Value, margins: list[Value]) -> Value:
         """Tell whether `hold` leaves f as it is."""

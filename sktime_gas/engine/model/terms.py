@@ -339,11 +339,10 @@ class Recursion:
         """Return a parameter as the family sees it, from the cells in `parameter_columns`."""
         if not self.limits or not (own := dict(self.limits.ranges).get(i)):
             return cells[i]
-        if not any(own.exposed) and own.contains(cells[i]):
-            return cells[i]
         columns = (self._inputs.get((margin, i), PARAMS) for margin in MARGINS)
+        f, margins = cells[i], [cells[column - PARAMS] for column in columns]
         with np.errstate(all="ignore"):
-            return own.hold(cells[i], [cells[column - PARAMS] for column in columns])
+            return f if own.is_clear(f, margins).all() else own.hold(f, margins)
 
     def linked(self, rows: Array) -> Array:
         """Return `held` for a tape's rows, with the parameters on the last axis."""

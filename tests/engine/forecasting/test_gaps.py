@@ -91,3 +91,12 @@ def test_an_update_across_a_long_gap_restarts_as_a_fit_does_and_is_saved():
         assert own.loglik_ == pytest.approx(whole.loglik_)
         assert own.summary().facts["Long gaps"].startswith("1;")
         assert np.isnan(own.residuals()[260]) and np.isfinite(own.residuals()[261])
+
+
+def test_a_rolling_total_widens_after_a_gap():
+    y = walks(307)
+    y[300:306] = np.nan
+    model = FORECASTERS["joint"]().fit(y[:300])
+    expected = widths(model.predict_totals([7], alpha=LEVELS))
+    table = model.rolling_forecast(y, alpha=LEVELS, weights=[1, 1])
+    assert_allclose(widths(table.iloc[-1][["q0.05", "q0.95"]].astype(float)), expected, rtol=0.05)
