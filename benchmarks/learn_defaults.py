@@ -20,7 +20,7 @@ import numpy as np
 from scipy import special
 
 from benchmarks import corpus
-from sktime_gas.engine.selection import defaults
+from sktime_gas.automatic import defaults
 
 FILE = Path(defaults.__file__)
 LEARNED = re.findall(r"^([A-Z_]+) = ", FILE.read_text().partition("# Set")[0], re.MULTILINE)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sktime_gas.automatic.search.model_search import ModelSearch
 from sktime_gas.base.forecast_mixin import ForecastMixin
 from sktime_gas.base.series_mixin import SeriesMixin
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
-from sktime_gas.engine.selection.model_search import ModelSearch
 from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.pooling import Pools, read_pools
 from sktime_gas.reports import plots

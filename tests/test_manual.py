@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
+from sktime_gas.automatic import defaults
 from sktime_gas.engine import limits
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.model.arguments import specify
-from sktime_gas.engine.selection import defaults
 from tests.helpers import ROOT
 
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_gas.automatic.pool import Pool
 from sktime_gas.calendars.calendar import FEW_ROWS
 from sktime_gas.calendars.frequency import Frequency, infer_frequency
 from sktime_gas.calendars.horizon import ForecastRequest
@@ -20,7 +21,6 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, about, warn
 from sktime_gas.engine.model.specification import Spec
-from sktime_gas.engine.selection.pool import Pool
 from sktime_gas.panel.executor import Executor, reporting
 from sktime_gas.panel.layout import (
     Instance,

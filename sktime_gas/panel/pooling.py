@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from sktime_gas.automatic import defaults
+from sktime_gas.automatic.pool import Pool
+from sktime_gas.automatic.search.model_search import ModelSearch
 from sktime_gas.engine.messages import Attempt, attempt, listing, warn
-from sktime_gas.engine.selection import defaults
-from sktime_gas.engine.selection.model_search import ModelSearch
-from sktime_gas.engine.selection.pool import Pool
 from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.layout import Key, Layout
 from sktime_gas.panel.series import Task, fit_batch

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.pool import Pool
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.estimation.samples import Fitter
@@ -13,7 +14,6 @@ from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
 from sktime_gas.engine.forecasting.summaries import warn_if_not_finite
 from sktime_gas.engine.messages import about, attempt, warn, without_repeated_warnings
-from sktime_gas.engine.selection.pool import Pool
 from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.progress import progress

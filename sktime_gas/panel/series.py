@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_gas.automatic.averages import known_mean
+from sktime_gas.automatic.pool import Pool
 from sktime_gas.calendars.calendar import NOWHERE, Calendar
 from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.calendars.horizon import ForecastRequest, steps_of
@@ -19,8 +21,6 @@ from sktime_gas.engine.estimation.samples import Fitter, TrainingData
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, RowError, attempt, warn
-from sktime_gas.engine.selection.pool import Pool
-from sktime_gas.engine.selection.regression import known_mean
 from sktime_gas.panel.executor import result_of
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_gas.automatic.forecasting.ensemble import Ensemble
 from sktime_gas.calendars.seasons import cycle_name
-from sktime_gas.engine.forecasting.ensemble import Ensemble
 from sktime_gas.reports.diagnostics import report_tests
 from sktime_gas.reports.page import Block, Page
 

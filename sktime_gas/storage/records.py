@@ -7,6 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_gas.automatic.candidates.counts import ExposedCounts
+from sktime_gas.automatic.forecasting.ensemble import Calibration, Ensemble, Member
+from sktime_gas.automatic.forecasting.known_effects import Effects, LinearSpline, SeasonalPattern
+from sktime_gas.automatic.forecasting.special_days import (
+    HolidayEffect,
+    Holidays,
+    HolidayTerms,
+    SpecialDays,
+)
+from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.pool import Moments, Pool, PooledEffect
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.calendars.seasons import CalendarTimeline
@@ -16,25 +27,14 @@ from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients
 from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.negative_binomial import ExposedCounts
 from sktime_gas.engine.distributions.student_t import LogT
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.forecasting.effects import Effects, LinearSpline, SeasonalPattern
-from sktime_gas.engine.forecasting.ensemble import Calibration, Ensemble, Member
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
-from sktime_gas.engine.forecasting.special_days import (
-    HolidayEffect,
-    Holidays,
-    HolidayTerms,
-    SpecialDays,
-)
-from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.links import NAMED_LINKS
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
 from sktime_gas.engine.model.timeline import Clock, Timetable
-from sktime_gas.engine.selection.pool import Moments, Pool, PooledEffect
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.portfolio.panel_copula import PanelCopula

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.engine.forecasting.special_days import Holidays
+from sktime_gas.automatic.forecasting.special_days import Holidays
 from sktime_gas.engine.messages import listing
 from sktime_gas.extras import import_extra
 from sktime_gas.tables.dates import read_labels

@@ -16,7 +16,7 @@ from sktime_gas import (
     from_table,
 )
 from sktime_gas import forecast_table as forecast_long_table
-from sktime_gas.engine.selection.panel_regression import random_effects
+from sktime_gas.automatic.pooling.panel_regression import random_effects
 
 DAYS = pd.date_range("2024-01-01", periods=134, name="day")
 PAST, FH = 120, np.arange(1, 15)
@@ -289,7 +289,7 @@ def test_series_are_fitted_alone_if_their_pool_cannot_be_learned(monkeypatch):
 
     table = sales(items=3, young=PAST)
     alone, X = fitted(table, pool=False)
-    monkeypatch.setattr("sktime_gas.engine.selection.model_search.learn_effects", singular)
+    monkeypatch.setattr("sktime_gas.automatic.search.model_search.learn_effects", singular)
     with pytest.warns(GASWarning, match="Nothing could be learned.*Singular"):
         model, _ = fitted(table)
     pd.testing.assert_frame_equal(model.predict(FH, X), alone.predict(FH, X))

@@ -17,11 +17,11 @@ from sktime.base import load
 
 from examples.custom_family import Gumbel, Softplus
 from sktime_gas import AutoGASForecaster, GASForecaster, JointGASForecaster, Log, Logit
+from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member
+from sktime_gas.automatic.forecasting.known_effects import LinearSpline, SeasonalPattern
+from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.forecasting.effects import LinearSpline, SeasonalPattern
-from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
-from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.model.specification import Season, Spec
 from sktime_gas.panel.layout import Layout
 from sktime_gas.storage import schema

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from sktime_gas.automatic.forecasting.ensemble import Member
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import has_location
-from sktime_gas.engine.forecasting.ensemble import Member
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.links import Log

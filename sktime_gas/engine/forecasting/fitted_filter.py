@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member
+from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray, Mask
 from sktime_gas.engine.estimation.inference import Covariance, Curvature
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
-from sktime_gas.engine.forecasting.ensemble import Ensemble, Member
-from sktime_gas.engine.forecasting.transforms import Transform
 from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.messages import RowError, warn
 from sktime_gas.engine.model.filter import Model, check_support

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.forecast_warnings import check_tails
+from sktime_gas.automatic.forecasting.maps import MonotoneMap, Transformed
+from sktime_gas.automatic.forecasting.mixture import Hurdle, Mixture
+from sktime_gas.automatic.forecasting.shock_free import ShockFreeForecast
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import support_of
 from sktime_gas.engine.forecasting.fitted_filter import IN_SAMPLE, PATHS, FittedFilter
-from sktime_gas.engine.forecasting.forecast_warnings import check_tails
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical, Simulated
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
-from sktime_gas.engine.forecasting.marginals.maps import MonotoneMap, Transformed
-from sktime_gas.engine.forecasting.marginals.mixture import Hurdle, Mixture
 from sktime_gas.engine.forecasting.marginals.parametric import Parametric
-from sktime_gas.engine.forecasting.shock_free import ShockFreeForecast
 from sktime_gas.engine.limits import MAX_SIMULATED_VALUES, MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import warn
 from sktime_gas.engine.model.simulation import Origin, Paths, Steps

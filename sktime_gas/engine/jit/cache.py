@@ -27,14 +27,14 @@ _libraries: dict[str, Any] = {}
 
 
 @functools.cache
-def _fingerprint(part: str) -> str:
-    """Hash the compiler and a part of the engine, since an edit to any callee outdates a kernel.
+def _fingerprint(package: str) -> str:
+    """Hash the compiler and a package's source, since an edit to any callee outdates a kernel.
 
     Call it on import: an upgrade may later replace the files under a running process.
     """
     digest = hashlib.sha256(f"{sys.version}{numba.__version__}{llvmlite.__version__}".encode())
-    for name in dict.fromkeys(["jit", part]):
-        folder = resources.files("sktime_gas.engine") / name  # on disk or in a zip
+    for name in dict.fromkeys(["sktime_gas.engine.jit", package]):
+        folder = resources.files(name)  # on disk or in a zip
         files = folder.iterdir() if folder.is_dir() else []
         code = sorted(file.read_bytes() for file in files if file.name.endswith((".py", ".pyc")))
         # A frozen program has no files to tell its version by, so it matches nothing stored.
@@ -42,7 +42,7 @@ def _fingerprint(part: str) -> str:
     return digest.hexdigest()
 
 
-_STEP_SOURCE = _fingerprint("distributions")
+_STEP_SOURCE = _fingerprint("sktime_gas.engine.distributions")
 
 
 def _codegen() -> Any:
@@ -95,7 +95,7 @@ class _KernelCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         module = function.__module__
-        self._identity = _fingerprint(module.split(".")[-2]), module, function.__qualname__
+        self._identity = _fingerprint(module.rpartition(".")[0]), module, function.__qualname__
 
     def _name(self, signature: Any) -> str:
         return _name(*self._identity, str(signature))

@@ -1,4 +1,4 @@
-"""The one recursion: as a filter with its derivatives, over paths, and from past origins."""
+"""The one recursion: as a filter with its derivatives, and over simulated paths."""
 
 from typing import Any, NamedTuple
 
@@ -180,50 +180,3 @@ def run_paths(
             own = pointer(cells(paths.after, WIDE), block * len(carried))
             for i in range(len(carried)):
                 own[i] = tape[carried[i] + (stop - top) * plan.width]
-
-
-@by_reference
-class Folds(NamedTuple):
-    """Past origins to forecast from. Each series has as many models in turn."""
-
-    origins: IntArray  # rising
-    starts: IntArray  # where each fold's origins start, and where the last ends
-    steps: IntArray
-    y: Array  # by series and row
-    designs: Array  # by series, fold, row and regressor
-    coefs: Array  # by coefficient, fold and model
-    out: Array  # by parameter, model, origin and step
-
-
-@bare_kernel
-def run_cross_validation(plan: Plan, workspace: Workspace, folds: Folds) -> None:
-    """Fill `folds.out` with the parameters that are forecast."""
-    origins, starts, steps = folds.origins, folds.starts, folds.steps
-    y, designs, coefs, out = folds.y, folds.designs, folds.coefs, folds.out
-    count, n_steps, n, columns = out.shape[1], len(steps), y.shape[1], designs.shape[3]
-    top, regressors, each = n - n, PARAMS + plan.k + plan.channels, count // len(y)
-    for first in range(0, count, WIDTH):
-        used = min(WIDTH, count - first)
-        for fold in range(len(starts) - 1):
-            rows = min(origins[starts[fold + 1] - 1] + steps[n_steps - 1], n)
-            for lane in range(used):
-                series = (first + lane) // each
-                for c in range(len(coefs)):
-                    workspace.coef[c, lane] = coefs[c, fold, first + lane]
-                for t in range(rows):
-                    workspace.tape[plan.pad + t, Y, lane] = y[series, t]
-                    for j in range(columns):
-                        value = designs[series, fold, t, j]
-                        workspace.tape[plan.pad + t, regressors + j, lane] = value
-            weigh(plan, workspace, n > 0, WIDE)
-            done = top
-            for o in range(starts[fold], starts[fold + 1]):
-                forward(plan, workspace, workspace.step, top, done, origins[o], WIDE)
-                # Look ahead with no step, so with no shocks; the filter then overwrites those rows.
-                done, stop = origins[o], min(origins[o] + steps[n_steps - 1], n)
-                forward(plan, workspace, top, top, done, stop, WIDE)
-                for s in range(n_steps):
-                    t = plan.pad + min(done + steps[s], n) - 1
-                    for j in range(len(out)):
-                        for lane in range(used):
-                            out[j, first + lane, o, s] = workspace.tape[t, PARAMS + j, lane]

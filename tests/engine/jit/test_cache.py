@@ -119,7 +119,7 @@ import sys, types
 sys.modules["sktime_gas"] = package = types.ModuleType("sktime_gas")  # to skip its slow imports
 package.__path__ = [sys.argv[1] + "/sktime_gas"]
 from sktime_gas.engine.jit import cache
-print(cache._fingerprint("jit"), cache._fingerprint("dependence"), cache._STEP_SOURCE)
+print(*(cache._fingerprint(f"sktime_gas.engine.{part}") for part in ("jit", "dependence")), cache._STEP_SOURCE)
 """
 
 
@@ -133,5 +133,6 @@ def test_an_edit_in_a_zip_outdates_what_depends_on_it(edited, changed, tmp_path)
             edit = b"# edited\n" if path.match(edited) else b""
             archive.writestr(path.relative_to(ROOT).as_posix(), path.read_bytes() + edit)
     zipped = run_python("-c", FINGERPRINTS, tmp_path / "package.zip").stdout.split()
-    here = map(cache._fingerprint, ["jit", "dependence", "distributions"])
+    parts = "jit", "dependence", "distributions"
+    here = (cache._fingerprint(f"sktime_gas.engine.{part}") for part in parts)
     assert [a != b for a, b in zip(zipped, here, strict=True)] == changed

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.mixture import Mixture
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 from sktime_gas.engine.forecasting.marginals.interface import Marginal, Quadrature
-from sktime_gas.engine.forecasting.marginals.mixture import Mixture
 
 # Without a mean the energy diverges, so the distribution is censored at these levels.
 _CENSORING_LEVELS = (0.001, 0.999)

@@ -1,0 +1,1 @@
+"""The models that the search tries, each estimated and forecast from past origins."""

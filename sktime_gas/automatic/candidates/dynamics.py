@@ -1,0 +1,115 @@
+"""The kinds of dynamics that the search tries, and the priors of their gains."""
+
+import math
+from typing import NamedTuple
+
+from sktime_gas.automatic import defaults
+from sktime_gas.automatic.penalised import Prior
+
+
+class Dynamics(NamedTuple):
+    """A kind of dynamics. `priors` are by coefficient, without its parameter; the others are 0."""
+
+    name: str
+    trend: str | None
+    priors: dict[str, Prior]
+    weight: float = 1.0
+    seasonal_gain: float | None = None  # if it is fixed
+
+
+def share_prior(mean: float, spread: float, lower: float = 0.0, upper: float = 0.999) -> Prior:
+    """Return a prior that narrows toward 0 and 1, as a beta distribution does."""
+    return Prior(mean, spread * math.sqrt(mean * (1 - mean)), lower, upper)
+
+
+def location_dynamics(horizon: int) -> list[Dynamics]:
+    """Return the dynamics of a level. A gain above 1 lets changes carry on.
+
+    The likelihood suits the gains to the next step, so the smooth ones are set by the horizon.
+    """
+    spread = defaults.GAIN_SPREAD
+    level = {"kappa_level": share_prior(defaults.LEVEL_GAIN, spread, upper=1.3)}
+    loading = {"A1": share_prior(defaults.LOADING, spread, upper=1.3)}
+    transient = loading | {
+        "kappa_level": share_prior(defaults.SLOW_LEVEL_GAIN, spread),
+        "B1": share_prior(defaults.TRANSIENT_PERSISTENCE, spread, upper=0.98),
+    }
+    stationary = loading | {"B1": share_prior(defaults.STATIONARY_PERSISTENCE, spread)}
+    slope = {
+        "kappa_slope": share_prior(defaults.SLOPE_GAIN, spread / 3, upper=0.5),
+        "damping": Prior(defaults.SLOPE_DAMPING),
+    }
+    smooth = {"kappa_level": Prior(defaults.SMOOTH_LEVEL_GAIN / max(horizon, 4))}
+    memory = defaults.SMOOTH_MEMORY * horizon
+    smooth_transient = {
+        "kappa_level": Prior(defaults.SMOOTH_MEMORY * defaults.SMOOTH_LEVEL_GAIN / horizon),
+        "A1": Prior(defaults.SMOOTH_LOADING),
+        "B1": Prior(math.exp(-1 / memory)),
+    }
+    fixed = defaults.SMOOTH_WEIGHT, defaults.SMOOTH_SEASONAL_GAIN
+    both = defaults.DRIFT_WEIGHT * defaults.TRANSIENT_WEIGHT
+    dynamics = [
+        Dynamics("level", "level", level),
+        Dynamics("stationary", None, stationary, defaults.STATIONARY_WEIGHT),
+        Dynamics("constant", None, {}, defaults.CONSTANT_WEIGHT),
+        Dynamics("smooth level", "level", smooth, *fixed),
+        Dynamics("level + transient", "level", transient, defaults.TRANSIENT_WEIGHT),
+        Dynamics("drift", "linear", level, defaults.DRIFT_WEIGHT),
+        Dynamics("drift + transient", "linear", transient, both),
+        Dynamics("damped", "damped", level | slope, defaults.DAMPED_WEIGHT),
+    ]
+    if horizon >= defaults.LONG_HORIZON:
+        dynamics.append(Dynamics("smooth level + transient", "level", smooth_transient, *fixed))
+    return dynamics
+
+
+def scale_priors() -> dict[str, Prior]:
+    """Return the priors of a t's volatility. Their bounds limit what one outlier can do."""
+    least, most = map(math.log, defaults.DEGREES_OF_FREEDOM_RANGE)
+    return {
+        "A1[sigma2]": share_prior(defaults.SCALE_LOADING, defaults.SCALE_SPREAD, upper=0.25),
+        "B1[sigma2]": share_prior(defaults.SCALE_PERSISTENCE, defaults.SCALE_SPREAD, 0.5),
+        "omega[nu]": Prior(math.log(defaults.DEGREES_OF_FREEDOM), (most - least) / 4, least, most),
+    }
+
+
+def seasonal_priors(gain: float | None) -> dict[str, Prior]:
+    """Return the priors of a seasonal autoregression, whose gain may be fixed."""
+    if gain is not None:
+        return {"kappa": Prior(gain), "damping": Prior(defaults.SEASONAL_DAMPING)}
+    return {
+        "kappa": share_prior(defaults.SEASONAL_GAIN, defaults.SEASONAL_SPREAD, upper=0.8),
+        "damping": share_prior(defaults.SEASONAL_DAMPING, defaults.SEASONAL_SPREAD),
+    }
+
+
+def count_dynamics() -> list[Dynamics]:
+    """Return the dynamics of a count's rate, which stays positive while A1 is below half of B1."""
+    loading, persistence = defaults.COUNT_LOADING, defaults.COUNT_PERSISTENCE
+    return [
+        Dynamics(
+            f"{speed} smoother",
+            None,
+            {
+                "A1": share_prior(min(loading * factor, 0.39), defaults.COUNT_SPREAD, upper=0.39),
+                "B1": share_prior(persistence**factor, defaults.COUNT_SPREAD, 0.8),
+            },
+            defaults.COUNT_WEIGHT,
+        )
+        for speed, factor in (("slow", 2**-0.5), ("fast", 2**0.5))
+    ]
+
+
+def binary_dynamics() -> list[Dynamics]:
+    """Return the dynamics of a log odds. Their bounds keep a probability from rounding to 1."""
+    gain, loading = (
+        Prior(mean, mean, 0.0, 8.0) for mean in (defaults.ODDS_GAIN, defaults.ODDS_LOADING)
+    )
+    persistence = share_prior(defaults.TRANSIENT_PERSISTENCE, defaults.GAIN_SPREAD, upper=0.98)
+    spells = {"kappa_level": gain, "A1": loading, "B1": persistence}
+    return [
+        Dynamics("constant", None, {}),
+        Dynamics("slow level", "level", {"kappa_level": gain}),
+        Dynamics("level + spells", "level", spells, defaults.TRANSIENT_WEIGHT),
+        Dynamics("switching", "level", {"kappa_level": loading}, defaults.TRANSIENT_WEIGHT),
+    ]

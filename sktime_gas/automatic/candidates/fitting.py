@@ -1,0 +1,201 @@
+"""Estimates and cross-validates the dynamics of one model class, for a group of series."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sktime_gas.automatic import defaults
+from sktime_gas.automatic.candidates.dynamics import Dynamics
+from sktime_gas.automatic.effects.borrowing import decompose_with_pool
+from sktime_gas.automatic.effects.decomposition import Decomposition, Response, no_effects
+from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.penalised import Prior, estimate_penalised
+from sktime_gas.automatic.pool import WITHOUT_X, ZEROS, Name
+from sktime_gas.automatic.series.cross_validation import cross_validate
+from sktime_gas.automatic.series.data_types import winsorized
+from sktime_gas.automatic.series.groups import SeriesGroup
+from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import Spec, coefficients_of
+
+BREAKS_DOWN = "Its filter breaks down."
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Fitted models of one class. The arrays are by series and dynamics."""
+
+    model_class: "ModelClass"
+    dynamics: list[Dynamics]
+    spec: Spec
+    coef: Array  # to filter from each series' first row
+    f: Array  # the cross-validated parameters, as linked, on a first axis; origins and steps last
+    loglik: Array
+    n_coefficients: Array
+    converged: Mask
+    notes: Array  # why a model failed, or ""
+
+    @property
+    def names(self) -> list[Name]:
+        return [self.model_class.candidate_name(dynamics) for dynamics in self.dynamics]
+
+    def coefficient(self, label: str) -> Array:
+        return self.coef[..., coefficients_of(self.spec).position[label]]
+
+    def model(self, s: int, d: int) -> Model:
+        """Return one series' model, without the seasonal autoregressions that it does not use."""
+        kept = self.model_class.transforms[s].effects
+        spec, positions = _with_seasons(self.spec, kept.periods if kept else ())
+        if self.model_class.group.setting.dates:
+            spec = spec.on_timeline(self.model_class.group.series[s].timeline)
+        return Model(spec, self.coef[s, d, positions])
+
+
+@lru_cache(maxsize=256)
+def _with_seasons(spec: Spec, periods: tuple[float, ...]) -> tuple[Spec, IntArray]:
+    smaller = replace(spec, seasons=tuple(s for s in spec.seasons if s.period in periods))
+    position = coefficients_of(spec).position
+    return smaller, np.array([position[label] for label in coefficients_of(smaller).labels])
+
+
+class ModelClass(ABC):
+    """One structure that nests all its dynamics, so that they are estimated side by side."""
+
+    name: str
+    spec: Spec
+    takes_pooled_priors = True  # which needs coefficients that are free of y's unit
+
+    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
+        self.group, self.transforms = group, list(transforms)
+        n, pairs = group.setting.columns, zip(transforms, group.series, strict=True)
+        self.target = group.padded([transform.target(data.y[-n:]) for transform, data in pairs])
+        self.winsorized = winsorized(self.target)
+        self.first = max(n - defaults.ESTIMATION_ROWS, 0)  # gains are estimated from this column
+        self.loadings: list[dict[str, float]] = [{}] * len(group)  # of the pool's effects
+        self.designs = np.zeros((len(group), len(group.splits.cuts), n, 2))
+
+    def decompose(
+        self, response: Response, robust: bool, slopes: Array, least_noise: Value = 0.0
+    ) -> Decomposition:
+        """Estimate the effects on a response, with which y moves by `slopes` at its usual level."""
+        found, self.loadings = decompose_with_pool(
+            self.group, response, robust, slopes, least_noise
+        )
+        return found
+
+    def candidate_name(self, dynamics: Dynamics) -> Name:
+        """Return the distribution and the dynamics, as `candidates_` gives them."""
+        zeros = ZEROS * self.transforms[0].amounts
+        without_X = WITHOUT_X * self.group.ignores_X
+        return self.name, dynamics.name + zeros + without_X
+
+    def use_effects(self, level: Decomposition, spread: Decomposition | None = None) -> None:
+        """Make these effects the models' regressors, fold by fold."""
+        spread = spread or no_effects(self.group)
+        self.designs[..., 0], self.designs[..., 1] = level.total, spread.total
+        for s, (own, wider) in enumerate(zip(level.effects, spread.effects, strict=True)):
+            effects = own._replace(spread=wider) if wider.patterns or wider.splines else own
+            self.transforms[s] = replace(self.transforms[s], effects=effects)
+
+    @abstractmethod
+    def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
+        """Return priors by label, for all the series or by series. Other coefficients are 0."""
+
+    @abstractmethod
+    def states(self, dynamics: Dynamics, first: IntArray) -> dict[str, Array]:
+        """Return what is added to some coefficients, by series and fold, to filter from `first`.
+
+        These are means and slopes, which each fold must take from its own rows.
+        """
+
+    def fold_means(self, values: Array) -> Array:
+        """Average values by series, fold and column, over the observed rows that a fold knows."""
+        return (np.where(self._known, values, 0.0)).sum(axis=2) / self.fold_counts.clip(1)
+
+    @cached_property
+    def _known(self) -> Mask:
+        before = np.arange(self.target.shape[1]) < self.group.splits.cuts[:, None]
+        return np.isfinite(self.target)[:, None] & before
+
+    @cached_property
+    def fold_counts(self) -> IntArray:
+        return self._known.sum(axis=2)
+
+    def fit(self, dynamics: list[Dynamics]) -> Candidates:
+        """Estimate each of these dynamics, and forecast with it from every origin."""
+        group, table, first = self.group, coefficients_of(self.spec), self.first
+        shape = len(group), len(dynamics), len(table)
+        priors, free = np.zeros((len(Prior._fields), *shape)), np.zeros(len(table), dtype=bool)
+        for d, own in enumerate(dynamics):
+            name = self.candidate_name(own)
+            for label, prior in self.priors(own).items():
+                free[table.position[label]] |= not (np.isscalar(prior.sd) and prior.sd == 0)
+                if group.pool and self.takes_pooled_priors:
+                    prior = group.pool.prior(name, label, prior)
+                for field, value in zip(priors, prior, strict=True):
+                    field[:, d, table.position[label]] = value
+        states = self._states(dynamics, np.full(len(group), first))
+        priors[[0, 2, 3]] += states[:, -1]
+        inputs = np.concatenate([self.target[:, first:, None], self.designs[:, -1, first:]], axis=2)
+        inputs, jobs = np.repeat(inputs, len(dynamics), axis=0), priors.reshape(4, -1, len(table))
+        coef, loglik, converged = estimate_penalised(self._spec_from(first), inputs, jobs, free)
+        coef, loglik = coef.reshape(shape), loglik.reshape(shape[:2]) + self.jacobian(first)
+        validated = self._states(dynamics, np.full(len(group), group.splits.first))
+        by_fold = self.moved(coef[:, None], validated - states[:, -1:])
+        f = cross_validate(
+            self._spec_from(group.splits.first), group.splits, self.target, self.designs, by_fold
+        )
+        coef = self.moved(coef, self._states(dynamics, -group.rows[:, 0])[:, -1] - states[:, -1])
+        notes = np.where(np.isfinite(loglik), "", BREAKS_DOWN).astype(object)
+        counts, converged = (priors[1] > 0).sum(axis=2), converged.reshape(shape[:2])
+        return Candidates(self, dynamics, self.spec, coef, f, loglik, counts, converged, notes)
+
+    def _spec_from(self, first: int) -> Spec:
+        """Return the structure whose seasons follow the dates from this column on."""
+        if self.group.setting.dates is None:
+            return self.spec
+        return replace(
+            self.spec, seasons=tuple(self.group.clocked(s, first) for s in self.spec.seasons)
+        )
+
+    def _states(self, dynamics: list[Dynamics], first: IntArray) -> Array:
+        position = coefficients_of(self.spec).position
+        states = np.zeros((*self.designs.shape[:2], len(dynamics), len(position)))
+        for d, own in enumerate(dynamics):
+            for label, values in self.states(own, first).items():
+                states[:, :, d, position[label]] = values
+        return states
+
+    def moved(self, coef: Array, changes: Array) -> Array:
+        """Add changes to coefficients. That of an omega is a change in its long-run mean."""
+        table, changes = coefficients_of(self.spec), changes.copy()
+        for i in self.spec.varying:
+            for omega in table.of("omega", i):
+                changes[..., omega] *= 1 - coef[..., table.of("B", i)].sum(axis=-1)
+        return coef + changes
+
+    def jacobian(self, first: int) -> Array:
+        """Return what turns the log-likelihood of the target into that of y."""
+        logs = Transform(self.transforms[0].scale).log_jacobian(self.target[:, first:])
+        return -np.nansum(logs + np.log(self._units[1]), axis=1, keepdims=True)
+
+    @cached_property
+    def _units(self) -> Array:
+        return np.array([(t.origin, t.unit) for t in self.transforms]).T[..., None]
+
+    def to_y(self, f: Array) -> Array:
+        """Map values, whose last four axes start with the series, back from the target's scale."""
+        origin, unit = self._units[..., None, None]
+        return origin + unit * Transform(self.transforms[0].scale).inverse(f)
+
+    def from_y(self, y: Array) -> Array:
+        """Undo `to_y`."""
+        origin, unit = self._units[..., None, None]
+        return Transform(self.transforms[0].scale).forward((y - origin) / unit)
+
+    def quantiles(self, f: Array, levels: Value) -> Array:
+        """Return the quantiles of y under linked parameters, which are on the first axis."""
+        return self.spec.family.ppf(levels, *self.spec.to_natural(f)) + 0 * f[0]

@@ -1,0 +1,1 @@
+"""Estimates the effects of seasons, holidays and regressors by regression."""

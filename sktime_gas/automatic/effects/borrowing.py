@@ -1,0 +1,98 @@
+"""Gives each series its pool's effects, as far as its own rows agree with them."""
+
+import numpy as np
+
+from sktime_gas.automatic import defaults
+from sktime_gas.automatic.effects.decomposition import Decomposition, Response, decompose
+from sktime_gas.automatic.effects.regression import whitened
+from sktime_gas.automatic.forecasting.known_effects import Effect, LinearSpline, SeasonalPattern
+from sktime_gas.automatic.forecasting.special_days import HolidayEffect, SpecialDays, day_names
+from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.series.groups import SeriesGroup
+from sktime_gas.engine.arrays import Array, Value
+
+_ITERATIONS = 3
+
+
+def decompose_with_pool(
+    group: SeriesGroup, response: Response, robust: bool, slopes: Array, least_noise: Value
+) -> tuple[Decomposition, list[dict[str, float]]]:
+    """Take the pool's effects first, and estimate each series' own on what they leave.
+
+    `slopes` is how much y moves with the response, at each series' `usual_level`. The second result
+    has each series' loadings, by the effect's name.
+    """
+    pool, used = group.pool, group.setting.used
+    shared = [
+        one
+        for one in (pool.effects if pool else ())
+        if not isinstance(one.effect, LinearSpline) or one.effect.column in used
+    ]
+    if not pool or not shared:
+        return decompose(group, response, robust, least_noise=least_noise), [{}] * len(group)
+    factors = np.nan_to_num(slope_at(Transform(pool.scale), group.usual_level) / slopes, posinf=0.0)
+    terms = np.stack([effect_values(group, one.effect) for one in shared], axis=2)
+    terms *= factors[:, None, None]
+    signal, precision = response(terms.sum(axis=2))
+    weights = np.nan_to_num(group.recency * np.isfinite(signal) * precision)
+    table = np.concatenate([signal[..., None], terms], axis=2)
+    table = whitened(table, weights, np.full(len(group), defaults.POOLED_GAIN / 2))
+    sds = np.array([one.loading_sd for one in shared])
+    loadings = estimate_loadings(table, weights.sum(axis=1), sds)[0]
+    loadings[~(loadings > defaults.LEAST_LOADING) | (factors == 0)[:, None]] = 0.0
+    offset = (terms @ loadings[..., None])[..., 0]
+
+    def rest(effect: Array | None) -> tuple[Array, Array | float]:
+        signal, precision = response(None if effect is None else effect + offset)
+        return signal - offset, precision
+
+    own, effects, named = decompose(group, rest, robust, least_noise=least_noise), [], []
+    for found, row, factor in zip(own.effects, loadings.tolist(), factors.tolist(), strict=True):
+        kept = [(one.effect, loading) for one, loading in zip(shared, row, strict=True) if loading]
+        effects.append(found.plus(e._replace(values=e.values * (factor * k)) for e, k in kept))
+        named.append({effect_name(effect): loading for effect, loading in reversed(kept)})
+    return Decomposition(effects, own.total + offset[:, None], own.innovations), named
+
+
+def effect_name(effect: Effect) -> str:
+    """Return "season 12", "holidays" or "column 3"."""
+    if isinstance(effect, LinearSpline):
+        return f"column {effect.column}"
+    return "holidays" if isinstance(effect, HolidayEffect) else f"season {effect.period}"
+
+
+def slope_at(transform: Transform, y: Array) -> Array:
+    """Return the derivative of y by its value on a transform's scale."""
+    return np.exp(transform.log_jacobian(transform.forward(y)))
+
+
+def effect_values(group: SeriesGroup, effect: Effect) -> Array:
+    """Return a pooled effect by series and column."""
+    if isinstance(effect, SeasonalPattern):
+        return effect.values[effect.bins(group.places(effect.timetable))]
+    if isinstance(effect, LinearSpline):
+        return np.interp(group.X[..., effect.column], effect.knots, effect.values[0])
+    walls, positions = group.distinct_walls
+    if isinstance(effect, SpecialDays):
+        return effect.values[day_names(effect.rule, walls)][positions]
+    return np.array([effect.on(wall) for wall in walls])[positions]
+
+
+def estimate_loadings(table: Array, count: Array, sds: Array) -> tuple[Array, Array]:
+    """Regress the first column on the others, under normal priors around 1 with these sds.
+
+    Return the posterior means and variances, by series and column.
+    """
+    table[..., 0] -= table[..., 1:].sum(axis=2)
+    gram, terms = table.swapaxes(1, 2) @ table, np.arange(len(sds))
+    noise = gram[:, 0, 0] / count.clip(1) + 1e-100
+    for _ in range(_ITERATIONS):
+        precision = gram[:, 1:, 1:] / noise[:, None, None]
+        precision[:, terms, terms] += 1e-9 * precision[:, terms, terms] + sds**-2
+        covariance = np.linalg.inv(precision)
+        changes = (covariance @ gram[:, 1:, :1])[..., 0] / noise[:, None]
+        variances = covariance.diagonal(axis1=1, axis2=2)
+        errors = table[..., 0] - (table[..., 1:] @ changes[..., None])[..., 0]
+        dof = (1 - variances / sds**2).sum(axis=1)
+        noise = (errors**2).sum(axis=1) / (count - 1 - dof).clip(0.5) + 1e-6 * noise
+    return 1 + changes, variances

@@ -1,0 +1,166 @@
+"""The members' forecasts if no further shock comes, and the maps from their values to y."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from sktime_gas.automatic.forecasting.ensemble import UNLIMITED, Calibration, Member
+from sktime_gas.automatic.forecasting.forecast_warnings import (
+    check_centre,
+    check_holidays,
+    check_level_shift,
+    check_regressors,
+)
+from sktime_gas.automatic.forecasting.maps import (
+    Censoring,
+    MonotoneMap,
+    Recalibration,
+    Rounding,
+    TailCompression,
+)
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.model.filter import Model
+
+_LEAST_AMOUNT = 1e-9  # of the largest; the hurdle alone makes zeros
+_COMPRESS_FROM = 4.0  # times the largest of the history and the centre
+_SCALES_TO_THRESHOLD = 1.5  # at the least, from the centre, on a log or asinh scale
+_HEAVY_SCALES = ("log", "asinh")  # the scales on which a t's tail has no mean
+
+
+def carried_variance(model: Model, count: int) -> Array:
+    """Return the variance that a t location model's shock adds to each later row, over sigma2."""
+    nu = np.exp(model.coef[model.recursion.coefficients.of("omega", 2)[0]])
+    return (nu + 3) / (nu + 1) * model.impulse_response(count) ** 2
+
+
+def _step_weights(member: Member, log_steps: Array, log_grid: Array) -> Array:
+    if member.calibration is None or member.calibration.weights is None:
+        return np.full(len(log_steps), member.weight)
+    return np.interp(log_steps, log_grid, member.calibration.weights)
+
+
+class ShockFreeForecast:
+    """Runs each member once over the rows that are needed for these steps."""
+
+    def __init__(self, fitted: FittedFilter, steps: IntArray, X: Array, by_rank: bool) -> None:
+        self._fitted, self._by_rank = fitted, by_rank
+        self._first, self._last = min(int(steps[0]), 1), max(int(steps[-1]), 0)
+        self._steps = np.concatenate([steps[steps < 1], np.arange(1, self._last + 1)])
+        self._maps: dict[int, list[MonotoneMap]] = {}
+        ensemble = self._ensemble = fitted.ensemble
+        shape = self._last, len(fitted.regressors)
+        self.X = np.where(np.isnan(X), fitted.fill_values, X) if X.size else np.empty(shape)
+        self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
+        if X.size:
+            check_regressors(fitted, self.X)
+        check_holidays(fitted, self._last)
+
+    @cached_property
+    def _runs(self) -> dict[int, tuple[Array, Array]]:
+        """Each member's last states and linked parameters; a far horizon's tapes are huge."""
+        ensemble, fitted, runs = self._ensemble, self._fitted, {}
+        hurdles = {ensemble.members[i].hurdle for i in self.drawing} - {-1}
+        combined = {j for i in self.drawing for j in ensemble.combination(i)}
+        needed, start = {*self.drawing, *hurdles, *combined}, fitted.end + self._first - 1
+        X = self.X[: self._last if ensemble.is_automatic else 1]
+        for i, tape in fitted.tapes(sorted(needed), start, np.full(len(X), np.nan), X):
+            recursion = ensemble.members[i].fit.model.recursion
+            states = tape[1 - self._first :][: recursion.plan.pad]
+            runs[i] = states.copy(), recursion.linked(tape[recursion.plan.pad :]).copy()
+        return runs
+
+    def is_by_rank(self, i: int) -> bool:
+        """Tell whether a member's values at each step are a t with that step's parameters."""
+        return self._by_rank and self._ensemble.members[i].lends_ranks
+
+    def last_states(self, i: int) -> Array:
+        """Return the last rows of a member's tape before the origin."""
+        return self._runs[i][0]
+
+    def params(self, i: int, steps: IntArray) -> Array:
+        """Return a member's parameters at these steps, one row for each parameter."""
+        return self._ensemble.members[i].fit.model.spec.to_natural(self._linked(i, steps))
+
+    def _linked(self, i: int, steps: IntArray) -> Array:
+        return self._runs[i][1][steps - self._first].T
+
+    def maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
+        """Return the maps that take a member's values at these steps to the forecast's."""
+        if not self._ensemble.is_automatic:
+            return []
+        if i not in self._maps:
+            self._maps[i] = self._all_maps(i, self._steps)
+        return [map.take(np.searchsorted(self._steps, steps)) for map in self._maps[i]]
+
+    def _all_maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
+        member, maps = self._ensemble.members[i], list[MonotoneMap]()
+        family, params = member.fit.model.spec.family, self.params(i, steps)
+        support = support_of(family)
+        with np.errstate(all="ignore"):
+            if member.calibration is not None:
+                recalibration, centre = self._recalibration(i, member.calibration, steps, params)
+                maps.append(recalibration)
+                heavy = member.transform.scale in _HEAVY_SCALES
+            elif heavy := not (support.discrete or np.all(family.var(*params[:, :1]) < np.inf)):
+                centre = family.ppf(np.full(len(steps), 0.5), *params)
+            else:
+                centre = family.mean(*params) + np.zeros(len(steps))
+        check_centre(self._fitted, centre[steps > 0])
+        if i == self.drawing[0]:
+            check_level_shift(self._fitted, centre[steps == 1])
+        if heavy:
+            maps.append(TailCompression(self._compression_threshold(centre)))
+        lower, upper = self._ensemble.limits
+        if self._ensemble.integer_valued and not support.discrete:
+            maps.append(Rounding())
+            lower += lower == 0 and member.hurdle >= 0  # the hurdle alone makes zeros
+        elif member.transform.scale in ("log", "logit") or support.lower >= lower:
+            lower = -np.inf
+        elif lower == 0 and member.hurdle >= 0:
+            lower = _LEAST_AMOUNT * self._fitted.extent[1, 0]
+        floor = np.full(len(steps), lower)
+        if self._ensemble.never_falls:
+            floor = self._fitted.largest_so_far[self._fitted.end + np.minimum(steps - 1, 0)]
+            floor = np.maximum(floor, lower)
+        if (floor.max(), upper) != UNLIMITED:
+            maps.append(Censoring(floor, upper))
+        return maps
+
+    def _compression_threshold(self, centre: Array) -> Array:
+        largest = np.abs(self._fitted.extent[:, 0]).max() or 1.0
+        return _COMPRESS_FROM * np.fmax(np.minimum(np.abs(centre), 1e300), largest)
+
+    def _recalibration(
+        self, i: int, calibration: Calibration, steps: IntArray, params: Array
+    ) -> tuple[Recalibration, Array]:
+        """Return the map to the combined forecast, and its centre in y's units."""
+        members, combination = self._ensemble.members, self._ensemble.combination(i)
+        transform, ahead = members[i].transform, np.maximum(steps, 1)
+        centres = [members[j].transform.inverse(self._linked(j, steps)[0]) for j in combination]
+        sigma, logs, grid = np.sqrt(params[1]), np.log(ahead), np.log(calibration.steps)
+        weights = np.array([_step_weights(members[j], logs, grid) for j in combination])
+        centre = transform.forward((weights / weights.sum(axis=0) * centres).sum(axis=0))
+        log_factor = np.interp(logs, grid, calibration.log_factor)
+        own, growth = sigma, np.ones(len(steps))
+        if steps[-1] > 1 and not self.is_by_rank(i):
+            carried = carried_variance(members[i].fit.model, int(steps[-1]))
+            variances = self.params(i, np.arange(1, steps[-1] + 1))[1]
+            added = (np.convolve if len(carried) < 500 else signal.fftconvolve)(variances, carried)
+            added = np.maximum(added[ahead - 1], 0.0)
+            if members[i].lends_ranks:  # the sum stands in for a t, so match their variances
+                added = added * (1 - 2 / params[2])
+            else:
+                growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
+            own = np.sqrt(params[1] + added)
+        # The combined centre may lie outside the domain of this member's transform.
+        centre = np.where(np.isfinite(centre), centre, params[0])
+        scale, in_units = sigma * growth * np.exp(log_factor), transform.inverse(centre)
+        # After a jump, or on few rows, the scale can span many powers of ten.
+        if transform.scale in _HEAVY_SCALES:
+            distance = transform.forward(self._compression_threshold(in_units)) - centre
+            scale = np.fmin(scale, distance / _SCALES_TO_THRESHOLD)
+        centres_and_scales = np.column_stack([params[0], own, centre, scale])
+        return Recalibration(centres_and_scales, calibration.knots, transform), in_units

@@ -1,0 +1,106 @@
+"""How a model of an automatic fit sees y: on what scale, and with what known effects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.automatic.forecasting.known_effects import Effects
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.support import SUPPORTS
+from sktime_gas.engine.messages import RowError
+from sktime_gas.engine.model.timeline import Clock, RowTimes, clock_time
+
+OFFSETS = ("offset", "spread")  # the regressors of a model that has effects
+_LEAST_EXPOSURE = 0.02
+_LEAST_PROBABILITY = 0.002
+# Each scale's increasing function, its inverse, and the log of the inverse's derivative.
+_SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
+    "identity": (np.asarray, np.asarray, lambda f: 0 * f),
+    "log": (np.log, np.exp, np.asarray),
+    "logit": (special.logit, special.expit, lambda f: f - 2 * np.logaddexp(0, f)),
+    "asinh": (np.arcsinh, np.sinh, lambda f: np.logaddexp(f, -f) - np.log(2)),
+}
+
+
+def probability_offset(base_rate: Value, effect: Array) -> Array:
+    """Return the change in the log odds that adds this effect to a probability."""
+    least = np.minimum(_LEAST_PROBABILITY, np.minimum(base_rate, 1 - base_rate))
+    return special.logit(np.clip(base_rate + effect, least, 1 - least)) - special.logit(base_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """Turns y and X into a model's inputs. By default it leaves them as they are.
+
+    `scale` names one of the scales above, or is "rate" for effects on the log of a count's mean. It
+    is "binary" for effects on a probability that is `base_rate` without them, or "hurdle" if that
+    is the probability that y is not zero. Format 2 also has "count", for effects that are shares
+    of the mean, and a `clock` that all effects follow.
+    """
+
+    scale: str = "identity"
+    amounts: bool = False  # whether zeros count as missing, since a hurdle accounts for them
+    effects: Effects | None = None
+    clock: Clock = ()
+    base_rate: float = 0.5
+    origin: float = 0.0
+    unit: float = 1.0
+    support: str = "real"  # the values that the model can take
+    strict_from: int = 0  # before this row, the few that it cannot take count as missing
+
+    @property
+    def _functions(self) -> tuple[Callable[[Array], Array], ...]:
+        return _SCALES.get(self.scale, _SCALES["identity"])
+
+    def forward(self, y: Array) -> Array:
+        """Measure y from the origin in its unit, and put that on the model's scale."""
+        moved = (self.origin, self.unit) != (0, 1)
+        return self._functions[0]((y - self.origin) / self.unit if moved else y)
+
+    def inverse(self, f: Array) -> Array:
+        y = self._functions[1](f)
+        return self.origin + self.unit * y if (self.origin, self.unit) != (0, 1) else y
+
+    def log_jacobian(self, f: Array) -> Array:
+        """Return the log of y's derivative by its value on the model's scale."""
+        return self._functions[2](f) + np.log(self.unit)
+
+    def target(self, y: Array, first_row: int = 0) -> Array:
+        """Return what the model is fitted to."""
+        if self.scale == "hurdle":
+            return np.abs(np.sign(y))
+        if self.amounts:
+            y = np.where(y == 0, np.nan, y)
+        if self.support == "real":
+            return self.forward(y)
+        if (outside := ~(SUPPORTS[self.support].contains(y) | np.isnan(y))).any():
+            if (row := first_row + int(np.flatnonzero(outside)[-1])) >= self.strict_from:
+                raise RowError(f"y is not {self.support} at row {{row}}.", row)
+            y = np.where(outside, np.nan, y)
+        return self.forward(y)
+
+    def offset(self, each: list[Array], shape: Any) -> Array:
+        """Combine effects into one that adds to the primary parameter on its link scale."""
+        if self.scale == "count":
+            each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
+        total = sum(each, np.zeros(shape))
+        is_binary = self.scale in ("hurdle", "binary")
+        return probability_offset(self.base_rate, total) if is_binary and each else total
+
+    def times(self, times: RowTimes) -> RowTimes:
+        """Return the rows as the effects count them."""
+        return RowTimes(clock_time(self.clock, times.rows), None) if self.clock else times
+
+    def design(self, times: RowTimes, X: Array) -> Array:
+        """Return the model's regressors in these rows, which are the last of X."""
+        count, times = len(times.rows), self.times(times)
+        if self.effects is None:
+            return X[len(X) - count :]
+        design = np.zeros((count, len(OFFSETS)))
+        design[:, 0] = self.offset(self.effects.each(times, X), count)
+        if spread := self.effects.spread:
+            design[:, 1] = np.clip(sum(spread.each(times, X)), -spread.bound, spread.bound)
+        return design

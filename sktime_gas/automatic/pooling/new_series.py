@@ -1,0 +1,60 @@
+"""The forecast of a series with no values yet: its pool's distribution, with the pool's effects."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktime_gas.automatic import defaults
+from sktime_gas.automatic.effects.borrowing import effect_name
+from sktime_gas.automatic.forecasting.ensemble import Ensemble
+from sktime_gas.automatic.forecasting.known_effects import Effects
+from sktime_gas.automatic.pool import Pool
+from sktime_gas.automatic.search.results import effects_kept
+from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.support import SUPPORTS
+
+# By the pool's scale: the values that suit it, and families whose first parameter has that link.
+_FAMILIES = {
+    "log": ("nonnegative", ["lognormal", "negative_binomial_mean"]),
+    "logit": ("unit", ["logitnormal"]),
+    "identity": ("real", ["t"]),
+}
+NO_VALUES_YET = (
+    "y has no value yet, so the forecast is the distribution of the other series of its pool. Its "
+    "steps are drawn independently, so the intervals of its totals are too narrow."
+)
+
+
+def cross_section(pool: Pool) -> tuple[Array, list[str]]:
+    """Return the latest values of the pool's own series, and the families to fit to them.
+
+    They are shuffled, so that they show no dynamics.
+    """
+    own, (support, families) = pool.adjusted[: pool.n_series], _FAMILIES[pool.scale]
+    each = max(defaults.POOLED_SERIES // len(own), 1)
+    values = np.concatenate([y[SUPPORTS[support].contains(y)][-each:] for y in own])
+    return np.random.default_rng(0).permutation(values), families
+
+
+def with_pooled_effects(
+    ensemble: Ensemble, pool: Pool, regressors: tuple[str, ...], values: Array
+) -> Ensemble:
+    """Add the pool's effects to the models of its cross-section, which has these values."""
+    effects = Effects().plus(effect for effect, _ in pool.effects)
+    transforms = {
+        own: own if own.scale == "hurdle" else replace(own, effects=effects)
+        for own in (member.transform for member in ensemble.members)
+    }
+    members = tuple(m._replace(transform=transforms[m.transform]) for m in ensemble.members)
+    kept = effects_kept(members, regressors)
+    loadings = {effect_name(effect): 1.0 for effect, _ in pool.effects}
+    borrowed = {"series": pool.n_series, "loadings": loadings, "share": 1.0, "empty": True}
+    summary = ensemble.search_summary | kept | {"origins": 0, "borrowed": borrowed}
+    summary["holidays"] = kept["holidays"] or None
+    rows = tuple(row | {"sp": tuple(kept["seasons"])} for row in ensemble.candidates)
+    # Series of very different sizes give a tail that would otherwise dwarf them all.
+    fence = defaults.OUTLIER_FENCES[0] * (np.abs(values).max() or 1.0)
+    limits = ensemble.limits[0], min(ensemble.limits[1], float(fence))
+    return ensemble._replace(
+        members=members, candidates=rows, limits=limits, search_summary=summary
+    )

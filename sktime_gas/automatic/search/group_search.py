@@ -1,0 +1,195 @@
+"""Fits the approaches of a group, and weighs their forecast distributions against each other."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_gas.automatic import defaults
+from sktime_gas.automatic.candidates.autoregression import fit_autoregression
+from sktime_gas.automatic.candidates.dynamics import (
+    Dynamics,
+    binary_dynamics,
+    count_dynamics,
+    location_dynamics,
+)
+from sktime_gas.automatic.candidates.fitting import BREAKS_DOWN, Candidates
+from sktime_gas.automatic.candidates.model_classes import BinaryModel, CountModel, LocationModel
+from sktime_gas.automatic.candidates.named_families import FamilyModel
+from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.pool import Name
+from sktime_gas.automatic.search.search_space import Approach, transform_for
+from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
+from sktime_gas.automatic.series.data_types import DataType
+from sktime_gas.automatic.series.groups import SeriesGroup
+from sktime_gas.automatic.weights.combination import Combination, combine_centres
+from sktime_gas.automatic.weights.weighting import log_weights, normalised
+from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.base import Distribution
+
+_FALLBACK_WEIGHT = 0.05
+_FAMILY_DYNAMICS = "constant", "stationary", "level", "drift", "damped"
+
+
+class Component(NamedTuple):
+    """Candidates whose forecasts enter the mixture: each by itself, or as one combination."""
+
+    candidates: list[Candidates]
+    combination: Combination | None
+    quantiles: Callable[[Array], Array]  # by level, series, forecast, origin and step
+    priors: list[float]
+
+    @property
+    def options(self) -> list[list[Name]]:
+        """The candidates behind each of its forecasts."""
+        names = [name for found in self.candidates for name in found.names]
+        return [names] if self.combination else [[name] for name in names]
+
+    @property
+    def has_hurdle(self) -> bool:
+        return self.candidates[0].model_class.transforms[0].amounts
+
+
+@dataclass
+class GroupSearch:
+    """The search on one group. `trends` and `combine` are those of `AutoGASForecaster`."""
+
+    group: SeriesGroup
+    data_types: list[DataType]
+    families: list[Distribution]
+    trends: Any
+    combine: bool
+
+    def __post_init__(self) -> None:
+        self.components: list[Component] = []
+        self.failures: list[tuple[str, ValueError]] = []
+        # Regressors can only help if every model also competes without them.
+        self._groups, pool = [self.group], self.group.pool
+        if self.group.setting.used and not (pool and pool.has_validated_X):
+            self._groups.append(self.group.without_regressors())
+
+    def add(self, approach: Approach) -> None:
+        """Fit an approach. A family may refuse a series, which must then be alone in its group."""
+        if approach.kind in ("location", "fallback"):
+            candidates = list(self._locations(approach))
+            combination = combine_centres(candidates, self.combine)
+            misplaced = self.data_types[0].zeros and not approach.amounts
+            prior = _FALLBACK_WEIGHT if misplaced or approach.kind == "fallback" else 1.0
+            self.components.append(
+                Component(candidates, combination, combination.quantiles, [prior])
+            )
+            return
+        for group in self._groups:
+            try:
+                found = self._separate(group, approach)
+            except ValueError as error:
+                if len(group) > 1 or approach.family is None:
+                    raise
+                self.failures.append((self.families[approach.family].name, error))
+                return
+            if found:
+                quantiles = partial(found.model_class.quantiles, found.f)
+                self.components.append(
+                    Component([found], None, quantiles, [d.weight for d in found.dynamics])
+                )
+
+    def _allowed(self, dynamics: list[Dynamics]) -> list[Dynamics]:
+        return [d for d in dynamics if self.trends is None or d.trend in self.trends]
+
+    def _transforms(self, scale: str, amounts: bool = False) -> list[Transform]:
+        return [transform_for(data.y, scale, amounts) for data in self.group.series]
+
+    def _locations(self, approach: Approach) -> Iterator[Candidates]:
+        dynamics = self._allowed(location_dynamics(self.group.splits.steps[-1]))
+        plain = approach.kind == "fallback"
+        small = approach.scales[0] == "log"  # the amounts of small counts have little to show
+        long = self.group.setting.shortest >= defaults.AUTOREGRESSION_ROWS
+        for scale in approach.scales:
+            transforms = self._transforms(scale, approach.amounts)
+            for group in self._groups[-1 * plain :]:
+                model_class = LocationModel(group, transforms, plain)
+                yield model_class.fit(dynamics[: 2 if plain or small else None])
+                if long and not (plain or approach.amounts) and None in (self.trends or [None]):
+                    yield fit_autoregression(model_class)
+
+    def _separate(self, group: SeriesGroup, approach: Approach) -> Candidates | None:
+        if approach.kind in ("counts", "binary"):
+            counts = approach.kind == "counts"
+            dynamics = self._allowed(count_dynamics() if counts else binary_dynamics())
+            transforms = self._transforms(approach.scales[0])
+            model_class = CountModel if counts else BinaryModel
+            return model_class(group, transforms).fit(dynamics) if dynamics else None
+        returns = approach.kind == "returns"
+        family = FAMILIES["skew_t"] if returns else self.families[approach.family]
+        offered = [
+            d for d in location_dynamics(self.group.splits.steps[-1]) if d.name in _FAMILY_DYNAMICS
+        ]
+        if returns:
+            offered = [Dynamics("constant + leverage", None, {})]
+        if not (dynamics := self._allowed(offered)):
+            return None
+        transforms = [Transform(amounts=approach.amounts)] * len(group)
+        return FamilyModel(group, transforms, family, family.name == "skew_t").fit(dynamics)
+
+    @cached_property
+    def hurdles(self) -> tuple[list[Candidates], IntArray, Array]:
+        """Models of the chance of a value other than 0, each series' best, and its forecasts."""
+        splits, transforms = self.group.splits, self._transforms("hurdle")
+        found = [BinaryModel(group, transforms).fit(binary_dynamics()) for group in self._groups]
+        f = np.concatenate([own.f[0] for own in found], axis=1)
+        outcomes = splits.held_out(found[0].model_class.target)
+        weights, n_errors = splits.weights_for(outcomes)
+        losses = weighted_sums(np.logaddexp(0, f * (1 - 2 * outcomes[:, None])), weights)
+        losses[np.concatenate([own.notes != "" for own in found], axis=1)] = np.inf
+        priors = np.array([d.weight for own in found for d in own.dynamics])
+        logs = log_weights(losses, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
+        best = logs.mean(axis=2).argmax(axis=1)
+        return found, best, special.expit(f[np.arange(len(f)), best])[:, None]
+
+    def weigh(self) -> tuple[Array, Array]:
+        """Return the weight and the pinball loss of each forecast of each component, by series."""
+        splits, outcomes = self.group.splits, self.group.outcomes
+        weights, n_errors = splits.weights_for(outcomes)
+        rules = np.array([(*t.limits, t.integer_valued) for t in self.data_types])
+        lower, upper, whole = rules.T[..., None, None, None]
+        losses = []
+        for component in self.components:
+
+            def censored(levels: Array, component: Component = component) -> Array:
+                values = component.quantiles(levels)
+                # The hurdle alone makes zeros.
+                least = lower + (component.has_hurdle & (lower == 0)) * whole
+                return np.clip(np.where(whole, np.rint(values), values), least, upper)
+
+            quantiles = (
+                _with_zeros(censored, self.hurdles[2])
+                if component.has_hurdle
+                else censored(LEVEL_AXIS)
+            )
+            own = pinball(quantiles, outcomes, weights)
+            if component.combination:
+                own[~component.combination.weights.any(axis=1)] = np.inf
+            else:
+                notes = component.candidates[0].notes
+                notes[~np.isfinite(own).all(axis=2) & (notes == "")] = BREAKS_DOWN
+                own[notes != ""] = np.inf
+            losses.append(own)
+        by_step = np.concatenate(losses, axis=1)
+        priors = np.concatenate([component.priors for component in self.components])
+        if pool := self.group.pool:
+            priors = pool.prior_weights([own for c in self.components for own in c.options], priors)
+        logs = log_weights(by_step, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
+        shares = normalised(logs.mean(axis=2, keepdims=True), self.combine)
+        return shares[..., 0], by_step.sum(axis=2)
+
+
+def _with_zeros(amounts: Callable[[Array], Array], probability: Array) -> Array:
+    """Return the quantiles of a value that is 0 but for this probability of an amount."""
+    from_top, from_bottom = 1 - (1 - LEVEL_AXIS) / probability, LEVEL_AXIS / probability
+    positive = np.where(from_top > 0, amounts(np.clip(from_top, 1e-9, 1 - 1e-9)), 0.0)
+    negative = np.where(from_bottom < 1, amounts(np.clip(from_bottom, 1e-9, 1 - 1e-9)), 0.0)
+    return np.maximum(positive, 0) + np.minimum(negative, 0)

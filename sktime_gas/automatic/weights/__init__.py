@@ -1,0 +1,1 @@
+"""Turns the candidates' past errors into weights and widths."""

@@ -1,1 +1,0 @@
-"""The automatic search: which models to try on a series, and how to weigh them."""

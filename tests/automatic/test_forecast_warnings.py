@@ -1,0 +1,97 @@
+"""An automatic forecast stays near its history, or says that it does not."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sktime_gas import AutoGASForecaster, GASWarning
+from sktime_gas.automatic.series.data_types import winsorized
+from sktime_gas.engine.forecasting import forecast_warnings
+
+pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
+
+
+def auto(**options):
+    return AutoGASForecaster(random_state=0, n_paths=1000, **options)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def test_a_trend_carried_far_warns_at_the_callers_line():
+    model = auto().fit(pd.Series(np.exp(np.arange(40) / 5 + noise(40) / 50)))
+    model.predict_quantiles(2)
+    with pytest.warns(GASWarning) as caught:
+        model.predict_quantiles(60)
+    assert any("forecast lies far outside all past" in str(w.message) for w in caught)
+    assert {w.filename for w in caught} == {__file__}
+
+
+def test_tails_that_grow_far_beyond_the_history_warn():
+    model = auto(trends=["level"]).fit(pd.Series(noise(12).cumsum() - 3))
+    model.predict_quantiles(3)
+    with pytest.warns(GASWarning, match="tails reach far outside"):
+        model.predict_quantiles([20_000])
+
+
+@pytest.mark.parametrize("since", [4, 8, 15])
+def test_a_jump_by_powers_of_ten_does_not_spread_the_forecast_over_more(since):
+    y = pd.Series(np.exp(noise(60) / 3) * np.where(np.arange(60) < 60 - since, 1, 1000))
+    warnings.filterwarnings("ignore", "The forecast treats the last values as outliers")
+    assert auto().fit(y).predict_quantiles(3, alpha=0.9).max(axis=None) < 10 * y.max()
+
+
+def test_tails_are_checked_when_only_step_1_is_asked_for(monkeypatch):
+    model = auto().fit(pd.Series(noise(60)))
+    monkeypatch.setattr(forecast_warnings, "_FAR_TAIL", 0.1)
+    with pytest.warns(GASWarning, match="tails reach far outside"):
+        model.predict_quantiles(1)
+
+
+def shifted(rows, since, size):
+    return pd.Series(100 + noise(rows) + size * (np.arange(rows) >= rows - since))
+
+
+@pytest.mark.parametrize("rows", [60, 300])
+@pytest.mark.parametrize("since", [3, 4, 6, 10, 20])
+@pytest.mark.parametrize("size", [-50, 50, 1e5])
+def test_a_shift_in_level_is_followed_or_warned_of_and_its_intervals_stay_near(rows, since, size):
+    y = shifted(rows, since, size)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        low, median, high = auto().fit(y).predict_quantiles(1, alpha=[0.05, 0.5, 0.95]).iloc[0]
+    is_warned = any("last values as outliers" in str(w.message) for w in caught)
+    assert is_warned or abs(median - y.iloc[-1]) < abs(size) / 2
+    assert high - low < forecast_warnings._FAR_TAIL * abs(size)
+
+
+def test_the_end_of_a_promotion_is_no_shift_in_level():
+    X = pd.DataFrame({"promo": (np.arange(201) % 50 >= 46) * 1.0})
+    y = 100 + noise(200) + 500 * X["promo"][:200]
+    assert auto(sp=None).fit(y, X).predict(1, X).item() == pytest.approx(100, abs=10)
+
+
+def test_regressors_beyond_the_most_that_are_used_are_named():
+    X = pd.DataFrame(noise(30, 403)).add_prefix("x").assign(x0=1.0)
+    with pytest.warns(GASWarning, match="first 400 columns .* from 'x401' on"):
+        auto().fit(X.pop("x402"), X)
+
+
+@given(st.integers(10, 200), st.integers(0, 3), st.sampled_from([-1, 1]))
+def test_only_extreme_outliers_are_winsorized(rows, count, side):
+    values = np.random.default_rng(rows).uniform(size=rows)
+    edge = side * (side * values[count:]).max()
+    with_outliers = np.r_[np.full(count, side * 1e6), values[count:], np.nan]
+    np.testing.assert_array_equal(
+        winsorized(with_outliers), np.r_[[edge] * count, values[count:], np.nan]
+    )
+
+
+@pytest.mark.parametrize("values", [[0] * 30 + [500], [1, 2] * 30 + [900] * 4, [1, 2, 1, 900]])
+def test_a_lone_sale_a_recurring_peak_and_a_short_series_are_not_winsorized(values):
+    assert list(winsorized(np.array(values, dtype=float))) == values
