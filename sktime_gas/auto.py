@@ -11,7 +11,6 @@ from sktime_gas.base.forecast_mixin import ForecastMixin
 from sktime_gas.base.series_mixin import SeriesMixin
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.forecasting import summaries
-from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.pooling import Pools, read_pools
 from sktime_gas.reports import plots
@@ -146,7 +145,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         """The models tried, best first, with their losses and weights, or why they failed."""
         layout, labels, rows = self._panel.layout, [], []
         for key, series in self._panel.series.items():
-            ranked = sorted(series.fitted.ensemble.candidates, key=_rank)
+            ranked = sorted(series.ensemble.candidates, key=_rank)
             labels += [(*layout.label(key), rank) for rank in range(len(ranked))]
             rows += ranked
         index = None if layout.is_single else pd.MultiIndex.from_tuples(labels)
@@ -164,7 +163,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         self.check_is_fitted("summary")
         if not self._panel.layout.is_single:
             return summarise_panel(self._panel)
-        ensemble = self._only("summary").fitted.ensemble
+        ensemble = self._only("summary").ensemble
         y, sources = self._panel.observations().iloc[:, 0], self._panel.layout.regressor_sources()
         y = y.rename(self._panel.series_name)
         return summarise_choices(y, sources, ensemble, self.candidates_, self.diagnostics())
@@ -176,10 +175,8 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         -------
         matplotlib.figure.Figure
         """
-        fitted = self._only("plot_components").fitted
-        parts, centre, multiplicative = summaries.components(
-            Forecast.in_sample(fitted), self._margins.point
-        )
+        in_sample = self._only("plot_components").in_sample()
+        parts, centre, multiplicative = summaries.components(in_sample, self.point)
         sources = self._panel.layout.regressor_sources()
         combine = np.multiply if multiplicative else np.add
         y = self._panel.observations()

@@ -262,7 +262,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         check_limit("n_rows", check_whole("n_rows", n_rows, 1), MAX_HORIZON, "Draw fewer rows.")
         X = pd.DataFrame(index=pd.RangeIndex(n_rows)) if X is None else clean(pd.DataFrame(X), "X")
         if self.is_fitted:
-            model = self._only("draw_series").fitted.fit.model
+            model = self._only("draw_series").fitted.model
             values = split_regressors(X, self._panel.layout)[()].values
         else:
             fitter, columns = self._fitter(list(X.columns))

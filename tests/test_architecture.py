@@ -8,16 +8,23 @@ import sys
 import tomllib
 from collections import Counter
 from itertools import chain
+from pathlib import Path
 
 import pytest
+from sktime.datasets import load_lynx
 
 import sktime_gas
 from tests.helpers import ROOT, run_python
 
 # Each part may import those before it.
-ENGINE = ["distributions", "jit", "model", "estimation", "forecasting", "dependence", "selection"]
+ENGINE = ["distributions", "jit", "model", "estimation", "forecasting", "dependence"]
+AUTOMATIC = [
+    *["defaults", "averages", "forecasting", "penalised", "pool", "series", "effects"],
+    *["candidates", "weights", "search", "pooling"],
+]
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
+    *(f"automatic.{part}" for part in AUTOMATIC),
     *["calendars", "tables", "panel", "portfolio", "storage", "reports", "base"],
     *["forecaster", "auto", "joint", "bulk", "comparison"],
 ]
@@ -43,13 +50,35 @@ def imports():
     }
 
 
-def test_the_engine_imports_only_itself_and_array_libraries():
-    engine = {module: names for module, names in imports().items() if ".engine" in module}
-    assert len(engine) > 50
-    for module, names in engine.items():
+@pytest.mark.parametrize("packages", [("engine",), ("automatic", "engine")], ids="_and_".join)
+def test_numerical_packages_import_only_themselves_and_array_libraries(packages):
+    own = tuple(f"sktime_gas.{package}" for package in packages)
+    modules = {module: names for module, names in imports().items() if module.startswith(own[0])}
+    assert len(modules) > 30
+    for module, names in modules.items():
         for name in names:
             assert name.split(".")[0] not in ("sktime", "skpro", "pandas", "statsmodels"), module
-            assert not name.startswith("sktime_gas") or ".engine" in name, module
+            assert not name.startswith("sktime_gas") or name.startswith(own), module
+
+
+def test_the_engine_has_no_word_for_the_automatic_search_or_for_old_files():
+    foreign = re.compile(r"ensemble|hurdle|calibrat|holiday|\bpool|automatic|format \d", re.I)
+    texts = {path.name: path.read_text("utf-8") for path in ROOT.glob("sktime_gas/engine/**/*.py")}
+    assert {name: found for name, text in texts.items() if (found := foreign.findall(text))} == {}
+
+
+def test_a_plain_forecast_runs_no_code_of_the_automatic_search():
+    files = set()
+    y, forecaster = load_lynx(), sktime_gas.GASForecaster("gamma_mean", random_state=0)
+    forecaster.fit(y)  # so that compiling is not traced
+    sys.setprofile(lambda frame, *_: files.add(Path(frame.f_code.co_filename)))
+    try:
+        forecaster.fit(y[:-5]).update(y[-5:], update_params=False).predict_table([1, 2, 3])
+    finally:
+        sys.setprofile(None)
+    package = Path(sktime_gas.__file__).parent
+    assert any(file.is_relative_to(package / "engine") for file in files)
+    assert [file for file in files if file.is_relative_to(package / "automatic")] == []
 
 
 def test_imports_point_one_way():
@@ -69,7 +98,7 @@ def test_imports_point_one_way():
 def test_every_part_has_its_place_among_the_layers():
     parts = {".".join(module.split(".")[1:3]) for module in imports() if module.count(".") > 2}
     parts |= {module.split(".")[1] for module in imports() if "." in module}
-    assert parts - {*LAYERS, "engine", "extras"} == set()
+    assert parts - {*LAYERS, "engine", "automatic", "extras"} == set()
 
 
 def test_no_name_of_a_module_or_a_class_means_two_things():

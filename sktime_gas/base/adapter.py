@@ -19,7 +19,6 @@ from sktime_gas.base.inputs import FRAMES, on_the_dates_of, prepare, read_horizo
 from sktime_gas.calendars.horizon import ForecastRequest
 from sktime_gas.calendars.labels import LabelledArray
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import check_name, check_whole, warn
@@ -28,6 +27,7 @@ from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Key, Layout, join, join_by_level
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
+from sktime_gas.panel.tasks import Fitter
 from sktime_gas.storage import formats
 from sktime_gas.tables.regressors import read_sources, regressor_names
 from sktime_gas.tables.validation import as_frame, clean, is_plain_pandas
@@ -384,7 +384,7 @@ class BaseGASForecaster(BaseForecaster):
 
     def _forecast_each(
         self,
-        summarise: Callable[[Forecast], Any],
+        summarise: Callable[[Any], Any],
         fh: Any,
         X: Any,
         n_paths: int | None = None,

@@ -10,7 +10,8 @@ from scipy import special
 from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.engine.estimation.criteria import information_criteria
 from sktime_gas.engine.estimation.inference import COVARIANCE_KINDS, Covariance, refit_drawn
-from sktime_gas.engine.forecasting.fitted_filter import BOOTSTRAP, FittedFilter
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.history import BOOTSTRAP
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
 from sktime_gas.engine.messages import about, check_levels, check_name, check_whole, warn
 from sktime_gas.engine.model.specification import coefficients_of
@@ -32,7 +33,7 @@ class EstimatesMixin(BaseGASForecaster):
         self, read: Callable[[FittedFilter], Any], labels: list[str] | None = None
     ) -> Any:
         """Return a value, or one under each label, for the only series or for each."""
-        values = [read(series.fitted) for series in self._panel.series.values()]
+        values = [read(series.filter) for series in self._panel.series.values()]
         if self._panel.layout.is_single:
             return values[0] if labels is None else pd.Series(values[0], labels, copy=True)
         index = self._panel.layout.series_index(self._panel.series)
@@ -42,7 +43,7 @@ class EstimatesMixin(BaseGASForecaster):
     def coef_(self) -> pd.Series:
         """The coefficients, labelled like ``A1[mu]``, in the data's own units."""
         labels = self._labels
-        return self._read_each(lambda fitted: fitted.fit.model.coef[: len(labels)], labels)
+        return self._read_each(lambda fitted: fitted.model.coef[: len(labels)], labels)
 
     @property
     def loglik_(self) -> float:
@@ -113,7 +114,7 @@ class EstimatesMixin(BaseGASForecaster):
         -------
         DataFrame
         """
-        matrix = self._covariance(self._only("covariance").fitted, kind).matrix
+        matrix = self._covariance(self._only("covariance").filter, kind).matrix
         return pd.DataFrame(matrix, self._labels, self._labels)
 
     def confidence_intervals(self, coverage: float = 0.95, kind: str = "hessian") -> pd.DataFrame:
@@ -149,7 +150,7 @@ class EstimatesMixin(BaseGASForecaster):
         DataFrame
             One row a series; ``.std()`` and ``.quantile([0.025, 0.975])`` summarise it.
         """
-        fitted, count = self._only("bootstrap").fitted, check_whole("n_draws", n_draws, 1)
+        fitted, count = self._only("bootstrap").filter, check_whole("n_draws", n_draws, 1)
         y, X = fitted.arrays(0, fitted.n_estimated)
         with progress(count, "Bootstrap", "fits") as advance, about(fitted.description):
             estimates = refit_drawn(fitted.fit, y, X, count, [*fitted.seed, BOOTSTRAP], advance)
@@ -169,7 +170,7 @@ class EstimatesMixin(BaseGASForecaster):
             It prints as text, shows as HTML in a notebook, and holds the DataFrames
             ``coefficients``, ``constants`` and ``diagnostics``.
         """
-        fitted = self._only("summary").fitted
+        series = self._only("summary")
         check_name("kind", kind, COVARIANCE_KINDS)
-        tests = residual_tests(one_step_residuals(fitted, "quantile")[:, 0], None)
-        return summarise(fitted, self._panel.series_name, kind, tests)
+        tests = residual_tests(one_step_residuals(series.in_sample(), "quantile")[:, 0], None)
+        return summarise(series.filter, self._panel.series_name, kind, tests)

@@ -9,10 +9,10 @@ import pandas as pd
 from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
-from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
-from sktime_gas.engine.forecasting.forecast import Forecast
+from sktime_gas.engine.forecasting.model_forecast import ModelForecast
 from sktime_gas.engine.messages import check_levels
 from sktime_gas.panel.layout import join
+from sktime_gas.panel.series import FittedSeries
 from sktime_gas.reports import plots
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class ParametersMixin(BaseGASForecaster):
         """The parameters at each row, given the rows before it, on the natural scale."""
         names = self._panel.spec.family.names
         return self._panel.in_sample_frame(
-            lambda fitted: fitted.fit.model.params(fitted.tape()).T, names
+            lambda s: s.filter.model.params(s.filter.tape()).T, names
         )
 
     @property
@@ -37,9 +37,9 @@ class ParametersMixin(BaseGASForecaster):
         All columns but ``slope``, the level's next change, add up to the parameter. ``dynamic`` is
         the intercept and the lags.
         """
-        names = list(next(iter(self._panel.series.values())).fitted.components())
+        names = list(next(iter(self._panel.series.values())).filter.components())
         return self._panel.in_sample_frame(
-            lambda t: np.column_stack([*t.components().values()]), names
+            lambda series: np.column_stack([*series.filter.components().values()]), names
         )
 
     def predict_params(self, fh: Any = None, X: Any = None, alpha: Any = None) -> pd.DataFrame:
@@ -104,10 +104,9 @@ class ParametersMixin(BaseGASForecaster):
         """
         tail = (1 - check_levels(coverage, "coverage")[0]) / 2
 
-        def bands(fitted: FittedFilter) -> Array:
-            return summaries.parameters(
-                Forecast.in_sample(fitted, draw_coefficients=True), [tail, 1 - tail]
-            )
+        def bands(series: FittedSeries) -> Array:
+            drawn = ModelForecast.in_sample(series.filter, draw_coefficients=True)
+            return summaries.parameters(drawn, [tail, 1 - tail])
 
         columns = pd.MultiIndex.from_product([self._panel.spec.family.names, ["lower", "upper"]])
         return self._panel.in_sample_frame(bands, columns)
@@ -124,7 +123,7 @@ class ParametersMixin(BaseGASForecaster):
         -------
         matplotlib.figure.Figure
         """
-        spec = self._only("plot_params").fitted.fit.model.spec
+        spec = self._only("plot_params").fitted.model.spec
         moving = [spec.family.names[i] for i in sorted({*spec.varying, *spec.exog_params})]
         bands = None if coverage is None else self.filtered_bands(coverage)
         title = "Filtered parameters" + (f" with {100 * coverage:g}% bands" if coverage else "")
@@ -141,14 +140,14 @@ class ParametersMixin(BaseGASForecaster):
         -------
         matplotlib.figure.Figure
         """
-        spec = self._only("plot_components").fitted.fit.model.spec
+        spec = self._only("plot_components").fitted.model.spec
         scale = type(spec.links[spec.primary]).__name__.lower()
         title = f"Components of {spec.family.names[spec.primary]} ({scale} link)"
         periods = {season.name: season.period for season in spec.seasons}
         return plots.stacked_paths(self.components_, title, periods=periods)
 
 
-def _with_median(fitted: FittedFilter) -> Array:
+def _with_median(series: FittedSeries) -> Array:
     """Return y beside its one-step medians."""
-    medians = summaries.quantiles(Forecast.in_sample(fitted), [0.5])
-    return np.column_stack([fitted.arrays()[0], medians])
+    medians = summaries.quantiles(series.in_sample(), [0.5])
+    return np.column_stack([series.fitted.arrays()[0], medians])

@@ -16,6 +16,7 @@ from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
 from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import join
+from sktime_gas.panel.series import FittedSeries
 from sktime_gas.reports import plots
 from sktime_gas.reports.diagnostics import residual_tests
 
@@ -64,7 +65,10 @@ class SeriesMixin(BaseGASForecaster):
         Series or DataFrame
             NaN where y is missing. "score" has one column for each time-varying parameter.
         """
-        read = partial(one_step_residuals, kind=kind)
+
+        def read(series: FittedSeries) -> Array:
+            return one_step_residuals(series.in_sample(), kind)
+
         if kind == "score":
             spec = self._panel.spec
             return self._panel.in_sample_frame(read, [spec.family.names[i] for i in spec.varying])
@@ -83,9 +87,8 @@ class SeriesMixin(BaseGASForecaster):
         DataFrame
             One row a test, with its statistic and p-value. A small p-value is evidence of misfit.
         """
-        return residual_tests(
-            one_step_residuals(self._only("diagnostics").fitted, "quantile")[:, 0], lags
-        )
+        in_sample = self._only("diagnostics").in_sample()
+        return residual_tests(one_step_residuals(in_sample, "quantile")[:, 0], lags)
 
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Split the forecast into its level and what each season and regressor adds, in y's units.

@@ -21,7 +21,8 @@ from sktime_gas.engine.messages import Attempt, attempt, kind_of, listing, warn,
 from sktime_gas.panel.fitted_panel import FittedPanel, fit_tasks
 from sktime_gas.panel.layout import Key, Layout, split, split_regressors, split_targets
 from sktime_gas.panel.progress import progress
-from sktime_gas.panel.series import FitTask, FittedSeries, fit_batch, naming_rows
+from sktime_gas.panel.series import FittedSeries, naming_rows
+from sktime_gas.panel.tasks import FitTask, fit_batch
 from sktime_gas.tables.regressors import read_sources
 
 STATISTICS = ["crps", "coverage_80", "coverage_95", "diebold_mariano_p_value"]

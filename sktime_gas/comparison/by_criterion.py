@@ -9,6 +9,7 @@ from scipy import special
 from sktime_gas.engine.distributions.base import support_of
 from sktime_gas.engine.estimation.criteria import information_criteria, starting_degrees_of_freedom
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.model_forecast import ModelForecast
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
 from sktime_gas.engine.jit.step import LOG_DENSITY
 from sktime_gas.engine.messages import attempt, listing, warn, without_model
@@ -32,7 +33,7 @@ def score(candidates: list[Any], y: pd.DataFrame, X: pd.DataFrame | None) -> lis
             advance(1)
     fitted = [tried.result for tried in attempts if tried.error is None]
     keys = [key for key in (fitted[0] if fitted else ()) if all(key in own for own in fitted)]
-    specs = {key: [own[key].fit.model.spec for own in fitted] for key in keys}
+    specs = {key: [own[key].model.spec for own in fitted] for key in keys}
     rows = []
     for result, error, messages in attempts:
         statistics = None
@@ -51,7 +52,7 @@ def _fit(
 ) -> _Fits:
     candidate._shared_fits = shared
     candidate._fit_series(y, X, None)
-    return {key: series.fitted for key, series in candidate._fitted_panel.series.items()}
+    return {key: series.filter for key, series in candidate._fitted_panel.series.items()}
 
 
 def _first_row(specs: list[Spec]) -> int:
@@ -66,12 +67,12 @@ def _statistics(fits: _Fits, rivals: dict[Key, list[Spec]]) -> dict[str, float]:
         fitted, first_row = fits[key], _first_row(specs)
         scored = np.isfinite(fitted.arrays()[0])
         scored[:first_row] = scored[[row for spec in specs for row in spec.restarts]] = False
-        residuals = one_step_residuals(fitted, "quantile")[scored, 0]
+        residuals = one_step_residuals(ModelForecast.in_sample(fitted), "quantile")[scored, 0]
         residuals = residuals[~np.isnan(residuals)]
         loglik += fitted.tape()[scored, LOG_DENSITY].sum()
         n_obs += int(scored.sum())
         n_parameters += fitted.fit.n_free
-        n_parameters += starting_degrees_of_freedom(fitted.fit.model, *fitted.arrays(), first_row)
+        n_parameters += starting_degrees_of_freedom(fitted.model, *fitted.arrays(), first_row)
         periods = (season.period for spec in specs for season in spec.seasons)
         longest = int(max([*(spec.largest_lag for spec in specs), *periods]))
         lags = max(min(max(10, 2 * longest), len(residuals) // 5), 1)
@@ -92,7 +93,7 @@ def _check_comparable(fits: list[FittedFilter], first_row: int) -> None:
     families: dict[str, list[str]] = {}
     has_zeros = any(0 in fitted.arrays()[0] for fitted in fits)
     for fitted in fits:
-        family = fitted.fit.model.spec.family
+        family = fitted.model.spec.family
         kind = "masses" if support_of(family).discrete else "densities"
         if family.support == "nonnegative" and has_zeros:
             kind = "a mass at zero and densities elsewhere"

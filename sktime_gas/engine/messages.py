@@ -113,6 +113,15 @@ def attempt(task: Callable[..., Any], *arguments: Any) -> Attempt:
             return Attempt(None, error, messages)
 
 
+def result_of(attempted: Attempt) -> Any:
+    """Issue an attempt's warnings, then return its result or raise its error."""
+    for message in attempted.messages:
+        warn(message)
+    if attempted.error is not None:
+        raise attempted.error
+    return attempted.result
+
+
 def check_name(what: str, name: object, choices: Iterable[Any]) -> None:
     """Refuse a name that is not among the choices, listing them and suggesting the nearest."""
     choices = list(choices)

@@ -50,9 +50,6 @@ class Executor(NamedTuple):
 
         The jobs hold this many rows in all.
         """
-        if self.layout.is_single:
-            [key], [attempted] = jobs, task(list(jobs.values()))
-            return {key: result_of(attempted)}, {}
         return self._gather(task, jobs, self._batch_size(len(jobs), rows), description, done)
 
     def attempts(
@@ -105,15 +102,6 @@ class Executor(NamedTuple):
                     raise kind(f"Series {self.layout.describe(key)}: {error}") from error
             report.check_any_succeeded(failures, len(jobs))
         return results, failures
-
-
-def result_of(attempted: Attempt) -> Any:
-    """Issue an attempt's warnings, then return its result or raise its error."""
-    for message in attempted.messages:
-        warn(message)
-    if attempted.error is not None:
-        raise attempted.error
-    return attempted.result
 
 
 def _one_by_one(task: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Attempt]:

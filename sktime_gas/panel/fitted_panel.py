@@ -15,9 +15,7 @@ from sktime_gas.calendars.horizon import ForecastRequest
 from sktime_gas.calendars.index_checks import ENDED_EARLY, ended_early
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting import summaries
-from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, about, warn
 from sktime_gas.engine.model.specification import Spec
@@ -33,7 +31,8 @@ from sktime_gas.panel.layout import (
     widen,
 )
 from sktime_gas.panel.pooling import Pools, learn_pools
-from sktime_gas.panel.series import FitTask, FittedSeries, Task, UpdateTask, fit_batch, naming_rows
+from sktime_gas.panel.series import FittedSeries, naming_rows
+from sktime_gas.panel.tasks import FitTask, Fitter, Task, UpdateTask, fit_batch, run_task
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +167,7 @@ class FittedPanel:
     @property
     def spec(self) -> Spec:
         """The structure of the first series' main model."""
-        return next(iter(self.series.values())).fitted.fit.model.spec
+        return next(iter(self.series.values())).fitted.model.spec
 
     @property
     def counts_rows(self) -> bool:
@@ -198,11 +197,11 @@ class FittedPanel:
         return self.last_to_end.cutoff().rename(self.layout.index_names[-1])
 
     def in_sample_frame(
-        self, read: Callable[[FittedFilter], Array], columns: Any = None
+        self, read: Callable[[FittedSeries], Array], columns: Any = None
     ) -> pd.DataFrame:
         """Return a frame of values at each series' rows up to its cutoff."""
         results = {
-            key: LabelledArray(series.calendar.times(series.history), np.array(read(series.fitted)))
+            key: LabelledArray(series.calendar.times(series.history), np.array(read(series)))
             for key, series in self.series.items()
         }
         columns = pd.Index(columns) if isinstance(columns, list) else columns
@@ -210,7 +209,7 @@ class FittedPanel:
 
     def observations(self) -> pd.DataFrame:
         """Return y up to each series' cutoff."""
-        return self.in_sample_frame(lambda fitted: fitted.arrays()[0][:, None])
+        return self.in_sample_frame(lambda series: series.fitted.arrays()[0][:, None])
 
     def forecast_each(
         self,
@@ -272,6 +271,8 @@ def _run(
         for depth in range(learn * (1 + bool(pools.levels))):
             pools, done = learn_pools(pools, depth, jobs, fitter, executor)
         jobs = {key: job._replace(pool=pools.of(key, executor.layout)) for key, job in jobs.items()}
+    if executor.layout.is_single:
+        return {key: run_task(job, fitter) for key, job in jobs.items()}, {}, pools
     return *executor.run_batched(partial(fit_batch, fitter), jobs, rows, description, done), pools
 
 

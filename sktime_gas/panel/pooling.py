@@ -14,7 +14,7 @@ from sktime_gas.automatic.search.model_search import ModelSearch
 from sktime_gas.engine.messages import Attempt, attempt, listing, warn
 from sktime_gas.panel.executor import Executor
 from sktime_gas.panel.layout import Key, Layout
-from sktime_gas.panel.series import Task, fit_batch
+from sktime_gas.panel.tasks import Task, fit_batch
 
 Group = tuple[Any, ...]
 
@@ -83,20 +83,20 @@ def learn_pools(
         least = defaults.MATURE_ROWS if parent and parent.n_rows > 4 * least else least
         if not (keys := [key for key in keys if n_observed[key] >= least]):
             continue
-        pool, error, _ = attempt(search.learn_effects, [aligned[key][1] for key in keys], parent)
+        pool, error, _ = attempt(
+            search.learn_effects, [aligned[key].search_data() for key in keys], parent
+        )
         if error:
             names = listing(map(layout.describe, keys))
             warn(f"Nothing could be learned from the series {names} together: {error}")
             continue
-        stamps += [aligned[key][0].last_stamp() for key in keys]
+        stamps += [aligned[key].calendar.stamp(aligned[key].history.end - 1) for key in keys]
         learned[group] = pool, parent, keys[: defaults.SEARCHED_SERIES]
         searched |= {key: tasks[key]._replace(pool=pool) for key in learned[group][2]}
     rows = sum(task.n_observed for task in searched.values())
     attempts, by_group = executor.attempts(partial(fit_batch, search), searched, rows), {}
     for group, (pool, parent, keys) in learned.items():
         found = {layout.hash(key): attempts[key].result for key in keys if attempts[key].result}
-        by_group[group] = pool.with_searches(
-            {h: s.fitted.ensemble for h, s in found.items()}, parent
-        )
+        by_group[group] = pool.with_searches({h: s.ensemble for h, s in found.items()}, parent)
     last_stamp = max(stamps, default=pools.last_stamp)
     return Pools(pools.levels, pools.by_group | by_group, last_stamp), attempts

@@ -8,7 +8,6 @@ import numpy as np
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array, IntArray, Mask
-from sktime_gas.engine.estimation.samples import Fitter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
@@ -18,6 +17,7 @@ from sktime_gas.panel.forecast_tables import level_names, mean_and_quantiles
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.progress import progress
 from sktime_gas.panel.series import FittedSeries, naming_rows
+from sktime_gas.panel.tasks import Fitter, UpdateTask, run_task
 
 _MOST_ROWS = 2000  # rows forecast from one pass of the filter
 _POOL_LOOKS_AHEAD = (
@@ -114,11 +114,11 @@ class RollingOrigin(NamedTuple):
     ) -> Iterator[tuple[Forecast, IntArray, IntArray]]:
         """Yield the forecasts of the given rows, with their positions in y and their steps."""
         done, total, every = 0, len(given), self.refit_every or len(given)
-        unseen = series.updated(LabelledArray(y.time, np.full(total, np.nan)), X, None)
+        unseen = run_task(UpdateTask(series, LabelledArray(y.time, np.full(total, np.nan)), X))
         regressors = unseen.fitted.arrays(series.fitted.end)[1]
         # Draws of coefficients are checked on all rows so far, which one pass would look ahead to.
         by_filter = self.steps[-1] == 1 and not self.draw_coefficients
-        paths = self.n_paths, self.draw_coefficients
+        kind, paths = series.forecast_class, (self.n_paths, self.draw_coefficients)
         while done < total:
             stop = min((done // every + 1) * every, total)
             most = 0
@@ -131,26 +131,26 @@ class RollingOrigin(NamedTuple):
             if filtered:  # a causal filter's rows are the one-step forecasts
                 offsets = np.flatnonzero(given[done : done + size])
                 targets, steps = done + offsets, np.ones_like(offsets)
-                forecast = Forecast(filtered.fitted, offsets - (size - 1), regressors[:0], *paths)
+                forecast = kind(filtered.fitted, offsets - (size - 1), regressors[:0], *paths)
             else:
                 steps = self.steps[self.steps <= total - done]
                 steps = steps[given[done + steps - 1]]
                 targets = done + steps - 1
                 future = regressors[done : done + steps.max(initial=0)]
-                forecast = Forecast.from_cutoff(series.fitted, steps, future, *paths)
+                forecast = kind.from_cutoff(series.fitted, steps, future, *paths)
             if len(steps):
                 yield forecast, targets, steps
             seen, done = _rows(y, done, done + size), done + size
             if done == stop < total:
                 series = self._refitted(series, seen, X, pool)
             else:
-                series = filtered or series.updated(seen, X, None)
+                series = filtered or run_task(UpdateTask(series, seen, X))
             advance(size)
 
     def _refitted(
         self, series: FittedSeries, y: LabelledArray, X: LabelledArray | None, pool: Pool | None
     ) -> FittedSeries:
-        refit = attempt(series.updated, y, X, self.fitter, pool)
+        refit = attempt(run_task, UpdateTask(series, y, X, True, pool), self.fitter)
         if refit.error:
             cutoff = series.calendar.names(y.time.stamps[-1:])
             raise ValueError(f"The refit at {cutoff} failed. {refit.error}") from refit.error
@@ -197,8 +197,8 @@ def _filter_forward(
     """
     size = len(y.values)
     while size:
-        filtered = attempt(series.updated, _rows(y, 0, size), X, None)
-        if not filtered.error and filtered.result.fitted.ensemble is series.fitted.ensemble:
+        filtered = attempt(run_task, UpdateTask(series, _rows(y, 0, size), X))
+        if not filtered.error and filtered.result.estimates is series.estimates:
             for message in filtered.messages:
                 warn(message)
             return filtered.result

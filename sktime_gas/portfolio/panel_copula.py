@@ -13,7 +13,7 @@ from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
 from sktime_gas.engine.dependence.normal_scores import (
     find_repeats,
-    last_score_bounds,
+    score_bounds,
     still_repeats,
 )
 from sktime_gas.engine.limits import MAX_CORRELATED_SERIES, MAX_STORED_VALUES, check_limit
@@ -179,7 +179,8 @@ def _score_bounds(
 def _score_bounds_since(series: FittedSeries, stamp: int) -> tuple[IntArray, Array]:
     stamps = series.history[np.searchsorted(series.history, stamp) :]
     with naming_rows(series.calendar):
-        return stamps, last_score_bounds(series.fitted, len(stamps))
+        first = series.fitted.end - len(stamps)
+        return stamps, score_bounds(series.in_sample(first), series.fitted.arrays(first)[0])
 
 
 def _first_change(old: FittedSeries, new: FittedSeries) -> int:

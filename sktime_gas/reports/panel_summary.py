@@ -49,7 +49,7 @@ def summarise_panel(panel: FittedPanel) -> PanelSummary:
     layout, sources, rows = panel.layout, panel.layout.regressor_sources(), []
     names: dict[float, str] = {}
     for series in panel.series.values():
-        search = series.fitted.ensemble.search_summary
+        search = series.ensemble.search_summary
         for period in set(search.get("seasons", ())) - set(names):
             names[period] = season_name(series.calendar.labels(series.history), period)
         is_judged = search.get("origins") and 0 < search["naive_loss"] < np.inf
@@ -72,7 +72,7 @@ def summarise_panel(panel: FittedPanel) -> PanelSummary:
     facts["Seasons kept"] = _counts(names[p] for own in table["seasons"] for p in own)
     if sources:
         facts["Regressors kept"] = _counts(name for own in table["regressors"] for name in own)
-    searches = [series.fitted.ensemble.search_summary for series in panel.series.values()]
+    searches = [series.ensemble.search_summary for series in panel.series.values()]
     if holidays := [s["holidays"] for s in searches if s.get("holidays") is not None]:
         facts["Holidays kept"] = f"in {sum(holidays):,}"
     facts["Pooling"], facts["Trial forecasts"] = _pooling(panel), _losses(table["relative_loss"])
@@ -87,7 +87,7 @@ def _pooling(panel: FittedPanel) -> str:
     if not panel.pools:
         return "none; each series was fitted alone"
     levels = " and ".join(str(panel.layout.index_names[i]) for i in panel.pools.levels)
-    borrowed = (s.fitted.ensemble.search_summary.get("borrowed") for s in panel.series.values())
+    borrowed = (s.ensemble.search_summary.get("borrowed") for s in panel.series.values())
     count = sum(bool(own and own["loadings"]) for own in borrowed)
     where = f"within each {levels}" if levels else "over the whole panel"
     return f"{where}; {count:,} series took seasons or effects from others"

@@ -12,6 +12,7 @@ from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.storage import schema
 from sktime_gas.storage.records import (
+    family_of,
     load_copula,
     load_pools,
     load_series,
@@ -50,7 +51,7 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         if version == 1:  # regressors held numbers only
             layout = layout | {"sources": tuple((name, None) for name in layout["regressors"])}
             records = {key: _from_format_1(record) for key, record in records.items()}
-        series = {key: load_series(record) for key, record in records.items()}
+        series = {key: load_series(_as_format_4(record)) for key, record in records.items()}
         layout = Layout(**schema.LAYOUT.load(layout))
         pools = (saved_pools := state.pop("_pools", None)) and load_pools(saved_pools)
         failures, name = state.pop("_failures"), state.pop("_name", "")
@@ -71,6 +72,34 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
         for fit, weight, row in zip(fits, weights, order or [-1], strict=False)
     ]
     return record | {"members": members, "views": [{"scale": "identity", "effects": None}]}
+
+
+def _as_format_4(record: dict[str, Any]) -> dict[str, Any]:
+    """Earlier formats held one model as an ensemble of one, and a known cycle in a model's spec."""
+    if "members" not in record:
+        return record
+    if not record["candidates"]:
+        return record | {"fit": record["members"][0]["fit"]}
+    members, views = list(record["members"]), list(record["views"])
+    for m, member in enumerate(members):
+        for owner, cycle in member["fit"]["spec"].get("offsets", ()):  # at most one
+            members[m] = member | {"fit": _with_regressor(member["fit"], owner), "view": len(views)}
+            views.append({"scale": "identity", "effects": None, "cycle": cycle})
+    return record | {"members": members, "views": views}
+
+
+def _with_regressor(fit: dict[str, Any], owner: int) -> dict[str, Any]:
+    """Give a saved fit one more regressor, which is added as it is to the parameter `owner`."""
+    spec, names = fit["spec"], family_of(fit["spec"]).names
+    new = "".join(spec["regressors"]) + "cycle"  # longer than any other name
+    regressors, driven = (*spec["regressors"], new), (*spec["exog_params"], owner)
+    betas = {
+        f"beta[{names[i]},{x}]": float((i, x) == (owner, new)) for i in driven for x in regressors
+    }
+    added = {label: value for label, value in betas.items() if label not in fit["coef"]}
+    options = fit["options"] | {"fixed": fit["options"]["fixed"] | added}
+    spec = spec | {"regressors": regressors, "exog_params": driven}
+    return fit | {"spec": spec, "coef": fit["coef"] | added, "options": options}
 
 
 # Series travel to and from workers in the same form.

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.automatic.candidates.counts import ExposedCounts
-from sktime_gas.automatic.forecasting.ensemble import Calibration, Ensemble, Member
+from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member
+from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.known_effects import Effects, LinearSpline, SeasonalPattern
 from sktime_gas.automatic.forecasting.special_days import (
     HolidayEffect,
@@ -27,6 +28,7 @@ from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients
 from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.student_t import LogT
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.estimation.options import Options
@@ -38,7 +40,7 @@ from sktime_gas.engine.model.timeline import Clock, Timetable
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.portfolio.panel_copula import PanelCopula
-from sktime_gas.storage import schema
+from sktime_gas.storage import older_models, schema
 
 
 class TrimmedLogT(LogT):
@@ -54,31 +56,33 @@ _SAVED_SCALES = {name: saved for saved, name in schema.SCALES.items()}
 
 def save_series(series: FittedSeries) -> dict[str, Any]:
     """Return the record of a series, with nothing compiled or derived."""
-    calendar, fitted, members = series.calendar, series.fitted, series.fitted.ensemble.members
-    transforms = list(dict.fromkeys(member.transform for member in members))
+    calendar, fitted = series.calendar, series.fitted
     dtype, frequency = _name_of(calendar.dtype), schema.FREQUENCY.save(calendar.frequency)
-    return {
-        **schema.SERIES.save(series),
-        **schema.CALENDAR.save(
-            calendar, dtype=dtype, spacing=frequency, stamps=calendar.stamps.between()
-        ),
-        **schema.FILTER.save(fitted, data=fitted.data.between()),
-        **schema.ENSEMBLE.save(
-            fitted.ensemble, members=[_save_member(m, transforms) for m in members]
-        ),
-        "views": list(map(_save_transform, transforms)),
-    }
+    stamps = calendar.stamps.between()
+    record = schema.SERIES.save(series) | schema.HISTORY.save(fitted, data=fitted.data.between())
+    record |= schema.CALENDAR.save(calendar, dtype=dtype, spacing=frequency, stamps=stamps)
+    if isinstance(fitted, FittedFilter):
+        return record | {"fit": _save_fit(fitted.fit)}
+    transforms = list(dict.fromkeys(member.transform for member in fitted.ensemble.members))
+    members = [_save_member(member, transforms) for member in fitted.ensemble.members]
+    record["views"] = list(map(_save_transform, transforms))
+    return record | schema.ENSEMBLE.save(fitted.ensemble, members=members)
 
 
 def load_series(record: dict[str, Any]) -> FittedSeries:
     """Return the series of a record."""
     dtype, stamps = pd.api.types.pandas_dtype(record["dtype"]), ChunkedArray(record["stamps"])
     calendar = Calendar(dtype, Frequency(**schema.FREQUENCY.load(record["spacing"])), stamps)
-    transforms = list(map(_load_transform, record["views"]))
-    members = tuple(_load_member(member, transforms) for member in record["members"])
-    ensemble = Ensemble(**schema.ENSEMBLE.load(record, members=members))
     data, timeline = ChunkedArray(record["data"]), CalendarTimeline(calendar)
-    fitted = FittedFilter(ensemble, **schema.FILTER.load(record, data=data, timeline=timeline))
+    history = schema.HISTORY.load(record, data=data, timeline=timeline)
+    fitted: FittedFilter | FittedEnsemble
+    if "fit" in record:
+        fitted = FittedFilter(**history, fit=_load_fit(record["fit"]))
+    else:
+        transforms = list(map(_load_transform, record["views"]))
+        members = tuple(_load_member(member, transforms) for member in record["members"])
+        ensemble = Ensemble(**schema.ENSEMBLE.load(record, members=members))
+        fitted = FittedEnsemble(**history, ensemble=ensemble)
     return FittedSeries(calendar, fitted, **schema.SERIES.load(record))
 
 
@@ -93,26 +97,30 @@ def _name_of(dtype: Any) -> Any:
 
 def _save_member(member: Member, transforms: list[Transform]) -> dict[str, Any]:
     calibration = member.calibration and (*schema.CALIBRATION.save(member.calibration).values(),)
+    if calibration and isinstance(member.calibration, older_models.PathCalibration):
+        calibration = calibration[:3]
     fit, position = _save_fit(member.fit), transforms.index(member.transform)
     return schema.MEMBER.save(member, fit=fit, view=position, calibration=calibration)
 
 
 def _load_member(record: dict[str, Any], transforms: list[Transform]) -> Member:
-    calibration = record.get("calibration") and Calibration(*record["calibration"])
     fit, transform = _load_fit(record["fit"]), transforms[record["view"]]
-    return Member(
-        **schema.MEMBER.load(record, fit=fit, transform=transform, calibration=calibration)
-    )
+    calibration = older_models.calibration_of(record)
+    is_older = older_models.older_keys(transform) or older_models.older_keys(fit.options)
+    arguments = schema.MEMBER.load(record, fit=fit, transform=transform, calibration=calibration)
+    return (older_models.OlderMember if is_older else Member)(**arguments)
 
 
 def _save_transform(transform: Transform) -> dict[str, Any]:
     scale = _SAVED_SCALES.get(transform.scale, transform.scale)
-    return schema.TRANSFORM.save(transform, scale=scale, effects=_save_effects(transform.effects))
+    record = schema.TRANSFORM.save(transform, scale=scale, effects=_save_effects(transform.effects))
+    return record | older_models.older_keys(transform)
 
 
 def _load_transform(record: dict[str, Any]) -> Transform:
     scale, effects = schema.SCALES.get(record["scale"], record["scale"]), record["effects"]
-    return Transform(**schema.TRANSFORM.load(record, scale=scale, effects=_load_effects(effects)))
+    arguments = schema.TRANSFORM.load(record, scale=scale, effects=_load_effects(effects))
+    return older_models.transform_of(record, arguments)
 
 
 def _save_effects(effects: Effects | None) -> dict[str, Any] | None:
@@ -210,7 +218,8 @@ def _save_fit(fit: Fit) -> dict[str, Any]:
     )
     coef = dict(zip(coefficients_of(spec).labels, fit.model.coef.tolist(), strict=True))
     model = schema.MODEL.save(fit.model, spec=structure, coef=coef)
-    return model | schema.FIT.save(fit, options=schema.OPTIONS.save(fit.options))
+    options = schema.OPTIONS.save(fit.options) | older_models.older_keys(fit.options)
+    return model | schema.FIT.save(fit, options=options)
 
 
 def _load_season(record: tuple[Any, ...], shared_clock: Clock) -> Season:
@@ -220,9 +229,13 @@ def _load_season(record: tuple[Any, ...], shared_clock: Clock) -> Season:
     return season._replace(timetable=timetable, clock=season.clock or shared_clock)
 
 
+def family_of(spec: dict[str, Any]) -> Distribution:
+    """Return the family of a saved spec, which names it if it is built in."""
+    return _NAMED_FAMILIES[spec["family"]] if isinstance(spec["family"], str) else spec["family"]
+
+
 def _load_fit(record: dict[str, Any]) -> Fit:
-    structure, family = record["spec"], record["spec"]["family"]
-    family = _NAMED_FAMILIES[family] if isinstance(family, str) else family
+    structure, family = record["spec"], family_of(record["spec"])
     links = tuple(
         NAMED_LINKS[link[0]](**link[1]) if isinstance(link, tuple) else link
         for link in structure["links"]
@@ -231,6 +244,8 @@ def _load_fit(record: dict[str, Any]) -> Fit:
     spec = Spec(**schema.SPEC.load(structure, family=family, links=links, seasons=seasons))
     coef = np.array([record["coef"][label] for label in coefficients_of(spec).labels])
     options = Options(**schema.OPTIONS.load(record["options"]))
+    if priors := record["options"].get("priors"):
+        options = older_models.PenalisedOptions(**vars(options), priors=priors)
     return Fit(Model(spec, coef, record["initial"]), **schema.FIT.load(record, options=options))
 
 

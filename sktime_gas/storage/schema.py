@@ -29,10 +29,11 @@ class Record:
 # A series that was taken out of a panel also has its "_name".
 LAYOUT = Record("index_names columns regressors sources")
 
-# These four share the one record of a series, which also has "views", a list of TRANSFORM.
-SERIES = Record("horizon", takes_gaps="allows_missing_X")
+# These three share the one record of a series. It also has a "fit" or, if it is automatic, the keys
+# of ENSEMBLE and "views", a list of TRANSFORM. older_models.py lists the keys of formats 1 and 2.
+SERIES = Record("horizon")
 CALENDAR = Record("dtype stamps", spacing="frequency")
-FILTER = Record("data regressors end n_estimated seed", filler="fill_values")
+HISTORY = Record("data regressors end n_estimated seed", filler="fill_values")
 # A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
 # seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
 # ceiling, holidays, slopes, width_line and borrowed, or none.
@@ -45,10 +46,10 @@ FREQUENCY = Record("stride offset weekdays times by_row months day closed holida
 MEMBER = Record("fit weight share calibration candidate", view="transform", gate="hurdle")
 CALIBRATION = Record("steps log_factor knots weights")
 TRANSFORM = Record(
-    "scale amounts effects clock origin unit support", usual="base_rate", excused="strict_from"
+    "scale amounts effects origin unit support", usual="base_rate", excused="strict_from"
 )
 SCALES = {"gate": "hurdle"}  # the values of "scale" that have another name in the code
-# The effects are None, or have lists of the next three, "spread", which is effects again, and
+# The effects have lists of the next three, "spread", which is None or effects again, and
 # "holidays", which is None or a tuple of days, kinds, names, days a row and values.
 EFFECTS = Record("spread special_days holidays bound", cycles="patterns", curves="splines")
 SPECIAL_DAYS = Record("period rule values")
@@ -58,14 +59,12 @@ SPLINE = Record("column knots values period window timetable", blend="index_weig
 # These two share one record. The coefficients are a dict by label.
 FIT = Record("options converged", doubts="warnings")
 MODEL = Record("spec coef initial")
-OPTIONS = Record(
-    "fixed bounds start priors enforce_stability optimizer n_starts tol max_iter verbose"
-)
+OPTIONS = Record("fixed bounds start enforce_stability optimizer n_starts tol max_iter verbose")
 # A built-in family is its name, a built-in link its name and arguments, and a season a tuple. The
 # last five keys came with format 4. Without them a model has the textbook recursion.
 SPEC = Record(
     "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
-    "regressors exog_params joint offsets limited fitted_starts first_observed long_gap restarts"
+    "regressors exog_params joint limited fitted_starts first_observed long_gap restarts"
 )
 SEASON = Record("period harmonics autoregressive timetable clock")
 TIMETABLE = Record("length starts rate")  # as a tuple, or None

@@ -47,8 +47,7 @@ class Candidates:
 
     def model(self, s: int, d: int) -> Model:
         """Return one series' model, without the seasonal autoregressions that it does not use."""
-        kept = self.model_class.transforms[s].effects
-        spec, positions = _with_seasons(self.spec, kept.periods if kept else ())
+        spec, positions = _with_seasons(self.spec, self.model_class.transforms[s].effects.periods)
         if self.model_class.group.setting.dates:
             spec = spec.on_timeline(self.model_class.group.series[s].timeline)
         return Model(spec, self.coef[s, d, positions])

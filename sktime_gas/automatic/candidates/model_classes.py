@@ -163,7 +163,7 @@ class LocationModel(TrendModel):
 
     @cached_property
     def _kept_seasons(self) -> list[Array]:
-        kept = [t.effects.periods if t.effects else () for t in self.transforms]
+        kept = [t.effects.periods for t in self.transforms]
         return [np.array([s.period in own for own in kept]) for s in self.spec.seasons]
 
     @property

@@ -9,7 +9,6 @@ from scipy import special
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.forecasting.known_effects import (
-    EXTRAPOLATION,
     Effect,
     LinearSpline,
     SeasonalPattern,
@@ -18,6 +17,7 @@ from sktime_gas.automatic.forecasting.known_effects import (
 from sktime_gas.automatic.forecasting.special_days import HolidayEffect, HolidayTerms
 from sktime_gas.automatic.series.groups import Cycle, SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.forecasting.forecast import EXTRAPOLATION
 from sktime_gas.engine.model.timeline import YEAR
 
 _MOST_BINS = 2048

@@ -4,24 +4,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.forecasting.components import regressor_labels
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.model.specification import Season
 
 UNLIMITED = (-np.inf, np.inf)
 
 
 class Calibration(NamedTuple):
-    """The scale and quantiles of past errors, against those of the model that draws paths.
+    """What past errors say of a combination's distribution at each step.
 
-    With `weights`, these give each step's distribution, and the model's paths only its ranks. In
-    format 2, which has none, the factor is on top of that model's own growth from step to step.
+    At step h, y on the member's scale is ``centre + sigma * exp(log_factor(h)) * q(z)``. Here z is
+    drawn from the member's standard t, sigma is that t's scale if no shock comes, and q is the
+    piecewise linear map through the `knots`. Values between the `steps` are interpolated in log h.
     """
 
     steps: Array
-    log_factor: Array  # at those steps; it is interpolated in the log of the step
-    knots: Array  # the model's standardised quantiles, then the errors' at the same levels
-    weights: Array | None = None  # of its member in the centre, at those steps
+    log_factor: Array  # at those steps
+    knots: Array  # two rows: the t's quantiles, and the errors' at the same levels
+    weights: Array  # of this member in the centre, at those steps
+
+    @property
+    def by_rank(self) -> bool:
+        """Whether the model's paths only order the values of each step."""
+        return True
+
+    def path_scale(self, params: Array, added: Array, carried: Array) -> tuple[Array, Value]:
+        """Return the scale of a t with the paths' variance, and any growth beyond `log_factor`.
+
+        A path is the noise of its last step, under `params`, plus the earlier shocks. Their
+        variance is `added`, and would be `carried` times sigma2 if sigma2 were constant.
+        """
+        return np.sqrt(params[1] + added * (1 - 2 / params[2])), 1.0
 
 
 class Member(NamedTuple):
@@ -32,43 +50,47 @@ class Member(NamedTuple):
     """
 
     fit: Fit
-    weight: float = 1.0
-    share: float = 1.0
-    transform: Transform = Transform()
+    weight: float
+    share: float
+    transform: Transform
     hurdle: int = -1  # the member that says whether y is zero, if any
     calibration: Calibration | None = None
     candidate: int = -1  # its row among the candidates
 
     @property
-    def lends_ranks(self) -> bool:
-        """Whether its paths only order the values of each step, which its calibration gives."""
-        return self.calibration is not None and self.calibration.weights is not None
+    def filter_class(self) -> type[FittedFilter]:
+        """What draws its coefficients."""
+        return FittedFilter
 
-    def centre(self, f: Array) -> Array:
-        """Return its model's mean or else its median, in y's units, for linked parameters."""
-        spec = self.fit.model.spec
-        params = spec.to_natural(f)
-        with np.errstate(all="ignore"):
-            values = spec.family.mean(*params) + np.zeros(f.shape[1])
-            if not np.isfinite(values).all():
-                values = spec.family.ppf(np.full(f.shape[1], 0.5), *params)
-            return self.transform.inverse(values)
+    def named_effects(
+        self, times: RowTimes, X: Array, regressors: tuple[str, ...], means: Array
+    ) -> list[tuple[str, Array]]:
+        """Return what each season, the holidays and each regressor add on the link scale."""
+        effects = self.transform.effects
+        labels = regressor_labels(regressors, ["level", *["holidays"] * bool(effects.holidays)])
+        seasons = effects.patterns + effects.special_days
+        each = [(Season(season.period).name, season.at(times)) for season in seasons]
+        if effects.holidays:
+            each.append(("holidays", effects.holidays.at(times)))
+        for spline in effects.splines:
+            each += [(labels[j], part) for j, part in spline.by_column(times, X, means).items()]
+        return [(name, self.transform.offset([effect], len(X))) for name, effect in each]
 
 
 class Ensemble(NamedTuple):
-    """The members, heaviest first, with a record of the candidates if there was a search."""
+    """The members, heaviest first, with a record of the candidates."""
 
     members: tuple[Member, ...]
-    candidates: tuple[dict[str, Any], ...] = ()
+    candidates: tuple[dict[str, Any], ...]
     limits: tuple[float, float] = UNLIMITED  # forecasts are censored to this range
     integer_valued: bool = False  # and rounded to whole numbers
     search_summary: dict[str, Any] = {}
     never_falls: bool = False  # and then they are censored at the last value too
 
     @property
-    def is_automatic(self) -> bool:
-        """Whether a search chose the members."""
-        return bool(self.candidates)
+    def drawing(self) -> list[int]:
+        """The members that draw paths."""
+        return [i for i, member in enumerate(self.members) if member.share > 0]
 
     def combination(self, i: int) -> list[int]:
         """Return the members whose forecasts make up the centre of this one's."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sktime_gas.automatic.forecasting.known_effects import EXTRAPOLATION
+from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
-from sktime_gas.engine.messages import listing, warn
+from sktime_gas.engine.forecasting.components import centre_of
+from sktime_gas.engine.messages import warn
 from sktime_gas.engine.model.timeline import DAY
 
 _FAR_CENTRE, _FAR_TAIL = 8.0, 70.0  # times the history's range
@@ -13,34 +13,10 @@ _TAIL_SHARE = 0.005
 _SHIFT_ROWS, _SHIFT_SIZE = 3, 5.0  # the latter in upper deciles of the changes' size
 
 
-def check_regressors(fitted: FittedFilter, X: Array) -> None:
-    """Warn of future values far outside those on which the effects were estimated."""
-    low, high = fitted.extent[:, 1:]
-    margin = EXTRAPOLATION * (high - low)
-    low, high, member = low - margin, high + margin, fitted.ensemble.members[0]
-    known = [m.transform.effects for m in fitted.ensemble.members if m.transform.effects]
-    for spline in (one for effects in known for one in effects.splines):
-        if spline.index_weights is None:  # a pooled effect is known over the whole panel's range
-            j = spline.column
-            low[j], high[j] = np.fmin(low[j], spline.knots[0]), np.fmax(high[j], spline.knots[-1])
-    far = ((low > X) | (high < X)).any(axis=0)
-    outcome = "is held at that of the nearest known ones"
-    if member.transform.effects is None:
-        model, outcome = member.fit.model, "is extrapolated, and may be absurd"
-        pairs = zip(model.recursion.coefficients.all, model.coef, strict=True)
-        far &= np.isin(np.arange(len(far)), [c.detail for c, v in pairs if c.kind == "beta" and v])
-    if far.any():
-        names = listing(repr(fitted.regressors[j]) for j in np.flatnonzero(far))
-        warn(
-            f"X is far outside its past range in {names}. Nothing is known of the effect of "
-            f"such values, so it {outcome}. Check those columns."
-        )
-
-
-def check_holidays(fitted: FittedFilter, last_step: int) -> None:
+def check_holidays(fitted: FittedEnsemble, last_step: int) -> None:
     """Warn if the horizon goes so far beyond the last holiday that the list must have run out."""
     effects = (member.transform.effects for member in fitted.ensemble.members)
-    if effect := next((own.holidays for own in effects if own and own.holidays), None):
+    if effect := next((own.holidays for own in effects if own.holidays), None):
         days = effect.terms.holidays.days
         last = fitted.timeline.wall(np.array([fitted.end + last_step - 1]))[0] // DAY
         if last - days[-1] > np.diff(days).max(initial=0):
@@ -50,7 +26,7 @@ def check_holidays(fitted: FittedFilter, last_step: int) -> None:
             )
 
 
-def check_centre(fitted: FittedFilter, centre: Array) -> None:
+def check_centre(fitted: FittedEnsemble, centre: Array) -> None:
     """Warn if the forecast's centre is far from the history at any step."""
     if np.any(_distance(fitted, centre) > _FAR_CENTRE):
         warn(
@@ -59,9 +35,9 @@ def check_centre(fitted: FittedFilter, centre: Array) -> None:
         )
 
 
-def check_level_shift(fitted: FittedFilter, centre: Array) -> None:
+def check_level_shift(fitted: FittedEnsemble, centre: Array) -> None:
     """Warn if the last values are far from both their own forecasts and step 1's centre."""
-    y, member = fitted.arrays(max(fitted.end - 1000, 0))[0], fitted.ensemble.members[0]
+    y, member = fitted.recent, fitted.ensemble.members[0]
     changes = np.sort(np.abs(np.diff(y[~np.isnan(y)])))
     if not (len(centre) and len(changes) >= _SHIFT_ROWS):
         return
@@ -75,14 +51,16 @@ def check_level_shift(fitted: FittedFilter, centre: Array) -> None:
     # A season or a regressor may explain the distance from step 1, but not that from the filter.
     if is_far_from(centre):
         f = fitted.tape()[-_SHIFT_ROWS:, member.fit.model.recursion.params]
-        if is_far_from(member.centre(f.T)):
+        with np.errstate(all="ignore"):
+            filtered = member.transform.inverse(centre_of(member.fit.model.spec, f.T))
+        if is_far_from(filtered):
             warn(
                 "The forecast treats the last values as outliers, and stays far from them. If the "
                 "level has shifted for good, fit on the rows since then, or mark them in X."
             )
 
 
-def check_tails(fitted: FittedFilter, draws: Array) -> None:
+def check_tails(fitted: FittedEnsemble, draws: Array) -> None:
     """Warn if the draws of one step lie so far out that they decide its mean or outer quantiles."""
     distance = np.nan_to_num(_distance(fitted, draws), posinf=1e300)
     if np.mean(distance > _FAR_TAIL) > _TAIL_SHARE or distance.mean() > _FAR_CENTRE:
@@ -92,7 +70,7 @@ def check_tails(fitted: FittedFilter, draws: Array) -> None:
         )
 
 
-def _distance(fitted: FittedFilter, values: Array) -> Array:
+def _distance(fitted: FittedEnsemble, values: Array) -> Array:
     """Measure from the middle of the history, in its range. A constant has a warning of its own."""
     low, high = fitted.range
     return np.abs(values - (low + high) / 2) / (high - low) if high > low else np.zeros(1)

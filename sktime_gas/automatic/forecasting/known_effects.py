@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.special_days import HolidayEffect, SpecialDays
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.model.timeline import RowTimes, Timetable
-
-EXTRAPOLATION = 0.25  # how far an effect goes on past the known values, in their range
+from sktime_gas.engine.model.timeline import Timetable
 
 
 class SeasonalPattern(NamedTuple):

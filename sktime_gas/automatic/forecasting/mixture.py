@@ -63,6 +63,9 @@ class Mixture(Marginal):
         draws = np.array([part.sample(rng, count) for part in self.parts])
         return np.take_along_axis(draws, chosen[None], axis=0)[0]
 
+    def partial_moment(self, x: Array, side: int) -> Array:
+        return self.average(part.partial_moment(x, side) for part in self.parts)
+
     def mean(self) -> Array:
         return self.average(part.mean() for part in self.parts)
 

@@ -5,13 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
-from sktime_gas.automatic.forecasting.ensemble import UNLIMITED, Calibration, Member
-from sktime_gas.automatic.forecasting.forecast_warnings import (
-    check_centre,
-    check_holidays,
-    check_level_shift,
-    check_regressors,
-)
+from sktime_gas.automatic.forecasting.ensemble import UNLIMITED, Calibration
+from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
+from sktime_gas.automatic.forecasting.forecast_warnings import check_centre, check_level_shift
 from sktime_gas.automatic.forecasting.maps import (
     Censoring,
     MonotoneMap,
@@ -21,7 +17,6 @@ from sktime_gas.automatic.forecasting.maps import (
 )
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import support_of
-from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.model.filter import Model
 
 _LEAST_AMOUNT = 1e-9  # of the largest; the hurdle alone makes zeros
@@ -31,41 +26,31 @@ _HEAVY_SCALES = ("log", "asinh")  # the scales on which a t's tail has no mean
 
 
 def carried_variance(model: Model, count: int) -> Array:
-    """Return the variance that a t location model's shock adds to each later row, over sigma2."""
+    """Return the variance that a t location model's shock adds to each later row, over sigma2.
+
+    The scaled score of the location has the variance ``sigma2 * (nu + 3) / (nu + 1)``, and reaches
+    the row h later times the impulse response ``psi[h]``. The result has `count` such rows.
+    """
     nu = np.exp(model.coef[model.recursion.coefficients.of("omega", 2)[0]])
     return (nu + 3) / (nu + 1) * model.impulse_response(count) ** 2
 
 
-def _step_weights(member: Member, log_steps: Array, log_grid: Array) -> Array:
-    if member.calibration is None or member.calibration.weights is None:
-        return np.full(len(log_steps), member.weight)
-    return np.interp(log_steps, log_grid, member.calibration.weights)
-
-
 class ShockFreeForecast:
-    """Runs each member once over the rows that are needed for these steps."""
+    """Runs each member once over the rows that these steps need. X has the future rows."""
 
-    def __init__(self, fitted: FittedFilter, steps: IntArray, X: Array, by_rank: bool) -> None:
-        self._fitted, self._by_rank = fitted, by_rank
-        self._first, self._last = min(int(steps[0]), 1), max(int(steps[-1]), 0)
-        self._steps = np.concatenate([steps[steps < 1], np.arange(1, self._last + 1)])
+    def __init__(self, fitted: FittedEnsemble, steps: IntArray, X: Array, by_rank: bool) -> None:
+        self._fitted, self._ensemble, self._X, self._by_rank = fitted, fitted.ensemble, X, by_rank
+        self._first = min(int(steps[0]), 1)
+        self._steps = np.concatenate([steps[steps < 1], np.arange(1, len(X) + 1)])
         self._maps: dict[int, list[MonotoneMap]] = {}
-        ensemble = self._ensemble = fitted.ensemble
-        shape = self._last, len(fitted.regressors)
-        self.X = np.where(np.isnan(X), fitted.fill_values, X) if X.size else np.empty(shape)
-        self.drawing = [i for i, member in enumerate(ensemble.members) if member.share > 0]
-        if X.size:
-            check_regressors(fitted, self.X)
-        check_holidays(fitted, self._last)
 
     @cached_property
     def _runs(self) -> dict[int, tuple[Array, Array]]:
         """Each member's last states and linked parameters; a far horizon's tapes are huge."""
-        ensemble, fitted, runs = self._ensemble, self._fitted, {}
-        hurdles = {ensemble.members[i].hurdle for i in self.drawing} - {-1}
-        combined = {j for i in self.drawing for j in ensemble.combination(i)}
-        needed, start = {*self.drawing, *hurdles, *combined}, fitted.end + self._first - 1
-        X = self.X[: self._last if ensemble.is_automatic else 1]
+        ensemble, fitted, X, runs = self._ensemble, self._fitted, self._X, {}
+        hurdles = {ensemble.members[i].hurdle for i in ensemble.drawing} - {-1}
+        combined = {j for i in ensemble.drawing for j in ensemble.combination(i)}
+        needed, start = {*ensemble.drawing, *hurdles, *combined}, fitted.end + self._first - 1
         for i, tape in fitted.tapes(sorted(needed), start, np.full(len(X), np.nan), X):
             recursion = ensemble.members[i].fit.model.recursion
             states = tape[1 - self._first :][: recursion.plan.pad]
@@ -74,7 +59,8 @@ class ShockFreeForecast:
 
     def is_by_rank(self, i: int) -> bool:
         """Tell whether a member's values at each step are a t with that step's parameters."""
-        return self._by_rank and self._ensemble.members[i].lends_ranks
+        calibration = self._ensemble.members[i].calibration
+        return self._by_rank and calibration is not None and calibration.by_rank
 
     def last_states(self, i: int) -> Array:
         """Return the last rows of a member's tape before the origin."""
@@ -89,13 +75,12 @@ class ShockFreeForecast:
 
     def maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
         """Return the maps that take a member's values at these steps to the forecast's."""
-        if not self._ensemble.is_automatic:
-            return []
         if i not in self._maps:
             self._maps[i] = self._all_maps(i, self._steps)
         return [map.take(np.searchsorted(self._steps, steps)) for map in self._maps[i]]
 
     def _all_maps(self, i: int, steps: IntArray) -> list[MonotoneMap]:
+        """Chain the calibration, the compression of heavy tails, rounding and the limits."""
         member, maps = self._ensemble.members[i], list[MonotoneMap]()
         family, params = member.fit.model.spec.family, self.params(i, steps)
         support = support_of(family)
@@ -109,7 +94,7 @@ class ShockFreeForecast:
             else:
                 centre = family.mean(*params) + np.zeros(len(steps))
         check_centre(self._fitted, centre[steps > 0])
-        if i == self.drawing[0]:
+        if i == self._ensemble.drawing[0]:
             check_level_shift(self._fitted, centre[steps == 1])
         if heavy:
             maps.append(TailCompression(self._compression_threshold(centre)))
@@ -136,25 +121,27 @@ class ShockFreeForecast:
     def _recalibration(
         self, i: int, calibration: Calibration, steps: IntArray, params: Array
     ) -> tuple[Recalibration, Array]:
-        """Return the map to the combined forecast, and its centre in y's units."""
+        """Return the map to the combined forecast, and its centre in y's units.
+
+        The centre is the weighted mean of the combination's centres, taken in y's units. The map
+        standardises member i's values by its own centre and scale, and gives them the distribution
+        that `Calibration` describes. `params` has its mu, sigma2 and nu at each step.
+        """
         members, combination = self._ensemble.members, self._ensemble.combination(i)
         transform, ahead = members[i].transform, np.maximum(steps, 1)
         centres = [members[j].transform.inverse(self._linked(j, steps)[0]) for j in combination]
+        calibrations = (members[j].calibration for j in combination)
         sigma, logs, grid = np.sqrt(params[1]), np.log(ahead), np.log(calibration.steps)
-        weights = np.array([_step_weights(members[j], logs, grid) for j in combination])
+        weights = np.array([np.interp(logs, grid, one.weights) for one in calibrations if one])
         centre = transform.forward((weights / weights.sum(axis=0) * centres).sum(axis=0))
         log_factor = np.interp(logs, grid, calibration.log_factor)
-        own, growth = sigma, np.ones(len(steps))
+        own, growth = sigma, 1.0
         if steps[-1] > 1 and not self.is_by_rank(i):
             carried = carried_variance(members[i].fit.model, int(steps[-1]))
             variances = self.params(i, np.arange(1, steps[-1] + 1))[1]
             added = (np.convolve if len(carried) < 500 else signal.fftconvolve)(variances, carried)
             added = np.maximum(added[ahead - 1], 0.0)
-            if members[i].lends_ranks:  # the sum stands in for a t, so match their variances
-                added = added * (1 - 2 / params[2])
-            else:
-                growth = np.sqrt(1 + carried.cumsum()[ahead - 1])
-            own = np.sqrt(params[1] + added)
+            own, growth = calibration.path_scale(params, added, carried.cumsum()[ahead - 1])
         # The combined centre may lie outside the domain of this member's transform.
         centre = np.where(np.isfinite(centre), centre, params[0])
         scale, in_units = sigma * growth * np.exp(log_factor), transform.inverse(centre)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.model.timeline import DAY, ONE_DAY, ONE_MONTH, RowTimes
+from sktime_gas.engine.model.timeline import DAY, ONE_DAY, ONE_MONTH
 
 # Ways to name a day, with the number of names that each has.
 DAY_RULES = {

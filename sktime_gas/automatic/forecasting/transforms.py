@@ -1,20 +1,18 @@
 """How a model of an automatic fit sees y: on what scale, and with what known effects."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
 from sktime_gas.automatic.forecasting.known_effects import Effects
+from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.messages import RowError
-from sktime_gas.engine.model.timeline import Clock, RowTimes, clock_time
 
 OFFSETS = ("offset", "spread")  # the regressors of a model that has effects
-_LEAST_EXPOSURE = 0.02
 _LEAST_PROBABILITY = 0.002
 # Each scale's increasing function, its inverse, and the log of the inverse's derivative.
 _SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
@@ -33,23 +31,23 @@ def probability_offset(base_rate: Value, effect: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """Turns y and X into a model's inputs. By default it leaves them as they are.
+    """Turns y and X into a model's inputs: a target, and the `OFFSETS` as its regressors.
 
     `scale` names one of the scales above, or is "rate" for effects on the log of a count's mean. It
     is "binary" for effects on a probability that is `base_rate` without them, or "hurdle" if that
-    is the probability that y is not zero. Format 2 also has "count", for effects that are shares
-    of the mean, and a `clock` that all effects follow.
+    is the probability that y is not zero.
     """
 
     scale: str = "identity"
     amounts: bool = False  # whether zeros count as missing, since a hurdle accounts for them
-    effects: Effects | None = None
-    clock: Clock = ()
+    effects: Effects = field(default_factory=Effects)
     base_rate: float = 0.5
     origin: float = 0.0
     unit: float = 1.0
     support: str = "real"  # the values that the model can take
     strict_from: int = 0  # before this row, the few that it cannot take count as missing
+
+    beyond_range = "is held at that of the nearest known ones"  # the effect of an unusual X
 
     @property
     def _functions(self) -> tuple[Callable[[Array], Array], ...]:
@@ -82,25 +80,16 @@ class Transform:
             y = np.where(outside, np.nan, y)
         return self.forward(y)
 
-    def offset(self, each: list[Array], shape: Any) -> Array:
-        """Combine effects into one that adds to the primary parameter on its link scale."""
-        if self.scale == "count":
-            each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
-        total = sum(each, np.zeros(shape))
+    def offset(self, each: list[Array], count: int) -> Array:
+        """Combine effects in `count` rows into one that adds to a parameter on its link scale."""
+        total = sum(each, np.zeros(count))
         is_binary = self.scale in ("hurdle", "binary")
         return probability_offset(self.base_rate, total) if is_binary and each else total
 
-    def times(self, times: RowTimes) -> RowTimes:
-        """Return the rows as the effects count them."""
-        return RowTimes(clock_time(self.clock, times.rows), None) if self.clock else times
-
     def design(self, times: RowTimes, X: Array) -> Array:
         """Return the model's regressors in these rows, which are the last of X."""
-        count, times = len(times.rows), self.times(times)
-        if self.effects is None:
-            return X[len(X) - count :]
-        design = np.zeros((count, len(OFFSETS)))
-        design[:, 0] = self.offset(self.effects.each(times, X), count)
+        design = np.zeros((len(times.rows), len(OFFSETS)))
+        design[:, 0] = self.offset(self.effects.each(times, X), len(design))
         if spread := self.effects.spread:
             design[:, 1] = np.clip(sum(spread.each(times, X)), -spread.bound, spread.bound)
         return design

@@ -34,9 +34,14 @@ from sktime_gas.automatic.forecasting.special_days import Holidays
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.automatic.pool import Pool, PooledEffect, is_same_frequency
 from sktime_gas.automatic.series.data_types import infer_data_type
-from sktime_gas.automatic.series.groups import DISCRETE_VALUES, SeriesGroup, Setting, setting_of
+from sktime_gas.automatic.series.groups import (
+    DISCRETE_VALUES,
+    SearchData,
+    SeriesGroup,
+    Setting,
+    setting_of,
+)
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.estimation.samples import TrainingData
 
 _SCALES = {"real": "identity", "binary": "identity", "unit": "logit"}  # or else the log
 _ADJUSTED_ROWS, _LEAST_ADJUSTED = 80, 8
@@ -46,7 +51,7 @@ _LOADING_RANGE = -1.0, 3.0  # that bounds one series' part in the mean
 
 
 def learn_effects(
-    series: Sequence[TrainingData],
+    series: Sequence[SearchData],
     periods: Sequence[float] | None,
     support: str,
     holidays: Holidays | None,
@@ -82,7 +87,7 @@ def _adjusted(group: SeriesGroup, transform: Transform, effect: Array) -> Array:
 
 
 def _sample(
-    series: Sequence[TrainingData], periods: Sequence[float] | None, holidays: Holidays | None
+    series: Sequence[SearchData], periods: Sequence[float] | None, holidays: Holidays | None
 ) -> SeriesGroup:
     """Return the latest rows of the first series that have the usual frequency."""
     settings = [setting_of(data, periods, False) for data in series[: defaults.SEARCHED_SERIES]]

@@ -20,8 +20,7 @@ from sktime_gas.automatic.search.group_search import GroupSearch
 from sktime_gas.automatic.search.results import Results
 from sktime_gas.automatic.search.search_space import Approach, default_approaches, named_approaches
 from sktime_gas.automatic.series.data_types import DATA_TYPES, DataType, infer_data_type
-from sktime_gas.automatic.series.groups import SeriesGroup, Setting, setting_of
-from sktime_gas.engine.estimation.samples import TrainingData
+from sktime_gas.automatic.series.groups import SearchData, SeriesGroup, Setting, setting_of
 from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
 from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
 
@@ -39,8 +38,6 @@ class SearchPlan(NamedTuple):
 
 class ModelSearch:
     """Its arguments are those of `AutoGASForecaster`, with the holidays as days."""
-
-    allows_missing_X = True
 
     def __init__(
         self,
@@ -72,7 +69,7 @@ class ModelSearch:
         if (distributions is not None and not self.families) or self.trends == []:
             raise ValueError("distributions and trends must each be None or name something to try.")
 
-    def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]:
+    def fit(self, batch: Sequence[SearchData]) -> list[Attempt]:
         """Choose each series' models, searching those with the same plan together."""
         results, alike = list[Attempt](), dict[SearchPlan, list[int]]()
         for_young, for_new = functools.cache(self._for_young), functools.cache(self._for_new)
@@ -97,7 +94,7 @@ class ModelSearch:
                         results[i] = own._replace(messages=results[i].messages + own.messages)
         return results
 
-    def learn_effects(self, sample: Sequence[TrainingData], parent: Pool | None) -> Pool:
+    def learn_effects(self, sample: Sequence[SearchData], parent: Pool | None) -> Pool:
         """Return the pool of a sample of series, which adds to the effects of a parent."""
         with np.errstate(all="ignore"):
             return learn_effects(sample, self.periods, self.support, self.holidays, parent)
@@ -110,9 +107,7 @@ class ModelSearch:
         """
         sample = pool.adjusted[: defaults.SEARCHED_SERIES]
         search = ModelSearch(None, None, self.trends, self.support, self.combine, 0, ())
-        attempts = search.fit(
-            [TrainingData(y, np.empty((len(y), 0)), None, horizon) for y in sample]
-        )
+        attempts = search.fit([SearchData(y, np.empty((len(y), 0)), None, horizon) for y in sample])
         found = {i: own.result for i, own in enumerate(attempts) if own.result}
         return pool.with_searches(found, None).for_young()
 
@@ -120,11 +115,11 @@ class ModelSearch:
         """Return the models of a series with no values."""
         values, families = cross_section(pool)
         search = ModelSearch(None, families, [None], self.support, self.combine, 0, ())
-        [(ensemble, error, _)] = search.fit([TrainingData(values, np.empty((len(values), 0)))])
+        [(ensemble, error, _)] = search.fit([SearchData(values, np.empty((len(values), 0)))])
         ensemble = ensemble and with_pooled_effects(ensemble, pool, self.regressors, values)
         return Attempt(ensemble, error, [NO_VALUES_YET])
 
-    def _plan(self, data: TrainingData) -> tuple[SearchPlan, DataType]:
+    def _plan(self, data: SearchData) -> tuple[SearchPlan, DataType]:
         if not len(observed := data.y[~np.isnan(data.y)]):
             raise ValueError("y has no observed value: every row is missing.")
         setting = setting_of(data, self.periods, self.holidays is not None)
@@ -154,7 +149,7 @@ class ModelSearch:
         return SearchPlan(setting, approaches, data_type.zeros, pool), data_type
 
     def _search(
-        self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]
+        self, plan: SearchPlan, series: list[SearchData], data_types: list[DataType]
     ) -> list[Attempt]:
         """Search a group. If one series spoils that, search each alone."""
         searched = attempt(self._results, plan, series, data_types)
@@ -167,7 +162,7 @@ class ModelSearch:
         ]
 
     def _results(
-        self, plan: SearchPlan, series: list[TrainingData], data_types: list[DataType]
+        self, plan: SearchPlan, series: list[SearchData], data_types: list[DataType]
     ) -> Results:
         group = SeriesGroup(plan.setting, series, self.holidays, plan.pool)
         search = GroupSearch(group, data_types, self.families, self.trends, self.combine)

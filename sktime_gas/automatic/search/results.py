@@ -78,12 +78,11 @@ class Results:
         losses, leader = combination.losses[s], combination.drawers[combination.leader[s]]
         if component.has_hurdle:  # its part in the loss is the same for all the candidates
             losses = losses * (loss / losses.min() if losses.min() else 1.0)
-        leading = leader.calibrations.of(s)
-        drawers = {int(leader.candidate[s]): leading} if weight else {}
+        drawers = {int(leader.candidate[s]): leader} if weight else {}
         first = combination.drawers[0]
         takes_any_value = first.model_class.transforms[s].scale == "identity"
         if takes_any_value and (weight or not component.has_hurdle):
-            drawers.setdefault(int(first.candidate[s]), first.calibrations.of(s))
+            drawers.setdefault(int(first.candidate[s]), first)
         weights = (weight * combination.weights[s]).tolist()
         for i, ((found, d), own, own_loss) in enumerate(
             zip(each, weights, losses.tolist(), strict=True)
@@ -91,7 +90,7 @@ class Results:
             member = None
             if own or i in drawers:
                 by_step = combination.step_weights[s, i] + (not own)  # a fallback may have to serve
-                calibration = drawers.get(i, leading)._replace(weights=by_step)
+                calibration = drawers.get(i, leader).calibrations.of(s, by_step)
                 member = own, weight if i == leader.candidate[s] else 0.0, calibration
             yield found, d, own_loss, member
 
@@ -111,7 +110,7 @@ class Results:
             return row
         return row | {
             "trend": dynamics.trend or "none",
-            "sp": transform.effects.periods if transform.effects else (),
+            "sp": transform.effects.periods,
             "time_varying": tuple(spec.family.names[i] for i in spec.varying),
             "loglik": loglik,
             "n_coefficients": count,
@@ -173,7 +172,7 @@ class Results:
 def effects_kept(members: Sequence[Member], regressors: tuple[str, ...]) -> dict[str, Any]:
     """Return the seasons and regressors that some forecasting member uses, and if holidays are."""
     used = {m.transform for m in members if m.weight or m.transform.scale == "hurdle"}
-    effects = [transform.effects or Effects() for transform in used]
+    effects = [transform.effects for transform in used]
     splines = [one for own in effects for one in own.splines + (own.spread or Effects()).splines]
     return {
         "seasons": sorted({period for own in effects for period in own.periods}),

@@ -20,13 +20,28 @@ from sktime_gas.automatic.series.data_types import winsorized
 from sktime_gas.automatic.series.periods import find_periods
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.estimation.initialization import long_gap_of
-from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.model.specification import Season
 from sktime_gas.engine.model.timeline import DAY, YEAR, Timeline, Timetable, clock_of
 
 _WEEKS_A_YEAR = 50  # at least, in rows, for the year to be followed by date
 _YEAR_SHARES = (0.92, 1.05)  # of the calendar's year, that a given period may be and still mean it
 DISCRETE_VALUES = 10  # that a column of X may have and still get only a straight line
+
+
+class SearchData(NamedTuple):
+    """One series to choose models for. X has no gaps."""
+
+    y: Array
+    X: Array
+    timeline: Timeline | None = None
+    horizon: int | None = None  # the furthest step that fit was told of
+    pool: Pool | None = None  # the priors that it takes from its panel
+
+    @property
+    def row_days(self) -> float:
+        """The days from row to row, or 0 without dates."""
+        periods = self.timeline.periods(len(self.y)) if self.timeline else None
+        return YEAR / periods[-1] if periods else 0.0
 
 
 class Cycle(NamedTuple):
@@ -60,7 +75,7 @@ class Setting(NamedTuple):
         return 0 < self.row_days <= 7.01
 
 
-def setting_of(data: TrainingData, periods: Sequence[float] | None, holidays: bool) -> Setting:
+def setting_of(data: SearchData, periods: Sequence[float] | None, holidays: bool) -> Setting:
     """Return a series' setting, for the given periods or else its own."""
     y, timeline = data.y, data.timeline
     rows = min(len(y) - int(np.isfinite(y).argmax()), defaults.MOST_ROWS)
@@ -102,7 +117,7 @@ class SeriesGroup:
     """The latest rows of some series, aligned at their ends."""
 
     setting: Setting
-    series: Sequence[TrainingData]
+    series: Sequence[SearchData]
     holidays: Holidays | None
     pool: Pool | None = None
     ignores_X: bool = False

@@ -28,8 +28,8 @@ class Calibrations(NamedTuple):
     scales: Array
     lines: Array  # the log of the errors' size over the expected one, as a line in the log step
 
-    def of(self, s: int) -> Calibration:
-        return Calibration(self.steps, self.log_factor[s].copy(), self.knots[s].copy())
+    def of(self, s: int, weights: Array) -> Calibration:
+        return Calibration(self.steps, self.log_factor[s].copy(), self.knots[s].copy(), weights)
 
     def errors(self, levels: Array) -> Array:
         """Return the errors' quantiles at levels that broadcast to series, 1, origin and step."""

@@ -5,7 +5,6 @@ from scipy import special
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.dependence.discrete_margins import LARGEST_SCORE
-from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 
 _MIN_CHANGES = 8  # a series that moved less often may equal another by chance
@@ -26,12 +25,6 @@ def score_bounds(forecast: Forecast, y: Array, levels: Array | None = None) -> A
             columns.append(marginal.log_density(x))
         blocks.append(np.column_stack(columns))
     return np.where(np.isnan(y)[:, None], np.nan, np.concatenate(blocks))
-
-
-def last_score_bounds(fitted: FittedFilter, count: int) -> Array:
-    """Return the two scores of the last `count` rows before the origin."""
-    first = fitted.end - count
-    return score_bounds(Forecast.in_sample(fitted, first), fitted.arrays(first)[0])
 
 
 def find_repeats(y: Array) -> tuple[IntArray, Array]:

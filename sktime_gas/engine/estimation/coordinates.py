@@ -58,9 +58,7 @@ class Coordinates:
             (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), c.impact, is_tanh[n])
             for n, c in enumerate(table.all)
         ]
-        priors = np.zeros((len(samples), 2, recursion_of(spec).n_extended))
-        for label, (mean, sd) in options.priors.items():
-            priors[..., table.position[label]] = mean, sd**-2.0
+        no_priors = np.zeros((len(samples), 2, recursion_of(spec).n_extended))
         parameters = [
             (
                 (table.of("omega", i) or [-1])[0],
@@ -86,7 +84,7 @@ class Coordinates:
             np.array(coefficients, COEFFICIENT),
             np.array(parameters, PARAMETER),
             values,
-            priors,
+            no_priors,
             spec.joint,
         )
         ends = np.empty((2, len(samples), len(free)))

@@ -47,12 +47,14 @@ class Curvature:
         model = self._model = fit.model
         sample = sample_of(model.spec, y, X, model.initial)
         self._objective = objective = Problem(model.spec, fit.options, [sample]).objective
-        self._box, only = objective.coordinates, np.zeros(1, dtype=np.int64)
-        [self._z] = z = self._box.locate(only, model.coef[None])
+        self.coordinates, only = objective.coordinates, np.zeros(1, dtype=np.int64)
+        [self._z] = z = self.coordinates.locate(only, model.coef[None])
         jobs, d = objective.run(only, z, PRODUCTS, stability="ignored"), len(self._z)
         self._products = jobs.products[0, :d, :d]
         self._jacobian = jobs.jacobian[0, : len(model.coef), :d]
-        self._inside = np.flatnonzero(np.abs(self._box.boxes[0] - self._z).min(axis=0) >= 1e-6)
+        self._inside = np.flatnonzero(
+            np.abs(self.coordinates.boxes[0] - self._z).min(axis=0) >= 1e-6
+        )
         self._errors = 1 / np.sqrt(1.0 + np.abs(self._products.diagonal()))  # roughly
 
     def _gradients(self, z: Array, constrained: bool) -> tuple[Array, Array, Array]:
@@ -111,7 +113,7 @@ class Curvature:
         inverse, lost = _partial_inverse(information)
         if kind == "sandwich":
             inverse = inverse @ products @ inverse
-        jacobian, free = self._jacobian @ directions, self._box.free
+        jacobian, free = self._jacobian @ directions, self.coordinates.free
         matrix = jacobian @ inverse @ jacobian.T
         flags = np.full(len(matrix), "fixed", dtype=object)
         flags[free] = "on a bound"
@@ -141,7 +143,7 @@ class Curvature:
         }
         for shrink in 0.7 ** np.arange(12):
             series = np.zeros(len(waiting), dtype=np.int64)
-            z = self._box.inside(series, self._z + shrink * offsets[waiting])
+            z = self.coordinates.inside(series, self._z + shrink * offsets[waiting])
             found = self._objective.solutions(self._objective.run(series, z, stability="measured"))
             stable = (found.value < np.inf) & (found.records["stationarity"] > -1)
             for name, level in least.items():

@@ -19,8 +19,6 @@ class Options:
     fixed: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)
-    # Means and standard deviations. Only automatic fits saved in formats 1 and 2 have any.
-    priors: dict[str, tuple[float, float]] = field(default_factory=dict)
     enforce_stability: bool = True
     optimizer: str = "auto"
     n_starts: int = 3

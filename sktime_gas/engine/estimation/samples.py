@@ -1,15 +1,14 @@
 """One series as the estimation sees it, and the natural size of its parameters."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.messages import Attempt
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
-from sktime_gas.engine.model.timeline import YEAR, Timeline
+from sktime_gas.engine.model.timeline import Timeline
 
 
 class TrainingData(NamedTuple):
@@ -18,26 +17,9 @@ class TrainingData(NamedTuple):
     y: Array
     X: Array
     timeline: Timeline | None = None
-    horizon: int | None = None  # the furthest step that fit was told of
     previous: Model | None = None  # an earlier fit, from which a refit starts
     nested: tuple[Model, ...] = ()  # fits with fewer lags, which this one must not fall below
     initial: Array | None = None  # the opening rows' parameters, if they are given
-    pool: Any = None  # the priors that an automatic search takes from the series' panel
-
-    @property
-    def row_days(self) -> float:
-        """The days from row to row, or 0 without dates."""
-        periods = self.timeline.periods(len(self.y)) if self.timeline else None
-        return YEAR / periods[-1] if periods else 0.0
-
-
-class Fitter(Protocol):
-    """A way to fit a batch of series. Each attempt's result is a `Fit` or an `Ensemble`."""
-
-    allows_missing_X: bool  # where y is observed
-    closures: IntArray | None  # the days since 1970 on which an exchange is shut
-
-    def fit(self, batch: Sequence[TrainingData]) -> list[Attempt]: ...
 
 
 class Sample(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sktime_gas.engine.arrays import IntArray
 from sktime_gas.engine.estimation.checks import idle_coefficients
 from sktime_gas.engine.estimation.initialization import (
     checked_initialization,
@@ -55,9 +54,6 @@ def _kept(data: TrainingData, options: Options, error: Exception) -> Fit | None:
 
 class SingleModelFitter:
     """Checks the arguments of `specify` and `check_options` once, for any number of series."""
-
-    allows_missing_X = False
-    closures: IntArray | None = None
 
     def __init__(
         self,

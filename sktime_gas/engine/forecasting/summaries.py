@@ -6,27 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.forecasting.components import Components, split
+from sktime_gas.engine.forecasting.components import Components
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 from sktime_gas.engine.forecasting.marginals.integrals import tail_mean
 from sktime_gas.engine.forecasting.marginals.interface import Marginal
+from sktime_gas.engine.forecasting.model_forecast import ModelForecast
 from sktime_gas.engine.messages import warn
 
 
 def point(forecast: Forecast, kind: str) -> Array:
-    """Return the mean or the median; "auto" is the median if a model is for positive data."""
+    """Return the mean or the median, or under "auto" the one that suits the forecast."""
     # A centre, unlike a tail, can still be placed while most paths survive.
-    ensemble, forecast = forecast.fitted.ensemble, replace(forecast, most_exploded=0.5)
-    supports = [member.fit.model.spec.family.support for member in ensemble.members]
-    positive = "positive" in supports or ensemble.search_summary.get("kind") == "positive"
-    if kind == "median" or (kind == "auto" and positive):
+    forecast = replace(forecast, most_exploded=0.5)
+    if (forecast.usual_point if kind == "auto" else kind) == "median":
         return quantiles(forecast, [0.5])
     if not (finite := np.isfinite(values := means(forecast))).all():
         step = forecast.steps[finite.argmin()] - forecast.skipped
         raise ValueError(
             f"The mean does not exist at step {step}: the "
-            f"tails of the fitted {forecast.fitted.fit.model.spec.family.name!r} are too heavy. "
+            f"tails of the fitted {forecast.fitted.model.spec.family.name!r} are too heavy. "
             "Use point='median', or predict_quantiles."
         )
     return values
@@ -47,7 +46,7 @@ def quantiles(forecast: Forecast, levels: list[float], cumulative: bool = False)
 
 def components(forecast: Forecast, kind: str = "auto") -> Components:
     """Split the point forecast of this kind into its level, each season and each regressor."""
-    return split(forecast, point(forecast, kind)[:, 0])
+    return forecast.components(point(forecast, kind)[:, 0])
 
 
 def shortfall(forecast: Forecast, levels: list[float], cumulative: bool = False) -> Array:
@@ -92,19 +91,16 @@ def covariance(forecast: Forecast) -> Array:
 
 def draws(forecast: Forecast) -> Array:
     """Return joint scenarios, one column a path."""
-    blocks = (steps.draws for steps in forecast.scenarios(False))
-    if len(forecast.shock_free.drawing) > 1:  # so that any first few paths mix the models
-        order = np.random.default_rng(0).permutation(forecast.n_paths)
-        blocks = (block[:, order] for block in blocks)
-    return _stack(forecast, blocks, forecast.n_paths)
+    return _stack(forecast, forecast.scenarios(), forecast.n_paths)
 
 
-def parameter_paths(forecast: Forecast) -> Array:
+def parameter_paths(forecast: ModelForecast) -> Array:
     """Return the parameters behind `draws`: all paths of the first, then of the next."""
-    k, paths = len(forecast.fitted.fit.model.spec.links), np.arange(forecast.n_paths)
+    k, paths = len(forecast.fitted.model.spec.links), np.arange(forecast.n_paths)
+    forecast.check_storage(k)
     blocks = (
-        np.hstack([p[:, paths % p.shape[1]] for p in steps.params])
-        for steps in forecast.scenarios(True)
+        np.hstack([p[:, paths % p.shape[1]] for p in params])
+        for params in forecast.parameters(keep_exploded=True)
     )
     return _stack(forecast, blocks, k * forecast.n_paths)
 
@@ -122,7 +118,7 @@ def _stack(forecast: Forecast, blocks: Iterable[Array], columns: int) -> Array:
     return result
 
 
-def parameters(forecast: Forecast, levels: list[float] | None) -> Array:
+def parameters(forecast: ModelForecast, levels: list[float] | None) -> Array:
     """Return each parameter's expected value, or its quantiles at all the levels."""
 
     def summarise(values: Array) -> Array:
@@ -136,5 +132,5 @@ def parameters(forecast: Forecast, levels: list[float] | None) -> Array:
 def distributions(forecast: Forecast) -> list[Marginal]:
     """Return the steps' distributions themselves, in blocks of rows."""
     if forecast.steps[-1] > 1:
-        forecast.check_storage(2 + len(forecast.fitted.fit.model.spec.varying))
+        forecast.check_storage(2 + len(forecast.fitted.model.spec.varying))
     return list(forecast.marginals())

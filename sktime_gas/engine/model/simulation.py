@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
@@ -84,6 +84,13 @@ class Paths:
         if not with_params:
             return Steps([], draws)
         return Steps(self._params(cells, self._shared), draws.copy())
+
+    def run_in_chunks(self, X: Array, chunks: list[IntArray], with_params: bool) -> Iterator[Steps]:
+        """Yield each chunk of rising steps in turn. X has a row for every step from 1."""
+        done = 0
+        for steps in chunks:
+            yield self.run(X[done : steps[-1]], steps - done - 1, with_params)
+            done = int(steps[-1])
 
     def _params(self, cells: Sequence[Array], shared: list[bool]) -> list[Array]:
         """Return the natural parameters, with one column for each that all paths share."""

@@ -67,8 +67,6 @@ class Spec:
     regressors: tuple[str, ...] = ()
     exog_params: tuple[int, ...] = ()
     joint: bool = False
-    # A known cycle to add to a parameter. Only automatic fits saved in format 1 have any.
-    offsets: tuple[tuple[int, tuple[float, ...]], ...] = ()
     limited: bool = False  # whether large steps are damped, and parameters held in range
     # Under "auto", these parameters start at a coefficient of their own and not at their long-run
     # mean. They keep it up to the first observed row.

@@ -54,7 +54,7 @@ def _formulas_of(spec: Spec) -> Formulas:
 
 
 def _traced(spec: Spec) -> Formulas:
-    moving = tuple(sorted({*spec.varying, *spec.exog_params, *dict(spec.offsets)}))
+    moving = tuple(sorted({*spec.varying, *spec.exog_params}))
     diagonal = spec.fisher == "diagonal" or len(spec.block) < 2
     signature = StepSignature(
         moving, spec.varying, spec.block, spec.scaling, diagonal, spec.leverage

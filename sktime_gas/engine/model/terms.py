@@ -80,7 +80,6 @@ class Recursion:
             self._add_trend()
         for j, season in enumerate(spec.seasons):
             self._add_season(j, season)
-        self._offsets = {i: self._add_cycle(values) for i, values in spec.offsets}
         self._add_limiter_inputs()
         self._opening.update(self._later)
         for i in range(k):
@@ -164,13 +163,6 @@ class Recursion:
             self._seeds += [Term(state, next(unseeded), 1) for state in waves]
             self._jumps += [(row, row + 1, turned(waves, (1 + by) * angle)) for row, by in clock]
 
-    def _add_cycle(self, values: tuple[float, ...]) -> int:
-        column, m = self._width, len(values)
-        self._width += 1
-        self._later[column] = [Term(column, self._one, m)]
-        self._seeds += [Term(column, self._one, m - t, value) for t, value in enumerate(values)]
-        return column
-
     def _add_limiter_inputs(self) -> None:
         for (kind, i), column in self._inputs.items():
             if kind in MARGINS:
@@ -207,8 +199,6 @@ class Recursion:
         if i == spec.primary:
             parts = (columns for name, columns in self.components.items() if name != "slope")
             outside += [Term(column, self._one) for columns in parts for column in columns]
-        if i in self._offsets:
-            outside.append(Term(self._offsets[i], self._one))
         if i in spec.varying:
             self.states[f] = (i, 1.0)
         g = self._own_state(i) if outside and varying else f

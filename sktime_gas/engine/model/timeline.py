@@ -1,6 +1,5 @@
 """How a row's date and time give its place in a season, whatever rows are absent."""
 
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -69,19 +68,3 @@ def clock_of(
     skipped = np.diff(places).astype(np.int64) - 1
     rows = np.flatnonzero(skipped % period)
     return tuple(zip((rows + start).tolist(), skipped[rows].tolist(), strict=True))
-
-
-class RowTimes:
-    """Some rows of a series, with their dates if those are asked for."""
-
-    def __init__(self, rows: IntArray, timeline: Timeline | None) -> None:
-        self.rows, self._timeline = rows, timeline
-
-    @cached_property
-    def wall(self) -> IntArray:
-        assert self._timeline is not None
-        return self._timeline.wall(self.rows)
-
-    def by(self, timetable: Timetable | None) -> Array:
-        """Return the places on a timetable, or without one the rows' numbers."""
-        return self.rows * 1.0 if timetable is None else timetable.times(self.wall)

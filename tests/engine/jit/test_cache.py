@@ -119,7 +119,8 @@ import sys, types
 sys.modules["sktime_gas"] = package = types.ModuleType("sktime_gas")  # to skip its slow imports
 package.__path__ = [sys.argv[1] + "/sktime_gas"]
 from sktime_gas.engine.jit import cache
-print(*(cache._fingerprint(f"sktime_gas.engine.{part}") for part in ("jit", "dependence")), cache._STEP_SOURCE)
+parts = "sktime_gas.engine.jit", "sktime_gas.engine.dependence"
+print(*map(cache._fingerprint, parts), cache._STEP_SOURCE)
 """
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sktime_gas.automatic.forecasting.mixture import Mixture
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 from sktime_gas.engine.forecasting.marginals.interface import Marginal, Quadrature
@@ -45,16 +44,5 @@ def tail_mean(marginal: Marginal, alpha: float) -> Array:
             result = values[:, shares > 0] @ shares[shares > 0] / shares.sum()
         else:
             quantile = marginal.ppf(np.array([[alpha]]))[:, 0]
-            result = quantile + side * _partial_moment(marginal, quantile, side) / tail
+            result = quantile + side * marginal.partial_moment(quantile, side) / tail
     return np.where(marginal.infinite_tails()[:, int(side > 0)], side * np.inf, result)
-
-
-def _partial_moment(marginal: Marginal, x: Array, side: int) -> Array:
-    """Return the mean distance beyond x on one side, which for a mixture needs no inversion."""
-    if isinstance(marginal, Mixture):
-        return marginal.average(_partial_moment(part, x, side) for part in marginal.parts)
-    level = np.nan_to_num(marginal.cdf(x))
-    start, stop = (level, 1.0) if side > 0 else (0.0, level)
-    values, weights, _ = marginal.quadrature(start=start, stop=stop)
-    excess = np.maximum(side * (values - x[:, None]), 0)
-    return np.where(weights > 0, weights * excess, 0).sum(axis=1)

@@ -103,6 +103,14 @@ class Marginal(ABC):
         values, weights, _ = self.quadrature()
         return (weights * (values - (weights * values).sum(axis=1)[:, None]) ** 2).sum(axis=1)
 
+    def partial_moment(self, x: Array, side: int) -> Array:
+        """Return ``E[max(side * (Y - x), 0)]``, where the side is 1 above x and -1 below."""
+        level = np.nan_to_num(self.cdf(x))
+        start, stop = (level, 1.0) if side > 0 else (0.0, level)
+        values, weights, _ = self.quadrature(start=start, stop=stop)
+        excess = np.maximum(side * (values - x[:, None]), 0)
+        return np.where(weights > 0, weights * excess, 0).sum(axis=1)
+
     def quadrature(self, *splits: Value, start: Value = 0.0, stop: Value = 1.0) -> Quadrature:
         """Return the masses, or the nodes of a quadrature that breaks at these levels.
 

@@ -1,0 +1,188 @@
+"""Fits and updates series: their labelled values are put in rows, and given to a fitter."""
+
+import contextlib
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
+from sktime_gas.automatic.pool import Pool
+from sktime_gas.automatic.search.model_search import ModelSearch
+from sktime_gas.automatic.series.groups import SearchData
+from sktime_gas.calendars.calendar import Calendar
+from sktime_gas.calendars.frequency import Frequency
+from sktime_gas.calendars.horizon import ForecastRequest, steps_of
+from sktime_gas.calendars.index_checks import check_index
+from sktime_gas.calendars.labels import LabelledArray
+from sktime_gas.calendars.seasons import CalendarTimeline
+from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray
+from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.estimation.samples import TrainingData
+from sktime_gas.engine.estimation.single_model import SingleModelFitter
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.forecasting.history import History, history_up_to
+from sktime_gas.engine.messages import Attempt, attempt, result_of, warn
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.panel.series import FittedSeries, copy_by_label, naming_rows
+
+Fitter = SingleModelFitter | ModelSearch
+Calendars = dict[bytes, tuple[CalendarTimeline, IntArray]]  # with each label's row, by the labels
+
+
+class Unfitted(NamedTuple):
+    """A series whose values lie in rows, ready for a fitter."""
+
+    calendar: Calendar
+    history: History
+    horizon: int | None
+    pool: Pool | None
+    previous: Model | None = None  # from which a refit starts
+
+    def training_data(self) -> TrainingData:
+        """Return what one model is estimated on."""
+        return TrainingData(*self.history.arrays(), self.history.timeline, self.previous)
+
+    def search_data(self) -> SearchData:
+        """Return what the automatic search works on."""
+        return SearchData(*self.history.arrays(), self.history.timeline, self.horizon, self.pool)
+
+    def fitted(self, found: Attempt) -> FittedSeries:
+        """Return the series with what a fitter has found, or raise the fitter's error."""
+        with naming_rows(self.calendar):
+            estimates = result_of(found)
+        kind: Any = FittedFilter if isinstance(estimates, Fit) else FittedEnsemble
+        rows = [getattr(self.history, field.name) for field in fields(History)]
+        return FittedSeries(self.calendar, kind(*rows, estimates), self.horizon)
+
+
+class FitTask(NamedTuple):
+    """A series that has no model yet."""
+
+    y: LabelledArray
+    X: LabelledArray | None
+    seed: tuple[int, ...]
+    regressors: tuple[str, ...]
+    usual: Frequency | None  # in its panel
+    fh: ForecastRequest | None
+    pool: Pool | None = None
+
+    @property
+    def n_observed(self) -> int:
+        """The values that the series has."""
+        return int(np.isfinite(self.y.values).sum())
+
+    def align(self, fitter: Fitter | None, calendars: Calendars) -> Unfitted:
+        """Put its values in rows. Series with the same labels share one of the `calendars`."""
+        y, is_automatic = self.y, isinstance(fitter, ModelSearch)
+        if (labels := y.time.stamps.tobytes()) not in calendars:
+            calendar, rows = Calendar.of(y.time, self.usual)
+            if isinstance(fitter, ModelSearch) and fitter.closures is not None:
+                calendar = calendar.closed_on(fitter.closures)
+            calendars[labels] = CalendarTimeline(calendar), rows
+        timeline, rows = calendars[labels]
+        calendar = timeline.calendar
+        check_index(y.time, y.values, calendar)
+        values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
+        _fill(values, calendar, 0, rows, y, self.X, self.regressors, is_automatic)
+        data = ChunkedArray(values)
+        history = history_up_to(len(data), data, self.regressors, self.seed, timeline)
+        return Unfitted(calendar, history, self._horizon(calendar), self.pool)
+
+    def _horizon(self, calendar: Calendar) -> int | None:
+        if self.fh is not None:
+            with contextlib.suppress(ValueError):  # predict will say what is wrong with it
+                return max(int(steps_of(self.fh, calendar, len(calendar))[1][-1]), 0) or None
+        return None
+
+
+class UpdateTask(NamedTuple):
+    """Rows to merge into a fitted series. Unless it is to `refit`, they are only filtered."""
+
+    series: FittedSeries
+    y: LabelledArray
+    X: LabelledArray | None
+    refit: bool = False
+    pool: Pool | None = None
+
+    @property
+    def n_observed(self) -> int:
+        """The values that the series has once the rows are merged."""
+        series, new = self.series, self.series.calendar.stamps_of(self.y.time, "y")
+        kept = (series.history < new[-1]) & ~np.isin(series.history, new)
+        return int(np.isfinite(np.r_[series.fitted.arrays()[0][kept], self.y.values]).sum())
+
+    def align(self, fitter: Fitter | None, _: Calendars) -> FittedSeries | Unfitted:
+        """Merge the rows by label, and end at the last of them."""
+        series, y, fitted = self.series, self.y, self.series.fitted
+        calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
+        start, end = min(int(rows[0]), len(fitted.data)), int(rows[-1]) + 1
+        values = np.full((end - start, 1 + len(fitted.regressors)), np.nan)
+        known = fitted.data.between(start, end)
+        values[: len(known)] = known
+        _fill(values, calendar, start, rows, y, self.X, fitted.regressors, series.is_automatic)
+        # A series that had no values has no model of its own to keep.
+        if not (self.refit or (fitter and self.pool and series.is_empty)):
+            with naming_rows(calendar):
+                fitted = series.on(calendar).fitted.updated(start, values)
+            return replace(series, calendar=calendar, fitted=fitted)
+        data, timeline = fitted.merge(start, values), CalendarTimeline(calendar)
+        history = history_up_to(end, data, fitted.regressors, fitted.seed, timeline)
+        return Unfitted(calendar, history, series.horizon, self.pool, fitted.model)
+
+
+Task = FitTask | UpdateTask
+
+
+def fit_batch(fitter: Fitter | None, tasks: list[Task]) -> list[Attempt]:
+    """Run tasks, and estimate in one call all that need it. Each result is a `FittedSeries`."""
+    calendars: Calendars = {}
+    results = [attempt(task.align, fitter, calendars) for task in tasks]
+    waiting = {i: own.result for i, own in enumerate(results) if isinstance(own.result, Unfitted)}
+    if fitter is None or not waiting:
+        return results
+    if isinstance(fitter, ModelSearch):
+        fits = fitter.fit([series.search_data() for series in waiting.values()])
+    else:
+        fits = fitter.fit([series.training_data() for series in waiting.values()])
+    for (i, series), found in zip(waiting.items(), fits, strict=True):
+        fitted = attempt(series.fitted, found)
+        results[i] = fitted._replace(messages=results[i].messages + fitted.messages)
+    return results
+
+
+def run_task(task: Task, fitter: Fitter | None = None) -> FittedSeries:
+    """Run one task, with its warnings and errors."""
+    return result_of(*fit_batch(fitter, [task]))
+
+
+def _fill(
+    values: Array,
+    calendar: Calendar,
+    start: int,
+    rows: IntArray,
+    y: LabelledArray,
+    X: LabelledArray | None,
+    regressors: tuple[str, ...],
+    allows_missing_X: bool,
+) -> None:
+    """Write y and X into the rows from `start`, and ask for X wherever y is observed."""
+    seen = ~np.isnan(values[:, 0])
+    values[rows - start, 0] = y.values
+    if not regressors:
+        return
+    stamps = calendar.stamps.between(start, start + len(values))
+    found = copy_by_label(values[:, 1:], stamps, calendar, X)
+    lacking = np.isnan(values[:, 1:]) & ~np.isnan(values[:, :1])
+    if allows_missing_X:
+        lacking &= (lacking.all(axis=1) & ~found & ~seen)[:, None]
+        if lacking.any() and (found & ~seen).any():  # else X was forgotten, or is misaligned
+            absent = calendar.names(stamps[lacking.any(axis=1)])
+            return warn(f"X lacks the rows {absent}, which count as NaN.")
+    if lacking.any():
+        columns = [regressors[j] for j in np.flatnonzero(lacking.any(axis=0))]
+        raise ValueError(
+            f"X is missing or NaN in the columns {columns} at the rows "
+            f"{calendar.names(stamps[lacking.any(axis=1)])}, where y is observed. "
+            "Give those values, or set y to NaN there."
+        )

@@ -1,0 +1,125 @@
+"""Automatic fits from formats 1 and 2, whose models the search no longer makes.
+
+What today's classes can express exactly is converted to them. The rest is kept here as subclasses,
+whose own fields are saved again under the same keys.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sktime_gas.automatic.forecasting.ensemble import Calibration, Member
+from sktime_gas.automatic.forecasting.row_times import RowTimes
+from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.estimation.inference import Curvature
+from sktime_gas.engine.estimation.options import Options
+from sktime_gas.engine.forecasting.components import regressor_effects, regressor_labels
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.model.timeline import Clock, clock_time
+
+_LEAST_EXPOSURE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Format1Transform(Transform):
+    """The model takes X itself, and then any known `cycle` in the log odds of a zero."""
+
+    cycle: tuple[float, ...] = ()
+
+    beyond_range = "is extrapolated, and may be absurd"
+
+    def design(self, times: RowTimes, X: Array) -> Array:
+        cycle = [np.take(self.cycle, times.rows, mode="wrap")] if self.cycle else []
+        return np.column_stack([X[len(X) - len(times.rows) :], *cycle])
+
+
+@dataclass(frozen=True, eq=False)
+class Format2Transform(Transform):
+    """All effects follow one `clock`, and those on counts are `shares` of the mean."""
+
+    clock: Clock = ()
+    shares: bool = False
+
+    def offset(self, each: list[Array], count: int) -> Array:
+        if self.shares:
+            each = [np.log(np.maximum(1 + effect, _LEAST_EXPOSURE)) for effect in each]
+        return super().offset(each, count)
+
+    def clocked(self, times: RowTimes) -> RowTimes:
+        """Return the rows as the effects count them."""
+        return RowTimes(clock_time(self.clock, times.rows), None) if self.clock else times
+
+    def design(self, times: RowTimes, X: Array) -> Array:
+        return super().design(self.clocked(times), X)
+
+
+class PathCalibration(Calibration):
+    """Format 2 forecasts from the model's own paths, and its factor is on top of their growth."""
+
+    @property
+    def by_rank(self) -> bool:
+        return False
+
+    def path_scale(self, params: Array, added: Array, carried: Array) -> tuple[Array, Value]:
+        return np.sqrt(params[1] + added), np.sqrt(1 + carried)
+
+
+@dataclass(frozen=True)
+class PenalisedOptions(Options):
+    """The estimation had normal priors: a mean and a standard deviation by label."""
+
+    priors: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+class _PenalisedFilter(FittedFilter):
+    def curvature(self) -> Curvature:
+        curvature, position = super().curvature(), self.model.recursion.coefficients.position
+        for label, (mean, sd) in getattr(self.fit.options, "priors", {}).items():
+            curvature.coordinates.mapping.priors[..., position[label]] = mean, sd**-2.0
+        return curvature
+
+
+class OlderMember(Member):
+    """A member that has one of the transforms above, or priors."""
+
+    @property
+    def filter_class(self) -> type[FittedFilter]:
+        return _PenalisedFilter
+
+    def named_effects(
+        self, times: RowTimes, X: Array, regressors: tuple[str, ...], means: Array
+    ) -> list[tuple[str, Array]]:
+        if isinstance(self.transform, Format1Transform):
+            labels = regressor_labels(regressors, ["level"])
+            return list(zip(labels, regressor_effects(self.fit.model, X), strict=False))
+        if isinstance(self.transform, Format2Transform):
+            times = self.transform.clocked(times)
+        return super().named_effects(times, X, regressors, means)
+
+
+def transform_of(record: dict[str, Any], arguments: dict[str, Any]) -> Transform:
+    """Return the transform of a saved view, given the arguments that all formats share."""
+    if record["effects"] is None or "cycle" in record:
+        return Format1Transform(cycle=record.get("cycle", ()))
+    clock, shares = record.get("clock", ()), record.get("shares", record["scale"] == "count")
+    if shares:
+        arguments["scale"] = "rate"
+    older = Format2Transform(**arguments, clock=clock, shares=shares)
+    return older if clock or shares else Transform(**arguments)
+
+
+def calibration_of(member: dict[str, Any]) -> Calibration | None:
+    """Return a saved member's calibration. In format 2 its weight is the same at every step."""
+    if not (saved := member.get("calibration")) or (len(saved) > 3 and saved[3] is not None):
+        return saved and Calibration(*saved)
+    steps, log_factor, knots = saved[:3]
+    weight = member["weight"] or 1.0  # a fallback has none, but may have to serve
+    return PathCalibration(steps, log_factor, knots, np.full(len(steps), weight))
+
+
+def older_keys(instance: Any) -> dict[str, Any]:
+    """Return the fields that the subclasses above add to a transform or to options."""
+    names = "cycle", "clock", "shares", "priors"
+    return {name: getattr(instance, name) for name in names if hasattr(instance, name)}
