@@ -27,7 +27,11 @@ from distributed import Client, LocalCluster
 from sktime_gas import AutoGASForecaster, forecast_table
 
 ROWS, RACED_SERIES, ROUNDS = 100, 4000, 3
-QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+TUNED = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 warnings.simplefilter("ignore")
 
 
@@ -59,6 +63,7 @@ def processes(number):
 
 @contextlib.contextmanager
 def warm_cluster(settings, path):
+    os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set(settings),
@@ -131,12 +136,12 @@ def race_processes(root):
         with warm_cluster({}, paths[0]):
             seconds[turn, "default cluster"] = on_cluster(source, root / f"default{turn}")[0]
         seconds[turn, "two processes"] = in_processes(2, paths, root / f"apart{turn}")
-        with warm_cluster(QUIET, paths[0]):
-            seconds[turn, "quiet cluster"] = on_cluster(source, root / f"quiet{turn}")[0]
+        with warm_cluster(TUNED, paths[0]):
+            seconds[turn, "tuned cluster"] = on_cluster(source, root / f"tuned{turn}")[0]
     seconds, one = pd.Series(seconds).unstack(), in_processes(1, paths, root / "alone")
     print(seconds.round(1), f"Speed-up over one process ({one:.1f} s):", sep="\n")
     print((one / seconds.median()).round(2).to_string())
-    with warm_cluster(QUIET, paths[0]) as client:
+    with warm_cluster(TUNED, paths[0]) as client:
         with_a_killed_worker(client, source, root / "killed")
         # The separate processes pool each file by itself, so the whole table is run once more.
         (root / "whole").mkdir()
@@ -148,7 +153,7 @@ def race_processes(root):
 
 def measure(count, root):
     paths = write_files(count, root / f"in{count}")
-    with warm_cluster(QUIET, paths[0]):
+    with warm_cluster(TUNED, paths[0]):
         seconds, peak = on_cluster(root / f"in{count}", root / f"out{count}")
     rate = count / seconds
     print(

@@ -22,18 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CANDIDATE_COLUMNS = [
-    "distribution",
-    "dynamics",
-    "trend",
-    "sp",
-    "time_varying",
-    "loglik",
-    "n_coefficients",
-    "aic",
-    "weight",
-    "converged",
-    "note",
-    "loss",
+    *["distribution", "dynamics", "trend", "sp", "time_varying"],
+    *["loglik", "n_coefficients", "aic", "weight", "converged", "note", "loss"],
 ]
 
 

@@ -1,6 +1,7 @@
 """The forecaster for one score-driven model of the user's choosing."""
 
 from collections.abc import Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -11,42 +12,18 @@ from sktime_gas.base.forecast_mixin import ForecastMixin
 from sktime_gas.base.parameters_mixin import ParametersMixin
 from sktime_gas.base.series_mixin import SeriesMixin
 from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.single_model import SingleModelFitter
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
 from sktime_gas.engine.messages import check_whole, warn
-from sktime_gas.engine.model.arguments import unused_arguments
+from sktime_gas.engine.model.arguments import specify, unused_arguments
 from sktime_gas.engine.model.simulation import draw_series
 from sktime_gas.panel.layout import split_regressors
 from sktime_gas.tables.validation import clean
 
-_STRUCTURE = [
-    "distribution",
-    "score_lags",
-    "ar_lags",
-    "scaling",
-    "time_varying_params",
-    "links",
-    "fisher",
-    "exog_params",
-    "exog_mode",
-    "leverage",
-    "trend",
-    "sp",
-    "seasonal",
-    "harmonics",
-]
-_SETTINGS = [
-    "fixed",
-    "bounds",
-    "start",
-    "enforce_stability",
-    "optimizer",
-    "n_starts",
-    "tol",
-    "max_iter",
-    "verbose",
-]
+_STRUCTURE = signature(specify).parameters.keys() - {"enforce_stability", "regressors"}
+_SETTINGS = signature(Options).parameters.keys()
 
 
 class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin):
@@ -223,12 +200,10 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         super().__init__()
 
     def _fitter(self, regressors: list[Any]) -> tuple[SingleModelFitter, list[Any]]:
-        structure, settings = (
-            {n: getattr(self, n) for n in names} for names in (_STRUCTURE, _SETTINGS)
-        )
-        fitter = SingleModelFitter(
-            structure, settings, self.initialization, tuple(map(str, regressors)), self._shared_fits
-        )
+        structure = {name: getattr(self, name) for name in _STRUCTURE}
+        settings = {name: getattr(self, name) for name in _SETTINGS}
+        start, names = self.initialization, tuple(map(str, regressors))
+        fitter = SingleModelFitter(structure, settings, start, names, self._shared_fits)
         return fitter, regressors if fitter.spec.regressors else []
 
     def _check_unused(self, fitter: SingleModelFitter) -> None:

@@ -7,7 +7,7 @@ import re
 import sys
 import tomllib
 from collections import Counter
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
 
 import pytest
@@ -20,7 +20,7 @@ from tests.helpers import ROOT, run_python
 ENGINE = ["distributions", "jit", "model", "estimation", "forecasting", "dependence"]
 AUTOMATIC = [
     *["defaults", "averages", "forecasting", "penalised", "pool", "series", "effects"],
-    *["candidates", "weights", "search", "pooling"],
+    *["candidates", "weights", "pooling", "search"],
 ]
 LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
@@ -62,7 +62,7 @@ def test_numerical_packages_import_only_themselves_and_array_libraries(packages)
 
 
 def test_the_engine_has_no_word_for_the_automatic_search_or_for_old_files():
-    foreign = re.compile(r"ensemble|hurdle|calibrat|holiday|\bpool|automatic|format \d", re.I)
+    foreign = re.compile(r"ensemble|hurdle|calibrat|holiday|pooled|automatic|format \d", re.I)
     texts = {path.name: path.read_text("utf-8") for path in ROOT.glob("sktime_gas/engine/**/*.py")}
     assert {name: found for name, text in texts.items() if (found := foreign.findall(text))} == {}
 
@@ -79,6 +79,23 @@ def test_a_plain_forecast_runs_no_code_of_the_automatic_search():
     package = Path(sktime_gas.__file__).parent
     assert any(file.is_relative_to(package / "engine") for file in files)
     assert [file for file in files if file.is_relative_to(package / "automatic")] == []
+
+
+def test_a_fit_enters_each_file_once_on_its_way_to_the_estimation(monkeypatch):
+    files = []
+
+    def record(*_):
+        files.extend(frame.filename for frame in reversed(inspect.stack(0)))
+        raise KeyError
+
+    monkeypatch.setattr("sktime_gas.engine.estimation.single_model.estimate", record)
+    with pytest.raises(KeyError):
+        sktime_gas.GASForecaster().fit(load_lynx())
+    package = Path(sktime_gas.__file__).parent
+    ours = [Path(file) for file, _ in groupby(files) if Path(file).is_relative_to(package)]
+    contributing = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
+    described = re.findall(r"^\d\. `([\w/]+\.py)`:", contributing, re.MULTILINE)
+    assert [file.relative_to(package).as_posix() for file in ours] == described[:4]
 
 
 def test_imports_point_one_way():

@@ -1,6 +1,7 @@
-"""Every prior and setting of the automatic search.
+"""The priors of the automatic search, and the settings that several of its parts share.
 
 `python -m benchmarks.learn_defaults` learns the first part from a corpus, and rewrites its values.
+The others are set by judgement. So are the constants that only one module uses, which stay there.
 """
 
 # Learned: the prior means of the gains.

@@ -37,10 +37,13 @@ class PenalisedEstimates(NamedTuple):
 
 
 def estimate_penalised(spec: Spec, inputs: Array, priors: Array, free: Mask) -> PenalisedEstimates:
-    """Search from the priors' means, for the coefficients that `free` marks.
+    """Maximise ``loglik(c) - sum(((c - mean) / sd)**2) / 2`` within the priors' bounds.
 
-    `inputs` has y and the regressors by series and row. `priors` has the fields of `Prior` by
-    series and coefficient.
+    Each of N searches has its own data and priors, and starts from their means. It moves in the
+    coordinates ``(c - mean) / sd``, in which all its coefficients have a like size. `inputs` has
+    the shape (N, rows, 1 + regressors), with y first. `priors` has the shape (4, N, coefficients),
+    with the fields of `Prior` on its first axis. `free` marks the coefficients that any search may
+    move.
     """
     recursion, (count, rows, _) = recursion_of(spec), inputs.shape
     table, k, (mean, sd, lower, upper) = recursion.coefficients, len(spec.links), priors

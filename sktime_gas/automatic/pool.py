@@ -40,7 +40,7 @@ class Moments(NamedTuple):
 
     @property
     def share(self) -> float:
-        """How much they count beside a built-in prior."""
+        """The weight ``n / (n + POOL_PRIOR_SIZE)`` of these series, beside a built-in prior."""
         return self.n / (self.n + defaults.POOL_PRIOR_SIZE)
 
 
@@ -133,7 +133,11 @@ class Pool:
         return replace(self, weights=dict(weights), is_for_young=True)
 
     def prior_weights(self, options: Sequence[Sequence[Name]], usual: Array) -> Array:
-        """Return the weights of options that each hold some candidates, under a Dirichlet prior."""
+        """Return each option's posterior count under a Dirichlet prior, as its prior weight.
+
+        An option is a list of candidates. Its count is the weight that the pool's searches gave to
+        them, plus its share of `POOL_PRIOR_SIZE` series, in proportion to the `usual` weights.
+        """
         counts = np.array([sum(self.weights.get(name, 0.0) for name in own) for own in options])
         return counts + defaults.POOL_PRIOR_SIZE * usual / usual.sum()
 
@@ -150,7 +154,14 @@ class Pool:
         return Prior(found.share * found.mean, sd**found.share * usual.sd ** (1 - found.share))
 
     def prior(self, name: Name, label: str, usual: Prior) -> Prior:
-        """Move a coefficient's prior to where the series' estimates lie."""
+        """Move a coefficient's prior to where the pool's estimates lie.
+
+        The mean of a gain moves by the pool's `share` of the distance d between the two, and its sd
+        narrows likewise. The usual mean of a spread is the series' own rough estimate. There the
+        pool is a t prior with 4 degrees of freedom and the variance v, so the new variance is
+        ``(4 * v + d**2) / 5``. A series that is far from the others therefore keeps its own
+        estimate.
+        """
         if (found := self.moments(name).get(label)) is None:
             return usual
         share = found.share * (np.asarray(usual.sd) > 0)

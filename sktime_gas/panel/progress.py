@@ -5,13 +5,12 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from tqdm.std import TqdmDefaultWriteLock, tqdm
 
 _DELAY = 2.0  # seconds before a bar appears
-_REFRESH = 0.2  # seconds between redraws
-_drawing = threading.Lock()
+_drawing = threading.Lock()  # only the main thread takes it
 
 
 class _Bar(tqdm):
@@ -30,26 +29,13 @@ def progress(total: int, description: str, unit: str) -> Iterator[Callable[[int]
     Only the outermost of nested bars is drawn, and workers draw none: whoever collects their
     results advances the bar.
     """
-    if not _is_visible() or not _drawing.acquire(blocking=False):
+    if not _is_visible() or _drawing.locked():
         yield lambda count: None
         return
-    counts: list[int] = []
-    finished = threading.Event()
-
-    def draw() -> None:  # in a thread, so that the bar appears on time if the first unit is slow
-        while not finished.wait(_REFRESH):
-            bar.update(sum(counts.pop() for _ in range(len(counts))))
-
     # The text bar serves notebooks too, where the widget would need another package.
-    style = {"delay": _DELAY, "leave": False, "miniters": 0, "smoothing": 0}
-    with ExitStack() as cleanup:
-        cleanup.callback(_drawing.release)
-        bar = cleanup.enter_context(_Bar(total=total, desc=description, unit=f" {unit}", **style))
-        thread = threading.Thread(target=draw, daemon=True)
-        thread.start()
-        cleanup.callback(thread.join)
-        cleanup.callback(finished.set)
-        yield counts.append
+    style = {"delay": _DELAY, "leave": False, "miniters": 1, "smoothing": 0}
+    with _drawing, _Bar(total=total, desc=description, unit=f" {unit}", **style) as bar:
+        yield bar.update
 
 
 def _is_visible() -> bool:

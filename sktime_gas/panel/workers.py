@@ -3,19 +3,14 @@
 import contextlib
 import itertools
 import multiprocessing
-import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 import joblib
-import numpy as np
 from sktime.utils.parallel import backend_dict, parallelize
 
 from sktime_gas.engine.messages import Attempt, check_name
 from sktime_gas.extras import import_extra
-
-_BLOCK_BYTES = 120_000  # glibc takes up to 128 KiB from the heap, and maps anything larger
-_BLOCKS = 280  # 32 MiB in all
 
 
 class TaskBatch:
@@ -26,8 +21,7 @@ class TaskBatch:
 
 
 def _run(batch: TaskBatch, meta: Any = None) -> list[Attempt]:
-    with reusing_memory():
-        return batch.task(batch.jobs)
+    return batch.task(batch.jobs)
 
 
 def run_batches(
@@ -38,7 +32,7 @@ def run_batches(
 ) -> Generator[Attempt, None, None]:
     """Yield each job's attempt in order; lazily if it can, so that an error stops the run."""
     check_name("backend:parallel", str(backend), backend_dict)
-    with reusing_memory() if backend is None else _leaving_start_method_open():
+    with contextlib.nullcontext() if backend is None else _leaving_start_method_open():
         if backend in ("dask", "dask_lazy"):
             yield from itertools.chain.from_iterable(_on_dask(batches, params, advance))
             return
@@ -82,17 +76,3 @@ def _leaving_start_method_open() -> Iterator[None]:
     finally:
         if was_open:
             multiprocessing.set_start_method(None, force=True)
-
-
-@contextlib.contextmanager
-def reusing_memory() -> Iterator[None]:
-    """Keep free space in the heap, in a process that hands each freed array back to the system.
-
-    Dask starts its workers so, and every series would then fault in the pages of its paths anew.
-    glibc returns only the top of the heap, so the space below a block in use stays to be reused.
-    """
-    count = _BLOCKS if "MALLOC_TRIM_THRESHOLD_" in os.environ else 0
-    blocks = [np.empty(_BLOCK_BYTES, dtype=np.uint8) for _ in range(count)]
-    blocks.sort(key=lambda block: block.__array_interface__["data"][0])
-    del blocks[:-1]
-    yield

@@ -7,34 +7,33 @@ import copyreg
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from sktime_gas.engine.model.specification import Season
 from sktime_gas.panel.fitted_panel import FittedPanel
-from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.storage import schema
-from sktime_gas.storage.records import (
-    family_of,
-    load_copula,
-    load_pools,
-    load_series,
-    save_copula,
-    save_pools,
-    save_series,
-)
+from sktime_gas.storage.schema import load_series, save_series
 
 FORMAT_VERSION = 4
 
 
 def pack(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a forecaster's attributes in their saved form."""
+    """Return a forecaster's attributes in their saved form.
+
+    The state has the constructor's arguments, sktime's attributes and "format_version". Once fitted
+    it also has "_layout", "_failures", "_series" by key and, since format 3, "_pools". A joint
+    forecaster has "_dependence", and a series that was taken out of a panel its "_name".
+    """
     state: dict[str, Any] = dict(attributes, format_version=FORMAT_VERSION)
     if (panel := state.pop("_fitted_panel", None)) is not None:
         state["_layout"], state["_failures"] = schema.LAYOUT.save(panel.layout), panel.failures
         state["_series"] = {key: save_series(series) for key, series in panel.series.items()}
-        state["_pools"] = panel.pools and save_pools(panel.pools)
+        state["_pools"] = panel.pools and schema.POOLS.save(panel.pools)
         if panel.name:
             state["_name"] = panel.name
     if "_dependence" in state:
-        state["_dependence"] = save_copula(state["_dependence"])
+        state["_dependence"] = schema.PANEL_COPULA.save(state["_dependence"])
     return state
 
 
@@ -51,15 +50,16 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         if version == 1:  # regressors held numbers only
             layout = layout | {"sources": tuple((name, None) for name in layout["regressors"])}
             records = {key: _from_format_1(record) for key, record in records.items()}
-        series = {key: load_series(_as_format_4(record)) for key, record in records.items()}
-        layout = Layout(**schema.LAYOUT.load(layout))
-        pools = (saved_pools := state.pop("_pools", None)) and load_pools(saved_pools)
+        series = {key: load_series(_from_format_3(record)) for key, record in records.items()}
+        pools = (saved_pools := state.pop("_pools", None)) and schema.POOLS.load(saved_pools)
         failures, name = state.pop("_failures"), state.pop("_name", "")
-        state["_fitted_panel"] = FittedPanel(layout, series, failures, pools, name)
+        state["_fitted_panel"] = FittedPanel(
+            schema.LAYOUT.load(layout), series, failures, pools, name
+        )
     if version < 3 and "combine" in state:  # an automatic forecaster, which fitted series alone
         state["pool"] = False
     if "_dependence" in state:
-        state["_dependence"] = load_copula(state["_dependence"])
+        state["_dependence"] = schema.PANEL_COPULA.load(state["_dependence"])
     return state
 
 
@@ -74,23 +74,34 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
     return record | {"members": members, "views": [{"scale": "identity", "effects": None}]}
 
 
-def _as_format_4(record: dict[str, Any]) -> dict[str, Any]:
-    """Earlier formats held one model as an ensemble of one, and a known cycle in a model's spec."""
-    if "members" not in record:
+def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
+    """Up to format 3, one model was an ensemble of one, and a known cycle a part of its spec."""
+    if "fit" in record:
         return record
+    members, views = list(map(_member_from_format_3, record["members"])), list(record["views"])
     if not record["candidates"]:
-        return record | {"fit": record["members"][0]["fit"]}
-    members, views = list(record["members"]), list(record["views"])
-    for m, member in enumerate(members):
+        return record | {"fit": members[0]["fit"]}
+    for member in members:
         for owner, cycle in member["fit"]["spec"].get("offsets", ()):  # at most one
-            members[m] = member | {"fit": _with_regressor(member["fit"], owner), "view": len(views)}
+            member |= {"fit": _with_regressor(member["fit"], owner), "view": len(views)}
             views.append({"scale": "identity", "effects": None, "cycle": cycle})
     return record | {"members": members, "views": views}
 
 
+def _member_from_format_3(member: dict[str, Any]) -> dict[str, Any]:
+    """Give a member from format 2 a clock for each season, and a weight for each step."""
+    spec, calibration = member["fit"]["spec"], member.get("calibration")
+    if clock := spec.get("clock"):
+        spec = spec | {"seasons": [Season(*one)._replace(clock=clock) for one in spec["seasons"]]}
+    if calibration and (len(calibration) == 3 or calibration[3] is None):
+        weight = member["weight"] or 1.0  # a fallback has none, but may have to serve
+        calibration = *calibration[:3], np.full(len(calibration[0]), weight), False
+    return member | {"fit": member["fit"] | {"spec": spec}, "calibration": calibration}
+
+
 def _with_regressor(fit: dict[str, Any], owner: int) -> dict[str, Any]:
     """Give a saved fit one more regressor, which is added as it is to the parameter `owner`."""
-    spec, names = fit["spec"], family_of(fit["spec"]).names
+    spec, names = fit["spec"], schema.FAMILY.load(fit["spec"]["family"]).names
     new = "".join(spec["regressors"]) + "cycle"  # longer than any other name
     regressors, driven = (*spec["regressors"], new), (*spec["exog_params"], owner)
     betas = {

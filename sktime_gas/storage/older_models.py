@@ -13,13 +13,21 @@ from sktime_gas.automatic.forecasting.ensemble import Calibration, Member
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.student_t import LogT
 from sktime_gas.engine.estimation.inference import Curvature
+from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.forecasting.components import regressor_effects, regressor_labels
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.model.timeline import Clock, clock_time
 
 _LEAST_EXPOSURE = 0.02
+
+
+class TrimmedLogT(LogT):
+    """The log-t of format 1, whose tail the forecast compresses."""
+
+    name = "trimmed_log_t"
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,27 +107,27 @@ class OlderMember(Member):
         return super().named_effects(times, X, regressors, means)
 
 
-def transform_of(record: dict[str, Any], arguments: dict[str, Any]) -> Transform:
-    """Return the transform of a saved view, given the arguments that all formats share."""
-    if record["effects"] is None or "cycle" in record:
-        return Format1Transform(cycle=record.get("cycle", ()))
-    clock, shares = record.get("clock", ()), record.get("shares", record["scale"] == "count")
-    if shares:
-        arguments["scale"] = "rate"
-    older = Format2Transform(**arguments, clock=clock, shares=shares)
-    return older if clock or shares else Transform(**arguments)
+def options_of(priors: Any = None, **rest: Any) -> Options:
+    """Return saved options, with their priors if they had any."""
+    return PenalisedOptions(**rest, priors=priors) if priors else Options(**rest)
 
 
-def calibration_of(member: dict[str, Any]) -> Calibration | None:
-    """Return a saved member's calibration. In format 2 its weight is the same at every step."""
-    if not (saved := member.get("calibration")) or (len(saved) > 3 and saved[3] is not None):
-        return saved and Calibration(*saved)
-    steps, log_factor, knots = saved[:3]
-    weight = member["weight"] or 1.0  # a fallback has none, but may have to serve
-    return PathCalibration(steps, log_factor, knots, np.full(len(steps), weight))
+def transform_of(clock: Clock = (), shares: bool = False, **rest: Any) -> Transform:
+    """Return a saved transform, as today's class wherever that can express it."""
+    if "cycle" in rest or rest["effects"] is None:
+        return Format1Transform(cycle=rest.get("cycle", ()))
+    if shares := shares or rest["scale"] == "count":
+        rest["scale"] = "rate"
+    is_older = clock or shares
+    return Format2Transform(**rest, clock=clock, shares=shares) if is_older else Transform(**rest)
 
 
-def older_keys(instance: Any) -> dict[str, Any]:
-    """Return the fields that the subclasses above add to a transform or to options."""
-    names = "cycle", "clock", "shares", "priors"
-    return {name: getattr(instance, name) for name in names if hasattr(instance, name)}
+def calibration_of(by_rank: bool = True, **rest: Any) -> Calibration:
+    """Return a saved calibration."""
+    return Calibration(**rest) if by_rank else PathCalibration(**rest)
+
+
+def member_of(fit: Fit, transform: Transform, **rest: Any) -> Member:
+    """Return a saved member."""
+    is_older = type(transform) is not Transform or type(fit.options) is not Options
+    return (OlderMember if is_older else Member)(fit, transform=transform, **rest)

@@ -1,83 +1,212 @@
 """The saved format: the keys of each record, and the attribute that each key stands for.
 
-A record is a dict of built-in containers and arrays. Only pandas' time types and users' own classes
-are pickled as objects. Released keys never change, whatever becomes of the attributes.
+A record is a dict of built-in containers and arrays, with nothing compiled or derived. Only pandas'
+time types and users' own classes are pickled as objects. Released keys never change, whatever
+becomes of the attributes.
 """
 
+import contextlib
+import functools
 from typing import Any
 
+import numpy as np
+import pandas as pd
 
-class Record:
-    """The keys that are spelt as their attribute, then ``key="attribute"`` for the others."""
+from sktime_gas.automatic.candidates.counts import ExposedCounts
+from sktime_gas.automatic.forecasting import special_days as days
+from sktime_gas.automatic.forecasting.ensemble import Ensemble
+from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
+from sktime_gas.automatic.forecasting.known_effects import Effects, LinearSpline, SeasonalPattern
+from sktime_gas.automatic.pool import Moments, Pool, PooledEffect
+from sktime_gas.calendars.calendar import Calendar
+from sktime_gas.calendars.frequency import Frequency
+from sktime_gas.calendars.seasons import CalendarTimeline
+from sktime_gas.engine.arrays import ChunkedArray
+from sktime_gas.engine.dependence.copula_estimation import CopulaEstimate
+from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients
+from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
+from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
+from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.links import NAMED_LINKS
+from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
+from sktime_gas.engine.model.timeline import Timetable
+from sktime_gas.panel.layout import Layout
+from sktime_gas.panel.pooling import Pools
+from sktime_gas.panel.series import FittedSeries
+from sktime_gas.portfolio.panel_copula import PanelCopula
+from sktime_gas.storage import older_models as older
+from sktime_gas.storage.records import Codec, Record, by_key, each
 
-    def __init__(self, keys: str, **renamed: str) -> None:
-        self.attributes = {key: key for key in keys.split()} | renamed
+_FAMILIES = FAMILIES | {family.name: family for family in (older.TrimmedLogT(), ExposedCounts())}
+_FAMILY_NAMES = {type(family): name for name, family in _FAMILIES.items()}
+_LINKS = {link: name for name, link in NAMED_LINKS.items()}
+_ROWS = Codec(ChunkedArray.between, ChunkedArray)
+_TIMETABLE = Record(Timetable, "length starts rate").as_tuple()
 
-    def save(self, instance: Any, **converted: Any) -> dict[str, Any]:
-        """Return the record of an instance. `converted` replaces values, by key."""
-        return {key: getattr(instance, name) for key, name in self.attributes.items()} | converted
+# One model. A built-in family is saved as its name, and a built-in link as its name and arguments.
+FAMILY = Codec(
+    lambda family: _FAMILY_NAMES.get(type(family), family),
+    lambda saved: _FAMILIES[saved] if isinstance(saved, str) else saved,
+)
+_LINK = Codec(
+    lambda link: (_LINKS[type(link)], dict(vars(link))) if type(link) in _LINKS else link,
+    lambda saved: NAMED_LINKS[saved[0]](**saved[1]) if isinstance(saved, tuple) else saved,
+)
+SEASON = Record(Season, "period harmonics autoregressive timetable clock", timetable=_TIMETABLE)
+# The last five keys came with format 4. Without them a model has the textbook recursion.
+SPEC = Record(
+    Spec,
+    "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
+    "regressors exog_params joint limited fitted_starts first_observed long_gap restarts",
+    family=FAMILY,
+    links=each(_LINK),
+    seasons=each(SEASON.as_tuple()),
+)
+OPTIONS = Record(
+    older.options_of,
+    "fixed bounds start enforce_stability optimizer n_starts tol max_iter verbose priors?",
+)
+_ESTIMATION = Record(Fit, "options converged doubts:warnings", options=OPTIONS)
 
-    def load(self, record: dict[str, Any], **converted: Any) -> dict[str, Any]:
-        """Return the arguments that rebuild the instance. `converted` replaces them, by name."""
-        return {
-            name: record[key] for key, name in self.attributes.items() if key in record
-        } | converted
+
+def _save_fit(fit: Fit) -> dict[str, Any]:
+    model = fit.model
+    coef = dict(zip(coefficients_of(model.spec).labels, model.coef.tolist(), strict=True))
+    return _ESTIMATION.save(fit) | dict(
+        spec=SPEC.save(model.spec), coef=coef, initial=model.initial
+    )
 
 
-# A forecaster's state has its constructor's arguments, sktime's attributes, "format_version", and
-# once fitted "_layout", "_failures", "_series" by key, "_pools" and, if it is joint, "_dependence".
-# A series that was taken out of a panel also has its "_name".
-LAYOUT = Record("index_names columns regressors sources")
+def _load_fit(record: dict[str, Any]) -> Fit:
+    spec = SPEC.load(record["spec"])
+    coef = np.array([record["coef"][label] for label in coefficients_of(spec).labels])
+    return _ESTIMATION.load(record, model=Model(spec, coef, record["initial"]))
 
-# These three share the one record of a series. It also has a "fit" or, if it is automatic, the keys
-# of ENSEMBLE and "views", a list of TRANSFORM. older_models.py lists the keys of formats 1 and 2.
-SERIES = Record("horizon")
-CALENDAR = Record("dtype stamps", spacing="frequency")
-HISTORY = Record("data regressors end n_estimated seed", filler="fill_values")
+
+# An automatic fit. Holidays are a tuple of days, kinds, names, the days of a row, and values.
+SEASONAL_PATTERN = Record(
+    SeasonalPattern, "period values width shift timetable", timetable=_TIMETABLE
+)
+SPLINE = Record(
+    LinearSpline,
+    "column knots values period window timetable blend:index_weights",
+    timetable=_TIMETABLE,
+)
+EFFECTS: Record = Record(
+    Effects,
+    "cycles:patterns curves:splines spread special_days holidays bound",
+    cycles=each(SEASONAL_PATTERN),
+    curves=each(SPLINE),
+    spread=Codec(lambda effects: EFFECTS.save(effects), lambda saved: EFFECTS.load(saved)),
+    special_days=each(Record(days.SpecialDays, "period rule values")),
+    holidays=Codec(
+        lambda effect: (*effect.terms.holidays, effect.terms.row_days, effect.values),
+        lambda own: days.HolidayEffect(days.HolidayTerms(days.Holidays(*own[:3]), own[3]), own[4]),
+    ),
+)
+TRANSFORM = Record(
+    older.transform_of,
+    "scale amounts effects origin unit support usual:base_rate excused:strict_from "
+    "cycle? clock? shares?",
+    scale=Codec(
+        lambda name: name.replace("hurdle", "gate"), lambda name: name.replace("gate", "hurdle")
+    ),
+    effects=EFFECTS,
+)
+MEMBER = Record(
+    older.member_of,
+    "fit weight share gate:hurdle calibration candidate",
+    fit=Codec(_save_fit, _load_fit),
+    calibration=Record(older.calibration_of, "steps log_factor knots weights by_rank").as_tuple(),
+)
 # A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
 # seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
 # ceiling, holidays, slopes, width_line and borrowed, or none.
 ENSEMBLE = Record(
-    "members candidates limits never_falls", whole="integer_valued", findings="search_summary"
+    Ensemble, "candidates limits never_falls whole:integer_valued findings:search_summary"
 )
 
-FREQUENCY = Record("stride offset weekdays times by_row months day closed holidays")
-# The view is a position among the series' "views". The calibration is a tuple, or None.
-MEMBER = Record("fit weight share calibration candidate", view="transform", gate="hurdle")
-CALIBRATION = Record("steps log_factor knots weights")
-TRANSFORM = Record(
-    "scale amounts effects origin unit support", usual="base_rate", excused="strict_from"
+# A pooled effect is a tuple of effects that hold it alone, and its loading's sd.
+_POOLED_EFFECT = Codec(
+    lambda pooled: (EFFECTS.save(Effects().plus([pooled.effect])), pooled.loading_sd),
+    lambda saved: PooledEffect(EFFECTS.load(saved[0]).all[0], saved[1]),
 )
-SCALES = {"gate": "hurdle"}  # the values of "scale" that have another name in the code
-# The effects have lists of the next three, "spread", which is None or effects again, and
-# "holidays", which is None or a tuple of days, kinds, names, days a row and values.
-EFFECTS = Record("spread special_days holidays bound", cycles="patterns", curves="splines")
-SPECIAL_DAYS = Record("period rule values")
-SEASONAL_PATTERN = Record("period values width shift timetable")
-SPLINE = Record("column knots values period window timetable", blend="index_weights")
-
-# These two share one record. The coefficients are a dict by label.
-FIT = Record("options converged", doubts="warnings")
-MODEL = Record("spec coef initial")
-OPTIONS = Record("fixed bounds start enforce_stability optimizer n_starts tol max_iter verbose")
-# A built-in family is its name, a built-in link its name and arguments, and a season a tuple. The
-# last five keys came with format 4. Without them a model has the textbook recursion.
-SPEC = Record(
-    "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
-    "regressors exog_params joint limited fitted_starts first_observed long_gap restarts"
-)
-SEASON = Record("period harmonics autoregressive timetable clock")
-TIMETABLE = Record("length starts rate")  # as a tuple, or None
-
-# Since format 3, "_pools" is None or a record with a POOL for each group. Its effects are tuples of
-# EFFECTS with one effect and a loading's sd, and its moments are a count, a mean and an sd.
-POOLS = Record("levels by_group last_stamp")
-POOL = Record(
+_MOMENTS = by_key(Record(Moments, "n mean sd").as_tuple())
+_POOL = Record(
+    Pool,
     "n_series n_rows row_days scale effects adjusted searched weights coefficients "
-    "slopes width_line"
+    "slopes width_line",
+    effects=each(_POOLED_EFFECT),
+    searched=Codec(sorted, frozenset),
+    coefficients=by_key(_MOMENTS),
+    slopes=_MOMENTS,
 )
+POOLS = Record(Pools, "levels by_group last_stamp", by_group=by_key(_POOL))
 
-PANEL_COPULA = Record("copula kind dynamic keys stamps columns signs n_estimated")
-COPULA = Record("scores seed")  # a t or normal copula also has "estimate"
-COPULA_ESTIMATE = Record("coef target errors loglik shrinkage converged")
-COPULA_COEFFICIENTS = Record("nu a b kappa d")
+
+@functools.cache
+def _name_of(dtype: Any) -> Any:
+    """Spell a type out if pandas can read it back, since its time zone library may change."""
+    with contextlib.suppress(TypeError):
+        if pd.api.types.pandas_dtype(str(dtype)) == dtype:
+            return str(dtype)
+    return dtype
+
+
+LAYOUT = Record(Layout, "index_names columns regressors sources")
+FREQUENCY = Record(Frequency, "stride offset weekdays times by_row months day closed holidays")
+_DTYPE = Codec(_name_of, pd.api.types.pandas_dtype)
+_CALENDAR = Record(
+    Calendar, "dtype stamps spacing:frequency", dtype=_DTYPE, stamps=_ROWS, spacing=FREQUENCY
+)
+_HISTORY = Record(dict, "data regressors end n_estimated seed filler:fill_values", data=_ROWS)
+
+
+def save_series(series: FittedSeries) -> dict[str, Any]:
+    """Return one record of a series' calendar, its history and its estimates.
+
+    The estimates are a "fit", or else an ensemble with its "members" and its "views". Those are the
+    distinct transforms, and each member's "view" is a position among them.
+    """
+    record = _CALENDAR.save(series.calendar) | _HISTORY.save(series.fitted)
+    record["horizon"] = series.horizon
+    if not series.is_automatic:
+        return record | {"fit": _save_fit(series.filter.fit)}
+    members = series.ensemble.members
+    views = list(dict.fromkeys(member.transform for member in members))
+    record["members"] = [MEMBER.save(m) | {"view": views.index(m.transform)} for m in members]
+    return record | ENSEMBLE.save(series.ensemble) | {"views": each(TRANSFORM).save(views)}
+
+
+def load_series(record: dict[str, Any]) -> FittedSeries:
+    """Return the series of a record."""
+    calendar, horizon = _CALENDAR.load(record), record.get("horizon")
+    history = _HISTORY.load(record, timeline=CalendarTimeline(calendar))
+    if "fit" in record:
+        return FittedSeries(
+            calendar, FittedFilter(**history, fit=_load_fit(record["fit"])), horizon
+        )
+    views = each(TRANSFORM).load(record["views"])
+    members = tuple(MEMBER.load(own, transform=views[own["view"]]) for own in record["members"])
+    ensemble = ENSEMBLE.load(record, members=members)
+    return FittedSeries(calendar, FittedEnsemble(**history, ensemble=ensemble), horizon)
+
+
+def _copula_of(estimate: CopulaEstimate | None = None, **rest: Any) -> Any:
+    return EmpiricalCopula(**rest) if estimate is None else EllipticalCopula(estimate, **rest)
+
+
+# The state of a copula's filter is left out, since it follows from the scores.
+_COPULA_ESTIMATE = Record(
+    CopulaEstimate,
+    "coef target errors loglik shrinkage converged",
+    coef=Record(CopulaCoefficients, "nu a b kappa d"),
+)
+PANEL_COPULA = Record(
+    PanelCopula,
+    "copula kind dynamic keys stamps columns signs n_estimated",
+    copula=Record(_copula_of, "scores seed estimate?", scores=_ROWS, estimate=_COPULA_ESTIMATE),
+)

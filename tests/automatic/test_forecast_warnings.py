@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_gas import AutoGASForecaster, GASWarning
+from sktime_gas.automatic.forecasting import forecast_warnings
 from sktime_gas.automatic.series.data_types import winsorized
-from sktime_gas.engine.forecasting import forecast_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
 

@@ -17,6 +17,7 @@ from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.borrowing import estimate_loadings
 from sktime_gas.automatic.effects.decomposition import decompose
 from sktime_gas.automatic.effects.regression import TermGroups, evidence_regression, whitened
+from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.automatic.penalised import estimate_penalised
 from sktime_gas.automatic.series.cross_validation import LEVELS, pinball, rolling_origin_splits
@@ -29,7 +30,6 @@ from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.specification import coefficients_of
-from sktime_gas.engine.model.timeline import RowTimes
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search silences NumPy
 

@@ -1,6 +1,7 @@
 """The progress bar: who sees it, and when."""
 
 import io
+import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -24,36 +25,31 @@ def screen(monkeypatch):
 
     def use(stream, delay=0.01):
         monkeypatch.setattr(module, "_DELAY", delay)
-        monkeypatch.setattr(module, "_REFRESH", 0.005)
         monkeypatch.setattr(sys, "stderr", stream)
         return stream
 
     return use
 
 
-def appears(text, stream, seconds=20):
-    deadline = time.monotonic() + seconds
-    while text not in stream.getvalue() and time.monotonic() < deadline:
-        time.sleep(0.005)
-    return text in stream.getvalue()
+def work(advance, count=1):
+    time.sleep(0.15)  # tqdm draws at most ten times a second
+    advance(count)
 
 
-def test_a_bar_appears_before_the_first_unit_ends_and_counts_what_threads_report(screen):
+def test_a_bar_counts_what_other_threads_report(screen):
     terminal = screen(Terminal())
-    with progress(40, "Fitting", "series") as advance:
-        assert appears("0/40", terminal)
-        with ThreadPoolExecutor(4) as pool:
-            list(pool.map(advance, [3] * 10))
-        assert appears("30/40", terminal)
-    assert "Fitting" in terminal.getvalue()
+    with progress(40, "Fitting", "series") as advance, ThreadPoolExecutor(1) as pool:
+        list(pool.map(work, [advance] * 2, [3, 27]))
+    assert "Fitting" in terminal.getvalue() and "30/40" in terminal.getvalue()
 
 
 def test_a_notebook_gets_a_bar(screen, monkeypatch):
     output = screen(io.StringIO())
     notebook = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=object()))
     monkeypatch.setitem(sys.modules, "IPython", notebook)
-    with progress(5, "Fitting", "series"):
-        assert appears("0/5", output)
+    with progress(5, "Fitting", "series") as advance:
+        work(advance)
+    assert "1/5" in output.getvalue()
 
 
 @pytest.mark.parametrize("reason", ["pipe", "quick", "setting", "worker"])
@@ -65,16 +61,20 @@ def test_silence(screen, monkeypatch, reason):
     if reason == "worker":
         monkeypatch.setattr(module.multiprocessing, "parent_process", object)
     with progress(5, "Fitting", "series") as advance:
-        advance(1)
-        assert not appears("Fitting", stream, 0.3)
+        work(advance)
     assert stream.getvalue() == ""
 
 
 def test_only_the_outermost_bar_is_drawn_and_an_error_frees_the_screen(screen):
     terminal = screen(Terminal())
-    with pytest.raises(KeyError), progress(2, "Outer", "series"), progress(9, "Inner", "rows"):
-        assert appears("Outer", terminal)
+    with (
+        pytest.raises(KeyError),
+        progress(2, "Outer", "series") as outer,
+        progress(9, "Inner", "rows") as inner,
+    ):
+        work(outer)
+        work(inner)
         raise KeyError
-    with progress(3, "Next", "series"):
-        assert appears("Next", terminal)
-    assert "Inner" not in terminal.getvalue()
+    with progress(3, "Next", "series") as advance:
+        work(advance)
+    assert set(re.findall("Outer|Inner|Next", terminal.getvalue())) == {"Outer", "Next"}

@@ -176,6 +176,15 @@ def test_files_forecast_as_the_release_that_wrote_them_did(version, case):
     assert np.all(np.abs(found - expected) <= tolerance * np.ptp(expected, axis=1, keepdims=True))
 
 
+@pytest.mark.parametrize("version, case", [file for file in FILES if file[0] < FORMAT_VERSION])
+def test_an_old_file_is_saved_again_in_the_current_format_without_loss(version, case):
+    old = pickle.loads((SAVED / f"{case.__name__}_v{version}.pickle").read_bytes())
+    again = pickle.loads(pickle.dumps(old))
+    regressors = X if str(old.cutoff[0]) == str(DAYS[119]) else None
+    before, after = (model.predict_table([-3, 1, 2], regressors) for model in (old, again))
+    assert after.equals(before)
+
+
 def test_an_old_file_keeps_its_horizon_and_can_be_updated():
     model = pickle.loads((SAVED / "trading_days_v1.pickle").read_bytes())
     assert list(model.predict(X=X).index) == list(DAYS[120:])
@@ -265,7 +274,9 @@ def test_a_file_is_saved_again_with_every_key_that_it_had(case):
     ],
 )
 def test_the_schema_leaves_no_field_out(record, kind):
-    assert set(record.attributes.values()) == set(inspect.signature(kind).parameters)
+    saved = {name for key, name in record.attributes.items() if key not in record.optional}
+    saved_apart = {Ensemble: {"members"}, Member: {"transform"}}.get(kind, set())
+    assert saved | saved_apart == set(inspect.signature(kind).parameters)
 
 
 def test_loading_in_memory_keeps_the_inference():

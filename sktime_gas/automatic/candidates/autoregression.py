@@ -24,7 +24,14 @@ _DENSE_LAGS, _CYCLES_BACK, _ROWS_PER_LAG = (14, 50), 7, 10
 
 
 def fit_autoregression(location: LocationModel) -> Candidates:
-    """Fit what a location model's effects leave. The prior is a random walk, as in Litterman's."""
+    """Fit an autoregression to z, which is what a location model's effects leave of its target.
+
+    The regression is
+    ``z[t] - z[t-1] = r * (mean - z[t-1]) + sum(b[k] * (z[t-k] - z[t-1])) + e[t]``. Shrinking r and
+    b toward 0 makes the prior a random walk, as in Litterman (1986). A normal's scaled score is
+    ``z - mu``, so the same model is score-driven with ``A[k] = B[k] = b[k]`` beyond lag 1, and with
+    ``A[1] = B[1] = 1 - r - sum(b)``.
+    """
     group, first = location.group, location.first
     (lags, runs), z = _lags(group), location.winsorized - location.designs[:, -1, :, 0]
     seen, mean = np.isfinite(z), known_mean(z)
@@ -119,7 +126,10 @@ def _spec(location: Spec, lags: tuple[int, ...]) -> Spec:
 
 
 def _is_stationary(coefficients: Array, lags: IntArray) -> Mask:
-    """Count the lag polynomial's roots in the unit circle, by the argument principle."""
+    """Tell for each row b whether ``1 - sum(b[k] * z**k)`` has no root in the unit circle.
+
+    By the argument principle, its value then does not wind around 0 as z goes round that circle.
+    """
     polynomial = np.zeros((len(coefficients), 32 << int(lags.max()).bit_length()))
     polynomial[:, 0], polynomial[:, lags] = 1.0, -coefficients
     values = fft.rfft(polynomial)

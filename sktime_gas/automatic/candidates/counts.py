@@ -31,7 +31,11 @@ class ExposedCounts(ReparametrizedFamily):
 
 @bare_kernel
 def sum_count_masses(mean: Array, size: Array, levels: Array, most: int, out: Array) -> None:
-    """Put negative binomials' quantiles in `out`, by level and cell, if below `most`."""
+    """Put the quantiles of negative binomials in `out`, of shape (levels, cells), if below `most`.
+
+    With ``q = mean / (mean + size)``, the mass at 0 is ``(1 - q)**size``, and the mass at k + 1 is
+    that at k times ``q * (k + size) / (k + 1)``. The levels must rise.
+    """
     for cell in range(len(mean)):
         odds = mean[cell] / (mean[cell] + size[cell])
         mass = total = math.exp(size[cell] * math.log1p(-odds))

@@ -23,9 +23,17 @@ def share_prior(mean: float, spread: float, lower: float = 0.0, upper: float = 0
 
 
 def location_dynamics(horizon: int) -> list[Dynamics]:
-    """Return the dynamics of a level. A gain above 1 lets changes carry on.
+    """Return the dynamics of a location.
 
-    The likelihood suits the gains to the next step, so the smooth ones are set by the horizon.
+    Each is a special case of this one, where s is the scaled score::
+
+        mu[t]          = level[t] + transient[t]
+        level[t+1]     = level[t] + slope[t] + kappa_level * s[t]
+        slope[t+1]     = damping * slope[t] + kappa_slope * s[t]
+        transient[t+1] = B1 * transient[t] + A1 * s[t]
+
+    A gain above 1 lets changes carry on. The likelihood suits the gains to the next step alone, so
+    those of the smooth dynamics are set by the horizon instead.
     """
     spread = defaults.GAIN_SPREAD
     level = {"kappa_level": share_prior(defaults.LEVEL_GAIN, spread, upper=1.3)}

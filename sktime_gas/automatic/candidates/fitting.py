@@ -26,7 +26,10 @@ BREAKS_DOWN = "Its filter breaks down."
 
 @dataclass(frozen=True)
 class Candidates:
-    """Fitted models of one class. The arrays are by series and dynamics."""
+    """Fitted models of one class, one for each dynamics. The arrays' first axes are (S, M).
+
+    `f` alone has the shape (parameters, S, M, O, H), as `cross_validate` returns it.
+    """
 
     model_class: "ModelClass"
     dynamics: list[Dynamics]
@@ -111,7 +114,7 @@ class ModelClass(ABC):
         """
 
     def fold_means(self, values: Array) -> Array:
-        """Average values by series, fold and column, over the observed rows that a fold knows."""
+        """Average values of shape (S, F, T) over the observed columns that each fold knows."""
         return (np.where(self._known, values, 0.0)).sum(axis=2) / self.fold_counts.clip(1)
 
     @cached_property
@@ -124,7 +127,12 @@ class ModelClass(ABC):
         return self._known.sum(axis=2)
 
     def fit(self, dynamics: list[Dynamics]) -> Candidates:
-        """Estimate each of these dynamics, and forecast with it from every origin."""
+        """Estimate each of these dynamics, and forecast with it from every origin.
+
+        The gains are estimated once, on the latest rows. The starting level and slope depend on the
+        column at which a filter starts and on the fold, so `states` supplies them three times: for
+        the estimation, for the cross-validation, and for the whole series.
+        """
         group, table, first = self.group, coefficients_of(self.spec), self.first
         shape = len(group), len(dynamics), len(table)
         priors, free = np.zeros((len(Prior._fields), *shape)), np.zeros(len(table), dtype=bool)
@@ -177,7 +185,7 @@ class ModelClass(ABC):
         return coef + changes
 
     def jacobian(self, first: int) -> Array:
-        """Return what turns the log-likelihood of the target into that of y."""
+        """Return ``-sum(log(dy / dtarget))``, which turns the target's log-likelihood into y's."""
         logs = Transform(self.transforms[0].scale).log_jacobian(self.target[:, first:])
         return -np.nansum(logs + np.log(self._units[1]), axis=1, keepdims=True)
 

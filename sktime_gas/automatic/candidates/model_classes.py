@@ -71,6 +71,11 @@ class TrendModel(ModelClass):
     slope_unit: Value = 1.0  # a large change in it
 
     def states(self, dynamics: Dynamics, first: IntArray) -> dict[str, Array]:
+        """Return the starting level and slope, each of shape (S, F).
+
+        The slope is the posterior mean ``prior + (slope - prior) / (1 + variance / sd**2)``. The
+        level is the median of the first three values, less what the slope adds up to that one.
+        """
         name = self.spec.family.names[self.spec.primary]
         mean, slope, variance = self._mean_and_slope
         if dynamics.trend is None:
@@ -99,9 +104,11 @@ class TrendModel(ModelClass):
 
     @cached_property
     def _mean_and_slope(self) -> tuple[Array, Array, Array]:
-        """A line suits noise around a trend and the two ends suit a random walk, so take both.
+        """The signal's mean, its slope and that slope's variance, each of shape (S, F).
 
-        The last result is the slope's variance, as under a random walk, and more if rows are few.
+        A fitted line suits noise around a trend, and the slope between the two ends suits a random
+        walk, so the slope is a blend of both. It is shrunk by ``t**2 / (t**2 + SLOPE_SHRINKAGE)``,
+        for the line's t-ratio. The variance is a random walk's, and more if the rows are few.
         """
         z, seen, counts = self._adjusted, np.isfinite(self.signal), self.fold_counts
         time, mean = np.arange(z.shape[2]) * 1.0, self.fold_means(z)
@@ -209,7 +216,7 @@ class CountModel(ModelClass):
         self._mean = counts / np.maximum(self.fold_means(exposure), self.fold_counts == 0)
 
     def _dispersion(self, exposure: Value) -> Array:
-        """Estimate it by moments, around a local mean."""
+        """Estimate it by moments, as ``mean((y - m)**2 - m) / mean(m**2)`` for a local mean m."""
         y, exposure = self.winsorized, exposure + 0 * self.winsorized
         rate = local_mean(y, _LOCAL_ROWS) / np.maximum(local_mean(exposure, _LOCAL_ROWS), 1e-9)
         mean = exposure * rate
@@ -227,7 +234,11 @@ class CountModel(ModelClass):
         return {"omega[rate]": defaults.COUNT_MEAN_SHARE * self._mean}
 
     def quantiles(self, f: Array, levels: Value) -> Array:
-        """Add up the first masses; beyond them use a gamma, after Wilson and Hilferty."""
+        """Add up the first masses, and beyond them take a gamma with the same mean and variance.
+
+        Its quantile is ``mean * (1 - c + z * sqrt(c))**3``, after Wilson and Hilferty, where z is
+        the normal quantile and c is a ninth of the squared coefficient of variation.
+        """
         mean, dispersion = (f[0] * np.exp(f[2])).ravel(), np.exp(f[1]).ravel()
         ninth, own = (1 / mean + dispersion) / 9, np.ravel(levels)
         out = mean * np.maximum(1 - ninth + special.ndtri(own)[:, None] * np.sqrt(ninth), 0) ** 3

@@ -28,7 +28,7 @@ _HOURLY = 12  # rows in a day, from which an effect may follow the hour and lag 
 
 
 class Basis(NamedTuple):
-    """The terms of one effect, by series, column and term, and how to keep its estimate."""
+    """The `terms` of one effect, of shape (S, T, terms), and how to turn their slopes into it."""
 
     terms: Array
     groups: IntArray  # where each run of terms that share a prior variance starts
@@ -159,7 +159,13 @@ def spline_basis(
     waves: Sequence[Array | float] = (1.0,),
     index_weights: Array | None = None,
 ) -> Basis:
-    """Return a line, hinges at these quantiles of x, and their products with a cycle's waves."""
+    """Return the terms of a linear spline in x, with knots at its quantile `levels`.
+
+    x has the shape (S, T). A term is the hinge ``max(x - knot, 0) / range(x)`` less its mean, and
+    the first is a plain line. Each is multiplied by each of the `waves`, so that the effect can
+    follow a cycle. The end knots lie `EXTRAPOLATION` ranges beyond the data, and the spline is flat
+    outside them. `seen` is 1 in the rows that count, and NaN in the others.
+    """
     ordered, last = np.sort(x * seen), np.maximum(np.isfinite(seen).sum(axis=1) - 1, 0)[:, None]
     ranks = (np.r_[0.0, levels, 1.0] * last).astype(np.int64)
     knots = np.nan_to_num(np.take_along_axis(ordered, ranks, axis=1))

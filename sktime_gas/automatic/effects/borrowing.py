@@ -19,8 +19,10 @@ def decompose_with_pool(
 ) -> tuple[Decomposition, list[dict[str, float]]]:
     """Take the pool's effects first, and estimate each series' own on what they leave.
 
-    `slopes` is how much y moves with the response, at each series' `usual_level`. The second result
-    has each series' loadings, by the effect's name.
+    A pooled effect e enters as ``loading * factor * e``. The factor converts from the pool's scale
+    to the response's: it is the ratio of y's derivatives by the two, at the series' `usual_level`.
+    `slopes` is the derivative by the response, of shape (S,). The second result has each series'
+    loadings, by the effect's name.
     """
     pool, used = group.pool, group.setting.used
     shared = [
@@ -79,9 +81,12 @@ def effect_values(group: SeriesGroup, effect: Effect) -> Array:
 
 
 def estimate_loadings(table: Array, count: Array, sds: Array) -> tuple[Array, Array]:
-    """Regress the first column on the others, under normal priors around 1 with these sds.
+    """Regress the first column of a table on the others, under normal priors with the mean 1.
 
-    Return the posterior means and variances, by series and column.
+    With the terms Z and the errors' variance s2, the posterior covariance is
+    ``V = inv(Z'Z / s2 + diag(sds**-2))`` and the mean is ``1 + V Z'(y - Z 1) / s2``. A few rounds
+    estimate s2 as well. The table has the shape (S, T, 1 + effects), and `count` its effective
+    rows. The means and the variances that are returned have the shape (S, effects).
     """
     table[..., 0] -= table[..., 1:].sum(axis=2)
     gram, terms = table.swapaxes(1, 2) @ table, np.arange(len(sds))

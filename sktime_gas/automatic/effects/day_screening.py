@@ -54,9 +54,11 @@ def day_rules(group: SeriesGroup) -> list[DayRule]:
 def screen_days(
     rules: list[DayRule], residuals: Array, known: Array | float, cuts: IntArray
 ) -> tuple[list[SpecialDays], Array]:
-    """Return each rule's effects by series and name, and their sum by series, cut and column.
+    """Return each rule's effects, of shape (S, names), and their sum, of shape (S, cuts, T).
 
-    `known` is an earlier estimate of that sum, which keeps these days out of the usual level.
+    A day's effect is the mean distance of its `residuals`, of shape (S, T), from their local mean,
+    times the garrote's share. `known` is an earlier estimate of the sum, which keeps such days out
+    of that local mean. The means at each cut come from the columns before it.
     """
     count, n = residuals.shape
     found: list[SpecialDays] = []
@@ -86,7 +88,11 @@ def screen_days(
 
 
 def _garrote(rule: DayRule, n_rules: int, deviations: Array, seen: Mask, noise: Array) -> Array:
-    """Return the share of each day's mean to keep. A day that was seen only once keeps none."""
+    """Return the share ``max(1 - threshold / z**2, 0)`` of each day's mean to keep.
+
+    Here z is that mean's t-ratio. The threshold is ``2 * log(number of names tried)`` plus the
+    rule's least evidence. A day that was seen only once keeps none.
+    """
     names, values = DAY_RULES[rule.rule], deviations[seen]
     counts, sums, squares = (
         np.bincount(rule.cells[seen], weights, names * len(noise)).reshape(-1, names)

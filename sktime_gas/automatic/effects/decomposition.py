@@ -36,7 +36,7 @@ _LOCAL_ROWS = 50  # that give the usual size of a value
 
 
 class Decomposition(NamedTuple):
-    """Each series' effects, and their sum by series, fold and column. The last fold is all rows."""
+    """Each series' effects, and their `total` of shape (S, F, T). The last fold has all rows."""
 
     effects: list[Effects]
     total: Array
@@ -50,7 +50,12 @@ def no_effects(group: SeriesGroup) -> Decomposition:
 
 
 def log_link_response(y: Array, width: int, dispersion: Array | float) -> Response:
-    """Return the working response of iteratively reweighted least squares, for a log mean."""
+    """Return the working response of iteratively reweighted least squares, for a log mean.
+
+    Given the effects so far, the mean is ``m = level * exp(effect)``, where the level is local,
+    over `width` columns. The response is ``log(m) + y / m - 1``. Its precision is a negative
+    binomial's, ``1 / (1 / m + dispersion)``. All arrays have the shape (S, T).
+    """
 
     def response(effect: Array | None) -> tuple[Array, Array]:
         factor = np.exp(0 * y if effect is None else np.clip(effect, -3, 3)) + 0 * y
@@ -71,7 +76,12 @@ def decompose(
     spread: bool = False,
     least_noise: Value = 0.0,
 ) -> Decomposition:
-    """Estimate the effects on a response. Those on a `spread` take more rows and fewer terms."""
+    """Estimate the effects in ``response[t] = level[t] + drift * t + sum(effects[t]) + noise[t]``.
+
+    The level wanders, and `whitened` removes it. With `robust`, rows with large errors get less
+    weight. Effects on a `spread` take more rows and fewer terms. `least_noise` is the noise's
+    variance if there is no effect, for families whose mean sets it.
+    """
     setting, cuts, (signal, precision) = group.setting, group.splits.cuts, response(None)
     seen = np.where(np.isfinite(signal), 1.0, np.nan)
     cycles = [
@@ -125,7 +135,10 @@ def decompose(
 
 
 def decompose_spread(group: SeriesGroup, innovations: Array) -> Decomposition:
-    """Estimate bounded effects on the log variance, from those on the innovations' size."""
+    """Estimate bounded effects on the log variance of `innovations`, of shape (S, T).
+
+    They are twice the effects on the log of the innovations' mean size, from a gamma regression.
+    """
     sizes = np.abs(innovations)
     sizes = np.minimum(sizes / known_mean(sizes), 2 * defaults.OUTLIER_SCALE)
     response = log_link_response(sizes, _LOCAL_ROWS, 1e9)  # a gamma's precision is constant
@@ -178,7 +191,12 @@ def best_gains(residuals: Array, robust: bool) -> tuple[Array, Array]:
 
 
 def robust_precision(innovations: Array) -> Array:
-    """Weigh rows by the local size of the errors, and by Student's t within that."""
+    """Return the rows' weights ``1 / (scale**2 + (size / OUTLIER_SCALE)**2)``, with a mean of 1.
+
+    These are the weights of a regression with Student's t errors. The size is the absolute
+    innovation over its mean, and the scale lies half way between the sizes' local and overall
+    means.
+    """
     sizes = np.abs(innovations)
     sizes = sizes / (known_mean(sizes) + 1e-300)
     clipped = np.minimum(sizes, defaults.OUTLIER_SCALE)

@@ -28,8 +28,10 @@ def whitened(table: Array, weights: Array, gains: Array) -> Array:
 def _whiten(table: Array, weights: Array, gains: Array, level: Array) -> None:
     """Replace each column by the errors of its exponential smoothing, times the weights' roots.
 
-    `table` is by series, row and column, and `level` has room for one row. A row with no weight
-    becomes 0. The first rows are averaged, as by a Kalman filter with a diffuse start.
+    The error is ``e = x[t] - level``, and then ``level += gain * e``. The gain of the n-th row is
+    at least 1 / n, so that the first rows are averaged, as by a Kalman filter with a diffuse start.
+    The table has the shape (S, T, columns), `weights` (S, T) and `gains` (S,). `level` has room for
+    one row. A row with no weight becomes 0.
     """
     n_series, n_rows, _ = table.shape
     for s in range(n_series):
@@ -51,9 +53,10 @@ def _whiten(table: Array, weights: Array, gains: Array, level: Array) -> None:
 
 
 def pilot_regression(table: Array, count: Array, least_noise: Value) -> Array:
-    """Regress the first column on the others, with just enough ridge for any number of them.
+    """Regress the first column on the p others, with just enough ridge for any number of them.
 
-    James and Stein's rule takes away what noise of that variance would explain.
+    James and Stein's rule then multiplies the slopes by ``1 - p * least_noise / explained``, where
+    the last is their sum of squares. The table has the shape (S, T, 1 + p), and the slopes (S, p).
     """
     gram = table.swapaxes(1, 2) @ table
     diagonal = gram.diagonal(axis1=1, axis2=2)[:, 1:]
@@ -75,11 +78,17 @@ class TermGroups(NamedTuple):
 def evidence_regression(
     table: Array, count: Array, runs: TermGroups, cuts: IntArray, least_noise: Value = 0.0
 ) -> Array:
-    """Regress the first column on the others; return slopes by series, cut and term.
+    """Regress the first column y on the p others Z, and return slopes of shape (S, cuts, p).
 
-    An effect is kept or left out as a whole. The slopes of a cut come from the rows before it.
-    `count` is each series' effective number of rows. `least_noise` is the errors' variance if there
-    is no effect. As in a score test, it keeps rare events from passing for a pattern.
+    The slopes are ``b = inv(Z'Z + diag(ridge)) Z'y``. A term's degrees of freedom are 1 less its
+    ridge times its diagonal entry in that inverse. MacKay's rule sets each group's ridge to
+    ``noise * sum(dof) / sum(b**2)``, here times `SHRINKAGE`, and is iterated. An effect is kept as
+    a whole if its chi-square exceeds its degrees of freedom by its least evidence, plus the log of
+    the number of effects.
+
+    The table has the shape (S, T, 1 + p), and `count` is each series' effective number of rows. The
+    slopes of a cut come from the rows before it. `least_noise` is the errors' variance if there is
+    no effect. As in a score test, it keeps rare events from passing for a pattern.
     """
     blocks, groups, effects = np.split(table, cuts[:-1], axis=1), runs.groups, runs.effects
     grams = np.cumsum([block.swapaxes(1, 2) @ block for block in blocks], axis=0)
@@ -132,10 +141,11 @@ def _repeated_shares(table: Array, slopes: Array, period: float) -> tuple[Array,
 
 
 def design_effects(table: Array, slopes: Array, runs: TermGroups, squares: Array) -> Array:
-    """Return each group's cluster-robust variance over that under white noise.
+    """Return each group's cluster-robust variance over that under white noise, as (S, groups).
 
-    The clusters are stretches of rows, so errors that persist count against a slow effect.
-    `squares` is each group's sum of squares.
+    For a term z and the errors e, the first is the sum over the clusters of ``sum(z * e)**2``, and
+    the second is ``sum(z**2) * mean(e**2)``. The clusters are stretches of rows, so errors that
+    persist count against a slow effect. `squares` is each group's ``sum(z**2)``.
     """
     if runs.periods is None:
         return np.ones(squares.shape)

@@ -1,9 +1,11 @@
 """The fitted models of one series, and how they make up its forecast."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.known_effects import Effects
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, Value
@@ -140,3 +142,15 @@ class Ensemble(NamedTuple):
         if (limits, integer_valued, never_falls) == before:
             return self
         return self._replace(limits=limits, integer_valued=integer_valued, never_falls=never_falls)
+
+
+def effects_kept(members: Sequence[Member], regressors: tuple[str, ...]) -> dict[str, Any]:
+    """Return the seasons and regressors that some forecasting member uses, and if holidays are."""
+    used = {m.transform for m in members if m.weight or m.transform.scale == "hurdle"}
+    effects = [transform.effects for transform in used]
+    splines = [one for own in effects for one in own.splines + (own.spread or Effects()).splines]
+    return {
+        "seasons": sorted({period for own in effects for period in own.periods}),
+        "regressors": [regressors[j] for j in sorted({j for one in splines for j in one.columns})],
+        "holidays": any(own.holidays for own in effects),
+    }

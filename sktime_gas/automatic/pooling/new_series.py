@@ -6,10 +6,9 @@ import numpy as np
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.effects.borrowing import effect_name
-from sktime_gas.automatic.forecasting.ensemble import Ensemble
+from sktime_gas.automatic.forecasting.ensemble import Ensemble, effects_kept
 from sktime_gas.automatic.forecasting.known_effects import Effects
 from sktime_gas.automatic.pool import Pool
-from sktime_gas.automatic.search.results import effects_kept
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.support import SUPPORTS
 

@@ -230,7 +230,11 @@ def _special_days(
 
 
 def random_effects(values: Array, variances: Array) -> tuple[float, float, float]:
-    """Return the mean, its standard error and the sd between series, by DerSimonian and Laird."""
+    """Return the mean, its standard error and the sd between series, by DerSimonian and Laird.
+
+    With the weights ``w = 1 / variances`` and Cochran's ``Q = sum(w * (values - mean)**2)``, the
+    variance between the n series is ``(Q - n + 1) / (sum(w) - sum(w**2) / sum(w))``.
+    """
     weights = 1 / np.maximum(variances, defaults.LEAST_LOADING_SD**2)
     total = weights.sum()
     squares = weights @ (values - weights @ values / total) ** 2

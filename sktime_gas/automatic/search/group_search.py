@@ -151,7 +151,11 @@ class GroupSearch:
         return found, best, special.expit(f[np.arange(len(f)), best])[:, None]
 
     def weigh(self) -> tuple[Array, Array]:
-        """Return the weight and the pinball loss of each forecast of each component, by series."""
+        """Return the weight and the pinball loss of each forecast, both as (S, forecasts).
+
+        The quantiles are judged as users will get them: rounded, censored at the limits, and with
+        any hurdle's zeros.
+        """
         splits, outcomes = self.group.splits, self.group.outcomes
         weights, n_errors = splits.weights_for(outcomes)
         rules = np.array([(*t.limits, t.integer_valued) for t in self.data_types])
@@ -188,7 +192,11 @@ class GroupSearch:
 
 
 def _with_zeros(amounts: Callable[[Array], Array], probability: Array) -> Array:
-    """Return the quantiles of a value that is 0 but for this probability of an amount."""
+    """Return the quantiles of a value that is an amount with this probability, and else 0.
+
+    A positive quantile at the level p is the amounts' at ``1 - (1 - p) / probability``, and a
+    negative one is theirs at ``p / probability``.
+    """
     from_top, from_bottom = 1 - (1 - LEVEL_AXIS) / probability, LEVEL_AXIS / probability
     positive = np.where(from_top > 0, amounts(np.clip(from_top, 1e-9, 1 - 1e-9)), 0.0)
     negative = np.where(from_bottom < 1, amounts(np.clip(from_bottom, 1e-9, 1 - 1e-9)), 0.0)

@@ -1,6 +1,6 @@
 """Turns a group's arrays into each series' ensemble, with a record of how it was chosen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -9,8 +9,7 @@ import numpy as np
 
 from sktime_gas.automatic.averages import latest_known
 from sktime_gas.automatic.candidates.fitting import Candidates
-from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member
-from sktime_gas.automatic.forecasting.known_effects import Effects
+from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member, effects_kept
 from sktime_gas.automatic.search.group_search import Component, GroupSearch
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DATA_TYPES
@@ -167,18 +166,6 @@ class Results:
         pooled = group.pool.n_errors
         share = pooled and pooled / (pooled + group.splits.n_errors)
         return {"series": group.pool.n_series, "loadings": loadings, "share": share}
-
-
-def effects_kept(members: Sequence[Member], regressors: tuple[str, ...]) -> dict[str, Any]:
-    """Return the seasons and regressors that some forecasting member uses, and if holidays are."""
-    used = {m.transform for m in members if m.weight or m.transform.scale == "hurdle"}
-    effects = [transform.effects for transform in used]
-    splines = [one for own in effects for one in own.splines + (own.spread or Effects()).splines]
-    return {
-        "seasons": sorted({period for own in effects for period in own.periods}),
-        "regressors": [regressors[j] for j in sorted({j for one in splines for j in one.columns})],
-        "holidays": any(own.holidays for own in effects),
-    }
 
 
 def _as_fit(found: Candidates, s: int, d: int) -> Fit:

@@ -24,7 +24,11 @@ _HORIZONS_SPANNED, _LEAST_SPAN = 30, 300  # by the origins
 
 
 class Splits(NamedTuple):
-    """Origins among a group's columns. The filters run on those from `first`."""
+    """The origins among a group's columns, from each of which the same `steps` are forecast.
+
+    An origin is the first column that its forecasts have not seen. The filters run from the column
+    `first`. Neighbouring origins form a fold, whose effects are estimated on the columns before it.
+    """
 
     first: int
     origins: IntArray
@@ -43,7 +47,10 @@ class Splits(NamedTuple):
         return values.take(self.columns, axis=1)
 
     def weights_for(self, outcomes: Array) -> tuple[Array, Array]:
-        """Return weights that sum to 1 over each series' known outcomes, and its `n_errors`."""
+        """Return the weights of the known `outcomes`, and each series' effective number of errors.
+
+        The weights have the outcomes' shape (S, O, H), and sum to 1 for each series.
+        """
         weights = self.weights * np.isfinite(outcomes)
         total = weights.sum(axis=1).sum(axis=1)
         return weights / np.where(total > 0, total, 1.0)[:, None, None], self.n_errors * total
@@ -52,7 +59,13 @@ class Splits(NamedTuple):
 def rolling_origin_splits(
     n: int, shortest: int, periods: Sequence[float], requested: int | None
 ) -> Splits:
-    """Spread origins over the last of `n` columns, of which every series has `shortest`."""
+    """Spread origins over the last of `n` columns, of which every series has `shortest`.
+
+    The horizon is the `requested` one or else the first period, but at most a third of the rows. An
+    origin's weight is ``OLDEST_ORIGIN_WEIGHT**(age / span)``, where the span is the oldest one's
+    age. Forecasts that overlap share their errors, so ``2 * span / (1 + horizon)`` count as
+    independent.
+    """
     period, (least, usual, most) = periods[0] if periods else 1.0, defaults.HORIZONS
     horizon = min(max(requested or min(int(period), usual), least), most)
     horizon = max(min(horizon, shortest // 3), 1)
@@ -77,10 +90,10 @@ def rolling_origin_splits(
 
 
 def cross_validate(spec: Spec, splits: Splits, y: Array, designs: Array, coefs: Array) -> Array:
-    """Return the parameters, as linked, by parameter, series, model, origin and step.
+    """Filter each model up to each origin, and forecast its parameters as if no more shocks came.
 
-    `designs` is by series, fold, column and regressor, and `coefs` by series, fold, model and
-    coefficient.
+    y has the shape (S, T), `designs` (S, F, T, regressors) and `coefs` (S, F, M, coefficients). The
+    result is on the link scale, and has the shape (parameters, S, M, O, H).
     """
     recursion, first = recursion_of(spec), splits.first
     count, folds, models, _ = coefs.shape
@@ -142,9 +155,11 @@ def _run_cross_validation(plan: Plan, workspace: Workspace, folds: _Folds) -> No
 
 
 def pinball(quantiles: Array, outcomes: Array, weights: Array) -> Array:
-    """Return twice the weighted pinball loss by series, model and step; infinite if it fails.
+    """Return the loss of quantile forecasts, of shape (S, M, H). It is infinite where one fails.
 
-    `quantiles` is by level, series, model, origin and step. The others lack the level and model.
+    The pinball loss of the error ``e = y - q`` at the level p is ``e * (p - (e < 0))``. Twice its
+    mean over the `LEVELS` approximates the CRPS, and that is summed over the origins with their
+    weights. `quantiles` has the shape (L, S, M, O, H), and the others (S, O, H).
     """
     errors = outcomes[:, None] - quantiles
     losses = np.zeros(errors.shape[1:])
@@ -154,7 +169,7 @@ def pinball(quantiles: Array, outcomes: Array, weights: Array) -> Array:
 
 
 def weighted_sums(values: Array, weights: Array) -> Array:
-    """Add up values by series, model, origin and step over the origins that have a weight."""
+    """Sum values of shape (S, M, O, H) over the origins, with weights of shape (S, O, H)."""
     weights = weights[:, None]
     sums = np.where(weights > 0, values * weights, 0.0).sum(axis=2)
     return np.where(np.isnan(sums), np.inf, sums)

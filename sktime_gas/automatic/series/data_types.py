@@ -87,7 +87,10 @@ def _piles_up(y: Array, ordered: Array) -> bool:
 
 
 def _is_running_total(changes: Array) -> bool:
-    """Test whether changes as varied as these would have gone below zero, if they could."""
+    """Test whether changes as varied as these would have gone below zero, if they could.
+
+    The p-value is ``Phi(mean / sd)**n``: the chance that none of n normal changes is negative.
+    """
     if changes.min() < 0 or np.count_nonzero(changes) < _ENOUGH_TO_JUDGE:
         return False
     changes = changes / changes.max()
@@ -105,7 +108,12 @@ def ends_in_outlier(y: Array) -> bool:
 
 
 def winsorized(values: Array) -> Array:
-    """Clip each row's extreme outliers to the rest: for effects and losses, but not for filters."""
+    """Clip the extreme outliers of each row, for effects and losses but not for filters.
+
+    The k-th largest value is an outlier if it exceeds the next by `OUTLIER_FENCES[k]` times the
+    range of the values that are less extreme. All values above that next one then take its place.
+    The least values are treated likewise.
+    """
     count = len(defaults.OUTLIER_FENCES)
     if values.shape[-1] < _ENOUGH_TO_JUDGE:
         return values

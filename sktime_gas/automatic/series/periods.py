@@ -29,6 +29,13 @@ def find_periods(y: Array) -> list[float]:
 
 
 def _best_period(x: Array) -> int:
+    """Return the period whose positions differ most significantly, or 0 if none does.
+
+    First x is prewhitened by an AR(1). The share of its variance that lies between the positions of
+    a period p is then about ``p / n * (1 + 2 * sum(r[k * p]))``, for its autocorrelations r. Under
+    white noise that share follows a beta distribution, which gives the p-value of an analysis of
+    variance.
+    """
     if not x @ x > 1e-20:
         return 0
     noise = x[1:] - max(float(x[1:] @ x[:-1] / (x @ x)), 0.0) * x[:-1]

@@ -20,7 +20,11 @@ _FAR_STEPS = np.rint(np.r_[2 ** np.arange(0, 8, 0.5), 2 ** np.arange(8, 24, 2)])
 
 
 class Calibrations(NamedTuple):
-    """Each series' calibration, and the scales by origin and step that it gives the past errors."""
+    """Each series' `Calibration`, and the `scales` that it gives the past errors.
+
+    `log_factor` has the shape (S, steps), `knots` (S, 2, knots), `scales` (S, O, H) and `lines` (S,
+    2).
+    """
 
     steps: Array
     log_factor: Array
@@ -52,7 +56,12 @@ def step_grid(steps: IntArray) -> Array:
 
 
 def variance_growth(found: Candidates, grid: Array) -> Array:
-    """Return location models' variance at these steps over that at step 1, by their own gains."""
+    """Return location models' variance on the grid over that at step 1, as (S, M, grid).
+
+    A shock moves the row j + 1 later by
+    ``psi[j] = kappa_level + kappa_slope * sum(damping**i, i < j) + A1 * B1**j``. The ratio at step
+    h is then ``1 + sum(psi[j]**2, j < h - 1)``.
+    """
     level, slope, damping, loading, persistence = (
         found.coefficient(f"{stem}[mu]")[..., None]
         for stem in ("kappa_level", "kappa_slope", "damping", "A1", "B1")
@@ -74,7 +83,13 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
 def calibrate(
     splits: Splits, errors: Array, sigma: Array, nu: Array, growth: Array, pool: Pool | None
 ) -> Calibrations:
-    """Compare errors by series, origin and step with a t's scale, grown as `growth` says."""
+    """Compare `errors` with those of a t whose scale is ``sigma * sqrt(growth)``.
+
+    At each step h, the log of their mean size over the t's is observed. A line in log h is fitted
+    to those by ridge regression toward the pool's line, or toward 0. A step's correction lies
+    between the line and its own value, by its number of errors. The errors and `sigma` have the
+    shape (S, O, H), `nu` (S,) and `growth` (S, grid).
+    """
     steps, grid = splits.steps, step_grid(splits.steps)
     weights, n_errors = splits.weights_for(errors / sigma)
     validated, n_errors = np.searchsorted(grid, steps), n_errors[:, None]
@@ -108,7 +123,11 @@ def calibrate(
 
 
 def _knots(errors: Array, weights: Array, n_errors: Array, nu: Array) -> Array:
-    """Return the t's quantiles, then those of the errors with their gaps shrunk toward its own."""
+    """Return the t's quantiles and the errors', as (S, 2, knots). The latter are centred on 0.
+
+    The errors' own weighted quantiles count for ``n / (n + SHAPE_PRIOR_SIZE)``, and the t's for the
+    rest.
+    """
     errors, weights = errors.reshape(len(nu), -1), weights.reshape(len(nu), -1)
     order = np.argsort(errors, axis=1)
     below = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)

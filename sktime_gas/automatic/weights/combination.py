@@ -38,7 +38,7 @@ class Drawer(NamedTuple):
 
 
 class Combination(NamedTuple):
-    """Weights and losses by series and candidate, and which drawer leads each series."""
+    """Weights and losses of shape (S, M), and the position of the drawer that leads each series."""
 
     weights: Array
     step_weights: Array  # on the grid of the calibrations
@@ -56,7 +56,15 @@ class Combination(NamedTuple):
 
 
 def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
-    """Weigh the candidates by their pinball loss, and calibrate the best on each scale."""
+    """Average the candidates' centres, and find the distribution of the errors around that average.
+
+    1. Each candidate gets logistic quantiles as wide as its own errors, so that its pinball loss
+       judges its centre and its volatility, and not its calibration.
+    2. The losses give weights at each step. The centre is the weighted mean, in y's units.
+    3. On each scale of y, the best candidate lends its volatility, and is calibrated on that
+       centre.
+    4. The scale whose quantiles then have the least loss leads, and draws the paths.
+    """
     group, series = candidates[0].model_class.group, np.arange(len(candidates[0].coef))
     splits, grid = group.splits, step_grid(group.splits.steps)
     targets = [splits.held_out(found.model_class.winsorized) for found in candidates]

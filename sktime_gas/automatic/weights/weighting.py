@@ -10,9 +10,11 @@ from sktime_gas.engine.arrays import Array, IntArray
 def log_weights(
     losses: Array, steps: IntArray, n_errors: Array, priors: Array, sharpness: float
 ) -> Array:
-    """Return exponential weights in logs, by series, candidate and step, from losses likewise.
+    """Return ``log(prior) - sharpness * n_errors**EVIDENCE_POWER * log(relative loss)``.
 
-    A step's weights rest on its own losses and its neighbours', each over the best one's.
+    The losses and the result have the shape (S, M, H). A relative loss is a candidate's over the
+    best one's at that step, averaged with its neighbours. The weight of step g in the average at
+    step h is ``exp(-abs(log(g / h)) / STEP_BANDWIDTH) / g**STEP_POWER``.
     """
     best = losses.min(axis=1, keepdims=True)
     floor = 0.1 * best.mean(axis=2, keepdims=True) + 1e-300  # for a step with hardly any loss

@@ -19,7 +19,11 @@ def _finite_quadrature(marginal: Marginal, split: Value) -> Quadrature:
 
 
 def crps(marginal: Marginal, x: Array) -> Array:
-    """Return the continuous ranked probability score: twice the integrated pinball loss."""
+    """Return the continuous ranked probability score of one outcome x for each row.
+
+    It is twice the integral, over the levels p, of the pinball loss
+    ``(q(p) - x) * ((q(p) > x) - p)``.
+    """
     split = 0.5 if isinstance(marginal, Empirical) else np.nan_to_num(marginal.cdf(x))
     values, weights, levels = _finite_quadrature(marginal, split)
     error = values - x[:, None]
@@ -28,14 +32,17 @@ def crps(marginal: Marginal, x: Array) -> Array:
 
 
 def mean_distance(marginal: Marginal) -> Array:
-    """Return the expected distance between two independent draws."""
+    """Return ``E|Y - Y'|`` for two independent draws: twice the integral of ``(2p - 1) * q(p)``."""
     values, weights, levels = _finite_quadrature(marginal, 0.5)
     centred = values - marginal.ppf(np.array([[0.5]]))
     return np.maximum(2 * (weights * (2 * levels - 1) * centred).sum(axis=1), 0.0)
 
 
 def tail_mean(marginal: Marginal, alpha: float) -> Array:
-    """Return the mean of the tail beyond the quantile: the lower tail if alpha <= 0.5."""
+    """Return the mean of the tail beyond the quantile q: the lower tail if alpha <= 0.5.
+
+    That one is ``q - E[max(q - Y, 0)] / alpha``, which holds where q has a mass too.
+    """
     side, tail = (1, 1 - alpha) if alpha > 0.5 else (-1, alpha)
     with np.errstate(all="ignore"):
         if isinstance(marginal, Empirical):
