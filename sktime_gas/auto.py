@@ -1,7 +1,7 @@
 """The forecaster that chooses its own models."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,6 @@ from sktime_gas.reports import plots
 from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
 from sktime_gas.reports.panel_summary import PanelSummary, summarise_panel
 from sktime_gas.tables.holiday_lists import read_holidays
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CANDIDATE_COLUMNS = [
     *["distribution", "dynamics", "trend", "sp", "time_varying"],
@@ -158,7 +155,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         y = y.rename(self._panel.series_name)
         return summarise_choices(y, sources, ensemble, self.candidates_, self.diagnostics())
 
-    def plot_components(self) -> "Figure":
+    def plot_components(self) -> "plots.Figure":
         """Draw the observations, the level, each season over its latest cycle, and each regressor.
 
         Returns

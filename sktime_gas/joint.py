@@ -4,7 +4,7 @@ import copy
 import functools
 import operator
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,9 +32,6 @@ from sktime_gas.reports.copula_summary import (
     correlation_lines,
     summarise_copula,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class JointGASForecaster(ForecastMixin):
@@ -364,7 +361,7 @@ class JointGASForecaster(ForecastMixin):
         coverage: Sequence[float] = (0.5, 0.8, 0.95),
         n_history: int | None = None,
         weights: Any = None,
-    ) -> "Figure":
+    ) -> "plots.Figure":
         """Draw a fan chart of the total or of a portfolio. For one series, see `get_series`.
 
         Parameters
@@ -394,7 +391,7 @@ class JointGASForecaster(ForecastMixin):
         fan = pd.DataFrame(block[:, :-1], time.to_index().rename(history.index.name))
         return plots.fan_chart(history, fan, widths, y_true, None, lambda: block[:, -1], n_history)
 
-    def plot_correlation(self) -> "Figure":
+    def plot_correlation(self) -> "plots.Figure":
         """Draw the filtered correlations over time, and the matrix of the next step.
 
         Returns

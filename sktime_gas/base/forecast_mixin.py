@@ -86,9 +86,8 @@ class ForecastMixin(BaseGASForecaster):
         panel, layout = self._panel, self._panel.layout
         rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
-        if unknown := [
-            key for key in targets if key not in panel.series and key not in panel.failures
-        ]:
+        known = panel.series.keys() | panel.failures.keys()
+        if unknown := [key for key in targets if key not in known]:
             names = listing(map(layout.describe, unknown))
             warn(f"y has series that fit did not see, which are left out: {names}.")
         jobs = {
@@ -96,7 +95,7 @@ class ForecastMixin(BaseGASForecaster):
             for k, s in panel.series.items()
             if k in targets
         }
-        results = self._executor().run(rolling.forecast_series, jobs, "Rolling forecasts")[0]
+        results = self._executor().run(rolling.forecast_series, jobs, "Rolling forecasts")
         rolled = {key: result for key, result in results.items() if result is not None}
         if not rolled:
             raise ValueError(
@@ -118,11 +117,8 @@ class ForecastMixin(BaseGASForecaster):
             check_whole("refit_every", refit_every, 1)
         y, X = reader._read(y, X)
         request, X = reader._inputs(1 if fh is None else fh, X)
-        if (
-            not request.relative
-            or request.horizon.dtype.kind not in "iu"
-            or request.horizon.min() < 1
-        ):
+        counts_steps = request.relative and request.horizon.dtype.kind in "iu"
+        if not counts_steps or request.horizon.min() < 1:
             raise ValueError("fh must count steps after each cutoff, such as 1 or [1, 7].")
         steps = request.horizon.to_numpy(np.int64)
         fitter = self._margins._fitter(layout.regressors)[0]
@@ -147,11 +143,8 @@ class ForecastMixin(BaseGASForecaster):
             One row a step and one column a path. A path is NaN once it has exploded.
         """
         results = self._forecast_each(summaries.draws, fh, X, n_paths)
-        return join(
-            self._panel.layout,
-            results,
-            pd.RangeIndex(n_paths or self._margins.n_paths, name="path"),
-        )
+        paths = pd.RangeIndex(n_paths or self._margins.n_paths, name="path")
+        return join(self._panel.layout, results, paths)
 
     def value_at_risk(
         self, fh: Any = None, X: Any = None, alpha: Any = 0.05, cumulative: bool = False

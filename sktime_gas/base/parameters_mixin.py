@@ -1,7 +1,7 @@
 """The paths of one model's parameters, past and future."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ from sktime_gas.engine.messages import check_levels
 from sktime_gas.panel.layout import join
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.reports import plots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class ParametersMixin(BaseGASForecaster):
@@ -111,7 +108,7 @@ class ParametersMixin(BaseGASForecaster):
         columns = pd.MultiIndex.from_product([self._panel.spec.family.names, ["lower", "upper"]])
         return self._panel.in_sample_frame(bands, columns)
 
-    def plot_params(self, coverage: float | None = 0.95) -> "Figure":
+    def plot_params(self, coverage: float | None = 0.95) -> "plots.Figure":
         """Draw the observations, and below them each filtered parameter that moves, with its band.
 
         Parameters
@@ -133,7 +130,7 @@ class ParametersMixin(BaseGASForecaster):
             paths, title, bands, self._panel.in_sample_frame(_with_median, labels)
         )
 
-    def plot_components(self) -> "Figure":
+    def plot_components(self) -> "plots.Figure":
         """Draw each column of `components_`, and each season over its latest cycle.
 
         Returns

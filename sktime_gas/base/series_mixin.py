@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,6 @@ from sktime_gas.panel.layout import join
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.reports import plots
 from sktime_gas.reports.diagnostics import residual_tests
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class SeriesMixin(BaseGASForecaster):
@@ -134,7 +131,7 @@ class SeriesMixin(BaseGASForecaster):
         coverage: Sequence[float] = (0.5, 0.8, 0.95),
         n_scenarios: int = 0,
         n_history: int | None = None,
-    ) -> "Figure":
+    ) -> "plots.Figure":
         """Draw a fan chart of the forecast after the recent history.
 
         Small counts are drawn count by count. They, and data with many zeros, show the mean too.
@@ -169,7 +166,7 @@ class SeriesMixin(BaseGASForecaster):
 
         return plots.fan_chart(history, fan, widths, y_true, scenarios, mean, n_history)
 
-    def plot_diagnostics(self) -> "Figure":
+    def plot_diagnostics(self) -> "plots.Figure":
         """Draw the quantile residuals, their normal plot, the PIT and the autocorrelations.
 
         Returns

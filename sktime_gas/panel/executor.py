@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sktime_gas.engine.messages import Attempt, attempt, kind_of, listing, warn
 from sktime_gas.panel.layout import Key, Layout
 from sktime_gas.panel.progress import progress
-from sktime_gas.panel.workers import TaskBatch, run_batches
+from sktime_gas.panel.workers import BatchTask, TaskBatch, run_batches
 
 _MOST_SERIES = 256  # in a batch
 _FEWEST_SERIES = 16  # unless workers would idle: the engine runs this many side by side
@@ -27,42 +27,24 @@ class Executor(NamedTuple):
     skip_failures: bool
 
     def run(
-        self,
-        task: Callable[..., Any],
-        jobs: Mapping[Key, tuple[Any, ...]],
-        description: str = "Working",
-    ) -> tuple[dict[Key, Any], dict[Key, str]]:
-        """Return each series' result of ``task(*job)``, and the message of each that failed."""
+        self, task: Callable[..., Any], jobs: Mapping[Key, tuple[Any, ...]], description: str
+    ) -> dict[Key, Any]:
+        """Return ``task(*job)`` for each series that is not skipped."""
         if self.layout.is_single or not jobs:
-            return {key: task(*job) for key, job in jobs.items()}, {}
-        size = 1 if self._is_serial else self._batch_size(len(jobs), 1)
-        return self._gather(partial(_one_by_one, task), jobs, size, description, {})
+            return {key: task(*job) for key, job in jobs.items()}
+        # Alone, each series is a batch of its own, so that an error stops the run at once.
+        rows = None if self._is_serial else 1
+        return self.run_batched(partial(_one_by_one, task), jobs, rows, description, {})[0]
 
-    def run_batched(
-        self,
-        task: Callable[[list[Any]], list[Attempt]],
-        jobs: Mapping[Key, Any],
-        rows: int,
-        description: str,
-        done: Mapping[Key, Attempt],
-    ) -> tuple[dict[Key, Any], dict[Key, str]]:
-        """Do as `run`, for a task that takes a list of jobs, of which some may be `done`.
-
-        The jobs hold this many rows in all.
-        """
-        return self._gather(task, jobs, self._batch_size(len(jobs), rows), description, done)
-
-    def attempts(
-        self, task: Callable[[list[Any]], list[Attempt]], jobs: Mapping[Any, Any], rows: int
-    ) -> dict[Any, Attempt]:
+    def attempts(self, task: BatchTask, jobs: Mapping[Any, Any], rows: int) -> dict[Any, Attempt]:
         """Do as `run_batched`, but report and raise nothing."""
-        size = self._batch_size(len(jobs), rows)
-        with closing(self._start(task, list(jobs.values()), size, lambda _: None)) as attempts:
+        with closing(self._start(task, list(jobs.values()), rows, lambda _: None)) as attempts:
             return dict(zip(jobs, attempts, strict=True))
 
     def _start(
-        self, task: Callable[..., Any], items: list[Any], size: int, advance: Callable[[int], None]
+        self, task: BatchTask, items: list[Any], rows: int | None, advance: Callable[[int], None]
     ) -> Generator[Attempt, None, None]:
+        size = self._batch_size(len(items), rows) if rows else 1
         batches = [TaskBatch(task, items[at : at + size]) for at in range(0, len(items), size)]
         backend = self.backend if batches and not self._is_serial else None
         return run_batches(batches, backend, self.backend_params or {}, advance)
@@ -72,22 +54,27 @@ class Executor(NamedTuple):
         return self.backend in (None, "None")
 
     def _batch_size(self, count: int, rows: int) -> int:
-        size = min(_MOST_SERIES, max(_FEWEST_SERIES, _MOST_ROWS * count // max(rows, 1)))
+        size = min(_MOST_SERIES, max(_FEWEST_SERIES, _MOST_ROWS * count // rows))
         return size if self._is_serial else max(1, min(size, count // _FEWEST_BATCHES))
 
-    def _gather(
+    def run_batched(
         self,
-        task: Callable[..., list[Attempt]],
+        task: BatchTask,
         jobs: Mapping[Key, Any],
-        size: int,
+        rows: int | None,
         description: str,
         done: Mapping[Key, Attempt],
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
+        """Return each series' result, and the message of each that failed.
+
+        The task takes a list of jobs, of which some may be `done` already. The batches are sized by
+        the number of `rows` in all the jobs, and without that each job is a batch.
+        """
         items, results, failures = [job for key, job in jobs.items() if key not in done], {}, {}
         with (
             reporting(self.layout) as report,
             progress(len(items), description, "series") as advance,
-            closing(self._start(task, items, size, advance)) as attempts,
+            closing(self._start(task, items, rows, advance)) as attempts,
         ):
             for key in jobs:
                 result, error, messages = done[key] if key in done else next(attempts)

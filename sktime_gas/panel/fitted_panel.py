@@ -20,16 +20,7 @@ from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import Attempt, about, warn
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.panel.executor import Executor, reporting
-from sktime_gas.panel.layout import (
-    Instance,
-    Key,
-    Layout,
-    join,
-    split,
-    split_regressors,
-    split_targets,
-    widen,
-)
+from sktime_gas.panel.layout import Key, Layout, join, split, split_regressors, split_targets
 from sktime_gas.panel.pooling import Pools, learn_pools
 from sktime_gas.panel.series import FittedSeries, naming_rows
 from sktime_gas.panel.tasks import FitTask, Fitter, Task, UpdateTask, fit_batch, run_task
@@ -82,7 +73,7 @@ class FittedPanel:
         executor: Executor,
     ) -> "FittedPanel":
         """Merge rows by label, estimating again if asked to `refit`, and fit any new series."""
-        layout = widen(self.layout, y)
+        layout = self.layout.widened(y)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
         jobs: dict[Key, Task] = {
             key: UpdateTask(self.series[key], rows, exog.get(key[0]), refit)
@@ -105,7 +96,7 @@ class FittedPanel:
         return FittedPanel(layout, self.series | updated, failures, pools, self.name)
 
     def _fit_tasks(
-        self, targets: dict[Key, LabelledArray], exog: dict[Instance, LabelledArray], layout: Layout
+        self, targets: dict[Key, LabelledArray], exog: dict[Any, LabelledArray], layout: Layout
     ) -> dict[Key, FitTask]:
         """Set new series up as fit would have, after the example of the longest."""
         longest = max(self.series.values(), key=lambda series: len(series.calendar))
@@ -123,12 +114,9 @@ class FittedPanel:
         """Return this one series as a panel of its own, which keeps its pool."""
         layout = self.layout._replace(index_names=self.layout.index_names[-1:], columns=[key[1]])
         name = self.layout.describe(key) if key[0] else self.name
-        pools = (
-            self.pools
-            and (pool := self.pool_of(key))
-            and Pools((), {(): pool}, self.pools.last_stamp)
-        )
-        return FittedPanel(layout, {((), key[1]): self.series[key]}, {}, pools or None, name)
+        pool = self.pool_of(key)
+        pools = Pools((), {(): pool}, self.pools.last_stamp) if self.pools and pool else None
+        return FittedPanel(layout, {((), key[1]): self.series[key]}, {}, pools, name)
 
     def pool_of(self, key: Key) -> Pool | None:
         """Return the priors that a series takes from the others."""
@@ -221,7 +209,7 @@ class FittedPanel:
         """Apply a function to each series' forecast."""
         exog = split_regressors(X, self.layout)
         jobs = {key: (series, exog.get(key[0])) for key, series in self.series.items()}
-        return executor.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")[0]
+        return executor.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")
 
     def errors(
         self,
@@ -236,7 +224,7 @@ class FittedPanel:
         jobs = {
             k: (self.series[k], v, exog.get(k[0])) for k, v in targets.items() if k in self.series
         }
-        errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")[0]
+        errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")
         return join(self.layout, errors, None)
 
 

@@ -52,6 +52,13 @@ class Layout(NamedTuple):
         """Return a number that depends only on a series' name."""
         return int.from_bytes(hashlib.sha256(self.describe(key).encode()).digest()[:8])
 
+    def widened(self, y: pd.DataFrame) -> "Layout":
+        """Return the layout with y's new columns, if y has all the old ones too."""
+        given = list(y.columns)
+        old = [find_column(column, given) for column in self.columns]
+        new = [column for at, column in enumerate(given) if at not in old]
+        return self if None in old or not new else self._replace(columns=[*self.columns, *new])
+
     def series_index(self, keys: Iterable[Key]) -> pd.Index:
         """Return an index with one entry for each series."""
         names = self.index_names[:-1] + [None] * (len(self.columns) > 1)
@@ -96,16 +103,6 @@ def split_regressors(
         return {}
     values = encode(X, layout.sources, in_fit) if layout.regressors else np.empty((len(X), 0))
     return split(X.index, values)
-
-
-def widen(layout: Layout, y: pd.DataFrame) -> Layout:
-    """Return the layout with y's new columns, if y has all the old ones too."""
-    given = list(y.columns)
-    old = [find_column(column, given) for column in layout.columns]
-    if len(given) <= len(old) or None in old:
-        return layout
-    new = [column for at, column in enumerate(given) if at not in old]
-    return layout._replace(columns=[*layout.columns, *new])
 
 
 def row_index(layout: Layout, times: Mapping[Instance, TimeLabels]) -> pd.Index:

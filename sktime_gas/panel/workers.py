@@ -12,11 +12,13 @@ from sktime.utils.parallel import backend_dict, parallelize
 from sktime_gas.engine.messages import Attempt, check_name
 from sktime_gas.extras import import_extra
 
+BatchTask = Callable[[list[Any]], list[Attempt]]
+
 
 class TaskBatch:
     """Jobs with their task. A plain class, which Dask ships whole instead of searching it."""
 
-    def __init__(self, task: Callable[[list[Any]], list[Attempt]], jobs: list[Any]) -> None:
+    def __init__(self, task: BatchTask, jobs: list[Any]) -> None:
         self.task, self.jobs = task, jobs
 
 

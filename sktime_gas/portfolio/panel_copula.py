@@ -169,7 +169,7 @@ def _score_bounds(
     table = np.full((2, len(stamps), len(keys)), np.nan)
     recent = [key for key in keys if len(stamps) and panel.series[key].last_stamp() >= stamps[0]]
     jobs = {key: (panel.series[key], int(stamps[0])) for key in recent}
-    bounds = executor._replace(skip_failures=False).run(_score_bounds_since, jobs, "Residuals")[0]
+    bounds = executor._replace(skip_failures=False).run(_score_bounds_since, jobs, "Residuals")
     for j, key in enumerate(keys):
         if key in bounds:
             put_by_stamp(table[:, :, j].T, stamps, *bounds.pop(key))

@@ -110,7 +110,7 @@ class JointScenarios:
     def _run(self, task: Callable[..., Any], jobs: dict[Key, Any]) -> dict[Key, Any]:
         """Run in order in this process, since shipping paths costs as much as drawing them."""
         serial = self.executor._replace(backend=None, skip_failures=False)
-        return serial.run(task, jobs, "Simulating")[0]
+        return serial.run(task, jobs, "Simulating")
 
     def lags(self, keys: list[Key]) -> dict[Key, int]:
         """Return how many of each series' steps lie up to the panel's cutoff."""

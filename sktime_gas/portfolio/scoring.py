@@ -79,9 +79,8 @@ class NewRows:
             if self.given(key).any()
         }
         rolling = _RollingScoreBounds(np.array([1]), list(levels), 1, False, None, None)  # type: ignore[arg-type]
-        rolled = executor._replace(skip_failures=False).run(
-            rolling.forecast_series, jobs, "Scoring"
-        )[0]
+        strict = executor._replace(skip_failures=False)
+        rolled = strict.run(rolling.forecast_series, jobs, "Scoring")
         table = np.full((len(self.stamps), len(keys), 3 + len(levels)), np.nan)
         for j, key in enumerate(keys):
             if key in rolled:

@@ -1,7 +1,6 @@
 """The summary of a copula, and the figure of its correlation."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,8 @@ from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import Layout
 from sktime_gas.portfolio.panel_copula import PanelCopula
+from sktime_gas.reports import plots
 from sktime_gas.reports.page import Block, Page
-from sktime_gas.reports.plots import NAVY, mosaic_figure, time_axis, tint
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MEANINGS = {
     "nu": "degrees of freedom",
@@ -85,10 +81,12 @@ def _upper_triangle(matrices: Array) -> Array:
     return matrices[:, *np.triu_indices(matrices.shape[1], 1)]
 
 
-def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFrame) -> "Figure":
+def correlation_chart(
+    time: pd.Index, blocks: list[Array], next_step: pd.DataFrame
+) -> "plots.Figure":
     """Draw the `correlation_lines` over time, and the matrix of the next step."""
-    figure, (path, matrix) = mosaic_figure(4.2, [["path", "matrix"]], width_ratios=[3, 2])
-    x, values = time_axis(path, time), np.vstack(blocks)
+    figure, (path, matrix) = plots.mosaic_figure(4.2, [["path", "matrix"]], width_ratios=[3, 2])
+    x, values = plots.time_axis(path, time), np.vstack(blocks)
     # A dollar sign would start a formula.
     names = [_name(label).replace("$", r"\$") for label in next_step.columns]
     pairs = list(zip(*np.triu_indices(len(names), 1), strict=True))
@@ -96,8 +94,8 @@ def correlation_chart(time: pd.Index, blocks: list[Array], next_step: pd.DataFra
         lines = path.plot(x, values, linewidth=0.9)
         labels = [f" {names[i]} and {names[j]}" for i, j in pairs]
     else:
-        band = path.fill_between(x, *values[:, 1:].T, color=tint(0.3), linewidth=0)
-        lines = [*path.plot(x, values[:, 0], color=NAVY, linewidth=0.9), band]
+        band = path.fill_between(x, *values[:, 1:].T, color=plots.tint(0.3), linewidth=0)
+        lines = [*path.plot(x, values[:, 0], color=plots.NAVY, linewidth=0.9), band]
         labels = ["Mean of all pairs", "Middle 80% of pairs"]
     figure.legend(lines, labels, loc="outside lower left", ncols=3, frameon=False)
     path.set(title="Correlation, given the rows before")

@@ -1,7 +1,7 @@
 """Backtests of forecasts of value at risk and expected shortfall."""
 
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,6 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.messages import check_levels, check_whole
 from sktime_gas.reports import plots
 from sktime_gas.tables.validation import clean
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LEVEL = re.compile(r"(?:q|es)?(0\.\d+|[1-9](?:\.\d+)?e-\d+)")
 _RESAMPLES, _BLOCK = 2000, 200  # of the bootstrap, in all and at a time
@@ -87,7 +84,7 @@ def backtest_value_at_risk(
 
 def plot_violations(
     y: Any, value_at_risk: Any, alpha: float, expected_shortfall: Any = None
-) -> "Figure":
+) -> "plots.Figure":
     """Draw the outcomes against their value at risk, and count the violations over time.
 
     Parameters

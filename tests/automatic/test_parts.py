@@ -22,12 +22,11 @@ from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.automatic.penalised import estimate_penalised
 from sktime_gas.automatic.series.cross_validation import LEVELS, pinball, rolling_origin_splits
 from sktime_gas.automatic.series.data_types import infer_data_type
-from sktime_gas.automatic.series.groups import SeriesGroup, setting_of
+from sktime_gas.automatic.series.groups import SearchData, SeriesGroup, setting_of
 from sktime_gas.automatic.series.periods import find_periods
 from sktime_gas.automatic.weights import calibration
 from sktime_gas.automatic.weights.weighting import log_weights, normalised
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.specification import coefficients_of
 
@@ -35,7 +34,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search 
 
 
 def group_of(y, X=None, periods=()):
-    data = TrainingData(y, np.empty((len(y), 0)) if X is None else X)
+    data = SearchData(y, np.empty((len(y), 0)) if X is None else X)
     return SeriesGroup(setting_of(data, periods, False), [data], None)
 
 

@@ -58,11 +58,8 @@ class ModelSearch:
         self.support, self.combine, self.verbose = support, combine, verbose
         self.regressors, self.holidays = regressors, holidays
         self.closures = holidays.days if holidays and is_exchange else None
-        self.families = (
-            []
-            if distributions is None
-            else list(map(find_family, as_list(distributions, "distributions")))
-        )
+        named = [] if distributions is None else as_list(distributions, "distributions")
+        self.families = list(map(find_family, named))
         self.trends = None if trends is None else as_list(trends, "trends")
         for trend in self.trends or []:
             check_name("trend", trend, [None, "level", "damped", "linear"])
