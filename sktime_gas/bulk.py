@@ -33,7 +33,7 @@ def forecast_table(
     forecaster: GASForecaster | AutoGASForecaster,
     table: Any,
     *,
-    time: Hashable,
+    time: Hashable | Sequence[Hashable],
     target: Hashable | Sequence[Hashable],
     keys: Hashable | Sequence[Hashable] | None,
     fh: Any,
@@ -41,6 +41,7 @@ def forecast_table(
     absent: str = "missing",
     alpha: Any = (0.05, 0.5, 0.95),
     dayfirst: bool | None = None,
+    encoding: str | None = None,
 ) -> Any:
     """Fit each series of a long table and forecast it, keeping no models.
 
@@ -53,7 +54,7 @@ def forecast_table(
     table : path, or pandas, Polars or Dask DataFrame
         One row for each series and time, in any order. Future rows give the regressors. A file is
         read as by `from_table`.
-    time, target, keys, regressors, absent, dayfirst
+    time, target, keys, regressors, absent, dayfirst, encoding
         As in `from_table`.
     fh : int, list or ForecastingHorizon
         The steps to forecast, after each series' last row.
@@ -91,7 +92,7 @@ def forecast_table(
     if hasattr(table, "map_partitions"):
         forecaster.set_config(**{"backend:parallel": None})
         return partitions.map_series(table, columns, absent, dayfirst, job)
-    rows, table_format = read_table(table, columns, absent, dayfirst)
+    rows, table_format = read_table(table, columns, absent, dayfirst, encoding)
     result = job(rows, table_format)
     return _as_polars(result, table, rows, columns) if is_polars(table) else result
 
@@ -204,7 +205,7 @@ def _as_polars(result: pd.DataFrame, table: Any, rows: pd.DataFrame, columns: Co
     schema, key_names = table.collect_schema(), result.columns[: len(columns.keys)]
     types = dict(zip(columns.names, map(schema.get, columns.find(schema.names())), strict=True))
     frame = polars.from_pandas(result.drop(columns=key_names))
-    if types[columns.time].is_temporal():
+    if columns.time in types and types[columns.time].is_temporal():
         frame = frame.cast({frame.columns[frame.columns.index("step") - 1]: types[columns.time]})
     for position, (name, key) in enumerate(zip(key_names, columns.keys, strict=True)):
         values = result[name]

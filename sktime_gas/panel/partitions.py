@@ -30,7 +30,8 @@ def map_series(table: Any, columns: Columns, absent: str, dayfirst: bool | None,
     while len(profiles) > _MERGED_AT_ONCE:
         starts = range(0, len(profiles), _MERGED_AT_ONCE)
         profiles = [merge(profiles[at : at + _MERGED_AT_ONCE]) for at in starts]
-    table_format, dtype = delayed(tasks.infer_format)(profiles), table[columns.time].dtype
+    table_format = delayed(tasks.infer_format)(profiles)
+    dtype = table.dtypes.get(columns.time, np.dtype(object))  # a date in parts is joined as text
     is_time = dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
     if dtype.kind in "iuf":
         dtype = np.dtype(np.int64)
@@ -55,7 +56,7 @@ def map_series(table: Any, columns: Columns, absent: str, dayfirst: bool | None,
 
 def _learn_pools(table: Any, table_format: Any, tasks: "_PartitionTasks") -> Any:
     """Narrow the table down to the sample, a few partitions at a time, and learn the pools."""
-    meta = table._meta
+    meta = import_extra("dask.dataframe.utils", "dask").make_meta(table)
     while table.npartitions > 1:
         table = table.map_partitions(
             tasks.sample_rows, table_format, meta=meta, enforce_metadata=False

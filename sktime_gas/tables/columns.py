@@ -3,7 +3,6 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +11,12 @@ import pandas as pd
 from sktime_gas.engine.arrays import Mask
 from sktime_gas.engine.messages import listing
 from sktime_gas.tables.arrow import from_polars, is_polars, without_arrow
-from sktime_gas.tables.numbers import is_blank, plain
+from sktime_gas.tables.date_parts import join_parts
+from sktime_gas.tables.numbers import is_blank, plain, unaccented
 from sktime_gas.tables.regressors import columns_like, find_column
 from sktime_gas.tables.validation import is_text
 
+_NO_BREAK_SPACES = str.maketrans("\xa0\u2007\u202f", "   ")
 _TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "totale", "totaal"}
 _TOTAL_WORDS |= {"summe", "gesamt", "gesamtergebnis"}
 
@@ -23,7 +24,8 @@ _TOTAL_WORDS |= {"summe", "gesamt", "gesamtergebnis"}
 class Columns(NamedTuple):
     """The column names that the caller gave for each role."""
 
-    time: Any
+    time: Any  # the name of the one column that `select` returns
+    times: list[Any]  # that column, or those that it is split over
     targets: list[Any]
     keys: list[Any]
     regressors: list[Any]
@@ -31,9 +33,10 @@ class Columns(NamedTuple):
     @classmethod
     def named(cls, time: Any, target: Any, keys: Any, regressors: Any) -> "Columns":
         """Take one name or several for each role."""
-        columns = cls(time, *map(_as_list, (target, keys, regressors)))
-        if not columns.targets:
-            raise ValueError("target must name the column to forecast.")
+        times, *others = map(_as_list, (time, target, keys, regressors))
+        columns = cls(times[0] if len(times) == 1 else "-".join(map(str, times)), times, *others)
+        if not columns.times or not columns.targets:
+            raise ValueError("time and target must each name a column.")
         if twice := [name for name in columns.names if columns.names.count(name) > 1]:
             raise ValueError(
                 f"The column {twice[0]!r} is named twice among time, target, keys and regressors."
@@ -43,7 +46,7 @@ class Columns(NamedTuple):
     @property
     def names(self) -> list[Any]:
         """The keys, the time, the targets and the regressors."""
-        return [*self.keys, self.time, *self.targets, *self.regressors]
+        return [*self.keys, *self.times, *self.targets, *self.regressors]
 
     def find(self, present: list[Any]) -> list[Any]:
         """Return the table's own spelling of each name."""
@@ -86,6 +89,8 @@ class Columns(NamedTuple):
             table = table.reset_index(levels)
         table = table[self.find(list(table.columns))].set_axis(self.names, axis=1)
         table = without_arrow(table)
+        if len(self.times) > 1:
+            table[self.time] = join_parts(table, self.times)
         empty = blanks(table[self.time]) & ~self.observed(table)
         return table[~empty] if empty.any() else table
 
@@ -103,18 +108,19 @@ def says_total(cell: Any) -> bool:
     return bool(_TOTAL_WORDS & set(re.findall(r"\w+", plain(cell))))
 
 
-def blanks(column: pd.Series, test: Callable[[Any], bool] = is_blank) -> Mask:
+def blanks(column: pd.Series) -> Mask:
     """Return the cells that are missing, or say that they are."""
     if not is_text(column.dtype):
         return column.isna().to_numpy()
     codes, distinct = pd.factorize(column)
-    return np.array([*map(test, distinct), True])[codes]
+    return np.array([*map(is_blank, distinct), True])[codes]
 
 
 def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
     """Return a column of keys as codes, with -1 for none, and its sorted labels.
 
-    Text loses its outer spaces, and whole numbers that an empty row made floats are whole again.
+    Text loses its outer spaces, and its no-break spaces become plain. Whole numbers that an empty
+    row made floats are whole again.
     """
     codes, distinct = pd.factorize(column)
     labels = pd.Index(list(map(_normalize_key, distinct)), tupleize_cols=False)
@@ -124,14 +130,12 @@ def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
 
 def fold_key(key: Any) -> str:
     """Return a key without case, accents, spaces or punctuation, but keep 1-11 from 11-1."""
-    text = unicodedata.normalize("NFKD", plain(_normalize_key(key)))
-    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", text)
-    text = re.sub(r"[\u0300-\u036f]", "", text)
+    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", unaccented(_normalize_key(key)))
     return "".join(c for c in text if unicodedata.category(c)[0] not in "PZC")
 
 
 def _normalize_key(key: Any) -> Any:
     if isinstance(key, str):
-        return key.strip() if plain(key) else None
+        return key.translate(_NO_BREAK_SPACES).strip() if plain(key) else None
     whole = isinstance(key, float | np.floating) and key.is_integer() and -(2**63) < key < 2**63
     return int(key) if whole else key

@@ -3,30 +3,27 @@
 import datetime
 import re
 import zoneinfo
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_gas.engine.arrays import IntArray, Mask
-from sktime_gas.tables.date_formats import ORDERS, Date, lacks_day, parse_date, split_time
+from sktime_gas.tables.date_formats import parse_dates, split_time
 from sktime_gas.tables.numbers import plain
 
 Labels = tuple[pd.Index, Mask]  # the labels of the values that can be read, and which those are
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _INTEGER = re.compile(r"-?[0-9]{1,18}(\.0*)?")
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_DAYLESS = re.compile(r"[^\W\d]{3,}\W*\d\d|\d\d\W*[^\W\d]{3,}\.?")  # such as "Jan-24"
 _UNIT = pd.to_datetime(["2000-01-01"]).unit
 _DAYS_A_YEAR = 365
 _YEARS_AHEAD = 15  # that a year of two digits may lie
 # Of the many zones that share their clock changes, these have the names that people know.
-_COMMON_ZONES = [
-    *(f"Europe/{city}" for city in ("Berlin", "London", "Athens")),
-    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
-    *(f"Australia/{city}" for city in ("Sydney", "Adelaide")),
-    "Pacific/Auckland",
-]
+_COMMON_ZONES = ["Europe/Berlin", "Europe/London", "Europe/Athens", "Pacific/Auckland"]
+_COMMON_ZONES += ["America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"]
+_COMMON_ZONES += ["Australia/Sydney", "Australia/Adelaide"]
 
 
 def read_labels(values: pd.Index, name: str, dayfirst: bool | None = None) -> Labels:
@@ -54,7 +51,7 @@ def read_labels(values: pd.Index, name: str, dayfirst: bool | None = None) -> La
         text[is_integer] = coded
     elif values.dtype.kind == "f":  # 2024.1 may be January or October
         return pd.Index([], dtype=np.int64), ~everything
-    return _read_text(list(text), list(values), name, dayfirst)
+    return _read_text(list(text), values.astype(object), name, dayfirst)
 
 
 def _as_coded_dates(digits: list[str]) -> list[str] | None:
@@ -68,106 +65,88 @@ def _as_coded_dates(digits: list[str]) -> list[str] | None:
         return None if one_year else [f"{n[:4]}w{n[4:]}" for n in digits]
     if sizes <= {7, 8} or sizes in ({10}, {12}, {14}):
         padded = [n.zfill(8) for n in digits]  # as a number, 01022024 loses its zero
-        days = [parse_date(split_time(n).date) for n in padded[:: len(padded) // 2000 + 1]]
-        dated = sum(any(1900 <= day.year <= 2100 for day in found.values()) for found in days)
-        if dated >= 0.8 * len(days):
+        days = parse_dates(split_time(n)[0] for n in padded[:: len(padded) // 2000 + 1])
+        if ((days >= "1900") & (days < "2101")).any(axis=1).mean() >= 0.8:
             return padded
     return None
 
 
-def _read_text(text: list[str], raw: list[Any], name: str, dayfirst: bool | None) -> Labels:
-    parts = list(map(split_time, text))
-    found = {date: parse_date(date) for date in {part.date for part in parts}}
-    readable = np.array([bool(found[part.date]) for part in parts])
-    parts = [part for part in parts if found[part.date]]
-    raw = [value for value, kept in zip(raw, readable, strict=True) if kept]
-    if not parts:
+def _read_text(text: list[str], raw: pd.Index, name: str, dayfirst: bool | None) -> Labels:
+    dates, clocks, offsets = map(np.array, zip(*map(split_time, text), strict=True))
+    codes, distinct = pd.factorize(dates)
+    found = parse_dates(distinct).set_axis(raw[np.unique(codes, return_index=True)[1]])
+    exists = found.notna().any(axis=1).to_numpy()
+    if not (readable := exists[codes]).any():
         return pd.DatetimeIndex([]), readable
-    examples: dict[str, Any] = {}
-    for part, value in zip(parts, raw, strict=True):
-        examples.setdefault(part.date, value)
-    dates = {date: found[date] for date in examples}
-    days = dict(zip(dates, _resolve_order(dates, examples, name, dayfirst).tolist(), strict=True))
-    wall = np.array([days[s.date] * 86_400 * 10**9 + s.nanoseconds for s in parts])
-    zoned = np.array([part.offset is not None for part in parts])
-    if not zoned.any():
-        return _dates_of(wall), readable
-    if not zoned.all():
+    days = np.zeros(len(distinct), dtype=np.int64)
+    days[exists] = _resolve_order(found[exists], distinct[exists], name, dayfirst)
+    wall = pd.DatetimeIndex((days[codes] * 86_400 * 10**9 + clocks)[readable].view("M8[ns]"))
+    wall = wall if wall.nanosecond.any() else wall.as_unit(_UNIT)
+    raw, offsets = raw[readable], offsets[readable]
+    if (naive := np.isnan(offsets)).all():
+        return wall, readable
+    if naive.any():
         raise ValueError(
-            f"{name} has an offset from UTC in {raw[zoned.argmax()]!r}, but none in "
-            f"{raw[zoned.argmin()]!r}. Give every time its offset, or none."
+            f"{name} has an offset from UTC in {raw[naive.argmin()]!r}, but none in "
+            f"{raw[naive.argmax()]!r}. Give every time its offset, or none."
         )
-    offsets = np.array([part.offset for part in parts])
-    utc = wall - offsets * 10**9
-    index = _dates_of(utc).tz_localize("UTC")
-    return index.tz_convert(_infer_zone(utc // 10**9, offsets)), readable
+    return _with_zone(wall, pd.TimedeltaIndex(offsets.astype("m8[s]"))), readable
 
 
-def _dates_of(nanoseconds: IntArray) -> pd.DatetimeIndex:
-    """Return dates in the unit that pandas gives to ISO text, if that loses nothing."""
-    dates = pd.DatetimeIndex(nanoseconds.view("M8[ns]"))
-    return dates if (nanoseconds % 1000).any() else dates.as_unit(_UNIT)
+def _resolve_order(found: pd.DataFrame, text: Any, name: str, dayfirst: bool | None) -> IntArray:
+    """Return the days from 1970 under the one order that suits every date.
 
-
-def _resolve_order(
-    dates: Mapping[str, Mapping[str, Date]],
-    examples: Mapping[str, Any],
-    name: str,
-    dayfirst: bool | None,
-) -> IntArray:
-    """Return the days from 1970 under the one order that suits every date."""
-    invalid = {  # the first value that is no date in each order
-        order: next((examples[date] for date, found in dates.items() if order not in found), None)
-        for order in ORDERS
-    }
-    orders = [order for order in ORDERS if invalid[order] is None]
+    `found` is the result of `parse_dates` for `text`, labelled with the values to quote in errors.
+    """
+    invalid = {order: found.index[found[order].isna()].tolist() for order in found}
+    orders = [order for order in found if not invalid[order]]
     if not orders:
         raise ValueError(
-            f"{name} mixes orders of day and month: {invalid['dmy']!r} cannot have the day first, "
-            f"and {invalid['mdy']!r} cannot have the month first. Write all dates the same way."
+            f"{name} mixes orders of day and month: {invalid['dmy'][0]!r} cannot have the day "
+            f"first, and {invalid['mdy'][0]!r} cannot have the month first. Write all dates alike."
         )
     if dayfirst is not None:
         asked = "dmy" if dayfirst else "mdy"
         if asked not in orders and orders != ["ymd"]:
             raise ValueError(
-                f"{name} has {invalid[asked]!r}, which is no date with dayfirst={dayfirst}. "
+                f"{name} has {invalid[asked][0]!r}, which is no date with dayfirst={dayfirst}. "
                 "Correct it, or change dayfirst."
             )
         orders = [asked] if asked in orders else orders
-    days = {order: _epoch_days([found[order] for found in dates.values()]) for order in orders}
+    short = np.array([not re.search(r"\d{4}", date) for date in text])
+    days = {order: _epoch_days(pd.DatetimeIndex(found[order]), short) for order in orders}
     if "ymd" in days and len(days) > 1:
         orders = _plausible_orders(days)
     first = days[orders[0]]
     for order in orders[1:]:
         if (differ := first != days[order]).any():
-            example = examples[list(dates)[at := differ.argmax()]]
+            example = found.index[at := differ.argmax()]
             one, other = (np.datetime64(int(d[at]), "D") for d in (first, days[order]))
             raise ValueError(
                 f"{name} is ambiguous: {example!r} may be {one} or {other}, and no other date "
                 "settles which. Read it with from_table and dayfirst=True (day first) or "
                 "dayfirst=False (month first), or with pd.to_datetime(..., format=...)."
             )
-    dayless = [date for date in dates if lacks_day(date)]
-    months = {dates[date]["dmy"].month for date in dayless}
-    if dayless and (_regularity(first) < 0.8 or len(months) < 2):
+    dayless = found["dmy"][[bool(_DAYLESS.fullmatch(date)) for date in text]]
+    if len(dayless) and (_regularity(first) < 0.8 or dayless.dt.month.nunique() < 2):
         raise ValueError(
-            f"{name} is ambiguous: the number in {examples[dayless[0]]!r} may be a day or a year. "
+            f"{name} is ambiguous: the number in {dayless.index[0]!r} may be a day or a year. "
             "Write the year in full."
         )
     return first
 
 
-def _epoch_days(days: Sequence[Date]) -> IntArray:
+def _epoch_days(dates: pd.DatetimeIndex, short: Mask) -> IntArray:
     """Count days from 1970. Short years get the centuries that keep them closest together."""
-    years, months, numbers = np.array(days).T
-    if (short := years < 100).any():
+    years = dates.year.to_numpy()
+    if short.any():
         distinct = np.unique(years % 100)
         last = distinct[np.diff(distinct, append=distinct[0] + 100).argmax()]
         latest = datetime.date.today().year + _YEARS_AHEAD
         last = latest - (latest - last) % 100
         years = np.where(short, last - (last - years) % 100, years)
-    starts = (12 * (years - 1970) + months - 1).astype("M8[M]").astype("M8[D]")
-    return starts.astype(np.int64) + numbers - 1
+    starts = (12 * (years - 1970) + dates.month.to_numpy() - 1).astype("M8[M]").astype("M8[D]")
+    return starts.astype(np.int64) + dates.day.to_numpy() - 1
 
 
 def _plausible_orders(days: Mapping[str, IntArray]) -> list[str]:
@@ -203,29 +182,17 @@ def _regularity(days: IntArray, longest: float = np.inf) -> float:
     return float(counts.max(initial=0) / max(len(gaps), 1))
 
 
-def _infer_zone(seconds: IntArray, offsets: IntArray) -> str | datetime.tzinfo:
-    """Return a zone that has each offset at its UTC second, so that the wall clock is kept.
+def _with_zone(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
+    """Return the times in a zone that has all their offsets, or else in UTC.
 
-    It is UTC if there is none, as when the rows come from several places.
+    pandas gives only UTC, in which a daily pattern would move by an hour at each clock change.
     """
     if offsets.min() == offsets.max():
-        return datetime.timezone(datetime.timedelta(seconds=int(offsets[0])))
-    order = np.argsort(seconds)
-    changes = np.flatnonzero(np.diff(offsets[order]))
-    spread = np.linspace(0, len(order) - 1, 100).astype(int)
-    checked = order[np.r_[changes, changes + 1, spread]]
-    for name in _zone_names():
+        return wall.tz_localize(datetime.timezone(offsets[0].to_pytimedelta()))
+    utc = (wall - offsets).tz_localize("UTC")
+    pairs = list(zip(utc.to_pydatetime(), offsets.to_pytimedelta(), strict=True))
+    for name in [*_COMMON_ZONES, *sorted(zoneinfo.available_timezones())]:
         zone = zoneinfo.ZoneInfo(name)
-        if all(_offset_at(int(seconds[row]), zone) == offsets[row] for row in checked):
-            return name
-    return datetime.UTC
-
-
-def _zone_names() -> Iterator[str]:
-    yield from _COMMON_ZONES
-    yield from sorted(name for name in zoneinfo.available_timezones() if "/" in name)
-
-
-def _offset_at(second: int, zone: datetime.tzinfo) -> float:
-    instant = _EPOCH + datetime.timedelta(seconds=second)
-    return (instant.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()
+        if "/" in name and all(time.astimezone(zone).utcoffset() == ahead for time, ahead in pairs):
+            return utc.tz_convert(name)
+    return utc

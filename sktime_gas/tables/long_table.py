@@ -23,12 +23,13 @@ from sktime_gas.tables.validation import is_text
 def from_table(
     table: Any,
     *,
-    time: Hashable,
+    time: Hashable | Sequence[Hashable],
     target: Hashable | Sequence[Hashable],
     keys: Hashable | Sequence[Hashable] | None = None,
     regressors: Hashable | Sequence[Hashable] | None = None,
     absent: str = "missing",
     dayfirst: bool | None = None,
+    encoding: str | None = None,
 ) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame | None]:
     """Turn a long table into the ``y`` and ``X`` that forecasters take.
 
@@ -39,11 +40,12 @@ def from_table(
     Parameters
     ----------
     table : path, or pandas or Polars DataFrame
-        One row for each series and time. A path leads to a CSV, TSV, Excel or Parquet file, whose
-        separator, encoding, header row and sheet are found. Case and spacing in the names of
-        columns do not matter.
-    time : str
-        The column of dates, periods or whole numbers.
+        One row for each series and time. A path leads to a CSV, TSV, Excel or Parquet file, as its
+        suffix says. The separator, the header row and the sheet are found. Case and spacing in the
+        names of columns do not matter.
+    time : str or list of str
+        The column of dates, periods or whole numbers. Or the columns that a date is split over,
+        whose names tell their parts, such as ``["year", "month"]`` or ``["date", "hour"]``.
     target : str or list of str
         The column to forecast. Rows after a series' last value of it go to `X` only.
     keys : str or list of str, optional
@@ -56,6 +58,9 @@ def from_table(
         table's last observed date. The regressors there are NaN.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, if no other date settles that.
+    encoding : str, optional
+        That of a CSV file, such as "cp1252" or "utf-16". By default it is UTF-8, with or without a
+        byte-order mark.
 
     Returns
     -------
@@ -74,7 +79,7 @@ def from_table(
     check_name("absent", absent, ["missing", "zero"])
     check_name("dayfirst", dayfirst, [None, True, False])
     columns = Columns.named(time, target, keys, regressors)
-    y, X, errors, *_ = parse_table(*read_table(table, columns, absent, dayfirst))
+    y, X, errors, *_ = parse_table(*read_table(table, columns, absent, dayfirst, encoding))
     if errors:
         names = listing(map(format_key, errors))
         warn(f"Series {names}: no row has a value of the target, so y leaves it out.")
@@ -82,12 +87,12 @@ def from_table(
 
 
 def read_table(
-    table: Any, columns: Columns, absent: str, dayfirst: bool | None
+    table: Any, columns: Columns, absent: str, dayfirst: bool | None, encoding: str | None
 ) -> tuple[pd.DataFrame, TableFormat]:
     """Return the named columns of a table or a file, and how to read them."""
     mark = None
     if isinstance(table, str | os.PathLike):
-        table, mark = read_file(table, columns)
+        table, mark = read_file(table, columns, encoding)
     rows = columns.select(table)
     return rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst, mark)
 

@@ -1,5 +1,7 @@
 """Parses numbers from text. What a point or a comma means is inferred from the whole column."""
 
+import contextlib
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -7,6 +9,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+from babel.numbers import NumberFormatError, list_currencies, parse_decimal
 
 from sktime_gas.engine.arrays import Array
 
@@ -14,27 +17,15 @@ _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null",
 _BLANKS |= {"-", "--", ".", "..", "?", "\\n"}
 BOOLEANS = {"true": "1", "false": "0"}
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f")
-_CURRENCY_SIGNS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc")
-# Currencies, as they are abbreviated.
-_CODES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|huf|zar|kr|zł|kč|fr"
-_UNIT = rf"%|[a-z]{{0,2}}[{re.escape(_CURRENCY_SIGNS)}]|(?:{_CODES})\.?"
+_UNIT = r"[^-+\d\s.,']+(?:(?<=[a-z])\.)?"
 _NUMBER = re.compile(
     rf"(?P<before>[-+]?) ?(?P<prefix>{_UNIT})? ?(?P<between>[-+]?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>e[-+]?[0-9]+)?"
     rf" ?(?P<suffix>{_UNIT})?(?P<after>-?)"
 )
+_SPACED_GROUP = re.compile(r"(?<![.,]\d{3})(?<=\d)[ '](?=\d{3}\b)")
+_LOCALES = {"en": ".", "en_IN": ".", "de": ","}  # with the decimal mark of each way of grouping
 _MARKS = {".": "point", ",": "comma"}
-
-
-def _digits_with(decimal: str, group: str) -> re.Pattern[str]:
-    """Match digits in groups of three, or in India's groups of two and then three."""
-    grouped = rf"[1-9]\d{{0,2}}([{group}' ])\d{{3}}(?:\1\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    if group != ",":
-        grouped = grouped.partition("|")[0]
-    return re.compile(rf"(?:{grouped}|\d*)(?:[{decimal}]\d*)?")
-
-
-_DIGITS = {".": _digits_with(".", ","), ",": _digits_with(",", ".")}
 
 
 class _Number(NamedTuple):
@@ -48,6 +39,11 @@ def plain(value: Any) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     return " ".join(text.strip("\0").split()).casefold()
+
+
+def unaccented(value: Any) -> str:
+    """Return `plain` text without its accents."""
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", plain(value)))
 
 
 def is_blank(value: Any) -> bool:
@@ -69,19 +65,35 @@ def _parse(value: Any) -> _Number | None:
         text = f"-{text[:opening]}{text[opening + 1 : -1]}"
     if not (match := _NUMBER.fullmatch(text)) or (match["prefix"] and match["suffix"]):
         return None
-    sign, digits = match["before"] + match["between"] + match["after"], match["digits"]
-    unit = match["prefix"] or match["suffix"] or ""
-    power = int((match["power"] or "e0")[1:9])
-    by_mark = {
-        mark: float(f"{sign}{re.sub(f'[^0-9{mark}]', '', digits).replace(',', '.')}e{power}")
-        for mark, pattern in _DIGITS.items()
-        if len(sign) < 2 and pattern.fullmatch(digits)
-    }
-    # An exponent or a percent sign never comes with thousands.
-    marks = {*digits} & {*_MARKS}
-    if len(by_mark) == 2 and (match["power"] or unit == "%") and len(marks) == 1:
-        by_mark = {mark: by_mark[mark] for mark in marks}
-    return _Number(by_mark, unit) if by_mark else None
+    sign = match["before"] + match["between"] + match["after"]
+    unit, power = match["prefix"] or match["suffix"] or "", (match["power"] or "")[:9]
+    digits = _SPACED_GROUP.sub("", match["digits"])
+    marks = _possible_marks(re.sub(r"(?!^0)\d", "1", digits))
+    if len(marks) == 2 and (power or unit == "%"):  # which never come with thousands
+        marks = marks & {*digits} or marks
+    if len(sign) > 1 or not marks or not _is_unit(unit):
+        return None
+    bare = {mark: re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") for mark in marks}
+    return _Number({mark: float(sign + bare[mark] + power) for mark in marks}, unit)
+
+
+@functools.lru_cache(1024)
+def _possible_marks(shape: str) -> set[str]:
+    """Return the decimal marks under which digits are well grouped. Babel is slow, so by shape."""
+    marks = set()
+    for locale, mark in _LOCALES.items():
+        with contextlib.suppress(NumberFormatError):
+            parse_decimal(shape, locale, strict=True)
+            marks.add(mark)
+    return marks
+
+
+@functools.lru_cache(256)
+def _is_unit(unit: str) -> bool:
+    """Tell whether this is nothing, a percent sign, or a currency's code, sign or short name."""
+    if unit.rstrip(".").upper() in {"", "%", "KR", "ZŁ", "KČ", "FR", *list_currencies()}:
+        return True
+    return len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc"
 
 
 def format_examples(values: Iterable[Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Makes a table of the cells below a file's header, without the notes and totals among them."""
 
+import datetime
 import re
 import unicodedata
 from typing import Any, NamedTuple
@@ -10,15 +11,18 @@ import pandas as pd
 from sktime_gas.engine.arrays import Mask
 from sktime_gas.engine.messages import warn
 from sktime_gas.tables.columns import Columns, blanks, says_total
-from sktime_gas.tables.date_formats import parse_date, split_time
+from sktime_gas.tables.date_formats import are_dates
+from sktime_gas.tables.date_parts import join_parts
 from sktime_gas.tables.numbers import format_examples, is_number
 from sktime_gas.tables.regressors import columns_like
 
+UNCOMPUTED = "=0?"  # stands for a formula with no result; its digit tells it from a note
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _SERIAL = re.compile(r"[2-5][0-9]{4}(?:[.,][0-9]*)?")  # the years 1954 to 2064
 _WHOLE_FLOAT = re.compile(r"[0-9]+\.0")
 _SAMPLE_VALUES = 1000
+_LARGEST_DRIFT = 0.1  # in seconds
 _PROSE = re.compile(r"^\D*$|[^\W\d]{4}")
 
 
@@ -30,18 +34,25 @@ class FileTable(NamedTuple):
 
 
 def table_of(
-    cells: pd.DataFrame, header: list[Any], columns: Columns, decimal_point: bool = False
+    rows: list[list[Any]], start: int, columns: Columns, decimal_point: bool = False
 ) -> FileTable:
-    """Return the named columns. With `decimal_point`, the file's kind makes 1.012 a fraction."""
-    cells = cells.reindex(columns=range(len(header))).astype(object)
-    cells = cells.where(cells.notna(), "")
-    found = zip(columns.names, columns.find(header), strict=True)
-    table = pd.DataFrame({name: cells[header.index(spelling)] for name, spelling in found})
-    for name in [*columns.keys, columns.time]:
-        _check_digits(table[name])
-        table[name] = _each(table[name], _as_text)
+    """Return the named columns of the rows, of which the first is the header.
+
+    Rows are labelled as in a spreadsheet that has `start` rows above the header. With
+    `decimal_point`, the file's kind makes 1.012 a fraction.
+    """
+    cells = pd.DataFrame(rows, pd.RangeIndex(len(rows)) + start + 1, dtype=object).iloc[1:]
+    cells = cells.iloc[:, : len(rows[0])].where(cells.notna(), "")
+    table = cells[list(map(rows[0].index, columns.find(rows[0])))].set_axis(columns.names, axis=1)
+    for name in columns.keys + columns.times:
+        table[name] = _labels(table[name])
     table = table[~_is_remark(table, cells, columns)].copy()
-    table[columns.time] = _serials_as_dates(table[columns.time])
+    for row, column in np.argwhere(table.isin([UNCOMPUTED]))[:1]:
+        raise ValueError(
+            f"Row {table.index[row]} of the file has a formula in {table.columns[column]!r} that "
+            "was never computed. Open the workbook in a spreadsheet, recalculate it and save it."
+        )
+    table[columns.times[0]] = _serials_as_dates(table[columns.times[0]])
     for name in columns.keys:
         if all(map(_WHOLE_FLOAT.fullmatch, table[name].unique())):  # as pandas writes a gappy one
             table[name] = table[name].str.removesuffix(".0")
@@ -54,18 +65,20 @@ def table_of(
     return FileTable(table, marks.pop() if len(marks) == 1 else None)
 
 
-def _check_digits(labels: pd.Series) -> None:
-    for cell in labels.unique():
-        if isinstance(cell, float) and abs(cell) >= 2**53:
-            raise ValueError(
-                f"Row {(labels == cell).idxmax()} of the file has {cell:.15g} in {labels.name!r}, "
-                "whose last digits a workbook's numbers do not keep. Store that column as text."
-            )
-
-
-def _each(column: pd.Series, function: Any) -> Any:
-    codes, distinct = pd.factorize(column)
-    return np.array([function(value) for value in distinct], dtype=object)[codes]
+def _labels(column: pd.Series) -> Any:
+    """Return keys or times as text. Times that were added up row by row lose their drift."""
+    codes, distinct = pd.factorize(column.to_numpy())
+    if long := [cell for cell in distinct if isinstance(cell, float) and abs(cell) >= 2**53]:
+        raise ValueError(
+            f"Row {(column == long[0]).idxmax()} of the file has {long[0]:.15g} in {column.name!r}"
+            ", whose last digits a workbook's numbers do not keep. Store that column as text."
+        )
+    is_time = [isinstance(cell, datetime.date) for cell in distinct]
+    times = pd.DatetimeIndex(distinct[is_time])
+    drift = np.abs((times - times.round("s")).total_seconds())
+    if drift.min() == 0 < drift.max() < _LARGEST_DRIFT:
+        distinct[is_time] = times.round("s").astype(object)
+    return np.array(list(map(_as_text, distinct)), dtype=object)[codes]
 
 
 def _as_text(cell: Any) -> str:
@@ -76,15 +89,13 @@ def _as_text(cell: Any) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def _is_undated(text: str) -> bool:
-    return bool(_PROSE.search(text)) and not parse_date(split_time(text).date)
-
-
 def _is_remark(table: pd.DataFrame, cells: pd.DataFrame, columns: Columns) -> Mask:
     """Mark totals, repeated headers, and rows with no number before or after the dated rows."""
-    dated = ~_each(table[columns.time], _is_undated).astype(bool)
+    times = table[columns.time] if len(columns.times) == 1 else join_parts(table, columns.times)
+    wordy = pd.Index([text for text in times.unique() if _PROSE.search(text)], dtype=object)
+    dated = ~times.isin(wordy[~are_dates(wordy)]).to_numpy()
     inside = np.maximum.accumulate(dated) & np.maximum.accumulate(dated[::-1])[::-1]
-    remark = ~dated & blanks(table[columns.time]) & ~columns.observed(table)
+    remark = ~dated & blanks(times) & ~columns.observed(table)
     if not len(rows := np.flatnonzero(~dated & ~remark)):
         return remark
     data = set(cells[dated].to_numpy().ravel())  # a shop may be called "Total Wine"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sktime_gas.calendars.labels import format_label
 from sktime_gas.engine.messages import listing, warn
-from sktime_gas.tables.date_formats import parse_date, split_time
+from sktime_gas.tables.date_formats import are_dates
 from sktime_gas.tables.dates import read_labels
 from sktime_gas.tables.numbers import BOOLEANS
 
@@ -105,7 +105,7 @@ def _looks_like_dates(values: pd.Index, iso_only: bool) -> bool:
     sample = [str(value) for value in values[:5]]
     if iso_only and not all(re.match(r"\d{4}-\d\d-\d\d", text) for text in sample):
         return False
-    return all(parse_date(split_time(text).date) and not text.isdecimal() for text in sample)
+    return not any(map(str.isdecimal, sample)) and bool(are_dates(sample).all())
 
 
 def _in_time_order(data: Any, name: str) -> Any:

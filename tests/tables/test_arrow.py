@@ -62,7 +62,7 @@ def forecast(request, tmp_path):
             return forecast_table(MODEL, frame, **NAMES, fh=1).sort("mean").to_dict(as_series=False)
         source = frame.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
         if request.param == "parquet":
-            frame.write_parquet(source := tmp_path / "table")
+            frame.write_parquet(source := tmp_path / "table.parquet")
         elif request.param == "dask":
             source = dd.from_pandas(source, 2)
         result = forecast_table(MODEL, source, **NAMES, fh=1)
