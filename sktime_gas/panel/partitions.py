@@ -54,17 +54,13 @@ def map_series(table: Any, columns: Columns, absent: str, dayfirst: bool | None,
     )
 
 
-def _learn_pools(table: Any, table_format: Any, tasks: "_PartitionTasks") -> Any:
+def _learn_pools(table: Any, shared: Any, tasks: "_PartitionTasks") -> Any:
     """Narrow the table down to the sample, a few partitions at a time, and learn the pools."""
     meta = import_extra("dask.dataframe.utils", "dask").make_meta(table)
     while table.npartitions > 1:
-        table = table.map_partitions(
-            tasks.sample_rows, table_format, meta=meta, enforce_metadata=False
-        )
+        table = table.map_partitions(tasks.sample_rows, shared, meta=meta, enforce_metadata=False)
         table = table.repartition(npartitions=-(-table.npartitions // _MERGED_AT_ONCE))
-    return table.map_partitions(
-        tasks.learn, table_format, meta=pd.DataFrame(), enforce_metadata=False
-    )
+    return table.map_partitions(tasks.learn, shared, meta=pd.DataFrame(), enforce_metadata=False)
 
 
 class _PartitionTasks:
@@ -83,7 +79,7 @@ class _PartitionTasks:
         """Add one number to all rows of a series or of its group, however the keys are typed."""
         series = np.zeros(len(partition), dtype=np.uint64)
         for name in self.job.group_keys:
-            codes, labels = factorize_keys(without_arrow(partition[[name]])[name])
+            codes, labels = factorize_keys(without_arrow(partition[name]))
             hashes = pd.util.hash_array(np.array([*map(fold_key, labels), ""], dtype=object))
             series = series * np.uint64(31) + hashes[codes]
         return partition.assign(**{_SERIES: series})
@@ -92,14 +88,12 @@ class _PartitionTasks:
         if not len(partition):
             return partition
         partition = partition.reset_index(drop=True)
-        return partition.loc[
-            self.job.sample_rows(self.columns.select(partition), table_format).index
-        ]
+        sample = self.job.sample_rows(self.columns.select(partition), table_format)
+        return partition.loc[sample.index]
 
     def learn(self, partition: pd.DataFrame, table_format: TableFormat) -> Any:
-        return (
-            self.job.learn(self.columns.select(partition), table_format) if len(partition) else None
-        )
+        rows = self.columns.select(partition)
+        return self.job.learn(rows, table_format) if len(rows) else None
 
     def run(
         self, partition: pd.DataFrame, table_format: TableFormat, pools: Any, types: dict[Any, Any]

@@ -12,32 +12,21 @@ def is_polars(table: Any) -> bool:
     return type(table).__module__.startswith("polars") and hasattr(table, "lazy")
 
 
-def from_polars(table: Any, names: list[str]) -> pd.DataFrame:
-    """Return these columns of a Polars table, backed by Arrow where it has their type."""
+def from_polars(column: Any) -> pd.Series:
+    """Return a Polars column, backed by Arrow where it has that type."""
     import_extra("pyarrow", "polars")
-    import polars
-
-    columns = {}
-    for column in table.lazy().select(names).collect().cast({polars.Date: polars.Datetime("ms")}):
-        if str(column.dtype) in ("Int128", "UInt128", "Object"):
-            columns[column.name] = pd.Series(column.to_list(), dtype=object)
-        else:
-            columns[column.name] = pd.arrays.ArrowExtensionArray(column.to_arrow())
-    return pd.DataFrame(columns)
+    polars = import_extra("polars", "polars")
+    if str(column.dtype) in ("Int128", "UInt128", "Object"):
+        return pd.Series(column.to_list(), dtype=object)
+    days = column.cast(polars.Datetime("ms")) if column.dtype == polars.Date else column
+    return pd.Series(pd.arrays.ArrowExtensionArray(days.to_arrow()))
 
 
-def without_arrow(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with no column of an Arrow type. Integers with gaps stay integers."""
-    for name, dtype in table.dtypes.items():
-        if isinstance(dtype, pd.ArrowDtype):
-            table = table.copy(deep=False)
-            table[name] = _converted(table[name]).set_axis(table.index)
-    return table
-
-
-def _converted(column: pd.Series) -> pd.Series:
-    import pyarrow as pa
-
+def without_arrow(column: pd.Series) -> pd.Series:
+    """Return the column with no Arrow type. Integers with gaps stay integers."""
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    pa = import_extra("pyarrow", "parquet")
     values = pa.array(column)
     if pa.types.is_nested(values.type):
         raise TypeError(
@@ -46,7 +35,5 @@ def _converted(column: pd.Series) -> pd.Series:
         )
     if pa.types.is_dictionary(values.type):  # pandas takes no unsigned codes from older Arrow
         values = values.cast(pa.dictionary(pa.int32(), values.type.value_type))
-    if pa.types.is_integer(values.type):
-        nullable = pd.UInt64Dtype() if values.type == pa.uint64() else pd.Int64Dtype()
-        return values.to_pandas(types_mapper=lambda _: nullable)
-    return values.to_pandas()
+    nullable = {"i": pd.Int64Dtype(), "u": pd.UInt64Dtype()}.get(column.dtype.kind)
+    return values.to_pandas(types_mapper=lambda _: nullable).set_axis(column.index)

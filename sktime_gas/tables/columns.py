@@ -16,9 +16,9 @@ from sktime_gas.tables.numbers import is_blank, plain, unaccented
 from sktime_gas.tables.regressors import columns_like, find_column
 from sktime_gas.tables.validation import is_text
 
+_CHECK_HEADER = "Check that it has a header, and that the separator is a tab or one of , ; |."
 _NO_BREAK_SPACES = str.maketrans("\xa0\u2007\u202f", "   ")
-_TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "totale", "totaal"}
-_TOTAL_WORDS |= {"summe", "gesamt", "gesamtergebnis"}
+_TOTAL = re.compile(r"\b(totals?|subtotal|sum|totale|totaal|summe|gesamt|gesamtergebnis)\b")
 
 
 class Columns(NamedTuple):
@@ -37,10 +37,6 @@ class Columns(NamedTuple):
         columns = cls(times[0] if len(times) == 1 else "-".join(map(str, times)), times, *others)
         if not columns.times or not columns.targets:
             raise ValueError("time and target must each name a column.")
-        if twice := [name for name in columns.names if columns.names.count(name) > 1]:
-            raise ValueError(
-                f"The column {twice[0]!r} is named twice among time, target, keys and regressors."
-            )
         return columns
 
     @property
@@ -48,51 +44,49 @@ class Columns(NamedTuple):
         """The keys, the time, the targets and the regressors."""
         return [*self.keys, *self.times, *self.targets, *self.regressors]
 
+    def likeness(self, row: list[Any]) -> float:
+        """Rate a row as the header: infinite if it has every name, else by names and then cells."""
+        found = sum(bool(columns_like(name, row)) for name in self.names)
+        return np.inf if found == len(self.names) else found + 1 - 1 / (1 + sum(map(bool, row)))
+
     def find(self, present: list[Any]) -> list[Any]:
         """Return the table's own spelling of each name."""
         found = []
         for name in self.names:
             if not (alike := columns_like(name, present)):
-                raise self.not_among(present)
+                known = listing((f"{other!r:.60}" for other in present), 20) or "none"
+                near = difflib.get_close_matches(str(name), list(map(str, present)), 1)
+                hint = f"Did you mean {near[0]!r}?" if near else _CHECK_HEADER
+                raise ValueError(f"The table has no column {name!r}, but {known}. {hint}")
             position = find_column(name, present)
             if position is None or present.count(present[position]) > 1:
-                raise ValueError(
-                    f"The table has several columns named {name!r}: {listing(map(repr, alike))}. "
-                    "Rename them."
-                )
-            if present[position] in found:
-                raise ValueError(f"The column {present[position]!r} is named twice.")
+                several = f"several columns named {name!r}: {listing(map(repr, alike))}"
+                raise ValueError(f"The table has {several}. Rename them.")
             found.append(present[position])
+        if twice := [name for name in found if found.count(name) > 1]:
+            raise ValueError(f"The column {twice[0]!r} is named twice. Give it one role.")
         return found
-
-    def not_among(self, present: list[Any]) -> ValueError:
-        """Return the error for the first name that the table lacks."""
-        missing = [name for name in self.names if not columns_like(name, present)]
-        near = difflib.get_close_matches(str(missing[0]), list(map(str, present)), 1)
-        hint = f" Did you mean {near[0]!r}?" if near else ""
-        if not near and missing == self.names:
-            hint = " Check that it has a header, and its separator (sep) and first line (skiprows)."
-        known = listing((f"{name!r:.60}" for name in present), 20)
-        return ValueError(f"The table has no column {missing[0]!r}, but {known}.{hint}")
 
     def select(self, table: Any) -> pd.DataFrame:
         """Return these columns of a pandas or Polars table, without its empty rows."""
         if is_polars(table):
-            table = from_polars(table, self.find(table.collect_schema().names()))
+            table = table.lazy().select(self.find(table.collect_schema().names())).collect()
+            table = pd.DataFrame({column.name: from_polars(column) for column in table})
         if not isinstance(table, pd.DataFrame):
-            raise TypeError(
-                f"table must be a path, or a pandas or Polars DataFrame, not {type(table)}. A Dask "
-                "table goes to forecast_table."
-            )
+            kinds = "a path, or a pandas or Polars DataFrame (or a Dask one, for forecast_table)"
+            raise TypeError(f"table must be {kinds}, not {type(table)}.")
         levels = [n for n in table.index.names if n is not None and n not in table.columns]
         if levels := [n for n in levels if columns_like(n, self.names)]:
             table = table.reset_index(levels)
-        table = table[self.find(list(table.columns))].set_axis(self.names, axis=1)
-        table = without_arrow(table)
-        if len(self.times) > 1:
-            table[self.time] = join_parts(table, self.times)
+        found = zip(self.names, self.find(list(table.columns)), strict=True)
+        table = pd.DataFrame({name: without_arrow(table[own]) for name, own in found}, copy=False)
+        table[self.time] = self.time_of(table)
         empty = blanks(table[self.time]) & ~self.observed(table)
         return table[~empty] if empty.any() else table
+
+    def time_of(self, table: pd.DataFrame) -> pd.Series:
+        """Return the column of times, joined from its parts if it has several."""
+        return table[self.time] if len(self.times) == 1 else join_parts(table, self.times)
 
     def observed(self, table: pd.DataFrame) -> Mask:
         """Return the rows that have a target."""
@@ -105,7 +99,7 @@ def _as_list(names: Any) -> list[Any]:
 
 def says_total(cell: Any) -> bool:
     """Tell whether this text labels a sum of other rows."""
-    return bool(_TOTAL_WORDS & set(re.findall(r"\w+", plain(cell))))
+    return bool(_TOTAL.search(plain(cell)))
 
 
 def blanks(column: pd.Series) -> Mask:

@@ -1,5 +1,6 @@
 """Parses dates from text, under each order of day, month and year."""
 
+import contextlib
 import datetime
 import functools
 import re
@@ -13,7 +14,7 @@ from sktime_gas.engine.arrays import Mask
 from sktime_gas.tables.numbers import plain, unaccented
 
 # No abbreviation means different months in two of these.
-LANGUAGES = ("en", "de", "fr", "es", "it", "pt", "nl", "sv", "da", "nb")
+_LANGUAGES = ("en", "de", "fr", "es", "it", "pt", "nl", "sv", "da", "nb")
 # Formats of what `_respelt` returns, where "m 1" stands for January in any language.
 _ORDERED_FORMATS = {
     "dmy": ["%d %m %Y", "%d %m %y", "%d m %m %y"],
@@ -27,10 +28,8 @@ _CLOCK = re.compile(
     r" ?(?P<utc>z|utc|gmt)? ?(?P<offset>[-+][\d:]+)?$"
 )
 _PACKED_CLOCK = re.compile(r"^(\d{8})[t _]?(\d\d)(\d\d)?(\d\d)?(?=z?$|[-+]\d)")
-_WEEKS = [
-    re.compile(r"(?P<year>\d{4}) (?:w|wk|week|kw) (?P<week>\d\d?)(?: (?P<weekday>\d))?"),
-    re.compile(r"(?:w|wk|week|kw) (?P<week>\d\d?) (?P<year>\d{4})"),
-]
+_WEEK = re.compile(r"(\d{4}) (?:w|wk|week|kw) (\d\d?)(?: (\d))?")
+_timestamp = functools.lru_cache(2048)(pd.Timestamp)  # as the same times of day come each day
 
 
 def split_time(value: object) -> tuple[str, int, float]:
@@ -41,19 +40,12 @@ def split_time(value: object) -> tuple[str, int, float]:
     text = _PACKED_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3] or '00'}:{m[4] or '00'}", plain(value))
     if match := _CLOCK.search(text):
         offset = match["offset"] or ("+00:00" if match["utc"] else "")
-        if clock := _read_clock(match["clock"].replace(".m", "m"), offset):
-            return text[: match.start()], *clock
+        day, clock = (2, "00:00") if re.fullmatch("24(:00)+", match[1]) else (1, match[1])
+        with contextlib.suppress(ValueError):
+            time = _timestamp(f"1970-01-0{day} {clock.replace('.m', 'm')} {offset}")
+            ahead = time.utcoffset().total_seconds() if offset else np.nan
+            return text[: match.start()], time.tz_localize(None).value, ahead
     return text, 0, np.nan
-
-
-@functools.lru_cache(2048)
-def _read_clock(clock: str, offset: str) -> tuple[int, float] | None:
-    day, clock = (2, "00:00") if re.fullmatch("24(:00)+", clock) else (1, clock)
-    try:
-        time = pd.Timestamp(f"1970-01-0{day} {clock} {offset}")
-    except ValueError:
-        return None
-    return time.tz_localize(None).value, time.utcoffset().total_seconds() if offset else np.nan
 
 
 def parse_dates(dates: Iterable[str]) -> pd.DataFrame:
@@ -83,20 +75,18 @@ def _respelt(date: str) -> str:
     date = re.sub(r"^(\d\d)(\d\d)(\d{4})$", r"\1 \2 \3", date)
     date = " ".join(map(_numbered_month, re.findall(r"\d+|[a-z]+|[^-/.,_'\s年月日]", date)))
     date = re.sub(r"\bq 0?([1-4])\b|^([1-4]) q\b", lambda q: f"m {3 * int(q[1] or q[2]) - 2}", date)
-    if week := _WEEKS[0].fullmatch(date) or _WEEKS[1].fullmatch(date):
-        parts = {"weekday": 1} | {part: int(n) for part, n in week.groupdict().items() if n}
-        try:
-            return f"{datetime.date.fromisocalendar(**parts):%Y %m %d}"
-        except ValueError:  # pandas would take a 53rd week that the year lacks for the next
-            return ""
+    if week := _WEEK.fullmatch(re.sub(r"^(\D+ \d+) (\d{4})$", r"\2 \1", date)):
+        # pandas would take a 53rd week that the year lacks for the first of the next.
+        with contextlib.suppress(ValueError):
+            return f"{datetime.date.fromisocalendar(*map(int, week.groups('1'))):%Y %m %d}"
     return date if " " in date else ""  # pandas reads "today" under any format
 
 
 @functools.cache
 def _ignored_words() -> re.Pattern[str]:
     """Match weekdays and fillers. Only English weekdays may be short, as "mar" is a month too."""
-    names = {code: get_day_names("wide", locale=code).values() for code in LANGUAGES}
-    days = {unaccented(day) for code in LANGUAGES for day in names[code]}
+    names = {code: get_day_names("wide", locale=code).values() for code in _LANGUAGES}
+    days = {unaccented(day) for code in _LANGUAGES for day in names[code]}
     days |= {plain(day)[:size] for day in names["en"] for size in (3, 4, 5)}
     words = "|".join([*sorted(days, reverse=True), "of", "de", "at"])
     return re.compile(rf"\b(?:{words})\b|(?<=\d)(?:st|nd|rd|th|er)\b")
@@ -107,7 +97,7 @@ def _numbered_month(word: str) -> str:
     if len(word) < 3 or not word.isalpha():
         return word
     names = [(3, "mrz")]  # as German Windows writes it, and Babel does not
-    for language in LANGUAGES:
+    for language in _LANGUAGES:
         for width in ("wide", "abbreviated"):
             names += get_month_names(width, locale=language).items()
     months = {month for month, name in names if unaccented(name).startswith(word)}

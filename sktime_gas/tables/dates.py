@@ -1,5 +1,6 @@
 """Parses a column of time labels. The order of day, month and year is inferred from all of it."""
 
+import contextlib
 import datetime
 import re
 import zoneinfo
@@ -28,47 +29,42 @@ _COMMON_ZONES += ["Australia/Sydney", "Australia/Adelaide"]
 
 def read_labels(values: pd.Index, name: str, dayfirst: bool | None = None) -> Labels:
     """Read distinct values as dates, periods or whole numbers; `name` is for errors."""
-    if isinstance(values, pd.CategoricalIndex):
-        values = values.categories[values.codes]
+    if isinstance(values, pd.CategoricalIndex) or isinstance(values.dtype, pd.ArrowDtype):
+        values = values.astype(object)
     values, everything = values.infer_objects(), np.ones(len(values), dtype=bool)
     if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
         return values, everything
-    if values.dtype.kind == "M":  # Arrow's dates
-        return pd.DatetimeIndex(values.to_list()), everything
     text = pd.Index(list(map(str, values)), dtype=object)
     if text.str.fullmatch(_ISO).all():
-        dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
-        if not dates.hasnans:
-            return dates, everything
-    text = text.map(plain)
+        with contextlib.suppress(ValueError):  # the slower way below tells which is no date
+            return pd.to_datetime(text, format="ISO8601"), everything
+    text = np.array(text.map(plain), dtype=object)
     is_integer = np.array([bool(_INTEGER.fullmatch(value)) for value in text])
     if is_integer.sum() * 2 >= len(text):
         digits = [value.partition(".")[0] for value in text[is_integer]]
-        coded = _as_coded_dates(digits)
-        if coded is None:
+        if not (coded := _as_coded_dates(digits)):
             return pd.Index(list(map(int, digits)), dtype=np.int64), is_integer
-        text = np.array(text, dtype=object)
         text[is_integer] = coded
     elif values.dtype.kind == "f":  # 2024.1 may be January or October
         return pd.Index([], dtype=np.int64), ~everything
     return _read_text(list(text), values.astype(object), name, dayfirst)
 
 
-def _as_coded_dates(digits: list[str]) -> list[str] | None:
-    """Spell out numbers such as 202401 or 20240131, or return None if they only count steps."""
+def _as_coded_dates(digits: list[str]) -> list[str]:
+    """Spell out numbers such as 202401 or 20240131, or return none if they only count steps."""
     sizes = set(map(len, digits))
     if sizes == {6} and all("1800" <= n[:4] <= "2200" and "01" <= n[4:] <= "53" for n in digits):
         later = sum(n[4:] > "12" for n in digits)
         if later * 10 <= len(digits):  # months, of which a few may be mistyped
             return digits
         one_year = len({n[:4] for n in digits}) == 1
-        return None if one_year else [f"{n[:4]}w{n[4:]}" for n in digits]
+        return [] if one_year else [f"{n[:4]}w{n[4:]}" for n in digits]
     if sizes <= {7, 8} or sizes in ({10}, {12}, {14}):
         padded = [n.zfill(8) for n in digits]  # as a number, 01022024 loses its zero
         days = parse_dates(split_time(n)[0] for n in padded[:: len(padded) // 2000 + 1])
         if ((days >= "1900") & (days < "2101")).any(axis=1).mean() >= 0.8:
             return padded
-    return None
+    return []
 
 
 def _read_text(text: list[str], raw: pd.Index, name: str, dayfirst: bool | None) -> Labels:
@@ -86,10 +82,8 @@ def _read_text(text: list[str], raw: pd.Index, name: str, dayfirst: bool | None)
     if (naive := np.isnan(offsets)).all():
         return wall, readable
     if naive.any():
-        raise ValueError(
-            f"{name} has an offset from UTC in {raw[naive.argmin()]!r}, but none in "
-            f"{raw[naive.argmax()]!r}. Give every time its offset, or none."
-        )
+        mixed = f"an offset from UTC in {raw[~naive][0]!r}, but none in {raw[naive][0]!r}"
+        raise ValueError(f"{name} has {mixed}. Give every time its offset, or none.")
     return _with_zone(wall, pd.TimedeltaIndex(offsets.astype("m8[s]"))), readable
 
 
@@ -105,14 +99,12 @@ def _resolve_order(found: pd.DataFrame, text: Any, name: str, dayfirst: bool | N
             f"{name} mixes orders of day and month: {invalid['dmy'][0]!r} cannot have the day "
             f"first, and {invalid['mdy'][0]!r} cannot have the month first. Write all dates alike."
         )
-    if dayfirst is not None:
-        asked = "dmy" if dayfirst else "mdy"
-        if asked not in orders and orders != ["ymd"]:
-            raise ValueError(
-                f"{name} has {invalid[asked][0]!r}, which is no date with dayfirst={dayfirst}. "
-                "Correct it, or change dayfirst."
-            )
-        orders = [asked] if asked in orders else orders
+    asked = "dmy" if dayfirst else "mdy"
+    if dayfirst is not None and orders != ["ymd"]:
+        if invalid[asked]:
+            problem = f"has {invalid[asked][0]!r}, which is no date with {dayfirst=}"
+            raise ValueError(f"{name} {problem}. Correct it, or change dayfirst.")
+        orders = [asked]
     short = np.array([not re.search(r"\d{4}", date) for date in text])
     days = {order: _epoch_days(pd.DatetimeIndex(found[order]), short) for order in orders}
     if "ymd" in days and len(days) > 1:
@@ -129,24 +121,20 @@ def _resolve_order(found: pd.DataFrame, text: Any, name: str, dayfirst: bool | N
             )
     dayless = found["dmy"][[bool(_DAYLESS.fullmatch(date)) for date in text]]
     if len(dayless) and (_regularity(first) < 0.8 or dayless.dt.month.nunique() < 2):
-        raise ValueError(
-            f"{name} is ambiguous: the number in {dayless.index[0]!r} may be a day or a year. "
-            "Write the year in full."
-        )
+        doubt = f"the number in {dayless.index[0]!r} may be a day or a year"
+        raise ValueError(f"{name} is ambiguous: {doubt}. Write the year in full.")
     return first
 
 
 def _epoch_days(dates: pd.DatetimeIndex, short: Mask) -> IntArray:
     """Count days from 1970. Short years get the centuries that keep them closest together."""
-    years = dates.year.to_numpy()
-    if short.any():
-        distinct = np.unique(years % 100)
-        last = distinct[np.diff(distinct, append=distinct[0] + 100).argmax()]
-        latest = datetime.date.today().year + _YEARS_AHEAD
-        last = latest - (latest - last) % 100
-        years = np.where(short, last - (last - years) % 100, years)
-    starts = (12 * (years - 1970) + dates.month.to_numpy() - 1).astype("M8[M]").astype("M8[D]")
-    return starts.astype(np.int64) + dates.day.to_numpy() - 1
+    distinct = np.unique(dates.year % 100)
+    last = distinct[np.diff(distinct, append=distinct[0] + 100).argmax()]
+    latest = datetime.date.today().year + _YEARS_AHEAD
+    last = latest - (latest - last) % 100
+    years = np.where(short, last - (last - dates.year) % 100, dates.year)
+    months = (12 * (years - 1970) + dates.month - 1).to_numpy().astype("M8[M]")
+    return months.astype("M8[D]").astype(np.int64) + dates.day.to_numpy() - 1
 
 
 def _plausible_orders(days: Mapping[str, IntArray]) -> list[str]:
@@ -164,13 +152,9 @@ def _plausible_orders(days: Mapping[str, IntArray]) -> list[str]:
         kept = usual
     elif year_first >= max(0.7, overall + margin):  # the rarer order needs more evidence
         kept = ["ymd"]
-    return [order for order in days if order in kept or _at_month_edges(days[order])]
-
-
-def _at_month_edges(days: IntArray) -> bool:
-    """Tell whether all are the first day of their month, or all the last."""
-    before, month, after = ((days + n).astype("M8[D]").astype("M8[M]") for n in (-1, 0, 1))
-    return bool(np.all(before < month) or np.all(month < after))
+    dates = {order: pd.to_datetime(days[order], unit="D") for order in days}
+    edges = [o for o in days if dates[o].is_month_start.all() or dates[o].is_month_end.all()]
+    return [order for order in days if order in kept or order in edges]
 
 
 def _regularity(days: IntArray, longest: float = np.inf) -> float:

@@ -15,6 +15,7 @@ from sktime_gas.extras import import_extra
 from sktime_gas.tables.dates import read_labels
 
 _YEARS = range(1900, 2101)
+_KINDS = "one code such as 'US', 'DE-BY' or 'NYSE', a list of dates, or a table of dates and names"
 
 
 def read_holidays(given: Any) -> tuple[Holidays | None, bool]:
@@ -25,45 +26,32 @@ def read_holidays(given: Any) -> tuple[Holidays | None, bool]:
         return _of_code(given.strip())
     if isinstance(given, Mapping) and hasattr(given, "years"):  # the library fills it on demand
         return _of_library(given), hasattr(given, "market")
-    if isinstance(given, Mapping):
-        given = pd.Series(given)
-    if isinstance(given, pd.Series) and given.index.dtype.kind == "i":
-        given = given.to_frame()
-    if isinstance(given, pd.Series | pd.DataFrame):
-        table = pd.DataFrame(given)
-        return _of_table(table if table.index.dtype.kind == "i" else table.reset_index()), False
     if hasattr(given, "to_pandas"):
-        return read_holidays(given.to_pandas())
+        given = given.to_pandas()
     if not np.iterable(given):
-        raise TypeError(
-            f"holidays must be a code such as 'US', a list of dates, or a table of dates and "
-            f"names, not {given!r}."
-        )
-    return _of_table(pd.DataFrame(list(given))), False
+        raise TypeError(f"holidays must be {_KINDS}, not {given!r}.")
+    given = pd.Series(given) if isinstance(given, Mapping) else given
+    table = pd.DataFrame(given if isinstance(given, pd.Series | pd.DataFrame) else list(given))
+    table = table if table.index.dtype.kind == "i" else table.reset_index()
+    return _of_table(table) if len(table) else None, False
 
 
-def _of_table(table: pd.DataFrame) -> Holidays | None:
+def _of_table(table: pd.DataFrame) -> Holidays:
     """Take the first column that holds dates, and the first other one of text as their names."""
-    if not len(table):
-        return None
-    columns = [table.iloc[:, j] for j in range(table.shape[1])]
+    columns = [column for _, column in table.items()]
     read = [_dates_in(column) for column in columns]
     best = int(np.argmax([dates.notna().sum() for dates in read]))
     if read[best].hasnans:
         row = int(read[best].isna().argmax())
-        raise ValueError(
-            f"holidays has {columns[best].iloc[row]!r} at position {row}, which is not a date. "
-            "Give dates such as '2024-12-25', or one code of the holidays library as a string."
-        )
+        problem = f"{columns[best].iloc[row]!r} at position {row}, which is not a date"
+        raise ValueError(f"holidays has {problem}. Give {_KINDS}.")
     others = (c for c, dates in zip(columns, read, strict=True) if dates.isna().all())
     names = next((c for c in others if not pd.api.types.is_numeric_dtype(c)), None)
-    # Without names, the same date in each year is taken for the same holiday.
-    labels = (
-        read[best].strftime("%m-%d")
-        if names is None
-        else names.astype(str).str.strip().str.casefold()
+    if names is None:  # the same date in each year is taken for the same holiday
+        names = read[best].strftime("%m-%d")
+    return _sorted(
+        read[best].to_numpy().astype("M8[D]"), [str(name).strip().casefold() for name in names]
     )
-    return _sorted(read[best].to_numpy().astype("M8[D]"), list(labels))
 
 
 def _dates_in(column: pd.Series) -> pd.DatetimeIndex:
@@ -88,27 +76,22 @@ def _of_code(code: str) -> tuple[Holidays, bool]:
     library = import_extra("holidays", "holidays")
     registry = import_extra("holidays.registry", "holidays")
     entries = [*registry.COUNTRIES.values(), *registry.FINANCIAL.values()]
-    known = {name.upper(): name for names in entries for name in names}
-    entity, _, region = code.partition("-")
-    if entity.upper() not in known:
-        entity, region = (*re.split(r"[_/ .]", code, maxsplit=1), "")[:2]
-    if entity.upper() not in known:
-        near = difflib.get_close_matches(code.upper().replace(" ", ""), known, n=5, cutoff=0.5)
-        choices = listing(known[name] for name in near or ["US"])
-        raise ValueError(
-            f"Unknown holidays code {code!r}. Near ones are: {choices}. "
-            "Give a country ('US'), a region ('DE-BY'), an exchange ('NYSE') or a list of dates."
-        )
-    calendar = getattr(library, known[entity.upper()])
-    regions = {
-        name.upper(): name for name in (*calendar.subdivisions, *calendar.subdivisions_aliases)
-    }
-    if region and region.upper() not in regions:
-        near = difflib.get_close_matches(region.upper(), regions, n=5, cutoff=0.0)
-        choices = listing(f"{entity}-{regions[name]}" for name in near) or entity
-        raise ValueError(f"Unknown holidays code {code!r}. Near ones are: {choices}.")
-    own = calendar(subdiv=regions.get(region.upper()), language="en_US")
+    entity, region = (*re.split("[-_/ .]", code, maxsplit=1), "")[:2]
+    calendar = getattr(library, _spelt(entity, [n for names in entries for n in names], code, ""))
+    regions = [*calendar.subdivisions, *calendar.subdivisions_aliases]
+    region = _spelt(region, regions, code, f"{entity}-") if region else None
+    own = calendar(subdiv=region, language="en_US")
     return _of_library(own), hasattr(own, "market")
+
+
+def _spelt(name: str, choices: list[str], code: str, prefix: str) -> str:
+    """Return the library's spelling of this part of a code, or suggest the nearest."""
+    known = {choice.upper(): choice for choice in choices}
+    if name.upper() not in known:
+        near = difflib.get_close_matches(code.removeprefix(prefix).upper(), known, cutoff=0)
+        hint = listing(prefix + known[other] for other in near) or prefix[:-1]
+        raise ValueError(f"Unknown holidays code {code!r}. Near ones are: {hint}. Give {_KINDS}.")
+    return known[name.upper()]
 
 
 def _of_library(calendar: Any) -> Holidays:

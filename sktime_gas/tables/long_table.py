@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +11,13 @@ from pandas.api.extensions import take
 
 from sktime_gas.calendars.calendar import FEW_ROWS
 from sktime_gas.calendars.labels import format_key, format_label
-from sktime_gas.engine.arrays import Array, IntArray, Mask
+from sktime_gas.engine.arrays import IntArray, Mask
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.messages import check_name, listing, warn
-from sktime_gas.tables.columns import Columns, blanks, factorize_keys, fold_key, says_total
+from sktime_gas.tables.columns import Columns, factorize_keys, fold_key, says_total
 from sktime_gas.tables.files import read_file
-from sktime_gas.tables.numbers import check_not_thousands, plain, read_numbers
+from sktime_gas.tables.numbers import check_not_thousands, is_blank, parse_number, plain
 from sktime_gas.tables.profile import TableFormat, TableProfile
-from sktime_gas.tables.validation import is_text
 
 
 def from_table(
@@ -81,8 +81,7 @@ def from_table(
     columns = Columns.named(time, target, keys, regressors)
     y, X, errors, *_ = parse_table(*read_table(table, columns, absent, dayfirst, encoding))
     if errors:
-        names = listing(map(format_key, errors))
-        warn(f"Series {names}: no row has a value of the target, so y leaves it out.")
+        warn(f"Series {listing(map(format_key, errors))}: no row has a value, so y leaves it out.")
     return (y if columns.keys else y.squeeze(axis="columns")), X
 
 
@@ -90,11 +89,10 @@ def read_table(
     table: Any, columns: Columns, absent: str, dayfirst: bool | None, encoding: str | None
 ) -> tuple[pd.DataFrame, TableFormat]:
     """Return the named columns of a table or a file, and how to read them."""
-    mark = None
     if isinstance(table, str | os.PathLike):
-        table, mark = read_file(table, columns, encoding)
+        table = read_file(Path(table).expanduser(), columns, encoding)
     rows = columns.select(table)
-    return rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst, mark)
+    return rows, TableProfile.of(rows, columns).infer_format(columns, absent, dayfirst)
 
 
 class ParsedTable(NamedTuple):
@@ -119,9 +117,9 @@ class ParsedTable(NamedTuple):
 class _Rows:
     """A table's rows with the number of each one's series, and the first error of each series."""
 
-    def __init__(self, table: pd.DataFrame, keys: list[Any], skip: bool) -> None:
-        self.table, self.skip = table, skip
-        self.keys = [factorize_keys(table[name]) for name in keys]
+    def __init__(self, table: pd.DataFrame, columns: Columns, skip: bool) -> None:
+        self.table, self.skip, self.levels = table, skip, [*columns.keys, columns.time]
+        self.keys = [factorize_keys(table[name]) for name in columns.keys]
         self.series = np.zeros(len(table), dtype=np.int64)
         for codes, labels in self.keys:
             self.series = pd.factorize(self.series * (len(labels) + 1) + codes + 1, sort=True)[0]
@@ -141,24 +139,18 @@ class _Rows:
     def name(self, row: int) -> str:
         return format_label(self.table.index[row])
 
-    def cell(self, row: int, column: Any) -> str:
-        value = self.table[column].iloc[row]
-        return repr(value) if isinstance(value, str) else format_label(value)
-
     def key(self, series: int) -> tuple[Any, ...]:
         return tuple(labels[codes[self.first[series]]] for codes, labels in self.keys)
 
-    def index(
-        self, series: IntArray, when: IntArray, times: pd.Index, names: list[Any]
-    ) -> pd.Index:
+    def index(self, series: IntArray, when: IntArray, times: pd.Index) -> pd.Index:
         if not self.keys:
-            return times[when].rename(names[0])
+            return times[when].rename(self.levels[0])
         levels, codes = [], []
         for key_codes, labels in self.keys:
             level_codes, used = pd.factorize(key_codes[self.first[series]], sort=True)
             levels.append(labels[used])
             codes.append(level_codes)
-        return pd.MultiIndex([*levels, times], [*codes, when], names=names, verify_integrity=False)
+        return pd.MultiIndex([*levels, times], [*codes, when], names=self.levels)
 
 
 def parse_table(
@@ -168,16 +160,11 @@ def parse_table(
 
     With `keep_new`, a series with only future rows gets a missing value at the last observed time.
     """
-    columns, words = table_format.columns, table_format.words
-    rows, when = _Rows(table, columns.keys, skip), table_format.positions_of(table[columns.time])
+    columns = table_format.columns
+    rows, when = _Rows(table, columns, skip), table_format.positions_of(table[columns.time])
     order = _check_labels(rows, when, table_format)
-    for name, counts in words.items():
-        _check_spellings(name, pd.Index(list(counts)), "words", "categories")
-    targets = np.column_stack([_numbers(rows, name, table_format) for name in columns.targets])
-    regressors = {
-        name: table[name].values if name in words else _numbers(rows, name, table_format)
-        for name in columns.regressors
-    }
+    targets = np.column_stack([_values(rows, name, table_format) for name in columns.targets])
+    regressors = {name: _values(rows, name, table_format) for name in columns.regressors}
     order = order[~np.isin(rows.series[order], list(rows.errors))]
     series, when, targets = rows.series[order], when[order], targets[order]
     ends, observed = np.zeros(len(rows.first), dtype=np.int64), ~np.isnan(targets).all(axis=1)
@@ -193,15 +180,14 @@ def parse_table(
         rows.errors.setdefault(int(empty), "No row has a value of the target.")
     if table_format.absent == "zero":
         ends[ends > 0] = table_format.end
-        _check_one_frequency(rows, series, when)
-        series, when, source = _with_absent_rows(series, when, ends, len(table_format.times))
+        series, when, source = _with_absent_rows(rows, series, when, ends)
         order, targets = np.append(order, -1)[source], np.pad(targets, ((0, 1), (0, 0)))[source]
-    names, past = [*columns.keys, columns.time], when < ends[series]
-    index = rows.index(series[past], when[past], table_format.times[: table_format.end], names)
+    past = when < ends[series]
+    index = rows.index(series[past], when[past], table_format.times[: table_format.end])
     y, X = pd.DataFrame(targets[past], index, columns.targets), None
     if regressors:
         values = {name: take(column, order, allow_fill=True) for name, column in regressors.items()}
-        X = pd.DataFrame(values, rows.index(series, when, table_format.times, names))
+        X = pd.DataFrame(values, rows.index(series, when, table_format.times))
     errors = {rows.key(number): reason for number, reason in sorted(rows.errors.items())}
     return ParsedTable(y, X, errors, (series[past], series), rows.series)
 
@@ -213,12 +199,10 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
     def undated(row: int) -> str:
         if any(map(says_total, rows.table.iloc[row][[*keys, time]])):
             return 'is a "Total" row, not one of a date. Drop it.'
-        if blanks(rows.table[time].iloc[[row]])[0]:
+        if is_blank(cell := rows.table[time].iloc[[row]].item()):
             return f"has a value, but no {time!r}. Give it its time, or drop it if it is a total."
-        return (
-            f"has {rows.cell(row, time)} in {time!r}, which is no date or whole number. Correct "
-            "or drop it, or convert the column with pd.to_datetime(..., format=...)."
-        )
+        remedy = "Correct or drop it, or convert the column with pd.to_datetime(..., format=...)."
+        return f"has {cell!r} in {time!r}, which is no date or whole number. {remedy}"
 
     keyless = np.any([codes < 0 for codes, _ in rows.keys], axis=0)
     rows.refuse((when < 0) & keyless, undated, always=True)
@@ -226,7 +210,10 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
     for name, (codes, labels) in zip(keys, rows.keys, strict=True):
         remedy = "Fill it in. If it was 'NA' or 'None', use read_csv's keep_default_na=False."
         rows.refuse(codes < 0, lambda _, n=name, r=remedy: f"has no {n!r}. {r}", always=True)  # type: ignore[misc]
-        _check_keys(name, labels)
+        if pd.api.types.is_string_dtype(labels.dtype):
+            _check_spellings(name, labels, "keys", "series")
+            for total in labels[labels.map(plain).isin(["total", "grand total"])]:
+                warn(f"The column {name!r} has {total!r}, which counts as one more series.")
     order = np.lexsort((when, rows.series))
     again = (np.diff(when[order]) == 0) & (np.diff(rows.series[order]) == 0)
     earlier = np.full(len(when), -1)
@@ -236,20 +223,11 @@ def _check_labels(rows: _Rows, when: IntArray, table_format: TableFormat) -> Int
         return (
             f"has a repeated (duplicate) time: {format_label(table_format.times[when[row]])} is "
             f"also in row {rows.name(earlier[row])}. Name the columns that tell the series apart "
-            "in keys, or add such rows up with groupby. At a clock change, give the times their "
-            "UTC offsets."
+            "in keys, or add such rows up with groupby. At a clock change, give UTC offsets."
         )
 
     rows.refuse((earlier >= 0) & (when >= 0), repeated)
     return order
-
-
-def _check_keys(name: Any, labels: pd.Index) -> None:
-    if not pd.api.types.is_string_dtype(labels.dtype):
-        return
-    if len(totals := labels[labels.map(plain).isin(["total", "grand total"])]):
-        warn(f"The column {name!r} has {totals[0]!r}, which counts as one more series.")
-    _check_spellings(name, labels, "keys", "series")
 
 
 def _check_spellings(name: Any, labels: pd.Index, what: str, count_as: str) -> None:
@@ -261,44 +239,42 @@ def _check_spellings(name: Any, labels: pd.Index, what: str, count_as: str) -> N
         )
 
 
-def _numbers(rows: _Rows, name: Any, table_format: TableFormat) -> Array:
+def _values(rows: _Rows, name: Any, table_format: TableFormat) -> Any:
+    """Return a target or a regressor as floats, unless it holds words."""
     column = rows.table[name]
+    if name in table_format.words:
+        _check_spellings(name, pd.Index(list(table_format.words[name])), "words", "categories")
+        return column.values
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
         check_not_thousands(values, name)
-    elif is_text(column.dtype):
-        codes, distinct = pd.factorize(column)
-        numbers, unread = read_numbers(distinct, table_format.marks.get(name, "."))
-        values = np.append(numbers, np.nan)[codes]
-        remedy = "which is no number. Correct it, or leave it blank if it is missing."
-        bad = np.isin(codes, unread)
-        rows.refuse(bad, lambda row: f"has {rows.cell(row, name)} in {name!r}, {remedy}")
-        if any(plain(value) == "-" for value in distinct[np.isnan(numbers)]):
-            warn(f"The dashes in {name!r} count as missing. If they mean zero, replace them by 0.")
     else:
-        raise TypeError(f"The column {name!r} must hold numbers, not {column.dtype}.")
-    infinite = np.isinf(values)
-    rows.refuse(infinite, lambda _: f"is infinite in {name!r}. Correct it, or leave it blank.")
+        codes, distinct = pd.factorize(column)
+        mark = table_format.marks.get(name, ".")
+        numbers = [parse_number(value)[0].get(mark, np.nan) for value in distinct]
+        values, unread = np.append(numbers, np.nan)[codes], distinct[np.isnan(numbers)]
+        remedy = "which is no number. Correct it, or leave it blank if it is missing."
+        bad = column.isin([value for value in unread if not is_blank(value)]).to_numpy()
+        rows.refuse(bad, lambda row: f"has {column.iloc[row]!r} in {name!r}, {remedy}")
+        if "-" in map(plain, unread):
+            warn(f"The dashes in {name!r} count as missing. If they mean zero, replace them by 0.")
+    rows.refuse(np.isinf(values), lambda _: f"is infinite in {name!r}. Correct or blank it.")
     return values
 
 
-def _check_one_frequency(rows: _Rows, series: IntArray, when: IntArray) -> None:
-    """Warn of series, such as weekly among daily ones, whose absent periods follow a rule."""
+def _with_absent_rows(
+    rows: _Rows, series: IntArray, when: IntArray, ends: IntArray
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Add each series' absent periods before its end. Also return each row's old index, or -1."""
     present, first, counts = np.unique(series, return_index=True, return_counts=True)
     strides = np.gcd.reduceat(when - np.repeat(when[first], counts), first)
-    if len(coarse := present[(strides > 1) & (counts > 2 * FEW_ROWS)]):
+    if len(coarse := present[(strides > 1) & (counts > 2 * FEW_ROWS)]):  # weekly among daily
         warn(
             f"Series {listing(format_key(rows.key(number)) for number in coarse)}: the rows are "
             "evenly spaced, but further apart than the table's, so zeros fill the gaps. If "
             "that is wrong, read each frequency apart."
         )
-
-
-def _with_absent_rows(
-    series: IntArray, when: IntArray, ends: IntArray, width: int
-) -> tuple[IntArray, IntArray, IntArray]:
-    """Add each series' absent periods before its end. Also return each row's old index, or -1."""
-    present, first = np.unique(series, return_index=True)
+    width = max(when.max(initial=0), ends.max(initial=0)) + 1
     lengths = np.maximum(ends[present] - when[first], 0)
     remedy = "Check the dates, or read fewer series at a time."
     check_limit("The number of rows with zeros", lengths.sum(), MAX_STORED_VALUES, remedy)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from babel.numbers import NumberFormatError, list_currencies, parse_decimal
@@ -23,14 +23,10 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>e[-+]?[0-9]+)?"
     rf" ?(?P<suffix>{_UNIT})?(?P<after>-?)"
 )
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")  # the commonest, read quickly
 _SPACED_GROUP = re.compile(r"(?<![.,]\d{3})(?<=\d)[ '](?=\d{3}\b)")
 _LOCALES = {"en": ".", "en_IN": ".", "de": ","}  # with the decimal mark of each way of grouping
 _MARKS = {".": "point", ",": "comma"}
-
-
-class _Number(NamedTuple):
-    by_mark: dict[str, float]  # for each decimal mark under which it is a number
-    unit: str
 
 
 def plain(value: Any) -> str:
@@ -53,28 +49,30 @@ def is_blank(value: Any) -> bool:
 
 def is_number(value: Any) -> bool:
     """Tell whether this is a number in any spelling."""
-    return _parse(value) is not None
+    return bool(parse_number(value)[0])
 
 
-def _parse(value: Any) -> _Number | None:
+def parse_number(value: Any) -> tuple[dict[str, float], str]:
+    """Return the value for each decimal mark under which it is a number, and its unit."""
     if isinstance(value, float | np.floating | Decimal):  # among text, as a spreadsheet gives it
-        return _Number(dict.fromkeys(_MARKS, float(value)), "")
-    text = plain(value)
-    text = BOOLEANS.get(text, text)
+        return dict.fromkeys(_MARKS, float(value)), ""
+    text = BOOLEANS.get(text := plain(value), text)
+    if simple := _PLAIN_NUMBER.fullmatch(text):
+        return dict.fromkeys("." if simple[1] else _MARKS, float(text)), ""
     if (opening := text.find("(")) >= 0 and text.endswith(")"):  # an accountant's minus
         text = f"-{text[:opening]}{text[opening + 1 : -1]}"
     if not (match := _NUMBER.fullmatch(text)) or (match["prefix"] and match["suffix"]):
-        return None
+        return {}, ""
     sign = match["before"] + match["between"] + match["after"]
     unit, power = match["prefix"] or match["suffix"] or "", (match["power"] or "")[:9]
     digits = _SPACED_GROUP.sub("", match["digits"])
     marks = _possible_marks(re.sub(r"(?!^0)\d", "1", digits))
     if len(marks) == 2 and (power or unit == "%"):  # which never come with thousands
         marks = marks & {*digits} or marks
-    if len(sign) > 1 or not marks or not _is_unit(unit):
-        return None
+    if len(sign) > 1 or not _is_unit(unit):
+        return {}, ""
     bare = {mark: re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") for mark in marks}
-    return _Number({mark: float(sign + bare[mark] + power) for mark in marks}, unit)
+    return {mark: float(sign + bare[mark] + power) for mark in marks}, unit
 
 
 @functools.lru_cache(1024)
@@ -91,71 +89,48 @@ def _possible_marks(shape: str) -> set[str]:
 @functools.lru_cache(256)
 def _is_unit(unit: str) -> bool:
     """Tell whether this is nothing, a percent sign, or a currency's code, sign or short name."""
-    if unit.rstrip(".").upper() in {"", "%", "KR", "ZŁ", "KČ", "FR", *list_currencies()}:
-        return True
-    return len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc"
+    codes = {"", "%", "KR", "ZŁ", "KČ", "FR", *list_currencies()}
+    is_sign = 0 < len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc"
+    return is_sign or unit.rstrip(".").upper() in codes
 
 
 def format_examples(values: Iterable[Any]) -> dict[str, Any]:
     """Return a value of each kind that bears on the format. Partitions' results can be merged."""
     found: dict[str, Any] = {}
     for value in values:
-        if number := _parse(value):
-            by_mark = number.by_mark
-            if len(by_mark) == 1:
-                kind = next(iter(by_mark))
-            elif by_mark["."] == by_mark[","]:
-                kind = "whole"
-            else:
-                kind = "either," if "," in plain(value) else "either."
-            found.setdefault(kind, value)
-            if any(by_mark.values()):
-                found.setdefault(f"unit {number.unit}", value)
+        by_mark, unit = parse_number(value)
+        if len(set(by_mark.values())) == 2:
+            found.setdefault("either," if "," in plain(value) else "either.", value)
+        elif by_mark:
+            found.setdefault("whole" if len(by_mark) == 2 else next(iter(by_mark)), value)
+        if any(by_mark.values()):
+            found.setdefault(f"unit {unit}", value)
     return found
 
 
-def decimal_mark(found: Mapping[str, Any], name: Any, usual: str | None = None) -> str:
-    """Return the decimal mark that a column's `format_examples` imply, or else the `usual` one."""
+def decimal_mark(found: Mapping[str, Any], name: Any, usual: set[str]) -> str:
+    """Return the mark that a column's `format_examples` imply, or else the one `usual` mark."""
     units = {kind[5:]: value for kind, value in found.items() if kind.startswith("unit ")}
     if "%" not in units:
         units.pop("", None)  # a currency is often written in some rows only
     if len(units) > 1:
-        first, second, *_ = units.values()
-        raise ValueError(
-            f"The column {name!r} mixes units, as in {first!r} and {second!r}. Convert it to one."
-        )
+        examples = " and ".join(map(repr, list(units.values())[:2]))
+        raise ValueError(f"The column {name!r} mixes units, as in {examples}. Convert it to one.")
     if "." in found and "," in found:
-        raise ValueError(
-            f"The column {name!r} has a decimal point in {found['.']!r}, but a decimal comma in "
-            f"{found[',']!r}. Write all its numbers the same way."
-        )
-    if implied := [mark for mark in _MARKS if mark in found]:
-        return implied[0]
-    if usual:
-        return usual
+        both = f"a decimal point in {found['.']!r}, but a decimal comma in {found[',']!r}"
+        raise ValueError(f"The column {name!r} has {both}. Write all its numbers the same way.")
+    if len(implied := found.keys() & _MARKS or usual) == 1:
+        return next(iter(implied))
     # Decimal commas with always three places would not leave 987 bare, nor go with these signs.
     grouped = "whole" in found or units.keys() & {"$", "£", "¥", "₹"}
-    if "either." in found or ("either," in found and not grouped):
-        value = found.get("either.") or found["either,"]
-        mark = "." if "either." in found else ","
-        raise ValueError(
-            f"The column {name!r} is ambiguous: the {_MARKS[mark]} in {value!r} may mark decimals "
-            "or thousands, and no other value settles which. Make it a column of numbers, with "
-            f"pd.read_csv(..., decimal={mark!r}) or pd.read_csv(..., thousands={mark!r}, "
-            f"decimal={'.' if mark == ',' else ','!r}), and without dtype=str for it."
-        )
+    for mark in "." if grouped else ".,":
+        if value := found.get(f"either{mark}"):
+            raise ValueError(
+                f"The column {name!r} is ambiguous: the {_MARKS[mark]} in {value!r} may mark "
+                "decimals or thousands, and no other value settles which. Read it as numbers, with "
+                "pd.read_csv(..., thousands='.', decimal=',') or the reverse, and pass that table."
+            )
     return "."
-
-
-def read_numbers(values: Iterable[Any], mark: str) -> tuple[Array, list[int]]:
-    """Return the numbers, with NaN for blanks, and the positions of values that are neither."""
-    numbers, unread = [], []
-    for position, value in enumerate(values):
-        number = _parse(value)
-        numbers.append(number.by_mark[mark] if number else np.nan)
-        if not number and not is_blank(value):
-            unread.append(position)
-    return np.array(numbers, dtype=float), unread
 
 
 def check_not_thousands(values: Array, name: Any) -> None:

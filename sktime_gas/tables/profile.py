@@ -34,33 +34,28 @@ class TableProfile(NamedTuple):
         """Summarise rows that `Columns.select` returned."""
         observed, dated = columns.observed(table), ~blanks(table[columns.time])
         codes, raw = pd.factorize(table[columns.time][dated])
-        times = pd.Series(np.bincount(codes, observed[dated], len(raw)) > 0, _plain_index(raw))
+        times = pd.Series(np.bincount(codes, observed[dated], len(raw)) > 0, raw)
         text = [n for n in columns.targets + columns.regressors if is_text(table[n].dtype)]
         numbers = {name: format_examples(table[name].dropna().unique()) for name in text}
-        words = {
-            name: Counter(dict(count_words(table[name][observed]).most_common(10 * MAX_WORDS)))
-            for name in text
-            if name in columns.regressors
-        }
+        counts = {n: count_words(table[n][observed]) for n in text if n in columns.regressors}
+        words = {name: Counter(dict(counts[name].most_common(10 * MAX_WORDS))) for name in counts}
         return cls(times, numbers, words, {n for n in words if table[n].dtype == "category"})
 
     @classmethod
     def merged(cls, profiles: Sequence["TableProfile"]) -> "TableProfile":
         """Return the profile of all these partitions' rows."""
         times = [profile.times for profile in profiles if len(profile.times)] or [profiles[0].times]
-        merged = cls(pd.concat(times).groupby(level=0, sort=False).any(), {}, {}, set())
+        observed = pd.concat(times).groupby(level=0, sort=False, observed=True).any()
+        merged = cls(observed, {}, {}, set().union(*(profile.categories for profile in profiles)))
         for profile in profiles:
-            merged.categories.update(profile.categories)
             for name, found in profile.numbers.items():
                 merged.numbers[name] = found | merged.numbers.get(name, {})
             for name, counts in profile.words.items():
                 merged.words.setdefault(name, Counter()).update(counts)
         return merged
 
-    def infer_format(
-        self, columns: Columns, absent: str, dayfirst: bool | None, mark: str | None = None
-    ) -> "TableFormat":
-        """Decide how to read every partition, or say what is ambiguous. `mark` is for decimals."""
+    def infer_format(self, columns: Columns, absent: str, dayfirst: bool | None) -> "TableFormat":
+        """Decide how to read every partition, or say what is ambiguous."""
         if not self.times.any():
             raise ValueError(f"The table has no row with both a time and {columns.targets[0]!r}.")
         raw = self.times.index
@@ -71,14 +66,10 @@ class TableProfile(NamedTuple):
             times = _every_period(times)
         positions = np.full(len(raw), -1)
         positions[readable] = np.searchsorted(times.stamps, parsed.stamps)
-        words = {
-            name: counts
-            for name, counts in self.words.items()
-            if counts and (name in self.categories or holds_words(counts))
-        }
-        marks = {
-            n: decimal_mark(found, n, mark) for n, found in self.numbers.items() if n not in words
-        }
+        words = {n: c for n, c in self.words.items() if holds_words(c, n in self.categories)}
+        numbers = {name: found for name, found in self.numbers.items() if name not in words}
+        usual = {mark for found in numbers.values() for mark in ".," if mark in found}
+        marks = {name: decimal_mark(found, name, usual) for name, found in numbers.items()}
         end = int(positions[self.times.to_numpy()].max()) + 1
         return TableFormat(columns, absent, raw, positions, times.to_index(), end, marks, words)
 
@@ -98,12 +89,8 @@ class TableFormat(NamedTuple):
     def positions_of(self, column: pd.Series) -> IntArray:
         """Return each row's position among `times`, or -1."""
         codes, raw = pd.factorize(column)
-        found = np.append(self.positions, -1)[self.raw.get_indexer(_plain_index(raw))]
+        found = np.append(self.positions, -1)[self.raw.get_indexer(raw)]
         return np.append(found, -1)[codes]
-
-
-def _plain_index(values: pd.Index) -> pd.Index:
-    return values.astype(object) if is_text(values.dtype) else values
 
 
 def _every_period(times: TimeLabels) -> TimeLabels:

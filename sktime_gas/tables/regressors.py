@@ -36,50 +36,45 @@ def count_words(column: pd.Series) -> Counter[str]:
     return counts
 
 
-def holds_words(counts: Mapping[str, int]) -> bool:
+def holds_words(counts: Mapping[str, int], is_category: bool) -> bool:
     """Tell words from numbers written as text, among which a few may be mistyped."""
     numbers = sum(count for word, count in counts.items() if is_number(word))
     others = sum(count for word, count in counts.items() if not is_blank(word)) - numbers
-    return (others > 0 and others >= numbers) or (not numbers and "none" in counts)
+    only_none = not numbers and "none" in counts  # which elsewhere marks a missing value
+    return bool(counts) and (is_category or others >= max(numbers, 1) or only_none)
 
 
 def vocabulary(name: Any, counts: Mapping[str, int]) -> tuple[str, ...]:
     """Return the reference category, which is the commonest word, and then the others in order."""
     remedy = "Group the rarer ones, or leave the column out."
     check_limit(f"The number of words in X[{name!r}]", len(counts), MAX_WORDS, remedy)
-    words = sorted(counts)
-    return tuple(sorted(words, key=max(words, key=counts.__getitem__, default="").__ne__))
+    commonest = max(sorted(counts), key=counts.__getitem__)
+    return commonest, *sorted(counts.keys() - {commonest})
 
 
 def read_sources(X: pd.DataFrame, y: pd.DataFrame) -> Sources:
     """Decide which columns hold words, and learn these from the rows where y is observed."""
     words = {}
-    if text := [name for name, dtype in X.dtypes.items() if is_text(dtype)]:
-        seen = X.loc[X.index.isin(y.index[y.notna().any(axis=1)]), text]
-        for name, column in seen.items():
-            counts = count_words(column)
-            if counts and (column.dtype == "category" or holds_words(counts)):
-                words[name] = vocabulary(name, counts)
-                if (blank := len(seen) - counts.total()) > _MOST_BLANK_SHARE * len(seen):
-                    warn(
-                        f"X[{name!r}] is blank in {blank:,} of {len(seen):,} rows, which count as "
-                        "unknown. If blank means that nothing applied, fill it with a word, as in "
-                        "fillna('none')."
-                    )
+    text = [name for name, dtype in X.dtypes.items() if is_text(dtype)]
+    observed = X.index.isin(y.index[y.notna().any(axis=1)]) if text else None
+    for name in text:
+        seen = X[name][observed]
+        if holds_words(counts := count_words(seen), seen.dtype == "category"):
+            words[name] = vocabulary(name, counts)
+            if (blank := len(seen) - counts.total()) > _MOST_BLANK_SHARE * len(seen):
+                warn(
+                    f"X[{name!r}] is blank in {blank:,} of {len(seen):,} rows, which count as "
+                    "unknown. If blank means that nothing applied, use fillna('none')."
+                )
     return tuple((name, words.get(name)) for name in X.columns)
 
 
 def regressor_names(sources: Sources) -> list[Any]:
-    """Name the columns that `encode` returns."""
-    return [
-        label
-        for name, words in sources
-        for label in ([name] if words is None else [f"{name}={word}" for word in _indicated(words)])
-    ]
-
-
-def _indicated(words: Sequence[str]) -> Sequence[str]:
-    return words[1:] or words  # a lone word is a constant, which the fit reports
+    """Name the columns that `encode` returns. A lone word is a constant, which the fit reports."""
+    names = []
+    for name, words in sources:
+        names += [name] if words is None else [f"{name}={word}" for word in words[1:] or words]
+    return names
 
 
 def encode(X: pd.DataFrame, sources: Sources, in_fit: bool = False) -> Array:
@@ -87,26 +82,22 @@ def encode(X: pd.DataFrame, sources: Sources, in_fit: bool = False) -> Array:
     X = same_columns(X, [name for name, _ in sources], "X")
     if all(words is None for _, words in sources) and not any(map(is_text, X.dtypes)):
         return X.to_numpy(dtype=float)
-    blocks = [
-        column_as_floats(column, f"X[{name!r}]").to_numpy()
-        if words is None
-        else _indicators(column, words, in_fit)
-        for (name, words), (_, column) in zip(sources, X.items(), strict=True)
-    ]
-    return np.column_stack(blocks)
+    blocks = zip(X.items(), sources, strict=True)
+    return np.column_stack([_block(column, words, in_fit) for (_, column), (_, words) in blocks])
 
 
-def _indicators(column: pd.Series, words: Sequence[str], in_fit: bool) -> Array:
+def _block(column: pd.Series, words: Sequence[str] | None, in_fit: bool) -> Array:
+    if words is None:
+        return column_as_floats(column, f"X[{column.name!r}]").to_numpy()
     codes, distinct = pd.factorize(column)
     given = np.array([*map(word_of, distinct), ""], dtype=object)  # a missing value has code -1
-    unseen = sorted(set(given) - {*words, ""})
-    if unseen and not in_fit:
+    if (unseen := sorted(set(given) - {*words, ""})) and not in_fit:
         warn(
             f"X[{column.name!r}] has words that fit did not see: {listing(map(repr, unseen))}. "
             f"They have no effect, so those rows are forecast as for {words[0]!r}."
         )
     given[np.isin(given, unseen)] = words[0]
-    table = (given[:, None] == np.array(_indicated(words), dtype=object)).astype(float)
+    table = (given[:, None] == np.array(words[1:] or words, dtype=object)).astype(float)
     table[given == ""] = np.nan
     return table[codes]
 
@@ -120,10 +111,8 @@ def same_columns(frame: pd.DataFrame, columns: list[Any], name: str) -> pd.DataF
     missing = [c for c, at in zip(columns, found, strict=True) if at is None or found.count(at) > 1]
     new = [column for at, column in enumerate(given) if at not in found]
     if missing or new:
-        raise ValueError(
-            f"The columns of {name} have changed since fit: {missing} are missing and {new} are "
-            f"new. Pass the columns {columns}."
-        )
+        change = f"have changed since fit: {missing} are missing and {new} are new"
+        raise ValueError(f"The columns of {name} {change}. Pass the columns {columns}.")
     return frame.iloc[:, found]
 
 

@@ -11,7 +11,7 @@ from sktime_gas.calendars.labels import format_label
 from sktime_gas.engine.messages import listing, warn
 from sktime_gas.tables.date_formats import are_dates
 from sktime_gas.tables.dates import read_labels
-from sktime_gas.tables.numbers import BOOLEANS
+from sktime_gas.tables.numbers import BOOLEANS, plain
 
 
 def clean(data: Any, name: str) -> Any:
@@ -23,7 +23,10 @@ def clean(data: Any, name: str) -> Any:
     if isinstance(data, pd.DataFrame) and not data.columns.is_unique:
         repeated = data.columns[data.columns.duplicated()]
         raise ValueError(f"{name} has repeated column names: {listing(repeated)}. Rename them.")
-    return _as_floats(_in_time_order(_with_time_index(data, name), name), name)
+    absent = np.min(data.index.codes, axis=0) < 0 if data.index.nlevels > 1 else data.index.isna()
+    if absent.any():
+        raise ValueError(f"Row {absent.argmax()} of {name} has a missing label. Drop or label it.")
+    return _as_floats(_in_time_order(_with_time_index(data, name), name), name, name)
 
 
 def is_plain_pandas(data: Any) -> bool:
@@ -62,13 +65,13 @@ def _with_time_index(data: Any, name: str) -> Any:
     """Read years stored as floats as integers, and dates of any other type as pandas' own."""
     index = data.index
     time = index.levels[-1] if index.nlevels > 1 else index
-    if index.nlevels > 1 and time.dtype.kind != "M" and not isinstance(time, pd.PeriodIndex):
+    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex):
+        return data
+    if index.nlevels > 1:
         _check_time_is_last(index, name)
-    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) or time.dtype.kind in "iu":
+    if time.dtype.kind in "iu":
         return data
     codes, distinct = pd.factorize(index.get_level_values(-1))
-    if codes.min() < 0:
-        raise ValueError(f"Row {codes.argmin()} of {name} has a missing label. Drop or label it.")
     labels, readable = read_labels(distinct, f"The time index of {name}")
     if not readable.all():
         raise TypeError(
@@ -83,8 +86,7 @@ def _with_time_index(data: Any, name: str) -> Any:
 
 def _check_time_is_last(index: pd.MultiIndex, name: str) -> None:
     """Notice dates on an earlier level, while the last holds something like a shop's number."""
-    last = index.levels[-1]
-    numbered = last.dtype.kind in "iuf"
+    last, numbered = index.levels[-1], index.levels[-1].dtype.kind in "iuf"
     for position, level in enumerate(index.levels[:-1]):
         if _looks_like_dates(level, numbered) and not _looks_like_dates(last, False):
             message = (
@@ -103,18 +105,14 @@ def _looks_like_dates(values: pd.Index, iso_only: bool) -> bool:
     if not is_text(values.dtype):
         return values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex)
     sample = [str(value) for value in values[:5]]
-    if iso_only and not all(re.match(r"\d{4}-\d\d-\d\d", text) for text in sample):
-        return False
-    return not any(map(str.isdecimal, sample)) and bool(are_dates(sample).all())
+    shape = r"\d{4}-\d\d-\d\d" if iso_only else r".*\D"
+    return all(re.match(shape, text) for text in sample) and bool(are_dates(sample).all())
 
 
 def _in_time_order(data: Any, name: str) -> Any:
     index = data.index
-    time = index.levels[-1] if index.nlevels > 1 else index
-    absent = np.min(index.codes, axis=0) < 0 if index.nlevels > 1 else index.isna()
-    if absent.any():
-        raise ValueError(f"Row {absent.argmax()} of {name} has a missing label. Drop or label it.")
     if index.nlevels > 1:
+        time = index.levels[-1]
         series = pd.factorize(np.ravel_multi_index(index.codes[:-1], index.levshape[:-1]))[0]
         rank = series * len(time) + time.argsort().argsort()[index.codes[-1]]
         if np.all(rank[1:] > rank[:-1]):
@@ -134,43 +132,29 @@ def _in_time_order(data: Any, name: str) -> Any:
     return data.iloc[order]
 
 
-def _as_floats(data: Any, name: str) -> Any:
-    def read(column: pd.Series, label: str) -> pd.Series:
-        return column if name == "X" and is_text(column.dtype) else column_as_floats(column, label)
-
+def _as_floats(data: Any, name: str, label: str) -> Any:
     if isinstance(data, pd.Series):
-        return read(data, name)
+        return data if name == "X" and is_text(data.dtype) else column_as_floats(data, label)
     if all(dtype == np.float64 for dtype in data.dtypes) and not np.isinf(data.to_numpy()).any():
         return data
-    columns = [read(column, f"{name}[{label!r}]").array for label, column in data.items()]
+    columns = [_as_floats(column, name, f"{name}[{own!r}]").array for own, column in data.items()]
     return pd.DataFrame(dict(enumerate(columns)), data.index).set_axis(data.columns, axis=1)
-
-
-def _as_digit(value: Any) -> Any:
-    return BOOLEANS.get(value.strip().lower(), value) if isinstance(value, str) else value
 
 
 def column_as_floats(column: pd.Series, name: str) -> pd.Series:
     """Return a column of numbers, or of text that spells them plainly, as floats."""
-    if column.dtype != np.float64:
-        numbers = column
-        if column.dtype.kind not in "biuf":
-            readable = column.dtype.kind in "OU" and column.dtype != "category"
-            text = column.astype(object).map(_as_digit) if readable else column.astype(str) + "?"
-            numbers = pd.to_numeric(text, errors="coerce")
-            if (unread := (numbers.isna() & column.notna()).to_numpy()).any():
-                row = int(unread.argmax())
-                raise TypeError(
-                    f"{name} must be numeric, but holds text or categorical values: "
-                    f"{column.iloc[row]!r} at row {format_label(column.index[row])}. Convert it "
-                    "to numbers with NaN for gaps; from_table reads '1,234.50' and the like. If a "
-                    "regressor holds words, give it the type 'category'."
-                )
-        values = numbers.to_numpy(dtype=float, na_value=np.nan)
-        column = pd.Series(values, column.index, name=column.name)
-    if (infinite := np.isinf(column.to_numpy())).any():
-        raise ValueError(
-            f"{name} is infinite at row {format_label(column.index[infinite.argmax()])}. Replace "
-            "inf with a finite value, or with NaN if it is missing."
-        )
-    return column
+    numbers = column
+    if column.dtype.kind not in "biuf":
+        readable = column.dtype.kind in "OU" and column.dtype != "category"
+        text = column.astype(object).map(lambda value: BOOLEANS.get(plain(value), value))
+        numbers = pd.to_numeric(text, errors="coerce")
+        if len(unread := column[column.notna() & ~(numbers.notna() & readable)]):
+            raise TypeError(
+                f"{name} must be numeric, but holds text or categorical values: {unread.iloc[0]!r} "
+                f"at row {format_label(unread.index[0])}. Use NaN for gaps; from_table reads "
+                "'1,234.50' and the like. If a regressor holds words, give it the type 'category'."
+            )
+    if (infinite := np.isinf(values := numbers.to_numpy(dtype=float, na_value=np.nan))).any():
+        row = format_label(column.index[infinite.argmax()])
+        raise ValueError(f"{name} is infinite at row {row}. Replace inf with a number or NaN.")
+    return column if column.dtype == float else pd.Series(values, column.index, name=column.name)

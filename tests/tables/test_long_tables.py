@@ -98,6 +98,12 @@ def test_any_kind_of_table_gives_the_same(retype, absent):
     assert found[1] is None
 
 
+@pytest.mark.parametrize("space", "\u00a0\u2007\u202f")
+def test_a_no_break_space_in_a_key_is_a_space(space):
+    table = pd.DataFrame({"shop": [f"St{space}Ives", "St Ives"], "day": [1, 2], "units": 5})
+    assert list(from_table(table, **NAMES)[0].index) == [("St Ives", 1), ("St Ives", 2)]
+
+
 def test_polars_dates_and_keys_that_an_empty_row_made_floats():
     table = pl.read_csv(io.StringIO(CSV), try_parse_dates=True)
     assert cells(from_table(table, **NAMES)[0]["units"])[7, 3] == 5
@@ -119,6 +125,12 @@ def test_polars_dates_and_keys_that_an_empty_row_made_floats():
         (["Wednesday, January 31st, 2024", "1. März 2024"], ["2024-01-31", "2024-03-01"]),
         (["1/31/2024 12:30 AM", "1/31/2024 1 pm"], ["2024-01-31 00:30", "2024-01-31 13:00"]),
         (["2024-01-31 23:00", "2024-01-31 24:00"], ["2024-01-31 23:00", "2024-02-01 00:00"]),
+        (["1/31/2024 9:05 a.m.", "1/31/2024 12 P.M."], ["2024-01-31 09:05", "2024-01-31 12:00"]),
+        (["KW 52 2023", "2024-W01"], ["2023-12-25", "2024-01-01"]),
+        (
+            ["2024-01-31 09:00 UTC+2", "20240131T10+0200"],
+            ["2024-01-31 07:00Z", "2024-01-31 08:00Z"],
+        ),
         ([datetime.date(2024, 1, 31), "2024-02-01"], ["2024-01-31", "2024-02-01"]),
     ],
 )
@@ -173,6 +185,9 @@ def test_numbers_as_people_type_them(typed, expected):
         (["01/07/13", "01/08/13", "01/10/13", "01/11/13"], None, "ambiguous"),
         (["Jan-01", "Jan-02"], None, "may be a day or a year"),
         (["2024-01-01", "2024-02-30"], None, "Row 1 of the table has '2024-02-30'"),
+        (["2024-01-01", "today"], None, "Row 1 of the table has 'today'"),
+        (["2022-W52", "2022-W53"], None, "Row 1 of the table has '2022-W53'"),
+        (["2024-01-01 09:00", "2024-01-01 25:00"], None, "Row 1 of the table has .*25:00"),
         (["2024-01-01", "Total"], None, 'Row 1 of the table is a "Total" row'),
         (["1", "2", "Grand total:"], None, 'Row 2 of the table is a "Total" row'),
         (["2024-01-01", None], None, "Row 1 of the table has a value, but no 't'"),
