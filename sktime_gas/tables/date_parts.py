@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.calendars.labels import format_label
 from sktime_gas.tables.numbers import is_blank, unaccented
 
 # For each part, in the order of writing: how a bare number is written, and its column's names.
@@ -21,6 +20,7 @@ _PARTS = {
     "minute": (":{:0>2}", "minute min minuto minuut minut"),
 }
 _NAMED = {word: part for part, (_, words) in _PARTS.items() for word in words.split()}
+_TRAILING_ZEROS = re.compile(r"(\.0|[ T]00:00:00(\.0+)?)$")  # of a float, or of a date's midnight
 _COMPLETE = re.compile("year (quarter|month|week)|(year month day|date)( hour| hour minute)?")
 
 
@@ -47,5 +47,5 @@ def _part_named(name: Any) -> str | None:
 
 
 def _written(cell: Any, template: str) -> str:
-    text = "?" if is_blank(cell) else format_label(cell).strip().removesuffix(".0")
+    text = "?" if is_blank(cell) else _TRAILING_ZEROS.sub("", str(cell).strip())
     return template.format(text) if text.isdecimal() else re.split("[{QW]", template)[0] + text

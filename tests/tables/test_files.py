@@ -196,7 +196,8 @@ def test_the_files_of_a_folder_may_mix_types_of_numbers(tmp_path, first):
         pd.DataFrame({"t": range(8), "y": values}).to_parquet(tmp_path / f"k={key}" / "0.parquet")
     (tmp_path / "_SUCCESS").touch()
     schema = pa.schema({"k": pa.string(), "t": pa.int64(), "y": pa.float64()})
-    dataset = {"schema": schema, "partitioning": {"flavor": "hive", "schema": schema}}
+    folders = {"flavor": "hive", "schema": pa.schema({"k": pa.string()})}
+    dataset = {"schema": schema, "partitioning": folders}
     model, names = GASForecaster("normal", 0, 0), {"time": "t", "target": "y", "keys": "k", "fh": 1}
     lazy = forecast_table(model, dd.read_parquet(tmp_path, dataset=dataset), **names)
     for result in (forecast_table(model, tmp_path, **names), lazy.compute(scheduler="sync")):
