@@ -40,9 +40,10 @@ def split_time(value: object) -> tuple[str, int, float]:
     text = _PACKED_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3] or '00'}:{m[4] or '00'}", plain(value))
     if match := _CLOCK.search(text):
         offset = match["offset"] or ("+00:00" if match["utc"] else "")
-        day, clock = (2, "00:00") if re.fullmatch("24(:00)+", match[1]) else (1, match[1])
+        day, clock = (2, "00:00") if re.fullmatch("24[:.,0]+", match[1]) else (1, match[1])
         with contextlib.suppress(ValueError):
-            time = _timestamp(f"1970-01-0{day} {clock.replace('.m', 'm')} {offset}")
+            clock = clock.replace(",", ".").replace(".m", "m")  # which pandas would misread
+            time = _timestamp(f"1970-01-0{day} {clock} {offset}")
             ahead = time.utcoffset().total_seconds() if offset else np.nan
             return text[: match.start()], time.tz_localize(None).value, ahead
     return text, 0, np.nan

@@ -118,7 +118,8 @@ def _read_lines(path: Path, encoding: str) -> list[str]:
     except (OSError, ValueError, EOFError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(f"{path} cannot be read ({error}). If it is packed, unpack it.") from None
     if bad := next((at for at, line in enumerate(lines, 1) if _UNDECODED.search(line)), None):
-        raise ValueError(f"Line {bad} of {path} is not {encoding.removesuffix('-sig')}. {remedy}")
+        problem = f"is not {encoding.removesuffix('-sig')}, or has a zero byte"
+        raise ValueError(f"Line {bad} of {path} {problem}. {remedy}")
     return [f"{line}\n" for line in lines] or ["\n"]
 
 

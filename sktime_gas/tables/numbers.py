@@ -80,7 +80,7 @@ def _possible_marks(shape: str) -> set[str]:
     """Return the decimal marks under which digits are well grouped. Babel is slow, so by shape."""
     marks = set()
     for locale, mark in _LOCALES.items():
-        with contextlib.suppress(NumberFormatError):
+        with contextlib.suppress(NumberFormatError, ArithmeticError):  # the latter past 28 digits
             parse_decimal(shape, locale, strict=True)
             marks.add(mark)
     return marks
