@@ -15,7 +15,7 @@ from sktime_gas.tables.date_formats import parse_dates, split_time
 from sktime_gas.tables.numbers import plain
 
 Labels = tuple[pd.Index, Mask]  # the labels of the values that can be read, and which those are
-_ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
+_ISO = r"[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?"
 _INTEGER = re.compile(r"-?[0-9]{1,18}(\.0*)?")
 _DAYLESS = re.compile(r"[^\W\d]{3,}\W*\d\d|\d\d\W*[^\W\d]{3,}\.?")  # such as "Jan-24"
 _UNIT = pd.to_datetime(["2000-01-01"]).unit

@@ -6,6 +6,7 @@ import lzma
 import re
 import zipfile
 import zlib
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,9 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise ValueError(f"{path} is no Parquet file, nor a folder of like ones: {error}") from None
     # A folder's name has no type. It is a number if that loses nothing, unless pandas wrote text.
     noted = (own.pandas_metadata or {}).get("columns", [])
-    untyped = set(text.names) - {c["name"] for c in noted if c["pandas_type"] == "unicode"}
+    untyped = set(text.names) - {
+        c["name"] for c in noted if c["pandas_type"] in ("unicode", "object")
+    }
     whole = [key for key in untyped if table[key].str.match(r"(0|-?[1-9]\d{0,17})$").all()]
     return table.astype(dict.fromkeys(whole, "int64[pyarrow]"))
 
@@ -130,7 +133,8 @@ def _read_csv(lines: list[str], columns: Columns) -> pd.DataFrame:
     # Spaces may follow a closing quote, unless an open one could swallow the rows below it.
     strict = any(line.count('"') % 2 for line in lines[start:])
     rows = _records(lines[start:], start, separator, strict)
-    table = table_of(pd.DataFrame(rows, range(start, start + len(rows)), dtype=object), columns)
+    padded = dict(enumerate(zip_longest(*rows)))
+    table = table_of(pd.DataFrame(padded, range(start, start + len(rows)), dtype=object), columns)
     _check_row_lengths(rows, start, separator)
     for name in columns.targets + columns.regressors if separator == "," else []:
         if all(re.fullmatch(r"(-?\d+\.\d{3})?", cell) for cell in table[name]):  # no thousands
