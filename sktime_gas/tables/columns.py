@@ -3,7 +3,6 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +11,21 @@ import pandas as pd
 from sktime_gas.engine.arrays import Mask
 from sktime_gas.engine.messages import listing
 from sktime_gas.tables.arrow import from_polars, is_polars, without_arrow
-from sktime_gas.tables.numbers import is_blank, plain
+from sktime_gas.tables.date_parts import join_parts
+from sktime_gas.tables.numbers import is_blank, plain, unaccented
 from sktime_gas.tables.regressors import columns_like, find_column
 from sktime_gas.tables.validation import is_text
 
-_TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "totale", "totaal"}
-_TOTAL_WORDS |= {"summe", "gesamt", "gesamtergebnis"}
+_CHECK_HEADER = "Check that it has a header, and that the separator is a tab or one of , ; |."
+_NO_BREAK_SPACES = str.maketrans("\xa0\u2007\u202f", "   ")
+_TOTAL = re.compile(r"\b(totals?|subtotal|sum|totale|totaal|summe|gesamt|gesamtergebnis)\b")
 
 
 class Columns(NamedTuple):
     """The column names that the caller gave for each role."""
 
-    time: Any
+    time: Any  # the name of the one column that `select` returns
+    times: list[Any]  # that column, or those that it is split over
     targets: list[Any]
     keys: list[Any]
     regressors: list[Any]
@@ -31,63 +33,60 @@ class Columns(NamedTuple):
     @classmethod
     def named(cls, time: Any, target: Any, keys: Any, regressors: Any) -> "Columns":
         """Take one name or several for each role."""
-        columns = cls(time, *map(_as_list, (target, keys, regressors)))
-        if not columns.targets:
-            raise ValueError("target must name the column to forecast.")
-        if twice := [name for name in columns.names if columns.names.count(name) > 1]:
-            raise ValueError(
-                f"The column {twice[0]!r} is named twice among time, target, keys and regressors."
-            )
+        times, *others = map(_as_list, (time, target, keys, regressors))
+        columns = cls(times[0] if len(times) == 1 else "-".join(map(str, times)), times, *others)
+        if not columns.times or not columns.targets:
+            raise ValueError("time and target must each name a column.")
         return columns
 
     @property
     def names(self) -> list[Any]:
         """The keys, the time, the targets and the regressors."""
-        return [*self.keys, self.time, *self.targets, *self.regressors]
+        return [*self.keys, *self.times, *self.targets, *self.regressors]
+
+    def likeness(self, row: list[Any]) -> float:
+        """Rate a row as the header: infinite if it has every name, else by names and then cells."""
+        found = sum(bool(columns_like(name, row)) for name in self.names)
+        return np.inf if found == len(self.names) else found + 1 - 1 / (1 + sum(map(bool, row)))
 
     def find(self, present: list[Any]) -> list[Any]:
         """Return the table's own spelling of each name."""
         found = []
         for name in self.names:
             if not (alike := columns_like(name, present)):
-                raise self.not_among(present)
+                known = listing((f"{other!r:.60}" for other in present), 20) or "none"
+                near = difflib.get_close_matches(str(name), list(map(str, present)), 1)
+                hint = f"Did you mean {near[0]!r}?" if near else _CHECK_HEADER
+                raise ValueError(f"The table has no column {name!r}, but {known}. {hint}")
             position = find_column(name, present)
             if position is None or present.count(present[position]) > 1:
-                raise ValueError(
-                    f"The table has several columns named {name!r}: {listing(map(repr, alike))}. "
-                    "Rename them."
-                )
-            if present[position] in found:
-                raise ValueError(f"The column {present[position]!r} is named twice.")
+                several = f"several columns named {name!r}: {listing(map(repr, alike))}"
+                raise ValueError(f"The table has {several}. Rename them.")
             found.append(present[position])
+        if twice := [name for name in found if found.count(name) > 1]:
+            raise ValueError(f"The column {twice[0]!r} is named twice. Give it one role.")
         return found
-
-    def not_among(self, present: list[Any]) -> ValueError:
-        """Return the error for the first name that the table lacks."""
-        missing = [name for name in self.names if not columns_like(name, present)]
-        near = difflib.get_close_matches(str(missing[0]), list(map(str, present)), 1)
-        hint = f" Did you mean {near[0]!r}?" if near else ""
-        if not near and missing == self.names:
-            hint = " Check that it has a header, and its separator (sep) and first line (skiprows)."
-        known = listing((f"{name!r:.60}" for name in present), 20)
-        return ValueError(f"The table has no column {missing[0]!r}, but {known}.{hint}")
 
     def select(self, table: Any) -> pd.DataFrame:
         """Return these columns of a pandas or Polars table, without its empty rows."""
         if is_polars(table):
-            table = from_polars(table, self.find(table.collect_schema().names()))
+            table = table.lazy().select(self.find(table.collect_schema().names())).collect()
+            table = pd.DataFrame({column.name: from_polars(column) for column in table})
         if not isinstance(table, pd.DataFrame):
-            raise TypeError(
-                f"table must be a path, or a pandas or Polars DataFrame, not {type(table)}. A Dask "
-                "table goes to forecast_table."
-            )
+            kinds = "a path, or a pandas or Polars DataFrame (or a Dask one, for forecast_table)"
+            raise TypeError(f"table must be {kinds}, not {type(table)}.")
         levels = [n for n in table.index.names if n is not None and n not in table.columns]
         if levels := [n for n in levels if columns_like(n, self.names)]:
             table = table.reset_index(levels)
-        table = table[self.find(list(table.columns))].set_axis(self.names, axis=1)
-        table = without_arrow(table)
+        found = zip(self.names, self.find(list(table.columns)), strict=True)
+        table = pd.DataFrame({name: without_arrow(table[own]) for name, own in found}, copy=False)
+        table[self.time] = self.time_of(table)
         empty = blanks(table[self.time]) & ~self.observed(table)
         return table[~empty] if empty.any() else table
+
+    def time_of(self, table: pd.DataFrame) -> pd.Series:
+        """Return the column of times, joined from its parts if it has several."""
+        return table[self.time] if len(self.times) == 1 else join_parts(table, self.times)
 
     def observed(self, table: pd.DataFrame) -> Mask:
         """Return the rows that have a target."""
@@ -100,21 +99,22 @@ def _as_list(names: Any) -> list[Any]:
 
 def says_total(cell: Any) -> bool:
     """Tell whether this text labels a sum of other rows."""
-    return bool(_TOTAL_WORDS & set(re.findall(r"\w+", plain(cell))))
+    return bool(_TOTAL.search(plain(cell)))
 
 
-def blanks(column: pd.Series, test: Callable[[Any], bool] = is_blank) -> Mask:
+def blanks(column: pd.Series) -> Mask:
     """Return the cells that are missing, or say that they are."""
     if not is_text(column.dtype):
         return column.isna().to_numpy()
     codes, distinct = pd.factorize(column)
-    return np.array([*map(test, distinct), True])[codes]
+    return np.array([*map(is_blank, distinct), True])[codes]
 
 
 def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
     """Return a column of keys as codes, with -1 for none, and its sorted labels.
 
-    Text loses its outer spaces, and whole numbers that an empty row made floats are whole again.
+    Text loses its outer spaces, and its no-break spaces become plain. Whole numbers that an empty
+    row made floats are whole again.
     """
     codes, distinct = pd.factorize(column)
     labels = pd.Index(list(map(_normalize_key, distinct)), tupleize_cols=False)
@@ -124,14 +124,12 @@ def factorize_keys(column: pd.Series) -> tuple[Any, pd.Index]:
 
 def fold_key(key: Any) -> str:
     """Return a key without case, accents, spaces or punctuation, but keep 1-11 from 11-1."""
-    text = unicodedata.normalize("NFKD", plain(_normalize_key(key)))
-    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", text)
-    text = re.sub(r"[\u0300-\u036f]", "", text)
+    text = re.sub(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)", "~", unaccented(_normalize_key(key)))
     return "".join(c for c in text if unicodedata.category(c)[0] not in "PZC")
 
 
 def _normalize_key(key: Any) -> Any:
     if isinstance(key, str):
-        return key.strip() if plain(key) else None
+        return key.translate(_NO_BREAK_SPACES).strip() if plain(key) else None
     whole = isinstance(key, float | np.floating) and key.is_integer() and -(2**63) < key < 2**63
     return int(key) if whole else key
