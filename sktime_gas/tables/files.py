@@ -21,6 +21,7 @@ _PARQUET = (".parquet", ".parq", ".pq", ".parquet.gzip", ".parquet.gz", ".parque
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 _SEPARATORS = ",;\t|"
 _HEADER_ROWS = 200  # among which the header is sought
+_FLOAT = re.compile(r"(-?\d+\.\d+(e[-+]\d+)?)?")  # between commas, its point marks no thousands
 _UNDECODED = re.compile("[\0\udc80-\udcff]")  # UTF-16 can pass for UTF-8, but for its zero bytes
 
 
@@ -48,9 +49,8 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise ValueError(f"{path} is no Parquet file, nor a folder of like ones: {error}") from None
     # A folder's name has no type. It is a number if that loses nothing, unless pandas wrote text.
     noted = (own.pandas_metadata or {}).get("columns", [])
-    untyped = set(text.names) - {
-        c["name"] for c in noted if c["pandas_type"] in ("unicode", "object")
-    }
+    typed = {column["name"] for column in noted if column["pandas_type"] in ("unicode", "object")}
+    untyped = set(text.names) - typed
     whole = [key for key in untyped if table[key].str.match(r"(0|-?[1-9]\d{0,17})$").all()]
     return table.astype(dict.fromkeys(whole, "int64[pyarrow]"))
 
@@ -137,7 +137,7 @@ def _read_csv(lines: list[str], columns: Columns) -> pd.DataFrame:
     table = table_of(pd.DataFrame(padded, range(start, start + len(rows)), dtype=object), columns)
     _check_row_lengths(rows, start, separator)
     for name in columns.targets + columns.regressors if separator == "," else []:
-        if all(re.fullmatch(r"(-?\d+\.\d{3})?", cell) for cell in table[name]):  # no thousands
+        if all(map(_FLOAT.fullmatch, table[name])):
             table[name] = table[name].replace("", "nan").astype(float)
     return table
 

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import support_of
-from sktime_gas.engine.estimation.single_model import SingleModelFitter
 from tests.helpers import count_series, t_series
 
 DAYS = pd.date_range("2022-01-01", periods=305)
@@ -391,19 +390,13 @@ def test_categories_that_are_numbers_are_matched_by_value(with_words):
     assert_allclose(model.predict(1, codes.astype(float)), forecast(y, X, "normal")[:1], rtol=1e-4)
 
 
-@pytest.fixture
-def taking_gaps(monkeypatch):
-    monkeypatch.setattr(SingleModelFitter, "allows_missing_X", True)
-    return GASForecaster(random_state=0)
-
-
-def test_gaps_in_the_regressors_reach_a_model_that_takes_them(with_regressors, taking_gaps):
+def test_gaps_in_the_regressors_reach_the_automatic_search(with_regressors):
     y, X = with_regressors
     X.loc[DAYS[[9, 295, 301]], "heat"] = np.nan
     with pytest.warns(GASWarning, match="X lacks the rows 2022-01-21, which"):
-        model = taking_gaps.fit(y[:290], X.drop(DAYS[20]))
+        model = AutoGASForecaster(random_state=0).fit(y[:290], X.drop(DAYS[20]))
     model.update(y[290:], X, update_params=False).update(y)
-    assert model.n_obs_ == 300
+    assert model.residuals().count() == 300
     with pytest.warns(GASWarning, match="X is NaN at the future rows 2022-10-29"):
         assert np.isfinite(model.predict(3, X)).all()
 
@@ -419,9 +412,9 @@ def test_an_absent_future_row_of_x_counts_as_nan(with_regressors):
     pd.testing.assert_frame_equal(*forecasts)
 
 
-def test_forgotten_regressors_are_no_gaps(with_regressors, taking_gaps):
+def test_forgotten_regressors_are_no_gaps(with_regressors):
     y, X = with_regressors
-    model = taking_gaps.fit(y[:290], X)
+    model = AutoGASForecaster(random_state=0).fit(y[:290], X)
     for forget in (
         lambda: model.predict(3, X[:290]),
         lambda: model.update(y, X[:290], update_params=False),
