@@ -198,9 +198,8 @@ class JointGASForecaster(ForecastMixin):
         """
         levels, scenarios = check_levels(alpha), self._scenarios(fh, X)
         names, groups = grouped(scenarios.panel, by, weights)
-        time, blocks = scenarios.totals(
-            groups, cumulative, lambda draws: marginal_of(draws).ppf(np.array([levels]))
-        )
+        row = np.array([levels])
+        time, blocks = scenarios.totals(groups, cumulative, lambda d: marginal_of(d).ppf(row))
         layout = Layout([*names, scenarios.panel.layout.index_names[-1]], ["total"], [])
         index = row_index(layout, dict.fromkeys(groups, time))
         return pd.DataFrame(np.vstack(blocks), index, levels)
@@ -378,18 +377,15 @@ class JointGASForecaster(ForecastMixin):
         widths, levels = plots.fan_levels(coverage)
         scenarios = self._scenarios(fh, X)
         groups = grouped(scenarios.panel, None, weights)[1]
-        time, [block] = scenarios.totals(
-            groups,
-            False,
-            lambda draws: np.c_[marginal_of(draws).ppf(np.array([levels])), draws.mean(axis=1)],
-        )
+        time, [draws] = scenarios.totals(groups, False, np.copy)
+        quantiles, mean = marginal_of(draws).ppf(np.array([levels])), draws.mean(axis=1)
         parts = (
             weight * scenarios.panel.narrowed_to(key).observations().iloc[:, 0]
             for key, weight in groups[()].items()
         )
         history = functools.reduce(operator.add, parts).rename("total")
-        fan = pd.DataFrame(block[:, :-1], time.to_index().rename(history.index.name))
-        return plots.fan_chart(history, fan, widths, y_true, None, lambda: block[:, -1], n_history)
+        fan = pd.DataFrame(quantiles, time.to_index().rename(history.index.name))
+        return plots.fan_chart(history, fan, widths, y_true, None, lambda: mean, n_history)
 
     def plot_correlation(self) -> "plots.Figure":
         """Draw the filtered correlations over time, and the matrix of the next step.
@@ -402,12 +398,9 @@ class JointGASForecaster(ForecastMixin):
         if len(panel.series) < 2:
             raise ValueError("plot_correlation needs at least two series.")
         matrix = copy.copy(self).predict_correlation(1).set_axis(series_names(panel))
-        blocks = [
-            correlation_lines(dependence.expanded(block)) for block in dependence.copula.filtered()
-        ]
-        return correlation_chart(
-            panel.last_to_end.calendar.labels(dependence.stamps), blocks, matrix
-        )
+        matrices = map(dependence.expanded, dependence.copula.filtered())
+        time = panel.last_to_end.calendar.labels(dependence.stamps)
+        return correlation_chart(time, list(map(correlation_lines, matrices)), matrix)
 
     def summary(self) -> CopulaSummary:
         """Return the copula's estimates and standard errors. For a series, see `get_series`.

@@ -81,9 +81,8 @@ class Pool:
 
     @cached_property
     def _effects_alone(self) -> "Pool":
-        return Pool(
-            self.n_series, self.n_rows, self.row_days, self.scale, self.effects, self.adjusted
-        )
+        sizes = self.n_series, self.n_rows, self.row_days
+        return Pool(*sizes, self.scale, self.effects, self.adjusted)
 
     def with_searches(self, ensembles: dict[int, Ensemble], parent: "Pool | None") -> "Pool":
         """Add what these searches chose. A parent's choices count as a few more series."""
@@ -168,9 +167,8 @@ class Pool:
         distance = found.mean - usual.mean
         if label not in _SPREADS:
             mean = np.clip(usual.mean + share * distance, usual.lower, usual.upper)
-            return usual._replace(
-                mean=mean, sd=usual.sd + share * np.minimum(found.sd - usual.sd, 0)
-            )
+            sd = usual.sd + share * np.minimum(found.sd - usual.sd, 0)
+            return usual._replace(mean=mean, sd=sd)
         # Here the usual mean is the series' own rough estimate.
         between = found.sd**2 + np.square(usual.sd) / (found.n + 1)
         sd = np.sqrt((_TAIL_DEGREES * between + distance**2) / (_TAIL_DEGREES + 1))

@@ -445,10 +445,10 @@ class BaseGASForecaster(BaseForecaster):
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        twin.__dict__ = {
-            name: v.copy() if type(v) is dict and name[0] == "_" else v
-            for name, v in vars(self).items()
+        caches = {
+            name: v.copy() for name, v in vars(self).items() if type(v) is dict and name[0] == "_"
         }
+        twin.__dict__ = vars(self) | caches
         return twin
 
     def __getstate__(self) -> dict[str, Any]:

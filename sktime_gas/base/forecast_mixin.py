@@ -90,10 +90,10 @@ class ForecastMixin(BaseGASForecaster):
         if unknown := [key for key in targets if key not in known]:
             names = listing(map(layout.describe, unknown))
             warn(f"y has series that fit did not see, which are left out: {names}.")
+        fitted = {key: series for key, series in panel.series.items() if key in targets}
         jobs = {
             k: (s, targets[k], exog.get(k[0]), panel.narrowed_to(k).pools)
-            for k, s in panel.series.items()
-            if k in targets
+            for k, s in fitted.items()
         }
         results = self._executor().run(rolling.forecast_series, jobs, "Rolling forecasts")
         rolled = {key: result for key, result in results.items() if result is not None}

@@ -22,10 +22,8 @@ class ParametersMixin(BaseGASForecaster):
     @property
     def filtered_params_(self) -> pd.DataFrame:
         """The parameters at each row, given the rows before it, on the natural scale."""
-        names = self._panel.spec.family.names
-        return self._panel.in_sample_frame(
-            lambda s: s.filter.model.params(s.filter.tape()).T, names
-        )
+        frame, names = self._panel.in_sample_frame, self._panel.spec.family.names
+        return frame(lambda series: series.filter.model.params(series.filter.tape()).T, names)
 
     @property
     def components_(self) -> pd.DataFrame:
@@ -79,9 +77,8 @@ class ParametersMixin(BaseGASForecaster):
         """
         results = self._forecast_each(summaries.parameter_paths, fh, X, n_paths)
         levels = [self._panel.spec.family.names, range(n_paths or self._margins.n_paths)]
-        return join(
-            self._panel.layout, results, pd.MultiIndex.from_product(levels, names=[None, "path"])
-        )
+        columns = pd.MultiIndex.from_product(levels, names=[None, "path"])
+        return join(self._panel.layout, results, columns)
 
     def filtered_bands(self, coverage: float = 0.95) -> pd.DataFrame:
         """Return bands around `filtered_params_` that reflect the error in the coefficients.
@@ -126,9 +123,8 @@ class ParametersMixin(BaseGASForecaster):
         title = "Filtered parameters" + (f" with {100 * coverage:g}% bands" if coverage else "")
         paths = self.filtered_params_[moving or spec.family.names]
         labels = [self._panel.layout.columns[0], "One-step median"]
-        return plots.stacked_paths(
-            paths, title, bands, self._panel.in_sample_frame(_with_median, labels)
-        )
+        observed = self._panel.in_sample_frame(_with_median, labels)
+        return plots.stacked_paths(paths, title, bands, observed)
 
     def plot_components(self) -> "plots.Figure":
         """Draw each column of `components_`, and each season over its latest cycle.

@@ -149,14 +149,9 @@ class BackTransformed(_Aligned, TransformedDistribution):
         """Return many quantiles of each cell, on a last axis, from a few calls of the transform."""
         table = self.distribution.quantile_table(np.r_[_KNOTS, levels])
         inner, wanted = table[..., : len(_KNOTS)], table[..., len(_KNOTS) :]
-        frames = (
-            pd.DataFrame(np.atleast_2d(inner[..., j]), self.index, self.columns)
-            for j in range(len(_KNOTS))
-        )
-        outer = np.stack(
-            [np.reshape(np.asarray(self.transform(frame), float), self.shape) for frame in frames],
-            -1,
-        )
+        tables = (np.atleast_2d(inner[..., j]) for j in range(len(_KNOTS)))
+        frames = (self.transform(pd.DataFrame(table, self.index, self.columns)) for table in tables)
+        outer = np.stack([np.asarray(frame, float).reshape(self.shape) for frame in frames], -1)
         for cell in np.ndindex(self.shape):
             wanted[cell] = _interpolated(wanted[cell], inner[cell], outer[cell])
         return wanted
@@ -294,10 +289,8 @@ class GASDistribution(_Aligned):
     def _iloc(self, rowidx: Any = None, colidx: Any = None) -> "GASDistribution":
         if np.isscalar(rowidx) and np.isscalar(colidx):
             return self._iat(rowidx, colidx)
-        rows, columns = (
-            np.atleast_1d(np.arange(size)[slice(None) if chosen is None else chosen])
-            for size, chosen in zip(self.shape, (rowidx, colidx), strict=True)
-        )
+        rows = np.atleast_1d(np.arange(self.shape[0])[slice(None) if rowidx is None else rowidx])
+        columns = np.atleast_1d(np.arange(self.shape[1])[slice(None) if colidx is None else colidx])
         cells = self.cells[np.ix_(rows, columns)]
         return GASDistribution(self.source, cells, self.index[rows], self.columns[columns])
 
@@ -308,16 +301,12 @@ class GASDistribution(_Aligned):
         means = rng.normal(size=(6, 200))
         simulated = Parametric(FAMILIES["normal"], [means, np.ones((6, 1))])
         paths = _CellMarginals([Simulated(simulated, rng.normal(means))], False)
-        counts = _CellMarginals(
-            [Parametric(FAMILIES["poisson"], [rng.uniform(1, 9, (6, 1))])], False
-        )
+        poisson = Parametric(FAMILIES["poisson"], [rng.uniform(1, 9, (6, 1))])
+        counts = _CellMarginals([poisson], False)
         cells, index = np.arange(6).reshape(3, 2), pd.Index([1, 2, 5])
         labelled = {"cells": cells, "index": index, "columns": pd.Index(["a", "b"])}
-        return [
-            {"source": paths, **labelled},
-            {"source": counts, **labelled},
-            {"source": paths, "cells": 2},
-        ]
+        tables = [{"source": source, **labelled} for source in (paths, counts)]
+        return [*tables, {"source": paths, "cells": 2}]
 
 
 def join_distributions(

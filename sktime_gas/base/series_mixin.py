@@ -38,9 +38,8 @@ class SeriesMixin(BaseGASForecaster):
             It forecasts as this one does for that series, and has `summary` and the plots.
         """
         layout = self._panel.layout
-        key = next(
-            (key for key in self._panel.series if layout.label(key) in (label, *label[:1])), None
-        )
+        matches = (key for key in self._panel.series if layout.label(key) in (label, *label[:1]))
+        key = next(matches, None)
         if key is None:
             known = listing(map(layout.label, self._panel.series))
             raise KeyError(f"No fitted series has the labels {label}. Choose from: {known}.")
@@ -109,9 +108,7 @@ class SeriesMixin(BaseGASForecaster):
         """
         results: Any = self._forecast_each(partial(_in_units, point=self._margins.point), fh, X)
         sources = self._panel.layout.regressor_sources()
-        found = [
-            name for result in results.values() for name in result.values if name not in sources
-        ]
+        found = [name for _, parts in results.values() for name in parts if name not in sources]
         names = list(dict.fromkeys([*found, *sources.values()]))
         tables = {}
         for key, (time, parts) in results.items():

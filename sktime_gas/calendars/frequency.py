@@ -262,10 +262,8 @@ def _sessions(days: IntArray, times: IntArray, length: int) -> Frequency | None:
     week = frequency.slots(length)
     numbers = _slot_numbers(week, days * length + times, length)
     first, last = _slot_numbers(week, dates[[0, -1]] * length + slots[[0, -1]], length)
-    possible, seen = (
-        np.bincount(some % len(week), minlength=len(week))
-        for some in (np.arange(first, last + 1), numbers)
-    )
+    possible = np.bincount(np.arange(first, last + 1) % len(week), minlength=len(week))
+    seen = np.bincount(numbers % len(week), minlength=len(week))
     lately = np.bincount(numbers[numbers > last - 2 * len(week)] % len(week), minlength=len(week))
     closed = (seen < _RARE * possible) & (possible > 1) & (lately < 2)
     if seen[closed].sum() > _MOST_UNEXPECTED * len(days):

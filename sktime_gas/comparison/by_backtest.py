@@ -154,9 +154,8 @@ def _backtest(
             labels, X = outcomes.time[seen].to_index(), future.result.get(key[0])
             request = candidate._request(labels, relative=False)
             scored = attempt(_totals, fit.result, request, X, outcomes.values[seen])
-            results[fold.number, key] = scored._replace(
-                messages=messages + fit.messages + scored.messages
-            )
+            all_messages = messages + fit.messages + scored.messages
+            results[fold.number, key] = scored._replace(messages=all_messages)
     return results
 
 

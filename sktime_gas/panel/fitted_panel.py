@@ -87,13 +87,13 @@ class FittedPanel:
             executor = executor._replace(layout=layout)
             # A few series must not replace what the whole panel has shown.
             learn = refit and not layout.is_single and 2 * (len(jobs) - len(new)) > len(self.series)
-            updated, failures, pools = _run(
+            done, failures, pools = _run(
                 jobs, fitter, executor, self.pools, learn, size, "Updating"
             )
-            for key in [k for k in self.failures if k in updated and k not in self.series]:
+            for key in [k for k in self.failures if k in done and k not in self.series]:
                 report.add(key, ["It was skipped before, so its model knows only these rows."])
-        failures = {k: v for k, v in self.failures.items() if k not in updated} | failures
-        return FittedPanel(layout, self.series | updated, failures, pools, self.name)
+        failures = {k: v for k, v in self.failures.items() if k not in done} | failures
+        return FittedPanel(layout, self.series | done, failures, pools, self.name)
 
     def _fit_tasks(
         self, targets: dict[Key, LabelledArray], exog: dict[Any, LabelledArray], layout: Layout
@@ -221,9 +221,8 @@ class FittedPanel:
     ) -> pd.DataFrame:
         """Return y minus its point forecasts; each series' labels replace the request's horizon."""
         exog, targets = split_regressors(X, self.layout), split_targets(y, self.layout)
-        jobs = {
-            k: (self.series[k], v, exog.get(k[0])) for k, v in targets.items() if k in self.series
-        }
+        fitted = filter(self.series.__contains__, targets)
+        jobs = {key: (self.series[key], targets[key], exog.get(key[0])) for key in fitted}
         errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")
         return join(self.layout, errors, None)
 

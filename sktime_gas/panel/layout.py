@@ -74,10 +74,8 @@ def split(index: pd.Index, values: Array) -> dict[Instance, LabelledArray]:
     time, stops = TimeLabels.of(index.levels[-1])[index.codes[-1]], [*starts[1:], len(index)]
     keys = zip(index.levels[:-1], index.codes[:-1], strict=True)
     instances = zip(*(level[codes[starts]] for level, codes in keys), strict=True)
-    return {
-        instance: LabelledArray(time[start:stop], values[start:stop])
-        for instance, start, stop in zip(instances, starts, stops, strict=True)
-    }
+    spans = zip(instances, map(slice, starts, stops), strict=True)
+    return {instance: LabelledArray(time[rows], values[rows]) for instance, rows in spans}
 
 
 def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, LabelledArray]:

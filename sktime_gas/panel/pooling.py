@@ -83,9 +83,8 @@ def learn_pools(
         least = defaults.MATURE_ROWS if parent and parent.n_rows > 4 * least else least
         if not (keys := [key for key in keys if n_observed[key] >= least]):
             continue
-        pool, error, _ = attempt(
-            search.learn_effects, [aligned[key].search_data() for key in keys], parent
-        )
+        sample = [aligned[key].search_data() for key in keys]
+        pool, error, _ = attempt(search.learn_effects, sample, parent)
         if error:
             names = listing(map(layout.describe, keys))
             warn(f"Nothing could be learned from the series {names} together: {error}")

@@ -74,9 +74,8 @@ class RollingOrigin(NamedTuple):
         pool = pools.by_group[()] if pools else None
         if pools and pools.last_stamp is not None and pools.last_stamp > series.last_stamp():
             warn(_POOL_LOOKS_AHEAD)
-            last = LabelledArray(
-                series.calendar.times(series.history[-1:]), series.fitted.arrays()[0][-1:]
-            )
+            cutoff = series.calendar.times(series.history[-1:])
+            last = LabelledArray(cutoff, series.fitted.arrays()[0][-1:])
             series, pool = self._refitted(series, last, None, None), None
         calendar, rows = series.calendar.including(stamps[new])
         series = series.on(calendar)  # so that each forecast knows its row's date

@@ -106,11 +106,10 @@ class PanelCopula:
         if list(panel.series) != self.keys or not len(stamps):
             warn("The series have changed, so the copula is estimated again.")
             return True
-        diverged = [
-            pair[0]
-            for pair in self.repeats().items()
-            if not still_repeats(*_observations(panel, list(pair), stamps).T)
-        ]
+        pairs = {
+            pair[0]: _observations(panel, list(pair), stamps) for pair in self.repeats().items()
+        }
+        diverged = [key for key, both in pairs.items() if not still_repeats(*both.T)]
         if diverged:
             names = listing(map(panel.layout.describe, diverged))
             warn(f"Series {names} no longer repeat others, so the copula is estimated again.")

@@ -132,10 +132,8 @@ class JointScenarios:
         """Return a function that gives the stamps and scenarios of a series' first steps."""
         dependence, n_paths = self.dependence, max(self.request.n_paths, FEWEST_PATHS)
         # Missing last rows are drawn too, so that what happened in them is shared.
-        first = {
-            key: 1 - min(self.panel.series[key].fitted.n_missing_at_end, _MOST_SHARED_ROWS)
-            for key in lags
-        }
+        missing = {key: self.panel.series[key].fitted.n_missing_at_end for key in lags}
+        first = {key: 1 - min(count, _MOST_SHARED_ROWS) for key, count in missing.items()}
         spans = {(first[key] - lags[key], 1 + counts[key] - lags[key]) for key in lags}
         steps = np.unique(np.concatenate([np.arange(*span) for span in spans]))
         remedy = "Lower n_paths, or shorten fh."

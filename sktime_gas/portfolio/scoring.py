@@ -73,11 +73,8 @@ class NewRows:
         self, panel: FittedPanel, keys: list[Key], levels: Array, executor: Executor
     ) -> Array:
         """Return, by row and series, what `score_bounds` gives for the one-step forecast."""
-        jobs = {
-            key: (panel.series[key], self.targets[key], self.exog.get(key[0]))
-            for key in keys
-            if self.given(key).any()
-        }
+        given = (key for key in keys if self.given(key).any())
+        jobs = {key: (panel.series[key], self.targets[key], self.exog.get(key[0])) for key in given}
         rolling = _RollingScoreBounds(np.array([1]), list(levels), 1, False, None, None)  # type: ignore[arg-type]
         strict = executor._replace(skip_failures=False)
         rolled = strict.run(rolling.forecast_series, jobs, "Scoring")

@@ -43,12 +43,8 @@ class AutoSummary(Page):
         )
         table = table.rename(columns=str.capitalize).set_axis(range(1, len(table) + 1))
         others = f"{len(rest)} more share {rest.sum():.0%} of the weight; see candidates_."
-        return [
-            self.facts,
-            table,
-            [others] if len(rest) else [],
-            *report_tests(self.diagnostics, _REMEDIES),
-        ]
+        tests = report_tests(self.diagnostics, _REMEDIES)
+        return [self.facts, table, [others] if len(rest) else [], *tests]
 
 
 def summarise_choices(
@@ -141,9 +137,9 @@ def _cross_validation(search: Mapping[str, Any]) -> str:
         comparison = f"They did as well as {benchmark}."
     else:
         change, better = abs(loss / naive - 1), loss < naive
+        verb, side = ("better", "lower") if better else ("worse", "higher")
         comparison = (
-            f"They did {'better' if better else 'worse'} than {benchmark}: "
-            f"their pinball loss was {change:.0%} {'lower' if better else 'higher'}."
+            f"They did {verb} than {benchmark}: their pinball loss was {change:.0%} {side}."
         )
     cutoffs = "cutoff" if origins == 1 else "cutoffs"
     return (

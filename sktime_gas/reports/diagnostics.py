@@ -23,9 +23,9 @@ _SIGNIFICANCE = 0.01  # with four tests, a right model fails one less than 4% of
 
 def report_tests(tests: pd.DataFrame, remedies: Mapping[str, str]) -> list[Block]:
     """Return the table of tests for a summary, then what each failure means and what to try."""
+    failed = tests.index[tests["p_value"] < _SIGNIFICANCE]
     failures = [
-        f"The test of {name} fails: {_FAILURES[name]}. {remedies.get(name, '')}".strip()
-        for name in tests.index[tests["p_value"] < _SIGNIFICANCE]
+        f"The test of {n} fails: {_FAILURES[n]}. {remedies.get(n, '')}".strip() for n in failed
     ]
     return [tests.set_axis(["Test", "Statistic", "p-value"], axis=1), failures]
 

@@ -36,10 +36,8 @@ def _text(block: Block, width: int) -> str:
     if isinstance(block, list):
         return "\n".join(textwrap.fill(line, width, subsequent_indent="  ") for line in block)
     margin = max(map(len, block)) + 4
-    return "\n".join(
-        textwrap.fill(f"{name + ':':<{margin}}{value}", width, subsequent_indent=" " * margin)
-        for name, value in block.items()
-    )
+    lines = (f"{name + ':':<{margin}}{value}" for name, value in block.items())
+    return "\n".join(textwrap.fill(line, width, subsequent_indent=" " * margin) for line in lines)
 
 
 def _html(block: Block) -> str:

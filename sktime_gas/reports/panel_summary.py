@@ -33,13 +33,9 @@ class PanelSummary(Page):
 
     def _blocks(self) -> list[Block]:
         worst = self.series[["observations", "kind", "relative_loss"]].dropna()[:_WORST]
-        table = pd.DataFrame(
-            {
-                "Observations": worst["observations"].map("{:,}".format),
-                "Read as": worst["kind"],
-                "Loss over naive": worst["relative_loss"].map("{:.2f}".format),
-            }
-        )
+        table = worst.set_axis(["Observations", "Read as", "Loss over naive"], axis=1)
+        table["Observations"] = table["Observations"].map("{:,}".format)
+        table["Loss over naive"] = table["Loss over naive"].map("{:.2f}".format)
         title = "The series that did worst against seasonal naive forecasts:"
         return [self.facts, [title] if len(table) else [], table]
 
@@ -65,9 +61,8 @@ def summarise_panel(panel: FittedPanel) -> PanelSummary:
     table = pd.DataFrame(rows, layout.series_index(panel.series))
     facts = {"Series": f"{len(table):,}"}
     if panel.failures:
-        facts["Skipped"] = (
-            f"{len(panel.failures):,}: {listing(map(layout.describe, panel.failures))}"
-        )
+        names_of_skipped = listing(map(layout.describe, panel.failures))
+        facts["Skipped"] = f"{len(panel.failures):,}: {names_of_skipped}"
     facts["Read as"] = _counts(table["kind"])
     facts["Seasons kept"] = _counts(names[p] for own in table["seasons"] for p in own)
     if sources:

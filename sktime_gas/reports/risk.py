@@ -224,8 +224,6 @@ def _acerbi_szekely(excess: Array, depth: Array, rate: float) -> tuple[float, fl
 
     observed, rng = t_ratio(np.ones(len(sizes)), rate), np.random.default_rng(0)
     probs = np.append(np.full(len(sizes), 1 / n), 1 - len(sizes) / n)  # the last: no violation
-    larger = sum(
-        int(np.sum(t_ratio(rng.multinomial(n, probs, _BLOCK)[:, :-1], mean) >= observed))
-        for _ in range(_RESAMPLES // _BLOCK)
-    )
+    resamples = (rng.multinomial(n, probs, _BLOCK)[:, :-1] for _ in range(_RESAMPLES // _BLOCK))
+    larger = sum(int(np.sum(t_ratio(counts, mean) >= observed)) for counts in resamples)
     return float(mean / rate - 1), float((1 + larger) / (1 + _RESAMPLES))

@@ -53,9 +53,8 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         series = {key: load_series(_from_format_3(record)) for key, record in records.items()}
         pools = (saved_pools := state.pop("_pools", None)) and schema.POOLS.load(saved_pools)
         failures, name = state.pop("_failures"), state.pop("_name", "")
-        state["_fitted_panel"] = FittedPanel(
-            schema.LAYOUT.load(layout), series, failures, pools, name
-        )
+        layout = schema.LAYOUT.load(layout)
+        state["_fitted_panel"] = FittedPanel(layout, series, failures, pools, name)
     if version < 3 and "combine" in state:  # an automatic forecaster, which fitted series alone
         state["pool"] = False
     if "_dependence" in state:

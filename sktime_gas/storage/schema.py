@@ -75,9 +75,8 @@ _ESTIMATION = Record(Fit, "options converged doubts:warnings", options=OPTIONS)
 def _save_fit(fit: Fit) -> dict[str, Any]:
     model = fit.model
     coef = dict(zip(coefficients_of(model.spec).labels, model.coef.tolist(), strict=True))
-    return _ESTIMATION.save(fit) | dict(
-        spec=SPEC.save(model.spec), coef=coef, initial=model.initial
-    )
+    described = {"spec": SPEC.save(model.spec), "coef": coef, "initial": model.initial}
+    return described | _ESTIMATION.save(fit)
 
 
 def _load_fit(record: dict[str, Any]) -> Fit:
@@ -186,9 +185,8 @@ def load_series(record: dict[str, Any]) -> FittedSeries:
     calendar, horizon = _CALENDAR.load(record), record.get("horizon")
     history = _HISTORY.load(record, timeline=CalendarTimeline(calendar))
     if "fit" in record:
-        return FittedSeries(
-            calendar, FittedFilter(**history, fit=_load_fit(record["fit"])), horizon
-        )
+        fitted = FittedFilter(**history, fit=_load_fit(record["fit"]))
+        return FittedSeries(calendar, fitted, horizon)
     views = each(TRANSFORM).load(record["views"])
     members = tuple(MEMBER.load(own, transform=views[own["view"]]) for own in record["members"])
     ensemble = ENSEMBLE.load(record, members=members)

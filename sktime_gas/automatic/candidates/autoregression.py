@@ -51,9 +51,8 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     dynamics = [Dynamics("long autoregression", None, {}, defaults.AUTOREGRESSION_WEIGHT)]
     prior = _pooled_slopes(group, location.candidate_name(dynamics[0]), lags)
     table[..., 0] -= table[..., 1:] @ prior
-    slopes = evidence_regression(
-        table, count, TermGroups(runs, runs[:1], defaults.LEAST_EVIDENCE), cuts
-    )
+    groups = TermGroups(runs, runs[:1], defaults.LEAST_EVIDENCE)
+    slopes = evidence_regression(table, count, groups, cuts)
     errors = table[..., 0] - (table[..., 1:] @ slopes[:, -1, :, None])[..., 0]
     slopes += prior
     variance = np.maximum((errors**2).sum(axis=1) / count, 1e-24)
@@ -75,17 +74,9 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     loglik = -seen[:, first:].sum(axis=1) * np.log(2 * np.pi * np.e * variance) / 2
     notes = np.where(_is_stationary(slopes[:, -1], lags), "", "It is not stationary.")
     by_series = np.ones((len(group), 1), dtype=bool)
-    return Candidates(
-        location,
-        dynamics,
-        spec,
-        coef[:, -1],
-        f,
-        loglik[:, None] + location.jacobian(first),
-        by_series * (len(lags) + 2),
-        by_series,
-        notes.astype(object)[:, None],
-    )
+    loglik, n_coefficients = loglik[:, None] + location.jacobian(first), by_series * (len(lags) + 2)
+    outcome = loglik, n_coefficients, by_series, notes.astype(object)[:, None]
+    return Candidates(location, dynamics, spec, coef[:, -1], f, *outcome)
 
 
 def _pooled_slopes(group: SeriesGroup, name: Name, lags: IntArray) -> Array:
@@ -110,11 +101,8 @@ def _lags(group: SeriesGroup) -> tuple[IntArray, IntArray]:
         cycles = _CYCLES_BACK if number == 1 else 3
         for multiple in (round(period * cycle) for cycle in range(1, cycles + 1)):
             near = range(multiple - 1, multiple + 3) if multiple + 2 <= longest else ()
-            run_of |= {
-                lag: 100 * number + (lag > multiple + 1 or lag < multiple)
-                for lag in near
-                if lag > 2
-            }
+            for lag in filter(lambda lag: lag > 2, near):
+                run_of[lag] = 100 * number + (lag not in (multiple, multiple + 1))
     lags = np.array(sorted(run_of, key=lambda lag: (run_of[lag], lag)))
     return lags, np.unique([run_of[lag] for lag in lags], return_index=True)[1]
 

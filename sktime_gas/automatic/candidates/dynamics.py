@@ -94,25 +94,18 @@ def seasonal_priors(gain: float | None) -> dict[str, Prior]:
 def count_dynamics() -> list[Dynamics]:
     """Return the dynamics of a count's rate, which stays positive while A1 is below half of B1."""
     loading, persistence = defaults.COUNT_LOADING, defaults.COUNT_PERSISTENCE
-    return [
-        Dynamics(
-            f"{speed} smoother",
-            None,
-            {
-                "A1": share_prior(min(loading * factor, 0.39), defaults.COUNT_SPREAD, upper=0.39),
-                "B1": share_prior(persistence**factor, defaults.COUNT_SPREAD, 0.8),
-            },
-            defaults.COUNT_WEIGHT,
-        )
-        for speed, factor in (("slow", 2**-0.5), ("fast", 2**0.5))
-    ]
+    dynamics, spread = [], defaults.COUNT_SPREAD
+    for speed, factor in (("slow", 2**-0.5), ("fast", 2**0.5)):
+        priors = {"A1": share_prior(min(loading * factor, 0.39), spread, upper=0.39)}
+        priors["B1"] = share_prior(persistence**factor, spread, 0.8)
+        dynamics.append(Dynamics(f"{speed} smoother", None, priors, defaults.COUNT_WEIGHT))
+    return dynamics
 
 
 def binary_dynamics() -> list[Dynamics]:
     """Return the dynamics of a log odds. Their bounds keep a probability from rounding to 1."""
-    gain, loading = (
-        Prior(mean, mean, 0.0, 8.0) for mean in (defaults.ODDS_GAIN, defaults.ODDS_LOADING)
-    )
+    gain = Prior(defaults.ODDS_GAIN, defaults.ODDS_GAIN, 0.0, 8.0)
+    loading = Prior(defaults.ODDS_LOADING, defaults.ODDS_LOADING, 0.0, 8.0)
     persistence = share_prior(defaults.TRANSIENT_PERSISTENCE, defaults.GAIN_SPREAD, upper=0.98)
     spells = {"kappa_level": gain, "A1": loading, "B1": persistence}
     return [

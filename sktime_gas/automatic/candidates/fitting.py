@@ -152,9 +152,8 @@ class ModelClass(ABC):
         coef, loglik = coef.reshape(shape), loglik.reshape(shape[:2]) + self.jacobian(first)
         validated = self._states(dynamics, np.full(len(group), group.splits.first))
         by_fold = self.moved(coef[:, None], validated - states[:, -1:])
-        f = cross_validate(
-            self._spec_from(group.splits.first), group.splits, self.target, self.designs, by_fold
-        )
+        spec = self._spec_from(group.splits.first)
+        f = cross_validate(spec, group.splits, self.target, self.designs, by_fold)
         coef = self.moved(coef, self._states(dynamics, -group.rows[:, 0])[:, -1] - states[:, -1])
         notes = np.where(np.isfinite(loglik), "", BREAKS_DOWN).astype(object)
         counts, converged = (priors[1] > 0).sum(axis=2), converged.reshape(shape[:2])
@@ -164,9 +163,8 @@ class ModelClass(ABC):
         """Return the structure whose seasons follow the dates from this column on."""
         if self.group.setting.dates is None:
             return self.spec
-        return replace(
-            self.spec, seasons=tuple(self.group.clocked(s, first) for s in self.spec.seasons)
-        )
+        seasons = tuple(self.group.clocked(season, first) for season in self.spec.seasons)
+        return replace(self.spec, seasons=seasons)
 
     def _states(self, dynamics: list[Dynamics], first: IntArray) -> Array:
         position = coefficients_of(self.spec).position

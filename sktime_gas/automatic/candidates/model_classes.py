@@ -149,11 +149,8 @@ class LocationModel(TrendModel):
         if transforms[0].amounts:
             level = level / known_mean(np.abs(np.sign(group.y)))[:, 0]
         slopes = unit * slope_at(Transform(transforms[0].scale), (level - origin) / unit)
-        found = self.decompose(
-            lambda _: (self.signal, 1.0),
-            True,
-            slopes * np.where(transforms[0].amounts, group.usual_level / level, 1.0),
-        )
+        slopes *= np.where(transforms[0].amounts, group.usual_level / level, 1.0)
+        found = self.decompose(lambda _: (self.signal, 1.0), True, slopes)
         self.use_effects(found, decompose_spread(group, found.innovations))
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
@@ -256,14 +253,12 @@ class BinaryModel(ModelClass):
         counts = self.fold_counts
         self._shares = (self.fold_means(self.target[:, None]) * counts + 0.25) / (counts + 0.5)
         rates = self._shares[:, -1]
-        self.transforms = [
-            replace(t, base_rate=r) for t, r in zip(transforms, rates.tolist(), strict=True)
-        ]
+        pairs = zip(transforms, rates.tolist(), strict=True)
+        self.transforms = [replace(transform, base_rate=rate) for transform, rate in pairs]
         variances = (rates * (1 - rates))[:, None]
         found = decompose(group, lambda _: (self.target, 1.0), False, least_noise=variances)
-        self.use_effects(
-            found._replace(total=probability_offset(rates[:, None, None], found.total))
-        )
+        offsets = probability_offset(rates[:, None, None], found.total)
+        self.use_effects(found._replace(total=offsets))
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
         level = {"level0": Prior(0.0, 1.0, -4.0, 4.0)}  # added to the fold's own log odds

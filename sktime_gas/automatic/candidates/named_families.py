@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,18 +34,8 @@ def _structure(family: Distribution, leverage: bool) -> Spec:
     has_information = type(family).information is not Distribution.information
     # In standard units, one large count among zeros cannot move a log link far.
     scaling = has_information * (0.5 if support_of(family).closed else 1.0)
-    return specify(
-        family,
-        1,
-        1,
-        scaling,
-        varying,
-        fisher="diagonal",
-        leverage=leverage,
-        trend="damped",
-        regressors=OFFSETS,
-        enforce_stability=True,
-    )
+    options: dict[str, Any] = {"fisher": "diagonal", "trend": "damped", "enforce_stability": True}
+    return specify(family, 1, 1, scaling, varying, leverage=leverage, regressors=OFFSETS, **options)
 
 
 class FamilyModel(TrendModel):
@@ -63,17 +54,13 @@ class FamilyModel(TrendModel):
         self.name, self.spec = family.name, _structure(family, leverage)
         self.first = 0  # volatility takes many rows to estimate
         self._samples = [sample_of(self.spec, y, y[:0]) for y in self.winsorized]
-        self._scales = scales_at(
-            self.spec, np.array([s.guess for s in self._samples]), self._samples
-        )
+        guesses, primary = np.array([sample.guess for sample in self._samples]), self.spec.primary
+        self._scales = scales_at(self.spec, guesses, self._samples)
         signals = (pseudo_observations(self.spec, s.y, s.guess) for s in self._samples)
         pairs = zip(signals, self._samples, strict=True)
-        self.signal = np.array(
-            [s.guess[self.spec.primary] + 0 * s.y if z is None else z for z, s in pairs]
-        )
-        self.slope_unit = np.maximum(
-            np.nanstd(self.signal, axis=1), self._scales.move[:, self.spec.primary]
-        )[:, None]
+        self.signal = np.array([s.guess[primary] + 0 * s.y if z is None else z for z, s in pairs])
+        large_move = self._scales.move[:, primary]
+        self.slope_unit = np.maximum(np.nanstd(self.signal, axis=1), large_move)[:, None]
         step = 1e-3 * self._scales.move * (np.arange(len(family.names)) == self.spec.primary)
         ends = (self.spec.to_natural((self._scales.centre + s * step).T) for s in (-1, 1))
         below, above = (family.mean(*params) for params in ends)
@@ -94,9 +81,8 @@ class FamilyModel(TrendModel):
             limits = np.array([s.limits.get(names[i], (np.nan, np.nan)) for s in self._samples])
             ends = spec.links[i].forward(limits)
             ends = np.where(np.isfinite(ends), ends, [-np.inf, np.inf])
-            priors[f"omega[{names[i]}]"] = Prior(
-                centre[:, i], _VAGUE * move[:, i] * varies, *ends.T
-            )
+            sd = _VAGUE * move[:, i] * varies
+            priors[f"omega[{names[i]}]"] = Prior(centre[:, i], sd, *ends.T)
         if len(spec.varying) > 1:
             priors |= scale_priors()
         if spec.leverage:
@@ -130,6 +116,5 @@ def _explodes(model: Model, y: Array, X: Array) -> bool:
     future = np.tile(X[-1], (_TEST_STEPS, 1))
     paths = Paths(origin, _TEST_PATHS, _TEST_STEPS, [0], 1e300).run(future, np.arange(_TEST_STEPS))
     largest = np.abs(model.params(tape[-len(X) :])[primary]).max()
-    return bool(
-        np.isnan(paths.draws).any() or np.abs(paths.params[primary]).max() > _EXPLOSION * largest
-    )
+    runs_off = np.abs(paths.params[primary]).max() > _EXPLOSION * largest
+    return bool(runs_off or np.isnan(paths.draws).any())

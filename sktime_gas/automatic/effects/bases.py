@@ -38,9 +38,7 @@ class Basis(NamedTuple):
 
 def seasonal_bases(group: SeriesGroup, cycles: Sequence[Cycle], most: int) -> list[Basis]:
     """Return each season's harmonics, in octaves. A shared frequency goes to the shorter season."""
-    bases = (
-        _seasonal_basis(group, cycle, tuple(cycles[:j]), most) for j, cycle in enumerate(cycles)
-    )
+    bases = (_seasonal_basis(group, one, tuple(cycles[:j]), most) for j, one in enumerate(cycles))
     return [basis for basis in bases if len(basis.groups)]
 
 
@@ -107,10 +105,8 @@ def holiday_bases(group: SeriesGroup) -> list[Basis]:
 def linear_bases(group: SeriesGroup, seen: Array) -> list[Basis]:
     """Return a straight line in each regressor. `seen` is 1 where a row counts, and else NaN."""
     empty = np.empty(0)
-    return [
-        spline_basis(group.X[..., j], seen, LinearSpline(j, empty, empty))
-        for j in group.setting.used
-    ]
+    lines = (LinearSpline(j, empty, empty) for j in group.setting.used)
+    return [spline_basis(group.X[..., line.column], seen, line) for line in lines]
 
 
 def _affordable_terms(rows: int, n_splines: int) -> int:
@@ -134,9 +130,8 @@ def spline_bases(group: SeriesGroup, seen: Array, linear_effects: Array) -> list
     waves = harmonics(group.places(timetable), day) if hourly else [1.0]
     for j in setting.used:
         x, own = group.X[..., j], levels if j in continuous else empty
-        spline = LinearSpline(
-            j, empty, empty, day * hourly, timetable=timetable if hourly else None
-        )
+        clock = timetable if hourly else None
+        spline = LinearSpline(j, empty, empty, day * hourly, timetable=clock)
         bases.append(spline_basis(x, seen, spline, own, waves))
         if hourly and len(own):
             lagged = LinearSpline(j, empty, empty, window=round(day))

@@ -25,11 +25,8 @@ def decompose_with_pool(
     loadings, by the effect's name.
     """
     pool, used = group.pool, group.setting.used
-    shared = [
-        one
-        for one in (pool.effects if pool else ())
-        if not isinstance(one.effect, LinearSpline) or one.effect.column in used
-    ]
+    offered = pool.effects if pool else ()
+    shared = [one for one in offered if getattr(one.effect, "column", None) in (None, *used)]
     if not pool or not shared:
         return decompose(group, response, robust, least_noise=least_noise), [{}] * len(group)
     factors = np.nan_to_num(slope_at(Transform(pool.scale), group.usual_level) / slopes, posinf=0.0)

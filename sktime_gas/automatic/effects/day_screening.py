@@ -39,16 +39,12 @@ def day_rules(group: SeriesGroup) -> list[DayRule]:
         return []
     # Series that share their dates share their days' names.
     (walls, positions), series = group.distinct_walls, np.arange(len(group))[:, None]
-    return [
-        DayRule(
-            cycle.period,
-            rule,
-            day_names(rule, walls)[positions] + DAY_RULES[rule] * series,
-            cycle.least_evidence,
-        )
-        for cycle in group.setting.cycles
-        for rule in by_span.get(cycle.span, ())
-    ]
+    rules = []
+    for cycle in group.setting.cycles:
+        for rule in by_span.get(cycle.span, ()):
+            cells = day_names(rule, walls)[positions] + DAY_RULES[rule] * series
+            rules.append(DayRule(cycle.period, rule, cells, cycle.least_evidence))
+    return rules
 
 
 def screen_days(

@@ -84,9 +84,8 @@ def decompose(
     """
     setting, cuts, (signal, precision) = group.setting, group.splits.cuts, response(None)
     seen = np.where(np.isfinite(signal), 1.0, np.nan)
-    cycles = [
-        c for c in setting.cycles if setting.shortest >= spread * defaults.SPREAD_CYCLES * c.period
-    ]
+    least_cycles = defaults.SPREAD_CYCLES if spread else 0
+    cycles = [cycle for cycle in setting.cycles if setting.shortest >= least_cycles * cycle.period]
     most = defaults.SPREAD_HARMONICS if spread else defaults.MOST_HARMONICS
     calendar = seasonal_bases(group, [c for c in cycles if not (spread and c.span)], most)
     calendar += [] if spread else holiday_bases(group)
@@ -98,9 +97,8 @@ def decompose(
 
     terms = regression_table(signal, calendar + lines)
     gains = np.full(len(group), defaults.LARGEST_WHITENING_GAIN / 2)
-    slopes = pilot_regression(
-        whitened(terms.copy(), recency * precision, gains), count, least_noise
-    )
+    table = whitened(terms.copy(), recency * precision, gains)
+    slopes = pilot_regression(table, count, least_noise)
     effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
     trend = terms[..., 1] * slopes[:, :1]
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
@@ -144,14 +142,8 @@ def decompose_spread(group: SeriesGroup, innovations: Array) -> Decomposition:
     response = log_link_response(sizes, _LOCAL_ROWS, 1e9)  # a gamma's precision is constant
     found = decompose(group, response, robust=False, spread=True)
     bound = 2 * np.log(defaults.LARGEST_SPREAD_FACTOR)
-    effects = [
-        Effects(
-            tuple(pattern._replace(values=2 * pattern.values) for pattern in own.patterns),
-            tuple(spline._replace(values=2 * spline.values) for spline in own.splines),
-            bound=bound,
-        )
-        for own in found.effects
-    ]
+    doubled = ([e._replace(values=2 * e.values) for e in own.all] for own in found.effects)
+    effects = [Effects(bound=bound).plus(own) for own in doubled]
     return found._replace(effects=effects, total=np.clip(2 * found.total, -bound, bound))
 
 

@@ -99,11 +99,8 @@ class Ensemble(NamedTuple):
         own = self.members[i]
         if own.calibration is None:
             return []
-        return [
-            j
-            for j, other in enumerate(self.members)
-            if other.calibration is not None and other.hurdle == own.hurdle and other.weight > 0
-        ]
+        alike = (m.calibration and m.hurdle == own.hurdle and m.weight > 0 for m in self.members)
+        return [j for j, is_alike in enumerate(alike) if is_alike]
 
     def without(self, broken: set[int]) -> "Ensemble":
         """Drop these members and those that need them. Others take over their weights and paths."""
@@ -120,17 +117,13 @@ class Ensemble(NamedTuple):
             combination = [j for j in self.combination(i) if j in weights] or [i]
             shares[max(combination, key=lambda j: members[j].share)] += weights[i] / total
         position = {old: new for new, old in enumerate(kept)}
-        survivors = tuple(
-            members[i]._replace(
-                weight=weights.get(i, 0.0) / total,
-                share=shares[i],
-                hurdle=position.get(members[i].hurdle, -1),
-            )
-            for i in kept
-        )
+        survivors = []
+        for i in kept:
+            weight, hurdle = weights.get(i, 0.0) / total, position.get(members[i].hurdle, -1)
+            survivors.append(members[i]._replace(weight=weight, share=shares[i], hurdle=hurdle))
         by_row = {member.candidate: member.weight for member in survivors}
         rows = tuple(row | {"weight": by_row.get(r, 0.0)} for r, row in enumerate(self.candidates))
-        return self._replace(members=survivors, candidates=rows)
+        return self._replace(members=tuple(survivors), candidates=rows)
 
     def relaxed_for(self, y: Array, last: float) -> "Ensemble":
         """Lift each limit that these values, which follow `last`, break. Rounding is one too."""

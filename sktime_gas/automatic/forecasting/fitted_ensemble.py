@@ -105,10 +105,8 @@ class FittedEnsemble(Fitted):
         specs = {spec: change(spec) for spec in {member.fit.model.spec for member in members}}
         if all(new is old for old, new in specs.items()):
             return self
-        members = tuple(
-            m._replace(fit=self._respecified(m.fit, specs[m.fit.model.spec], last_states))
-            for m in members
-        )
+        fits = (self._respecified(m.fit, specs[m.fit.model.spec], last_states) for m in members)
+        members = tuple(m._replace(fit=fit) for m, fit in zip(members, fits, strict=True))
         ensemble = self.ensemble._replace(members=members)
         return replace(self, ensemble=ensemble, last_states=last_states)
 

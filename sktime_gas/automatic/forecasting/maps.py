@@ -96,17 +96,13 @@ class Recalibration(MonotoneMap):
     transform: Transform
 
     def __call__(self, x: Array) -> Array:
-        centre, scale, new_centre, new_scale = (
-            along(values, x) for values in self.centres_and_scales.T
-        )
+        centre, scale, new_centre, new_scale = (along(own, x) for own in self.centres_and_scales.T)
         z = _piecewise_linear((x - centre) * (1 / scale), *self.knots)
         with np.errstate(over="ignore"):
             return self.transform.inverse(new_centre + new_scale * z)
 
     def preimage(self, y: Array) -> Preimage:
-        centre, scale, new_centre, new_scale = (
-            along(values, y) for values in self.centres_and_scales.T
-        )
+        centre, scale, new_centre, new_scale = (along(own, y) for own in self.centres_and_scales.T)
         (old, new), (lower, upper) = self.knots, self.transform.inverse(np.array([-np.inf, np.inf]))
         f = self.transform.forward(np.clip(y, lower, upper))
         z = (f - new_centre) / new_scale

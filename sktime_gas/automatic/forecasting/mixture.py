@@ -124,6 +124,5 @@ class Hurdle(Marginal):
         return self.probability * self.amounts.mean()
 
     def var(self) -> Array:
-        return self.probability * (
-            self.amounts.var() + (1 - self.probability) * self.amounts.mean() ** 2
-        )
+        between = (1 - self.probability) * self.amounts.mean() ** 2
+        return self.probability * (self.amounts.var() + between)

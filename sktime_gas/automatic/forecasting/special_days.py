@@ -89,9 +89,8 @@ class HolidayTerms(NamedTuple):
         hour = wall[rows] % DAY * _HOURS // DAY + _HOURS * (weekday > 4)
         within = [0, self.holidays.kinds[holiday], weekday, hour]
         edges = np.cumsum([0, *self.layers])[:-1]
-        columns = [
-            (edge + own) * len(offsets) + offset for edge, own in zip(edges, within, strict=False)
-        ]
+        layers = zip(edges, within, strict=False)
+        columns = [(edge + own) * len(offsets) + offset for edge, own in layers]
         return np.tile(rows, len(columns)), np.concatenate(columns)
 
 

@@ -40,10 +40,8 @@ def with_pooled_effects(
 ) -> Ensemble:
     """Add the pool's effects to the models of its cross-section, which has these values."""
     effects = Effects().plus(effect for effect, _ in pool.effects)
-    transforms = {
-        own: own if own.scale == "hurdle" else replace(own, effects=effects)
-        for own in (member.transform for member in ensemble.members)
-    }
+    used = {member.transform for member in ensemble.members}
+    transforms = {t: t if t.scale == "hurdle" else replace(t, effects=effects) for t in used}
     members = tuple(m._replace(transform=transforms[m.transform]) for m in ensemble.members)
     kept = effects_kept(members, regressors)
     loadings = {effect_name(effect): 1.0 for effect, _ in pool.effects}
@@ -54,6 +52,5 @@ def with_pooled_effects(
     # Series of very different sizes give a tail that would otherwise dwarf them all.
     fence = defaults.OUTLIER_FENCES[0] * (np.abs(values).max() or 1.0)
     limits = ensemble.limits[0], min(ensemble.limits[1], float(fence))
-    return ensemble._replace(
-        members=members, candidates=rows, limits=limits, search_summary=summary
-    )
+    ensemble = ensemble._replace(members=members, candidates=rows)
+    return ensemble._replace(limits=limits, search_summary=summary)

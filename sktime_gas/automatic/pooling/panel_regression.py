@@ -97,11 +97,8 @@ def _sample(
     counts = Counter(cycle for setting in settings for cycle in setting.cycles)
     # Without a timetable, a season's places differ from series to series.
     timetable = series[0].timeline.row_timetable if series[0].timeline else None
-    cycles = [
-        c._replace(timetable=c.timetable or timetable)
-        for c, n in counts.items()
-        if 3 * n >= len(settings)
-    ]
+    common = (cycle for cycle, n in counts.items() if 3 * n >= len(settings))
+    cycles = [cycle._replace(timetable=cycle.timetable or timetable) for cycle in common]
     cycles = sorted(cycle for cycle in {c.period: c for c in cycles}.values() if cycle.timetable)
     rows = sorted(setting.columns for setting in settings)[3 * len(settings) // 4]
     rows = min(rows, defaults.POOLED_ROWS // min(len(series), defaults.SEARCHED_SERIES))
@@ -155,9 +152,8 @@ def _validated_effects(
         held_out.append(values)
     if effects:
         table = whitened(np.stack([signal, *held_out], axis=2), weights, gains)
-        loadings, variances = estimate_loadings(
-            table, weights.sum(axis=1), np.full(len(effects), 1e3)
-        )
+        vague = np.full(len(effects), 1e3)
+        loadings, variances = estimate_loadings(table, weights.sum(axis=1), vague)
         for effect, own, variance in zip(effects, loadings.T, variances.T, strict=True):
             mean, error, sd = random_effects(np.clip(own, *_LOADING_RANGE), variance)
             if mean > 2 * error:
@@ -216,11 +212,11 @@ def _special_days(
     longest = group.series[aligned[group.rows[aligned, 0].argmax()]]
     residuals = residuals - known_mean(residuals)
     weights = np.isfinite(residuals) / _sizes(residuals) ** 2
-    totals = [
-        (np.nan_to_num(residuals) * weights)[aligned[half[aligned] == h]].sum(axis=0)
-        / weights[aligned[half[aligned] == h]].sum(axis=0)
-        for h in (0, 1)
-    ]
+    weighted, parts = (
+        np.nan_to_num(residuals) * weights,
+        (aligned[half[aligned] == h] for h in (0, 1)),
+    )
+    totals = [weighted[part].sum(axis=0) / weights[part].sum(axis=0) for part in parts]
     halves, cuts = SeriesGroup(group.setting, [longest] * 2, None), np.array([residuals.shape[1]])
     rules = day_rules(halves)
     known = screen_days(rules, np.array(totals), 0.0, cuts)[1][:, 0]
@@ -241,8 +237,5 @@ def random_effects(values: Array, variances: Array) -> tuple[float, float, float
     between = (squares - len(values) + 1) / (total - weights @ weights / total)
     between = max(between, 0.0) + defaults.LEAST_LOADING_SD**2
     weights = 1 / (variances + between)
-    return (
-        float(weights @ values / weights.sum()),
-        float(weights.sum() ** -0.5),
-        float(between**0.5),
-    )
+    mean, error = weights @ values / weights.sum(), weights.sum() ** -0.5
+    return float(mean), float(error), float(between**0.5)

@@ -79,9 +79,8 @@ class GroupSearch:
             combination = combine_centres(candidates, self.combine)
             misplaced = self.data_types[0].zeros and not approach.amounts
             prior = _FALLBACK_WEIGHT if misplaced or approach.kind == "fallback" else 1.0
-            self.components.append(
-                Component(candidates, combination, combination.quantiles, [prior])
-            )
+            component = Component(candidates, combination, combination.quantiles, [prior])
+            self.components.append(component)
             return
         for group in self._groups:
             try:
@@ -93,9 +92,8 @@ class GroupSearch:
                 return
             if found:
                 quantiles = partial(found.model_class.quantiles, found.f)
-                self.components.append(
-                    Component([found], None, quantiles, [d.weight for d in found.dynamics])
-                )
+                priors = [dynamics.weight for dynamics in found.dynamics]
+                self.components.append(Component([found], None, quantiles, priors))
 
     def _allowed(self, dynamics: list[Dynamics]) -> list[Dynamics]:
         return [d for d in dynamics if self.trends is None or d.trend in self.trends]
@@ -125,9 +123,8 @@ class GroupSearch:
             return model_class(group, transforms).fit(dynamics) if dynamics else None
         returns = approach.kind == "returns"
         family = FAMILIES["skew_t"] if returns else self.families[approach.family]
-        offered = [
-            d for d in location_dynamics(self.group.splits.steps[-1]) if d.name in _FAMILY_DYNAMICS
-        ]
+        horizon = self.group.splits.steps[-1]
+        offered = [d for d in location_dynamics(horizon) if d.name in _FAMILY_DYNAMICS]
         if returns:
             offered = [Dynamics("constant + leverage", None, {})]
         if not (dynamics := self._allowed(offered)):
@@ -169,11 +166,10 @@ class GroupSearch:
                 least = lower + (component.has_hurdle & (lower == 0)) * whole
                 return np.clip(np.where(whole, np.rint(values), values), least, upper)
 
-            quantiles = (
-                _with_zeros(censored, self.hurdles[2])
-                if component.has_hurdle
-                else censored(LEVEL_AXIS)
-            )
+            if component.has_hurdle:
+                quantiles = _with_zeros(censored, self.hurdles[2])
+            else:
+                quantiles = censored(LEVEL_AXIS)
             own = pinball(quantiles, outcomes, weights)
             if component.combination:
                 own[~component.combination.weights.any(axis=1)] = np.inf

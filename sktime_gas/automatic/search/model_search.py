@@ -84,9 +84,8 @@ class ModelSearch:
             for plan, members in alike.items():
                 size = min(max(_MOST_ROWS // plan.setting.columns, 1), _MOST_SERIES)
                 for chunk in (members[at : at + size] for at in range(0, len(members), size)):
-                    found = self._search(
-                        plan, [batch[i] for i in chunk], [results[i].result[1] for i in chunk]
-                    )
+                    data_types = [results[i].result[1] for i in chunk]
+                    found = self._search(plan, [batch[i] for i in chunk], data_types)
                     for i, own in zip(chunk, found, strict=True):
                         results[i] = own._replace(messages=results[i].messages + own.messages)
         return results
@@ -154,9 +153,8 @@ class ModelSearch:
             return [attempt(self._ensemble, searched.result, s) for s in range(len(series))]
         if len(series) == 1:
             return [searched]
-        return [
-            self._search(plan, [one], [own])[0] for one, own in zip(series, data_types, strict=True)
-        ]
+        pairs = zip(series, data_types, strict=True)
+        return [self._search(plan, [one], [data_type])[0] for one, data_type in pairs]
 
     def _results(
         self, plan: SearchPlan, series: list[SearchData], data_types: list[DataType]

@@ -44,9 +44,8 @@ class Results:
                     fit, transform = _as_fit(found, s, d), found.model_class.transforms[s]
                     hurdle = 0 if component.has_hurdle else -1
                     weight, share, calibration = member
-                    members.append(
-                        Member(fit, weight, share, transform, hurdle, calibration, len(rows))
-                    )
+                    kept = Member(fit, weight, share, transform, hurdle, calibration, len(rows))
+                    members.append(kept)
                 rows.append(self._row(found, s, d, loss, member[0] if member else 0.0))
         members.sort(key=lambda member: -member.weight)
         if any(member.hurdle == 0 for member in members):
@@ -57,12 +56,11 @@ class Results:
             members.append(Member(_as_fit(found, s, d), 0.0, 0.0, found.model_class.transforms[s]))
         for name, error in search.failures:
             rows.append(
-                {"distribution": name, "dynamics": "any", "weight": 0.0, "note": str(error)}
+                {"distribution": name, "dynamics": "any", "weight": 0.0, "note": f"{error}"}
             )
         own, summary = search.data_types[s], self._summary(s, members)
-        return Ensemble(
-            tuple(members), tuple(rows), own.limits, own.integer_valued, summary, own.never_falls
-        )
+        rules = own.limits, own.integer_valued
+        return Ensemble(tuple(members), tuple(rows), *rules, summary, own.never_falls)
 
     def _parts(
         self, component: Component, s: int, forecasts: Iterator[tuple[float, float]]
@@ -99,12 +97,8 @@ class Results:
         loglik = float(found.loglik[s, d])
         count = float(found.n_coefficients[s, d])
         name = model_class.candidate_name(dynamics)[1]
-        row = {
-            "distribution": model_class.name,
-            "dynamics": name,
-            "weight": weight,
-            "note": found.notes[s, d],
-        }
+        row: dict[str, Any] = {"distribution": model_class.name, "dynamics": name}
+        row |= {"weight": weight, "note": found.notes[s, d]}
         if row["note"]:
             return row
         return row | {
@@ -189,9 +183,8 @@ def _with_long_gap(spec: Spec, long_gap: int) -> Spec:
 @lru_cache(maxsize=256)
 def _gains(spec: Spec) -> list[str]:
     kinds = ("A", "kappa_level", "kappa_slope") if spec.largest_lag == 1 else ()
-    return [
-        c.label for c in coefficients_of(spec).all if c.owner == spec.primary and c.kind in kinds
-    ]
+    own = (c for c in coefficients_of(spec).all if c.owner == spec.primary)
+    return [c.label for c in own if c.kind in kinds]
 
 
 def _naive_losses(group: SeriesGroup, period: int) -> Array:

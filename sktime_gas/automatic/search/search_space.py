@@ -33,11 +33,8 @@ def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tu
     name, zeros, observed = data_type.name, data_type.zeros, y[~np.isnan(y)]
     if support_given and name in _FAMILY_OF_SUPPORT:
         check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], y)
-    scales = [
-        "identity",
-        *["asinh"] * _has_spikes(observed, name),
-        *_NONLINEAR_SCALES.get(name, ["log"]),
-    ]
+    spiky = ["asinh"] if _has_spikes(observed, name) else []
+    scales = ["identity", *spiky, *_NONLINEAR_SCALES.get(name, ["log"])]
     # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
     if name != "real" and (zeros or name == "binary" or not observed.any()):
         approaches = [Approach("fallback")]
@@ -95,9 +92,8 @@ def _possible(scales: list[str], values: Array) -> tuple[str, ...]:
 
 
 def _median_and_scale(observed: Array) -> tuple[float, float]:
-    low, median, high = np.quantile(
-        observed[-defaults.ESTIMATION_ROWS :], [0.25, 0.5, 0.75]
-    ).tolist()
+    latest = observed[-defaults.ESTIMATION_ROWS :]
+    low, median, high = np.quantile(latest, [0.25, 0.5, 0.75]).tolist()
     return median, (high - low) / 1.349  # a normal's interquartile range
 
 

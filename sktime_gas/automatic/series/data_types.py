@@ -80,10 +80,8 @@ def _piles_up(y: Array, ordered: Array) -> bool:
         return False
     arrivals = y[1:][y[1:] != y[:-1]]
     *below, top = (int((arrivals == value).sum()) for value in np.unique(ordered)[-_FEW - 1 :])
-    return (
-        len(below) == _FEW
-        and special.bdtr(max(below), top + max(below), 0.5) < defaults.SIGNIFICANCE
-    )
+    p_value = special.bdtr(max(below), top + max(below), 0.5) if len(below) == _FEW else 1.0
+    return bool(p_value < defaults.SIGNIFICANCE)
 
 
 def _is_running_total(changes: Array) -> bool:
@@ -94,9 +92,8 @@ def _is_running_total(changes: Array) -> bool:
     if changes.min() < 0 or np.count_nonzero(changes) < _ENOUGH_TO_JUDGE:
         return False
     changes = changes / changes.max()
-    return bool(
-        special.ndtr(changes.mean() / changes.std()) ** len(changes) < defaults.SIGNIFICANCE
-    )
+    p_value = special.ndtr(changes.mean() / changes.std()) ** len(changes)
+    return bool(p_value < defaults.SIGNIFICANCE)
 
 
 def ends_in_outlier(y: Array) -> bool:

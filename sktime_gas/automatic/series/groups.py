@@ -97,9 +97,8 @@ def setting_of(data: SearchData, periods: Sequence[float] | None, holidays: bool
     used = used[: defaults.MOST_COLUMNS]
     continuous = tuple((distinct[used] > DISCRETE_VALUES).tolist())
     shortest = columns - width + 1
-    return Setting(
-        columns, shortest, cycles, data.horizon, row_days, tuple(used.tolist()), continuous, dates
-    )
+    regressors = tuple(used.tolist()), continuous
+    return Setting(columns, shortest, cycles, data.horizon, row_days, *regressors, dates)
 
 
 def _cycle(period: float, year: float, timeline: Timeline | None) -> Cycle:
@@ -219,16 +218,14 @@ class SeriesGroup:
     def short_seasons(self) -> tuple[Season, ...]:
         """The seasons that get an autoregression."""
         periods = [c.period for c in self.setting.cycles if c.period.is_integer() and not c.span]
-        return tuple(
-            Season(p, autoregressive=True) for p in periods[:2] if 2 * p < defaults.ESTIMATION_ROWS
-        )
+        short = (period for period in periods[:2] if 2 * period < defaults.ESTIMATION_ROWS)
+        return tuple(Season(period, autoregressive=True) for period in short)
 
     def clocked(self, season: Season, first: int) -> Season:
         """Return a season with the clock of the columns from `first`, if their dates are shared."""
         timeline, start = self.series[0].timeline, int(self.rows[0, first])
         if not (timeline and (timetable := timeline.timetable(season.period))):
             return season
-        clock = clock_of(
-            timetable, season.period, timeline, max(start, 0) + 1, len(self.series[0].y)
-        )
+        stop = len(self.series[0].y)
+        clock = clock_of(timetable, season.period, timeline, max(start, 0) + 1, stop)
         return season._replace(clock=tuple((row - start, by) for row, by in clock))

@@ -62,10 +62,9 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
     ``psi[j] = kappa_level + kappa_slope * sum(damping**i, i < j) + A1 * B1**j``. The ratio at step
     h is then ``1 + sum(psi[j]**2, j < h - 1)``.
     """
-    level, slope, damping, loading, persistence = (
-        found.coefficient(f"{stem}[mu]")[..., None]
-        for stem in ("kappa_level", "kappa_slope", "damping", "A1", "B1")
-    )
+    stems = "kappa_level", "kappa_slope", "damping", "A1", "B1"
+    gains = (found.coefficient(f"{stem}[mu]")[..., None] for stem in stems)
+    level, slope, damping, loading, persistence = gains
     lags = np.maximum((grid[1:] + grid[:-1] - 1) / 2, 1) - 1  # the middle of each stretch
     carried = (1 - damping**lags) / np.maximum(1 - damping, 1e-9)
     persistence = np.maximum(persistence, 0.0)  # on its bound, rounding may leave it below

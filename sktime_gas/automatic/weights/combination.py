@@ -92,10 +92,8 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     if group.pool:
         options = [with_and_without_zeros(name) for found in candidates for name in found.names]
         priors = group.pool.prior_weights(options, priors)
-        by_scale = [
-            [name for own in np.flatnonzero(scales == scale) for name in options[own]]
-            for scale in distinct_scales
-        ]
+        positions = (np.flatnonzero(scales == scale) for scale in distinct_scales)
+        by_scale = [[name for i in own for name in options[i]] for own in positions]
         scale_priors = group.pool.prior_weights(by_scale, scale_priors)
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
     shares = normalised(logs, combine)
@@ -122,9 +120,8 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     own[np.transpose([drawer.candidate < 0 for drawer in drawers])] = np.inf
     leader = log_weights(own, splits.steps, n_errors, scale_priors, defaults.MIXTURE_SHARPNESS)
     leader = leader.mean(axis=2).argmax(axis=1)
-    return Combination(
-        shares.mean(axis=2), on_grid(shares, splits.steps), losses.sum(axis=2), drawers, leader
-    )
+    by_candidate = shares.mean(axis=2), on_grid(shares, splits.steps), losses.sum(axis=2)
+    return Combination(*by_candidate, drawers, leader)
 
 
 def _average(values: Array, weights: Array) -> Array:

@@ -35,11 +35,8 @@ def parts_of(
     tape. They are taken out one by one, and a part is the ratio or the difference of the centres
     before and after. `to_y` maps a centre to y's units.
     """
-    effects = {
-        name: tape[:, cells].sum(axis=1)
-        for name, cells in model.recursion.components.items()
-        if name.startswith("season")
-    }
+    states = model.recursion.components.items()
+    effects = {name: tape[:, cells].sum(axis=1) for name, cells in states if "season" in name}
     for name, effect in known:
         effects[name] = effects.get(name, 0.0) + effect
     f, parts = model.recursion.linked(tape).T.copy(), dict[str, Array]()
