@@ -9,9 +9,6 @@ from typing import Any
 from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 
-from sktime_gas.engine.jit.operators import CachedTypeInference, DirectLowering
-from sktime_gas.engine.jit.ranges import ReplaceRange
-
 _WRAPPER = "_ZN7cpython"  # how the name of a function starts that only unpacks Python's arguments
 # Numba's other passes serve closures, exceptions, array expressions, parallel loops,
 # reference counts and variables that change their type.
@@ -19,10 +16,9 @@ _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
-    ReplaceRange,
-    CachedTypeInference,
+    typed_passes.NopythonTypeInference,
     typed_passes.AnnotateTypes,
-    DirectLowering,
+    typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
 
