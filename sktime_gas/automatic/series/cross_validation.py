@@ -127,7 +127,7 @@ def _run_cross_validation(plan: Plan, workspace: Workspace, folds: _Folds) -> No
                     for j in range(columns):
                         value = designs[series, fold, t, j]
                         workspace.tape[plan.pad + t, regressors + j, lane] = value
-            weigh(plan, workspace, n > 0, WIDE)
+            weigh(plan, workspace, top, WIDE)
             done = top
             for o in range(starts[fold], starts[fold + 1]):
                 forward(plan, workspace, workspace.step, top, done, origins[o], WIDE)

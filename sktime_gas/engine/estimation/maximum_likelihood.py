@@ -4,7 +4,6 @@ Invertibility is imposed on the sample, after Blasques, Gorgi, Koopman and Winte
 Electronic Journal of Statistics 12(1), 1019-1052.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,8 +45,10 @@ def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list
     results = [attempt(_prepare, spec, options, data) for data in data]
     waiting = [i for i, result in enumerate(results) if isinstance(result.result, Sample)]
     waiting.sort(key=lambda i: -len(data[i].y))  # lanes of like lengths waste the least
-    for model, lanes in itertools.product((spec, spec.constant), (1, WIDTH)) if waiting else ():
-        recursion_of(model).step(lanes)  # all that a search may need, so other lags compile nothing
+    # Compile all that a search may need, so that other lags compile nothing.
+    for lanes in (1, WIDTH) if waiting else ():
+        recursion_of(spec).step(lanes)
+        recursion_of(spec.constant).step(lanes if len(waiting) > 1 else 1)
     while waiting:
         size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(data[waiting[0]].y), 8)
         batch, waiting = waiting[:size], waiting[size:]

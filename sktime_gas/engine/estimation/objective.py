@@ -22,8 +22,8 @@ from sktime_gas.engine.jit.bfgs import (
     run_optimizer,
 )
 from sktime_gas.engine.jit.lanes import WIDTH
-from sktime_gas.engine.jit.likelihood import POINT, Buffers, SeriesBatch
-from sktime_gas.engine.jit.plan import Workspace, aligned
+from sktime_gas.engine.jit.likelihood import POINT, SeriesBatch
+from sktime_gas.engine.jit.plan import Buffers, Workspace, aligned
 from sktime_gas.engine.jit.quadratic import NORMALS
 from sktime_gas.engine.jit.reparametrization import Reparametrization
 from sktime_gas.engine.jit.sensitivity import SIGNS
@@ -105,8 +105,8 @@ class Optimizer:
         if (lanes, constrained) not in self._arrays:
             plan, d = self._recursion.plan, self._boxes.shape[2]
             workspace = new_workspace(self._recursion, self._rows, lanes, slopes=True)
-            n_coef, blocks = len(workspace.coef), max(-(-d // WIDTH), 1)
-            stride, sweep = blocks * WIDTH, plan.ring + plan.n_terms
+            n_coef, blocks = len(workspace.coef), max(math.ceil(d / WIDTH), 1)
+            stride, sweep = blocks * WIDTH, plan.ring + len(plan.terms)
             ring, tangents, effects, adjoints = aligned(
                 (sweep, lanes),
                 (blocks + 1, max(plan.ring, blocks), WIDTH),
@@ -114,7 +114,9 @@ class Optimizer:
                 (sweep * constrained, WIDTH),
             )
             buffers = Buffers(
+                points=np.zeros(lanes, POINT),
                 loaded=np.full(lanes, -1),
+                z=np.zeros((lanes, stride)),
                 coef=np.zeros((lanes, n_coef)),
                 jacobian=np.zeros((lanes, n_coef, stride)),
                 ring=ring,
@@ -122,18 +124,16 @@ class Optimizer:
                 tangents=tangents,
                 effects=effects,
                 adjoints=adjoints,
+                spare=np.zeros((plan.k + 3) ** 2 + plan.width),
             )
-            trial, gradient, step = np.zeros((3, lanes, stride))
             state = BFGSState(
                 job=np.full(lanes, -1),
-                points=np.zeros(lanes, POINT),
-                trial=trial,
-                gradient=gradient,
-                step=step,
+                gradient=np.zeros((lanes, stride)),
+                step=np.zeros((lanes, stride)),
                 curvature=np.zeros((lanes, stride, stride)),
-                normals=np.zeros(2 * stride),
-                correction=np.zeros(stride),
-                algebra=np.zeros((d + 4) * d + (plan.k + 3) ** 2 + plan.width),
+                normals=np.zeros((2, stride)),
+                correction=np.zeros((1, stride)),
+                spare=np.zeros((1, (d + 4) * d + 3)),
             )
             self._arrays[lanes, constrained] = workspace, buffers, state
         return self._arrays[lanes, constrained]

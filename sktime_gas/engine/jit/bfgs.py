@@ -16,18 +16,17 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import bare_kernel, helper
-from sktime_gas.engine.jit.lanes import NARROW, WIDE, pointer
+from sktime_gas.engine.jit.lanes import LANE_ZERO, NARROW, WIDE, clear, copy, larger, smaller
 from sktime_gas.engine.jit.likelihood import (
     LEAST_MARGIN,
     POINT,
     SENSITIVITY_UNIT,
-    Buffers,
     SeriesBatch,
     evaluate,
     measure_invertibility,
     rows_of,
 )
-from sktime_gas.engine.jit.plan import Plan, Workspace
+from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
 from sktime_gas.engine.jit.quadratic import (
     LEVELS,
     MULTIPLIERS,
@@ -74,16 +73,16 @@ _MOST_BLOCKED = 12  # after which a search that is not constrained gives up
 class Jobs(NamedTuple):
     """Points to evaluate or search from, which give way to the results."""
 
-    records: Any
-    z: Array
-    stable_z: Array  # the last point known to be stable
-    coef: Array
-    gradient: Array
-    edges: Array  # the constraints, laid out as `constrained_step` takes them
-    products: Array  # only for PRODUCTS, as is the next
-    jacobian: Array
-    history: Array  # the value after each iteration, if it has columns
-    boxes: Array  # by series: the lower bounds, then the upper
+    records: Any  # (jobs,) records of JOB
+    z: Array  # (jobs, d)
+    stable_z: Array  # (jobs, d): the last point known to be stable
+    coef: Array  # (jobs, extended coefficients)
+    gradient: Array  # (jobs, d)
+    edges: Array  # (jobs, NORMALS + 2 * stride): the constraints, as `constrained_step` takes them
+    products: Array  # (jobs, stride, stride), only for PRODUCTS
+    jacobian: Array  # (jobs, extended coefficients, stride), only for PRODUCTS
+    history: Array  # (jobs, iterations or 0): the value after each iteration
+    boxes: Array  # (series, 2, d): the lower bounds, then the upper
     goal: int
     constrained: bool
     tol: float
@@ -92,57 +91,56 @@ class Jobs(NamedTuple):
 
 @by_reference
 class BFGSState(NamedTuple):
-    """The searches under way, one a lane."""
+    """The searches under way, one a lane. Their trial points are `Buffers.z`."""
 
-    job: IntArray  # -1 if the lane is idle
-    points: Any
-    trial: Array
-    gradient: Array  # at the trial point
-    step: Array
-    curvature: Array
-    normals: Array  # the constraints' gradients at the trial point
-    correction: Array
-    algebra: Array
+    job: IntArray  # (lanes,), and -1 if the lane is idle
+    gradient: Array  # (lanes, stride), at the trial point
+    step: Array  # (lanes, stride)
+    curvature: Array  # (lanes, stride, stride)
+    normals: Array  # (2, stride): the constraints' gradients at the trial point
+    correction: Array  # (1, stride)
+    spare: Array  # (1, (d + 4) * d + 3), for `constrained_step` and `bfgs_update`
 
 
 @helper
-def _gradient(buffers: Buffers, lane: int, prior: Any, weight: float, out: Any) -> bool:
-    """Carry the gradient from the coefficients to the coordinates, and tell if it is finite."""
-    n, n_coef, stride = len(buffers.coef), buffers.coef.shape[1], buffers.jacobian.shape[2]
-    jacobian, total = pointer(buffers.jacobian, lane * n_coef * stride), 0.0
-    for a in range(stride):
-        out[a] = 0.0
-    for c in range(n_coef):
-        slope = -pointer(buffers.by_coef, lane)[c * n]
-        if prior[n_coef + c] > 0.0:
-            distance = pointer(buffers.coef, lane * n_coef)[c] - prior[c]
-            slope += weight * prior[n_coef + c] * distance
+def _gradient(buffers: Buffers, lane: int, out: Any) -> bool:
+    """Write -J' g to `out`, for g in `buffers.by_coef` and the Jacobian J; tell if it is finite."""
+    stride, total = buffers.z.shape[1], 0.0
+    clear(out, stride)
+    for c in range(len(buffers.by_coef)):
+        slope, row = -buffers.by_coef[c, lane], buffers.jacobian[lane, c]
         for a in range(stride):
-            if jacobian[c * stride + a] != 0.0:
-                out[a] += slope * jacobian[c * stride + a]
+            if row[a] != 0.0:
+                out[a] += slope * row[a]
     for a in range(stride):
         total += out[a]
-    return abs(total) < math.inf
+    return math.isfinite(total)
 
 
 @helper
 def _regularize(
-    precisions: Any, n_coef: int, jacobian: Any, stride: int, rows: int, used: int, matrix: Any
+    buffers: Buffers, lane: int, precisions: Any, rows: int, used: int, matrix: Any
 ) -> None:
-    """Turn outer products over the rows used into a positive definite stand-in for the Hessian."""
-    total = 0.0
+    """Turn the outer product G of the first `used` rows into a stand-in for the Hessian.
+
+    The result is G * rows / used + I + J' diag(precisions) J, which is positive definite. If G has
+    overflowed, rows * I takes the place of the first term.
+    """
+    stride, total = buffers.z.shape[1], 0.0
     for cell in range(stride * stride):
         matrix[cell] *= rows / used
         total += matrix[cell]
+    overflowed = not math.isfinite(total)
+    if overflowed:
+        clear(matrix, stride * stride)
     for a in range(stride):
-        for b in range(0 if abs(total) < math.inf else stride):
-            matrix[a * stride + b] = rows * (a == b)
-        matrix[a * stride + a] += 1.0
-    for c in range(n_coef):
-        precision, row = precisions[c], pointer(jacobian, c * stride)
-        for a in range(stride * (precision > 0.0)):
-            for b in range(stride):
-                matrix[a * stride + b] += precision * row[a] * row[b]
+        matrix[a * stride + a] += rows + 1.0 if overflowed else 1.0
+    for c in range(len(buffers.by_coef)):
+        precision, row = precisions[c], buffers.jacobian[lane, c]
+        if precision:
+            for a in range(stride):
+                for b in range(stride):
+                    matrix[a * stride + b] += precision * row[a] * row[b]
 
 
 @helper
@@ -152,85 +150,70 @@ def _normals(
     batch: SeriesBatch,
     mapping: Reparametrization,
     buffers: Buffers,
-    state: BFGSState,
-    d: int,
+    normals: Array,
 ) -> bool:
-    """Differentiate the constraints at the only lane's trial point, and tell if that is finite."""
-    point, stride, trial = state.points[0], state.trial.shape[1], pointer(state.trial, 0)
-    of_stationarity, of_invertibility = pointer(state.normals, 0), pointer(state.normals, stride)
-    rows = rows_of(batch.edges, point.series)
-    sizes = pointer(batch.sizes, point.series * plan.width)
-    finite = True
-    for a in range(2 * stride):
-        of_stationarity[a] = 0.0
+    """Differentiate both constraints at the only lane's trial point, and tell if that is finite.
+
+    The gradient of invertibility is -(dQ / 2) / (Q * SENSITIVITY_UNIT), for the sum Q of squared
+    effects. That of stationarity comes from central differences, which need no filter.
+    """
+    point, trial, finite = buffers.points[0], buffers.z[0], True
+    clear(normals[0], 2 * normals.shape[1])
     if point.squares > NEGLIGIBLE:
-        squared_effects_gradient(
-            plan,
-            workspace,
-            rows,
-            sizes,
-            buffers.effects,
-            buffers.adjoints,
-            buffers.ring,
-            pointer(state.algebra, 0),
-            buffers.by_coef,
-        )
-        finite = _gradient(buffers, d - d, pointer(mapping.priors, 0), 0.0, of_invertibility)
-        for a in range(d):
-            of_invertibility[a] /= point.squares * SENSITIVITY_UNIT
-    coef, jacobian = pointer(buffers.coef, 0), pointer(buffers.jacobian, 0)
-    for c in range(len(mapping.coefficients) * (point.stationarity < _FAR_INSIDE)):
+        rows = rows_of(batch.edges, point.series)
+        squared_effects_gradient(plan, workspace, buffers, rows, batch.sizes[point.series])
+        finite = _gradient(buffers, LANE_ZERO, normals[1])
+        for a in range(normals.shape[1]):
+            normals[1, a] /= point.squares * SENSITIVITY_UNIT
+    for c in range(len(mapping.coefficients)):
         a = mapping.coefficients[c].coordinate
-        if a < 0 or mapping.coefficients[c].ar_lag == 0:
-            continue
-        centre = trial[a]
-        for difference in (1e-8, -1e-8):  # the margin needs no filter, so this is cheap
-            trial[a] = centre + difference
-            margin = expand(
-                mapping, point.series, trial, coef, jacobian, stride, pointer(buffers.ring, 0)
-            )
-            of_stationarity[a] += margin / (2.0 * difference * LEAST_MARGIN)
-        trial[a] = centre
+        if a >= 0 and mapping.coefficients[c].ar_lag and point.stationarity < _FAR_INSIDE:
+            centre = trial[a]
+            for difference in (1e-8, -1e-8):
+                trial[a] = centre + difference
+                margin = expand(mapping, buffers, LANE_ZERO)
+                normals[0, a] += margin / (2.0 * difference * LEAST_MARGIN)
+            trial[a] = centre
     return finite
 
 
 @helper
 def _penalty(edge: Any, stationarity: float, invertibility: float) -> float:
-    """Return what a point pays for lying beyond the edge."""
-    first = -stationarity if stationarity < 0.0 else 0.0
-    second = -invertibility if invertibility < 0.0 else 0.0
+    """Return the exact penalty, the sum of penalty * max(-level, 0) over both constraints."""
+    first, second = larger(-stationarity, 0.0), larger(-invertibility, 0.0)
     return edge[PENALTIES] * first + edge[PENALTIES + 1] * second
 
 
 @helper
 def _step(jobs: Jobs, state: BFGSState, lane: int, out: Any) -> float:
     """Solve the quadratic model at a job's own point, and return the slope along the result."""
-    j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
-    z, gradient = pointer(jobs.z, j * d), pointer(jobs.gradient, j * d)
-    curvature = pointer(state.curvature, lane * stride * stride)
-    edge = pointer(jobs.edges, j * jobs.edges.shape[1])
-    box, spare = pointer(jobs.boxes, 2 * d * jobs.records[j].series), pointer(state.algebra, 0)
-    slope = 0.0
-    for _ in range(1 + jobs.constrained):  # the second time with the new multipliers
-        slope = constrained_step(d, stride, curvature, gradient, z, box, edge, out, spare)
+    j, d, stride, slope = state.job[lane], jobs.z.shape[1], state.step.shape[1], 0.0
+    z, gradient, edge, curvature = jobs.z[j], jobs.gradient[j], jobs.edges[j], state.curvature[lane]
+    box = jobs.boxes[jobs.records[j].series]
+    for _ in range(2 if jobs.constrained else 1):  # the second time with the new multipliers
+        slope = constrained_step(d, stride, curvature, gradient, z, box, edge, out, state.spare[0])
     return slope
 
 
 @helper
-def _correct(jobs: Jobs, state: BFGSState, lane: int) -> bool:
-    """Bend the line search by the constraints' curvature, and tell if the bend is small enough."""
-    j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
-    job = jobs.records[j]
-    point = state.points[lane]
-    edge = pointer(jobs.edges, j * jobs.edges.shape[1])
-    step, correction = pointer(state.step, 0), pointer(state.correction, 0)
+def _correct(jobs: Jobs, state: BFGSState, point: Any) -> bool:
+    """Bend the only lane's line search along the edge, and tell if the bend is small enough.
+
+    This is a second-order correction, against the Maratos effect. At the trial point z + h p, an
+    active constraint misses its linear model by some error. Solving the quadratic model again, with
+    error / h^2 added to its level, gives a step p + q. The search then follows z + h p + h^2 q,
+    provided that h |q| < |p|.
+    """
+    d, stride = jobs.z.shape[1], state.step.shape[1]
+    job, edge = jobs.records[state.job[0]], jobs.edges[state.job[0]]
+    step, correction = state.step[0], state.correction[0]
     multipliers = edge[MULTIPLIERS], edge[MULTIPLIERS + 1]
     for i in range(2):
         error = (point.invertibility if i else point.stationarity) - edge[LEVELS + i]
         for a in range(d):
             error -= job.length * edge[NORMALS + i * stride + a] * step[a]
-        edge[LEVELS + i] += error / (job.length * job.length) * (multipliers[i] > 0.0)
-    _step(jobs, state, lane, correction)
+        edge[LEVELS + i] += error / (job.length * job.length) * (edge[MULTIPLIERS + i] > 0.0)
+    _step(jobs, state, LANE_ZERO, correction)
     edge[LEVELS], edge[LEVELS + 1] = job.stationarity, job.invertibility
     edge[MULTIPLIERS], edge[MULTIPLIERS + 1] = multipliers
     bend = size = 0.0
@@ -242,56 +225,57 @@ def _correct(jobs: Jobs, state: BFGSState, lane: int) -> bool:
 
 @helper
 def _backtrack(job: Any, rise: float) -> None:
-    """Go to the minimum of the parabola through what is known, kept within reason."""
+    """Shorten the step to the minimum of the parabola that has the job's slope and this rise.
+
+    With drop = -slope * length, that is the fraction drop / (2 (rise + drop)) of the length, which
+    is kept between 0.1 and 0.6.
+    """
     drop = -job.slope * job.length
     fraction = drop / (2.0 * (rise + drop)) if rise < math.inf else 0.3
-    job.length *= 0.6 if fraction > 0.6 else fraction if fraction > 0.1 else 0.1
+    job.length *= smaller(larger(fraction, 0.1), 0.6)
     job.tries += 1
 
 
 @helper
-def _accept(jobs: Jobs, state: BFGSState, lane: int, gain: float) -> None:
-    """Move a job to its trial point, and choose its next step or its end."""
-    j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
-    job = jobs.records[j]
-    point = state.points[lane]
-    edge = pointer(jobs.edges, j * jobs.edges.shape[1])
-    z, gradient = pointer(jobs.z, j * d), pointer(jobs.gradient, j * d)
-    trial, new = pointer(state.trial, lane * stride), pointer(state.gradient, lane * stride)
-    step, normals = pointer(state.step, lane * stride), pointer(state.normals, 0)
-    for i in range(2 * jobs.constrained):  # so that the update is of the Lagrangian's curvature
-        for a in range(i * stride, i * stride + d):
-            gradient[a - i * stride] += edge[MULTIPLIERS + i] * (normals[a] - edge[NORMALS + a])
-            edge[NORMALS + a] = normals[a]
-        edge[LEVELS + i] = point.invertibility if i else point.stationarity
+def _accept(jobs: Jobs, buffers: Buffers, state: BFGSState, lane: int, gain: float) -> None:
+    """Move a job to its trial point, and choose its next step or its end.
+
+    The BFGS update takes the change in the gradient of the Lagrangian, which is the value less the
+    multipliers times the levels. A search has converged at a feasible point where the gain that the
+    quadratic model promises, |slope| / 2, is below `tol`.
+    """
+    j, d, stride = state.job[lane], jobs.z.shape[1], state.step.shape[1]
+    job, point, edge = jobs.records[j], buffers.points[lane], jobs.edges[j]
+    z, gradient, trial, new = jobs.z[j], jobs.gradient[j], buffers.z[lane], state.gradient[lane]
+    if jobs.constrained:
+        for i in range(2):
+            for a in range(d):
+                cell = NORMALS + i * stride + a
+                gradient[a] += edge[MULTIPLIERS + i] * (state.normals[i, a] - edge[cell])
+                edge[cell] = state.normals[i, a]
+        edge[LEVELS], edge[LEVELS + 1] = point.stationarity, point.invertibility
     if job.age:
-        curvature = pointer(state.curvature, lane * stride * stride)
-        bfgs_update(d, stride, curvature, z, trial, gradient, new, pointer(state.algebra, 0))
-    for a in range(d):
-        z[a], gradient[a] = trial[a], new[a]
+        bfgs_update(d, stride, state.curvature[lane], z, trial, gradient, new, state.spare[0])
+    copy(z, trial, d)
+    copy(gradient, new, d)
     job.value, job.loglik = point.value, point.loglik
     job.stationarity, job.invertibility = point.stationarity, point.invertibility
     if job.tries:
         if job.iterations < jobs.history.shape[1]:
-            pointer(jobs.history, j * jobs.history.shape[1])[job.iterations] = job.value
+            jobs.history[j, job.iterations] = job.value
         job.iterations += 1
+    stalled = job.tries > 0 and gain < jobs.tol / 100 and -job.slope / 2 > _ROUNDING_GAIN
     if jobs.goal < SEARCH:
         job.status = CONVERGED
-    elif (
-        job.tries
-        and gain < jobs.tol / 100
-        and -job.slope / 2 > _ROUNDING_GAIN
-        and not jobs.constrained
-    ):
+    elif stalled and not jobs.constrained:
         job.status = STALLED
     else:
-        slope, largest = _step(jobs, state, lane, step), _LONGEST_STEP
+        slope, largest = _step(jobs, state, lane, state.step[lane]), _LONGEST_STEP
         for i in range(2):  # a penalty must exceed its multiplier, and may fall only slowly
             enough = 2.0 * edge[MULTIPLIERS + i]
-            lowered = 0.75 * edge[PENALTIES + i] + 0.25 * enough
-            edge[PENALTIES + i] = lowered if lowered > enough else enough
+            edge[PENALTIES + i] = larger(0.75 * edge[PENALTIES + i] + 0.25 * enough, enough)
         for a in range(d):
-            largest = abs(step[a]) if abs(step[a]) > largest else largest
+            largest = larger(abs(state.step[lane, a]), largest)
         job.slope = slope - _penalty(edge, job.stationarity, job.invertibility)
         job.length = _LONGEST_STEP / largest
         job.tries, job.corrected = 1, 0
@@ -309,9 +293,12 @@ def _is_feasible(job: Any) -> bool:
 
 
 @helper
-def _set_trial_point(jobs: Jobs, state: BFGSState, lane: int) -> bool:
-    """Set the lane's next trial point, unless its job has ended."""
-    j, d, stride = state.job[lane], jobs.z.shape[1], state.trial.shape[1]
+def _set_trial_point(jobs: Jobs, state: BFGSState, lane: int, trial: Any) -> bool:
+    """Set `trial` to z + h p + h^2 q within the box, and tell if the lane's job is still running.
+
+    Here h is the job's length, p its step and q any correction.
+    """
+    j = state.job[lane]
     job = jobs.records[j]
     exhausted = job.tries > 20 or not -job.slope * job.length > 1e-15 * abs(job.value)
     if job.status == RUNNING and job.tries and exhausted:
@@ -319,16 +306,16 @@ def _set_trial_point(jobs: Jobs, state: BFGSState, lane: int) -> bool:
         if job.age == 0:
             optimal = abs(job.slope) / 2 < _ROUNDING_GAIN and _is_feasible(job)
             job.status = CONVERGED if optimal else STALLED
-    z, box = pointer(jobs.z, j * d), pointer(jobs.boxes, 2 * d * job.series)
-    trial, step = pointer(state.trial, lane * stride), pointer(state.step, lane * stride)
-    for a in range(d):
-        trial[a] = z[a]
+    for a in range(jobs.z.shape[1]):
+        value = jobs.z[j, a]
         if job.tries:  # land exactly on any bound that the step reaches
-            trial[a] += job.length * step[a]
+            lower, upper = jobs.boxes[job.series, 0, a], jobs.boxes[job.series, 1, a]
+            value += job.length * state.step[lane, a]
             if job.corrected:
-                trial[a] += job.length * job.length * state.correction[a]
-            trial[a] = box[a] if trial[a] < box[a] + 1e-13 else trial[a]
-            trial[a] = box[d + a] if trial[a] > box[d + a] - 1e-13 else trial[a]
+                value += job.length * job.length * state.correction[0, a]
+            value = lower if value < lower + 1e-13 else value
+            value = upper if value > upper - 1e-13 else value
+        trial[a] = value
     return job.status == RUNNING
 
 
@@ -342,60 +329,59 @@ def run_optimizer(
     jobs: Jobs,
     state: BFGSState,
 ) -> None:
-    """Evaluate or search from every job's point."""
-    n, n_coef, stride = len(buffers.coef), buffers.coef.shape[1], buffers.jacobian.shape[2]
+    """Evaluate or search from every job's point.
+
+    A trial point is accepted by Armijo's rule: its value plus its penalty must rise by at most
+    1e-4 * length * slope, where the slope is negative. Otherwise the line search backtracks. The
+    curvature starts afresh from the scores' outer product at the first point, after a large early
+    gain, and after a line search that fails.
+    """
+    n, n_coef, stride = len(buffers.z), len(buffers.by_coef), buffers.z.shape[1]
     waiting, d = 0, jobs.z.shape[1]
     while True:
         busy = False
         for lane in range(n):
-            while state.job[lane] < 0 or not _set_trial_point(jobs, state, lane):
+            while state.job[lane] < 0 or not _set_trial_point(jobs, state, lane, buffers.z[lane]):
                 state.job[lane] = waiting if waiting < len(jobs.records) else -1
                 if state.job[lane] < 0:
                     break
                 waiting += 1
             j = state.job[lane]
-            state.points[lane].series = jobs.records[j].series if j >= 0 else -1
+            buffers.points[lane].series = jobs.records[j].series if j >= 0 else -1
             busy |= j >= 0
         if not busy:
             return
-        stop = evaluate(plan, workspace, batch, mapping, buffers, state.trial, state.points)
-        swept = False
+        stop, swept = evaluate(plan, workspace, batch, mapping, buffers), False
         for lane in range(n):
-            j, point = state.job[lane], state.points[lane]
+            j = state.job[lane]
             if j < 0:
                 continue
-            job, edge = jobs.records[j], pointer(jobs.edges, j * jobs.edges.shape[1])
+            job, point, edge = jobs.records[j], buffers.points[lane], jobs.edges[j]
             penalty = _penalty(edge, point.stationarity, point.invertibility)
-            rise = (
-                point.value
-                + penalty
-                - (job.value + _penalty(edge, job.stationarity, job.invertibility))
-            )
+            before = job.value + _penalty(edge, job.stationarity, job.invertibility)
+            rise = point.value + penalty - before
             job.evaluations += 1
-            prior = pointer(mapping.priors, 2 * n_coef * job.series)
+            means, precisions = mapping.priors[job.series, 0], mapping.priors[job.series, 1]
             better = rise <= 1e-4 * job.length * job.slope if job.tries else point.value < math.inf
             if better and jobs.goal > VALUE:
                 if n == 1:
-                    backward(plan, workspace, stop, buffers.ring, buffers.by_coef, NARROW)
+                    backward(plan, workspace, buffers, stop, NARROW)
                 elif not swept:
-                    backward(plan, workspace, stop, buffers.ring, buffers.by_coef, WIDE)
+                    backward(plan, workspace, buffers, stop, WIDE)
                 swept = True
-                if not _gradient(buffers, lane, prior, 1.0, pointer(state.gradient, lane * stride)):
+                for c in range(n_coef):
+                    if precisions[c]:
+                        distance = buffers.coef[lane, c] - means[c]
+                        buffers.by_coef[c, lane] -= precisions[c] * distance
+                if not _gradient(buffers, lane, state.gradient[lane]):
                     better, rise = False, math.inf
-            jacobian = pointer(buffers.jacobian, lane * n_coef * stride)
-            matrix = pointer(state.curvature, lane * stride * stride)
-            for c in range(n_coef * (better or job.tries == 0)):
-                pointer(jobs.coef, j * n_coef)[c] = pointer(buffers.coef, lane * n_coef)[c]
+            if better or job.tries == 0:
+                copy(jobs.coef[j], buffers.coef[lane], n_coef)
             if not better:
+                beyond_edge = jobs.constrained and rise < math.inf and penalty > 0.0
                 if job.tries == 0:
                     job.status, job.value, job.loglik = INVALID, math.inf, point.loglik
-                elif (
-                    jobs.constrained
-                    and not job.corrected
-                    and rise < math.inf
-                    and penalty > 0.0
-                    and _correct(jobs, state, lane)
-                ):
+                elif beyond_edge and not job.corrected and _correct(jobs, state, point):
                     job.corrected = 1
                 else:
                     job.blocked += not point.stationarity > 0.0
@@ -406,34 +392,23 @@ def run_optimizer(
                 if not point.invertibility > 0.0:
                     job.status = AT_THE_EDGE
                     continue
-                for a in range(d):
-                    pointer(jobs.stable_z, j * d)[a] = pointer(state.trial, lane * stride)[a]
+                copy(jobs.stable_z[j], buffers.z[lane], d)
             outdated = -rise > _RESTART_GAIN and job.iterations < _LAST_RESTART
             job.age = job.age + 1 if job.tries and not outdated else 0
-            if job.age == 0 and jobs.goal >= PRODUCTS:
-                rows = used = rows_of(batch.edges, job.series)
-                if jobs.goal == SEARCH:
-                    # Without min and max, each of which Numba would compile as a function.
-                    enough = 40 * d if 4 * d > plan.pad else 10 * plan.pad
-                    enough = enough if enough > _CURVATURE_ROWS else _CURVATURE_ROWS
-                    used = enough if enough < rows else rows
-                outer_product_of_scores(
-                    plan, workspace, lane, used, d, jacobian, buffers.tangents, matrix
-                )
-                if jobs.goal == SEARCH:
-                    _regularize(
-                        pointer(prior, n_coef), n_coef, jacobian, stride, rows, used, matrix
-                    )
+            rows = rows_of(batch.edges, job.series)
             if jobs.goal == PRODUCTS:
-                for cell in range(stride * stride):
-                    pointer(jobs.products, j * stride * stride)[cell] = matrix[cell]
-                for cell in range(n_coef * stride):
-                    pointer(jobs.jacobian, j * n_coef * stride)[cell] = jacobian[cell]
+                outer_product_of_scores(plan, workspace, buffers, lane, rows, d, jobs.products[j])
+                copy(jobs.jacobian[j], buffers.jacobian[lane], n_coef * stride)
+            elif jobs.goal == SEARCH and job.age == 0:
+                enough = larger(larger(40 * d, 10 * plan.pad), _CURVATURE_ROWS)
+                used, matrix = smaller(enough, rows), state.curvature[lane]
+                outer_product_of_scores(plan, workspace, buffers, lane, used, d, matrix)
+                _regularize(buffers, lane, precisions, rows, used, matrix)
             if jobs.constrained and not _normals(
-                plan, workspace, batch, mapping, buffers, state, d
+                plan, workspace, batch, mapping, buffers, state.normals
             ):
                 job.status = STALLED
-            _accept(jobs, state, lane, -rise)
+            _accept(jobs, buffers, state, lane, -rise)
             if job.status == CONVERGED and job.invertibility == math.inf:
                 measure_invertibility(plan, workspace, batch, buffers.effects, lane, point)
                 job.invertibility = point.invertibility

@@ -1,22 +1,28 @@
-"""A Numba type for a number with several lanes, so that kernels read like scalar code.
+"""The kernels' vocabulary: a number with several lanes, and a few operations that compile quickly.
 
 Arrays have the lane as their last axis, and ``cells(array, lanes)[i]`` is all lanes of cell i. The
 width is part of the type: `lanes` is NARROW or WIDE, a tuple as long as there are lanes.
+
+Numba compiles a helper again for each literal whole number that it is given. A NumPy integer is no
+literal, so helpers are given ROW_ZERO or LANE_ZERO in place of 0.
 """
 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from sktime_gas.engine.jit.references import ArrayReference, first_item
 from sktime_gas.engine.jit.step import STEP
-from sktime_gas.engine.jit.vector import DOUBLE, Vector, fma, select, splat
+from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, select, splat
 
 WIDTH = 16
-NARROW, WIDE = (0.0,), (0.0,) * WIDTH  # Numba would compile again for a literal whole number
+NARROW, WIDE = (0.0,), (0.0,) * WIDTH
+ROW_ZERO = LANE_ZERO = np.int64(0)
 
 
 class _Lanes(types.Type):
@@ -57,9 +63,8 @@ def _get(_: Any, builder: Any, __: Any, args: Any) -> Any:
 
 
 @lower_builtin(operator.setitem, _Cells, types.Integer, _Lanes)
-def _set(context: Any, builder: Any, _: Any, args: Any) -> Any:
+def _set(_: Any, builder: Any, __: Any, args: Any) -> None:
     builder.store(args[2], builder.gep(args[0], [args[1]]), align=8)
-    return context.get_dummy_value()
 
 
 def _start(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -89,6 +94,44 @@ def cells(_: Any, source: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def copy(_: Any, target: Any, source: Any, count: Any) -> Any:
+    """Copy `count` doubles from one pointer to another."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
+        cgutils.raw_memcpy(builder, *args, itemsize=8)
+
+    return types.none(target, source, types.int64), generate
+
+
+@intrinsic
+def clear(_: Any, target: Any, count: Any) -> Any:
+    """Set the first `count` doubles of a pointer, or all lanes of as many cells, to 0."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
+        size = INTEGER(8 * target.count if isinstance(target, _Cells) else 8)
+        cgutils.memset(builder, args[0], builder.mul(args[1], size), 0)
+
+    return types.none(target, types.int64), generate
+
+
+def _chooser(sign: str) -> Any:
+    """Return ``a if a <sign> b else b`` as one instruction. Numba compiles min and max slowly."""
+
+    def choose(context: Any, a: Any, b: Any) -> Any:
+        def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+            compare = builder.fcmp_ordered if args[0].type == DOUBLE else builder.icmp_signed
+            return builder.select(compare(sign, *args), *args)
+
+        kind = context.unify_types(types.unliteral(a), types.unliteral(b))
+        return kind(kind, kind), generate
+
+    return intrinsic(choose)
+
+
+larger, smaller = _chooser(">"), _chooser("<")
+
+
+@intrinsic
 def zeros(_: Any, lanes: Any) -> Any:
     """Return 0 in every lane."""
     kind = ir.VectorType(DOUBLE, len(lanes))
@@ -113,7 +156,7 @@ def lane_sum(_: Any, value: Any) -> Any:
     """Add up the lanes, in pairs."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], ir.IntType(64)(i)) for i in range(value.count)]
+        terms = [builder.extract_element(args[0], INTEGER(i)) for i in range(value.count)]
         while half := len(terms) // 2:
             terms = list(map(builder.fadd, terms[:half], terms[half:]))
         return terms[0]
@@ -135,9 +178,8 @@ def only(_: Any, live: Any, value: Any) -> Any:
 def call_step(_: Any, address: Any, row: Any, slopes: Any, work: Any, t: Any, tasks: Any) -> Any:
     """Call a compiled step. Going by its address lets one compiled loop serve every family."""
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
         pointers = [builder.bitcast(arg, DOUBLE.as_pointer()) for arg in args[1:4]]
         builder.call(builder.inttoptr(args[0], STEP.as_pointer()), [*pointers, *args[4:]])
-        return context.get_dummy_value()
 
     return types.none(types.int64, row, slopes, work, types.int64, types.int64), generate

@@ -7,8 +7,8 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import helper
-from sktime_gas.engine.jit.lanes import NARROW, WIDE, pointer
-from sktime_gas.engine.jit.plan import Plan, Workspace
+from sktime_gas.engine.jit.lanes import NARROW, ROW_ZERO, WIDE, larger
+from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
 from sktime_gas.engine.jit.recursion import forward, weigh
 from sktime_gas.engine.jit.references import by_reference
 from sktime_gas.engine.jit.reparametrization import Reparametrization, expand
@@ -35,28 +35,14 @@ POINT = np.dtype(
 class SeriesBatch(NamedTuple):
     """The series on which one model is estimated."""
 
-    inputs: Array  # y and the regressors of one series after another
-    edges: IntArray  # where each series starts
-    initial: Array  # by series, opening row and parameter
-    sizes: Array  # by series and column: a natural size for each state
-    signs: Array
+    inputs: Array  # (all rows, 1 + regressors): y and X of one series after another
+    edges: IntArray  # (series + 1,): where each series starts
+    initial: Array  # (series, opening rows or 0, parameters)
+    sizes: Array  # (series, width): a natural size for each state
+    signs: Array  # SIGNS, which would be slow to compile as a constant
     max_sensitivity: float  # infinite if the model need not be stable
     always_measured: bool  # else only now and then in a search
     allowance: float  # how far below 0 a constraint may be
-
-
-@by_reference
-class Buffers(NamedTuple):
-    """Working arrays. The first three have one entry a lane."""
-
-    loaded: IntArray  # the series on the tape
-    coef: Array
-    jacobian: Array
-    ring: Array  # for the reverse sweep and the stationarity check
-    by_coef: Array
-    tangents: Array
-    effects: Array
-    adjoints: Array
 
 
 @helper
@@ -69,28 +55,30 @@ def rows_of(edges: IntArray, series: int) -> int:
 def _load(
     plan: Plan, workspace: Workspace, batch: SeriesBatch, lane: int, series: int, old: int
 ) -> None:
-    n, rows, columns = len(workspace.loglik), rows_of(batch.edges, series), batch.inputs.shape[1]
-    regressors, opening = PARAMS + plan.k + plan.channels - 1, batch.initial.shape[1]
+    """Write a series' inputs to a lane of the tape, in place of those of the series `old`."""
+    tape, rows = workspace.tape, rows_of(batch.edges, series)
+    regressors = PARAMS + plan.k + plan.channels
     for t in range(rows):
-        row = pointer(workspace.tape, (plan.pad + t) * plan.width * n + lane)
-        source = pointer(batch.inputs, (batch.edges[series] + t - (t == rows - 1)) * columns)
-        row[ONES * n], row[Y * n] = 1.0, source[0] if t < rows - 1 else math.nan
-        for j in range(1, columns):
-            row[(regressors + j) * n] = source[j]
-        for j in range(batch.initial.shape[2] * (t < opening)):
-            row[(PARAMS + j) * n] = batch.initial[series, t, j]
-    for t in range(rows, rows_of(batch.edges, old) if old >= 0 else 0):
-        pointer(workspace.tape, (plan.pad + t) * plan.width * n + lane)[ONES * n] = 0.0
+        row, is_extra = plan.pad + t, t == rows - 1
+        source = batch.inputs[batch.edges[series] + t - is_extra]
+        tape[row, ONES, lane], tape[row, Y, lane] = 1.0, math.nan if is_extra else source[0]
+        for j in range(1, batch.inputs.shape[1]):
+            tape[row, regressors + j - 1, lane] = source[j]
+        if t < batch.initial.shape[1]:
+            for j in range(batch.initial.shape[2]):
+                tape[row, PARAMS + j, lane] = batch.initial[series, t, j]
+    if old >= 0:
+        for t in range(rows, rows_of(batch.edges, old)):
+            tape[plan.pad + t, ONES, lane] = 0.0
 
 
 @helper
 def measure_invertibility(
     plan: Plan, workspace: Workspace, batch: SeriesBatch, effects: Array, lane: int, point: Any
 ) -> None:
-    """Fill in that constraint for the point that a lane has just filtered."""
+    """Set a filtered point's invertibility: (max_sensitivity - sensitivity) / SENSITIVITY_UNIT."""
     if batch.max_sensitivity < math.inf:
-        sizes = pointer(batch.sizes, point.series * plan.width)
-        rows = rows_of(batch.edges, point.series)
+        sizes, rows = batch.sizes[point.series], rows_of(batch.edges, point.series)
         point.squares = squared_effects(plan, workspace, lane, rows, sizes, batch.signs, effects)
         excess = sensitivity(plan, rows, sizes, point.squares) - batch.max_sensitivity
         point.invertibility = -excess / SENSITIVITY_UNIT
@@ -103,48 +91,44 @@ def evaluate(
     batch: SeriesBatch,
     mapping: Reparametrization,
     buffers: Buffers,
-    z: Array,
-    points: Any,
 ) -> int:
-    """Fill in the points at the rows of `z`, and return the number of rows filtered."""
-    n, n_coef, d = len(points), buffers.jacobian.shape[1], buffers.jacobian.shape[2]
-    ring = pointer(buffers.ring, 0)
-    start = stop = n - n  # Numba would compile the callees anew for a literal 0 or True
+    """Fill in `buffers.points` at the rows of `buffers.z`, and return the number of rows filtered.
+
+    A point's value is -loglik + sum(precision * (coef - mean)^2) / 2, or infinite if a constraint
+    is below -allowance. Its stationarity is margin / LEAST_MARGIN - 1, for the margin of `expand`.
+    """
+    n, n_coef, stop = len(buffers.points), len(workspace.coef), ROW_ZERO
     for lane in range(n):
-        point, coef = points[lane], pointer(buffers.coef, lane * n_coef)
+        point = buffers.points[lane]
         point.value, point.loglik, point.invertibility = math.inf, -math.inf, math.inf
         if point.series >= 0:
-            jacobian = pointer(buffers.jacobian, lane * n_coef * d)
-            margin = expand(mapping, point.series, pointer(z, lane * d), coef, jacobian, d, ring)
-            point.stationarity = margin / LEAST_MARGIN - 1.0
+            point.stationarity = expand(mapping, buffers, lane) / LEAST_MARGIN - 1.0
             for c in range(n_coef):
-                pointer(workspace.coef, lane)[c * n] = coef[c]
+                workspace.coef[c, lane] = buffers.coef[lane, c]
             if point.stationarity > -batch.allowance:
                 if buffers.loaded[lane] != point.series:
                     _load(plan, workspace, batch, lane, point.series, buffers.loaded[lane])
                     buffers.loaded[lane] = point.series
-                rows = rows_of(batch.edges, point.series)
-                stop = rows if rows > stop else stop
+                stop = larger(rows_of(batch.edges, point.series), stop)
     if stop == 0:
         return 0
-    seeded = stop > 0
     if n == 1:
-        weigh(plan, workspace, seeded, NARROW)
-        forward(plan, workspace, workspace.step, start, start, stop, NARROW)
+        weigh(plan, workspace, ROW_ZERO, NARROW)
+        forward(plan, workspace, workspace.step, ROW_ZERO, ROW_ZERO, stop, NARROW)
     else:
-        weigh(plan, workspace, seeded, WIDE)
-        forward(plan, workspace, workspace.step, start, start, stop, WIDE)
+        weigh(plan, workspace, ROW_ZERO, WIDE)
+        forward(plan, workspace, workspace.step, ROW_ZERO, ROW_ZERO, stop, WIDE)
     for lane in range(n):
-        point, coef = points[lane], pointer(buffers.coef, lane * n_coef)
+        point = buffers.points[lane]
         filtered = point.series >= 0 and point.stationarity > -batch.allowance
-        if filtered and abs(workspace.loglik[lane]) < math.inf:
+        if filtered and math.isfinite(workspace.loglik[lane]):
             point.loglik = workspace.loglik[lane]
             if batch.always_measured:
                 measure_invertibility(plan, workspace, batch, buffers.effects, lane, point)
             point.value = -point.loglik if point.invertibility > -batch.allowance else math.inf
-            prior = pointer(mapping.priors, 2 * n_coef * point.series)
             for c in range(n_coef):
-                if prior[n_coef + c] > 0.0:
-                    distance = coef[c] - prior[c]
-                    point.value += 0.5 * prior[n_coef + c] * distance * distance
+                precision = mapping.priors[point.series, 1, c]
+                if precision:
+                    distance = buffers.coef[lane, c] - mapping.priors[point.series, 0, c]
+                    point.value += 0.5 * precision * distance * distance
     return stop

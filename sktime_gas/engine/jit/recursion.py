@@ -4,38 +4,37 @@ from typing import Any, NamedTuple
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import bare_kernel, helper
-from sktime_gas.engine.jit.lanes import WIDE, WIDTH, call_step, cells, only, plus, pointer, zeros
-from sktime_gas.engine.jit.plan import (
-    COEF,
-    FEEDBACK,
-    FIELDS,
-    FIRST,
-    FROM,
-    LAST,
-    OFFSET,
-    TARGET,
-    UNTIL,
-    Plan,
-    Workspace,
+from sktime_gas.engine.jit.lanes import (
+    WIDE,
+    call_step,
+    cells,
+    clear,
+    larger,
+    only,
+    plus,
+    pointer,
+    smaller,
+    zeros,
 )
+from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
 from sktime_gas.engine.jit.references import by_reference
 from sktime_gas.engine.jit.step import DIFFERENTIATE, KEY, LOG_DENSITY, ONES, PARAMS, REFRESH, Y
 
 
 @helper
-def weigh(plan: Plan, workspace: Workspace, seeded: bool, lanes: Any) -> None:
-    """Set the weights from the coefficients and, if `seeded`, the states before the first row."""
-    terms, factors, zero = pointer(plan.terms, 0), plan.factors, zeros(lanes)
+def weigh(plan: Plan, workspace: Workspace, top: int, lanes: Any) -> None:
+    """Set each term's weight to factor * coefficient, and seed the padding if `top` is row 0."""
+    terms, seeds, zero = plan.terms, plan.seeds, zeros(lanes)
     coef, weight = cells(workspace.coef, lanes), cells(workspace.weights, lanes)
-    row = pointer(cells(workspace.tape, lanes), plan.pad * plan.width)
-    for q in range(plan.n_terms):
-        weight[q] = plus(zero, factors[q], coef[terms[FIELDS * q + COEF]])
-    if seeded:
-        for q in range(plan.n_terms, len(plan.factors)):
-            row[terms[FIELDS * q + OFFSET]] = zero
-        for q in range(plan.n_terms, len(plan.factors)):
-            cell = terms[FIELDS * q + OFFSET]
-            row[cell] = plus(row[cell], factors[q], coef[terms[FIELDS * q + COEF]])
+    row = cells(workspace.tape[plan.pad], lanes)
+    for q in range(len(terms)):
+        weight[q] = plus(zero, terms[q].factor, coef[terms[q].coef])
+    if top == 0:
+        for q in range(len(seeds)):
+            row[seeds[q].offset] = zero
+        for q in range(len(seeds)):
+            seed = seeds[q]
+            row[seed.offset] = plus(row[seed.offset], seed.factor, coef[seed.coef])
 
 
 @helper
@@ -44,90 +43,95 @@ def forward(
 ) -> None:
     """Fill the rows from `start` to `stop`, on a tape whose first row after the padding is `top`.
 
-    The step decides whether y is read or drawn. With no step there are no shocks.
+    In each row, the terms first give the states and the parameters. The step at the address `step`
+    then reads or draws y, and writes the log-density and the shocks. If `step` is 0, the shocks
+    are 0. The sum of the log-densities goes to `workspace.loglik`.
     """
-    terms, spans, zero = pointer(plan.terms, 0), pointer(plan.spans, 0), zeros(lanes)
-    tape, slopes = cells(workspace.tape, lanes), cells(workspace.slopes, lanes)
-    weight, work = cells(workspace.weights, lanes), cells(workspace.work, lanes)
-    tasks, loglik = DIFFERENTIATE * (len(workspace.slopes) > 0), zero
+    terms, zero = plan.terms, zeros(lanes)
+    weight, loglik = cells(workspace.weights, lanes), zero
+    tasks = DIFFERENTIATE if len(workspace.slopes) else 0
     for number in range(len(plan.spans)):
-        span = pointer(spans, 4 * number)
-        begin, first, last = start if start > span[FROM] else span[FROM], span[FIRST], span[LAST]
-        for t in range(begin, stop if stop < span[UNTIL] else span[UNTIL]):
-            row, total = pointer(tape, (plan.pad + t - top) * plan.width), zero
+        span = plan.spans[number]
+        begin, first, last = larger(start, span.start), span.first, span.last
+        for t in range(begin, smaller(stop, span.stop)):
+            row, total = cells(workspace.tape[plan.pad + t - top], lanes), zero
             for q in range(first, last):
-                total = plus(total, weight[q], row[terms[FIELDS * q + OFFSET]])
-                if terms[FIELDS * q + TARGET] >= 0:
-                    row[terms[FIELDS * q + TARGET]] = total
+                term = terms[q]
+                total = plus(total, weight[q], row[term.offset])
+                if term.target >= 0:
+                    row[term.target] = total
                     total = zero
             if step:
                 # Given initial values set even the constant parameters of the opening rows.
-                refresh = REFRESH * ((t == begin) | (number == 0))
-                row_slopes = pointer(slopes, t * workspace.slopes.shape[1])
-                call_step(step, row, row_slopes, work, t, tasks | refresh)
+                refresh = REFRESH if t == begin or number == 0 else 0
+                call_step(step, row, workspace.slopes[t], workspace.work[0], t, tasks | refresh)
                 loglik = plus(loglik, 1.0, row[LOG_DENSITY])
             else:
-                for c in range(plan.channels):
-                    row[PARAMS + plan.k + c] = zero
+                clear(pointer(row, PARAMS + plan.k), plan.channels)
     cells(workspace.loglik, lanes)[0] = loglik
 
 
 @helper
-def backward(
-    plan: Plan, workspace: Workspace, stop: int, ring: Array, out: Array, lanes: Any
-) -> None:
-    """Write the log-likelihood's gradient by the coefficients, after `forward` from row 0.
+def backward(plan: Plan, workspace: Workspace, buffers: Buffers, stop: int, lanes: Any) -> None:
+    """Write the log-likelihood's gradient to `buffers.by_coef`, after `forward` from row 0.
 
-    `ring` holds the derivative by each cell of the last few rows, then that by each weight.
+    This is reverse-mode differentiation. The *adjoint* of a cell is the derivative of the
+    log-likelihood by it. From the last row to the first, with f the cells that the step reads::
+
+        adjoint[f_j]    += d logpdf / d f_j + sum of adjoint[shock_c] * d shock_c / d f_j
+        adjoint[source] += adjoint[target] * weight        for each term, last to first
+        by_weight[term] += adjoint[target] * source
+
+    A coefficient's derivative is the sum of factor * by_weight over its terms, and of
+    factor * adjoint over the cells that it seeds. `buffers.ring` holds adjoint, then by_weight.
     """
-    k, mask, zero = plan.k, plan.ring - 1, zeros(lanes)
-    terms, spans, factors = pointer(plan.terms, 0), pointer(plan.spans, 0), plan.factors
-    tape, slopes = cells(workspace.tape, lanes), cells(workspace.slopes, lanes)
-    weight = cells(workspace.weights, lanes)
-    adjoint = cells(ring, lanes)
-    gradient = cells(out, lanes)
-    by_weight = pointer(adjoint, plan.ring)
-    for cell in range(len(ring)):
-        adjoint[cell] = zero
+    k, mask, zero, terms = plan.k, plan.ring - 1, zeros(lanes), plan.terms
+    weight, gradient = cells(workspace.weights, lanes), cells(buffers.by_coef, lanes)
+    adjoint, by_weight = cells(buffers.ring, lanes), cells(buffers.ring[plan.ring], lanes)
+    clear(adjoint, len(buffers.ring))
     for number in range(len(plan.spans) - 1, -1, -1):
-        span = pointer(spans, 4 * number)
-        first, last = span[FIRST], span[LAST]
-        for t in range((stop if stop < span[UNTIL] else span[UNTIL]) - 1, span[FROM] - 1, -1):
+        span = plan.spans[number]
+        first, last = span.first, span.last
+        for t in range(smaller(stop, span.stop) - 1, span.start - 1, -1):
             base = (plan.pad + t) * plan.width
-            row, slope = pointer(tape, base), pointer(slopes, t * workspace.slopes.shape[1])
+            row, slope = (
+                cells(workspace.tape[plan.pad + t], lanes),
+                cells(workspace.slopes[t], lanes),
+            )
+            params = base + PARAMS
             for j in range(k):
-                cell = (base + PARAMS + j) & mask
-                sensitivity = plus(adjoint[cell], 1.0, slope[j])
+                cell = (params + j) & mask
+                total = plus(adjoint[cell], 1.0, slope[j])
                 for c in range(plan.channels):
-                    shock = adjoint[(base + PARAMS + k + c) & mask]
-                    sensitivity = plus(sensitivity, shock, slope[(c + 1) * k + j])
-                adjoint[cell] = sensitivity
-            sensitivity, live = zero, row[ONES]
+                    total = plus(total, adjoint[(params + k + c) & mask], slope[(c + 1) * k + j])
+                adjoint[cell] = total
+            by_target, live = zero, row[ONES]
             for q in range(last - 1, first - 1, -1):
-                target, offset = terms[FIELDS * q + TARGET], terms[FIELDS * q + OFFSET]
+                target, offset = terms[q].target, terms[q].offset
                 if target >= 0:
-                    sensitivity = adjoint[(base + target) & mask]
-                    adjoint[(base + target) & mask] = zero
+                    cell = (base + target) & mask
+                    by_target, adjoint[cell] = adjoint[cell], zero
                 # Past a lane's end its states may have run off to infinity.
-                by_weight[q] = plus(by_weight[q], sensitivity, only(live, row[offset]))
-                if terms[FIELDS * q + FEEDBACK]:
+                by_weight[q] = plus(by_weight[q], by_target, only(live, row[offset]))
+                if terms[q].feedback:
                     cell = (base + offset) & mask
-                    adjoint[cell] = plus(adjoint[cell], sensitivity, weight[q])
+                    adjoint[cell] = plus(adjoint[cell], by_target, weight[q])
             for j in range(k if number else 0, k + plan.channels):  # those that no term sets
-                adjoint[(base + PARAMS + j) & mask] = zero
-    for c in range(len(out)):
-        gradient[c] = zero
-    for q in range(len(plan.factors)):
-        seed = (plan.pad * plan.width + terms[FIELDS * q + OFFSET]) & mask
-        c = terms[FIELDS * q + COEF]
-        sensitivity = by_weight[q] if q < plan.n_terms else adjoint[seed]
-        gradient[c] = plus(gradient[c], factors[q], sensitivity)
+                adjoint[(params + j) & mask] = zero
+    clear(gradient, len(buffers.by_coef))
+    for q in range(len(plan.terms)):
+        term = terms[q]
+        gradient[term.coef] = plus(gradient[term.coef], term.factor, by_weight[q])
+    for q in range(len(plan.seeds)):
+        seed = plan.seeds[q]
+        cell = (plan.pad * plan.width + seed.offset) & mask
+        gradient[seed.coef] = plus(gradient[seed.coef], seed.factor, adjoint[cell])
 
 
 @bare_kernel
 def run_filter(plan: Plan, workspace: Workspace, top: int, lanes: Any) -> None:
     """Fill a whole tape, whose first row after the padding is row `top` of the series."""
-    weigh(plan, workspace, top == 0, lanes)
+    weigh(plan, workspace, top, lanes)
     forward(plan, workspace, workspace.step, top, top, top + len(workspace.tape) - plan.pad, lanes)
 
 
@@ -138,36 +142,30 @@ class PathBlocks(NamedTuple):
     `weights` and `before` have one entry for each block, or one for all.
     """
 
-    keys: Array  # of the random draws
-    weights: Array
+    keys: Array  # (paths,): those of the random draws
+    weights: Array  # (blocks or 1, terms, WIDTH)
     carried: IntArray  # the cells of the padding that later rows read
-    before: Array  # their values
-    after: Array  # unless empty, it receives those values for the next call
-    given: Array  # unless empty, y in the first row
+    before: Array  # (blocks or 1, carried, WIDTH): their values
+    after: Array  # (blocks or 0, carried, WIDTH): it receives those values for the next call
+    given: Array  # (paths or 0,): y in the first row
     wanted: IntArray  # the cells to copy to the rows of `out`
-    out: Array
+    out: Array  # (wanted, paths)
 
 
 @bare_kernel
 def run_paths(
-    plan: Plan,
-    workspace: Workspace,
-    paths: PathBlocks,
-    top: int,
-    stop: int,
-    first_block: int,
-    last_block: int,
+    plan: Plan, workspace: Workspace, paths: PathBlocks, top: int, stop: int, first: int, last: int
 ) -> None:
-    """Take some blocks of paths from row `top` to `stop`."""
+    """Take the blocks in range(first, last) from row `top` to `stop`, one after another."""
     tape, weight = cells(workspace.tape, WIDE), cells(workspace.weights, WIDE)
-    carried, blocks = paths.carried, len(paths.keys) // WIDTH
-    for block in range(first_block, last_block):
-        if len(paths.weights) > 1 or block == first_block:
-            own = pointer(cells(paths.weights, WIDE), block % len(paths.weights) * plan.n_terms)
-            for q in range(plan.n_terms):
+    carried = paths.carried
+    for block in range(first, last):
+        if len(paths.weights) > 1 or block == first:
+            own = cells(paths.weights[block % len(paths.weights)], WIDE)
+            for q in range(len(plan.terms)):
                 weight[q] = own[q]
-        if len(paths.before) > 1 or block == first_block:
-            own = pointer(cells(paths.before, WIDE), block % len(paths.before) * len(carried))
+        if len(paths.before) > 1 or block == first:
+            own = cells(paths.before[block % len(paths.before)], WIDE)
             for i in range(len(carried)):
                 tape[carried[i]] = own[i]
         if len(paths.given):
@@ -175,8 +173,8 @@ def run_paths(
         cells(workspace.work, WIDE)[KEY] = cells(paths.keys, WIDE)[block]
         forward(plan, workspace, workspace.step, top, top, stop, WIDE)
         for i in range(len(paths.wanted)):
-            cells(paths.out, WIDE)[i * blocks + block] = tape[paths.wanted[i]]
+            cells(paths.out[i], WIDE)[block] = tape[paths.wanted[i]]
         if len(paths.after):
-            own = pointer(cells(paths.after, WIDE), block * len(carried))
+            own = cells(paths.after[block], WIDE)
             for i in range(len(carried)):
                 own[i] = tape[carried[i] + (stop - top) * plan.width]

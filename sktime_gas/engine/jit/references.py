@@ -22,7 +22,7 @@ from numba.extending import (
     unbox,
 )
 
-from sktime_gas.engine.jit.vector import load_invariant
+from sktime_gas.engine.jit.vector import INTEGER, load_invariant
 
 _Tuple = TypeVar("_Tuple", bound=type)
 
@@ -38,7 +38,10 @@ class _TupleReference(_Reference):
 
 
 class ArrayReference(_Reference):
-    """A C-contiguous array. It has `len`, `shape[axis]`, and unchecked indexing from 0."""
+    """A C-contiguous array. It has `len`, `shape[axis]`, and unchecked indexing from 0.
+
+    With fewer indices than axes, ``array[i]`` points to the first item of that part of the array.
+    """
 
     @property
     def dtype(self) -> Any:
@@ -128,39 +131,43 @@ def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return load_invariant(builder, _shape(context, builder, signature.args[0], args[0]))
 
 
-def _is_item(array: Any, index: Any) -> bool:
-    indices = index if isinstance(index, types.BaseTuple) else [index]
-    return isinstance(array, ArrayReference) and len(indices) == array.target.ndim
+def _axes_left(array: Any, index: Any) -> int:
+    """Count the axes that an index leaves out. The result is negative if it does not apply."""
+    given = len(index) if isinstance(index, types.BaseTuple) else 1
+    return array.target.ndim - given if isinstance(array, ArrayReference) else -1
 
 
 @type_callable(operator.getitem)
 def _type_get(_: Any) -> Any:
-    return lambda array, index: array.dtype if _is_item(array, index) else None
+    def result(array: Any, index: Any) -> Any:
+        if (left := _axes_left(array, index)) < 0:
+            return None
+        return types.CPointer(array.dtype) if left else array.dtype
+
+    return result
 
 
 @type_callable(operator.setitem)
 def _type_set(_: Any) -> Any:
-    return lambda array, index, value: types.none if _is_item(array, index) else None
+    return lambda array, index, value: types.none if _axes_left(array, index) == 0 else None
 
 
 def _item(context: Any, builder: Any, kind: ArrayReference, array: Any, index: Any) -> Any:
-    if kind.target.ndim > 1:
-        index, *later = cgutils.unpack_tuple(builder, index)
-        for axis, position in enumerate(later, 1):
-            size = load_invariant(builder, _shape(context, builder, kind, array, axis))
-            index = builder.add(builder.mul(index, size), position)
+    index, *later = [index] if index.type == INTEGER else cgutils.unpack_tuple(builder, index)
+    for axis in range(1, kind.target.ndim):
+        size = load_invariant(builder, _shape(context, builder, kind, array, axis))
+        index = builder.add(builder.mul(index, size), later.pop(0) if later else INTEGER(0))
     return builder.gep(first_item(context, builder, kind, array), [index])
 
 
 @lower_builtin(operator.getitem, ArrayReference, types.Any)
 def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kind = signature.args[0]
-    return context.unpack_value(builder, kind.dtype, _item(context, builder, kind, *args))
+    place, result = _item(context, builder, signature.args[0], *args), signature.return_type
+    return place if _axes_left(*signature.args) else context.unpack_value(builder, result, place)
 
 
 @lower_builtin(operator.setitem, ArrayReference, types.Any, types.Any)
-def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _set(context: Any, builder: Any, signature: Any, args: Any) -> None:
     kind = signature.args[0]
     value = context.cast(builder, args[2], signature.args[2], kind.dtype)
     context.pack_value(builder, kind.dtype, value, _item(context, builder, kind, *args[:2]))
-    return context.get_dummy_value()

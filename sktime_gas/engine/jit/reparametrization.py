@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.jit.cache import helper
-from sktime_gas.engine.jit.lanes import pointer
+from sktime_gas.engine.jit.plan import Buffers
 from sktime_gas.engine.jit.references import by_reference
 
 # How a coordinate sets omega: directly, as a drift around a centre, or through the long-run mean.
@@ -34,37 +34,44 @@ ORIGIN, UNIT, REGRESSOR_MEAN, CENTRE = range(4)
 
 @by_reference
 class Reparametrization(NamedTuple):
-    """What `expand` needs."""
+    """The map of each series of a batch, for a model with n coefficients and k parameters."""
 
-    coefficients: Any
-    parameters: Any
-    scales: Array  # by series, then ORIGIN to CENTRE, then coefficient
-    priors: Array  # by series: the means of the extended coefficients, then their precisions
+    coefficients: Any  # (n,) records of COEFFICIENT
+    parameters: Any  # (k,) records of PARAMETER
+    scales: Array  # (series, ORIGIN to CENTRE, n)
+    priors: Array  # (series, 2, n + 1 + 2k): normal priors' means, then their precisions
     joint: bool
 
 
 @helper
-def expand(
-    mapping: Reparametrization, series: int, z: Any, coef: Any, jacobian: Any, d: int, ar: Any
-) -> float:
-    """Fill in the extended coefficients and their Jacobian; return the margin of stationarity.
+def expand(mapping: Reparametrization, buffers: Buffers, lane: int) -> float:
+    """Map a lane's z to `buffers.coef` and its Jacobian, and return a margin of stationarity.
 
-    The extended coefficients end with a 1, each parameter's omega / (1 - sum of B), and each one's
-    loading: the root of the sum of squares of what a unit shock adds at each lag. The Jacobian's
-    rows have `d` entries. The margin is 1 / (1 + sum(r^2 / (1 - r^2))) over the partial
-    autocorrelations r. It is smooth, and 0 unless the autoregressions are stationary.
+    A free coefficient is x = origin + unit * z, or the tanh of that. With gap = 1 - sum(B) and
+    shift = sum(beta * mean(X)), times gap unless the regressors are inside the recursion::
+
+        omega = x                                   if the mode is DIRECT
+        omega = x + centre * gap - shift            if it is DRIFT
+        omega = (x + centre) * gap - shift          if it is MEAN
+
+    The *extended* coefficients go on with a 1, each parameter's omega / gap, and each one's
+    loading, the root of the sum of squares of what a unit shock adds at each lag.
+
+    The margin is 1 / (1 + sum(r^2 / (1 - r^2))), over the partial autocorrelations r that Durbin
+    and Levinson's recursion, run backwards, finds from the B. It is smooth, and it is 0 unless the
+    autoregressions are stationary.
     """
-    n, odds = len(mapping.coefficients), 0.0
-    scales = pointer(mapping.scales, 4 * n * series)
-    unit, regressor_mean = pointer(scales, UNIT * n), pointer(scales, REGRESSOR_MEAN * n)
+    n, series, odds = len(mapping.coefficients), buffers.points[lane].series, 0.0
+    coef, jacobian, ar = buffers.coef[lane], buffers.jacobian, buffers.ring[0]
+    unit, regressor_mean = mapping.scales[series, UNIT], mapping.scales[series, REGRESSOR_MEAN]
     for c in range(n):
-        a, coef[c] = mapping.coefficients[c].coordinate, scales[ORIGIN * n + c]
+        a, coef[c] = mapping.coefficients[c].coordinate, mapping.scales[series, ORIGIN, c]
         if a >= 0:
-            coef[c] += unit[c] * z[a]
-            jacobian[c * d + a] = unit[c]
+            coef[c] += unit[c] * buffers.z[lane, a]
+            jacobian[lane, c, a] = unit[c]
             if mapping.coefficients[c].is_tanh:
                 coef[c] = math.tanh(coef[c])
-                jacobian[c * d + a] *= 1.0 - coef[c] * coef[c]
+                jacobian[lane, c, a] *= 1.0 - coef[c] * coef[c]
     coef[n] = 1.0
     for i in range(len(mapping.parameters)):
         gap, shift, order, at_once, later = 1.0, 0.0, 0, 0.0, 0.0
@@ -78,37 +85,34 @@ def expand(
                     for lag in range(order + 1, entry.ar_lag):
                         ar[lag] = 0.0
                     gap, order, ar[entry.ar_lag] = gap - coef[c], entry.ar_lag, coef[c]
-        loading = n + 1 + len(mapping.parameters) + i
+        mean, loading = n + 1 + i, n + 1 + len(mapping.parameters) + i
         coef[loading] = math.sqrt(at_once * at_once + later)
         for c in range(n):
             entry = mapping.coefficients[c]
             if entry.owner == i and entry.impact > 0 and entry.coordinate >= 0:
                 part = at_once if entry.impact == 1 else coef[c]
                 share = part / coef[loading] if coef[loading] > 0.0 else 0.0
-                jacobian[loading * d + entry.coordinate] = share * unit[c]
-        omega = mapping.parameters[i].omega
-        mode = mapping.parameters[i].mode
-        mean = n + 1 + i
+                jacobian[lane, loading, entry.coordinate] = share * unit[c]
+        omega, mode = mapping.parameters[i].omega, mapping.parameters[i].mode
         if omega >= 0:
-            level = scales[CENTRE * n + omega] - (0.0 if mapping.joint else shift)
+            level = mapping.scales[series, CENTRE, omega] - (0.0 if mapping.joint else shift)
             if mode == MEAN:
                 level, coef[omega] = level + coef[omega], 0.0
-                jacobian[omega * d + mapping.coefficients[omega].coordinate] *= gap
+                jacobian[lane, omega, mapping.coefficients[omega].coordinate] *= gap
             if mode != DIRECT:
                 coef[omega] += level * gap - (shift if mapping.joint else 0.0)
             inverse_gap = 1.0 / gap if gap != 0.0 else 0.0
             coef[mean] = coef[omega] * inverse_gap
+            by_omega, by_mean = jacobian[lane, omega], jacobian[lane, mean]
             for c in range(n):
-                entry = mapping.coefficients[c]
-                if entry.coordinate >= 0 and entry.owner == i:
-                    column = pointer(jacobian, entry.coordinate)
-                    lagged = column[c * d] if entry.ar_lag > 0 else 0.0
+                entry, a = mapping.coefficients[c], mapping.coefficients[c].coordinate
+                if a >= 0 and entry.owner == i:
+                    lagged = jacobian[lane, c, a] if entry.ar_lag > 0 else 0.0
                     if mode != DIRECT and c != omega:
                         moved = regressor_mean[c] * unit[c] * (1.0 if mapping.joint else gap)
-                        column[omega * d] = -level * lagged - moved
-                    column[mean * d] = (column[omega * d] + coef[mean] * lagged) * inverse_gap
-        # Durbin and Levinson's recursion, backwards.
-        for p in range(order * mapping.parameters[i].stable_only, 0, -1):
+                        by_omega[a] = -level * lagged - moved
+                    by_mean[a] = (by_omega[a] + coef[mean] * lagged) * inverse_gap
+        for p in range(order if mapping.parameters[i].stable_only else 0, 0, -1):
             partial = ar[p]
             if partial != 0.0:
                 shrink = 1.0 / (1.0 - partial * partial)

@@ -23,24 +23,15 @@ from sktime_gas.engine.jit.lanes import (
     WIDTH,
     call_step,
     cells,
+    clear,
+    copy,
     lane_sum,
     plus,
     pointer,
+    smaller,
     zeros,
 )
-from sktime_gas.engine.jit.plan import (
-    COEF,
-    FEEDBACK,
-    FIELDS,
-    FIRST,
-    FROM,
-    LAST,
-    OFFSET,
-    TARGET,
-    UNTIL,
-    Plan,
-    Workspace,
-)
+from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
 from sktime_gas.engine.jit.recursion import backward
 from sktime_gas.engine.jit.step import DIFFERENTIATE, PARAMS, REFRESH
 
@@ -55,23 +46,29 @@ _DIFFERENCE = 1e-6  # in natural sizes
 def squared_effects(
     plan: Plan, workspace: Workspace, lane: int, stop: int, sizes: Any, signs: Array, effects: Array
 ) -> float:
-    """Return the weighted sum of one lane's squared effects. `sizes` has each column's natural one.
+    """Return the weighted sum Q of the squared effects of disturbances on one lane's filter.
 
-    `effects` is a ring whose length is a power of two. The gradient needs one as long as the tape.
-    The sweep of a long series ends with NEGLIGIBLE as soon as its start is forgotten.
+    The effects e follow the filter, linearized along its path. With f the cells that the step
+    reads, n rows after the opening ones, and a random sign for each state and row::
+
+        e[state]  = size * sign                                     in the opening rows
+        e[target] = sum of weight * e[source] + size * sign / sqrt(n)    in the later ones
+        e[shock]  = sum of d shock / d f_j * e[f_j]
+        Q         = sum of i * (e[f_j] / size)^2, over later rows i = 1..n, parameters and signs
+
+    `sizes` has the natural size of each of the tape's columns, or 0 if it is no state. `effects`
+    is a ring for e, with the WIDTH draws of the signs in its lanes. The gradient needs a ring as
+    long as the tape. A long series' sweep ends with NEGLIGIBLE as soon as its start is forgotten.
     """
-    k, mask, zero, n = plan.k, len(effects) - 1, zeros(WIDE), len(workspace.loglik)
-    terms, span = pointer(plan.terms, 0), pointer(plan.spans, 0)
-    weight = pointer(workspace.weights, lane)
-    effect = cells(effects, WIDE)
-    sign = cells(signs, WIDE)
-    squares, drawn, opening = zero, 0, span[UNTIL]
+    k, mask, zero = plan.k, len(effects) - 1, zeros(WIDE)
+    effect, sign = cells(effects, WIDE), cells(signs, WIDE)
+    squares, drawn, number, opening = zero, 0, 0, plan.spans[0].stop
     later, stretch = 1.0 / math.sqrt(stop - opening), _STRETCH + plan.pad
     check, before = opening + stretch, 0.0
     for t in range(-plan.pad, stop):
         base, total = (plan.pad + t) * plan.width, zero
-        while t >= span[UNTIL]:
-            span = pointer(span, 4)
+        while t >= plan.spans[number].stop:
+            number += 1
         if t < opening:
             for column in range(plan.width):
                 drawn = drawn + 1 if drawn < _N_SIGNS - 1 else 0
@@ -79,26 +76,27 @@ def squared_effects(
         else:
             for j in range(PARAMS, PARAMS + k):  # a parameter without terms
                 effect[(base + j) & mask] = zero
-            for q in range(span[FIRST], span[LAST]):
-                offset, target = terms[FIELDS * q + OFFSET], terms[FIELDS * q + TARGET]
-                if terms[FIELDS * q + FEEDBACK]:
-                    total = plus(total, weight[q * n], effect[(base + offset) & mask])
-                if target >= 0:
-                    if sizes[target] != 0.0:
+            for q in range(plan.spans[number].first, plan.spans[number].last):
+                term = plan.terms[q]
+                if term.feedback:
+                    moved = effect[(base + term.offset) & mask]
+                    total = plus(total, workspace.weights[q, lane], moved)
+                if term.target >= 0:
+                    size = sizes[term.target]
+                    if size:
                         drawn = drawn + 1 if drawn < _N_SIGNS - 1 else 0
-                        total = plus(total, later * sizes[target], sign[drawn])
-                        if target < PARAMS + k:
-                            share = (t + 1 - opening) / (sizes[target] * sizes[target])
+                        total = plus(total, later * size, sign[drawn])
+                        if term.target < PARAMS + k:
+                            share = (t + 1 - opening) / (size * size)
                             squares = plus(squares, plus(zero, share, total), total)
-                    effect[(base + target) & mask] = total
+                    effect[(base + term.target) & mask] = total
                     total = zero
         if t >= 0:
-            slope = pointer(workspace.slopes, t * workspace.slopes.shape[1] * n + lane)
             for c in range(plan.channels):
                 total = zero
                 for j in range(k):
                     moved = effect[(base + PARAMS + j) & mask]
-                    total = plus(total, slope[((c + 1) * k + j) * n], moved)
+                    total = plus(total, workspace.slopes[t, (c + 1) * k + j, lane], moved)
                 effect[(base + PARAMS + k + c) & mask] = total
         if t == check:
             total_so_far, small = lane_sum(squares), _FORGOTTEN * WIDTH
@@ -111,8 +109,8 @@ def squared_effects(
 
 @helper
 def sensitivity(plan: Plan, stop: int, sizes: Any, squares: float) -> float:
-    """Turn the sum of `squared_effects` into the log of their root mean square."""
-    rows, varying = stop - pointer(plan.spans, 0)[UNTIL], 0
+    """Return log(Q / W) / 2, for the sum Q of `squared_effects` and the sum W of its weights."""
+    rows, varying = stop - plan.spans[0].stop, 0
     for j in range(PARAMS, PARAMS + plan.k):
         varying += sizes[j] != 0.0
     return 0.5 * math.log(squares / (WIDTH * varying * rows * (rows + 1.0) / 2.0))
@@ -120,75 +118,65 @@ def sensitivity(plan: Plan, stop: int, sizes: Any, squares: float) -> float:
 
 @helper
 def squared_effects_gradient(
-    plan: Plan,
-    workspace: Workspace,
-    stop: int,
-    sizes: Any,
-    effects: Array,
-    adjoints: Array,
-    ring: Array,
-    spare: Any,
-    out: Array,
+    plan: Plan, workspace: Workspace, buffers: Buffers, stop: int, sizes: Any
 ) -> None:
-    """Write half the gradient of `squared_effects` by the coefficients, for a single lane.
+    """Write the gradient of Q / 2 to `buffers.by_coef`, after `squared_effects` in a single lane.
 
-    The effects depend on the weights, and on the shocks' slopes, which depend on the parameters.
-    The derivative by each row's parameters replaces its score, and `backward` carries that the rest
-    of the way. `adjoints` is to the effects what `ring` is to the tape.
+    This is reverse-mode differentiation of the effects e. With a the derivative of Q / 2 by e, and
+    from the last row to the first::
+
+        a[f_j]          += sum of a[shock] * d shock / d f_j + i * e[f_j] / size^2
+        a[source]       += a[target] * weight
+        by_weight[term] += a[target] * e[source]
+
+    The slopes of the shocks depend on f too, so Q / 2 has the derivative H v by a row's f, for
+    each shock's Hessian H and the direction v = a[shock] * e[f], summed over the signs. A forward
+    difference of the slopes along v gives H v. That takes the place of the row's score in
+    `workspace.slopes`, and `backward` carries it on to the coefficients.
     """
     k, mask, zero, first_shock = plan.k, plan.ring - 1, zeros(WIDE), PARAMS + plan.k
-    terms = pointer(plan.terms, 0)
-    spans = pointer(plan.spans, 0)
-    weight = pointer(workspace.weights, 0)
-    effect, adjoint, opening = cells(effects, WIDE), cells(adjoints, WIDE), spans[UNTIL]
-    by_weight = pointer(adjoint, plan.ring)
-    direction, moved_row = pointer(spare, 0), pointer(spare, k)
+    effect, adjoint = cells(buffers.effects, WIDE), cells(buffers.adjoints, WIDE)
+    by_weight, opening = pointer(adjoint, plan.ring), plan.spans[0].stop
+    direction, moved_row = pointer(buffers.spare, 0), pointer(buffers.spare, k)
     moved_slope = pointer(moved_row, first_shock + plan.channels)
-    for cell in range(plan.ring + plan.n_terms):
-        adjoint[cell] = zero
+    clear(adjoint, len(buffers.adjoints))
     for number in range(len(plan.spans) - 1, -1, -1):
-        span = pointer(spans, 4 * number)
-        for t in range((stop if stop < span[UNTIL] else span[UNTIL]) - 1, span[FROM] - 1, -1):
-            base = (plan.pad + t) * plan.width
-            row = pointer(workspace.tape, base)
-            slope = pointer(workspace.slopes, t * workspace.slopes.shape[1])
-            for j in range(k):
-                slope[j] = 0.0
+        span = plan.spans[number]
+        tasks = DIFFERENTIATE if number else DIFFERENTIATE | REFRESH
+        last = span.last if number else 0  # no term moves the effects of the opening rows
+        for t in range(smaller(stop, span.stop) - 1, span.start - 1, -1):
+            base, score = (plan.pad + t) * plan.width, workspace.slopes[t]
+            clear(score, k)
             for c in range(plan.channels):
                 by_shock, length = adjoint[(base + first_shock + c) & mask], 0.0
+                first = (c + 1) * k
                 for j in range(k):
                     cell, size = base + PARAMS + j, sizes[PARAMS + j]
-                    adjoint[cell & mask] = plus(
-                        adjoint[cell & mask], slope[(c + 1) * k + j], by_shock
-                    )
+                    adjoint[cell & mask] = plus(adjoint[cell & mask], score[first + j], by_shock)
                     direction[j] = lane_sum(plus(zero, by_shock, effect[cell]))
-                    length += abs(direction[j]) / size if size != 0.0 else 0.0
-                # The shock's second derivatives, by a difference in this row alone.
+                    length += abs(direction[j]) / size if size else 0.0
                 if length > 1e-100:
-                    for column in range(first_shock):
-                        moved_row[column] = row[column]
+                    copy(moved_row, workspace.tape[plan.pad + t], first_shock)
                     for j in range(k):
                         moved_row[PARAMS + j] += direction[j] * (_DIFFERENCE / length)
-                    tasks = DIFFERENTIATE | REFRESH * (number == 0)
-                    work = pointer(workspace.work, 0)
-                    call_step(workspace.step, moved_row, moved_slope, work, t, tasks)
-                    for j in range((c + 1) * k, (c + 2) * k):
-                        change = moved_slope[j] - slope[j]
-                        slope[j - (c + 1) * k] += change * (length / _DIFFERENCE)
+                    call_step(workspace.step, moved_row, moved_slope, workspace.work[0], t, tasks)
+                    for j in range(k):
+                        change = moved_slope[first + j] - score[first + j]
+                        score[j] += change * (length / _DIFFERENCE)
             by_target = zero
-            for q in range(span[LAST] * (number > 0) - 1, span[FIRST] - 1, -1):
-                target, source = terms[FIELDS * q + TARGET], base + terms[FIELDS * q + OFFSET]
+            for q in range(last - 1, span.first - 1, -1):
+                target, source = plan.terms[q].target, base + plan.terms[q].offset
                 if target >= 0:
-                    by_target = adjoint[(base + target) & mask]
-                    if target < first_shock and sizes[target] != 0.0:
-                        share = (t + 1 - opening) / (sizes[target] * sizes[target])
+                    by_target, size = adjoint[(base + target) & mask], sizes[target]
+                    if target < first_shock and size:
+                        share = (t + 1 - opening) / (size * size)
                         by_target = plus(by_target, share, effect[base + target])
-                if terms[FIELDS * q + FEEDBACK]:
+                if plan.terms[q].feedback:
                     by_weight[q] = plus(by_weight[q], by_target, effect[source])
-                    adjoint[source & mask] = plus(adjoint[source & mask], weight[q], by_target)
+                    cell = source & mask
+                    adjoint[cell] = plus(adjoint[cell], workspace.weights[q, 0], by_target)
             for column in range(plan.width):
                 adjoint[(base + column) & mask] = zero
-    backward(plan, workspace, stop, ring, out, NARROW)
-    for q in range(plan.n_terms):
-        by_coef = plan.factors[q] * lane_sum(by_weight[q])
-        pointer(out, 0)[terms[FIELDS * q + COEF]] += by_coef
+    backward(plan, workspace, buffers, stop, NARROW)
+    for q in range(len(plan.terms)):
+        buffers.by_coef[plan.terms[q].coef, 0] += plan.terms[q].factor * lane_sum(by_weight[q])

@@ -2,77 +2,63 @@
 
 from typing import Any
 
-from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.jit.cache import helper
-from sktime_gas.engine.jit.lanes import WIDE, WIDTH, cells, plus, pointer, zeros
-from sktime_gas.engine.jit.plan import (
-    COEF,
-    FEEDBACK,
-    FIELDS,
-    FIRST,
-    LAST,
-    OFFSET,
-    TARGET,
-    UNTIL,
-    Plan,
-    Workspace,
-)
+from sktime_gas.engine.jit.lanes import WIDE, WIDTH, cells, clear, plus, zeros
+from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
 from sktime_gas.engine.jit.step import PARAMS
 
 
 @helper
 def outer_product_of_scores(
-    plan: Plan,
-    workspace: Workspace,
-    lane: int,
-    stop: int,
-    d: int,
-    jacobian: Any,
-    ring: Array,
-    products: Any,
+    plan: Plan, workspace: Workspace, buffers: Buffers, lane: int, stop: int, d: int, products: Any
 ) -> None:
-    """Add up the outer products of the rows' scores by the coordinates, which take the lanes here.
+    """Write the sum of g g' over the first `stop` rows to `products`, of shape (stride, stride).
 
-    `ring` has one row for each block of coordinates, then one for the scores.
+    Here g is the gradient of one row's log-density by the d coordinates z. The sum is the estimate
+    of the information by Berndt, Hall, Hall and Hausman (1974). Forward-mode differentiation gives
+    g from the *tangent* of each cell, its derivative by z, with f the cells that the step reads::
+
+        tangent[target] = sum of factor * source * d coef / dz + weight * tangent[source]
+        tangent[shock]  = sum of d shock / d f_j * tangent[f_j]
+        g               = sum of d logpdf / d f_j * tangent[f_j]
+
+    The coordinates take the lanes, in blocks. `buffers.tangents` has a ring for each block, then g.
     """
-    k, mask, zero, n = plan.k, plan.ring - 1, zeros(WIDE), len(workspace.loglik)
-    terms, factors, span = pointer(plan.terms, 0), plan.factors, pointer(plan.spans, 0)
-    weight, blocks = pointer(workspace.weights, lane), len(ring) - 1
-    by_coef, out = cells(jacobian, WIDE), cells(products, WIDE)
-    scores = pointer(ring, blocks * ring.shape[1] * WIDTH)
-    for cell in range(blocks * blocks * WIDTH):
-        out[cell] = zero
+    k, mask, zero, blocks = plan.k, plan.ring - 1, zeros(WIDE), len(buffers.tangents) - 1
+    by_coef, out = cells(buffers.jacobian[lane], WIDE), cells(products, WIDE)
+    scores, number = buffers.tangents[blocks], 0
+    clear(out, blocks * blocks * WIDTH)
     for block in range(blocks):
-        tangent = pointer(cells(ring, WIDE), block * ring.shape[1])
-        for cell in range(plan.ring):
-            tangent[cell] = zero
-        for q in range(plan.n_terms, len(plan.factors)):
-            cell = (plan.pad * plan.width + terms[FIELDS * q + OFFSET]) & mask
-            moved = by_coef[terms[FIELDS * q + COEF] * blocks + block]
-            tangent[cell] = plus(tangent[cell], factors[q], moved)
+        tangent = cells(buffers.tangents[block], WIDE)
+        clear(tangent, plan.ring)
+        for q in range(len(plan.seeds)):
+            seed = plan.seeds[q]
+            cell = (plan.pad * plan.width + seed.offset) & mask
+            tangent[cell] = plus(tangent[cell], seed.factor, by_coef[seed.coef * blocks + block])
     for t in range(stop):
-        while t >= span[UNTIL]:
-            span = pointer(span, 4)
-        base = (plan.pad + t) * plan.width
-        row = pointer(workspace.tape, base * n + lane)
-        slope = pointer(workspace.slopes, t * workspace.slopes.shape[1] * n + lane)
+        while t >= plan.spans[number].stop:
+            number += 1
+        row = plan.pad + t
+        base = row * plan.width
         for block in range(blocks):
-            tangent, total = pointer(cells(ring, WIDE), block * ring.shape[1]), zero
+            tangent, total = cells(buffers.tangents[block], WIDE), zero
             for j in range(k):  # given parameters are no term's target
                 tangent[(base + PARAMS + j) & mask] = zero
-            for q in range(span[FIRST], span[LAST]):
-                offset, target = terms[FIELDS * q + OFFSET], terms[FIELDS * q + TARGET]
-                moved = by_coef[terms[FIELDS * q + COEF] * blocks + block]
-                total = plus(total, factors[q] * row[offset * n], moved)
-                if terms[FIELDS * q + FEEDBACK]:
-                    total = plus(total, weight[q * n], tangent[(base + offset) & mask])
-                if target >= 0:
-                    tangent[(base + target) & mask] = total
+            for q in range(plan.spans[number].first, plan.spans[number].last):
+                term = plan.terms[q]
+                source = term.factor * workspace.tape[row, term.offset, lane]
+                total = plus(total, source, by_coef[term.coef * blocks + block])
+                if term.feedback:
+                    moved = tangent[(base + term.offset) & mask]
+                    total = plus(total, workspace.weights[q, lane], moved)
+                if term.target >= 0:
+                    tangent[(base + term.target) & mask] = total
                     total = zero
             for c in range(plan.channels + 1):  # the log-density, then each shock
                 total = zero
                 for j in range(k):
-                    total = plus(total, slope[(c * k + j) * n], tangent[(base + PARAMS + j) & mask])
+                    moved = tangent[(base + PARAMS + j) & mask]
+                    total = plus(total, workspace.slopes[t, c * k + j, lane], moved)
                 if c:
                     tangent[(base + PARAMS + k + c - 1) & mask] = total
                 else:

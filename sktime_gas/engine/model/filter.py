@@ -16,7 +16,7 @@ from sktime_gas.engine.distributions.base import (
 )
 from sktime_gas.engine.distributions.support import SUPPORTS, narrowest_support
 from sktime_gas.engine.jit.lanes import NARROW, WIDE
-from sktime_gas.engine.jit.plan import Workspace
+from sktime_gas.engine.jit.plan import SPAN, Workspace
 from sktime_gas.engine.jit.recursion import run_filter
 from sktime_gas.engine.jit.step import LOG_DENSITY, Y
 from sktime_gas.engine.messages import RowError
@@ -75,7 +75,7 @@ class Model:
         """Tell in which of a tape's rows a step was damped, or a parameter held in its range."""
         recursion, workspace = self.recursion, new_workspace(self.recursion, len(rows), 1)
         # Run the step alone on the same rows. With no loading, no step is large.
-        plan = recursion.plan._replace(spans=np.array([[0, len(rows), 0, 0]]))
+        plan = recursion.plan._replace(spans=np.array([(0, len(rows), 0, 0)], SPAN))
         undamped = workspace.tape[plan.pad :, :, 0]
         undamped[:] = rows
         undamped[:, recursion.loading_columns] = 0.0

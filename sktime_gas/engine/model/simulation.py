@@ -53,7 +53,7 @@ class Paths:
         self._row, self._end = origin.row, origin.row + horizon
         recursion, spec = origin.model.recursion, origin.model.spec
         self._blocks, variants = -(-n_paths // WIDTH), len(origin.coefs)
-        size = (len(recursion.carried) + recursion.plan.n_terms * (variants > 1)) * n_paths
+        size = (len(recursion.carried) + len(recursion.plan.terms) * (variants > 1)) * n_paths
         check_limit("n_paths times the model's lags", size, MAX_STORED_VALUES, "Lower n_paths.")
         # Path p follows variant p % variants, so the blocks repeat after as many as that.
         lanes = np.arange(min(variants, self._blocks) * WIDTH).reshape(-1, WIDTH) % variants

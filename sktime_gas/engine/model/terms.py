@@ -11,7 +11,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.limiter import MARGINS
-from sktime_gas.engine.jit.plan import COEF, FIELDS, Plan
+from sktime_gas.engine.jit.plan import SPAN, TERM, Plan
 from sktime_gas.engine.jit.step import ONES, PARAMS
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
 from sktime_gas.engine.model.steps import Step, limits_of, step_of
@@ -257,16 +257,16 @@ class Recursion:
                 listed += own
             spans.append((start, stop, *ranges[own]))
         self._lags = {(term.source, term.lag) for term, _ in listed}
-        n_terms, listed = len(listed), listed + [(term, -1) for term in self._seeds]
+        seeds = [(term, -1) for term in self._seeds]
         rows = [
-            (t.source - t.lag * width, end, t.coef, t.source not in inputs) for t, end in listed
+            (t.source - t.lag * width, target, t.coef, t.source not in inputs, t.factor)
+            for t, target in listed + seeds
         ]
-        pad = max([1, *(term.lag for term, _ in listed)])
+        pad = max([1, *(term.lag for term, _ in listed + seeds)])
         return Plan(
-            terms=np.array(rows, dtype=np.int64).reshape(-1, FIELDS),
-            factors=np.array([term.factor for term, _ in listed], dtype=float),
-            spans=np.array(spans, dtype=np.int64),
-            n_terms=n_terms,
+            terms=np.array(rows[: len(listed)], TERM),
+            seeds=np.array(rows[len(listed) :], TERM),
+            spans=np.array(spans, SPAN),
             width=width,
             pad=pad,
             k=k,
@@ -343,9 +343,7 @@ class Recursion:
 
     def weights(self, coef: Array) -> Array:
         """Return each term's weight, for coefficients in columns."""
-        plan = self.plan
-        used = plan.terms[: plan.n_terms, COEF]
-        return plan.factors[: plan.n_terms, None] * self.extend(coef)[used]
+        return self.plan.terms["factor"][:, None] * self.extend(coef)[self.plan.terms["coef"]]
 
 
 recursion_of = lru_cache(maxsize=512)(Recursion)

@@ -21,7 +21,7 @@ def new_workspace(
         (plan.pad + rows, plan.width, lanes),
         (rows * slopes, n_slopes, lanes),
         (recursion.n_extended, lanes),
-        (plan.n_terms, lanes),
+        (len(plan.terms), lanes),
         (WORK_CELLS, lanes),
         (lanes,),
     )
