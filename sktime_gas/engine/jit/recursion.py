@@ -9,6 +9,7 @@ from sktime_gas.engine.jit.lanes import (
     call_step,
     cells,
     clear,
+    copy,
     larger,
     only,
     plus,
@@ -47,7 +48,7 @@ def forward(
     then reads or draws y, and writes the log-density and the shocks. If `step` is 0, the shocks
     are 0. The sum of the log-densities goes to `workspace.loglik`.
     """
-    terms, zero = plan.terms, zeros(lanes)
+    terms, zero, work = plan.terms, zeros(lanes), workspace.work[0]
     weight, loglik = cells(workspace.weights, lanes), zero
     tasks = DIFFERENTIATE if len(workspace.slopes) else 0
     for number in range(len(plan.spans)):
@@ -64,7 +65,7 @@ def forward(
             if step:
                 # Given initial values set even the constant parameters of the opening rows.
                 refresh = REFRESH if t == begin or number == 0 else 0
-                call_step(step, row, workspace.slopes[t], workspace.work[0], t, tasks | refresh)
+                call_step(step, row, workspace.slopes[t], work, t, tasks | refresh)
                 loglik = plus(loglik, 1.0, row[LOG_DENSITY])
             else:
                 clear(pointer(row, PARAMS + plan.k), plan.channels)
@@ -88,22 +89,20 @@ def backward(plan: Plan, workspace: Workspace, buffers: Buffers, stop: int, lane
     k, mask, zero, terms = plan.k, plan.ring - 1, zeros(lanes), plan.terms
     weight, gradient = cells(workspace.weights, lanes), cells(buffers.by_coef, lanes)
     adjoint, by_weight = cells(buffers.ring, lanes), cells(buffers.ring[plan.ring], lanes)
+    tape = cells(workspace.tape, lanes)
     clear(adjoint, len(buffers.ring))
     for number in range(len(plan.spans) - 1, -1, -1):
         span = plan.spans[number]
         first, last = span.first, span.last
         for t in range(smaller(stop, span.stop) - 1, span.start - 1, -1):
             base = (plan.pad + t) * plan.width
-            row, slope = (
-                cells(workspace.tape[plan.pad + t], lanes),
-                cells(workspace.slopes[t], lanes),
-            )
-            params = base + PARAMS
+            row, slope = pointer(tape, base), cells(workspace.slopes[t], lanes)
             for j in range(k):
-                cell = (params + j) & mask
+                cell = (base + PARAMS + j) & mask
                 total = plus(adjoint[cell], 1.0, slope[j])
                 for c in range(plan.channels):
-                    total = plus(total, adjoint[(params + k + c) & mask], slope[(c + 1) * k + j])
+                    by_shock = adjoint[(base + PARAMS + k + c) & mask]
+                    total = plus(total, by_shock, slope[(c + 1) * k + j])
                 adjoint[cell] = total
             by_target, live = zero, row[ONES]
             for q in range(last - 1, first - 1, -1):
@@ -117,7 +116,7 @@ def backward(plan: Plan, workspace: Workspace, buffers: Buffers, stop: int, lane
                     cell = (base + offset) & mask
                     adjoint[cell] = plus(adjoint[cell], by_target, weight[q])
             for j in range(k if number else 0, k + plan.channels):  # those that no term sets
-                adjoint[(params + j) & mask] = zero
+                adjoint[(base + PARAMS + j) & mask] = zero
     clear(gradient, len(buffers.by_coef))
     for q in range(len(plan.terms)):
         term = terms[q]
@@ -157,13 +156,11 @@ def run_paths(
     plan: Plan, workspace: Workspace, paths: PathBlocks, top: int, stop: int, first: int, last: int
 ) -> None:
     """Take the blocks in range(first, last) from row `top` to `stop`, one after another."""
-    tape, weight = cells(workspace.tape, WIDE), cells(workspace.weights, WIDE)
-    carried = paths.carried
+    tape, carried = cells(workspace.tape, WIDE), paths.carried
     for block in range(first, last):
         if len(paths.weights) > 1 or block == first:
-            own = cells(paths.weights[block % len(paths.weights)], WIDE)
-            for q in range(len(plan.terms)):
-                weight[q] = own[q]
+            weights = paths.weights[block % len(paths.weights)]
+            copy(workspace.weights[0], weights, len(plan.terms) * len(WIDE))
         if len(paths.before) > 1 or block == first:
             own = cells(paths.before[block % len(paths.before)], WIDE)
             for i in range(len(carried)):

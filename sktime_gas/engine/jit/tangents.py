@@ -26,7 +26,7 @@ def outer_product_of_scores(
     """
     k, mask, zero, blocks = plan.k, plan.ring - 1, zeros(WIDE), len(buffers.tangents) - 1
     by_coef, out = cells(buffers.jacobian[lane], WIDE), cells(products, WIDE)
-    scores, number = buffers.tangents[blocks], 0
+    scores, weight, n, number = buffers.tangents[blocks], workspace.weights[0], len(buffers.z), 0
     clear(out, blocks * blocks * WIDTH)
     for block in range(blocks):
         tangent = cells(buffers.tangents[block], WIDE)
@@ -38,19 +38,19 @@ def outer_product_of_scores(
     for t in range(stop):
         while t >= plan.spans[number].stop:
             number += 1
-        row = plan.pad + t
-        base = row * plan.width
+        base, span = (plan.pad + t) * plan.width, plan.spans[number]
+        row, slope = workspace.tape[plan.pad + t], workspace.slopes[t]
         for block in range(blocks):
             tangent, total = cells(buffers.tangents[block], WIDE), zero
             for j in range(k):  # given parameters are no term's target
                 tangent[(base + PARAMS + j) & mask] = zero
-            for q in range(plan.spans[number].first, plan.spans[number].last):
+            for q in range(span.first, span.last):
                 term = plan.terms[q]
-                source = term.factor * workspace.tape[row, term.offset, lane]
+                source = term.factor * row[term.offset * n + lane]
                 total = plus(total, source, by_coef[term.coef * blocks + block])
                 if term.feedback:
                     moved = tangent[(base + term.offset) & mask]
-                    total = plus(total, workspace.weights[q, lane], moved)
+                    total = plus(total, weight[q * n + lane], moved)
                 if term.target >= 0:
                     tangent[(base + term.target) & mask] = total
                     total = zero
@@ -58,7 +58,7 @@ def outer_product_of_scores(
                 total = zero
                 for j in range(k):
                     moved = tangent[(base + PARAMS + j) & mask]
-                    total = plus(total, workspace.slopes[t, c * k + j, lane], moved)
+                    total = plus(total, slope[(c * k + j) * n + lane], moved)
                 if c:
                     tangent[(base + PARAMS + k + c - 1) & mask] = total
                 else:
