@@ -54,7 +54,11 @@ def margins_log_density(z: Array, nu: float) -> Array:
 
 
 def estimate(scores: Array, is_t: bool, dynamic: bool) -> CopulaEstimate:
-    """Fit a t copula if `is_t`, and else a normal one, to normal scores with NaN at gaps."""
+    """Fit a t copula if `is_t`, and else a normal one, to normal scores (rows, series).
+
+    The log-likelihood is the joint log-density of z = `to_t`(scores), less those of its margins.
+    The long-run correlation is not searched, but follows from nu by `em_target`. Gaps are NaN.
+    """
     # A series whose score never moves, such as a constant, says nothing about the others.
     varies = np.fmax.reduce(scores) - np.fmin.reduce(scores) > 1e-6
     if varies.sum() < 2:
@@ -105,10 +109,12 @@ def _jacobian(
 def _bhhh(
     log_densities: Callable[[Array], Array], point: Array, free: IntArray
 ) -> tuple[Array, Array, Array, bool]:
-    """Maximise by BHHH in a trust region. The curvature is the covariance of the rows' gradients.
+    """Maximise by BHHH in a trust region; return the point, its log-densities, G and success.
 
-    Without centring, gradients that all point one way would make for tiny steps.
-    See Berndt, Hall, Hall and Hausman (1974, Annals of Economic and Social Measurement 3, 653-665).
+    G (rows, free) has the rows' gradients. With g their sum and C their centred cross product, each
+    step maximises g'p - p'Cp / 2 within the bounds and the region, as bounded least squares on a
+    root of C. Without centring, gradients that all point one way would make for tiny steps. See
+    Berndt, Hall, Hall and Hausman (1974, Annals of Economic and Social Measurement 3, 653-665).
     """
     logliks, radius = log_densities(point), 1.0
     G: Array = np.empty((len(logliks), 0))
@@ -138,7 +144,7 @@ def _bhhh(
 def _standard_errors(
     coefficients: Callable[[Array], CopulaCoefficients], point: Array, free: IntArray, G: Array
 ) -> dict[str, float]:
-    """Invert the outer product of the gradients, and apply the delta method."""
+    """Return the roots of the diagonal of J inv(G'G) J', for the coefficients' Jacobian J."""
     inside = (point > _LOWER + _DELTA) & (point < _UPPER - _DELTA)
     inside[2] &= inside[1]  # b has no effect without a,
     inside[4] &= point[3] > _DELTA  # nor d without kappa

@@ -13,7 +13,7 @@ has gaps, ``w zz'`` is its expectation given the rest, so an empty row is a step
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,49 +43,40 @@ class State(NamedTuple):
 class Filtered(NamedTuple):
     """The filter's output for some rows."""
 
-    log_density: Array  # of each row's observed part of z
-    score: Array  # its derivative with respect to f
-    moment: Array  # the sum of w zz'
-    correlations: Array  # before each row, if they were asked for
+    log_density: Array  # (rows,): of each row's observed part of z
+    score: Array  # (rows,): its derivative with respect to f
+    moment: Array  # (series, series): the sum of w zz'
+    correlations: Array  # (rows or 0, series, series): before each row, if they were asked for
     state: State
 
 
 def run(
-    z: Array,
-    target: Array,
-    coef: CopulaCoefficients,
-    state: State | None = None,
-    keep: bool = False,
+    z: Array, S: Array, coef: CopulaCoefficients, state: State | None = None, keep: bool = False
 ) -> Filtered:
-    """Filter these rows from a state, by default the long-run one. `keep` stores each row's R."""
-    rows, n = z.shape
-    Q, f = state or State(target, 0.0)
-    Q, moment = np.array(Q, order="C"), np.zeros((n, n))
-    log_density, score, kept = np.empty(rows), np.empty(rows), np.empty((rows * keep, n, n))
-    u = np.linalg.eigh(target)[1][:, -1].copy()
+    """Filter z (rows, series) from a state, by default the long-run one. `keep` stores each R."""
+    Q, f = state or State(S, 0.0)
+    u = np.linalg.eigh(S)[1][:, -1].copy()
     # Fresh arrays have one layout and are writable, so the kernel compiles only once.
-    inputs = np.array(z, order="C"), np.array(target, order="C"), u, np.array(coef, dtype=float)
-    f = _filter(*inputs, Q, float(f), log_density, score, moment, kept)
+    z, S, Q = np.array(z, order="C"), np.array(S, order="C"), np.array(Q, order="C")
+    kept = np.empty((len(z) if keep else 0, *S.shape))
+    log_density, score, moment, f = _filter(z, S, u, np.array(coef, float), Q, float(f), kept)
     return Filtered(log_density, score, moment, kept, State(Q, f))
 
 
 @kernel
-def _filter(
-    z: Array,
-    S: Array,
-    u: Array,
-    coef: Array,
-    Q: Array,
-    f: float,
-    log_density: Array,
-    score: Array,
-    moment: Array,
-    kept: Array,
-) -> float:
+def _filter(z: Array, S: Array, u: Array, coef: Array, Q: Array, f: float, kept: Array) -> Any:
+    """Run the module's equations, with Q in place; return the first fields of `Filtered`, and f.
+
+    On a row's observed part, let l be the correlations with the common factor, and x = inv(R) z.
+    Then dR/df = ll' - (diag(l^2) R + R diag(l^2)) / 2, and the score of f is::
+
+        (w (l'x)^2 - l' inv(R) l + sum of l^2 (1 - w x z)) / 2
+    """
     nu, a, b, kappa, d = coef[0], coef[1], coef[2], coef[3], coef[4]
     n, dynamic = len(u), a > 0 or kappa > 0
     R, U, outer = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
     loading, x, white, white_loading = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    log_density, score, moment = np.empty(len(z)), np.empty(len(z)), np.zeros((n, n))
     order, n_obs, half_log_det = np.zeros(n, np.int64), 0, 0.0
     for t in range(len(z)):
         n_obs_before = n_obs
@@ -111,7 +102,6 @@ def _filter(
             log_density[t] = -(n_obs * math.log(2 * math.pi) + distance) / 2 - half_log_det
         _expected_outer(z[t], U, order, n_obs, white, w, x, outer)
 
-        # With l the loadings, dR/df = ll' - (diag(l^2) R + R diag(l^2)) / 2.
         trace_terms, projection = -_whiten(U, n_obs, white_loading), 0.0
         _back_substitute(U, n_obs, white)
         for i in range(n_obs):
@@ -125,7 +115,7 @@ def _filter(
                 Q[i, j] = (1 - b) * S[i, j] + b * Q[i, j] + a * (outer[i, j] - Q[i, j])
             for j in range(n):
                 moment[i, j] += outer[i, j]
-    return f
+    return log_density, score, moment, f
 
 
 @kernel
@@ -214,7 +204,11 @@ def _back_substitute(U: Array, n_obs: int, x: Array) -> None:
 def _expected_outer(
     z: Array, U: Array, order: IntArray, n_obs: int, white: Array, w: float, x: Array, outer: Array
 ) -> None:
-    """Fill `outer` with E[w zz'], given the observed part of z."""
+    """Fill `outer` with E[w zz'], given the observed part o of z.
+
+    That is w xx' + C. Here x is z with its missing part m at the conditional mean U_om' white,
+    where white = inv(U_oo') z_o. C is 0 but for the block U_mm' U_mm, the Schur complement of R_oo.
+    """
     n = len(z)
     for i in range(n):
         x[i] = z[i]

@@ -41,8 +41,13 @@ def row_uniforms(seed: tuple[int, ...], first_row: int, shape: tuple[int, ...]) 
 
 
 def _truncated(lower: Array, upper: Array, level: Array) -> tuple[Array, Array]:
-    """Return a truncated standard normal's quantile, and the log probability of its interval."""
-    side = np.where(lower > -upper, -1.0, 1.0)  # the lower tail is the precise one
+    """Return a truncated standard normal's quantile, and the log probability of its interval.
+
+    The quantile x solves Phi(x) = Phi(upper) - (1 - level) (Phi(upper) - Phi(lower)). It is found
+    in logs, and an interval that lies mostly above 0 is mirrored, since the lower tail is the
+    precise one.
+    """
+    side = np.where(lower > -upper, -1.0, 1.0)
     near, far = np.maximum(side * lower, side * upper), np.minimum(side * lower, side * upper)
     top = special.log_ndtr(near)
     inside = np.maximum(-np.expm1(special.log_ndtr(far) - top), 1e-300)
@@ -53,9 +58,11 @@ def _truncated(lower: Array, upper: Array, level: Array) -> tuple[Array, Array]:
 def impute(
     bounds: ScoreBounds, target: Array | None, seed: tuple[int, ...], first_row: int
 ) -> Array:
-    """Return scores drawn by Gibbs sampling under a normal copula with the correlation `target`.
+    """Return scores (rows, series), drawn by Gibbs sampling under a normal copula.
 
-    Without a target it is estimated between the sweeps, which is stochastic EM.
+    With P the inverse of the correlation `target`, score j given the others is normal with the
+    variance 1 / P_jj and the mean x_j - (P x)_j / P_jj, truncated to its bounds. Without a target,
+    the correlation is estimated between the sweeps, which is stochastic EM.
     """
     rows, n = shape = bounds.lower.shape
     scores, gaps = bounds.at(row_uniforms(seed, first_row, shape)), np.isnan(bounds.lower)
@@ -84,10 +91,12 @@ def _sobol_points(dimensions: int) -> Array:
 
 
 def mean_log_density(lower: Array, upper: Array, correlation: Array, nu: float) -> float:
-    """Return the log of the copula's density, averaged over one row's intervals.
+    """Return the log of the copula's density, averaged over one row's intervals (series,).
 
-    Given the exact scores the rest are again a t, whose probability the GHK simulator integrates,
-    at Sobol points (Hajivassiliou, McFadden and Ruud 1996, Journal of Econometrics 72, 85-134).
+    That is c(exact scores) * P(all intervals | exact scores) / the product of each P(interval).
+    Given k exact scores the rest are a t with nu + k degrees of freedom, whose probability the GHK
+    simulator integrates, at Sobol points (Hajivassiliou, McFadden and Ruud 1996, Journal of
+    Econometrics 72, 85-134).
     """
     exact, censored = np.flatnonzero(lower == upper), np.flatnonzero(lower < upper)
     log_masses = _truncated(lower[censored], upper[censored], np.full(len(censored), 0.5))[1]

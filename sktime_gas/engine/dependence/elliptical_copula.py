@@ -66,7 +66,7 @@ class EllipticalCopula:
         return (block.correlations for _, block in self._blocks(self.scores.between(), None))
 
     def forecast(self, steps: IntArray) -> Array:
-        """Return the correlation at increasing steps, with each w zz' at its expectation."""
+        """Return R (steps, series, series) at increasing steps, with each w zz' at its mean."""
         state, done, result = self.state(), 0, []
         for step in steps:
             gap = np.full((step - done, len(state.Q)), np.nan)
@@ -118,6 +118,7 @@ def step_generator(seed: int, step: int) -> np.random.Generator:
 
 
 def _spherical(seed: int, step: int, n: int, n_paths: int, nu: float) -> Array:
+    """Draw (n, n_paths) uncorrelated t values: normals over each path's sqrt(chi2(nu) / nu)."""
     rng = step_generator(seed, step)
     draws = rng.standard_normal((n, n_paths))
     return draws if np.isinf(nu) else draws / np.sqrt(rng.chisquare(nu, n_paths) / nu)

@@ -73,9 +73,12 @@ class EmpiricalCopula:
 
 
 def fill_gaps(scores: Array, rng: np.random.Generator) -> Array:
-    """Draw each missing score from a factor analysis, fitted by EM.
+    """Draw each missing entry of `scores` (rows, series) from a factor analysis.
 
-    An independent draw would thin out the dependence of a series that starts late.
+    The model is x = L h + e, with a few standard normal factors h, and independent errors e whose
+    variances are the uniquenesses D. EM fits it (Rubin and Thayer 1982). Given a row's observed
+    part, h has the covariance V = inv(I + L' inv(D) L) and the mean V L' inv(D) x. An independent
+    draw would thin out the dependence of a series that starts late.
     """
     observed = np.isfinite(scores)
     if observed.all():

@@ -16,7 +16,7 @@ _TARGET_TOLERANCE = 1e-4
 
 
 def unit_diagonal(moment: Array) -> Array:
-    """Return the correlation of a matrix of second moments, kept clear of singular."""
+    """Return M_ij / sqrt(M_ii M_jj), once M's eigenvalues are raised to 1e-7 of their mean."""
     values, vectors = np.linalg.eigh(moment)
     floor = _SMALLEST_EIGENVALUE * (values.mean() or 1.0)
     moment = (vectors * np.maximum(values, floor)) @ vectors.T
@@ -27,7 +27,10 @@ def unit_diagonal(moment: Array) -> Array:
 
 
 def _ridge(scores: Array) -> Array:
-    """Return a ridge for each series, in rows, so that a few rows cannot tie it to the rest."""
+    """Return the number of series times the square of each one's share of missing rows.
+
+    That is added to its sum of squares, so that a few rows cannot tie it to the rest.
+    """
     return scores.shape[1] * np.isnan(scores).mean(axis=0) ** 2
 
 
@@ -42,7 +45,10 @@ def pairwise(scores: Array) -> Array:
 
 
 def shrunk(correlation: Array, intensity: float) -> Array:
-    """Move every pair towards the mean of all pairs, which keeps the variance of the total."""
+    """Return R + intensity * (E - R), where E has the mean of R's pairs in every pair.
+
+    That keeps the variance of the total.
+    """
     n = len(correlation)
     equicorrelation = np.full((n, n), (correlation.sum() - n) / max(n * (n - 1), 1))
     np.fill_diagonal(equicorrelation, 1.0)
@@ -64,7 +70,7 @@ def best_shrinkage(scores: Array) -> float:
 
 
 def em_target(z: Array, nu: float, start: Array, shrinkage: float, iterations: int) -> Array:
-    """Iterate by EM towards the S that is the correlation of mean(w zz')."""
+    """Iterate by EM towards the S that is the shrunk correlation of sum(w zz')."""
     z, target, ridge = _sorted_by_gaps(z), start, np.diag(_ridge(z))
     for _ in range(iterations):
         moment = run(z, target, CopulaCoefficients(nu)).moment

@@ -11,9 +11,9 @@ _MIN_CHANGES = 8  # a series that moved less often may equal another by chance
 
 
 def score_bounds(forecast: Forecast, y: Array, levels: Array | None = None) -> Array:
-    """Return each outcome's lowest and highest normal score.
+    """Return the normal quantiles of P(Y < y) and P(Y <= y), as (rows, 2).
 
-    With `levels`, the forecast's quantiles follow, and last the outcome's log density.
+    With `levels`, columns of the forecast's quantiles follow, and last the outcome's log density.
     """
     blocks = []
     for marginal, x in forecast.marginals_with(np.nan_to_num(y)):
@@ -28,7 +28,10 @@ def score_bounds(forecast: Forecast, y: Array, levels: Array | None = None) -> A
 
 
 def find_repeats(y: Array) -> tuple[IntArray, Array]:
-    """Return for each column the first that it repeats, in any units, and the sign between them."""
+    """Return for each column the first that it repeats, in any units, and the sign between them.
+
+    Columns are compared by (y - first) / max |y - first|, with the sign of its first large change.
+    """
     first: dict[bytes, tuple[int, float]] = {}
     originals, signs = np.arange(y.shape[1]), np.ones(y.shape[1])
     for j, column in enumerate(y.T):

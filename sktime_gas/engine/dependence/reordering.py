@@ -35,15 +35,18 @@ def joint_paths(forecast: Forecast, draws: Array) -> Array:
 
 
 def reorder(paths: Array, draws: Array) -> Array:
-    """Return `paths` (steps by paths) reordered within each step, by the ranks of `draws`."""
+    """Return `paths` (steps, n) reordered within each step, by the ranks of `draws` (steps, n).
+
+    `scores` and `features` have 2n columns: the series' own paths, then the scenarios. The features
+    are decayed sums of the absolute errors, a constant, decayed sums of the scores, and any
+    selected lags.
+    """
     steps, n = paths.shape
     result = np.empty_like(paths)
     if steps == 1:
         result[0, np.argsort(draws[0])] = np.sort(paths[0])
         return result
-    # The first half of the last axis describes the series' own paths, and the second the scenarios.
     scores = np.empty((steps, 2 * n))
-    # Sums of the absolute errors, a constant, sums of the scores, and any selected lags.
     features = np.zeros((2 * _SUMS + 1 + _EXTRA_LAGS, 2 * n))
     features[_SUMS] = 1.0
     for step, (values, rank_by) in enumerate(zip(paths, draws, strict=True)):
@@ -101,7 +104,10 @@ def _conditional_mean(own: Array, features: Array, past: Array) -> Array:
 
 
 def _conditional_scale(abs_errors: Array, features: Array) -> Array:
-    """Predict the absolute errors, with James-Stein shrinkage towards their mean."""
+    """Predict the absolute errors, with James-Stein shrinkage towards their mean.
+
+    The regression on p features has the weight max(1 - (p - 1) variance / explained squares, 0).
+    """
     n, average = len(abs_errors), abs_errors.mean()
     change = _regress(abs_errors, features) - average
     explained, by_chance = change[:n] @ change[:n], (len(features) - 1) * abs_errors.var()
@@ -122,6 +128,11 @@ def _matched_errors(errors: Array, mean: Array, draws: Array) -> Array:
 def _group_quantiles(
     errors: Array, order: IntArray, mean: Array, edges: Array, by_draw: IntArray
 ) -> Array:
+    """Return each scenario's error: a quantile of the own paths' `errors` (n,) in its group.
+
+    `edges` cut `mean` (2n,) into the groups. `order` sorts the errors, and `by_draw` the scenarios,
+    whose levels are (rank + 1/2) / n. A trace of the level is added, so that ties keep its order.
+    """
     n = len(errors)
     group = np.zeros(2 * n, np.int64)
     for edge in edges:
@@ -139,13 +150,13 @@ def _group_quantiles(
         position = level * count[g] - 0.5
         below = max(min(int(position), count[g] - 2), 0)
         low, high = table[g, below], table[g, min(below + 1, count[g] - 1)]
-        # The last term lets equal errors keep the order of their levels.
         result[path] = low + (position - below) * (high - low) + 1e-9 * level
     return result
 
 
 @kernel
 def _update_sums(features: Array, decays: Array, scores: Array, mean: Array) -> None:
+    """Set each sum to decay * sum + x, where x is |score - mean| or the score itself."""
     for k in range(_SUMS):
         abs_sums, sums, decay = features[k], features[_SUMS + 1 + k], decays[k]
         for path in range(len(scores)):

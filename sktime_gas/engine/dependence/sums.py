@@ -16,7 +16,12 @@ def marginal_of(draws: Array, infinite_tails: Mask | None = None) -> Empirical:
 
 
 def log_density(marginal: Empirical, outcomes: Array) -> Array:
-    """Return a kernel estimate of the log density at each outcome, or of the mass for counts."""
+    """Return a kernel estimate of the log density at each outcome, or of the mass for counts.
+
+    The density is the mean of K((outcome - draw) / h) / h over n draws, for a t kernel K. The
+    bandwidth h is 0.5 n^(-1/5) IQR / 1.35, a narrower form of Silverman's rule. A count's mass is
+    that density's integral over the half unit on either side.
+    """
     low, high = marginal.ppf(np.array([[0.25, 0.75]])).T
     spread = np.where(high > low, (high - low) / 1.35, np.sqrt(marginal.var()))
     bandwidth = (0.5 * marginal.draws.shape[1] ** -0.2 * spread)[:, None]

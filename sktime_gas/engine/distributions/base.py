@@ -202,7 +202,11 @@ def log_density(family: Distribution, y: Value, *params: Value) -> Value:
 
 def probability(family: Distribution, y: Value, *params: Value) -> Value:
     """Return `cdf` for any y, inside the support or not."""
-    return support_of(family).extend_cdf(family.cdf, y, *params)
+    support = support_of(family)
+    with np.errstate(all="ignore"):
+        inside = family.cdf(np.floor(y) if support.discrete else y, *params)
+    below = y < support.lower if support.closed else y <= support.lower
+    return np.where(below, 0.0, np.where(y >= support.upper, 1.0, inside))
 
 
 def checked_sample(

@@ -1,6 +1,5 @@
 """The supports of families: the sets of values that they can take."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +24,6 @@ class Support(NamedTuple):
         else:
             inside = (y > self.lower) & (y < self.upper)
         return inside & (y == np.floor(y)) if self.discrete else inside
-
-    def extend_cdf(self, cdf: Callable[..., Value], y: Value, *params: Value) -> Value:
-        """Evaluate a cdf that is written for values in the support, at any y."""
-        with np.errstate(all="ignore"):
-            inside = cdf(np.floor(y) if self.discrete else y, *params)
-        below = y < self.lower if self.closed else y <= self.lower
-        return np.where(below, 0.0, np.where(y >= self.upper, 1.0, inside))
 
     def pull_inside(self, y: Value) -> Value:
         """Move values that rounding has put on an open end just inside it."""

@@ -49,9 +49,8 @@ def check_sample(spec: Spec, options: Options, y: Array) -> None:
 
 def idle_coefficients(spec: Spec, options: Options, X: Array) -> list[Coefficient]:
     """Return the effects to hold at 0, given X where y is observed, and warn of them."""
-    free = [
-        c for c in coefficients_of(spec).all if c.kind == "beta" and c.label not in options.fixed
-    ]
+    table = coefficients_of(spec)
+    free = [c for c in table.all if c.kind == "beta" and c.label not in options.fixed]
     redundant = redundant_columns(X, sorted({c.detail for c in free})) if len(X) else {}
     names = [repr(name) for name in spec.regressors]
     if constant := [names[j] for j, others in redundant.items() if not others]:
@@ -67,7 +66,11 @@ def idle_coefficients(spec: Spec, options: Options, X: Array) -> list[Coefficien
 
 
 def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
-    """Map each of these columns that an intercept and earlier ones explain to those ones."""
+    """Map each of these columns that an intercept and earlier ones explain to those ones.
+
+    Once the columns are centred and of unit length, the diagonal of R in their QR decomposition is
+    the length of what the earlier ones leave of each.
+    """
     redundant: dict[int, list[int]] = {j: [] for j in columns if np.ptp(X[:, j]) == 0}
     kept = [j for j in columns if j not in redundant]
     while kept:

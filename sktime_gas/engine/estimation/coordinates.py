@@ -38,8 +38,11 @@ def _is_estimable(spec: Spec, i: int) -> bool:
 class Coordinates:
     """The reparametrization of each series of a batch, and its lower and upper bounds.
 
-    An intercept is searched through the long-run mean or the drift that it implies, because
-    omega itself is almost collinear with B whenever the data are far from zero.
+    `expand` states the map from the d coordinates to the coefficients. `boxes` is (series, 2, d).
+
+    An intercept is searched through the long-run mean or the drift that it implies, because omega
+    itself is almost collinear with B whenever the data are far from zero. A lone B is the tanh of
+    its coordinate, in which the likelihood is closer to quadratic.
     """
 
     def __init__(
@@ -49,58 +52,44 @@ class Coordinates:
         table, stable_only = self.table, options.enforce_stability
         free = [c for c, label in enumerate(table.labels) if label not in options.fixed]
         place = {c: a for a, c in enumerate(free)}
-        # A lone B is searched through its tanh, in which the likelihood is closer to quadratic.
         is_tanh = [c.kind == "B" and len(spec.ar_lags) == 1 and stable_only for c in table.all]
         self.free = np.array(free, dtype=np.int64)
         self._through_tanh = [place[c] for c in free if is_tanh[c]]
         self._modes = [self._mode(i) for i in range(len(spec.links))]
-        coefficients = [
-            (c.owner, c.detail * (c.kind == "B"), place.get(n, -1), c.impact, is_tanh[n])
-            for n, c in enumerate(table.all)
-        ]
+        coefficients = np.zeros(len(table), COEFFICIENT)
+        for n, c in enumerate(table.all):
+            ar_lag = c.detail if c.kind == "B" else 0
+            coefficients[n] = c.owner, ar_lag, place.get(n, -1), c.impact, is_tanh[n]
         no_priors = np.zeros((len(samples), 2, recursion_of(spec).n_extended))
-        parameters = [
-            (
-                (table.of("omega", i) or [-1])[0],
-                mode,
-                stable_only and any(c in place for c in table.of("B", i)),
-            )
-            for i, mode in enumerate(self._modes)
-        ]
+        parameters = np.zeros(len(spec.links), PARAMETER)
+        for i, mode in enumerate(self._modes):
+            [omega] = table.of("omega", i) or [-1]
+            parameters[i] = omega, mode, stable_only and any(c in place for c in table.of("B", i))
         moments = np.zeros((len(samples), 2, len(spec.regressors)))
         for own, sample in zip(moments, samples if spec.regressors else (), strict=False):
             own[:] = sample.X.mean(axis=0), sample.X.std(axis=0)
         values = np.zeros((len(samples), 4, len(table)))
-        values[:, UNIT] = np.where(
-            is_tanh, _TANH_UNIT, coefficient_units(spec, scales, moments[:, 1])
-        )
+        units = coefficient_units(spec, scales, moments[:, 1])
+        values[:, UNIT] = np.where(is_tanh, _TANH_UNIT, units)
         values[:, CENTRE] = scales.centre[:, [c.owner for c in table.all]]
         for n, c in enumerate(table.all):
             if c.kind == "beta":
                 values[:, REGRESSOR_MEAN, n] = moments[:, 0, c.detail]
             if n not in place or c.kind in ("level0", "start"):
                 values[:, ORIGIN, n] = options.fixed.get(c.label, values[:, CENTRE, n])
-        self.mapping = Reparametrization(
-            np.array(coefficients, COEFFICIENT),
-            np.array(parameters, PARAMETER),
-            values,
-            no_priors,
-            spec.joint,
-        )
+        self.mapping = Reparametrization(coefficients, parameters, values, no_priors, spec.joint)
         ends = np.empty((2, len(samples), len(free)))
         for a, n in enumerate(free):
             ends[0, :, a], ends[1, :, a] = self._bounds(table.all[n], scales, samples)
         self.boxes = self.box_of(ends, np.arange(len(samples)))
 
     def box_of(self, ends: Array, series: IntArray) -> Array:
-        """Return the boxes of these series, from the lower and upper ends of free coefficients."""
+        """Return the boxes (series, 2, d), from the free coefficients' ends (2, series, d)."""
         return np.ascontiguousarray(self._scaled(ends, series).swapaxes(0, 1))
 
     def _scaled(self, values: Array, series: IntArray) -> Array:
         for a in self._through_tanh:
-            values[..., a] = np.arctanh(
-                np.minimum(np.maximum(values[..., a], -1 + 1e-12), 1 - 1e-12)
-            )
+            values[..., a] = np.arctanh(values[..., a].clip(-1 + 1e-12, 1 - 1e-12))
         own = self.mapping.scales[series][..., self.free]
         return (values - own[:, ORIGIN]) / own[:, UNIT]
 
@@ -142,9 +131,10 @@ class Coordinates:
         return -np.inf, np.inf
 
     def locate(self, series: IntArray, coef: Array, means: Array | None = None) -> Array:
-        """Return the points in these series' boxes that are nearest to the rows of `coef`.
+        """Invert `expand` for `coef` (series, coefficients), and clip the result to the boxes.
 
-        Where `means` is not NaN, omega is chosen to give its parameter that long-run mean.
+        Where `means`, of shape (series, parameters), is not NaN, omega is first set to
+        mean * gap - shift, which gives its parameter that long-run mean.
         """
         own, table = self.mapping.scales[series], self.table
         values = own[:, ORIGIN].copy()
@@ -152,9 +142,8 @@ class Coordinates:
         for i, mode in enumerate(self._modes):
             for c in table.of("omega", i):
                 gap = 1.0 - sum(values[:, b] for b in table.of("B", i))
-                shift: Value = sum(
-                    values[:, b] * own[:, REGRESSOR_MEAN, b] for b in table.of("beta", i)
-                )
+                effects = (values[:, b] * own[:, REGRESSOR_MEAN, b] for b in table.of("beta", i))
+                shift: Value = sum(effects)
                 shift, omega = shift * (1.0 if self.spec.joint else gap), values[:, c]
                 if means is not None:
                     omega = np.where(np.isnan(means[:, i]), omega, means[:, i] * gap - shift)

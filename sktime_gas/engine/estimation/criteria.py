@@ -33,14 +33,14 @@ def fitted_starting_values(model: Model) -> list[tuple[slice, int]]:
 def starting_degrees_of_freedom(model: Model, y: Array, X: Array, first_row: int) -> float:
     """Return the effective degrees of freedom of those values, in the rows from `first_row`.
 
-    These are the sum of the derivatives of each row's parameter by its own observation, through the
-    start. A value is about the mean of its rows, so it counts by its mean effect on them: as 1 if
-    the filter keeps it for good, and hardly at all if the filter soon forgets it.
+    These are sum(d f[t] / d y[t]) through the start, for the filtered parameter f (Ye 1998). A
+    value v is about the mean of its m observed rows, so it adds sum(d f[t] / dv) / m over those
+    rows. That is 1 if the filter keeps it for good, and near 0 if the filter soon forgets it.
     """
     values, k = fitted_starting_values(model), len(model.spec.links)
     if not values or model.initial is None:
         return 0.0
-    every = -(-len(values) // (k * _MOST_POSITIONS))
+    every = math.ceil(len(values) / (k * _MOST_POSITIONS))
     chosen = [value for number, value in enumerate(values) if number // k % every == 0]
     columns, observed = model.recursion.params, ~np.isnan(y)
     scored, f = observed & (np.arange(len(y)) >= first_row), model.filter(y, X)[-len(y) :, columns]

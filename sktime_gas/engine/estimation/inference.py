@@ -52,13 +52,14 @@ class Curvature:
         jobs, d = objective.run(only, z, PRODUCTS, stability="ignored"), len(self._z)
         self._products = jobs.products[0, :d, :d]
         self._jacobian = jobs.jacobian[0, : len(model.coef), :d]
-        self._inside = np.flatnonzero(
-            np.abs(self.coordinates.boxes[0] - self._z).min(axis=0) >= 1e-6
-        )
+        self._inside = np.flatnonzero(np.abs(self.coordinates.boxes[0] - z).min(axis=0) >= 1e-6)
         self._errors = 1 / np.sqrt(1.0 + np.abs(self._products.diagonal()))  # roughly
 
     def _gradients(self, z: Array, constrained: bool) -> tuple[Array, Array, Array]:
-        """Return the objective's gradients at these points, then the constraints and theirs."""
+        """Return the objective's gradients at z, then the constraints' levels and their gradients.
+
+        z is (points, d), and the results are (points, d), (points, 2) and (points, 2, d).
+        """
         stability = "constrained" if constrained else "ignored"
         jobs = self._objective.run(np.zeros(len(z), np.int64), z, GRADIENT, stability=stability)
         # Rounding alone can break a chaotic filter, which then has no curvature to read.
@@ -69,10 +70,12 @@ class Curvature:
         return jobs.gradient, jobs.edges[:, LEVELS : LEVELS + 2], normals
 
     def _along_edge(self) -> tuple[Array, Array]:
-        """Return the constraints' multipliers, and directions in columns that keep the active ones.
+        """Return the constraints' two multipliers, and a basis D of the directions along the edge.
 
-        Each direction moves one coordinate, and the one that each active constraint depends on
-        most.
+        With N the gradients of the active constraints, the multipliers m solve gradient = N'm by
+        least squares. D is (d, directions), has N D = 0, and moves no coordinate that is on a
+        bound. It comes from Gaussian elimination, pivoting on the coordinate that each constraint
+        depends on most.
         """
         directions, multipliers = np.eye(len(self._z))[:, self._inside], np.zeros(2)
         if not self._objective.can_follow_edge:
@@ -90,8 +93,11 @@ class Curvature:
         return multipliers, directions
 
     def _hessian(self, directions: Array, multipliers: Array) -> Array:
-        """Return the Lagrangian's Hessian in these directions, by differences of its gradient."""
-        # Across a corner only a step as wide as the standard error sees the average curvature.
+        """Return D'HD, for the directions D and the Hessian H of objective - multipliers * levels.
+
+        It comes from central differences of the gradient. Where the density has a corner, only a
+        difference as wide as a standard error sees the average curvature.
+        """
         on_edge = bool(multipliers.any())
         width = 1e-4 if on_edge else 1.0 if is_kinked(self._model.spec.family) else 1e-3
         sizes = width / np.abs(directions / self._errors[:, None]).max(axis=0)
@@ -102,9 +108,11 @@ class Curvature:
         return np.asarray(np.nan_to_num((hessian + hessian.T) / 2, nan=0.0, posinf=0.0, neginf=0.0))
 
     def covariance(self, kind: str) -> Covariance:
-        """Return the covariance from the Hessian, the scores' outer product, or both.
+        """Return the covariance J V J' of the coefficients, by the delta method.
 
-        On the edge of stability it is that of the estimator which is held to the edge.
+        With H the Hessian and G the scores' outer product, V is inv(H), inv(G), or White's (1982)
+        sandwich inv(H) G inv(H). J is the Jacobian of the coefficients. All three are taken in the
+        directions of `_along_edge`, so an estimate on the edge of stability counts as held there.
         """
         check_name("kind", kind, COVARIANCE_KINDS)
         multipliers, directions = self._along_edge()
@@ -123,9 +131,12 @@ class Curvature:
         return Covariance(matrix, list(flags))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw coefficients from the estimates' normal approximation, among stable models.
+        """Draw (count, coefficients) from the estimates' normal approximation, among stable models.
 
-        A weak prior of one large change for each coordinate keeps flat directions finite.
+        The coordinates are drawn in antithetic pairs, with the covariance inv(|H| + I), where |H|
+        is the Hessian with its eigenvalues made positive. The I is a weak prior of one large change
+        for each coordinate, which keeps flat directions finite. An unstable draw is shrunk towards
+        the estimates.
         """
         directions = np.eye(len(self._z))[:, self._inside]
         values, vectors = np.linalg.eigh(self._hessian(directions, np.zeros(2)))
@@ -135,12 +146,8 @@ class Curvature:
         offsets[::2, self._inside], offsets[1::2, self._inside] = noise, -noise
         draws, waiting = np.tile(self._model.coef, (len(offsets), 1)), np.arange(len(offsets))
         # Estimates that were saved may lie beyond today's edge, which then moves out to them.
-        own = self._objective.run(
-            np.zeros(1, np.int64), self._z[None], stability="measured"
-        ).records
-        least = {
-            name: min(own[name][0], 0) - FEASIBLE for name in ("stationarity", "invertibility")
-        }
+        [own] = self._objective.run(np.zeros(1, int), self._z[None], stability="measured").records
+        least = {name: min(own[name], 0) - FEASIBLE for name in ("stationarity", "invertibility")}
         for shrink in 0.7 ** np.arange(12):
             series = np.zeros(len(waiting), dtype=np.int64)
             z = self.coordinates.inside(series, self._z + shrink * offsets[waiting])
@@ -153,7 +160,10 @@ class Curvature:
 
 
 def _partial_inverse(matrix: Array) -> tuple[Array, Mask]:
-    """Invert over the well-determined directions; also flag the coordinates that others touch."""
+    """Return a pseudo-inverse, and flag the coordinates that the directions left out touch.
+
+    The matrix is scaled to a unit diagonal, and inverted over its eigenvalues above 1e-8.
+    """
     diagonal = np.diag(matrix)
     flat = ~(diagonal > 1e-6)
     scale = np.where(flat, 0.0, 1 / np.sqrt(np.where(flat, 1.0, diagonal)))
@@ -177,9 +187,7 @@ def refit_drawn(
             TrainingData(np.where(np.isnan(y), np.nan, series), X, previous=model, initial=given)
             for series in finite
         ]
-        fits += [
-            tried.result for tried in estimate(model.spec, options, tasks) if tried.error is None
-        ]
+        fits += [one.result for one in estimate(model.spec, options, tasks) if one.error is None]
         advance(len(batch))
         if fit.options.verbose:
             print(f"Bootstrap {start + len(batch)} of {count}", flush=True)

@@ -71,11 +71,6 @@ def _fixed_unit_roots(spec: Spec, options: Options) -> list[int]:
     return [i for i, total in sums.items() if abs(total - 1) < 1e-12]
 
 
-def _positions(spec: Spec, y: Array) -> list[Array]:
-    groups = (y[row :: spec.largest_lag] for row in range(spec.largest_lag))
-    return [group[~np.isnan(group)] for group in groups]
-
-
 def _given(spec: Spec, values: Any) -> Array:
     family, shape = spec.family, (spec.largest_lag, len(spec.links))
     try:
@@ -105,7 +100,8 @@ def initial_from_data(spec: Spec, y: Array) -> Array | None:
         return np.tile(static_fits(spec, [sample_of(spec, y, y[:0])]), (spec.largest_lag, 1))
     if spec.initialization != "seasonal":
         return None
-    groups = _positions(spec, y)
+    groups = [y[row :: spec.largest_lag] for row in range(spec.largest_lag)]
+    groups = [group[~np.isnan(group)] for group in groups]
     if min(map(len, groups)) < 2:
         raise ValueError(
             f"initialization='seasonal' needs two observations at each of the {len(groups)} "

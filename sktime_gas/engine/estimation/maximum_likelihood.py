@@ -71,17 +71,18 @@ def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
 
 
 def _padded(spec: Spec, models: list[Sequence[Model]]) -> Array | None:
-    """Return these models' coefficients by model and series, with 0 for the lags that they lack."""
+    """Return the coefficients of each series' models, as (models, series, coefficients).
+
+    A lag that a model lacks has 0, and a model that a series lacks has NaN.
+    """
     if not (count := max(map(len, models))):
         return None
     table = coefficients_of(spec)
     coef = np.full((count, len(models), len(table)), np.nan)
     for s, own in enumerate(models):
         for row, model in zip(coef[:, s], own, strict=False):
-            row[:] = 0.0
-            row[[table.position[label] for label in coefficients_of(model.spec).labels]] = (
-                model.coef
-            )
+            places = [table.position[label] for label in coefficients_of(model.spec).labels]
+            row[:], row[places] = 0.0, model.coef
     return coef
 
 

@@ -33,11 +33,8 @@ from sktime_gas.engine.model.terms import Recursion, recursion_of
 from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace
 
 ACTIVE = 1e-2  # a constraint below this holds its point back
-
 _WORTH_LANES = 3  # jobs; fewer are quicker one at a time
 _CACHED_CELLS = 8000  # beyond this, a wide tape leaves the cache and takes one more to pay
-
-
 _STABILITY: dict[str, dict[str, Any]] = {
     "required": {},
     "ignored": {"max_sensitivity": math.inf, "allowance": math.inf},
@@ -157,11 +154,8 @@ class Optimizer:
         """
         count, constrained = len(series), stability == "constrained"
         # Searches differ in length, so most lanes would idle for the last of a few.
-        wide = (
-            count >= self._worth_lanes * (1 + (goal == SEARCH))
-            and self._cells <= MOST_WIDE_CELLS
-            and not constrained
-        )
+        enough = 2 * self._worth_lanes if goal == SEARCH else self._worth_lanes
+        wide = count >= enough and self._cells <= MOST_WIDE_CELLS and not constrained
         workspace, buffers, state = self._arrays_for(WIDTH if wide else 1, constrained)
         _, n_coef, stride = buffers.jacobian.shape
         records, full = np.zeros(count, JOB), count * (goal == PRODUCTS)
@@ -190,7 +184,12 @@ class Optimizer:
 
 
 class Objective(Optimizer):
-    """Minus the log-likelihood, plus any priors, for each series, with its constraints."""
+    """Minus the log-likelihood of each series, with its constraints.
+
+    The `sensitivity` may reach log(largest lag), since a disturbance can swell for a while under
+    long lags. It may be 3 higher with components or a fixed B, under which a disturbance can
+    persist.
+    """
 
     def __init__(
         self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
@@ -211,16 +210,14 @@ class Objective(Optimizer):
             sizes[:, column] = size * scales.move[:, owner]
         for column in recursion.components.get("slope", []):
             sizes[:, column] /= self.lengths
-        # A disturbance may persist under a unit root, and may swell for a while under long lags.
-        fixed_ar = any(
-            c.kind == "B" and c.label in options.fixed for c in recursion.coefficients.all
-        )
+        table = recursion.coefficients
+        fixed_ar = any(c.kind == "B" and c.label in options.fixed for c in table.all)
         limit = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
-        self.has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
-        limit = limit if self.has_edge else math.inf
+        has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
+        limit = limit if has_edge else math.inf
         batch = SeriesBatch(inputs, edges, initial, sizes, SIGNS, limit, True, FEASIBLE)
         super().__init__(recursion, self.coordinates.mapping, self.coordinates.boxes, batch)
-        self.can_follow_edge = self.has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
+        self.can_follow_edge = has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
 
     def solutions(self, jobs: Jobs) -> Solutions:
         """Return the part of finished jobs that a search keeps."""

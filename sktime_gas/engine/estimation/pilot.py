@@ -26,11 +26,18 @@ class PilotEstimates(NamedTuple):
     ar: Array  # one for each AR lag
     predictions: Array  # one-step predictions, NaN where there is none
     explained: float  # their share of the variance
-    spread: float
 
 
 def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
-    """Return each row's own estimate of the primary parameter, or None if it is not a level."""
+    """Return each row's own estimate of the primary parameter f, or None if it is not a level.
+
+    For a location family it is the link of mu + deviation(y). Elsewhere T(mean) is taken to be
+    linear in f, where T is the identity, the log or the logit, as suits the support::
+
+        estimate = centre + (T(y) - T(mean of y)) / (d T(mean) / df)
+
+    Where y can lie on an end of its support, it is first shrunk a little towards its mean.
+    """
     family, primary, link = spec.family, spec.primary, spec.links[spec.primary]
     if family.parameters[primary].role != "level" or family.support == "integer":
         return None
@@ -39,22 +46,17 @@ def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
         if has_location(family):
             signal = link.forward(params[primary] + family.deviation(y, *params))
             return signal if np.isfinite(signal).sum() == np.isfinite(y).sum() else None
-        # Elsewhere the mean, or its odds, is taken to be proportional to a power of the parameter.
         mean, bounded = float(np.nanmean(y)), np.isfinite(support_of(family).upper)
         transform = np.asarray if family.support == "real" else special.logit if bounded else np.log
-        shrinkage = (
-            0.5 if family.support == "binary" else support_of(family).closed * 0.3 / max(mean, 1.0)
-        )
-        if family.support == "nonnegative":
-            shrinkage = 0.1
+        shrinkage = 0.3 / max(mean, 1.0) if support_of(family).closed else 0.0
+        shrinkage = {"binary": 0.5, "nonnegative": 0.1}.get(family.support, shrinkage)
         values = transform(y + shrinkage * (mean - y))
         moved = centre.copy()
         moved[primary] += 1e-4 * (abs(centre[primary]) or 1.0)
         centres = [transform(family.mean(*spec.to_natural(f))) for f in (centre, moved)]
         slope = (centres[1] - centres[0]) / (moved[primary] - centre[primary])
-        signal = centre[primary] + (values - transform(mean)) / (
-            slope if np.isfinite(slope) else 1.0
-        )
+        slope = slope if np.isfinite(slope) else 1.0
+        signal = centre[primary] + (values - transform(mean)) / slope
     return signal if np.isfinite(signal).sum() == np.isfinite(y).sum() else None
 
 
@@ -92,7 +94,8 @@ def wanders(spec: Spec, y: Array, X: Array) -> bool:
     """Tell whether the primary parameter is a level that strays far from any long-run mean.
 
     It does if it has a trend, or if exponential smoothing predicts most of the variance that
-    regressors and seasons leave. The outer 1% on either side is winsorised first.
+    regressors and seasons leave. The outer 1% on either side is winsorised first. For a gain g, the
+    smoothing errors are e[t] = y[t] - y[t - 1] + (1 - g) e[t - 1].
     """
     if not spec.varying or spec.family.parameters[spec.primary].role != "level":
         return False
@@ -113,13 +116,17 @@ def wanders(spec: Spec, y: Array, X: Array) -> bool:
     if design.size:
         design = np.column_stack([np.ones(len(y)), design - design.mean(axis=0)])[observed]
         values = values - design @ least_squares(design, values)
-    # The errors of exponential smoothing are an autoregression of the changes.
     errors = (lfilter([1.0], [1.0, gain - 1], np.diff(values)) for gain in _SMOOTHING_GAINS)
     return bool(min(own @ own for own in errors) < _WANDERING * (len(values) - 1) * values.var())
 
 
 def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
-    """Split the signal into regressors, seasons, trend and an autoregression."""
+    """Fit signal[t] = mean + X[t] beta + season[t] + r[t], and an autoregression of r.
+
+    `signal` is (rows,) and X is (rows, regressors). Under a trend, the effects are fitted to
+    deviations from a moving average. A line through the first few r gives the first value and
+    slope.
+    """
     signal, X = signal[:_MOST_ROWS], X[:_MOST_ROWS]
     n, mean = len(signal), float(np.nanmean(signal))
     X = X - X.mean(axis=0) if spec.primary in spec.exog_params else X[:, :0]
@@ -129,9 +136,8 @@ def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
         period = max([season.period for season in spec.seasons], default=12.0)
         if spec.trend and n >= 2 * period:
             smooth = [moving_average(column, period) for column in (rest, *X.T)]
-            detrended = np.hstack(
-                [X - np.array(smooth[1:]).reshape(-1, n).T, design[:, X.shape[1] :]]
-            )
+            trends = np.array(smooth[1:]).reshape(-1, n).T
+            detrended = np.hstack([X - trends, design[:, X.shape[1] :]])
             effects = least_squares(detrended, rest - smooth[0])
         else:
             effects = least_squares(np.column_stack([np.ones(n), design]), rest)[1:]
@@ -157,5 +163,4 @@ def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
         ar=ar,
         predictions=signal - error,
         explained=1 - known.var() / variance if len(known) > 5 and variance else 0.0,
-        spread=variance**0.5,
     )

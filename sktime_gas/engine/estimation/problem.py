@@ -78,12 +78,15 @@ class Problem:
 
 
 def _rescaled(spec: Spec, y: Array, offset: Array, static: Array) -> Array:
-    """Return a location family's parameters with the scale of what the offset leaves of y."""
+    """Return a location family's parameters with the scale of what the offset leaves of y.
+
+    With the errors e before the offset is added to the location, and r after, the location moves by
+    mean(r), and sigma2 is multiplied by (sum |r - mean(r)| / sum |e|)^2.
+    """
     family, params = spec.family, spec.to_natural(static)
     before = family.deviation(y, *params)
-    after = before - (
-        spec.links[spec.primary].inverse(static[spec.primary] + offset) - params[spec.primary]
-    )
+    moved = spec.links[spec.primary].inverse(static[spec.primary] + offset)
+    after = before - (moved - params[spec.primary])
     shift = after.sum() / len(y)
     with np.errstate(all="ignore"):
         params[scale_index(family)] *= (np.abs(after - shift).sum() / np.abs(before).sum()) ** 2

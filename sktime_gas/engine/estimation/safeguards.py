@@ -26,16 +26,22 @@ _GAINS = {"kappa_level": 1.0, "kappa_slope": 0.3, "kappa_season": 0.5}
 def prefer_moderate(
     problem: Problem, search: Search, series: IntArray, nested: Array | None
 ) -> dict[int, Options]:
-    """Replace fragile optima, narrow those series' boxes, and return their narrowed options."""
+    """Replace fragile optima, narrow those series' boxes, and return their narrowed options.
+
+    An optimum is *clear* if its filter soon forgets its start, even with a unit root. With a
+    largest lag L, the limit of invertibility lets a disturbance grow L times. A filter with one
+    unit root among its L roots never forgets, yet keeps only 1 / sqrt(L) of it. So the distance
+    from that limit is first reduced by 1.5 log(L).
+
+    A suspect optimum is kept if its log-likelihood beats the moderate one's by d n / (n - d - 1),
+    for d coefficients and n observations. That is what they gain by chance, as in the AICc. A
+    filter that is not clear gains more, so it must also pass the BIC's d log(n) / 2.
+    """
     spec, options = problem.spec, problem.options
     box, best = problem.objective.coordinates, search.best
     if not options.enforce_stability or options.max_iter:
         return {}
     n_obs, d = np.array([len(sample.observed) for sample in problem.samples]), len(box.free)
-    # A unit root alone is not fragile, in a filter that soon forgets its start.
-    # With a largest lag L, the limit of invertibility lets a disturbance grow L times. A filter
-    # with one unit root among its L roots never forgets, yet keeps only 1 / sqrt(L) of it. So the
-    # distance from that limit is reduced by log(L) + log(sqrt(L)).
     allowance = 1.5 * np.log(max(spec.largest_lag, 1))
     room = best.records["invertibility"] - allowance / SENSITIVITY_UNIT
     clear = (best.interior & (room > 0)) | (best.converged & (room > _CLEAR))
@@ -58,9 +64,7 @@ def prefer_moderate(
     box.boxes[series] = np.where(np.isnan(narrow), wide, narrow)
     restricted = Search(problem, verbose=0)
     restricted.run(series, nested=nested)
-    # What this many coefficients gain by chance, as in the AICc.
     penalty = np.where(n_obs > d + 1, d * n_obs / np.maximum(n_obs - d - 1, 1), np.inf)
-    # A filter that barely forgets gains more than that, so it must pass the BIC as well.
     penalty = np.where(clear, penalty, np.maximum(penalty, d / 2 * np.log(n_obs)))
     to_beat = np.minimum(best.value + penalty, search.nested_value + 1e-4)
     wins = (restricted.best.value < to_beat)[series]
@@ -68,16 +72,11 @@ def prefer_moderate(
     best.put(series[wins], restricted.best.take(series[wins]))
     if options.verbose and wins.any():
         print("That optimum is fragile, so the best moderate filter is kept instead.")
-    bounded = {
-        box.table.labels[c]: a for a, c in enumerate(box.free) if box.table.labels[c] in largest
-    }
-    return {
-        s: replace(
-            options,
-            bounds=options.bounds | {c: (*ends[:, s, a].tolist(),) for c, a in bounded.items()},
-        )
-        for s in series[wins].tolist()
-    }
+    labels, narrowed = [box.table.labels[c] for c in box.free], {}
+    for s in series[wins].tolist():
+        bounds = {c: tuple(ends[:, s, a].tolist()) for a, c in enumerate(labels) if c in largest}
+        narrowed[s] = replace(options, bounds=options.bounds | bounds)
+    return narrowed
 
 
 def _swings_wider(spec: Spec, coef: Array) -> Mask:

@@ -58,19 +58,26 @@ class ParameterScales(NamedTuple):
 
 
 def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> ParameterScales:
-    """Measure the scales from the information at each row of `centre`."""
+    """Measure the scales at `centre`, which is (series, parameters) and on the link scale.
+
+    With I the information of one row about a parameter, on that scale::
+
+        move    = min(1 / sqrt(I), the distance to an end of its range, linearized)
+        loading = move * I^(scaling - 1/2)
+
+    So a score of one standard deviation, once scaled and loaded, makes one move. The range matters
+    where a parameter is weakly identified. If the family gives no I, the mean squared score does.
+    """
     family, f = spec.family, np.ascontiguousarray(centre.T)
     perturbation, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f.shape, np.nan)
-    params, above, below = spec.to_natural(
-        np.stack([f, f + perturbation, f - perturbation], 1)
-    ).swapaxes(0, 1)
+    points = np.stack([f, f + perturbation, f - perturbation], 1)
+    params, above, below = spec.to_natural(points).swapaxes(0, 1)
     with np.errstate(all="ignore"):
         slope = (above - below) / (2 * perturbation)
         for i, row in zip(range(len(f)), family.information(*params) or (), strict=False):
             information[i] = row[i] * slope[i] ** 2 if len(row) > i else np.nan
         for i, s in zip(*np.nonzero(~((information > 0) & (information < np.inf))), strict=True):
             information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s].observed)
-        # Where a parameter is weakly identified, one standard error would leave its range.
         lower, upper = np.array([[[p.lower], [p.upper]] for p in family.parameters]).swapaxes(0, 1)
         to_boundary = np.minimum(params - lower, upper - params)
         move = np.minimum(1 / np.sqrt(information), np.abs(to_boundary / slope))
@@ -81,15 +88,17 @@ def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> Parameter
 def _mean_squared_score(spec: Spec, centre: Array, i: int, y: Array) -> float:
     perturbation = np.zeros(len(centre))
     perturbation[i] = 1e-7 * (abs(centre[i]) or y.std() or 1.0)
-    above, below = (
-        spec.family.logpdf(y, *spec.to_natural(centre + s * perturbation)) for s in (1, -1)
-    )
+    above = spec.family.logpdf(y, *spec.to_natural(centre + perturbation))
+    below = spec.family.logpdf(y, *spec.to_natural(centre - perturbation))
     result = float(np.mean(((above - below) / (2 * perturbation[i])) ** 2))
     return result if 0 < result < np.inf else 1.0
 
 
 def coefficient_units(spec: Spec, scales: ParameterScales, spread: Array) -> Array:
-    """Return the size of a large change in each coefficient, given the regressors' spread."""
+    """Return the size of a large change in each coefficient, as (series, coefficients).
+
+    `spread` has the regressors' standard deviations, as (series, regressors).
+    """
     table = coefficients_of(spec)
     units = np.empty((len(spread), len(table)))
     for n, c in enumerate(table.all):

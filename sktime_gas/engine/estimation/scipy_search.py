@@ -36,21 +36,24 @@ def scipy_search(
     max_iter: int | None,
     report: Callable[[int, float], None] | None = None,
 ) -> Solutions:
-    """Minimise from one point, in coordinates scaled so that each has about unit curvature."""
+    """Minimise from one point z0, and return the best point that was seen.
+
+    SciPy sees u = (z - z0) * sqrt(1 + diag(G)), with G the scores' outer product at z0, so that
+    each coordinate has about unit curvature.
+    """
     series, z, first, best = start.records["series"], start.z[0], start.value[0], start
     d, (lower, upper) = len(z), objective.coordinates.boxes[series[0]]
     products = objective.run(series, start.z, PRODUCTS).products[0].diagonal()[:d]
     scale = np.sqrt(1 + np.where(products < np.inf, products, objective.lengths[series[0]]))
     simplex = method == "nelder-mead"
+    goal = VALUE if simplex else GRADIENT
 
     def function(u: Array) -> Any:
         nonlocal best
         point = z + u / scale
         inside = np.clip(point, lower, upper)
         allowed = np.abs(point - inside).max() <= 1e-12
-        jobs = objective.run(
-            series, (inside if allowed else point)[None], VALUE if simplex else GRADIENT
-        )
+        jobs = objective.run(series, (inside if allowed else point)[None], goal)
         value = jobs.records["value"][0]
         if allowed and value < best.value[0]:
             best = objective.solutions(jobs)
@@ -60,7 +63,7 @@ def scipy_search(
             return value - first, jobs.gradient[0] / scale
         return 1e3 + d, np.zeros(d)  # these line searches cannot back away from infinity
 
-    counter = itertools.count(1)
+    counter, bounds = itertools.count(1), optimize.Bounds((lower - z) * scale, (upper - z) * scale)
     settings: dict[str, dict[str, Any]] = {
         "nelder-mead": {"fatol": tol, "xatol": 1e-2, "adaptive": d > 4},
         "l-bfgs-b": {"ftol": 0.0, "gtol": math.sqrt(tol) / 30, "maxcor": 30},
@@ -68,10 +71,8 @@ def scipy_search(
         "trust-constr": {"gtol": tol, "xtol": 1e-8},
     }
     if simplex:
-        above, below = (upper - z) * scale, (z - lower) * scale
-        inward = np.where(
-            above >= np.minimum(below, 1), np.minimum(above, 1), -np.minimum(below, 1)
-        )
+        above, below = np.minimum(bounds.ub, 1), np.minimum(-bounds.lb, 1)
+        inward = np.where(above >= below, above, -below)
         settings[method]["initial_simplex"] = np.vstack([np.zeros(d), np.diag(inward)])
     with np.errstate(all="ignore"):
         result = optimize.minimize(
@@ -80,20 +81,18 @@ def scipy_search(
             method=method,
             jac=not simplex or None,
             hess=_QuietBFGS() if method == "trust-constr" else None,
-            bounds=optimize.Bounds((lower - z) * scale, (upper - z) * scale),
+            bounds=bounds,
             options=settings[method] | {"maxiter": max_iter or (1000 * d if simplex else 2000)},
             callback=(lambda *_: report(next(counter), best.value[0])) if report else None,
         )
     exhausted = max_iter is not None and result.nit >= max_iter
-    best.records["status"] = (
-        CONVERGED if result.success else OUT_OF_ITERATIONS if exhausted else STALLED
-    )
+    failure = OUT_OF_ITERATIONS if exhausted else STALLED
+    best.records["status"] = CONVERGED if result.success else failure
     best.records["iterations"] = result.nit
     return best
 
 
 def polish(objective: Objective, start: Solutions, max_iter: int | None = None) -> Solutions:
     """Go on with a short simplex search where gradients stall, as at the Laplace density's kink."""
-    return scipy_search(
-        objective, start, "nelder-mead", 1e-4, max_iter or min(150 * start.z.size, 1200)
-    )
+    max_iter = max_iter or min(150 * start.z.size, 1200)
+    return scipy_search(objective, start, "nelder-mead", 1e-4, max_iter)

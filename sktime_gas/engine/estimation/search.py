@@ -1,6 +1,7 @@
 """Runs an optimizer from several starts, keeps each series' best solution and reports progress."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -43,16 +44,16 @@ class Search:
         self._tol = self._options.tol or _TOL
         self._max_iter = self._options.max_iter or 300 + 20 * len(box.free)
         self.nested_value = np.full(count, np.inf)
-        self.best = Solutions(
-            records, np.zeros((count, len(box.free))), np.zeros((count, len(box.table)))
-        )
+        z, coef = np.zeros((count, len(box.free))), np.zeros((count, len(box.table)))
+        self.best = Solutions(records, z, coef)
 
     def run(
         self, series: IntArray, previous: Array | None = None, nested: Array | None = None
     ) -> None:
         """Search from `previous` coefficients where that is enough, and else from fresh starts.
 
-        The estimates of `nested` models, by model and series, are starts too.
+        `previous` is (all series, coefficients). The estimates of `nested` models are starts too,
+        and are (models, all series, coefficients).
         """
         objective, best = self._objective, self.best
         if previous is not None:
@@ -116,16 +117,18 @@ class Search:
         starts = self.starts.best(series, self._options.n_starts)
         series = starts.records["series"]
         with np.errstate(all="ignore"):  # a bounded link may not reach that far
-            light = {
-                c: np.fmin(link.forward(np.float64(_LIGHT_TAILS)), 50) for c, link in links.items()
-            }
+            nu = np.float64(_LIGHT_TAILS)
+            light = {c: np.fmin(link.forward(nu), 50) for c, link in links.items()}
         with box.holding(series, light):
             ends = self._minimize(starts._replace(z=box.inside(series, starts.z)), "auto")
         ends = self._objective.at(series, ends.z)
         self._from_starts(ends.take(ends.value < np.inf))
 
     def _beats_constant(self, series: IntArray) -> Mask:
-        """Tell where the fit clearly beats two rough constant models, and so the exact one."""
+        """Tell where the fit clearly beats two rough constant models, and so the exact one.
+
+        That takes a lead in log-likelihood of 30 + 0.05 * rows.
+        """
         best, beats = self.best, self.best.converged[series]
         if len(left := series[beats]):
             to_beat = best.value[left] + 30 + 0.05 * self._objective.lengths[left]
@@ -134,7 +137,13 @@ class Search:
         return beats
 
     def _from_starts(self, points: Solutions) -> None:
-        """Search from these points, which are in order of their series."""
+        """Search from these points, which are in order of their series, and keep each series' best.
+
+        Where the likelihood is `_smooth`, the first start is searched alone. A later start is then
+        skipped if the objective is convex between it and that optimum, since it would only end
+        there too. The test is that, halfway between them, value(optimum) < value < the mean of both
+        values.
+        """
         if not len(series := points.records["series"].copy()):
             return
         first = np.searchsorted(series, series)
@@ -144,7 +153,6 @@ class Search:
         now = np.flatnonzero(~deferred)
         points.put(now, self._minimize(points.take(now), self._options.optimizer))
         if len(later):
-            # With no ridge between a start and the first optimum, it would only end there too.
             start, optimum = points.take(later), points.take(first[later])
             between = self._objective.at(series[later], (start.z + optimum.z) / 2).value
             convex = (optimum.value < between) & (between < (start.value + optimum.value) / 2)
@@ -178,14 +186,9 @@ class Search:
         objective, options, series = self._objective, self._options, starts.records["series"]
         if optimizer != "auto":
             report = _print_iteration if self._verbose >= 3 else None
-            ends = Solutions.joined(
-                [
-                    scipy_search(
-                        objective, starts.take([j]), optimizer, self._tol, options.max_iter, report
-                    )
-                    for j in range(len(series))
-                ]
-            )
+            settings = optimizer, self._tol, options.max_iter, report
+            each = (starts.take([j]) for j in range(len(series)))
+            ends = Solutions.joined([scipy_search(objective, start, *settings) for start in each])
             # These cannot follow the edge, and stop wherever they meet it.
             unfinished = np.minimum(ends.records["stationarity"], ends.records["invertibility"]) < 1
             unfinished &= objective.can_follow_edge and not options.max_iter
@@ -210,11 +213,9 @@ class Search:
     def _along_edge(self, points: Solutions, iterations: int) -> Solutions:
         """Take up to this many more iterations under the constraints."""
         done, limit = points.records["iterations"].copy(), self._options.max_iter or 2**62
-        ends = points.take(np.arange(len(done)))
-        for j, left in enumerate(np.minimum(limit - done, iterations).tolist()):
-            ends.put(
-                [j], self._objective.solutions(self._bfgs(points.take([j]), "constrained", left))
-            )
+        allowed = np.minimum(limit - done, iterations).tolist()
+        jobs = [self._bfgs(points.take([j]), "constrained", left) for j, left in enumerate(allowed)]
+        ends = Solutions.joined([self._objective.solutions(one) for one in jobs])
         status = ends.records["status"]
         ends.records["iterations"] += done
         paused = (ends.records["iterations"] < limit) & (iterations == _SCREENING_ITERATIONS)
@@ -222,19 +223,11 @@ class Search:
         return ends
 
     def _bfgs(self, points: Solutions, stability: str, max_iter: int) -> Jobs:
-        jobs = self._objective.run(
-            points.records["series"],
-            points.z,
-            SEARCH,
-            stability=stability,
-            tol=self._tol,
-            max_iter=max_iter,
-            history=self._verbose >= 3,
-        )
-        for record, values in zip(
-            jobs.records, jobs.history if self._verbose >= 3 else (), strict=False
-        ):
-            for iteration, value in enumerate(values[: record["iterations"]], 1):
+        series, printing = points.records["series"], self._verbose >= 3
+        settings: dict[str, Any] = {"tol": self._tol, "max_iter": max_iter, "history": printing}
+        jobs = self._objective.run(series, points.z, SEARCH, stability=stability, **settings)
+        for j, count in enumerate(jobs.records["iterations"] if printing else ()):
+            for iteration, value in enumerate(jobs.history[j, :count], 1):
                 _print_iteration(iteration, value)
         return jobs
 

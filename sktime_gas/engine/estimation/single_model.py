@@ -86,14 +86,11 @@ class SingleModelFitter:
             searching = 0 < n_free <= MAX_COEFFICIENTS and not refitting  # too many are refused
             nested = nested_specs(self.spec) if searching and self.spec.varying else []
             fits = [self._narrowed(spec)._fit_upwards(batch, known) for spec in nested]
-            known[key] = self._fit_alone(
-                [
-                    data._replace(
-                        nested=tuple(own[i].result.model for own in fits if own[i].result)
-                    )
-                    for i, data in enumerate(batch)
-                ]
-            )
+            starting = [
+                data._replace(nested=tuple(fit.result.model for fit in own if fit.result))
+                for data, *own in zip(batch, *fits, strict=True)
+            ]
+            known[key] = self._fit_alone(starting)
         return known[key]
 
     def _narrowed(self, spec: Spec) -> "SingleModelFitter":
@@ -122,9 +119,8 @@ class SingleModelFitter:
             for i, (fit, error, _) in zip(group, fits, strict=True):
                 if error and (kept := attempt(_kept, batch[i], options, error).result):
                     fit, error = kept, None
-                messages = [
-                    naming_model(m, spec.description) for m in (fit.warnings if fit else ())
-                ]
+                warnings = fit.warnings if fit else ()
+                messages = [naming_model(warning, spec.description) for warning in warnings]
                 results[i] = Attempt(fit, error, results[i].messages + messages)
         return results
 

@@ -17,6 +17,7 @@ _LEVEL_GRID = ((0.03, 0.98), (0.1, 0.9), (0.3, 0.95), (0.8, 0.98), (0.2, 0.5), (
 _SPREAD_GRID = ((0.06, 0.98), (0.08, 0.9), (0.1, 0.6))
 _LEVEL_GAINS = (0.03, 0.2, 0.5, 0.9)
 _SHOCKS = ("A", "leverage", "kappa_level", "kappa_slope", "kappa_season")
+_WEAKENING = dict.fromkeys(_SHOCKS, 0.3) | {"B": 0.9}
 _SPARE_ATTEMPTS = 10
 
 
@@ -75,9 +76,8 @@ class Starts:
                 # Seeded by the attempt, so that the fit is a function of the data alone.
                 noise = np.random.default_rng(number).normal(0, 0.4, self._n)
                 moved = (attempt == number) & (number >= styles[owner])
-                guess[moved, : self._n] += (
-                    noise * self._box.mapping.scales[series[owner[moved]], UNIT]
-                )
+                units = self._box.mapping.scales[series[owner[moved]], UNIT]
+                guess[moved, : self._n] += noise * units
             points = self._stabilized(series[owner], guess, attempt == 0)
             found.append(points.take(valid := points.value < np.inf))
             first, needed = first + needed, np.bincount(owner[~valid], minlength=len(rows))
@@ -97,14 +97,18 @@ class Starts:
         if places and None not in places:
             return self._screened[1].take(places)
         found = self._objective.at(series, z)
-        self._screened = (
-            {point.tobytes(): i for i, point in enumerate(z)},
-            found.take(np.arange(len(z))),
-        )
+        positions = {point.tobytes(): i for i, point in enumerate(z)}
+        self._screened = positions, found.take(np.arange(len(z)))
         return found
 
     def _ranked(self, series: IntArray) -> tuple[Array, list[tuple[Array, IntArray]]]:
-        """Return guesses without dynamics, and each parameter's best settings, one a style."""
+        """Return guesses without dynamics, and each parameter's best settings, one of each style.
+
+        This is a greedy search: each parameter's choices are tried with the best choices of the
+        parameters before it. The guesses are (series, n + k), for n coefficients and k parameters.
+        A parameter's settings are (choices, series, n + k), best first, with NaN where they leave
+        the guess alone. They come with each series' number of styles.
+        """
         static = best = self._without_dynamics()[series]
         rankings, rows = [], np.arange(len(series))
         for choices in filter(None, map(self._choices, self._spec.varying)):
@@ -132,9 +136,7 @@ class Starts:
         """Add the user's starting values, then weaken the dynamics until the filter survives."""
         table, start = self._table, self._box.options.start
         shrink = np.ones(guess.shape)
-        shrink[:, : self._n] = [
-            0.3 if c.kind in _SHOCKS else 0.9 if c.kind == "B" else 1 for c in table.all
-        ]
+        shrink[:, : self._n] = [_WEAKENING.get(c.kind, 1.0) for c in table.all]
         for label, value in start.items():
             c = table.position[label]
             guess[first, c], shrink[first, c] = value, 1.0
@@ -159,10 +161,8 @@ class Starts:
         guess = np.hstack([np.zeros((len(centre), self._n)), centre])
         guess[:, self._of("damping")], guess[:, self._first_values] = 0.95, centre[:, [primary]]
         beta, means = self._of("beta"), self._box.mapping.scales[:, REGRESSOR_MEAN]
-        for s, pilot in enumerate(
-            self._problem.pilots if beta or self._spec.seasons or self._first_values else ()
-        ):
-            if pilot is not None:
+        for s, pilot in enumerate(self._problem.pilots):
+            if pilot and (beta or self._spec.seasons or self._first_values):
                 own = guess[s]
                 own[beta] = pilot.beta * (0.0 if self._spec.joint else 1.0)
                 own[self._of("season0")], own[self._of("slope0")] = pilot.seasonal, pilot.slope
@@ -171,10 +171,8 @@ class Starts:
 
     def _choices(self, i: int) -> list[_StartingValues]:
         spec, scales, pilots = self._spec, self._problem.scales, self._problem.pilots
-        a = self._of("A", i)
-        b = self._of("B", i)
-        unit = scales.loading[:, i]
-        centre = scales.centre[:, i]
+        a, b = self._of("A", i), self._of("B", i)
+        unit, centre = scales.loading[:, i], scales.centre[:, i]
         seasons: dict[int, Value] = dict.fromkeys(self._of("kappa_season", i), 0.05 * unit)
 
         def lagged(loadings: Value, persistence: Value) -> dict[int, Value]:

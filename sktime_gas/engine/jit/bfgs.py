@@ -331,8 +331,8 @@ def run_optimizer(
 ) -> None:
     """Evaluate or search from every job's point.
 
-    A trial point is accepted by Armijo's rule: its value plus its penalty must rise by at most
-    1e-4 * length * slope, where the slope is negative. Otherwise the line search backtracks. The
+    A trial point is accepted by Armijo's rule: its value plus its penalty must fall by at least
+    1e-4 * length * |slope|. Otherwise the line search backtracks. The
     curvature starts afresh from the scores' outer product at the first point, after a large early
     gain, and after a line search that fails.
     """

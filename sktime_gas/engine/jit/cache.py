@@ -22,7 +22,7 @@ from sktime_gas.engine.jit.cache_folder import cache_folder, is_private
 from sktime_gas.engine.jit.pipeline import HelperCompiler, KernelCompiler, KernelLibrary
 from sktime_gas.engine.limits import MAX_CACHE_BYTES
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _libraries: dict[str, Any] = {}
 
 
@@ -111,7 +111,7 @@ class _KernelCache(caching.NullCache):
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function at its first call, without the GIL, and keep the result on disk."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     compiled._cache = _KernelCache(function)
     return compiled
 
@@ -123,19 +123,16 @@ def bare_kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, so it is stored as a part of them."""
-    return numba.njit(
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
-        pipeline_class=HelperCompiler,
-        **_OPTIONS,
-    )(function)
+    options = {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": HelperCompiler}
+    return numba.njit(**_OPTIONS, **options)(function)
 
 
-def library_of(identity: str, write: Callable[[ir.Module, str], None]) -> tuple[Any, int]:
-    """Compile or load the function that ``write(module, name)`` defines; return it and its address.
+def library_of(
+    identity: str, signature: ir.FunctionType, write: Callable[[ir.IRBuilder], None]
+) -> tuple[Any, int]:
+    """Compile or load a function whose body `write` builds; return its library and its address.
 
-    `identity` must tell it from every other function.
+    It returns nothing, and `identity` must tell it from every other function.
     """
     if numba.config.DISABLE_JIT:
         raise RuntimeError("sktime-gas runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
@@ -147,7 +144,10 @@ def library_of(identity: str, write: Callable[[ir.Module, str], None]) -> tuple[
             else:
                 library = KernelLibrary(_codegen(), name)
                 library.enable_object_caching()
-                write(module := library.create_ir_module(name), name)
+                module = library.create_ir_module(name)
+                builder = ir.IRBuilder(ir.Function(module, signature, name).append_basic_block())
+                write(builder)
+                builder.ret_void()
                 library.add_ir_module(module)
                 library.get_pointer_to_function(name)  # which compiles it
                 _write(name, library.serialize_using_object_code())

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Value
-from sktime_gas.engine.jit.vector import UFUNCS, fma, polynomial, repeat, select
+from sktime_gas.engine.jit.vector import UFUNCS, fma, polynomial, replace_where, select
 
 # The first part of log 2 ends in zero bits, so that its whole multiples are exact.
 _LOG2_HIGH, _LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
@@ -26,14 +26,14 @@ def _reduced(x: Value) -> tuple[Value, Value, Value]:
 
 
 def exp(x: Value) -> Value:
-    """Scale the series of exp(r) by 2^k."""
+    """Return exp(x) = 2^k exp(r), with Taylor's series for exp(r)."""
     r, first, second = _reduced(x)
     result = polynomial(r, _TAYLOR[:13]) * first * second
     return select(abs(x) > 750, select(x > 0, math.inf, 0.0), result)
 
 
 def expm1(x: Value) -> Value:
-    """Use 2^k expm1(r) + (2^k - 1), in which nothing cancels where k is 0."""
+    """Return exp(x) - 1 = 2^k expm1(r) + (2^k - 1), in which nothing cancels where k is 0."""
     r, first, second = _reduced(x)
     series = r * polynomial(r, _TAYLOR[1:])
     result = select(
@@ -43,7 +43,7 @@ def expm1(x: Value) -> Value:
 
 
 def log(x: Value) -> Value:
-    """Write x as 2^k m with m near 1, and use log m = 2 artanh((m - 1) / (m + 1))."""
+    """Return log(x) = k log 2 + 2 artanh((m - 1) / (m + 1)), where x = 2^k m with m near 1."""
     subnormal = x < 2.0**-1022
     bits = select(subnormal, x * 2.0**54, x).reinterpreted() + ((1023 << 52) - _ROOT_HALF_BITS)
     biased = ((bits >> 52) | (1075 << 52)).reinterpreted()  # 2^52 + 1023 + k
@@ -56,7 +56,7 @@ def log(x: Value) -> Value:
 
 
 def log1p(x: Value) -> Value:
-    """Add back what rounding took from 1 + x."""
+    """Return log(1 + x) = log(w) + (x - (w - 1)) / w, where w is 1 + x after rounding."""
     whole = 1 + x
     return log(whole) + select((whole > 0) & (x < 1e300), (x - (whole - 1)) / whole, 0.0)
 
@@ -68,7 +68,11 @@ def cospi(u: Value) -> Value:
 
 
 def gammaln(x: Value) -> Value:
-    """Use Stirling's series for large x, and else step to within a half of the zero at 2."""
+    """Return log Gamma(x), from Stirling's series if x is at least 10.
+
+    Below that, Gamma(x + 1) = x Gamma(x) leads to 2 + z with |z| at most 1/2, where
+    log Gamma(2 + z) = (1 - gamma) z + sum over k >= 2 of (zeta(k) - 1) (-z)^k / k (DLMF 5.7.3).
+    """
     large, whole = x >= _ASYMPTOTIC, (x + 0.5).intrinsic("floor")
     z = x - whole
     product = select(whole < 1, x * (x + 1), select(whole < 2, x, 1.0))
@@ -82,12 +86,15 @@ def gammaln(x: Value) -> Value:
     tail = r * polynomial(r * r, [b / (2 * j * (2 * j - 1)) for j, b in enumerate(_BERNOULLI, 1)])
     stirling = fma(x - 0.5, logarithm - 1, tail + (math.log(2 * math.pi) - 1) / 2)
     negative = x <= 0  # no family of ours goes there, so the C library may take its time
-    [result] = repeat(lambda _: (0, x.libm("lgamma")), negative, select(large, stirling, small))
-    return result
+    return replace_where(negative, select(large, stirling, small), lambda _: x.libm("lgamma"))
 
 
 def polygamma(order: int, x: Value) -> Value:
-    """Return a derivative of the digamma function: step x up, then use Euler-Maclaurin."""
+    """Return the derivative psi_n of this order n of the digamma function, for x above 0.
+
+    The asymptotic series in 1 / x (DLMF 5.11.2 and 5.15.8) serves from 10 on. Below that,
+    psi_n(x) = psi_n(x + 10) - (-1)^n n! * sum over j = 0..9 of (x + j)^-(n + 1).
+    """
     small = x < _ASYMPTOTIC
     z = select(small, x + _ASYMPTOTIC, x)
     r, n = 1 / z, order

@@ -2,6 +2,7 @@
 
 import copy
 import ctypes
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 
@@ -18,6 +19,7 @@ from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.vector import DOUBLE, INTEGER
 
 _LOOP = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), INTEGER])
 
 
 def with_compiled_sums(family: Distribution) -> Distribution:
@@ -31,9 +33,9 @@ def with_compiled_sums(family: Distribution) -> Distribution:
 
 
 def _evaluate(formula: Callable[..., Value], *arguments: Value) -> Array:
-    """Lay the arguments out in blocks of lanes, and let the results replace the first."""
+    """Lay the arguments out as (blocks, arguments, WIDTH); the results replace the first."""
     table = np.array(np.broadcast_arrays(*arguments), dtype=float)
-    size, blocks = table[0].size, -(-table[0].size // WIDTH)
+    size, blocks = table[0].size, math.ceil(table[0].size / WIDTH)
     padded = np.pad(table.reshape(len(table), size), [(0, 0), (0, blocks * WIDTH - size)], "edge")
     cells = np.ascontiguousarray(padded.reshape(len(table), blocks, WIDTH).swapaxes(0, 1))
     _compiled(formula, len(table))(cells.ctypes.data, blocks)
@@ -44,18 +46,14 @@ def _evaluate(formula: Callable[..., Value], *arguments: Value) -> Array:
 def _compiled(formula: Callable[..., Value], count: int) -> Callable[[int, int], None]:
     inputs = [symbol(f"x{i}") for i in range(count)]
     result = formula(*inputs)
-    address = library_of(f"elementwise {count} {result.digest}", partial(_write, inputs, result))[1]
-    return _LOOP(address)
+    write = partial(_write, inputs, result)
+    return _LOOP(library_of(f"elementwise {count} {result.digest}", _SIGNATURE, write)[1])
 
 
-def _write(inputs: list[Expr], result: Expr, module: ir.Module, name: str) -> None:
-    signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), INTEGER])
-    function = ir.Function(module, signature, name)
-    cells, blocks = function.args
-    builder = ir.IRBuilder(function.append_basic_block())
+def _write(inputs: list[Expr], result: Expr, builder: ir.IRBuilder) -> None:
+    cells, blocks = builder.function.args
     with cgutils.for_range(builder, blocks) as loop:
         block = builder.gep(cells, [builder.mul(loop.index, INTEGER(len(inputs) * WIDTH))])
         out = Emitter(builder, WIDTH)
         out.known = {one: out.load(block, i) for i, one in enumerate(inputs)}
         out.store(block, 0, [result])
-    builder.ret_void()

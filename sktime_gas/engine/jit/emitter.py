@@ -10,7 +10,7 @@ from sktime_gas.engine.distributions.special import bessel
 from sktime_gas.engine.jit import elementary
 from sktime_gas.engine.jit.expression import Expr, in_order, symbol
 from sktime_gas.engine.jit.sampling import MAX_TRIES, SAMPLERS, scramble
-from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, repeat, select
+from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, repeat, select, shuffle
 
 _RULES: dict[str, Callable[..., Value]] = {
     **{op: getattr(elementary, op) for op in ("exp", "expm1", "log", "log1p", "gammaln")},
@@ -30,22 +30,17 @@ _RULES: dict[str, Callable[..., Value]] = {
     "bessel_ratio": lambda order, x: bessel(order, x)[1],
     "scramble": scramble,
 }
-
-
 _TERMS_AT_ONCE = 8
 
 
-def _shuffled(value: Vector, lanes: list[int]) -> Vector:
-    positions = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
-    return Vector(value.builder, value.builder.shuffle_vector(value.value, value.value, positions))
-
-
 def _repeated(value: Vector, times: int) -> Vector:
-    return value if times == 1 else _shuffled(value, [0] * times)
+    return value if times == 1 else value.like(shuffle(value.builder, value.value, [0] * times))
 
 
 def _split(value: Vector, parts: int) -> list[Value]:
-    return [value] if parts == 1 else [_shuffled(value, [lane]) for lane in range(parts)]
+    if parts == 1:
+        return [value]
+    return [value.like(shuffle(value.builder, value.value, [lane])) for lane in range(parts)]
 
 
 class Emitter:
@@ -54,7 +49,8 @@ class Emitter:
     def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.kind = builder, ir.VectorType(DOUBLE, lanes)
         self.known: dict[Expr, Value] = {}
-        self._zero = Vector(builder, ir.Constant(self.kind, None))
+        self._zero: Value = Vector(builder, ir.Constant(self.kind, None))
+        self._all_lanes = self._zero == 0
 
     def _cell(self, cells: ir.Value, position: int) -> ir.Value:
         start = self.builder.bitcast(cells, self.kind.as_pointer())
@@ -76,7 +72,10 @@ class Emitter:
             self._loop([total for total in sums if total.data == count])
 
     def _loop(self, sums: list[Expr]) -> None:
-        """Add up the terms in order. A single lane computes several at once, to the same bits."""
+        """Compute each sum of term(index), over the indices 0 to count - 1, in that order.
+
+        A single lane computes several terms at once, and adds them one by one to get the same bits.
+        """
         terms, count = [total.args[0] for total in sums], sums[0].data
         self._hoist(terms)
         at_once = _TERMS_AT_ONCE if self.kind.count == 1 else 1
@@ -92,7 +91,7 @@ class Emitter:
                 added.append(sum(_split(values, at_once), total))
             return [first < count - at_once, first + at_once, *added]
 
-        results = repeat(body, self._zero == 0, *[self._zero] * (1 + len(sums)))[1:]
+        results = repeat(body, self._all_lanes, *[self._zero] * (1 + len(sums)))[1:]
         self.known.update(zip(sums, results, strict=True))
 
     def _first_accepted(self, value: Expr, rejected: Expr) -> Value:
@@ -106,7 +105,7 @@ class Emitter:
             kept = select(refused, math.nan, inner.compute(value))
             return [refused & (index < MAX_TRIES), index + 1, kept]
 
-        return repeat(body, self._zero == 0, self._zero, self._zero)[1]
+        return repeat(body, self._all_lanes, self._zero, self._zero)[1]
 
     def _hoist(self, roots: list[Expr]) -> None:
         """Compute before a loop what is the same in each of its rounds."""

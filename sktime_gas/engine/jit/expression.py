@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import special
 
 from sktime_gas.engine.arrays import Value
@@ -17,8 +18,15 @@ _interned: dict[bytes, "Expr"] = {}
 _LOOPS = ("sum", "rejection")  # the operations that count the symbol "index" up
 
 
-class Expr(Symbolic):
-    """One operation of a formula. Equal subexpressions are one object, so they run once."""
+class Expr(Symbolic, NDArrayOperatorsMixin):
+    """One operation of a formula. Equal subexpressions are one object, so they run once.
+
+    `factors` is the pair (c, {x: p}) for which the expression equals c * prod(x^p). Factors are
+    multiplied in the order of their `rank`, time-invariant and shallow ones first, so that a row
+    waits for as few as possible.
+    """
+
+    __hash__ = object.__hash__  # since == builds an expression
 
     def __init__(self, op: str, args: tuple["Expr", ...], data: Any, digest: bytes) -> None:
         self.op, self.args, self.data, self.digest = op, args, data, digest
@@ -26,7 +34,6 @@ class Expr(Symbolic):
         self.symbols: frozenset[str] = symbols - {"index"} if op in _LOOPS else symbols
         self.time_invariant = all(name.startswith("steady") for name in self.symbols)
         depth: int = 1 + max((arg.rank[1] for arg in args), default=0)
-        # Factors are multiplied in this order, so that a row waits for as few as possible.
         self.rank: tuple[bool, int, bytes] = (not self.time_invariant, depth, digest)
         self.factors: tuple[float, Powers] = (data, {}) if op == "constant" else (1.0, {self: 1})
 
@@ -48,12 +55,6 @@ class Expr(Symbolic):
 
     def __float__(self) -> float:
         raise TypeError("A compiled formula needs NumPy's functions (np.log), not math's.")
-
-    def __neg__(self) -> "Expr":
-        return multiply(wrap(-1), self)
-
-    def __abs__(self) -> "Expr":
-        return node("abs", self)
 
     def record(self, function: str, *arguments: Value) -> "Expr":
         if function == "series":
@@ -91,7 +92,11 @@ ZERO, ONE = wrap(0), wrap(1)
 
 
 def _product(constant: float, *groups: Powers) -> Expr:
-    """Multiply powers out, cancelling what can be. Each factor costs one division at most."""
+    """Return constant * prod(x^p), over the factors x and powers p of all the groups.
+
+    The powers of one factor add up, so that it may cancel, and sqrt(x)^2 becomes x. Each factor
+    costs one division at most.
+    """
     powers: Powers = {}
     pending = [pair for group in groups for pair in group.items()]
     while pending:
@@ -141,7 +146,7 @@ def where(condition: Value, a: Value, b: Value) -> Value:
 
 
 def _log(a: Expr) -> Value:
-    """Take constants and exponentials out of the logarithm, which spares log links theirs."""
+    """Simplify log(c * exp(f)^p * rest) to log(c) + p f + log(rest), as under a log link."""
     constant, powers = a.factors
     if not constant > 0:
         return node("log", a)
@@ -152,6 +157,7 @@ def _log(a: Expr) -> Value:
 
 
 def _power(a: Value, b: Value) -> Value:
+    """Return a^b: as a root, as a product if b is a small whole number, or as exp(b log a)."""
     if b.op == "constant" and b.data == 0.5:
         return node("sqrt", a)
     if b.op != "constant" or not b.data.is_integer() or abs(b.data) > 64:
@@ -168,7 +174,7 @@ _UFUNCS: dict[str, Callable[..., Expr]] = {
     "subtract": lambda a, b: add(a, -b),
     "multiply": multiply,
     "divide": lambda a, b: multiply(a, reciprocal(b)),
-    "negative": lambda a: -a,
+    "negative": lambda a: multiply(wrap(-1), a),
     "absolute": partial(node, "abs"),
     "sign": lambda a: (a > 0) - (a < 0),
     "power": _power,
@@ -188,20 +194,6 @@ _UFUNCS: dict[str, Callable[..., Expr]] = {
     "psi": lambda a: node("polygamma", a, data=0),
     "betaln": lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
 }
-
-
-def _define_operators() -> None:
-    arithmetic = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
-    arithmetic |= {"pow": "power", "and": "bitwise_and", "or": "bitwise_or"}
-    order = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
-    for dunder, name in (arithmetic | order | {"eq": "equal", "ne": "not_equal"}).items():
-        rule = _UFUNCS[name]
-        setattr(Expr, f"__{dunder}__", lambda a, b, rule=rule: rule(a, wrap(b)))
-        if dunder in arithmetic:
-            setattr(Expr, f"__r{dunder}__", lambda a, b, rule=rule: rule(wrap(b), a))
-
-
-_define_operators()
 
 
 def in_order(roots: Iterable[Expr], known: Container[Expr] = frozenset()) -> list[Expr]:
@@ -251,6 +243,11 @@ def derivative(expr: Expr, name: str) -> Value:
 
 
 def _apply_rule(expr: Value, name: str) -> Value:
+    """Apply the chain rule once.
+
+    A product r = c * prod(x^p) has the derivative sum(p * r / x * dx). Dividing by a factor only
+    cancels it, so a factor of zero does no harm.
+    """
     args = expr.args
     match expr.op:
         case "symbol":
@@ -258,7 +255,6 @@ def _apply_rule(expr: Value, name: str) -> Value:
         case "add":
             return derivative(args[0], name) + derivative(args[1], name)
         case "multiply" | "reciprocal":
-            # Dividing by a factor only cancels it, so a factor of zero does no harm.
             powers = expr.factors[1].items()
             return sum((p * expr / f * derivative(f, name) for f, p in powers), ZERO)
         case "where":

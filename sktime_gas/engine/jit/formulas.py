@@ -19,6 +19,8 @@ from sktime_gas.engine.jit.sampling import TracedGenerator
 from sktime_gas.engine.links import Link
 
 LARGEST = 1e308  # a comparison with infinity itself compiles to slower code
+HAS_Y = symbol("y") == symbol("y")  # false where y is NaN
+LIVE = symbol("ones")  # false past the end of a lane's series
 _LEVERAGE_CAP = 10.0
 
 
@@ -81,13 +83,17 @@ class Formulas:
         return [derivative(expr, name) for name in self.names]
 
     def shocks(self) -> tuple[list[Value], Value]:
-        """Return the scaled scores and any leverage term, and whether the scaling exists."""
+        """Return the scaled scores and any leverage term, and whether the scaling exists.
+
+        The score is the log-density's gradient by the parameters f on the link scale. The leverage
+        term is -z / sqrt(1 + (z / 10)^2) * d log(scale) / df, scaled like a score, for the
+        standardized error z. But for outliers it is linear in z, as in EGARCH (Nelson 1991,
+        Econometrica 59, 347-370).
+        """
         signature, score = self.signature, self.slopes(self.logpdf)
         scaled, exists = self._scaled({i: score[i] for i in signature.block})
         shocks = [scaled[i] for i in signature.varying]
         if (i := self._scale) is not None:
-            # Leverage is -z / sqrt(1 + (z / cap)^2) times dlog(scale)/df, scaled like a score. But
-            # for outliers it is linear in z, as in EGARCH (Nelson 1991, Econometrica 59, 347-370).
             z = self._error / np.sqrt(self.params[i])
             log_scale_slope = derivative(np.log(self.params[i]), self.names[i]) / 2
             raw = -z / np.sqrt(1 + (z / _LEVERAGE_CAP) ** 2) * log_scale_slope
@@ -108,9 +114,11 @@ class Formulas:
         return borrowed * slope * np.sqrt(self.information[i][i])
 
     def shocks_after_a_gap(self) -> list[Value]:
-        """Return the shocks of a row whose error says how far the level has wandered, and no more.
+        """Return the shocks of the row after a long gap, whose error says where the level went.
 
-        The levels share it. A location takes its whole error, which a heavy tail would discount.
+        Each level takes its own scaled score over the number of levels, and other shocks are 0. A
+        location's score becomes information * (y - mu), since a heavy tail would discount the
+        error.
         """
         score = self.slopes(self.logpdf)
         if self._location_information is not None:
@@ -123,7 +131,13 @@ class Formulas:
         return shocks + [ZERO] * self.signature.leverage
 
     def _scaled(self, score: dict[int, Value]) -> tuple[dict[int, Value], Value]:
-        """Write I = U U' with U upper triangular: scaling 0.5 is U^-1 g, and 1 is U'^-1 U^-1 g."""
+        """Return the scaled scores by parameter, and whether the information is positive definite.
+
+        The information on the link scale is I = J F J, where F is the family's and the diagonal J
+        has the slopes of the inverse links. Cholesky's method writes it as U U', with U upper
+        triangular. For the score g, scaling 0.5 gives inv(U) g, and scaling 1 gives inv(U') inv(U)
+        g = inv(I) g.
+        """
         if not self.information:
             return score, ONE
         block, exists = list(score), ONE

@@ -7,7 +7,9 @@ Numba compiles a helper again for each literal whole number that it is given. A 
 literal, so helpers are given ROW_ZERO or LANE_ZERO in place of 0.
 """
 
+import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -94,92 +96,91 @@ def cells(_: Any, source: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def copy(_: Any, target: Any, source: Any, count: Any) -> Any:
-    """Copy `count` doubles from one pointer to another."""
-
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
-        cgutils.raw_memcpy(builder, *args, itemsize=8)
-
-    return types.none(target, source, types.int64), generate
-
-
-@intrinsic
-def clear(_: Any, target: Any, count: Any) -> Any:
-    """Set the first `count` doubles of a pointer, or all lanes of as many cells, to 0."""
-
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
-        size = INTEGER(8 * target.count if isinstance(target, _Cells) else 8)
-        cgutils.memset(builder, args[0], builder.mul(args[1], size), 0)
-
-    return types.none(target, types.int64), generate
-
-
-def _chooser(sign: str) -> Any:
-    """Return ``a if a <sign> b else b`` as one instruction. Numba compiles min and max slowly."""
-
-    def choose(context: Any, a: Any, b: Any) -> Any:
-        def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-            compare = builder.fcmp_ordered if args[0].type == DOUBLE else builder.icmp_signed
-            return builder.select(compare(sign, *args), *args)
-
-        kind = context.unify_types(types.unliteral(a), types.unliteral(b))
-        return kind(kind, kind), generate
-
-    return intrinsic(choose)
-
-
-larger, smaller = _chooser(">"), _chooser("<")
-
-
-@intrinsic
 def zeros(_: Any, lanes: Any) -> Any:
     """Return 0 in every lane."""
     kind = ir.VectorType(DOUBLE, len(lanes))
     return _Lanes(len(lanes))(lanes), lambda *_: ir.Constant(kind, None)
 
 
-@intrinsic
-def plus(_: Any, total: Any, weight: Any, value: Any) -> Any:
+def _operation(signature_of: Callable[..., Any]) -> Callable[..., Any]:
+    """Let kernels call ``write(builder, *values)``, given a map from their types to a signature."""
+
+    def define(write: Callable[..., Any]) -> Any:
+        @functools.wraps(write)
+        def typed(_: Any, *kinds: Any) -> Any:
+            signature = signature_of(*map(types.unliteral, kinds))
+            return signature, lambda _, builder, __, values: write(builder, *values)
+
+        return intrinsic(typed)
+
+    return define
+
+
+@_operation(types.none)
+def copy(builder: Any, target: Any, source: Any, count: Any) -> None:
+    """Copy `count` doubles from one pointer to another."""
+    cgutils.raw_memcpy(builder, target, source, count, itemsize=8)
+
+
+@_operation(types.none)
+def clear(builder: Any, target: Any, count: Any) -> None:
+    """Set the first `count` doubles of a pointer, or all lanes of as many cells, to 0."""
+    cgutils.memset(builder, target, builder.mul(count, cgutils.sizeof(builder, target.type)), 0)
+
+
+def _choose(builder: Any, sign: str, a: Any, b: Any) -> Any:
+    compare = builder.fcmp_ordered if a.type == DOUBLE else builder.icmp_signed
+    return builder.select(compare(sign, a, b), a, b)
+
+
+@_operation(lambda a, b: a(a, b))
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    """Return ``a if a > b else b``, for numbers of one type. Numba compiles `max` slowly."""
+    return _choose(builder, ">", a, b)
+
+
+@_operation(lambda a, b: a(a, b))
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    """Return ``a if a < b else b``, for numbers of one type."""
+    return _choose(builder, "<", a, b)
+
+
+def _multiply_add(builder: Any, weight: Any, value: Any, total: Any) -> Any:
+    weight = splat(builder, weight, value.type.count) if weight.type == DOUBLE else weight
+    return fma(Vector(builder, weight), value, total).value
+
+
+@_operation(lambda total, weight, value: total(total, weight, value))
+def plus(builder: Any, total: Any, weight: Any, value: Any) -> Any:
     """Return total + weight * value, rounded alike at every width. `weight` may be a double."""
-
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        total_, weight_, value_ = (Vector(builder, arg) for arg in args)
-        if args[1].type == DOUBLE:
-            weight_ = splat(builder, args[1], total.count)
-        return fma(weight_, value_, total_).value
-
-    return total(total, weight if isinstance(weight, _Lanes) else types.float64, value), generate
+    return _multiply_add(builder, weight, value, total)
 
 
-@intrinsic
-def lane_sum(_: Any, value: Any) -> Any:
+@_operation(lambda weight, value: value(weight, value))
+def times(builder: Any, weight: Any, value: Any) -> Any:
+    """Return weight * value, rounded as by `plus`."""
+    return _multiply_add(builder, weight, value, 0.0)
+
+
+@_operation(types.float64)
+def lane_sum(builder: Any, value: Any) -> Any:
     """Add up the lanes, in pairs."""
-
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], INTEGER(i)) for i in range(value.count)]
-        while half := len(terms) // 2:
-            terms = list(map(builder.fadd, terms[:half], terms[half:]))
-        return terms[0]
-
-    return types.float64(value), generate
+    terms = [builder.extract_element(value, INTEGER(i)) for i in range(value.type.count)]
+    while half := len(terms) // 2:
+        terms = list(map(builder.fadd, terms[:half], terms[half:]))
+    return terms[0]
 
 
-@intrinsic
-def only(_: Any, live: Any, value: Any) -> Any:
+@_operation(lambda live, value: value(live, value))
+def only(builder: Any, live: Any, value: Any) -> Any:
     """Return the value in lanes where `live` is not 0, and 0 in the others."""
-
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return select(Vector(builder, args[0]) == 0, 0.0, Vector(builder, args[1])).value
-
-    return value(live, value), generate
+    return select(Vector(builder, live) == 0, 0.0, value).value
 
 
-@intrinsic
-def call_step(_: Any, address: Any, row: Any, slopes: Any, work: Any, t: Any, tasks: Any) -> Any:
+@_operation(types.none)
+def call_step(
+    builder: Any, address: Any, row: Any, slopes: Any, work: Any, t: Any, tasks: Any
+) -> None:
     """Call a compiled step. Going by its address lets one compiled loop serve every family."""
-
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
-        pointers = [builder.bitcast(arg, DOUBLE.as_pointer()) for arg in args[1:4]]
-        builder.call(builder.inttoptr(args[0], STEP.as_pointer()), [*pointers, *args[4:]])
-
-    return types.none(types.int64, row, slopes, work, types.int64, types.int64), generate
+    pointers = [builder.bitcast(start, DOUBLE.as_pointer()) for start in (row, slopes, work)]
+    builder.call(builder.inttoptr(address, STEP.as_pointer()), [*pointers, t, tasks])

@@ -39,7 +39,7 @@ class SeriesBatch(NamedTuple):
     edges: IntArray  # (series + 1,): where each series starts
     initial: Array  # (series, opening rows or 0, parameters)
     sizes: Array  # (series, width): a natural size for each state
-    signs: Array  # SIGNS, which would be slow to compile as a constant
+    signs: Array  # SIGNS
     max_sensitivity: float  # infinite if the model need not be stable
     always_measured: bool  # else only now and then in a search
     allowance: float  # how far below 0 a constraint may be
@@ -131,4 +131,4 @@ def evaluate(
                 if precision:
                     distance = buffers.coef[lane, c] - mapping.priors[point.series, 0, c]
                     point.value += 0.5 * precision * distance * distance
-    return stop
+    return int(stop)

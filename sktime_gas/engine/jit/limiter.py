@@ -11,7 +11,7 @@ import numpy as np
 
 from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.jit.expression import ONE, ZERO, derivative, in_order, symbol, where, wrap
-from sktime_gas.engine.jit.formulas import LARGEST, Formulas
+from sktime_gas.engine.jit.formulas import HAS_Y, LARGEST, LIVE, Formulas
 from sktime_gas.engine.links import Link
 
 _LARGEST_STEP = math.log(4)  # that is not damped
@@ -23,15 +23,16 @@ MARGINS = ("lower_margin", "upper_margin")
 def damped(size: Value) -> Value:
     """Return the step that is taken for one of this size, which is above log 4.
 
-    Its exponential tends to ``4 + excess``. The last term lets it join the textbook step with two
-    equal derivatives, which the constraint of invertibility needs to be smooth.
+    With the excess x = size - log 4, it is log(4 + x + 3x / (1 - 2x/3 + 4x^2)), so its exponential
+    tends to 4 + x. The last term lets it join the textbook step with two equal derivatives, which
+    the constraint of invertibility needs to be smooth.
     """
     excess = size - _LARGEST_STEP
     return np.log(4 + excess + 3 * excess / (1 - 2 / 3 * excess + 4 * excess**2))
 
 
 def _smooth_maximum(a: Value, b: Value) -> Value:
-    """Return the larger, with the corner rounded by a cubic that adds at most `_ROUNDING`."""
+    """Return max(a, b) + r * max(1 - |a - b| / 6r, 0)^3, for r = `_ROUNDING`. It has no corner."""
     closeness = np.maximum(1 - abs(a - b) / (6 * _ROUNDING), 0.0)
     return np.maximum(a, b) + _ROUNDING * closeness**3
 
@@ -67,7 +68,8 @@ class LinkRange(NamedTuple):
     def hold(self, f: Value, margins: list[Value]) -> Value:
         """Return f within the range, for arrays or symbols, given a margin for each exposed end.
 
-        Within that margin, the distance from the end levels off smoothly at 3/4 of it.
+        Where f lies u < 1 margins inside such an end, it is moved to 3/4 + max(u - 1/2, 0)^2
+        margins.
         """
         for side, inward in ((0, 1), (1, -1)):
             if self.exposed[side]:
@@ -126,10 +128,16 @@ class Limiter:
     def _sizes(self, shocks: list[Value]) -> dict[int, list[Value]]:
         """Return the size of each damped shock's step, and its overshoot, by its place in `shocks`.
 
-        The size is in units of the link's curvature, so it is the step itself under a log link. The
+        For a shock s, its parameter f and the inverse link h::
+
+            size      = loading * |s * h''(f) / h'(f)|
+            overshoot = loading * |ds / df| - 1
+
+        The size is thus the step itself under a log link, as it is taken to be under a logit. The
         identity has no curvature, so there it is the part that other scores add: a location must
-        not follow a squared error. The overshoot is the filter's gain in this row, less 1, and is
-        the larger where the score is a power or an exponential of the error.
+        not follow a squared error. Two levels multiply the mean together, so each takes the sum of
+        their sizes. The overshoot is the larger where the score is a power or an exponential of the
+        error.
         """
         formulas, steps, overshoots = self._formulas, {}, {}
         place = {i: c for c, i in enumerate(formulas.signature.varying)}
@@ -140,7 +148,6 @@ class Limiter:
             size = formulas.borrowed_shock(i) if curvature is ZERO else shock * curvature
             steps[i] = ZERO if size is ZERO else loading * abs(size)
             overshoots[i] = loading * abs(derivative(shock, name)) - 1
-        # Two levels multiply the mean together, so they share one allowance.
         levels = [i for i in formulas.levels if i in steps]
         steps |= dict.fromkeys(levels, sum((steps[i] for i in levels), ZERO))
         return {place[i]: [steps[i], overshoots[i]] for i in steps}
@@ -163,9 +170,11 @@ class Limiter:
     def outputs(self) -> tuple[list[Value], Value, list[Value]]:
         """Return the limited shocks and the corrections, the log-density, and the slopes of all.
 
-        A row whose score overflows has no shocks, and a log-density of minus infinity.
+        Each shock is multiplied by damped(m) / m where m, the larger of its `_sizes`, exceeds log
+        4. A correction is held - raw. A row whose score overflows has no shocks, and a log-density
+        of minus infinity.
         """
-        formulas, y, live = self._formulas, symbol("y"), symbol("ones")
+        formulas = self._formulas
         shocks, usable = formulas.shocks()
         if self._limits.restarts:
             pairs = zip(formulas.shocks_after_a_gap(), shocks, strict=True)
@@ -177,9 +186,9 @@ class Limiter:
         usable &= abs(logpdf) < LARGEST
         for shock in shocks:
             usable &= abs(shock) < _HUGE
-        observed = live & (y == y)
+        observed = LIVE & HAS_Y
         log_density = where(observed, where(usable, logpdf, -math.inf), 0)
-        log_density = where(formulas.valid, log_density, where(live, math.nan, 0))
+        log_density = where(formulas.valid, log_density, where(LIVE, math.nan, 0))
         slopes = [slope for value in (logpdf, *shocks) for slope in self._slopes(value)]
         shocks, slopes = ([where(observed & usable, s, 0) for s in own] for own in (shocks, slopes))
         for i in self._limits.corrected:
@@ -191,13 +200,8 @@ class Limiter:
         """Differentiate by each cell that the step reads, through the held parameters."""
         names = self._formulas.names
         cells = [f"raw{i}" if i in self.held else name for i, name in enumerate(names)]
-        return [
-            sum(
-                (
-                    derivative(value, names[i]) * derivative(wrap(f), cell)
-                    for i, f in self.held.items()
-                ),
-                derivative(value, cell),
-            )
-            for cell in cells + self.inputs
-        ]
+        slopes = [derivative(value, cell) for cell in cells + self.inputs]
+        for i, held in self.held.items():
+            for j, cell in enumerate(cells + self.inputs):
+                slopes[j] += derivative(value, names[i]) * derivative(wrap(held), cell)
+        return slopes

@@ -12,7 +12,10 @@ LEVELS, MULTIPLIERS, PENALTIES, NORMALS = 0, 2, 4, 6
 
 @helper
 def _multipliers(gram: Any, first: float, second: float, out: Any) -> None:
-    """Find the least multipliers that make up these two shortfalls, trying each active set."""
+    """Find the multipliers m >= 0 for which G m >= (first, second), with equality where m > 0.
+
+    G is the symmetric 2 by 2 matrix with the entries `gram`. Each active set is tried in turn.
+    """
     out[0] = first / gram[0] if first > 0.0 and gram[0] > 0.0 else 0.0
     out[1] = 0.0
     if second > gram[1] * out[0] and gram[2] > 0.0:
@@ -35,10 +38,18 @@ def constrained_step(
     step: Any,
     factor: Any,
 ) -> float:
-    """Descend the quadratic model within the box and the linearized constraints; return the slope.
+    """Write to `step` the p that descends the quadratic model, and return the slope g'p.
 
-    The step heads for the constrained minimum, pins each coordinate that meets a bound and goes on.
-    The multipliers in `edge` decide which bounds hold at the start, and give way to the new ones.
+    With the gradient g, the curvature H, and the constraints' levels c and gradients N, it is::
+
+        minimise g'p + p'Hp / 2   subject to   lower <= z + p <= upper   and   c + N p >= 0
+
+    This is an active-set method. On the free coordinates, the minimum lies in the direction
+    inv(H) (N'm - g - Hp), where the multipliers m come from `_multipliers` with G = N inv(H) N'.
+    The step heads there, pins the first coordinate that meets a bound, and goes on. The multipliers
+    in `edge` decide which bounds hold at the start, and give way to the new ones.
+
+    H is (d, stride), `box` is (2, d), and `factor` is room for (d + 4) * d + 3 numbers.
     """
     lower, upper, multiplier = box, pointer(box, d), pointer(edge, MULTIPLIERS)
     normals, free = pointer(edge, NORMALS), pointer(factor, d * d)
@@ -100,7 +111,12 @@ def constrained_step(
 def bfgs_update(
     d: int, stride: int, curvature: Any, z: Any, new_z: Any, old: Any, new: Any, predicted: Any
 ) -> None:
-    """Apply the BFGS update for these gradients, damped as Powell's to stay positive definite."""
+    """Update the curvature H for the step s = new_z - z and the gradient's change y = new - old.
+
+    The BFGS formula is H + y y' / (y's) - Hs s'H / (s'Hs). Where y's < 0.2 s'Hs, Powell's (1978)
+    damping first moves y towards Hs until the two are equal, so that H stays positive definite.
+    `predicted` is room for 2d numbers.
+    """
     expected, seen, change = 0.0, 0.0, pointer(predicted, d)
     for a in range(d):
         total = 0.0

@@ -15,6 +15,7 @@ from sktime_gas.engine.jit.lanes import (
     plus,
     pointer,
     smaller,
+    times,
     zeros,
 )
 from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
@@ -29,7 +30,7 @@ def weigh(plan: Plan, workspace: Workspace, top: int, lanes: Any) -> None:
     coef, weight = cells(workspace.coef, lanes), cells(workspace.weights, lanes)
     row = cells(workspace.tape[plan.pad], lanes)
     for q in range(len(terms)):
-        weight[q] = plus(zero, terms[q].factor, coef[terms[q].coef])
+        weight[q] = times(terms[q].factor, coef[terms[q].coef])
     if top == 0:
         for q in range(len(seeds)):
             row[seeds[q].offset] = zero

@@ -14,7 +14,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.jit.elementary import cospi, exp, expm1, gammaln, log
 from sktime_gas.engine.jit.expression import node, symbol, wrap
-from sktime_gas.engine.jit.vector import fma, repeat, select
+from sktime_gas.engine.jit.vector import fma, repeat, replace_where, select
 
 _INCREMENT = 0x9E3779B97F4A7C15  # SplitMix64's increment
 MAX_TRIES = 60
@@ -64,7 +64,11 @@ class TracedGenerator:
         return self._draw("poisson", size, lam)
 
     def beta(self, a: Value, b: Value, size: Any) -> Value:
-        """Draw each gamma at a shape one higher, since at a tiny shape both would underflow."""
+        """Draw Ga / (Ga + Gb), for gamma draws of the shapes a and b.
+
+        Each is written as G(a + 1) exp(-E / a), with E exponential, because at tiny shapes both
+        would underflow.
+        """
         ratio = self.standard_gamma(b + 1, size) / self.standard_gamma(a + 1, size)
         exponent = self.standard_exponential(size) / a - self.standard_exponential(size) / b
         return 1 / (1 + ratio * np.exp(exponent))
@@ -79,18 +83,19 @@ def scramble(key: Value) -> Value:
 
 
 def _uniform(key: Value, counter: Value) -> Value:
+    """Return (m + 1/2) / 2^52, for the top 52 bits m of SplitMix64's output at this counter."""
     index = (counter + 2.0**52).reinterpreted()  # the counter itself, in the lowest bits
     bits = scramble((key.reinterpreted() + index * _INCREMENT).reinterpreted()).reinterpreted()
-    return ((bits >> 12) | (1023 << 52)).reinterpreted() - (1 - 2.0**-53)  # never 0 or 1
+    return ((bits >> 12) | (1023 << 52)).reinterpreted() - (1 - 2.0**-53)
 
 
 def _normal(key: Value, counter: Value) -> Value:
-    """Draw by Box and Muller's polar form."""
+    """Draw sqrt(-2 log U) cos(pi V), for uniform U and V (Box and Muller 1958)."""
     return np.sqrt(-2 * log(_uniform(key, counter))) * cospi(_uniform(key, counter + 1))
 
 
 def _t(key: Value, counter: Value, nu: Value) -> Value:
-    """Draw by Bailey's polar form."""
+    """Draw sqrt(nu (U^(-2 / nu) - 1)) cos(pi V), for uniform U and V (Bailey 1994)."""
     square = nu * expm1(log(_uniform(key, counter)) * (-2 / nu))
     return np.sqrt(square) * cospi(_uniform(key, counter + 1))
 
@@ -108,7 +113,12 @@ def _rejection(
 
 
 def _gamma(key: Value, counter: Value, shape: Value) -> Value:
-    """Draw by Marsaglia and Tsang's method, which reaches shapes below 1 from those above."""
+    """Draw by the method of Marsaglia and Tsang (2000).
+
+    With d = shape - 1/3, a normal z and v = (1 + z / sqrt(9 d))^3, the draw d v is accepted if
+    log U < z^2 / 2 + d (1 - v + log v). A shape below 1 takes a draw for shape + 1, times
+    U^(1 / shape).
+    """
     d = select(shape < 1, shape + 1, shape) - 1 / 3
     width = 1 / np.sqrt(9 * d)
 
@@ -119,11 +129,15 @@ def _gamma(key: Value, counter: Value, shape: Value) -> Value:
         return d * v, ~(log(_uniform(key, at + 2)) < z * z / 2 + d * (1 - v + log(v)))
 
     value = _rejection(propose, shape > 0, counter, shape.like(math.nan))
-    return repeat(lambda x: (0, x * exp(log(_uniform(key, counter)) / shape)), shape < 1, value)[0]
+    return replace_where(shape < 1, value, lambda x: x * exp(log(_uniform(key, counter)) / shape))
 
 
 def _poisson(key: Value, counter: Value, rate: Value) -> Value:
-    """Invert the cdf for small rates, use Hörmann's rejection for large, and a normal for huge."""
+    """Draw a count: by inverting the cdf for rates below 10, and as a rounded normal from 1e10.
+
+    Between these, the transformed rejection of Hörmann (1993) proposes
+    floor((2a / (1/2 - |u|) + b) u + rate + 0.43), for u uniform between -1/2 and 1/2.
+    """
 
     def search(count: Value, mass: Value, left: Value) -> Value:
         mass = mass * (rate / (count + 1))
@@ -139,13 +153,13 @@ def _poisson(key: Value, counter: Value, rate: Value) -> Value:
         return count, (count < 0) | (log(_uniform(key, at + 1) * envelope) > log_mass)
 
     def rounded(_: Value) -> Value:
-        return 0, fma(np.sqrt(rate), _normal(key, counter), rate + 0.5).intrinsic("floor")
+        return fma(np.sqrt(rate), _normal(key, counter), rate + 0.5).intrinsic("floor")
 
     zero = exp(-rate)
     left = _uniform(key, counter) - zero
     count = repeat(search, (rate < 10) & (left > 0), rate * 0.0, zero, left)[0]
     count = _rejection(propose, (rate >= 10) & (rate < 1e10), counter, count)
-    return repeat(rounded, rate >= 1e10, count)[0]
+    return replace_where(rate >= 1e10, count, rounded)
 
 
 SAMPLERS: dict[str, Callable[..., Value]] = {

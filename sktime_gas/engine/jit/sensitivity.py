@@ -29,6 +29,7 @@ from sktime_gas.engine.jit.lanes import (
     plus,
     pointer,
     smaller,
+    times,
     zeros,
 )
 from sktime_gas.engine.jit.plan import Buffers, Plan, Workspace
@@ -72,7 +73,7 @@ def squared_effects(
         if t < opening:
             for column in range(plan.width):
                 drawn = drawn + 1 if drawn < _N_SIGNS - 1 else 0
-                effect[(base + column) & mask] = plus(zero, sizes[column], sign[drawn])
+                effect[(base + column) & mask] = times(sizes[column], sign[drawn])
         else:
             for j in range(PARAMS, PARAMS + k):  # a parameter without terms
                 effect[(base + j) & mask] = zero
@@ -88,7 +89,7 @@ def squared_effects(
                         total = plus(total, later * size, sign[drawn])
                         if term.target < PARAMS + k:
                             share = (t + 1 - opening) / (size * size)
-                            squares = plus(squares, plus(zero, share, total), total)
+                            squares = plus(squares, times(share, total), total)
                     effect[(base + term.target) & mask] = total
                     total = zero
         if t >= 0:
@@ -153,7 +154,7 @@ def squared_effects_gradient(
                 for j in range(k):
                     cell, size = base + PARAMS + j, sizes[PARAMS + j]
                     adjoint[cell & mask] = plus(adjoint[cell & mask], score[first + j], by_shock)
-                    direction[j] = lane_sum(plus(zero, by_shock, effect[cell]))
+                    direction[j] = lane_sum(times(by_shock, effect[cell]))
                     length += abs(direction[j]) / size if size else 0.0
                 if length > 1e-100:
                     copy(moved_row, workspace.tape[plan.pad + t], first_shock)

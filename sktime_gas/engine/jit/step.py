@@ -12,7 +12,7 @@ limited step, which has one lane.
 import math
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -21,9 +21,9 @@ from sktime_gas.engine.arrays import Value
 from sktime_gas.engine.jit.cache import library_of
 from sktime_gas.engine.jit.emitter import Emitter
 from sktime_gas.engine.jit.expression import ZERO, Expr, in_order, symbol, where
-from sktime_gas.engine.jit.formulas import LARGEST, Formulas
+from sktime_gas.engine.jit.formulas import HAS_Y, LARGEST, LIVE, Formulas
 from sktime_gas.engine.jit.limiter import Limiter, StepLimits
-from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, splat
+from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, splat
 
 # A row's first cells. ONES is 0 after the end of a lane's series. After the parameters come the
 # limiter's inputs, then the shocks.
@@ -38,39 +38,50 @@ STEP = ir.FunctionType(ir.VoidType(), [_CELLS, _CELLS, _CELLS, INTEGER, INTEGER]
 _TRIVIAL = ("constant", "symbol", "less", "less_equal", "equal")
 
 
-def compile_step(
-    formulas: Formulas, limits: StepLimits | None, lanes: int, drawing: bool
-) -> tuple[Any, int]:
-    """Compile or load a step; return its library and its address."""
+class Step(NamedTuple):
+    """A compiled step."""
+
+    library: Any = None
+    address: int = 0  # 0 if there is none, as where a family's draws cannot be compiled
+    limited_address: int = 0  # of the step that it calls for rows outside the limits
+    has_series: bool = False  # which one lane sums as fast as each of many
+
+
+def compile_step(formulas: Formulas, limits: StepLimits | None, lanes: int, drawing: bool) -> Step:
+    """Compile or load a step, and the limited step if there are limits."""
+    if drawing and formulas.draw is None:
+        return Step()
+    identity, limited = f"{limits} {formulas.identity}", 0
+    if limits:
+        _, limited = library_of(identity, STEP, partial(_write_limited, formulas, limits))
     write = partial(_write, formulas, limits, lanes, drawing)
-    return library_of(f"{lanes} {drawing} {limits} {formulas.identity}", write)
-
-
-def compile_limited_step(formulas: Formulas, limits: StepLimits) -> tuple[Any, int]:
-    """Compile or load the step for rows outside the limits; return its library and its address."""
-    write = partial(_write_limited, formulas, limits)
-    return library_of(f"limited {limits} {formulas.identity}", write)
+    library, address = library_of(f"{lanes} {drawing} {identity}", STEP, write)
+    return Step(library, address, limited, formulas.has_series)
 
 
 def _outputs(
     formulas: Formulas, limiter: Limiter | None, drawing: bool
 ) -> tuple[list[Value], Value, list[Value], Value]:
-    """Return the shocks, the draw or the log-density, the slopes, and whether a row is unusual."""
-    y, live, (shocks, usable) = symbol("y"), symbol("ones"), formulas.shocks()
-    observed = y == y if drawing else live & (y == y)
+    """Return the shocks, the draw or the log-density, the slopes, and whether a row is unusual.
+
+    A missing y has shocks, slopes and a log-density of 0. The slopes are (1 + channels) * k
+    expressions, in the order of `Workspace.slopes`. An unusual row needs the limited step.
+    """
+    shocks, usable = formulas.shocks()
+    observed = HAS_Y if drawing else LIVE & HAS_Y
     for value in shocks if drawing else (formulas.logpdf, *shocks):
         usable &= abs(value) < LARGEST
     unusual = ZERO
     if limiter:
         ordinary = limiter.is_clear() & where(observed, usable & limiter.is_small(shocks), 1)
-        unusual = where(ordinary, 0, observed if drawing else live)
+        unusual = where(ordinary, 0, observed if drawing else LIVE)
         shocks += [ZERO] * limiter.n_corrections
     if drawing:
         drawn = formulas.valid & (abs(formulas.draw) <= symbol("steady_reach"))
-        shocks = [where(observed, shock, y) for shock in shocks]
+        shocks = [where(observed, shock, symbol("y")) for shock in shocks]
         return shocks, where(drawn, formulas.draw, math.nan), [], unusual
     log_density = where(observed, where(usable, formulas.logpdf, math.nan), 0)
-    log_density = where(formulas.valid, log_density, where(live, math.nan, 0))
+    log_density = where(formulas.valid, log_density, where(LIVE, math.nan, 0))
     unread = [ZERO] * len(limiter.inputs if limiter else ())
     slopes = [s for value in (formulas.logpdf, *shocks) for s in formulas.slopes(value) + unread]
     shocks, slopes = ([where(observed, s, 0) for s in group] for group in (shocks, slopes))
@@ -103,23 +114,16 @@ def _read_row(out: Emitter, formulas: Formulas, limiter: Limiter | None, hold: b
 
 
 def _write(
-    formulas: Formulas,
-    limits: StepLimits | None,
-    lanes: int,
-    drawing: bool,
-    module: ir.Module,
-    name: str,
+    formulas: Formulas, limits: StepLimits | None, lanes: int, drawing: bool, builder: ir.IRBuilder
 ) -> None:
-    function = ir.Function(module, STEP, name)
-    row, slopes_out, work, t, _ = function.args
-    builder = ir.IRBuilder(function.append_basic_block())
+    row, slopes_out, work, t, _ = builder.function.args
     out, limiter = Emitter(builder, lanes), Limiter(formulas, limits) if limits else None
     shocks, result, slopes, unusual = _outputs(formulas, limiter, drawing)
     first_shock = _read_row(out, formulas, limiter, hold=drawing)
     inputs = dict(out.known)
     inputs[symbol("steady_key")] = out.load(work, KEY)
     inputs[symbol("steady_reach")] = out.load(work, EXPLOSION_LIMIT)
-    inputs[symbol("row")] = splat(builder, builder.sitofp(t, DOUBLE), lanes)
+    inputs[symbol("row")] = Vector(builder, splat(builder, builder.sitofp(t, DOUBLE), lanes))
     cached = _terms_to_cache([*shocks, result, *slopes, unusual])
     with builder.if_then(_asked(builder, REFRESH), likely=False):
         out.known = dict(inputs)
@@ -139,7 +143,6 @@ def _write(
             out.store(slopes_out, 0, slopes)
     if limiter:
         _redo_lanes(builder, unusual_lanes.value, first_shock, len(shocks), len(slopes))
-    builder.ret_void()
 
 
 def _redo_lanes(
@@ -154,11 +157,9 @@ def _redo_lanes(
 
     def copy(cells: Iterable[int], wide: ir.Value, narrow: ir.Value, back: bool) -> None:
         for cell in cells:
-            places = (
-                builder.gep(wide, [INTEGER(cell * lanes)]),
-                builder.gep(narrow, [INTEGER(cell)]),
-            )
-            builder.store(builder.load(places[back]), places[not back])
+            shared = builder.gep(wide, [INTEGER(cell * lanes)])
+            own = builder.gep(narrow, [INTEGER(cell)])
+            builder.store(builder.load(own if back else shared), shared if back else own)
 
     with (
         builder.if_then(builder.icmp_unsigned("!=", mask, INTEGER(0)), likely=False),
@@ -175,10 +176,8 @@ def _redo_lanes(
             copy(range(n_slopes), slopes, own_slopes, back=True)
 
 
-def _write_limited(formulas: Formulas, limits: StepLimits, module: ir.Module, name: str) -> None:
-    function = ir.Function(module, STEP, name)
-    row, slopes_out, *_ = function.args
-    builder = ir.IRBuilder(function.append_basic_block())
+def _write_limited(formulas: Formulas, limits: StepLimits, builder: ir.IRBuilder) -> None:
+    row, slopes_out, *_ = builder.function.args
     out, limiter = Emitter(builder, 1), Limiter(formulas, limits)
     shocks, log_density, slopes = limiter.outputs()
     first_shock = _read_row(out, formulas, limiter, hold=True)
@@ -187,4 +186,3 @@ def _write_limited(formulas: Formulas, limits: StepLimits, module: ir.Module, na
     out.store(row, LOG_DENSITY, [log_density])
     with builder.if_then(_asked(builder, DIFFERENTIATE)):
         out.store(slopes_out, 0, slopes)
-    builder.ret_void()

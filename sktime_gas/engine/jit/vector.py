@@ -10,15 +10,21 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from sktime_gas.engine.arrays import Array, Value
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 _MAX_CONSTANTS = 256
-UFUNCS: dict[str, Callable[..., Value]] = {}  # what NumPy's functions do to a Vector
+# What NumPy's ufuncs, and so the operators, do to a Vector. `elementary` adds the functions.
+_INSTRUCTIONS = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "div"}
+_INSTRUCTIONS |= {"negative": "neg", "invert": "not_", "left_shift": "shl", "right_shift": "lshr"}
+_INSTRUCTIONS |= {"bitwise_and": "and_", "bitwise_or": "or_", "bitwise_xor": "xor"}
+_SIGNS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "=="}
+UFUNCS: dict[str, Callable[..., Value]] = {"absolute": lambda x: x.intrinsic("fabs")}
 
 
-class Vector:
+class Vector(NDArrayOperatorsMixin):
     """Doubles, 64-bit integers or truth values. Operators mean what they do in NumPy."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
@@ -46,12 +52,10 @@ class Vector:
         if (index := table.indices.setdefault(repr(number), len(table.indices))) >= _MAX_CONSTANTS:
             return ir.Constant(self.value.type, [number] * self.value.type.count)
         table.initializer.constant[index] = DOUBLE(number)
-        if (key := (index, builder.block, self.value.type.count)) in table.loaded:
-            return table.loaded[key]
-        loaded = load_invariant(builder, cgutils.gep_inbounds(builder, table, 0, index))
-        first = builder.insert_element(ir.Constant(self.value.type, None), loaded, INTEGER(0))
-        lanes = ir.Constant(ir.VectorType(ir.IntType(32), self.value.type.count), None)
-        return table.loaded.setdefault(key, builder.shuffle_vector(first, first, lanes))
+        if (key := (index, builder.block, self.value.type.count)) not in table.loaded:
+            loaded = load_invariant(builder, cgutils.gep_inbounds(builder, table, 0, index))
+            table.loaded[key] = splat(builder, loaded, self.value.type.count)
+        return table.loaded[key]
 
     @property
     def is_double(self) -> bool:
@@ -94,39 +98,14 @@ class Vector:
             result = builder.insert_element(result, number, lane)
         return self.like(result)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, _: str, *args: Value) -> Value:
-        return UFUNCS[ufunc.__name__](*map(self.like, args))
-
-    def __neg__(self) -> Value:
-        return self.like(self.builder.fneg(self.value))
-
-    def __abs__(self) -> Value:
-        return self.intrinsic("fabs")
-
-    def __invert__(self) -> Value:
-        return self.like(self.builder.not_(self.value))
-
-
-def _define_operators() -> None:
-    def arithmetic(name: str) -> Callable[[Vector, Value], Vector]:
-        return lambda a, b: a.like(
-            getattr(a.builder, "f" * a.is_double + name)(a.value, a.like(b).value)
-        )
-
-    def comparison(sign: str) -> Callable[[Vector, Value], Vector]:
-        return lambda a, b: a.like(a.builder.fcmp_ordered(sign, a.value, a.like(b).value))
-
-    names = {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div", "xor": "xor"}
-    names |= {"and": "and_", "or": "or_", "lshift": "shl", "rshift": "lshr"}
-    for dunder, name in names.items():
-        rule = arithmetic(name)
-        setattr(Vector, f"__{dunder}__", rule)
-        setattr(Vector, f"__r{dunder}__", lambda a, b, rule=rule: rule(a.like(b), a))
-    for dunder, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-        setattr(Vector, f"__{dunder}__", comparison(sign))
-
-
-_define_operators()
+    def __array_ufunc__(self, ufunc: np.ufunc, _: str, *args: Value, **__: Any) -> Value:
+        name, operands = ufunc.__name__, [self.like(arg).value for arg in args]
+        if name in _SIGNS:
+            return self.like(self.builder.fcmp_ordered(_SIGNS[name], *operands))
+        if name in _INSTRUCTIONS:
+            prefix = "f" if self.is_double else ""
+            return self.like(getattr(self.builder, prefix + _INSTRUCTIONS[name])(*operands))
+        return UFUNCS[name](self)
 
 
 def load_invariant(builder: ir.IRBuilder, place: ir.Value) -> ir.Value:
@@ -136,12 +115,16 @@ def load_invariant(builder: ir.IRBuilder, place: ir.Value) -> ir.Value:
     return value
 
 
-def splat(builder: ir.IRBuilder, number: ir.Value, lanes: int) -> Vector:
+def shuffle(builder: ir.IRBuilder, value: ir.Value, lanes: list[int]) -> ir.Value:
+    """Return a vector of these lanes of another."""
+    positions = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(value, value, positions)
+
+
+def splat(builder: ir.IRBuilder, number: ir.Value, lanes: int) -> ir.Value:
     """Put one double in every lane."""
-    value = ir.Constant(ir.VectorType(DOUBLE, lanes), None)
-    for lane in range(lanes):
-        value = builder.insert_element(value, number, INTEGER(lane))
-    return Vector(builder, value)
+    empty = ir.Constant(ir.VectorType(DOUBLE, lanes), None)
+    return shuffle(builder, builder.insert_element(empty, number, INTEGER(0)), [0] * lanes)
 
 
 def select(condition: Value, a: Value, b: Value) -> Value:
@@ -157,7 +140,11 @@ def fma(a: Value, b: Value, c: Value) -> Value:
 
 
 def polynomial(x: Value, coefficients: Sequence[Value]) -> Value:
-    """Evaluate by Estrin's scheme, whose chain of dependent steps is shorter than Horner's."""
+    """Return the sum of coefficients[i] * x^i.
+
+    Estrin's scheme pairs the terms, and repeats that in x^2. Its chain of dependent steps is
+    shorter than Horner's.
+    """
     terms = list(coefficients)
     while len(terms) > 1:
         pairs = [fma(x, high, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
@@ -183,3 +170,8 @@ def repeat(body: Callable[..., Sequence[Value]], pending: Value, *state: Value) 
     builder.branch(test)
     builder.position_at_end(after)
     return carried[1:]
+
+
+def replace_where(condition: Value, value: Value, function: Callable[[Value], Value]) -> Value:
+    """Return ``select(condition, function(value), value)``, computed only if a lane needs it."""
+    return repeat(lambda old: (False, function(old)), condition, value)[0]

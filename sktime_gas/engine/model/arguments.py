@@ -65,7 +65,7 @@ def specify(
         fisher=fisher,
         leverage=bool(leverage),
         trend=trend,
-        seasons=seasons_for(sp, seasonal, harmonics),
+        seasons=_seasons(sp, seasonal, harmonics),
         regressors=regressors if driven else (),
         exog_params=driven if regressors else (),
         joint=exog_mode == "joint",
@@ -197,13 +197,12 @@ def periods_in(sp: Any) -> list[float]:
     return [float(period) for period in periods if period != 1]
 
 
-def seasons_for(sp: Any, seasonal: Any = "auto", harmonics: Any = None) -> tuple[Season, ...]:
+def _seasons(sp: Any, seasonal: Any, harmonics: Any) -> tuple[Season, ...]:
     """Return the seasonal components, shortest first, with no frequency in two of them."""
     check_name("seasonal", seasonal, ["auto", "dummy", "trigonometric"])
     periods = periods_in(sp)
-    counts = (
-        as_list(harmonics, "harmonics") if np.iterable(harmonics) else [harmonics] * len(periods)
-    )
+    several = np.iterable(harmonics)
+    counts = as_list(harmonics, "harmonics") if several else [harmonics] * len(periods)
     if len(counts) != len(periods):
         raise ValueError(f"harmonics={harmonics} needs one number for each period in sp={sp}.")
     seasons: list[Season] = []

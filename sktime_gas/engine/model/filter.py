@@ -46,7 +46,7 @@ class Model:
         return workspace
 
     def filter(self, y: Array, X: Array, first_row: int = 0, before: Array | None = None) -> Array:
-        """Return the tape for these rows, led by its padding.
+        """Return the tape (pad + rows, width), for y (rows,) and X (rows, regressors).
 
         To go on from `first_row`, pass as `before` the padding's worth of rows that precede it.
         """
@@ -89,7 +89,8 @@ class Model:
     ) -> tuple[Array, Array]:
         """Filter under each row of `coefs`; return log-likelihoods, and these rows of each tape.
 
-        A variant that breaks down has a log-likelihood of NaN.
+        The results are (variants,) and (variants, rows, width). A variant that breaks down has a
+        log-likelihood of NaN.
         """
         wide = len(coefs) > 2 and len(y) * self.recursion.plan.width <= MOST_WIDE_CELLS
         lanes = WIDE if wide else NARROW

@@ -1,5 +1,6 @@
 """Simulates future paths of a model, which take the lanes of the recursion."""
 
+import math
 import multiprocessing
 import os
 import threading
@@ -15,10 +16,9 @@ from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import checked_sample, is_valid
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.recursion import PathBlocks, run_paths
-from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, Y
+from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, Step, Y
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.steps import Step
 from sktime_gas.engine.model.workspace import fill_inputs, new_workspace
 
 _ROWS_AT_ONCE = 512  # so that the tape stays in the cache
@@ -30,8 +30,8 @@ class Origin(NamedTuple):
     """Where paths start: variants of one model, and the last rows of each one's tape."""
 
     model: Model
-    coefs: Array  # one row for each variant
-    tails: Array
+    coefs: Array  # (variants, coefficients)
+    tails: Array  # (variants, pad, width)
     row: int
 
 
@@ -52,7 +52,7 @@ class Paths:
         self._model, self._n_paths, self._largest = origin.model, n_paths, largest
         self._row, self._end = origin.row, origin.row + horizon
         recursion, spec = origin.model.recursion, origin.model.spec
-        self._blocks, variants = -(-n_paths // WIDTH), len(origin.coefs)
+        self._blocks, variants = math.ceil(n_paths / WIDTH), len(origin.coefs)
         size = (len(recursion.carried) + len(recursion.plan.terms) * (variants > 1)) * n_paths
         check_limit("n_paths times the model's lags", size, MAX_STORED_VALUES, "Lower n_paths.")
         # Path p follows variant p % variants, so the blocks repeat after as many as that.
@@ -104,20 +104,18 @@ class Paths:
     def _advance(
         self, X: Array, keep: IntArray, columns: list[int], step: Step, given: Array = _NOTHING
     ) -> Array:
-        """Return these columns at the kept rows. With no step, look ahead and stay in place."""
+        """Take a step for each row of X, and return the tape's cells as (columns, keep, paths).
+
+        With no compiled step, this looks ahead and the paths stay where they are.
+        """
         recursion, top, stop = self._model.recursion, self._row, self._row + len(X)
         plan, blocks, before = recursion.plan, self._blocks, self._state
         wanted = (np.array(columns)[:, None] + (plan.pad + keep) * plan.width).ravel()
         out = np.empty((len(wanted), blocks * WIDTH))
         goes_on = bool(step.address) and stop < self._end
-        after = (
-            before
-            if goes_on and len(before) == blocks
-            else np.empty((blocks * goes_on, *before.shape[1:]))
-        )
-        paths = PathBlocks(
-            self._keys, self._weights, recursion.carried, before, after, given, wanted, out
-        )
+        shape = (blocks if goes_on else 0, *before.shape[1:])
+        after, carried = before if before.shape == shape else np.empty(shape), recursion.carried
+        paths = PathBlocks(self._keys, self._weights, carried, before, after, given, wanted, out)
         threads = _threads() if len(X) * self._n_paths >= _WORTH_THREADS else 1
 
         def work(share: int) -> None:

@@ -30,16 +30,19 @@ class Season(NamedTuple):
     def state_names(self) -> list[str]:
         """Name the free initial states. The dummies sum to zero, so the last is not among them."""
         if not self.harmonics:
-            return [
-                f"{self.name}_{j}" for j in range(1, 0 if self.autoregressive else int(self.period))
-            ]
+            count = 0 if self.autoregressive else int(self.period) - 1
+            return [f"{self.name}_{j + 1}" for j in range(count)]
         return [f"{self.name}_{wave}{j}" for j in self.harmonics for wave in self.waves(j)]
 
     def waves(self, harmonic: int) -> tuple[str, ...]:
         return ("cos",) if 2 * harmonic == self.period else ("cos", "sin")
 
     def basis(self, rows: IntArray) -> Array:
-        """Return what each initial state adds in these rows if no shock comes."""
+        """Return what each initial state adds in these rows if no shock comes, as (rows, states).
+
+        A dummy adds 1 at its own place and -1 at the last. Harmonic j has the cosine and the sine
+        of 2 pi j (t + 1) / period, where t is the row's time on the season's clock.
+        """
         t = clock_time(self.clock, rows)
         if not self.harmonics:
             m = int(self.period)

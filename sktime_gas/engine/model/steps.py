@@ -1,32 +1,20 @@
 """A model's traced formulas, its limits, and its compiled steps."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
 
 from sktime_gas.engine.distributions.base import range_of
 from sktime_gas.engine.jit.formulas import Formulas, StepSignature
 from sktime_gas.engine.jit.limiter import LinkRange, StepLimits, can_overreact
-from sktime_gas.engine.jit.step import compile_limited_step, compile_step
+from sktime_gas.engine.jit.step import Step, compile_step
 from sktime_gas.engine.links import Logit
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.values import is_built_in
 
 
-class Step(NamedTuple):
-    """A compiled step."""
-
-    library: Any = None
-    address: int = 0  # 0 if there is none, as where a family's draws cannot be compiled
-    limited_address: int = 0  # of the step that it calls for rows outside the limits
-    has_series: bool = False  # which one lane sums as fast as each of many
-
-
-def step_of(spec: Spec, limits: StepLimits | None, lanes: int, drawing: bool = False) -> Step:
+def step_of(spec: Spec, limits: StepLimits | None, lanes: int, drawing: bool) -> Step:
     """Compile or load the step of a model."""
-    # A user's formulas may read constants from anywhere, so they are traced anew each time.
-    return (_remembered if _is_ours(spec) else _compiled)(
-        _formulas_of(spec), limits, lanes, drawing
-    )
+    compiled = _remembered_step if _is_ours(spec) else compile_step
+    return compiled(_formulas_of(spec), limits, lanes, drawing)
 
 
 def limits_of(spec: Spec) -> StepLimits | None:
@@ -46,6 +34,7 @@ def limits_of(spec: Spec) -> StepLimits | None:
 
 @lru_cache(maxsize=512)
 def _is_ours(spec: Spec) -> bool:
+    """Tell whether the formulas may be kept. A user's may read constants that change."""
     return all(map(is_built_in, (spec.family, *spec.links)))
 
 
@@ -62,13 +51,6 @@ def _traced(spec: Spec) -> Formulas:
     return (_shared_formulas if _is_ours(spec) else Formulas)(spec.family, spec.links, signature)
 
 
-def _compiled(formulas: Formulas, limits: StepLimits | None, lanes: int, drawing: bool) -> Step:
-    if drawing and formulas.draw is None:
-        return Step()
-    limited = compile_limited_step(formulas, limits)[1] if limits else 0
-    return Step(*compile_step(formulas, limits, lanes, drawing), limited, formulas.has_series)
-
-
 _shared_formulas = lru_cache(maxsize=512)(Formulas)
 _remembered_formulas = lru_cache(maxsize=512)(_traced)
-_remembered = lru_cache(maxsize=2048)(_compiled)
+_remembered_step = lru_cache(maxsize=2048)(compile_step)

@@ -12,9 +12,9 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.limiter import MARGINS
 from sktime_gas.engine.jit.plan import SPAN, TERM, Plan
-from sktime_gas.engine.jit.step import ONES, PARAMS
+from sktime_gas.engine.jit.step import ONES, PARAMS, Step
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
-from sktime_gas.engine.model.steps import Step, limits_of, step_of
+from sktime_gas.engine.model.steps import limits_of, step_of
 from sktime_gas.engine.model.timeline import clock_time
 
 _FOREVER = 2**62
@@ -49,6 +49,10 @@ def _unusual_lags(season: Season) -> list[tuple[int, int, int]]:
 class Recursion:
     """A model's plan, with the meaning of its tape's columns.
 
+    The columns are: ones, the log-density and y; the parameters and the limiter's inputs, which the
+    step reads; the shocks, any leverage and any corrections, which it writes; the regressors; and
+    the states of the components.
+
     Terms refer to the *extended* coefficients: the model's own, a 1, each parameter's long-run
     mean, and each parameter's loading.
     """
@@ -57,15 +61,12 @@ class Recursion:
         self.spec, self.coefficients, k = spec, coefficients_of(spec), len(spec.links)
         self._one = len(self.coefficients)  # the extended coefficient that is always 1
         self.n_extended, self.limits = self._one + 1 + 2 * k, limits_of(spec)
-        # The step reads the parameters and its limiter's inputs, and writes the channels.
         inputs, corrected = (self.limits.inputs, self.limits.corrected) if self.limits else ([], [])
         self._inputs = {name: PARAMS + k + j for j, name in enumerate(inputs)}
         self.params = slice(PARAMS, PARAMS + k)
         self.shocks = slice(first := PARAMS + k + len(inputs), first + len(spec.varying))
         self._shock = {i: first + c for c, i in enumerate(spec.varying)}
-        self._correction = {
-            i: self.shocks.stop + spec.leverage + c for c, i in enumerate(corrected)
-        }
+        self._correction = {i: c for c, i in enumerate(corrected, self.shocks.stop + spec.leverage)}
         channels = len(spec.varying) + spec.leverage + len(corrected)
         self._width = first + channels + len(spec.regressors)
         self.regressors = slice(first + channels, self._width)
@@ -101,13 +102,18 @@ class Recursion:
         return self.coefficients.of(kind, self.spec.primary if owner is None else owner)
 
     def _add_trend(self) -> None:
+        """Add the states of a trend.
+
+        With the primary parameter's shock s, and its correction c if it has one::
+
+            level[t] = level[t - 1] + slope[t - 1] + kappa_level * s[t - 1] + c[t - 1]
+            slope[t] = damping * slope[t - 1] + kappa_slope * s[t - 1]
+        """
         primary = self.spec.primary
         level, shock = self._new_state(primary), self._shock[primary]
         self.components["level"] = [level]
-        self._later[level] = [
-            Term(level, self._one, 1),
-            Term(shock, self._coef("kappa_level")[0], 1),
-        ]
+        [kappa] = self._coef("kappa_level")
+        self._later[level] = [Term(level, self._one, 1), Term(shock, kappa, 1)]
         if primary in self._correction:
             self._later[level].append(Term(self._correction[primary], self._one, 1))
         self._seeds.append(Term(level, self._coef("level0")[0], 1))
@@ -115,14 +121,23 @@ class Recursion:
             slope = self._new_state(primary)
             self.components["slope"] = [slope]
             self._later[level].insert(1, Term(slope, self._one, 1))
-            damping = (self._coef("damping") or [self._one])[0]
-            self._later[slope] = [
-                Term(slope, damping, 1),
-                Term(shock, self._coef("kappa_slope")[0], 1),
-            ]
+            [damping], [kappa] = self._coef("damping") or [self._one], self._coef("kappa_slope")
+            self._later[slope] = [Term(slope, damping, 1), Term(shock, kappa, 1)]
             self._seeds.append(Term(slope, self._coef("slope0")[0], 1))
 
     def _add_season(self, j: int, season: Season) -> None:
+        """Add the states x of a season of period m, which the primary parameter's shock s drives.
+
+        With g that parameter's own autoregression, and R the rotation by 2 pi harmonic / m::
+
+            x[t] = x[t - m] + kappa * s[t - m]                          for dummies
+            x[t] = damping * x[t - m] + kappa * (s[t - m] + g[t - m])   if it is autoregressive
+            x[t] = R (x[t - 1] + (share * kappa * s[t - 1], 0))         for each harmonic's pair
+
+        The share is the harmonic's number of states over m, so that with all harmonics kappa means
+        what it means for dummies. Where the clock skips places, the lag or the angle changes to
+        match.
+        """
         primary, kappa = self.spec.primary, self._coef("kappa_season")[j]
         shock, clock, name = self._shock[primary], season.clock, self.spec.family.names[primary]
         initial = [c for c in self._coef("season0") if self.coefficients.all[c].detail == j]
@@ -137,7 +152,6 @@ class Recursion:
 
         def turned(waves: list[int], angle: float) -> Equations:
             rotation = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
-            # With all harmonics this share makes kappa mean what it means for dummies.
             share = len(waves) / season.period
             return {
                 state: [
@@ -175,10 +189,13 @@ class Recursion:
                 self._jumps += [(row, row + 1, flag) for row in self.spec.restarts]
 
     def _margin(self, i: int, side: int) -> list[Term]:
-        """Return how near a parameter may come to an end of its range before it is held.
+        """Return how near a parameter may come to an end e of its range before it is held.
 
-        A GARCH variance is never below omega, so the margin is half of that, measured from the
-        end. It also has a small share of the last row's distance, for models with no such floor.
+            margin[t] = (omega - (1 - sum of B) e) / 2 + 0.02 (held[t - 1] - e)
+
+        A GARCH variance is never below omega, and the first part is half of that floor, measured
+        from the end. It is left out with regressors or components. The second serves models with no
+        floor.
         """
         assert self.limits is not None
         spec, end = self.spec, dict(self.limits.ranges)[i][:2][side]
@@ -192,6 +209,15 @@ class Recursion:
         return terms + from_end * (abs(end) > 1e-200)  # most ranges end at 0
 
     def _add_parameter(self, i: int) -> None:
+        """Add the equations of a parameter f, with its shock s and its correction c, if it has one.
+
+            g[t] = omega + sum of B_j (g + c)[t - j] + sum of A_j s[t - j] + the leverage terms
+            f[t] = g[t] + beta X[t] + the components
+
+        Joint regressors enter g instead. Where nothing is added to g, it shares the column of f.
+        Under a trend, the level takes the place of omega, and takes c. In the opening rows g is its
+        start, unless initial values give f.
+        """
         spec, table, f = self.spec, self.coefficients.all, PARAMS + i
         varying = i in spec.varying and spec.largest_lag > 0
         exog = [Term(self.regressors.start + table[c].detail, c) for c in self._coef("beta", i)]
@@ -218,17 +244,11 @@ class Recursion:
             self._seeds += [Term(g, start, lag) for lag in range(1, max(spec.ar_lags, default=0))]
             if spec.first_observed:
                 self._jumps.append((1, spec.first_observed + 1, equations([Term(ONES, start)])))
-        if i not in self.preset:
+        given = spec.initialization in ("seasonal", "given")
+        if not (given or (spec.initialization == "static" and i in spec.varying)):
             self._opening |= equations([Term(ONES, start)] if varying else own)
         elif g != f:  # f is given, so g is what the other parts leave of it
             self._opening[g] = [Term(f, self._one), *(t._replace(factor=-1.0) for t in outside)]
-
-    @property
-    def preset(self) -> tuple[int, ...]:
-        """The parameters that the initial values set in the opening rows."""
-        everything = tuple(range(len(self.spec.links)))
-        chosen = {"auto": (), "unconditional": (), "static": self.spec.varying}
-        return chosen.get(self.spec.initialization, everything)
 
     def _spans(self) -> list[tuple[int, int, Equations]]:
         """Return the opening rows, then the rest cut wherever the equations change."""
@@ -283,7 +303,11 @@ class Recursion:
         return np.flatnonzero(np.arange(self.plan.pad, 0, -1)[:, None] <= depth)
 
     def extend(self, coef: Array) -> Array:
-        """Return the extended coefficients, along the first axis, as `expand` computes them."""
+        """Return the extended coefficients, along the first axis, as `expand` computes them.
+
+        A long-run mean is omega / (1 - sum of B), or 0 under a unit root. A loading is
+        sqrt(sum(a)^2 + sum(b^2)), where the a pass a shock on in the next row, and the b later.
+        """
         extended = np.zeros((self.n_extended, *coef.shape[1:]))
         extended[: self._one], extended[self._one] = coef, 1.0
         for i, omega, lags in self._means:
@@ -342,7 +366,7 @@ class Recursion:
         return np.stack([self.held(i, cells) for i in range(len(self.spec.links))], axis=-1)
 
     def weights(self, coef: Array) -> Array:
-        """Return each term's weight, for coefficients in columns."""
+        """Return the terms' weights (terms, variants), for `coef` (coefficients, variants)."""
         return self.plan.terms["factor"][:, None] * self.extend(coef)[self.plan.terms["coef"]]
 
 

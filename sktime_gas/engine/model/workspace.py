@@ -2,9 +2,8 @@
 
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.jit.plan import Workspace, aligned
-from sktime_gas.engine.jit.step import LIMITED_STEP, ONES, WORK_CELLS
+from sktime_gas.engine.jit.step import LIMITED_STEP, ONES, WORK_CELLS, Step
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
-from sktime_gas.engine.model.steps import Step
 from sktime_gas.engine.model.terms import Recursion
 
 MOST_WIDE_CELLS = 1_000_000  # of a tape with all the lanes, which is then 128 MB

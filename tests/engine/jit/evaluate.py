@@ -14,14 +14,14 @@ from sktime_gas.engine.jit.vector import DOUBLE
 def compiled(formula, x, lanes=8):
     root = formula(symbol("x"))
 
-    def write(module, name):
-        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()]), name)
-        out = Emitter(ir.IRBuilder(function.append_basic_block()), lanes)
-        out.known[symbol("x")] = out.load(function.args[0], 0)
-        out.store(function.args[0], 0, [root])
-        out.builder.ret_void()
+    def write(builder):
+        out, [cells] = Emitter(builder, lanes), builder.function.args
+        out.known[symbol("x")] = out.load(cells, 0)
+        out.store(cells, 0, [root])
 
-    apply = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library_of(f"{lanes}{root.digest}", write)[1])
+    signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()])
+    _, entry = library_of(f"{lanes}{root.digest}", signature, write)
+    apply = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(entry)
     values = np.r_[x, np.ones(lanes)]
     for address in range(start := values.ctypes.data, start + 8 * len(x), 8 * lanes):
         apply(address)
