@@ -35,7 +35,7 @@ EXAMPLES = {
     "grid_search": ("ar_lags", None),
     "lag_search": ("crps", None),
     "paper_inflation": ("-178.2065", "cpichg"),
-    "paper_hydropower": ("-779.7753", "ane_northeastern"),
+    "paper_hydropower": ("-779.7753", "ane_northeastern"),  # recomputed; the paper has -779.7883
     "paper_garch": ("beta = 0.8059", "bg96"),
 }
 

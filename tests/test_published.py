@@ -1,4 +1,9 @@
-"""The published results: Bodin et al.'s three examples, and R gasmodel's two."""
+"""Results on published data: Bodin et al.'s three examples, and R gasmodel's two.
+
+The figures are the published ones, except where a test calls them recomputed. Those come from a
+separate implementation of docs/model.md. These tests skip without SKTIME_GAS_DATA, and
+test_other_software.py checks each kind of model without it.
+"""
 
 import numpy as np
 import pytest
@@ -30,12 +35,13 @@ def test_inflation(reference_data, seed):
 
 @seeds
 def test_hydropower(reference_data, seed):
+    """The paper's search stopped early, at -779.7883. The optimum here is recomputed."""
     model = GASForecaster("lognormal", LAGS, LAGS, 0, ["mu"], initialization="seasonal")
     model.set_params(random_state=seed).fit(reference_data("ane_northeastern")["ane"][:400])
     assert model.loglik_ == pytest.approx(-779.7753, abs=1e-4)
     optimum = [0.0140, -2.8405, 0.0576, -0.0377, 0.0048, -0.0177, 1.3056, -0.4773, 0.4667, -0.3021]
     assert_allclose(model.coef_, optimum, atol=1.5e-4)
-    # The paper's search stopped early, so its standard errors are for a slightly different point.
+    # These standard errors are the paper's, so they are for a slightly different point.
     errors = [0.0282, 0.0720, 0.0052, 0.0051, 0.0034, 0.0045, 0.0962, 0.0444, 0.0449, 0.0928]
     assert_allclose(model.standard_errors(), errors, rtol=0.06)
 
@@ -99,6 +105,7 @@ def test_order_durations(reference_data, family, varying, published, seed):
 
 
 def test_sales_with_regressors_and_gaps(reference_data):
+    """These figures are recomputed. gasmodel resets its state at gaps, and publishes -2059.834."""
     sales = reference_data("toilet_paper_sales")
     model = GASForecaster("negative_binomial_mean", scaling=0, time_varying_params=["mean"])
     coef = model.fit(sales["quantity"], sales.loc[:, "tuesday":"promo"]).coef_

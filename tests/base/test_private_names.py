@@ -1,9 +1,10 @@
-"""The private names of sktime and skpro that the adapters rely on, and that nothing else uses."""
+"""The private names of sktime and skpro, which only the adapters use, and the one of Dask."""
 
 import ast
 import inspect
 from importlib.metadata import version
 
+import dask.dataframe as dd
 import pandas as pd
 import pytest
 from skpro.distributions import Normal
@@ -77,6 +78,11 @@ def test_a_private_attribute_is_as_the_adapters_expect(name):
     assert STATE[name](getattr(FITTED, name)), f"{name} holds something else {ADVICE}"
 
 
+def test_a_dask_table_has_the_empty_frame_that_partitions_reads():
+    frame = pd.DataFrame({"key": [1, 2], "y": [0.5, 1.5]})
+    pd.testing.assert_frame_equal(dd.from_pandas(frame, 1)._meta, frame[:0])
+
+
 def private_names(path):
     """Yield what a file defines in classes, reads on objects, or imports from the two packages."""
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -108,5 +114,7 @@ def test_the_adapters_use_no_other_private_name():
 
 def test_only_the_adapters_use_private_names():
     paths = set(ROOT.glob("sktime_gas/**/*.py"))
-    paths -= {*ADAPTERS, *ROOT.glob("sktime_gas/engine/**/*.py")}
+    paths -= set(ADAPTERS)
+    for package in ("engine", "automatic"):  # test_architecture.py keeps sktime out of these
+        paths -= set(ROOT.glob(f"sktime_gas/{package}/**/*.py"))
     assert theirs_in(paths) == set()

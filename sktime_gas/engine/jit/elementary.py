@@ -92,7 +92,7 @@ def gammaln(x: Value) -> Value:
 def polygamma(order: int, x: Value) -> Value:
     """Return the derivative psi_n of this order n of the digamma function, for x above 0.
 
-    The asymptotic series in 1 / x (DLMF 5.11.2 and 5.15.8) serves from 10 on. Below that,
+    The asymptotic series in 1 / x (DLMF 5.11.2 and 5.15.9) serves from 10 on. Below that,
     psi_n(x) = psi_n(x + 10) - (-1)^n n! * sum over j = 0..9 of (x + j)^-(n + 1).
     """
     small = x < _ASYMPTOTIC

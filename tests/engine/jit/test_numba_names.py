@@ -4,18 +4,16 @@ import inspect
 
 import numba
 import pytest
+from llvmlite import binding
 from numba.core import (
     caching,
     cgutils,
     codegen,
     compiler,
     compiler_lock,
-    lowering,
     pythonapi,
     registry,
     serialize,
-    typed_passes,
-    typing,
 )
 
 # Each function with its parameters, as in Numba 0.62 to 0.68.
@@ -27,7 +25,6 @@ FUNCTIONS = {
     compiler.CompileResult: {"_reduce": "self"},
     codegen.JITCPUCodegen: {
         "magic_tuple": "self",
-        "_module_pass_manager": "self",
         "create_library": "self name",
         "unserialize_library": "self serialized",
     },
@@ -42,13 +39,6 @@ FUNCTIONS = {
         "get_pointer_to_function": "self name",
         "serialize_using_object_code": "self",
     },
-    lowering.Lower: {
-        "lower_binop": "self resty expr op",
-        "lower_getitem": "self resty expr value index signature",
-        "_cast_var": "self var ty",
-    },
-    typed_passes.NopythonTypeInference: {"run_pass": "self state"},
-    typing.Context: {"resolve_function_type": "self func args kws"},
     pythonapi.PythonAPI: {"numba_array_adaptor": "self ary ptr", "tuple_getitem": "self tup idx"},
     serialize: {"dumps": "obj"},
     cgutils: {"get_or_insert_function": "module fnty name"},
@@ -79,4 +69,5 @@ def test_a_stored_kernel_can_be_rebuilt():
     parameters = inspect.signature(compiler.CompileResult._rebuild).parameters
     assert len(parameters) == 1 + len(result._reduce()), f"_rebuild has changed {ADVICE}"
     assert isinstance(context.codegen(), codegen.JITCPUCodegen), f"codegen has changed {ADVICE}"
+    assert isinstance(context.codegen()._tm, binding.TargetMachine), f"_tm has changed {ADVICE}"
     assert hasattr(compiler_lock, "global_compiler_lock"), f"The lock is gone {ADVICE}"

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_gas.engine.jit.cache import helper
+from sktime_gas.engine.jit.lanes import clear, copy, larger, smaller
 from sktime_gas.engine.jit.pipeline import KernelCompiler
 from sktime_gas.engine.jit.references import by_reference
 
@@ -17,33 +18,13 @@ RECORD = np.dtype([("count", "i8"), ("value", "f8")])
 
 
 @compiled
-def loops(start, stop, step):
-    digest = 0
-    for i in range(start, stop, step):
-        for j in range(i):
-            if j == 5:
-                break
-            for k in range(j, stop):
-                if k % 3:
-                    continue
-                digest = (31 * digest + i - 2 * j + k) % 1_000_003
-    return digest
+def extremes(a, b):
+    return larger(a, b), smaller(a, b)
 
 
-@given(st.integers(-9, 12), st.integers(-9, 12), st.integers(-4, 4).filter(bool))
-def test_loops_count_as_in_python(start, stop, step):
-    assert loops(start, stop, step) == loops.py_func(start, stop, step)
-
-
-@compiled
-def mixed(whole, real, flag):
-    quotient = whole // 4 + whole % 4 + (whole & 6) + whole * flag + (flag | (real > whole))
-    return quotient + whole / 8 - real * flag + (real if whole > real else 0.5)
-
-
-@given(st.integers(-99, 99), st.floats(-99, 99), st.booleans())
-def test_operators_mix_their_types_as_in_python(whole, real, flag):
-    assert mixed(whole, real, flag) == pytest.approx(mixed.py_func(whole, real, flag))
+@pytest.mark.parametrize("a, b", [(2, -3), (-3, 2), (0.5, 1.5), (np.nan, 1.0), (1.0, np.nan)])
+def test_larger_and_smaller_choose_as_a_comparison_does(a, b):
+    np.testing.assert_equal(extremes(a, b), (a if a > b else b, a if a < b else b))
 
 
 @by_reference
@@ -80,6 +61,20 @@ def test_a_kernel_reads_and_writes_the_arrays_of_a_tuple(shape, first, doubled):
     np.testing.assert_array_equal(cube, expected)
     np.testing.assert_array_equal(records["value"][: shape[1]], expected[first:].sum(axis=(0, 2)))
     assert records["count"].sum() == expected[first:].size
+
+
+@compiled
+def move_parts(arguments):
+    cube = arguments.cube
+    copy(cube[0, 1], cube[1, 2], cube.shape[2])
+    clear(cube[2], cube.shape[2] + 1)
+
+
+def test_fewer_indices_than_axes_point_to_that_part_of_an_array():
+    cube, expected = np.arange(36.0).reshape(3, 3, 4), np.arange(36.0).reshape(3, 3, 4)
+    expected[0, 1], expected[2, 0], expected[2, 1, 0] = expected[1, 2], 0, 0
+    move_parts(Arguments(cube, np.zeros(1, RECORD), 0, 1.0, False))
+    np.testing.assert_array_equal(cube, expected)
 
 
 def test_an_array_with_gaps_is_refused_rather_than_misread():
