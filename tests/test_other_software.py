@@ -1,7 +1,7 @@
 """A result of each kind in test_published.py, on data that the test dependencies ship.
 
-The figures come from arch, statsmodels or a textbook. No library here has the score-driven t or
-negative binomial, so those filters are written out below, on SciPy's densities and optimizer.
+The figures come from arch and statsmodels. For models that neither has, the likelihood is written
+out below on SciPy's densities, and SciPy maximizes it.
 """
 
 from functools import partial
@@ -112,13 +112,18 @@ def test_a_moving_gamma_mean_is_archs_garch_on_the_roots_of_daily_ranges():
     assert_allclose(found, [omega, alpha, alpha + beta], atol=5e-4)
 
 
-def test_durations_of_strikes_are_those_in_greenes_econometric_analysis():
-    """The book fits Kennan's 62 strikes, and gives the Weibull's rate, which is 1 / scale."""
-    y = sm.datasets.strikes.load_pandas().data["duration"]
-    [rate] = GASForecaster("exponential", 0, 0).fit(y).predict_params(1).iloc[0]
-    scale, shape = GASForecaster("weibull", 0, 0).fit(y).predict_params(1).iloc[0]
-    assert_allclose([rate, 1 / scale], [0.02344, 0.02439], atol=1e-5)
-    assert shape == pytest.approx(0.92083, abs=1e-4)
+def test_a_weibull_regression_of_the_durations_of_strikes():
+    data = sm.datasets.strikes.load_pandas().data
+    y, x = data["duration"], data["iprod"]
+
+    def loglik(coef):
+        scale = np.exp(coef[0] + coef[2] * x)
+        return stats.weibull_min.logpdf(y, np.exp(coef[1]), scale=scale).sum()
+
+    coef, best = maximize(loglik, [3.0, 0.0, 0.0])
+    model = GASForecaster("weibull", 0, 0).fit(y, x.to_frame())
+    assert model.loglik_ == pytest.approx(best, abs=1e-5)
+    assert_allclose(model.coef_, coef, atol=2e-3)
 
 
 def count_filter(y, X, coef):

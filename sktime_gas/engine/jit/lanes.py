@@ -10,7 +10,7 @@ literal, so helpers are given ROW_ZERO or LANE_ZERO in place of 0.
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -24,7 +24,7 @@ from sktime_gas.engine.jit.vector import DOUBLE, INTEGER, Vector, fma, select, s
 
 WIDTH = 16
 NARROW, WIDE = (0.0,), (0.0,) * WIDTH
-ROW_ZERO = LANE_ZERO = np.int64(0)
+ROW_ZERO = LANE_ZERO = cast(int, np.int64(0))
 
 
 class _Lanes(types.Type):

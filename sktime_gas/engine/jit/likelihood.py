@@ -131,4 +131,4 @@ def evaluate(
                 if precision:
                     distance = buffers.coef[lane, c] - mapping.priors[point.series, 0, c]
                     point.value += 0.5 * precision * distance * distance
-    return int(stop)
+    return stop
