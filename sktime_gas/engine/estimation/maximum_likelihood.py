@@ -46,9 +46,10 @@ def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list
     waiting = [i for i, result in enumerate(results) if isinstance(result.result, Sample)]
     waiting.sort(key=lambda i: -len(data[i].y))  # lanes of like lengths waste the least
     # Compile all that a search may need, so that other lags compile nothing.
+    many_constant_fits = len(waiting) > 1 or spec.initialization == "seasonal"
     for lanes in (1, WIDTH) if waiting else ():
         recursion_of(spec).step(lanes)
-        recursion_of(spec.constant).step(lanes if len(waiting) > 1 else 1)
+        recursion_of(spec.constant).step(lanes if many_constant_fits else 1)
     while waiting:
         size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(data[waiting[0]].y), 8)
         batch, waiting = waiting[:size], waiting[size:]
