@@ -128,8 +128,8 @@ class Paths:
         if threads == 1:
             work(0)
         else:
-            with ThreadPoolExecutor(threads) as pool:  # made anew, so a fork inherits no pool
-                list(pool.map(work, range(threads)))
+            with ThreadPoolExecutor(threads) as executor:  # made anew, so a fork inherits none
+                list(executor.map(work, range(threads)))
         if goes_on:
             self._state, self._row = after, stop
         return out.reshape(len(columns), len(keep), blocks * WIDTH)[..., : self._n_paths]
