@@ -4,7 +4,6 @@ Invertibility is imposed on the sample, after Blasques, Gorgi, Koopman and Winte
 Electronic Journal of Statistics 12(1), 1019-1052.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,8 +45,11 @@ def estimate(spec: Spec, options: Options, data: Sequence[TrainingData]) -> list
     results = [attempt(_prepare, spec, options, data) for data in data]
     waiting = [i for i, result in enumerate(results) if isinstance(result.result, Sample)]
     waiting.sort(key=lambda i: -len(data[i].y))  # lanes of like lengths waste the least
-    for model, lanes in itertools.product((spec, spec.constant), (1, WIDTH)) if waiting else ():
-        recursion_of(model).step(lanes)  # all that a search may need, so other lags compile nothing
+    # Compile all that a search may need, so that other lags compile nothing.
+    many_constant_fits = len(waiting) > 1 or spec.initialization == "seasonal"
+    for lanes in (1, WIDTH) if waiting else ():
+        recursion_of(spec).step(lanes)
+        recursion_of(spec.constant).step(lanes if many_constant_fits else 1)
     while waiting:
         size = 1 if options.verbose else max(_ROWS_AT_ONCE // len(data[waiting[0]].y), 8)
         batch, waiting = waiting[:size], waiting[size:]
@@ -70,17 +72,18 @@ def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
 
 
 def _padded(spec: Spec, models: list[Sequence[Model]]) -> Array | None:
-    """Return these models' coefficients by model and series, with 0 for the lags that they lack."""
+    """Return the coefficients of each series' models, as (models, series, coefficients).
+
+    A lag that a model lacks has 0, and a model that a series lacks has NaN.
+    """
     if not (count := max(map(len, models))):
         return None
     table = coefficients_of(spec)
     coef = np.full((count, len(models), len(table)), np.nan)
     for s, own in enumerate(models):
         for row, model in zip(coef[:, s], own, strict=False):
-            row[:] = 0.0
-            row[[table.position[label] for label in coefficients_of(model.spec).labels]] = (
-                model.coef
-            )
+            places = [table.position[label] for label in coefficients_of(model.spec).labels]
+            row[:], row[places] = 0.0, model.coef
     return coef
 
 

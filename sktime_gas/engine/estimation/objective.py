@@ -22,8 +22,8 @@ from sktime_gas.engine.jit.bfgs import (
     run_optimizer,
 )
 from sktime_gas.engine.jit.lanes import WIDTH
-from sktime_gas.engine.jit.likelihood import POINT, Buffers, SeriesBatch
-from sktime_gas.engine.jit.plan import Workspace, aligned
+from sktime_gas.engine.jit.likelihood import POINT, SeriesBatch
+from sktime_gas.engine.jit.plan import Buffers, Workspace, aligned
 from sktime_gas.engine.jit.quadratic import NORMALS
 from sktime_gas.engine.jit.reparametrization import Reparametrization
 from sktime_gas.engine.jit.sensitivity import SIGNS
@@ -33,11 +33,8 @@ from sktime_gas.engine.model.terms import Recursion, recursion_of
 from sktime_gas.engine.model.workspace import MOST_WIDE_CELLS, new_workspace
 
 ACTIVE = 1e-2  # a constraint below this holds its point back
-
 _WORTH_LANES = 3  # jobs; fewer are quicker one at a time
 _CACHED_CELLS = 8000  # beyond this, a wide tape leaves the cache and takes one more to pay
-
-
 _STABILITY: dict[str, dict[str, Any]] = {
     "required": {},
     "ignored": {"max_sensitivity": math.inf, "allowance": math.inf},
@@ -105,8 +102,8 @@ class Optimizer:
         if (lanes, constrained) not in self._arrays:
             plan, d = self._recursion.plan, self._boxes.shape[2]
             workspace = new_workspace(self._recursion, self._rows, lanes, slopes=True)
-            n_coef, blocks = len(workspace.coef), max(-(-d // WIDTH), 1)
-            stride, sweep = blocks * WIDTH, plan.ring + plan.n_terms
+            n_coef, blocks = len(workspace.coef), max(math.ceil(d / WIDTH), 1)
+            stride, sweep = blocks * WIDTH, plan.ring + len(plan.terms)
             ring, tangents, effects, adjoints = aligned(
                 (sweep, lanes),
                 (blocks + 1, max(plan.ring, blocks), WIDTH),
@@ -114,7 +111,9 @@ class Optimizer:
                 (sweep * constrained, WIDTH),
             )
             buffers = Buffers(
+                points=np.zeros(lanes, POINT),
                 loaded=np.full(lanes, -1),
+                z=np.zeros((lanes, stride)),
                 coef=np.zeros((lanes, n_coef)),
                 jacobian=np.zeros((lanes, n_coef, stride)),
                 ring=ring,
@@ -122,18 +121,16 @@ class Optimizer:
                 tangents=tangents,
                 effects=effects,
                 adjoints=adjoints,
+                spare=np.zeros((plan.k + 3) ** 2 + plan.width),
             )
-            trial, gradient, step = np.zeros((3, lanes, stride))
             state = BFGSState(
                 job=np.full(lanes, -1),
-                points=np.zeros(lanes, POINT),
-                trial=trial,
-                gradient=gradient,
-                step=step,
+                gradient=np.zeros((lanes, stride)),
+                step=np.zeros((lanes, stride)),
                 curvature=np.zeros((lanes, stride, stride)),
-                normals=np.zeros(2 * stride),
-                correction=np.zeros(stride),
-                algebra=np.zeros((d + 4) * d + (plan.k + 3) ** 2 + plan.width),
+                normals=np.zeros((2, stride)),
+                correction=np.zeros((1, stride)),
+                spare=np.zeros((1, (d + 4) * d + 3)),
             )
             self._arrays[lanes, constrained] = workspace, buffers, state
         return self._arrays[lanes, constrained]
@@ -157,11 +154,8 @@ class Optimizer:
         """
         count, constrained = len(series), stability == "constrained"
         # Searches differ in length, so most lanes would idle for the last of a few.
-        wide = (
-            count >= self._worth_lanes * (1 + (goal == SEARCH))
-            and self._cells <= MOST_WIDE_CELLS
-            and not constrained
-        )
+        enough = 2 * self._worth_lanes if goal == SEARCH else self._worth_lanes
+        wide = count >= enough and self._cells <= MOST_WIDE_CELLS and not constrained
         workspace, buffers, state = self._arrays_for(WIDTH if wide else 1, constrained)
         _, n_coef, stride = buffers.jacobian.shape
         records, full = np.zeros(count, JOB), count * (goal == PRODUCTS)
@@ -190,7 +184,12 @@ class Optimizer:
 
 
 class Objective(Optimizer):
-    """Minus the log-likelihood, plus any priors, for each series, with its constraints."""
+    """Minus the log-likelihood of each series, with its constraints.
+
+    The `sensitivity` may reach log(largest lag), since a disturbance can swell for a while under
+    long lags. It may be 3 higher with components or a fixed B, under which a disturbance can
+    persist.
+    """
 
     def __init__(
         self, spec: Spec, options: Options, scales: ParameterScales, samples: Sequence[Sample]
@@ -211,16 +210,14 @@ class Objective(Optimizer):
             sizes[:, column] = size * scales.move[:, owner]
         for column in recursion.components.get("slope", []):
             sizes[:, column] /= self.lengths
-        # A disturbance may persist under a unit root, and may swell for a while under long lags.
-        fixed_ar = any(
-            c.kind == "B" and c.label in options.fixed for c in recursion.coefficients.all
-        )
+        table = recursion.coefficients
+        fixed_ar = any(c.kind == "B" and c.label in options.fixed for c in table.all)
         limit = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
-        self.has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
-        limit = limit if self.has_edge else math.inf
+        has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
+        limit = limit if has_edge else math.inf
         batch = SeriesBatch(inputs, edges, initial, sizes, SIGNS, limit, True, FEASIBLE)
         super().__init__(recursion, self.coordinates.mapping, self.coordinates.boxes, batch)
-        self.can_follow_edge = self.has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
+        self.can_follow_edge = has_edge and self._cells * WIDTH <= MAX_STORED_VALUES // 2
 
     def solutions(self, jobs: Jobs) -> Solutions:
         """Return the part of finished jobs that a search keeps."""

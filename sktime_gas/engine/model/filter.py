@@ -16,7 +16,7 @@ from sktime_gas.engine.distributions.base import (
 )
 from sktime_gas.engine.distributions.support import SUPPORTS, narrowest_support
 from sktime_gas.engine.jit.lanes import NARROW, WIDE
-from sktime_gas.engine.jit.plan import Workspace
+from sktime_gas.engine.jit.plan import SPAN, Workspace
 from sktime_gas.engine.jit.recursion import run_filter
 from sktime_gas.engine.jit.step import LOG_DENSITY, Y
 from sktime_gas.engine.messages import RowError
@@ -46,7 +46,7 @@ class Model:
         return workspace
 
     def filter(self, y: Array, X: Array, first_row: int = 0, before: Array | None = None) -> Array:
-        """Return the tape for these rows, led by its padding.
+        """Return the tape (pad + rows, width), for y (rows,) and X (rows, regressors).
 
         To go on from `first_row`, pass as `before` the padding's worth of rows that precede it.
         """
@@ -75,7 +75,7 @@ class Model:
         """Tell in which of a tape's rows a step was damped, or a parameter held in its range."""
         recursion, workspace = self.recursion, new_workspace(self.recursion, len(rows), 1)
         # Run the step alone on the same rows. With no loading, no step is large.
-        plan = recursion.plan._replace(spans=np.array([[0, len(rows), 0, 0]]))
+        plan = recursion.plan._replace(spans=np.array([(0, len(rows), 0, 0)], SPAN))
         undamped = workspace.tape[plan.pad :, :, 0]
         undamped[:] = rows
         undamped[:, recursion.loading_columns] = 0.0
@@ -89,7 +89,8 @@ class Model:
     ) -> tuple[Array, Array]:
         """Filter under each row of `coefs`; return log-likelihoods, and these rows of each tape.
 
-        A variant that breaks down has a log-likelihood of NaN.
+        The results are (variants,) and (variants, rows, width). A variant that breaks down has a
+        log-likelihood of NaN.
         """
         wide = len(coefs) > 2 and len(y) * self.recursion.plan.width <= MOST_WIDE_CELLS
         lanes = WIDE if wide else NARROW
