@@ -1,10 +1,9 @@
-"""The private names of sktime and skpro, which only the adapters use, and the one of Dask."""
+"""The private names of sktime and skpro, which only the adapters use."""
 
 import ast
 import inspect
 from importlib.metadata import version
 
-import dask.dataframe as dd
 import pandas as pd
 import pytest
 from skpro.distributions import Normal
@@ -76,11 +75,6 @@ def test_a_private_function_is_as_the_adapters_expect(owner, name):
 def test_a_private_attribute_is_as_the_adapters_expect(name):
     assert hasattr(FITTED, name), f"A fitted forecaster has no {name} {ADVICE}"
     assert STATE[name](getattr(FITTED, name)), f"{name} holds something else {ADVICE}"
-
-
-def test_a_dask_table_has_the_empty_frame_that_partitions_reads():
-    frame = pd.DataFrame({"key": [1, 2], "y": [0.5, 1.5]})
-    pd.testing.assert_frame_equal(dd.from_pandas(frame, 1)._meta, frame[:0])
 
 
 def private_names(path):

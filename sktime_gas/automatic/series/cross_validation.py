@@ -8,7 +8,7 @@ import numpy as np
 from sktime_gas.automatic import defaults
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.jit.cache import bare_kernel
-from sktime_gas.engine.jit.lanes import WIDE, WIDTH
+from sktime_gas.engine.jit.lanes import ROW_ZERO, WIDE, WIDTH
 from sktime_gas.engine.jit.plan import Plan, Workspace
 from sktime_gas.engine.jit.recursion import forward, weigh
 from sktime_gas.engine.jit.references import by_reference
@@ -126,7 +126,7 @@ def _run_cross_validation(plan: Plan, workspace: Workspace, folds: _Folds) -> No
     origins, starts, steps = folds.origins, folds.starts, folds.steps
     y, designs, coefs, out = folds.y, folds.designs, folds.coefs, folds.out
     count, n_steps, n, columns = out.shape[1], len(steps), y.shape[1], designs.shape[3]
-    top, regressors, each = n - n, PARAMS + plan.k + plan.channels, count // len(y)
+    top, regressors, each = ROW_ZERO, PARAMS + plan.k + plan.channels, count // len(y)
     for first in range(0, count, WIDTH):
         used = min(WIDTH, count - first)
         for fold in range(len(starts) - 1):

@@ -145,7 +145,7 @@ class Curvature:
         offsets = np.zeros((2 * len(noise), len(self._z)))
         offsets[::2, self._inside], offsets[1::2, self._inside] = noise, -noise
         draws, waiting = np.tile(self._model.coef, (len(offsets), 1)), np.arange(len(offsets))
-        # Estimates that were saved may lie beyond today's edge, which then moves out to them.
+        # Estimates that were made under other limits may lie beyond the edge, so it moves to them.
         [own] = self._objective.run(np.zeros(1, int), self._z[None], stability="measured").records
         least = {name: min(own[name], 0) - FEASIBLE for name in ("stationarity", "invertibility")}
         for shrink in 0.7 ** np.arange(12):
