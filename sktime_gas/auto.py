@@ -14,7 +14,7 @@ from sktime_gas.engine.forecasting import summaries
 from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.pooling import Pools, read_pools
 from sktime_gas.reports import plots
-from sktime_gas.reports.auto_summary import AutoSummary, summarise_choices
+from sktime_gas.reports.auto_summary import AutoSummary, season_name, summarise_choices
 from sktime_gas.reports.panel_summary import PanelSummary, summarise_panel
 from sktime_gas.tables.holiday_lists import read_holidays
 
@@ -58,8 +58,8 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
     parameter_uncertainty : bool, default=False
         Carry the error in each model's coefficients into every forecast.
     point : {"auto", "mean", "median"}, default="auto"
-        What `predict` returns. "auto" is the median for strictly positive data, since a far tail
-        can decide their mean, and else the mean.
+        What `predict` returns, for all the series alike. "auto" is the median if every series is
+        strictly positive, since a far tail can decide their mean, and else the mean.
     n_paths : int, default=5_000
         The simulated paths behind forecasts, shared among the models by weight.
     on_error : {"raise", "skip"}, default="raise"
@@ -149,11 +149,13 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         """
         self.check_is_fitted("summary")
         if not self._panel.layout.is_single:
-            return summarise_panel(self._panel)
-        ensemble = self._only("summary").ensemble
+            return summarise_panel(self._panel, self._point)
+        fitted = self._only("summary").fitted
         y, sources = self._panel.observations().iloc[:, 0], self._panel.layout.regressor_sources()
         y = y.rename(self._panel.series_name)
-        return summarise_choices(y, sources, ensemble, self.candidates_, self.diagnostics())
+        return summarise_choices(
+            y, sources, fitted, self._point, self.candidates_, self.diagnostics()
+        )
 
     def plot_components(self) -> "plots.Figure":
         """Draw the observations, the level, each season over its latest cycle, and each regressor.
@@ -163,16 +165,18 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         matplotlib.figure.Figure
         """
         in_sample = self._only("plot_components").in_sample()
-        parts, centre, multiplicative = summaries.components(in_sample, self.point)
-        sources = self._panel.layout.regressor_sources()
-        combine = np.multiply if multiplicative else np.add
-        y = self._panel.observations()
-        paths = pd.DataFrame(index=y.index)
+        parts, centre, multiplicative = summaries.components(in_sample, self._point)
+        sources, y = self._panel.layout.regressor_sources(), self._panel.observations()
+        paths, periods = pd.DataFrame(index=y.index), {}
         for name, part in parts.items():
             label = sources.get(name, name)
-            paths[label] = combine(paths[label], part) if label in paths else part
-        seasons = [name for name in parts if name.startswith("season") and name not in sources]
-        periods = {name: float(name.removeprefix("season")) for name in seasons}
+            if name.startswith("season") and name not in sources:
+                period = float(name.removeprefix("season"))
+                periods[label := season_name(y.index, period).replace(" (", "\n(")] = period
+            paths[label] = paths.get(label, 0.0) + part
+        if multiplicative:
+            running = paths.cumsum(axis=1)
+            paths = running / running.shift(axis=1, fill_value=1.0)
         rest = "times the factors" if multiplicative else "plus the effects"
         title = f"The forecast is the level {rest} below it" if paths.shape[1] > 1 else "The level"
         observed = pd.concat([y, pd.Series(centre, y.index, name="One-step forecast")], axis=1)

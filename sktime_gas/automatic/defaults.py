@@ -59,7 +59,6 @@ HALF_LIFE = 0.322  # of a row's weight, as a share of the rows
 HALF_LIFE_CYCLES = 5.2  # and at least this many of the longest period
 OUTLIER_SCALE = 4.89  # mean absolute errors at which a row's weight is halved
 LARGEST_WHITENING_GAIN = 0.583
-WHITENING_POWER = 0.99  # of the horizon, by which that gain falls beyond 8 steps
 LEAST_DESIGN_EFFECT = 0.1  # of a season; that of other effects is 1
 
 # Learned: the weights. A log weight falls by sharpness * errors ** power * log loss.
@@ -89,7 +88,6 @@ LEAST_LOADING = 0.156  # at which a series keeps a pooled effect
 MOST_ROWS = 20_000  # the latest rows, which the search sees
 MOST_COLUMNS = 400  # of X
 MOST_HARMONICS = 84  # of a season: all those of a week of hours
-SPREAD_HARMONICS = 8
 MOST_SPLINE_TERMS = 200
 ESTIMATION_ROWS = 1000  # for the gains
 ORIGINS, STEPS, FOLDS = 60, 8, 3
@@ -101,8 +99,7 @@ SEARCHED_SERIES = 24  # behind its other priors
 # Set: the evidence that it takes to try something.
 LEAST_CYCLES = 1.5  # for a season
 MONTH_EVIDENCE = 5.0  # beyond LEAST_EVIDENCE, for a monthly cycle, which few series have
-SPREAD_CYCLES = 13  # for a season in the spread
-LONG_SERIES = 250  # rows, for leverage and for regressors in the spread
+LONG_SERIES = 250  # rows, for leverage
 AUTOREGRESSION_ROWS = 150
 YOUNG_ROWS = 9  # below which a series has only its pool's effects to go by
 MATURE_ROWS = 48  # to be in a pool's sample, unless no series has twice as many
@@ -111,14 +108,16 @@ LONG_HORIZON = 16  # steps, for the smooth candidate with a transient
 SIGNIFICANCE = 1e-3  # of the tests for a period, a ceiling and a running total
 
 # Set: what keeps forecasts in bounds.
-LARGEST_SPREAD_FACTOR = 3.0  # by which known effects may widen or narrow a forecast
 DEGREES_OF_FREEDOM_RANGE = 3.0, 40.0
-OUTLIER_FENCES = 10.0, 100.0, 100.0  # how far the three most extreme values may lie, in ranges
-LAST_ROW_FENCE = 3.0  # likewise for the last count
+OUTLIER_LIMIT = 4.0  # standard deviations, beyond which an error is drawn in
+USUAL_RANK = 9  # from the top, of the error that gives that standard deviation
+ALLOWANCE = 1 / 3  # of the limit, beyond which errors of one sign add up to a shift
+LEVEL_MEMORY = 60  # a regression's level has at most this gain over its longest period
+LONG_PERIOD = 340
+OFF: set[str] = set()
 
 # Set: how the type of data is read.
 NEGLIGIBLE_SHARE = 0.01  # of the values, that may break the type's rule
 MANY_ZEROS = 0.05  # the share that makes data nonnegative rather than positive
 LARGEST_COUNT = 200  # the median above which whole numbers count as continuous
 SMALL_COUNT = 10
-SMALLEST_SHARE = 0.05  # a series that stays below this is more likely just in small units

@@ -17,7 +17,8 @@ from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import coefficients_of
 
 Name = tuple[str, str]  # a candidate's distribution and dynamics
-ZEROS, WITHOUT_X = " + zeros", ", without X"  # what the name of the dynamics may end in
+# What the name of the dynamics may end in.
+ZEROS, WITHOUT_X, WITHOUT_LONG_SEASON = " + zeros", ", without X", ", without the long season"
 _GAINS = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
 _SPREADS = ("omega[sigma2]", "omega[dispersion]")
 _LEAST_SLOPE_SD = 1e-6
@@ -190,7 +191,7 @@ def with_and_without_zeros(name: Name) -> list[Name]:
 
 
 def _without_variants(name: Name) -> Name:
-    return name[0], name[1].replace(ZEROS, "").removesuffix(WITHOUT_X)
+    return name[0], name[1].replace(ZEROS, "").partition(",")[0]
 
 
 def _shared_coefficients(model: Model) -> dict[str, float]:

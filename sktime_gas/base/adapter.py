@@ -91,6 +91,10 @@ class BaseGASForecaster(BaseForecaster):
         self.check_is_fitted()
         return self._margins._fitted_panel
 
+    @property
+    def _point(self) -> str:
+        return self._panel.point(self._margins.point)
+
     def _only(self, method: str) -> FittedSeries:
         self.check_is_fitted(method)
         return self._panel.only(method)
@@ -195,6 +199,8 @@ class BaseGASForecaster(BaseForecaster):
         one = object.__new__(type(self))
         one.__dict__ = copy.deepcopy(self.__dict__)
         one._fitted_panel = self._panel.narrowed_to(key)
+        if one._fitted_panel.point(self.point) != self._point:
+            one.point = self._point
         one._converter_store_y = {}
         one._y_metadata = {"mtype": "pd.DataFrame", "scitype": "Series", "feature_names": [key[1]]}
         return one
@@ -258,7 +264,7 @@ class BaseGASForecaster(BaseForecaster):
         y, X = reader._read(y, X)
         y = panel.observations() if y is None else y
         request = self._request(pd.Index([]), False)
-        errors = panel.errors(y, X, self._margins.point, request, self._executor())
+        errors = panel.errors(y, X, self._point, request, self._executor())
         return reader._like_y(errors)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -406,7 +412,7 @@ class BaseGASForecaster(BaseForecaster):
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
         self.check_is_fitted()
-        return self._tabulate(partial(summaries.point, kind=self._margins.point), fh, X)
+        return self._tabulate(partial(summaries.point, kind=self._point), fh, X)
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]

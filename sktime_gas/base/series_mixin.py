@@ -6,13 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.calendars.labels import LabelledArray
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
-from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
 from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import join
@@ -89,9 +87,9 @@ class SeriesMixin(BaseGASForecaster):
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Split the forecast into its level and what each season and regressor adds, in y's units.
 
-        The parts add up to `predict`. Effects that multiply share their joint effect in proportion
-        to their logs. In a mixture, the seasons and regressors are those of the model with most
-        weight.
+        The parts add up to `predict`. Each is what it adds to those before it, with the regressors
+        last, so whatever they change appears under their names. They describe all the models of a
+        combination.
 
         Parameters
         ----------
@@ -106,12 +104,14 @@ class SeriesMixin(BaseGASForecaster):
             A row for each step, and the columns ``level``, ``season7`` and so on, and those of X. A
             part that a series does not use is 0.
         """
-        results: Any = self._forecast_each(partial(_in_units, point=self._margins.point), fh, X)
+        results: Any = self._forecast_each(partial(summaries.components, kind=self._point), fh, X)
         sources = self._panel.layout.regressor_sources()
-        found = [name for _, parts in results.values() for name in parts if name not in sources]
+        found = [
+            name for _, split in results.values() for name in split.parts if name not in sources
+        ]
         names = list(dict.fromkeys([*found, *sources.values()]))
         tables = {}
-        for key, (time, parts) in results.items():
+        for key, (time, (parts, *_)) in results.items():
             table = np.zeros((len(time), len(names)))
             early = len(time) - len(parts["level"])  # steps before the series starts
             table[:early] = np.nan
@@ -172,13 +172,3 @@ class SeriesMixin(BaseGASForecaster):
         """
         self._only("plot_diagnostics")
         return plots.diagnostics_chart(self.residuals("quantile"))
-
-
-def _in_units(forecast: Forecast, point: str) -> dict[str, Array]:
-    parts, _, multiplicative = summaries.components(forecast, point)
-    if not multiplicative:
-        return parts
-    level = parts["level"]
-    logs = {name: np.log(factor) for name, factor in parts.items() if name != "level"}
-    per_log = level * special.exprel(sum(logs.values()))  # the joint effect over its log
-    return {"level": level} | {name: per_log * log for name, log in logs.items()}

@@ -157,6 +157,12 @@ class FittedPanel:
         """The structure of the first series' main model."""
         return next(iter(self.series.values())).fitted.model.spec
 
+    def point(self, wanted: str) -> str:
+        """Return "mean" or "median". "auto" is the median only if every series is positive."""
+        if wanted != "auto":
+            return wanted
+        return "median" if all(s.ensemble.is_positive for s in self.series.values()) else "mean"
+
     @property
     def counts_rows(self) -> bool:
         """Whether some series has holidays or no calendar, so its future labels are a guess."""

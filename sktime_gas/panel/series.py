@@ -141,7 +141,7 @@ class FittedSeries:
             if gaps.any():
                 warn(
                     f"X is NaN at the future rows {calendar.names(stamps[gaps])}, or lacks them, "
-                    "so their forecasts do without those values."
+                    "so those columns go on from their last values, with wider intervals."
                 )
         return values
 

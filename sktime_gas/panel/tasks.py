@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
+from sktime_gas.automatic.forecasting.unknown_regressors import continued, persistence_of
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.search.model_search import ModelSearch
 from sktime_gas.automatic.series.groups import SearchData
@@ -45,7 +46,10 @@ class Unfitted(NamedTuple):
 
     def search_data(self) -> SearchData:
         """Return what the automatic search works on."""
-        return SearchData(*self.history.arrays(), self.history.timeline, self.horizon, self.pool)
+        history, rows = self.history, self.history.data.between(0, self.history.end)
+        persistence = persistence_of(rows[:, 1:])
+        X = continued(rows[:, 1:], history.fill_values, persistence)[0]
+        return SearchData(rows[:, 0], X, history.timeline, self.horizon, self.pool, persistence)
 
     def fitted(self, found: Attempt) -> FittedSeries:
         """Return the series with what a fitter has found, or raise the fitter's error."""

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_gas.automatic.forecasting.ensemble import Ensemble
+from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
+from sktime_gas.calendars.labels import format_label
 from sktime_gas.calendars.seasons import cycle_name
+from sktime_gas.engine.messages import listing
 from sktime_gas.reports.diagnostics import report_tests
 from sktime_gas.reports.page import Block, Page
 
@@ -50,11 +53,13 @@ class AutoSummary(Page):
 def summarise_choices(
     y: pd.Series,
     regressors: Mapping[str, str],
-    ensemble: Ensemble,
+    fitted: Any,
+    point: str,
     candidates: pd.DataFrame,
     tests: pd.DataFrame,
 ) -> AutoSummary:
     """Put the search into words. `regressors` maps the models' columns to those of X."""
+    ensemble = fitted.ensemble
     search, models = ensemble.search_summary, candidates[candidates["weight"] > 0]
     models = models.sort_values("weight", ascending=False, kind="stable")
     facts = {} if y.name == 0 else {"Series": str(y.name)}
@@ -65,6 +70,7 @@ def summarise_choices(
         facts["Read as"] = search["support"] + zeros
     if rules := [rule for rule in _limit_rules(ensemble) if rule]:
         facts["Limits"] = f"{'; '.join(rules)}. Give support to overrule this."
+    facts |= _interventions(y, fitted)
 
     season = partial(season_name, y.index)
     # A file whose models were chosen by AIC has no search summary.
@@ -80,6 +86,7 @@ def summarise_choices(
         columns = list(regressors.values())
         facts["Borrowed"] = _borrowed(borrowed, y.index, columns)
     facts["Trial forecasts"] = _cross_validation(search)
+    facts["Point forecast"] = f"the {point}"
     return AutoSummary(facts, models, tests)
 
 
@@ -102,6 +109,22 @@ def _borrowed(borrowed: Mapping[str, Any], index: pd.Index, columns: list[str]) 
     elif borrowed["share"]:
         words.append(f"priors for its gains and weights, and {borrowed['share']:.0%} of its widths")
     return f"from {borrowed['series']:,} series: {'; '.join(words)}" if words else "nothing"
+
+
+def _interventions(y: pd.Series, fitted: FittedEnsemble) -> dict[str, str]:
+    """Name the latest rows that the monitor drew in, and say what its shifts amount to."""
+    (cleaned, shifts, _), facts = fitted.monitored, {}
+    if len(outliers := y.index[np.abs(cleaned[:-1] - y.to_numpy()) > 0]):
+        facts["Outliers"] = listing(map(format_label, outliers[::-1]))
+    if (monitor := fitted.ensemble.monitor) and shifts.any():
+        row, total, scale = np.abs(np.diff(shifts)).argmax(), shifts[-1], monitor.transform
+        size = (
+            f"{total * scale.unit:+.3g}" if scale.scale == "identity" else f"{np.expm1(total):+.0%}"
+        )
+        facts["Shifts in level"] = (
+            f"{size} in all; the largest was seen at {format_label(y.index[row])}"
+        )
+    return facts
 
 
 def _limit_rules(ensemble: Ensemble) -> list[str]:

@@ -40,7 +40,7 @@ class PanelSummary(Page):
         return [self.facts, [title] if len(table) else [], table]
 
 
-def summarise_panel(panel: FittedPanel) -> PanelSummary:
+def summarise_panel(panel: FittedPanel, point: str) -> PanelSummary:
     """Count what the searches kept, and rank the series by their loss."""
     layout, sources, rows = panel.layout, panel.layout.regressor_sources(), []
     names: dict[float, str] = {}
@@ -71,6 +71,7 @@ def summarise_panel(panel: FittedPanel) -> PanelSummary:
     if holidays := [s["holidays"] for s in searches if s.get("holidays") is not None]:
         facts["Holidays kept"] = f"in {sum(holidays):,}"
     facts["Pooling"], facts["Trial forecasts"] = _pooling(panel), _losses(table["relative_loss"])
+    facts["Point forecast"] = f"the {point}, for every series"
     return PanelSummary(facts, table.sort_values("relative_loss", ascending=False, kind="stable"))
 
 

@@ -80,6 +80,10 @@ def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
     members, views = list(map(_member_from_format_3, record["members"])), list(record["views"])
     if not record["candidates"]:
         return record | {"fit": members[0]["fit"]}
+    for v, view in enumerate(views):
+        if "spread" in (view["effects"] or ()):
+            spread = view["effects"]["spread"]
+            views[v] = view | {"spread": spread, "bound": (spread or {}).get("bound", np.inf)}
     for member in members:
         for owner, cycle in member["fit"]["spec"].get("offsets", ()):  # at most one
             member |= {"fit": _with_regressor(member["fit"], owner), "view": len(views)}

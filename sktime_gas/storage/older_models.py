@@ -1,4 +1,4 @@
-"""Automatic fits from formats 1 and 2, whose models the search no longer makes.
+"""Automatic fits from formats 1 to 3, whose models the search no longer makes.
 
 What today's classes can express exactly is converted to them. The rest is kept here as subclasses,
 whose own fields are saved again under the same keys.
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.automatic.forecasting.ensemble import Calibration, Member
+from sktime_gas.automatic.forecasting.known_effects import Effects
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, Value
@@ -45,8 +46,13 @@ class Format1Transform(Transform):
 
 @dataclass(frozen=True, eq=False)
 class Format2Transform(Transform):
-    """All effects follow one `clock`, and those on counts are `shares` of the mean."""
+    """The model has a second regressor: the effects on its `spread`, whose sum has a `bound`.
 
+    In format 2, all effects also follow one `clock`, and those on counts are `shares` of the mean.
+    """
+
+    spread: Effects | None = None
+    bound: float = np.inf
     clock: Clock = ()
     shares: bool = False
 
@@ -60,7 +66,9 @@ class Format2Transform(Transform):
         return RowTimes(clock_time(self.clock, times.rows), None) if self.clock else times
 
     def design(self, times: RowTimes, X: Array) -> Array:
-        return super().design(self.clocked(times), X)
+        times = self.clocked(times)
+        wider = sum(self.spread.each(times, X) if self.spread else (), np.zeros(len(times.rows)))
+        return np.c_[super().design(times, X), np.clip(wider, -self.bound, self.bound)]
 
 
 class PathCalibration(Calibration):
@@ -112,14 +120,13 @@ def options_of(priors: Any = None, **rest: Any) -> Options:
     return PenalisedOptions(**rest, priors=priors) if priors else Options(**rest)
 
 
-def transform_of(clock: Clock = (), shares: bool = False, **rest: Any) -> Transform:
-    """Return a saved transform, as today's class wherever that can express it."""
-    if "cycle" in rest or rest["effects"] is None:
-        return Format1Transform(cycle=rest.get("cycle", ()))
-    if shares := shares or rest["scale"] == "count":
-        rest["scale"] = "rate"
-    is_older = clock or shares
-    return Format2Transform(**rest, clock=clock, shares=shares) if is_older else Transform(**rest)
+def transform_of(**saved: Any) -> Transform:
+    """Return a saved transform."""
+    if "cycle" in saved or saved["effects"] is None:
+        return Format1Transform(cycle=saved.get("cycle", ()))
+    if saved["scale"] == "count":
+        saved |= {"scale": "rate", "shares": True}
+    return Format2Transform(**saved) if "spread" in saved else Transform(**saved)
 
 
 def calibration_of(by_rank: bool = True, **rest: Any) -> Calibration:

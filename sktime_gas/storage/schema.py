@@ -17,6 +17,7 @@ from sktime_gas.automatic.forecasting import special_days as days
 from sktime_gas.automatic.forecasting.ensemble import Ensemble
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.known_effects import Effects, LinearSpline, SeasonalPattern
+from sktime_gas.automatic.forecasting.monitor import Monitor
 from sktime_gas.automatic.pool import Moments, Pool, PooledEffect
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency
@@ -91,15 +92,14 @@ SEASONAL_PATTERN = Record(
 )
 SPLINE = Record(
     LinearSpline,
-    "column knots values period window timetable blend:index_weights",
+    "column knots values period window timetable lag blend:index_weights",
     timetable=_TIMETABLE,
 )
-EFFECTS: Record = Record(
+EFFECTS = Record(
     Effects,
-    "cycles:patterns curves:splines spread special_days holidays bound",
+    "cycles:patterns curves:splines special_days holidays",
     cycles=each(SEASONAL_PATTERN),
     curves=each(SPLINE),
-    spread=Codec(lambda effects: EFFECTS.save(effects), lambda saved: EFFECTS.load(saved)),
     special_days=each(Record(days.SpecialDays, "period rule values")),
     holidays=Codec(
         lambda effect: (*effect.terms.holidays, effect.terms.row_days, effect.values),
@@ -109,11 +109,12 @@ EFFECTS: Record = Record(
 TRANSFORM = Record(
     older.transform_of,
     "scale amounts effects origin unit support usual:base_rate excused:strict_from "
-    "cycle? clock? shares?",
+    "cycle? clock? shares? spread? bound?",
     scale=Codec(
         lambda name: name.replace("hurdle", "gate"), lambda name: name.replace("gate", "hurdle")
     ),
     effects=EFFECTS,
+    spread=EFFECTS,
 )
 MEMBER = Record(
     older.member_of,
@@ -125,7 +126,10 @@ MEMBER = Record(
 # seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
 # ceiling, holidays, slopes, width_line and borrowed, or none.
 ENSEMBLE = Record(
-    Ensemble, "candidates limits never_falls whole:integer_valued findings:search_summary"
+    Ensemble,
+    "candidates limits never_falls whole:integer_valued findings:search_summary "
+    "monitor persistence",
+    monitor=Record(Monitor, "transform first_row gain drift limit allowance", transform=TRANSFORM),
 )
 
 # A pooled effect is a tuple of effects that hold it alone, and its loading's sd.

@@ -33,7 +33,7 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     ``A[1] = B[1] = 1 - r - sum(b)``.
     """
     group, first = location.group, location.first
-    (lags, runs), z = _lags(group), location.winsorized - location.designs[:, -1, :, 0]
+    (lags, runs), z = _lags(group), location.target - location.designs[:, -1, :, 0]
     seen, mean = np.isfinite(z), known_mean(z)
     filled = np.nan_to_num(np.take_along_axis(z - mean, latest_known(z), axis=1))
     rows = np.arange(max(lags.max(), z.shape[1] - defaults.MOST_ROWS // 4), z.shape[1])
@@ -44,7 +44,7 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     table -= previous
     usable = seen.take(rows, axis=1) & seen.take(rows - 1, axis=1)
     usable &= rows - lags.max() >= seen.argmax(axis=1)[:, None]
-    recency = group.recency[rows] * usable
+    recency = group.recency(group.setting.cycles)[rows] * usable
     precision = np.nan_to_num(robust_precision(np.where(usable, table[..., 0], np.nan)))
     table *= np.sqrt(recency * precision)[..., None]
     cuts, count = np.maximum(group.splits.cuts - rows[0], 0), recency.sum(axis=1).clip(1)
@@ -52,7 +52,7 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     prior = _pooled_slopes(group, location.candidate_name(dynamics[0]), lags)
     table[..., 0] -= table[..., 1:] @ prior
     groups = TermGroups(runs, runs[:1], defaults.LEAST_EVIDENCE)
-    slopes = evidence_regression(table, count, groups, cuts)
+    slopes = evidence_regression(table, count, groups, cuts)[0]
     errors = table[..., 0] - (table[..., 1:] @ slopes[:, -1, :, None])[..., 0]
     slopes += prior
     variance = np.maximum((errors**2).sum(axis=1) / count, 1e-24)

@@ -4,18 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.candidates.dynamics import Dynamics
 from sktime_gas.automatic.effects.borrowing import decompose_with_pool
-from sktime_gas.automatic.effects.decomposition import Decomposition, Response, no_effects
+from sktime_gas.automatic.effects.decomposition import Decomposition, Response, Wanted, less
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.automatic.penalised import Prior, estimate_penalised
-from sktime_gas.automatic.pool import WITHOUT_X, ZEROS, Name
+from sktime_gas.automatic.pool import WITHOUT_LONG_SEASON, WITHOUT_X, ZEROS, Name
 from sktime_gas.automatic.series.cross_validation import cross_validate
-from sktime_gas.automatic.series.data_types import winsorized
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
 from sktime_gas.engine.model.filter import Model
@@ -70,37 +70,56 @@ class ModelClass(ABC):
     spec: Spec
     takes_pooled_priors = True  # which needs coefficients that are free of y's unit
 
-    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
-        self.group, self.transforms = group, list(transforms)
-        n, pairs = group.setting.columns, zip(transforms, group.series, strict=True)
-        self.target = group.padded([transform.target(data.y[-n:]) for transform, data in pairs])
-        self.winsorized = winsorized(self.target)
+    def __init__(
+        self, group: SeriesGroup, transforms: Sequence[Transform], without: str = "", y: Any = None
+    ) -> None:
+        """Leave out the effects that `without` names. y is as in `targets`."""
+        self.group, self.transforms, self.without = group, list(transforms), without
+        self.target, n = self.targets(group, transforms, y), group.setting.columns
         self.first = max(n - defaults.ESTIMATION_ROWS, 0)  # gains are estimated from this column
         self.loadings: list[dict[str, float]] = [{}] * len(group)  # of the pool's effects
-        self.designs = np.zeros((len(group), len(group.splits.cuts), n, 2))
+        self.designs: Array = np.zeros((len(group), len(group.splits.cuts), n, 1))
 
-    def decompose(
-        self, response: Response, robust: bool, slopes: Array, least_noise: Value = 0.0
-    ) -> Decomposition:
-        """Estimate the effects on a response, with which y moves by `slopes` at its usual level."""
-        found, self.loadings = decompose_with_pool(
-            self.group, response, robust, slopes, least_noise
-        )
-        return found
+    @staticmethod
+    def targets(group: SeriesGroup, transforms: Sequence[Transform], y: Any = None) -> Array:
+        """Return the group's values, or these, as each series' transform shows them."""
+        rows = zip(transforms, group.y if y is None else y, group.rows[:, 0], strict=True)
+        return np.array([transform.target(values, first) for transform, values, first in rows])
+
+    def estimate_effects(
+        self, response: Response, robust: bool, slopes: Array | None, least_noise: Value = 0.0
+    ) -> None:
+        """Make the effects on a response the models' offset, fold by fold.
+
+        A long season is estimated on what the others leave, so classes without it share the rest.
+        """
+        group, long = self.group, self.group.setting.long_cycles
+
+        def estimated(wanted: Wanted, response: Response) -> Decomposition:
+            key = self.name, self.transforms[0].scale, self.transforms[0].amounts, has_X, wanted
+            if key not in group.decompositions:
+                arguments = response, robust, slopes, least_noise
+                group.decompositions[key] = decompose_with_pool(group, wanted, *arguments)
+            return group.decompositions[key]
+
+        short = tuple(cycle for cycle in group.setting.cycles if cycle not in long)
+        has_X = self.without != WITHOUT_X
+        found = estimated(Wanted(short, True, has_X), response)
+        if long and self.without != WITHOUT_LONG_SEASON:
+            found = found.plus(estimated(Wanted(long), less(response, found.total[:, -1])))
+        self.designs[..., 0], self.loadings = found.total, found.loadings
+        pairs = zip(self.transforms, found.effects, strict=True)
+        self.transforms = [replace(transform, effects=effects) for transform, effects in pairs]
+
+    def take_shifts_as_offsets(self) -> None:
+        """Give a model of counts the whole numbers themselves, and any shifts on its log link."""
+        if (monitored := self.group.monitored) is not None:
+            self.target = self.targets(self.group, self.transforms, monitored.cleaned)
+            self.designs[..., 0] += monitored.shifts[:, None]
 
     def candidate_name(self, dynamics: Dynamics) -> Name:
         """Return the distribution and the dynamics, as `candidates_` gives them."""
-        zeros = ZEROS * self.transforms[0].amounts
-        without_X = WITHOUT_X * self.group.ignores_X
-        return self.name, dynamics.name + zeros + without_X
-
-    def use_effects(self, level: Decomposition, spread: Decomposition | None = None) -> None:
-        """Make these effects the models' regressors, fold by fold."""
-        spread = spread or no_effects(self.group)
-        self.designs[..., 0], self.designs[..., 1] = level.total, spread.total
-        for s, (own, wider) in enumerate(zip(level.effects, spread.effects, strict=True)):
-            effects = own._replace(spread=wider) if wider.patterns or wider.splines else own
-            self.transforms[s] = replace(self.transforms[s], effects=effects)
+        return self.name, dynamics.name + ZEROS * self.transforms[0].amounts + self.without
 
     @abstractmethod
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:

@@ -13,12 +13,7 @@ from sktime_gas.automatic.candidates.counts import ExposedCounts, sum_count_mass
 from sktime_gas.automatic.candidates.dynamics import Dynamics, scale_priors, seasonal_priors
 from sktime_gas.automatic.candidates.fitting import ModelClass
 from sktime_gas.automatic.effects.borrowing import slope_at
-from sktime_gas.automatic.effects.decomposition import (
-    decompose,
-    decompose_spread,
-    log_link_response,
-    no_effects,
-)
+from sktime_gas.automatic.effects.decomposition import log_link_response
 from sktime_gas.automatic.forecasting.transforms import OFFSETS, Transform, probability_offset
 from sktime_gas.automatic.penalised import Prior
 from sktime_gas.automatic.series.groups import SeriesGroup
@@ -27,7 +22,7 @@ from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.links import Identity, Log, Logit
 from sktime_gas.engine.model.specification import Season, Spec
 
-_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t", "asinh": "asinh_t"}
+_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t"}
 _LINKS, _ONE_LAG = (Identity(), Log(), Log()), ((1,), (1,))
 _LOCATION = Spec(
     FAMILIES["t"],
@@ -38,7 +33,7 @@ _LOCATION = Spec(
     "diagonal",
     trend="damped",
     regressors=OFFSETS,
-    exog_params=(0, 1),
+    exog_params=(0,),
 )
 _COUNTS = Spec(
     ExposedCounts(), _LINKS, (0,), *_ONE_LAG, 1.0, "diagonal", regressors=OFFSETS, exog_params=(2,)
@@ -136,26 +131,27 @@ class TrendModel(ModelClass):
 class LocationModel(TrendModel):
     """A level, a slope and autoregressions, under t noise with a time-varying scale."""
 
-    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform], plain: bool) -> None:
+    def __init__(
+        self,
+        group: SeriesGroup,
+        transforms: Sequence[Transform],
+        without: str = "",
+        plain: bool = False,
+    ) -> None:
         """Estimate the effects, unless the model is only a `plain` fallback."""
-        super().__init__(group, transforms)
-        self.name, self.signal = _NAMES[transforms[0].scale], self.winsorized
+        super().__init__(group, transforms, without)
+        self.name, self.signal = _NAMES[transforms[0].scale], self.target
         self.spec = _LOCATION if plain else _with_autoregressions(group.short_seasons)
-        if plain:
-            self.use_effects(no_effects(group))
-            return
-        origin, unit = self._units[..., 0]
-        level = group.usual_level
-        if transforms[0].amounts:
-            level = level / known_mean(np.abs(np.sign(group.y)))[:, 0]
-        slopes = unit * slope_at(Transform(transforms[0].scale), (level - origin) / unit)
-        slopes *= np.where(transforms[0].amounts, group.usual_level / level, 1.0)
-        found = self.decompose(lambda _: (self.signal, 1.0), True, slopes)
-        self.use_effects(found, decompose_spread(group, found.innovations))
+        if not plain:
+            (origin, unit), amounts = self._units[..., 0], transforms[0].amounts
+            share = known_mean(np.abs(np.sign(group.y)))[:, 0] if amounts else 1.0
+            level = (group.usual_level / share - origin) / unit
+            slopes = share * unit * slope_at(Transform(transforms[0].scale), level)
+            self.estimate_effects(lambda _: (self.signal, 1.0), True, slopes)
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
         priors = labelled({"damping": Prior(1.0)} | dynamics.priors, "mu") | scale_priors()
-        priors |= {"beta[mu,offset]": Prior(1.0), "beta[sigma2,spread]": Prior(1.0)}
+        priors |= {"beta[mu,offset]": Prior(1.0)}
         for season, kept in zip(self.spec.seasons, self._kept_seasons, strict=True):
             for stem, prior in seasonal_priors(dynamics.seasonal_gain).items():
                 own = prior._replace(mean=prior.mean * kept, sd=prior.sd * kept)
@@ -179,8 +175,7 @@ class LocationModel(TrendModel):
         """A rough estimate from the changes' size, and whether there are enough to do better."""
         z = (self._adjusted[:, -1])[:, self.first :]
         order = np.argsort(np.isnan(z), axis=1, kind="stable")
-        spread = np.take_along_axis(self.designs[:, -1, self.first :, 1], order, 1)
-        sizes = np.abs(np.diff(np.take_along_axis(z, order, axis=1))) * np.exp(-spread[:, 1:] / 2)
+        sizes = np.abs(np.diff(np.take_along_axis(z, order, axis=1)))
         typical = known_mean(sizes)
         typical = known_mean(np.minimum(sizes, defaults.OUTLIER_SCALE * typical))[:, 0]
         count = np.isfinite(z).sum(axis=1)
@@ -199,22 +194,25 @@ class CountModel(ModelClass):
 
     name, spec = "negative_binomial_mean", _COUNTS
 
-    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
-        super().__init__(group, transforms)
-        y = self.winsorized
+    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform], without: str) -> None:
+        super().__init__(group, transforms, without, group.whole_numbers)
+        y = self.target
         width = int(max([_LOCAL_ROWS, *(p for p in group.periods[:2] if p < 200)]))
         dispersion = self._dispersion(1.0)
         response = log_link_response(y, width, dispersion)
         noise = 1 / np.maximum(known_mean(y), 1e-9) + dispersion  # in logs, with no effects
-        self.use_effects(self.decompose(response, False, group.usual_level, noise))
+        self.estimate_effects(response, False, group.usual_level, noise)
+        self.take_shifts_as_offsets()
         exposure = np.exp(self.designs[..., 0])
         self._log_dispersion = np.log(self._dispersion(exposure[:, -1]))[:, 0]
-        counts = self.fold_means(y[:, None]) + 0.25 / self.fold_counts.clip(1)  # a rate is never 0
+        counts = self.fold_means(self.target[:, None]) + 0.25 / self.fold_counts.clip(
+            1
+        )  # a rate is never 0
         self._mean = counts / np.maximum(self.fold_means(exposure), self.fold_counts == 0)
 
     def _dispersion(self, exposure: Value) -> Array:
         """Estimate it by moments, as ``mean((y - m)**2 - m) / mean(m**2)`` for a local mean m."""
-        y, exposure = self.winsorized, exposure + 0 * self.winsorized
+        y, exposure = self.target, exposure + 0 * self.target
         rate = local_mean(y, _LOCAL_ROWS) / np.maximum(local_mean(exposure, _LOCAL_ROWS), 1e-9)
         mean = exposure * rate
         excess = known_mean((y - mean) ** 2 - mean) / (known_mean(mean**2) + 1e-300)
@@ -248,17 +246,16 @@ class BinaryModel(ModelClass):
 
     name, spec = "bernoulli", _BINARY
 
-    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform]) -> None:
-        super().__init__(group, transforms)
+    def __init__(self, group: SeriesGroup, transforms: Sequence[Transform], without: str) -> None:
+        super().__init__(group, transforms, without)
         counts = self.fold_counts
         self._shares = (self.fold_means(self.target[:, None]) * counts + 0.25) / (counts + 0.5)
         rates = self._shares[:, -1]
         pairs = zip(transforms, rates.tolist(), strict=True)
         self.transforms = [replace(transform, base_rate=rate) for transform, rate in pairs]
         variances = (rates * (1 - rates))[:, None]
-        found = decompose(group, lambda _: (self.target, 1.0), False, least_noise=variances)
-        offsets = probability_offset(rates[:, None, None], found.total)
-        self.use_effects(found._replace(total=offsets))
+        self.estimate_effects(lambda _: (self.target, 1.0), False, None, variances)
+        self.designs = probability_offset(rates[:, None, None, None], self.designs)
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
         level = {"level0": Prior(0.0, 1.0, -4.0, 4.0)}  # added to the fold's own log odds

@@ -47,13 +47,14 @@ class FamilyModel(TrendModel):
         self,
         group: SeriesGroup,
         transforms: Sequence[Transform],
+        without: str,
         family: Distribution,
-        leverage: bool,
     ) -> None:
-        super().__init__(group, transforms)
-        self.name, self.spec = family.name, _structure(family, leverage)
+        discrete = support_of(family).discrete
+        super().__init__(group, transforms, without, group.whole_numbers if discrete else None)
+        self.name, self.spec = family.name, _structure(family, family.name == "skew_t")
         self.first = 0  # volatility takes many rows to estimate
-        self._samples = [sample_of(self.spec, y, y[:0]) for y in self.winsorized]
+        self._samples = [sample_of(self.spec, y, y[:0]) for y in self.target]
         guesses, primary = np.array([sample.guess for sample in self._samples]), self.spec.primary
         self._scales = scales_at(self.spec, guesses, self._samples)
         signals = (pseudo_observations(self.spec, s.y, s.guess) for s in self._samples)
@@ -66,7 +67,9 @@ class FamilyModel(TrendModel):
         below, above = (family.mean(*params) for params in ends)
         slopes = (above - below) / (2 * step.sum(axis=1))
         robust = not support_of(family).closed
-        self.use_effects(self.decompose(lambda _: (self.signal, 1.0), robust, slopes))
+        self.estimate_effects(lambda _: (self.signal, 1.0), robust, slopes)
+        if discrete:
+            self.take_shifts_as_offsets()
 
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
         spec, (centre, move, loading) = self.spec, self._scales

@@ -24,6 +24,7 @@ _MOST_BINS = 2048
 _DATED_HARMONICS = {"year": 26, "month": 3}  # finer detail is left to the special days
 _FIRST_OF_MARCH = 11_017 - 0.875  # in 2000, from which each date keeps its bin in every year
 _INNER_KNOTS = special.ndtr(np.linspace(-1.5, 1.5, 4))  # levels; effects bend most near the ends
+_LAGS = 1, 2  # at which a regressor may still have an effect
 _HOURLY = 12  # rows in a day, from which an effect may follow the hour and lag behind its cause
 
 
@@ -36,24 +37,23 @@ class Basis(NamedTuple):
     cycle: Cycle = Cycle(0.0, None)
 
 
-def seasonal_bases(group: SeriesGroup, cycles: Sequence[Cycle], most: int) -> list[Basis]:
+def seasonal_bases(group: SeriesGroup, cycles: Sequence[Cycle]) -> list[Basis]:
     """Return each season's harmonics, in octaves. A shared frequency goes to the shorter season."""
-    bases = (_seasonal_basis(group, one, tuple(cycles[:j]), most) for j, one in enumerate(cycles))
+    bases = []
+    for cycle in cycles:
+        shorter = tuple(other for other in group.setting.cycles if other.period < cycle.period)
+        bases.append(_seasonal_basis(group, cycle, shorter))
     return [basis for basis in bases if len(basis.groups)]
 
 
-def _seasonal_basis(
-    group: SeriesGroup, cycle: Cycle, shorter: tuple[Cycle, ...], most: int
-) -> Basis:
-    pattern, waves, octaves = _waves(cycle, shorter, most)
+def _seasonal_basis(group: SeriesGroup, cycle: Cycle, shorter: tuple[Cycle, ...]) -> Basis:
+    pattern, waves, octaves = _waves(cycle, shorter)
     terms = waves[pattern.bins(group.places(cycle.timetable))]
     return Basis(terms, octaves, lambda _, slopes: pattern._replace(values=waves @ slopes), cycle)
 
 
 @lru_cache(maxsize=64)
-def _waves(
-    cycle: Cycle, shorter: tuple[Cycle, ...], most: int
-) -> tuple[SeasonalPattern, Array, IntArray]:
+def _waves(cycle: Cycle, shorter: tuple[Cycle, ...]) -> tuple[SeasonalPattern, Array, IntArray]:
     """Return a season's bins, each harmonic's cosine and sine in them, and its octaves' starts."""
     period, timetable, span = cycle
     if span and timetable:
@@ -62,7 +62,7 @@ def _waves(
     else:
         count = min(round(period) * (1 if period.is_integer() else 4), _MOST_BINS)
         width, shift = period / count * (1 + 1e-12), 1e-6  # so that rounding moves no row's bin
-    most = min(int(period // 2), _DATED_HARMONICS.get(span, most))
+    most = min(int(period // 2), _DATED_HARMONICS.get(span, defaults.MOST_HARMONICS))
     numbers, bins = np.arange(1, most + 1), np.arange(count)
     for other in shorter:
         multiples = numbers * other.period / period
@@ -136,6 +136,8 @@ def spline_bases(group: SeriesGroup, seen: Array, linear_effects: Array) -> list
         if hourly and len(own):
             lagged = LinearSpline(j, empty, empty, window=round(day))
             bases.append(spline_basis(x, seen, lagged, own))
+        for lag in _LAGS if _affordable_terms(4 * setting.shortest, len(setting.used)) > 1 else ():
+            bases.append(spline_basis(x, seen, LinearSpline(j, empty, empty, lag=lag)))
     if len(continuous) > 1 and len(levels):
         # A single index of the columns, such as demand less wind, lets them act together.
         weights = np.zeros((len(group), group.X.shape[2]))
@@ -168,9 +170,13 @@ def spline_basis(
     knots[:, [0, -1]] += EXTRAPOLATION * extent * [-1, 1]
     unit = np.where(extent > 0, extent, np.inf)[..., None]
     x = np.clip(x, knots[:, :1], knots[:, -1:])
-    if (window := template.window) > 1:
-        running = np.cumsum(np.hstack([np.repeat(x[:, :1], window, axis=1), x]) - x[:, :1], axis=1)
-        x = x[:, :1] + (running[:, window:] - running[:, :-window]) / window
+    if template.memory:
+        padded, window = (
+            np.hstack([np.repeat(x[:, :1], template.memory + 1, axis=1), x]),
+            template.window,
+        )
+        running = np.cumsum(padded - x[:, :1], axis=1)
+        x = x[:, :1] + (running[:, window:] - running[:, :-window])[:, : x.shape[1]] / window
     lines = np.maximum(x[..., None] - knots[:, None, :-1], 0) / unit
     means = np.nansum(lines * seen[..., None], axis=1, keepdims=True) / (last[..., None] + 1)
     at_knots = np.maximum(knots[..., None] - knots[:, None, :-1], 0) / unit - means

@@ -3,9 +3,20 @@
 import numpy as np
 
 from sktime_gas.automatic import defaults
-from sktime_gas.automatic.effects.decomposition import Decomposition, Response, decompose
+from sktime_gas.automatic.effects.decomposition import (
+    Decomposition,
+    Response,
+    Wanted,
+    decompose,
+    less,
+)
 from sktime_gas.automatic.effects.regression import whitened
-from sktime_gas.automatic.forecasting.known_effects import Effect, LinearSpline, SeasonalPattern
+from sktime_gas.automatic.forecasting.known_effects import (
+    Effect,
+    Effects,
+    LinearSpline,
+    SeasonalPattern,
+)
 from sktime_gas.automatic.forecasting.special_days import HolidayEffect, SpecialDays, day_names
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.automatic.series.groups import SeriesGroup
@@ -15,42 +26,49 @@ _ITERATIONS = 3
 
 
 def decompose_with_pool(
-    group: SeriesGroup, response: Response, robust: bool, slopes: Array, least_noise: Value
-) -> tuple[Decomposition, list[dict[str, float]]]:
+    group: SeriesGroup,
+    wanted: Wanted,
+    response: Response,
+    robust: bool,
+    slopes: Array | None,
+    least_noise: Value,
+) -> Decomposition:
     """Take the pool's effects first, and estimate each series' own on what they leave.
 
     A pooled effect e enters as ``loading * factor * e``. The factor converts from the pool's scale
     to the response's: it is the ratio of y's derivatives by the two, at the series' `usual_level`.
-    `slopes` is the derivative by the response, of shape (S,). The second result has each series'
-    loadings, by the effect's name.
+    `slopes` is the derivative by the response, of shape (S,). Without it nothing is borrowed.
     """
-    pool, used = group.pool, group.setting.used
-    offered = pool.effects if pool else ()
-    shared = [one for one in offered if getattr(one.effect, "column", None) in (None, *used)]
-    if not pool or not shared:
-        return decompose(group, response, robust, least_noise=least_noise), [{}] * len(group)
+    pool = group.pool
+    shared = [one for one in pool.effects if _is_wanted(one.effect, wanted, group)] if pool else []
+    if not pool or not shared or slopes is None:
+        return decompose(group, wanted, response, robust, least_noise)
     factors = np.nan_to_num(slope_at(Transform(pool.scale), group.usual_level) / slopes, posinf=0.0)
     terms = np.stack([effect_values(group, one.effect) for one in shared], axis=2)
     terms *= factors[:, None, None]
     signal, precision = response(terms.sum(axis=2))
-    weights = np.nan_to_num(group.recency * np.isfinite(signal) * precision)
+    weights = np.nan_to_num(group.recency(wanted.cycles) * np.isfinite(signal) * precision)
     table = np.concatenate([signal[..., None], terms], axis=2)
     table = whitened(table, weights, np.full(len(group), defaults.POOLED_GAIN / 2))
     sds = np.array([one.loading_sd for one in shared])
     loadings = estimate_loadings(table, weights.sum(axis=1), sds)[0]
     loadings[~(loadings > defaults.LEAST_LOADING) | (factors == 0)[:, None]] = 0.0
-    offset = (terms @ loadings[..., None])[..., 0]
-
-    def rest(effect: Array | None) -> tuple[Array, Array | float]:
-        signal, precision = response(None if effect is None else effect + offset)
-        return signal - offset, precision
-
-    own, effects, named = decompose(group, rest, robust, least_noise=least_noise), [], []
-    for found, row, factor in zip(own.effects, loadings.tolist(), factors.tolist(), strict=True):
+    offset, effects, named = (terms @ loadings[..., None])[..., 0], [], []
+    for row, factor in zip(loadings.tolist(), factors.tolist(), strict=True):
         kept = [(one.effect, loading) for one, loading in zip(shared, row, strict=True) if loading]
-        effects.append(found.plus(e._replace(values=e.values * (factor * k)) for e, k in kept))
+        effects.append(Effects().plus(e._replace(values=e.values * (factor * k)) for e, k in kept))
         named.append({effect_name(effect): loading for effect, loading in reversed(kept)})
-    return Decomposition(effects, own.total + offset[:, None], own.innovations), named
+    own = decompose(group, wanted, less(response, offset), robust, least_noise)
+    return own.plus(Decomposition(effects, offset[:, None], named))
+
+
+def _is_wanted(effect: Effect, wanted: Wanted, group: SeriesGroup) -> bool:
+    """Tell whether a pooled effect is wanted. A season that the group lacks goes with holidays."""
+    if isinstance(effect, LinearSpline):
+        return wanted.regressors and effect.column in group.setting.used
+    period = getattr(effect, "period", 0)
+    own = [cycle for cycle in group.setting.cycles if abs(cycle.period - period) < 0.1 * period]
+    return own[0] in wanted.cycles if own else wanted.holidays
 
 
 def effect_name(effect: Effect) -> str:

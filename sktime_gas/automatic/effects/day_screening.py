@@ -11,7 +11,7 @@ import numpy as np
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.averages import known_mean, local_mean
 from sktime_gas.automatic.forecasting.special_days import DAY_RULES, SpecialDays, day_names
-from sktime_gas.automatic.series.groups import SeriesGroup
+from sktime_gas.automatic.series.groups import Cycle, SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 
 _NEIGHBOURS = 15  # rows that give a day's usual level
@@ -27,7 +27,7 @@ class DayRule(NamedTuple):
     least_evidence: float
 
 
-def day_rules(group: SeriesGroup) -> list[DayRule]:
+def day_rules(group: SeriesGroup, cycles: tuple[Cycle, ...]) -> list[DayRule]:
     """Return the rules that go with the year and the month of daily data."""
     row_days = group.setting.row_days
     working = " working" * (row_days > 1.3)
@@ -40,7 +40,7 @@ def day_rules(group: SeriesGroup) -> list[DayRule]:
     # Series that share their dates share their days' names.
     (walls, positions), series = group.distinct_walls, np.arange(len(group))[:, None]
     rules = []
-    for cycle in group.setting.cycles:
+    for cycle in cycles:
         for rule in by_span.get(cycle.span, ()):
             cells = day_names(rule, walls)[positions] + DAY_RULES[rule] * series
             rules.append(DayRule(cycle.period, rule, cells, cycle.least_evidence))

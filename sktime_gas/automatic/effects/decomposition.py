@@ -25,13 +25,15 @@ from sktime_gas.automatic.effects.regression import (
     pilot_regression,
     whitened,
 )
-from sktime_gas.automatic.forecasting.known_effects import Effect, Effects
-from sktime_gas.automatic.series.groups import SeriesGroup
+from sktime_gas.automatic.forecasting.known_effects import Effect, Effects, LinearSpline
+from sktime_gas.automatic.series.groups import Cycle, SeriesGroup
 from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.forecasting.forecast import EXTRAPOLATION
 
 # Values to which the effects add, and their precisions, given an estimate of the effects.
 Response = Callable[[Array | None], tuple[Array, Array | float]]
 _GAINS = 3.0 ** np.arange(-3, 1)  # of the level, over the largest
+_MOST_RANGES = 10
 _LOCAL_ROWS = 50  # that give the usual size of a value
 
 
@@ -40,13 +42,36 @@ class Decomposition(NamedTuple):
 
     effects: list[Effects]
     total: Array
-    innovations: Array  # what the pilot fit and the level leave
+    loadings: list[dict[str, float]]  # of a pool's effects, by name
+
+    def plus(self, other: "Decomposition") -> "Decomposition":
+        effects = [a.plus(b.all) for a, b in zip(self.effects, other.effects, strict=True)]
+        loadings = [a | b for a, b in zip(self.loadings, other.loadings, strict=True)]
+        return Decomposition(effects, self.total + other.total, loadings)
+
+
+class Wanted(NamedTuple):
+    """The effects that one regression estimates."""
+
+    cycles: tuple[Cycle, ...]
+    holidays: bool = False
+    regressors: bool = False
 
 
 def no_effects(group: SeriesGroup) -> Decomposition:
     """Return the decomposition of a model that does without effects."""
     total = np.zeros((len(group), len(group.splits.cuts), group.setting.columns))
-    return Decomposition([Effects()] * len(group), total, total[:, 0] * np.nan)
+    return Decomposition([Effects()] * len(group), total, [{}] * len(group))
+
+
+def less(response: Response, known: Array) -> Response:
+    """Return what a response leaves for other effects, once these are known."""
+
+    def rest(effect: Array | None) -> tuple[Array, Array | float]:
+        signal, precision = response(None if effect is None else effect + known)
+        return signal - known, precision
+
+    return rest
 
 
 def log_link_response(y: Array, width: int, dispersion: Array | float) -> Response:
@@ -70,97 +95,86 @@ def log_link_response(y: Array, width: int, dispersion: Array | float) -> Respon
 
 
 def decompose(
-    group: SeriesGroup,
-    response: Response,
-    robust: bool,
-    spread: bool = False,
-    least_noise: Value = 0.0,
+    group: SeriesGroup, wanted: Wanted, response: Response, robust: bool, least_noise: Value = 0.0
 ) -> Decomposition:
     """Estimate the effects in ``response[t] = level[t] + drift * t + sum(effects[t]) + noise[t]``.
 
     The level wanders, and `whitened` removes it. With `robust`, rows with large errors get less
-    weight. Effects on a `spread` take more rows and fewer terms. `least_noise` is the noise's
-    variance if there is no effect, for families whose mean sets it.
+    weight. `least_noise` is the noise's variance if there is no effect, for families whose mean
+    sets it.
     """
     setting, cuts, (signal, precision) = group.setting, group.splits.cuts, response(None)
     seen = np.where(np.isfinite(signal), 1.0, np.nan)
-    least_cycles = defaults.SPREAD_CYCLES if spread else 0
-    cycles = [cycle for cycle in setting.cycles if setting.shortest >= least_cycles * cycle.period]
-    most = defaults.SPREAD_HARMONICS if spread else defaults.MOST_HARMONICS
-    calendar = seasonal_bases(group, [c for c in cycles if not (spread and c.span)], most)
-    calendar += [] if spread else holiday_bases(group)
-    lines = [] if spread and setting.shortest < defaults.LONG_SERIES else linear_bases(group, seen)
+    calendar = seasonal_bases(group, wanted.cycles) + (
+        holiday_bases(group) if wanted.holidays else []
+    )
+    lines = linear_bases(group, seen) if wanted.regressors else []
     if not calendar + lines:
         return no_effects(group)
-    rules, recency = [] if spread else day_rules(group), group.recency * np.isfinite(signal)
+    rules, recency = (
+        day_rules(group, wanted.cycles),
+        group.recency(wanted.cycles) * np.isfinite(signal),
+    )
     count = np.maximum(recency.sum(axis=1), 1.0)
+    # A quick level would take away the effects that build up slowly: those that a far horizon
+    # needs, and a long season, which the little that was left could not pin down.
+    longest = max((cycle.period for cycle in wanted.cycles), default=1)
+    reach = max(group.splits.steps[-1] / defaults.STEPS, 1)
+    largest_gain = min(defaults.LARGEST_WHITENING_GAIN / reach, defaults.LEVEL_MEMORY / longest)
 
     terms = regression_table(signal, calendar + lines)
-    gains = np.full(len(group), defaults.LARGEST_WHITENING_GAIN / 2)
-    table = whitened(terms.copy(), recency * precision, gains)
-    slopes = pilot_regression(table, count, least_noise)
+    gains = np.full(
+        len(group), min(defaults.LARGEST_WHITENING_GAIN / 2, defaults.LEVEL_MEMORY / longest)
+    )
+    slopes = pilot_regression(whitened(terms, recency * precision, gains), count, least_noise)
     effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
     trend = terms[..., 1] * slopes[:, :1]
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
 
     signal, precision = response(effect + days)
     gains, innovations = best_gains(signal - effect - days - trend, robust)
-    # A far horizon needs the effects that build up slowly, which a quick level would take away.
-    reach = max(group.splits.steps[-1] / defaults.STEPS, 1) ** defaults.WHITENING_POWER
-    gains = np.minimum(gains, defaults.LARGEST_WHITENING_GAIN / reach)
     if robust:
         precision = robust_precision(innovations)
-    if lines and not spread:
+    if lines:
         extents = np.ptp(group.X[..., setting.used], axis=1)
         per_unit = slopes[:, -len(lines) :] / np.where(extents > 0, extents, np.inf)
         lines = spline_bases(group, seen, per_unit)
         terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
-    table, runs = whitened(terms.copy(), recency * precision, gains), term_groups(bases)
-    slopes = evidence_regression(table, count, runs, cuts, least_noise)
+    table = whitened(terms, recency * precision, np.minimum(gains, largest_gain))
+    runs = term_groups(bases)
+    slopes, evidence = evidence_regression(table, count, runs, cuts, least_noise)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
-    if np.any(least_noise):
-        damping = _damping(total, effect)
-        slopes, total = slopes * damping, total * damping
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
-    effects = _effects(bases, np.split(slopes[:, -1], runs.effects[1:], axis=1)[1:])
+    found: list[list[Effect]] = [[] for _ in signal]
+    by_effect = np.split(slopes[:, -1], runs.effects[1:], axis=1)[1:]
+    for basis, own, chi_squares in zip(bases, by_effect, evidence.T[1:], strict=True):
+        for s in np.flatnonzero(own.any(axis=1)).tolist():
+            found[s].append(as_far_as_supported(basis.effect(s, own[s]), chi_squares[s]))
     for rule in special:
-        for s in np.flatnonzero(rule.values.any(axis=1)):
-            own = (*effects[s].special_days, rule._replace(values=rule.values[s].copy()))
-            effects[s] = effects[s]._replace(special_days=own)
-    return Decomposition(effects, total + days, innovations)
+        for s in np.flatnonzero(rule.values.any(axis=1)).tolist():
+            found[s].append(rule._replace(values=rule.values[s].copy()))
+    return Decomposition([Effects().plus(own) for own in found], total + days, [{}] * len(group))
 
 
-def decompose_spread(group: SeriesGroup, innovations: Array) -> Decomposition:
-    """Estimate bounded effects on the log variance of `innovations`, of shape (S, T).
+def as_far_as_supported(effect: Effect, chi_square: float) -> Effect:
+    """Extend a regressor's effect until its standard error is half its size over the past range.
 
-    They are twice the effects on the log of the innovations' mean size, from a gamma regression.
+    With the t-ratio ``sqrt(chi_square)``, that is t / 2 ranges away, and it stops at
+    `_MOST_RANGES`.
     """
-    sizes = np.abs(innovations)
-    sizes = np.minimum(sizes / known_mean(sizes), 2 * defaults.OUTLIER_SCALE)
-    response = log_link_response(sizes, _LOCAL_ROWS, 1e9)  # a gamma's precision is constant
-    found = decompose(group, response, robust=False, spread=True)
-    bound = 2 * np.log(defaults.LARGEST_SPREAD_FACTOR)
-    doubled = ([e._replace(values=2 * e.values) for e in own.all] for own in found.effects)
-    effects = [Effects(bound=bound).plus(own) for own in doubled]
-    return found._replace(effects=effects, total=np.clip(2 * found.total, -bound, bound))
+    if not isinstance(effect, LinearSpline):
+        return effect
+    return effect.extended(
+        min(np.sqrt(max(chi_square, 1.0)) / 2, _MOST_RANGES) / (1 + 2 * EXTRAPOLATION)
+    )
 
 
 def regression_table(signal: Array, bases: list[Basis]) -> Array:
     """Return the signal, a drift and the terms, side by side."""
     drift = np.broadcast_to(np.linspace(-1, 1, signal.shape[1]), signal.shape)
     return np.concatenate([signal[..., None], drift[..., None], *(b.terms for b in bases)], axis=2)
-
-
-def _damping(total: Array, pilot: Array) -> Array:
-    """Return factors by series and fold for a Newton step on a log link, which may overshoot.
-
-    Where it rises by more than 1, it has estimated a ratio rather than its log.
-    """
-    peak = total.max(axis=2, keepdims=True)
-    excess = np.maximum(peak - np.maximum(pilot.max(axis=1), 0.0)[:, None, None] - 1, 0.0)
-    return 1 - (excess - np.log1p(excess / 2)) / np.maximum(peak, 1.0)
 
 
 def term_groups(bases: list[Basis], stacked: int = 1) -> TermGroups:
@@ -195,12 +209,3 @@ def robust_precision(innovations: Array) -> Array:
     scale = (local_mean(clipped, _LOCAL_ROWS) + known_mean(clipped)) / 2 + 1e-9
     precision = 1 / (scale**2 + (sizes / defaults.OUTLIER_SCALE) ** 2)
     return precision / known_mean(precision)
-
-
-def _effects(bases: list[Basis], slopes: list[Array]) -> list[Effects]:
-    """Gather the effects that each series keeps."""
-    found: list[list[Effect]] = [[] for _ in slopes[0]]
-    for basis, own in zip(bases, slopes, strict=True):
-        for s in np.flatnonzero(own.any(axis=1)).tolist():
-            found[s].append(basis.effect(s, own[s]))
-    return [Effects().plus(own) for own in found]

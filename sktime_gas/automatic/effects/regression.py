@@ -19,14 +19,15 @@ _LEAST_RIDGE, _NO_EFFECT = 1e-9, 1e30  # over a term's sum of squares
 
 
 def whitened(table: Array, weights: Array, gains: Array) -> Array:
-    """Turn a table by series, row and column into its weighted innovations, in place."""
-    _whiten(table, np.ascontiguousarray(weights), gains, np.empty(table.shape[2]))
-    return table
+    """Return the weighted innovations of a table by series, row and column."""
+    table, out = np.ascontiguousarray(table), np.zeros(table.shape)
+    _whiten(table, np.ascontiguousarray(weights), gains, np.empty(table.shape[2]), out)
+    return out
 
 
 @bare_kernel
-def _whiten(table: Array, weights: Array, gains: Array, level: Array) -> None:
-    """Replace each column by the errors of its exponential smoothing, times the weights' roots.
+def _whiten(table: Array, weights: Array, gains: Array, level: Array, out: Array) -> None:
+    """Put in `out` each column's errors under exponential smoothing, times the weights' roots.
 
     The error is ``e = x[t] - level``, and then ``level += gain * e``. The gain of the n-th row is
     at least 1 / n, so that the first rows are averaged, as by a Kalman filter with a diffuse start.
@@ -46,10 +47,7 @@ def _whiten(table: Array, weights: Array, gains: Array, level: Array) -> None:
                 for j in range(len(level)):
                     error = table[s, t, j] - level[j]
                     level[j] += gain * error
-                    table[s, t, j] = root * error
-            else:
-                for j in range(len(level)):
-                    table[s, t, j] = 0.0
+                    out[s, t, j] = root * error
 
 
 def pilot_regression(table: Array, count: Array, least_noise: Value) -> Array:
@@ -77,7 +75,7 @@ class TermGroups(NamedTuple):
 
 def evidence_regression(
     table: Array, count: Array, runs: TermGroups, cuts: IntArray, least_noise: Value = 0.0
-) -> Array:
+) -> tuple[Array, Array]:
     """Regress the first column y on the p others Z, and return slopes of shape (S, cuts, p).
 
     The slopes are ``b = inv(Z'Z + diag(ridge)) Z'y``. A term's degrees of freedom are 1 less its
@@ -125,7 +123,7 @@ def evidence_regression(
         evidence[:, owners[season.argmax()]] = own_evidence[:, season].sum(axis=1)
     # The best of many useless effects shows more by chance.
     kept = (evidence > runs.least_evidence + np.log(len(effects)))[:, owners]
-    return (_solve(grams, np.where(kept, ridge, _NO_EFFECT)) * kept).swapaxes(0, 1)
+    return (_solve(grams, np.where(kept, ridge, _NO_EFFECT)) * kept).swapaxes(0, 1), evidence
 
 
 def _repeated_shares(table: Array, slopes: Array, period: float) -> tuple[Array, Array]:

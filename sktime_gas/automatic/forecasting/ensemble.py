@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_gas.automatic.forecasting.known_effects import Effects
+from sktime_gas.automatic.forecasting.monitor import Monitor
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.base import support_of
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
-from sktime_gas.engine.forecasting.components import regressor_labels
+from sktime_gas.engine.forecasting.components import is_logarithmic, regressor_labels
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.model.specification import Season
 
@@ -60,6 +61,19 @@ class Member(NamedTuple):
     candidate: int = -1  # its row among the candidates
 
     @property
+    def counts(self) -> bool:
+        """Whether it is a model of whole numbers, other than a hurdle."""
+        return support_of(self.fit.model.spec.family).discrete and self.transform.scale != "hurdle"
+
+    @property
+    def multiplies(self) -> bool:
+        """Whether its effects are factors of y."""
+        scale = self.transform.scale
+        return scale in ("log", "rate") or (
+            scale == "identity" and is_logarithmic(self.fit.model.spec)
+        )
+
+    @property
     def filter_class(self) -> type[FittedFilter]:
         """What draws its coefficients."""
         return FittedFilter
@@ -88,11 +102,19 @@ class Ensemble(NamedTuple):
     integer_valued: bool = False  # and rounded to whole numbers
     search_summary: dict[str, Any] = {}
     never_falls: bool = False  # and then they are censored at the last value too
+    monitor: Monitor | None = None
+    persistence: Array | None = None  # of each regressor; without it, a gap counts as the mean
 
     @property
     def drawing(self) -> list[int]:
         """The members that draw paths."""
         return [i for i, member in enumerate(self.members) if member.share > 0]
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the data were read as positive, or a family for such data was named."""
+        kinds = [member.fit.model.spec.family.support for member in self.members]
+        return "positive" in [*kinds, self.search_summary.get("kind")]
 
     def combination(self, i: int) -> list[int]:
         """Return the members whose forecasts make up the centre of this one's."""
@@ -141,7 +163,7 @@ def effects_kept(members: Sequence[Member], regressors: tuple[str, ...]) -> dict
     """Return the seasons and regressors that some forecasting member uses, and if holidays are."""
     used = {m.transform for m in members if m.weight or m.transform.scale == "hurdle"}
     effects = [transform.effects for transform in used]
-    splines = [one for own in effects for one in own.splines + (own.spread or Effects()).splines]
+    splines = [one for own in effects for one in own.splines]
     return {
         "seasons": sorted({period for own in effects for period in own.periods}),
         "regressors": [regressors[j] for j in sorted({j for one in splines for j in one.columns})],

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from sktime_gas.automatic.forecasting.explanation import explain
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.forecast_warnings import check_holidays, check_tails
 from sktime_gas.automatic.forecasting.parts import MixedBlock, Part
-from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.shock_free import ShockFreeForecast
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import support_of
-from sktime_gas.engine.forecasting import components
+from sktime_gas.engine.forecasting.components import Components
 from sktime_gas.engine.forecasting.forecast import Forecast, resample_exploded
 from sktime_gas.engine.forecasting.history import PATHS
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical
@@ -38,7 +38,11 @@ class EnsembleForecast(Forecast):
 
     @cached_property
     def _shock_free(self) -> ShockFreeForecast:
-        return ShockFreeForecast(self.fitted, self.steps, self.future, not self.draw_coefficients)
+        unknown = (
+            self.fitted.continued(self.X)[1][self.fitted.end :] if np.isnan(self.X).any() else None
+        )
+        by_rank = not self.draw_coefficients
+        return ShockFreeForecast(self.fitted, self.steps, self.future, unknown, by_rank)
 
     @cached_property
     def _path_counts(self) -> dict[int, int]:
@@ -53,13 +57,6 @@ class EnsembleForecast(Forecast):
         ensemble = self.fitted.ensemble
         families = (ensemble.members[i].fit.model.spec.family for i in ensemble.drawing)
         return ensemble.integer_valued or all(support_of(family).discrete for family in families)
-
-    @property
-    def usual_point(self) -> str:
-        """The median for positive data, since a far tail can decide their mean."""
-        ensemble = self.fitted.ensemble
-        kinds = [member.fit.model.spec.family.support for member in ensemble.members]
-        return "median" if "positive" in [*kinds, ensemble.search_summary.get("kind")] else "mean"
 
     @property
     def _allowed_exploded(self) -> float:
@@ -134,7 +131,7 @@ class EnsembleForecast(Forecast):
         origin = fitted.filter_of(i).drawn_origin() if self.draw_coefficients else origin
         count = max(self._path_counts[owner], _LEAST_RANKS * self._shock_free.is_by_rank(i))
         paths = Paths(origin, count, int(self.steps[-1]), [*fitted.seed, PATHS, i, owner], largest)
-        design = fitted.design(member.transform, fitted.end, self.future)
+        design = fitted.inputs(member, fitted.end, self.future)[1]
         for steps in paths.run_in_chunks(design, chunks, with_params):
             yield ModelBlock(model.spec.family, *steps)
 
@@ -185,25 +182,8 @@ class EnsembleForecast(Forecast):
                 draws = highest = _nondecreasing_paths(draws, highest[-1])
             yield draws
 
-    def components(self, centre: Array) -> components.Components:
-        """Take out the effects of the member with the largest weight."""
-        fitted, rows = self.fitted, self.steps + self.fitted.end - 1
-        member, X = fitted.ensemble.members[0], np.vstack([fitted.arrays()[1], self.future])
-        model, transform = member.fit.model, member.transform
-        times = RowTimes(np.arange(len(X)), fitted.timeline)
-        named = member.named_effects(times, X, fitted.regressors, fitted.fill_values)
-        effects = [(name, effect[rows]) for name, effect in named]
-        multiplicative = transform.scale in ("log", "rate")
-        multiplicative |= transform.scale == "identity" and components.is_logarithmic(model.spec)
-        # The effects on counts are added to their exposure.
-        driven = model.spec.exog_params[0] if transform.scale == "rate" else model.spec.primary
-        tape = fitted.tape(self.future)[rows]
-        parts = components.parts_of(model, tape, effects, driven, multiplicative, transform.inverse)
-        # The parts of the amounts count only as far as there is an amount.
-        if member.hurdle >= 0 and not multiplicative:
-            probability = self._shock_free.params(member.hurdle, self.steps)[0]
-            parts = {name: part * probability * (centre != 0) for name, part in parts.items()}
-        return components.with_level(parts, centre, multiplicative)
+    def components(self, centre: Array) -> Components:
+        return explain(self.fitted, self._shock_free, self.steps, self.future, centre)
 
 
 def _nondecreasing_paths(draws: Array, highest: Array) -> Array:

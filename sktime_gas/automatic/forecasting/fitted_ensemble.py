@@ -7,9 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from sktime_gas.automatic.forecasting.ensemble import Ensemble
+from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member
+from sktime_gas.automatic.forecasting.monitor import Monitored
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.forecasting.unknown_regressors import continued
 from sktime_gas.engine.arrays import Array, ChunkedArray, Mask
 from sktime_gas.engine.forecasting.fitted import Fitted, check_overflow
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
@@ -34,25 +36,66 @@ class FittedEnsemble(Fitted):
     def description(self) -> str:
         return ""  # its many models have no one name
 
+    def continued(self, further: Array) -> tuple[Array, Array]:
+        """Return all of X and further rows without gaps, and the unknown shares of its variance."""
+        X, persistence = (
+            np.vstack([self.data.between(0, self.end)[:, 1:], further]),
+            self.ensemble.persistence,
+        )
+        if persistence is None or not np.isnan(X).any():
+            return super().filled(X), np.zeros(X.shape)
+        return continued(X, self.fill_values, persistence)
+
+    def filled(self, X: Array) -> Array:
+        """Fill the gaps in rows of X that follow the origin."""
+        return self.continued(X)[0][self.end :] if np.isnan(X).any() else X
+
+    def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
+        values = self.data.between(start, stop := self.end if stop is None else stop)
+        if not np.isnan(values[:, 1:]).any():
+            return values[:, 0], values[:, 1:]
+        return values[:, 0], self.continued(self.data.between(self.end, stop)[:, 1:])[0][start:stop]
+
     def design(self, transform: Transform, first: int, further: Array) -> Array:
         """Return a transform's regressors from row `first`, and on through further rows of X."""
         X = np.vstack([self.arrays(max(first - transform.effects.memory, 0))[1], further])
         rows = np.arange(first, self.end + len(further))
         return transform.design(RowTimes(rows, self.timeline), X)
 
-    def tapes(
-        self, members: Iterable[int], start: int, y: Array, X: Array
-    ) -> Iterator[tuple[int, Array]]:
-        """Yield each member's padded tape from `start`, and on through these further rows."""
-        groups: dict[tuple[Transform, bool], list[int]] = {}
+    @cached_property
+    def monitored(self) -> Monitored:
+        """The rows up to the origin as the monitor leaves them, and one more that is missing."""
+        y, monitor = np.append(self.arrays()[0], np.nan), self.ensemble.monitor
+        first = min(monitor.first_row, self.end) if monitor else len(y)
+        before = Monitored(y[:first], np.zeros(first), y[:first])
+        if monitor is None:
+            return before
+        effect = self.design(monitor.transform, first, self.arrays(0, 0)[1])[:, 0]
+        return Monitored(*np.hstack([before, monitor.run(y[first:], np.append(effect, 0.0))]))
+
+    def inputs(self, member: Member, first: int, future: Array) -> tuple[Array, Array]:
+        """Return a member's target and design from row `first`, and on through future rows of X.
+
+        A model of counts takes the shifts in level as an offset. The others see y without them.
+        """
+        rows = np.minimum(np.arange(first, self.end + len(future)), self.end)
+        cleaned, shifts, adjusted = (values[rows] for values in self.monitored)
+        design = self.design(member.transform, first, future)
+        if member.counts and shifts.any():
+            design = design + shifts[:, None]
+        return member.transform.target(cleaned if member.counts else adjusted, first), design
+
+    def tapes(self, members: Iterable[int], start: int, X: Array) -> Iterator[tuple[int, Array]]:
+        """Yield each member's padded tape from `start`, and on through these future rows of X."""
+        groups: dict[tuple[Transform, bool, bool], list[int]] = {}
         for i in members:
             member = self.ensemble.members[i]
             known = start == self.end and member.fit.model in self.last_states
-            groups.setdefault((member.transform, known), []).append(i)
-        for (transform, known), group in groups.items():
+            groups.setdefault((member.transform, member.counts, known), []).append(i)
+        for (*_, known), group in groups.items():
             first, models = start * known, [self.ensemble.members[i].fit.model for i in group]
-            target = transform.target(np.concatenate([self.arrays(first)[0], y]), first)
-            design, rows = self.design(transform, first, X), slice(start - first, None)
+            target, design = self.inputs(self.ensemble.members[group[0]], first, X)
+            rows = slice(start - first, None)
             together = None if known else _side_by_side(models, target, design, rows)
             for lane, (i, model) in enumerate(zip(group, models, strict=True)):
                 if together is None:
@@ -65,7 +108,7 @@ class FittedEnsemble(Fitted):
 
     def tape(self, future: Array | None = None) -> Array:
         X = self.arrays(0, 0)[1] if future is None else future
-        [(_, tape)] = self.tapes([0], 0, np.full(len(X), np.nan), X)
+        [(_, tape)] = self.tapes([0], 0, X)
         return tape[self.model.recursion.plan.pad :]
 
     @cached_property
@@ -76,9 +119,9 @@ class FittedEnsemble(Fitted):
         """Return one member as a model of its own, whose y and X are its transform's."""
         if i not in self._filters:
             member = self.ensemble.members[i]
-            y, X = self.arrays(0, max(self.end, self.n_estimated))
-            design = member.transform.design(RowTimes(np.arange(len(y)), self.timeline), X)
-            data = ChunkedArray(np.column_stack([member.transform.target(y), design]))
+            whole = self if self.end >= self.n_estimated else replace(self, end=self.n_estimated)
+            target, design = whole.inputs(member, 0, self.arrays(0, 0)[1])
+            data = ChunkedArray(np.column_stack([target, design]))
             names, no_gaps = member.fit.model.spec.regressors, np.zeros(design.shape[1])
             rows = self.end, self.n_estimated, self.seed, self.timeline
             self._filters[i] = member.filter_class(names, data, no_gaps, *rows, member.fit)
@@ -94,7 +137,7 @@ class FittedEnsemble(Fitted):
     @cached_property
     def largest_so_far(self) -> Array:
         """The largest of y before each row, up to the first that is to be forecast."""
-        return np.fmax.accumulate(np.r_[-np.inf, self.arrays()[0]])
+        return np.fmax.accumulate(np.r_[-np.inf, self.monitored.cleaned[:-1]])
 
     def regressor_memory(self) -> tuple[Mask, float]:
         memory = max(member.transform.effects.memory for member in self.ensemble.members)
@@ -112,24 +155,24 @@ class FittedEnsemble(Fitted):
 
     def _filtered(self, data: ChunkedArray, y: Array, X: Array) -> Self:
         """Also drop the members that cannot take the new rows, and lift limits that those break."""
-        states, errors = dict[Model, Array](), dict[int, RowError]()
+        moved = replace(self, data=data, end=self.end + len(y), last_states={})
+        errors = dict[int, RowError]()
         for i, member in enumerate(self.ensemble.members):
+            before, model = self.last_states.get(member.fit.model), member.fit.model
+            first = 0 if before is None else self.end
             try:
-                target = member.transform.target(y, self.end)
-                check_support(member.fit.model.spec.family, target, self.end)
-                [(_, tape)] = self.tapes([i], self.end, y, X)
+                target, design = moved.inputs(member, first, X[:0])
+                check_support(model.spec.family, target, first)
+                tape = model.filter(target, design, first, before)
             except RowError as error:
                 errors[i] = error
                 continue
             if member.weight:
                 check_overflow(tape[len(tape) - len(y) :])
-            states[member.fit.model] = tape[len(y) :].copy()
+            moved._remember(model, tape[len(target) :])
         ensemble = self._without(errors) if errors else self.ensemble
         ensemble = ensemble.relaxed_for(y, self.largest_so_far[-1] if ensemble.never_falls else 0)
-        moved = replace(self, ensemble=ensemble, data=data, end=self.end + len(y), last_states={})
-        for model, last in states.items():
-            moved._remember(model, last)
-        return moved
+        return moved if ensemble is self.ensemble else replace(moved, ensemble=ensemble)
 
     def _without(self, errors: dict[int, RowError]) -> Ensemble:
         ensemble = self.ensemble.without(set(errors))

@@ -4,13 +4,11 @@ import numpy as np
 
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.forecasting.components import centre_of
 from sktime_gas.engine.messages import warn
 from sktime_gas.engine.model.timeline import DAY
 
 _FAR_CENTRE, _FAR_TAIL = 8.0, 70.0  # times the history's range
 _TAIL_SHARE = 0.005
-_SHIFT_ROWS, _SHIFT_SIZE = 3, 5.0  # the latter in upper deciles of the changes' size
 
 
 def check_holidays(fitted: FittedEnsemble, last_step: int) -> None:
@@ -35,31 +33,6 @@ def check_centre(fitted: FittedEnsemble, centre: Array) -> None:
         )
 
 
-def check_level_shift(fitted: FittedEnsemble, centre: Array) -> None:
-    """Warn if the last values are far from both their own forecasts and step 1's centre."""
-    y, member = fitted.recent, fitted.ensemble.members[0]
-    changes = np.sort(np.abs(np.diff(y[~np.isnan(y)])))
-    if not (len(centre) and len(changes) >= _SHIFT_ROWS):
-        return
-    far, last = _SHIFT_SIZE * changes[len(changes) * 9 // 10], y[-_SHIFT_ROWS:]
-    if member.hurdle >= 0:  # the centres are then those of the amounts
-        last = np.where(last == 0, np.nan, last)
-
-    def is_far_from(expected: Array) -> bool:
-        return bool(far and (np.all(last - expected > far) or np.all(expected - last > far)))
-
-    # A season or a regressor may explain the distance from step 1, but not that from the filter.
-    if is_far_from(centre):
-        f = fitted.tape()[-_SHIFT_ROWS:, member.fit.model.recursion.params]
-        with np.errstate(all="ignore"):
-            filtered = member.transform.inverse(centre_of(member.fit.model.spec, f.T))
-        if is_far_from(filtered):
-            warn(
-                "The forecast treats the last values as outliers, and stays far from them. If the "
-                "level has shifted for good, fit on the rows since then, or mark them in X."
-            )
-
-
 def check_tails(fitted: FittedEnsemble, draws: Array) -> None:
     """Warn if the draws of one step lie so far out that they decide its mean or outer quantiles."""
     distance = np.nan_to_num(_distance(fitted, draws), posinf=1e300)
@@ -67,6 +40,12 @@ def check_tails(fitted: FittedEnsemble, draws: Array) -> None:
         warn(
             "The forecast's tails reach far outside all past values, so its mean and its outer "
             "quantiles are a guess. Give more rows or a shorter fh, or use the median."
+        )
+    low, high = fitted.range
+    if 0 <= low < high <= 1 and np.mean(draws > 1) > _TAIL_SHARE and fitted.ensemble.limits[0] == 0:
+        warn(
+            "y has stayed between 0 and 1, but shows no sign of a bound, so the forecast passes 1. "
+            "If these are shares, say so with support='unit'."
         )
 
 

@@ -43,6 +43,7 @@ class LinearSpline(NamedTuple):
     window: int = 1  # how many rows of the regressor are averaged, for a lagged effect
     index_weights: Array | None = None  # of all the columns, for a single-index spline
     timetable: Timetable | None = None  # of the period
+    lag: int = 0  # by how many rows that window lies in the past
 
     @property
     def columns(self) -> list[int]:
@@ -51,13 +52,27 @@ class LinearSpline(NamedTuple):
             return [self.column]
         return np.flatnonzero(self.index_weights).tolist()
 
+    @property
+    def memory(self) -> int:
+        """How many earlier rows of X it needs."""
+        return self.window - 1 + self.lag
+
     def argument(self, X: Array) -> Array:
         """Return the values that the spline is applied to."""
         x = X[:, self.column] if self.index_weights is None else X @ self.index_weights
-        if self.window == 1:
+        if not self.memory:
             return x
-        padded = np.clip(np.r_[np.repeat(x[:1], self.window - 1), x], *self.knots[[0, -1]])
-        return np.convolve(padded, np.full(self.window, 1 / self.window), "valid")
+        padded = np.clip(np.r_[np.repeat(x[:1], self.memory), x], *self.knots[[0, -1]])
+        return np.convolve(padded, np.full(self.window, 1 / self.window), "valid")[: len(x)]
+
+    def extended(self, ranges: float) -> "LinearSpline":
+        """Carry the outer segments on, for this many times the distance between the outer knots."""
+        knots, first = np.unique(self.knots, return_index=True)
+        values, reach = self.values[:, first], ranges * np.ptp(knots)
+        slopes = (np.diff(values) / np.diff(knots))[:, [0, -1]]
+        ends = values[:, [0, -1]] + slopes * [-reach, reach]
+        knots = np.r_[knots[0] - reach, knots, knots[-1] + reach]
+        return self._replace(knots=knots, values=np.c_[ends[:, 0], values, ends[:, 1]])
 
     def at(self, times: RowTimes, X: Array) -> Array:
         """Return the effect in these rows, which are the last of X."""
@@ -81,14 +96,12 @@ Effect = SeasonalPattern | LinearSpline | SpecialDays | HolidayEffect
 
 
 class Effects(NamedTuple):
-    """What the calendar and regressors add to the level, and in `spread` to its log variance."""
+    """What the calendar and regressors add to the level."""
 
     patterns: tuple[SeasonalPattern, ...] = ()
     splines: tuple[LinearSpline, ...] = ()
-    spread: "Effects | None" = None
     special_days: tuple[SpecialDays, ...] = ()
     holidays: HolidayEffect | None = None
-    bound: float = np.inf  # on the size of their sum
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -103,7 +116,7 @@ class Effects(NamedTuple):
     @property
     def memory(self) -> int:
         """How many earlier rows of X an effect may need."""
-        return max((spline.window - 1 for spline in self.splines), default=0)
+        return max((spline.memory for spline in self.splines), default=0)
 
     def plus(self, others: Iterable[Effect]) -> "Effects":
         """Return these effects and some more."""
@@ -118,7 +131,7 @@ class Effects(NamedTuple):
                 special_days += (one,)
             else:
                 holidays = one._replace(values=one.values + holidays.values) if holidays else one
-        return Effects(patterns, splines, self.spread, special_days, holidays, self.bound)
+        return Effects(patterns, splines, special_days, holidays)
 
     def each(self, times: RowTimes, X: Array) -> list[Array]:
         """Return the effects of the calendar, then of each spline."""

@@ -52,6 +52,26 @@ class Censoring(MonotoneMap):
         return Censoring(self.lower[rows], self.upper)
 
 
+@dataclass(frozen=True)
+class Shift(MonotoneMap):
+    """Puts each row's shift in level back, on the scale of `transform`."""
+
+    by: Array
+    transform: Transform
+
+    def __call__(self, x: Array) -> Array:
+        return self.transform.shifted(x, along(self.by, x))
+
+    def preimage(self, y: Array) -> Preimage:
+        by, f = along(self.by, y), self.transform.forward(y)
+        log_slope = self.transform.log_jacobian(f) - self.transform.log_jacobian(f - by)
+        x = self.transform.shifted(y, -by)
+        return Preimage(x, x, np.nan_to_num(log_slope))
+
+    def take(self, rows: IntArray) -> "Shift":
+        return Shift(self.by[rows], self.transform)
+
+
 class Rounding(MonotoneMap):
     """Values count as the nearest whole number."""
 

@@ -12,7 +12,7 @@ from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.messages import RowError
 
-OFFSETS = ("offset", "spread")  # the regressors of a model that has effects
+OFFSETS = ("offset",)  # a model's one regressor, which is the sum of its effects
 _LEAST_PROBABILITY = 0.002
 # Each scale's increasing function, its inverse, and the log of the inverse's derivative.
 _SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
@@ -31,7 +31,7 @@ def probability_offset(base_rate: Value, effect: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """Turns y and X into a model's inputs: a target, and the `OFFSETS` as its regressors.
+    """Turns y and X into a model's inputs: a target, and an offset as its regressor.
 
     `scale` names one of the scales above, or is "rate" for effects on the log of a count's mean. It
     is "binary" for effects on a probability that is `base_rate` without them, or "hurdle" if that
@@ -66,6 +66,12 @@ class Transform:
         """Return the log of y's derivative by its value on the model's scale."""
         return self._functions[2](f) + np.log(self.unit)
 
+    def shifted(self, y: Array, by: Array) -> Array:
+        """Add to y on the model's scale. A value that this scale cannot take stays as it is."""
+        with np.errstate(all="ignore"):
+            f = self.forward(y)
+            return np.where(np.isfinite(f) & (by != 0), self.inverse(f + by), y)
+
     def target(self, y: Array, first_row: int = 0) -> Array:
         """Return what the model is fitted to."""
         if self.scale == "hurdle":
@@ -88,8 +94,4 @@ class Transform:
 
     def design(self, times: RowTimes, X: Array) -> Array:
         """Return the model's regressors in these rows, which are the last of X."""
-        design = np.zeros((len(times.rows), len(OFFSETS)))
-        design[:, 0] = self.offset(self.effects.each(times, X), len(design))
-        if spread := self.effects.spread:
-            design[:, 1] = np.clip(sum(spread.each(times, X)), -spread.bound, spread.bound)
-        return design
+        return self.offset(self.effects.each(times, X), len(times.rows))[:, None]

@@ -18,6 +18,7 @@ _FAMILIES = {
     "logit": ("unit", ["logitnormal"]),
     "identity": ("real", ["t"]),
 }
+_LARGEST_MULTIPLE = 10  # of the largest of the pool's values, that a forecast may reach
 NO_VALUES_YET = (
     "y has no value yet, so the forecast is the distribution of the other series of its pool. Its "
     "steps are drawn independently, so the intervals of its totals are too narrow."
@@ -50,7 +51,7 @@ def with_pooled_effects(
     summary["holidays"] = kept["holidays"] or None
     rows = tuple(row | {"sp": tuple(kept["seasons"])} for row in ensemble.candidates)
     # Series of very different sizes give a tail that would otherwise dwarf them all.
-    fence = defaults.OUTLIER_FENCES[0] * (np.abs(values).max() or 1.0)
+    fence = _LARGEST_MULTIPLE * (np.abs(values).max() or 1.0)
     limits = ensemble.limits[0], min(ensemble.limits[1], float(fence))
     ensemble = ensemble._replace(members=members, candidates=rows)
     return ensemble._replace(limits=limits, search_summary=summary)

@@ -22,6 +22,7 @@ from sktime_gas.automatic.effects.borrowing import effect_values, estimate_loadi
 from sktime_gas.automatic.effects.day_screening import day_rules, screen_days
 from sktime_gas.automatic.effects.decomposition import (
     Response,
+    as_far_as_supported,
     best_gains,
     log_link_response,
     regression_table,
@@ -101,7 +102,15 @@ def _sample(
     cycles = [cycle._replace(timetable=cycle.timetable or timetable) for cycle in common]
     cycles = sorted(cycle for cycle in {c.period: c for c in cycles}.values() if cycle.timetable)
     rows = sorted(setting.columns for setting in settings)[3 * len(settings) // 4]
-    rows = min(rows, defaults.POOLED_ROWS // min(len(series), defaults.SEARCHED_SERIES))
+    rows = min(
+        rows,
+        defaults.POOLED_ROWS
+        // (
+            defaults.SEARCHED_SERIES
+            if usual.row_days < 0.9
+            else min(len(series), defaults.SEARCHED_SERIES)
+        ),
+    )
     cycles = [cycle for cycle in cycles if rows >= defaults.LEAST_CYCLES * cycle.period]
     used = usual.used[: defaults.MOST_POOLED_COLUMNS]
     setting = Setting(rows, rows, tuple(cycles), None, usual.row_days, used, (), None)
@@ -125,27 +134,34 @@ def _validated_effects(
 ) -> Iterator[PooledEffect]:
     """Fit each half of the series, and yield the effects that carry over to the other half."""
     signal, half = response(None)[0] - offset, np.arange(len(group)) % 2
-    bases = seasonal_bases(group, group.setting.cycles, defaults.MOST_HARMONICS)
+    bases = seasonal_bases(group, group.setting.cycles)
     bases += holiday_bases(group) + [_stacked_spline(group, signal, j) for j in group.setting.used]
     if not bases:
         return
     terms, fitted = regression_table(signal, bases), np.zeros(signal.shape)
     runs = term_groups(bases, (len(group) + 1) // 2)
+    largest_gain = min(defaults.POOLED_GAIN, defaults.LEVEL_MEMORY / max(group.periods, default=1))
     for _ in range(2):  # the first fit only sets the gains and weights of the second
         gains, innovations = best_gains(signal - fitted, True)
-        weights = group.recency * np.isfinite(signal) * np.nan_to_num(robust_precision(innovations))
+        weights = (
+            group.recency(group.setting.cycles)
+            * np.isfinite(signal)
+            * np.nan_to_num(robust_precision(innovations))
+        )
         terms[..., 0] = signal
-        table = whitened(terms.copy(), weights, np.minimum(gains, defaults.POOLED_GAIN))
+        table = whitened(terms, weights, np.minimum(gains, largest_gain))
         table /= _sizes(table[..., 0])[..., None]
         count = np.bincount(half, weights.sum(axis=1)).clip(1)
         stacked = _stacked(table)
-        slopes = evidence_regression(stacked, count, runs, np.array([stacked.shape[1]]))[:, 0]
+        by_cut, evidence = evidence_regression(stacked, count, runs, np.array([stacked.shape[1]]))
+        slopes = by_cut[:, 0]
         fitted = (terms[..., 2:] @ slopes[half, 1:, None])[..., 0]
         signal = response(fitted + offset)[0] - offset
     effects, held_out = list[Effect](), list[Array]()
-    for basis, own in zip(bases, np.split(slopes, runs.effects[1:], axis=1)[1:], strict=True):
+    by_effect = np.split(slopes, runs.effects[1:], axis=1)[1:]
+    for basis, own, chi_square in zip(bases, by_effect, evidence.sum(axis=0)[1:], strict=True):
         if own.all(axis=0).any():
-            effects.append(basis.effect(0, own.mean(axis=0)))
+            effects.append(as_far_as_supported(basis.effect(0, own.mean(axis=0)), chi_square))
             held_out.append((basis.terms @ own[1 - half, :, None])[..., 0])
     for days, values in _special_days(group, signal - fitted, half):
         effects.append(days)
@@ -205,7 +221,7 @@ def _special_days(
     group: SeriesGroup, residuals: Array, half: IntArray
 ) -> Iterator[tuple[Effect, Array]]:
     """Yield the days that stand out in the mean residual, and each series' held-out values."""
-    if not day_rules(group):
+    if not day_rules(group, group.setting.cycles):
         return
     ends = group.wall[:, -1]
     aligned = np.flatnonzero(ends == Counter(ends.tolist()).most_common(1)[0][0])
@@ -218,7 +234,7 @@ def _special_days(
     )
     totals = [weighted[part].sum(axis=0) / weights[part].sum(axis=0) for part in parts]
     halves, cuts = SeriesGroup(group.setting, [longest] * 2, None), np.array([residuals.shape[1]])
-    rules = day_rules(halves)
+    rules = day_rules(halves, group.setting.cycles)
     known = screen_days(rules, np.array(totals), 0.0, cuts)[1][:, 0]
     for days in screen_days(rules, np.array(totals), known, cuts)[0]:
         each = [effect_values(group, days._replace(values=values)) for values in days.values]

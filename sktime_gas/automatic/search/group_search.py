@@ -18,10 +18,11 @@ from sktime_gas.automatic.candidates.dynamics import (
 )
 from sktime_gas.automatic.candidates.fitting import BREAKS_DOWN, Candidates
 from sktime_gas.automatic.candidates.model_classes import BinaryModel, CountModel, LocationModel
+from sktime_gas.automatic.candidates.monitoring import monitored
 from sktime_gas.automatic.candidates.named_families import FamilyModel
 from sktime_gas.automatic.forecasting.transforms import Transform
-from sktime_gas.automatic.pool import Name
-from sktime_gas.automatic.search.search_space import Approach, transform_for
+from sktime_gas.automatic.pool import WITHOUT_LONG_SEASON, WITHOUT_X, Name
+from sktime_gas.automatic.search.search_space import Approach, monitored_scale, transform_for
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DataType
 from sktime_gas.automatic.series.groups import SeriesGroup
@@ -29,7 +30,7 @@ from sktime_gas.automatic.weights.combination import Combination, combine_centre
 from sktime_gas.automatic.weights.weighting import log_weights, normalised
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions import FAMILIES
-from sktime_gas.engine.distributions.base import Distribution
+from sktime_gas.engine.distributions.base import Distribution, support_of
 
 _FALLBACK_WEIGHT = 0.05
 _FAMILY_DYNAMICS = "constant", "stationary", "level", "drift", "damped"
@@ -67,10 +68,13 @@ class GroupSearch:
     def __post_init__(self) -> None:
         self.components: list[Component] = []
         self.failures: list[tuple[str, ValueError]] = []
-        # Regressors can only help if every model also competes without them.
-        self._groups, pool = [self.group], self.group.pool
-        if self.group.setting.used and not (pool and pool.has_validated_X):
-            self._groups.append(self.group.without_regressors())
+        if scale := monitored_scale(self.data_types[0]):
+            self.group = monitored(self.group, self._transforms(scale, self.data_types[0].zeros))
+        # Regressors and a long season can only help if every model also competes without them.
+        setting, pool = self.group.setting, self.group.pool
+        self._variants = ["", WITHOUT_LONG_SEASON] if setting.long_cycles else [""]
+        if setting.used and not (pool and pool.has_validated_X):
+            self._variants.append(WITHOUT_X)
 
     def add(self, approach: Approach) -> None:
         """Fit an approach. A family may refuse a series, which must then be alone in its group."""
@@ -82,11 +86,11 @@ class GroupSearch:
             component = Component(candidates, combination, combination.quantiles, [prior])
             self.components.append(component)
             return
-        for group in self._groups:
+        for without in self._variants:
             try:
-                found = self._separate(group, approach)
+                found = self._separate(approach, without)
             except ValueError as error:
-                if len(group) > 1 or approach.family is None:
+                if len(self.group) > 1 or approach.family is None:
                     raise
                 self.failures.append((self.families[approach.family].name, error))
                 return
@@ -108,19 +112,19 @@ class GroupSearch:
         long = self.group.setting.shortest >= defaults.AUTOREGRESSION_ROWS
         for scale in approach.scales:
             transforms = self._transforms(scale, approach.amounts)
-            for group in self._groups[-1 * plain :]:
-                model_class = LocationModel(group, transforms, plain)
+            for without in [""] if plain else self._variants:
+                model_class = LocationModel(self.group, transforms, without, plain)
                 yield model_class.fit(dynamics[: 2 if plain or small else None])
                 if long and not (plain or approach.amounts) and None in (self.trends or [None]):
                     yield fit_autoregression(model_class)
 
-    def _separate(self, group: SeriesGroup, approach: Approach) -> Candidates | None:
+    def _separate(self, approach: Approach, without: str) -> Candidates | None:
         if approach.kind in ("counts", "binary"):
             counts = approach.kind == "counts"
             dynamics = self._allowed(count_dynamics() if counts else binary_dynamics())
             transforms = self._transforms(approach.scales[0])
             model_class = CountModel if counts else BinaryModel
-            return model_class(group, transforms).fit(dynamics) if dynamics else None
+            return model_class(self.group, transforms, without).fit(dynamics) if dynamics else None
         returns = approach.kind == "returns"
         family = FAMILIES["skew_t"] if returns else self.families[approach.family]
         horizon = self.group.splits.steps[-1]
@@ -129,14 +133,15 @@ class GroupSearch:
             offered = [Dynamics("constant + leverage", None, {})]
         if not (dynamics := self._allowed(offered)):
             return None
-        transforms = [Transform(amounts=approach.amounts)] * len(group)
-        return FamilyModel(group, transforms, family, family.name == "skew_t").fit(dynamics)
+        transforms = [Transform(amounts=approach.amounts)] * len(self.group)
+        return FamilyModel(self.group, transforms, without, family).fit(dynamics)
 
     @cached_property
     def hurdles(self) -> tuple[list[Candidates], IntArray, Array]:
         """Models of the chance of a value other than 0, each series' best, and its forecasts."""
         splits, transforms = self.group.splits, self._transforms("hurdle")
-        found = [BinaryModel(group, transforms).fit(binary_dynamics()) for group in self._groups]
+        classes = (BinaryModel(self.group, transforms, without) for without in self._variants)
+        found = [model_class.fit(binary_dynamics()) for model_class in classes]
         f = np.concatenate([own.f[0] for own in found], axis=1)
         outcomes = splits.held_out(found[0].model_class.target)
         weights, n_errors = splits.weights_for(outcomes)
@@ -153,7 +158,10 @@ class GroupSearch:
         The quantiles are judged as users will get them: rounded, censored at the limits, and with
         any hurdle's zeros.
         """
-        splits, outcomes = self.group.splits, self.group.outcomes
+        splits, outcomes = (
+            self.group.splits,
+            self.group.with_shifts(self.group.outcomes[:, None])[:, 0],
+        )
         weights, n_errors = splits.weights_for(outcomes)
         rules = np.array([(*t.limits, t.integer_valued) for t in self.data_types])
         lower, upper, whole = rules.T[..., None, None, None]
@@ -162,6 +170,8 @@ class GroupSearch:
 
             def censored(levels: Array, component: Component = component) -> Array:
                 values = component.quantiles(levels)
+                if not support_of(component.candidates[0].spec.family).discrete:
+                    values = self.group.with_shifts(values)
                 # The hurdle alone makes zeros.
                 least = lower + (component.has_hurdle & (lower == 0)) * whole
                 return np.clip(np.where(whole, np.rint(values), values), least, upper)

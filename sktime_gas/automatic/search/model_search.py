@@ -18,7 +18,12 @@ from sktime_gas.automatic.pooling.new_series import (
 from sktime_gas.automatic.pooling.panel_regression import learn_effects
 from sktime_gas.automatic.search.group_search import GroupSearch
 from sktime_gas.automatic.search.results import Results
-from sktime_gas.automatic.search.search_space import Approach, default_approaches, named_approaches
+from sktime_gas.automatic.search.search_space import (
+    Approach,
+    default_approaches,
+    monitored_scale,
+    named_approaches,
+)
 from sktime_gas.automatic.series.data_types import DATA_TYPES, DataType, infer_data_type
 from sktime_gas.automatic.series.groups import SearchData, SeriesGroup, Setting, setting_of
 from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
@@ -33,6 +38,7 @@ class SearchPlan(NamedTuple):
     setting: Setting
     approaches: tuple[Approach, ...]
     zeros: bool
+    monitored_scale: str | None
     pool: Pool | None
 
 
@@ -133,7 +139,11 @@ class ModelSearch:
             )
         if observed.min() == observed.max():
             warn("y is constant, so a model without dynamics is used, whose spread is a guess.")
-        data_type = infer_data_type(observed, self.support)
+        names_shares = any(family.support == "unit" for family in self.families)
+        is_declared = (
+            self.support == "auto" and names_shares and 0 < observed.min() < observed.max() < 1
+        )
+        data_type = infer_data_type(observed, "unit" if is_declared else self.support)
         if self.trends and not {"linear", "damped"} & {*self.trends}:  # nothing can keep rising
             data_type = data_type._replace(never_falls=False)
         if self.families:
@@ -142,7 +152,9 @@ class ModelSearch:
             approaches = default_approaches(data.y, data_type, self.support != "auto")
         suits = data.pool and is_same_frequency(setting.row_days, data.pool.row_days)
         pool = data.pool if suits else None
-        return SearchPlan(setting, approaches, data_type.zeros, pool), data_type
+        return SearchPlan(
+            setting, approaches, data_type.zeros, monitored_scale(data_type), pool
+        ), data_type
 
     def _search(
         self, plan: SearchPlan, series: list[SearchData], data_types: list[DataType]

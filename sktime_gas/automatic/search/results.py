@@ -59,8 +59,11 @@ class Results:
                 {"distribution": name, "dynamics": "any", "weight": 0.0, "note": f"{error}"}
             )
         own, summary = search.data_types[s], self._summary(s, members)
-        rules = own.limits, own.integer_valued
-        return Ensemble(tuple(members), tuple(rows), *rules, summary, own.never_falls)
+        monitor = search.group.monitors[s] if search.group.monitors else None
+        rules = own.limits, own.integer_valued, summary, own.never_falls
+        return Ensemble(
+            tuple(members), tuple(rows), *rules, monitor, search.group.series[s].persistence
+        )
 
     def _parts(
         self, component: Component, s: int, forecasts: Iterator[tuple[float, float]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.forecasting.transforms import Transform
-from sktime_gas.automatic.series.data_types import DataType, ends_in_outlier, is_negligible
+from sktime_gas.automatic.series.data_types import DataType, is_negligible
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution, support_of
@@ -33,8 +33,7 @@ def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tu
     name, zeros, observed = data_type.name, data_type.zeros, y[~np.isnan(y)]
     if support_given and name in _FAMILY_OF_SUPPORT:
         check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], y)
-    spiky = ["asinh"] if _has_spikes(observed, name) else []
-    scales = ["identity", *spiky, *_NONLINEAR_SCALES.get(name, ["log"])]
+    scales = ["identity", *_NONLINEAR_SCALES.get(name, ["log"])]
     # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
     if name != "real" and (zeros or name == "binary" or not observed.any()):
         approaches = [Approach("fallback")]
@@ -44,14 +43,22 @@ def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tu
         amounts = observed[observed != 0]
         small = name == "count" and amounts.mean() < defaults.SMALL_COUNT
         approaches.append(Approach("location", _possible(scales, amounts)[-1 * small :], True))
-    # A count model would follow an outlier in the last row, which no origin comes after.
-    if name == "count" and not ends_in_outlier(observed):
+    if name == "count":
         approaches.append(Approach("counts", ("rate",)))
     if name == "binary":
         approaches.append(Approach("binary", ("binary",)))
     if name == "real" and not data_type.integer_valued and _are_returns(observed):
         approaches.append(Approach("returns", amounts=zeros))
     return tuple(approaches)
+
+
+def monitored_scale(data_type: DataType) -> str | None:
+    """Return the scale on which outliers and shifts are judged. Zeros and ones have neither."""
+    return (
+        None
+        if data_type.name == "binary"
+        else ["identity", *_NONLINEAR_SCALES.get(data_type.name, ["log"])][-1]
+    )
 
 
 def named_approaches(
@@ -75,13 +82,11 @@ def named_approaches(
 
 def transform_for(y: Array, scale: str, amounts: bool) -> Transform:
     """Return how a location, count or binary model sees y. Its unit keeps squares in range."""
-    origin, unit = 0.0, 1.0
-    if scale == "asinh":
-        origin, unit = _median_and_scale(y[~np.isnan(y)])
-    elif scale == "identity" and (sizes := np.sort(np.abs(y[(y != 0) & ~np.isnan(y)]))).size:
+    unit = 1.0
+    if scale == "identity" and (sizes := np.sort(np.abs(y[(y != 0) & ~np.isnan(y)]))).size:
         unit = float(max(sizes[len(sizes) // 2], sizes[-1] * 1e-100))
     support = _SUPPORTS.get(scale, "real")
-    return Transform(scale, amounts, origin=origin, unit=unit, support=support, strict_from=len(y))
+    return Transform(scale, amounts, unit=unit, support=support, strict_from=len(y))
 
 
 def _possible(scales: list[str], values: Array) -> tuple[str, ...]:
@@ -89,20 +94,6 @@ def _possible(scales: list[str], values: Array) -> tuple[str, ...]:
     counts = (int(SUPPORTS[_SUPPORTS.get(s, "real")].contains(values).sum()) for s in scales[1:])
     pairs = zip(scales[1:], counts, strict=True)
     return scales[0], *(s for s, n in pairs if n and is_negligible(len(values) - n, len(values)))
-
-
-def _median_and_scale(observed: Array) -> tuple[float, float]:
-    latest = observed[-defaults.ESTIMATION_ROWS :]
-    low, median, high = np.quantile(latest, [0.25, 0.5, 0.75]).tolist()
-    return median, (high - low) / 1.349  # a normal's interquartile range
-
-
-def _has_spikes(observed: Array, name: str) -> bool:
-    """Tell whether a long series has tails heavier than a normal's, which asinh may suit."""
-    if len(observed) < defaults.ESTIMATION_ROWS or name not in ("real", "positive"):
-        return False
-    median, scale = _median_and_scale(observed)
-    return bool(np.quantile(np.abs(observed - median), 0.99) > 2.576 * scale > 0)
 
 
 def _are_returns(observed: Array) -> bool:

@@ -1,4 +1,4 @@
-"""What type of data a series holds, what limits it keeps, and which values are outliers."""
+"""What type of data a series holds, and what limits it keeps."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ DATA_TYPES = {
     "binary": "zeros and ones",
 }
 _FEW = 3  # events that may well be chance: twos among ones, or zeros among real values
-_ENOUGH_TO_JUDGE = 10  # values, for an outlier; three times as many may ignore one exception
+_ENOUGH_TO_JUDGE = 10  # values, for a limit; three times as many may ignore one exception
 
 
 class DataType(NamedTuple):
@@ -43,8 +43,7 @@ def infer_data_type(y: Array, given: str) -> DataType:
     low, median, high = ordered[[0, len(y) // 2, -1]].tolist()
     name = _type_of_most(y, zeros, median) if free else given
     lower = 0.0 if low >= 0 and name != "real" else -np.inf
-    reaches_one = high == 1 and name != "count" and lower == 0
-    upper = 1.0 if reaches_one or (high <= 1 and name in ("unit", "binary")) else np.inf
+    upper = 1.0 if high <= 1 and name in ("unit", "binary") else np.inf
     small = free and abs(median) <= defaults.LARGEST_COUNT
     integer_valued = (name in ("count", "binary") or small) and not np.any(y % 1)
     many_zeros = zeros >= (max(defaults.MANY_ZEROS * len(y), _FEW) if name == "real" else 1)
@@ -67,7 +66,8 @@ def _type_of_most(y: Array, zeros: int, median: float) -> str:
         return "binary" if y.max() == 1 and y.min() == 0 and expected_twos >= _FEW else "count"
     if many_zeros:
         return "nonnegative"
-    return "unit" if defaults.SMALLEST_SHARE <= y.max() <= 1 and holds("unit") else "positive"
+    may_be_shares = y.max() <= 1 and holds("unit") and len(y) >= _ENOUGH_TO_JUDGE
+    return "unit" if may_be_shares and _levels_off_below_one(y) else "positive"
 
 
 def _piles_up(y: Array, ordered: Array) -> bool:
@@ -96,30 +96,13 @@ def _is_running_total(changes: Array) -> bool:
     return bool(p_value < defaults.SIGNIFICANCE)
 
 
-def ends_in_outlier(y: Array) -> bool:
-    """Tell whether the last value lies far above all the others, unless those are all the same."""
-    if len(y) < _ENOUGH_TO_JUDGE:
-        return False
-    earlier = winsorized(y)[:-1]
-    return bool(0 < defaults.LAST_ROW_FENCE * np.ptp(earlier) < y[-1] - earlier.max())
+def _levels_off_below_one(y: Array) -> bool:
+    """Test whether values between 0 and 1 change less as they come near 1, as shares must.
 
-
-def winsorized(values: Array) -> Array:
-    """Clip the extreme outliers of each row, for effects and losses but not for filters.
-
-    The k-th largest value is an outlier if it exceeds the next by `OUTLIER_FENCES[k]` times the
-    range of the values that are less extreme. All values above that next one then take its place.
-    The least values are treated likewise.
+    Normal changes of their logits must fit far better than those of the values or of their logs,
+    by the likelihood ratio. Being below 1 is no evidence, since other units would undo it.
     """
-    count = len(defaults.OUTLIER_FENCES)
-    if values.shape[-1] < _ENOUGH_TO_JUDGE:
-        return values
-    ordered, known = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True)
-    least = ordered[..., : count + 1]
-    largest = np.take_along_axis(ordered, np.maximum(known - 1 - np.arange(count + 1), 0), -1)
-    low, high = least[..., 1:], largest[..., 1:]
-    judged = (high > low) & (known >= _ENOUGH_TO_JUDGE)
-    fences = np.where(judged, defaults.OUTLIER_FENCES * (high - low), np.inf)
-    floor = np.where(low - least[..., :-1] > fences, low, -np.inf).max(axis=-1, keepdims=True)
-    ceiling = np.where(largest[..., :-1] - high > fences, high, np.inf).min(axis=-1, keepdims=True)
-    return np.minimum(np.maximum(values, floor), ceiling)
+    y = y[(y > 0) & (y < 1)]
+    scales = (special.logit(y), np.log(y * (1 - y))), (np.log(y), np.log(y)), (y, 0 * y)
+    logliks = [-len(y) * np.log(np.diff(f).std()) - slopes[1:].sum() for f, slopes in scales]
+    return bool(logliks[0] - max(logliks[1:]) > -np.log(defaults.SIGNIFICANCE))

@@ -5,18 +5,18 @@ group's `Setting`, and follows from each series alone.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.averages import latest_known
+from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored
 from sktime_gas.automatic.forecasting.special_days import Holidays
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.series.cross_validation import Splits, rolling_origin_splits
-from sktime_gas.automatic.series.data_types import winsorized
 from sktime_gas.automatic.series.periods import find_periods
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.estimation.initialization import long_gap_of
@@ -36,6 +36,7 @@ class SearchData(NamedTuple):
     timeline: Timeline | None = None
     horizon: int | None = None  # the furthest step that fit was told of
     pool: Pool | None = None  # the priors that it takes from its panel
+    persistence: Array | None = None  # of each column of X, by which its gaps were filled
 
     @property
     def row_days(self) -> float:
@@ -70,6 +71,12 @@ class Setting(NamedTuple):
     dates: tuple[Timeline, int] | None  # and the last row, if the dates themselves shape arrays
 
     @property
+    def long_cycles(self) -> tuple[Cycle, ...]:
+        """The longest season, if it is so slow that the level could pass for it."""
+        last = self.cycles[-1:]
+        return tuple(c for c in last if c.period * (1 + (c.span == "year")) > defaults.LONG_PERIOD)
+
+    @property
     def takes_holidays(self) -> bool:
         """Whether the rows are dated, and a week apart or closer."""
         return 0 < self.row_days <= 7.01
@@ -85,7 +92,7 @@ def setting_of(data: SearchData, periods: Sequence[float] | None, holidays: bool
     year = own[-1] if own else 0.0
     row_days = YEAR / year if year else 0.0
     if periods is None:
-        periods = find_periods(winsorized(y)) if own is None else own
+        periods = find_periods(y) if own is None else own
         periods = [*periods, *[round(year / 12, 2)] * (0.9 < row_days < 2)]
     offered = (p for p in sorted(periods) if rows >= defaults.LEAST_CYCLES * p)
     cycles = tuple(_cycle(period, year, timeline) for period in offered)
@@ -119,14 +126,12 @@ class SeriesGroup:
     series: Sequence[SearchData]
     holidays: Holidays | None
     pool: Pool | None = None
-    ignores_X: bool = False
+    monitors: Sequence[Monitor | None] = ()
+    monitored: Monitored | None = None  # whose arrays are by series and column
+    decompositions: dict[Any, Any] = field(default_factory=dict)  # which several classes share
 
     def __len__(self) -> int:
         return len(self.series)
-
-    def without_regressors(self) -> "SeriesGroup":
-        """Return the group that ignores X."""
-        return replace(self, setting=self.setting._replace(used=(), continuous=()), ignores_X=True)
 
     def padded(self, each: Sequence[Array]) -> Array:
         """Stack the last rows of one array for each series, with NaN before the short ones."""
@@ -138,8 +143,17 @@ class SeriesGroup:
 
     @cached_property
     def y(self) -> Array:
-        """The values by series and column, with extreme outliers winsorized."""
-        return winsorized(self.padded([data.y for data in self.series]))
+        """The values by series and column. Once monitored, they have no outliers and no shifts."""
+        return (
+            self.monitored.adjusted if self.monitored else self.padded([s.y for s in self.series])
+        )
+
+    @property
+    def whole_numbers(self) -> Array:
+        """`y` for a model of counts: rounded wherever a shift was taken out."""
+        return (
+            np.where(self.monitored.shifts, np.rint(self.y), self.y) if self.monitored else self.y
+        )
 
     @cached_property
     def rows(self) -> IntArray:
@@ -174,7 +188,7 @@ class SeriesGroup:
     @cached_property
     def usual_level(self) -> Array:
         """Each series' mean, in which recent rows count more."""
-        weights = self.recency * np.isfinite(self.y)
+        weights = self.recency(self.setting.cycles) * np.isfinite(self.y)
         return np.nansum(weights * self.y, axis=1) / weights.sum(axis=1)
 
     def places(self, timetable: Timetable | None) -> Array:
@@ -185,10 +199,9 @@ class SeriesGroup:
     def periods(self) -> list[float]:
         return [cycle.period for cycle in self.setting.cycles]
 
-    @cached_property
-    def recency(self) -> Array:
-        """Each column's weight in a regression, which halves as it ages."""
-        longest = defaults.HALF_LIFE_CYCLES * max(self.periods, default=0)
+    def recency(self, cycles: Sequence[Cycle]) -> Array:
+        """Return each column's weight in a regression on these seasons, which halves as it ages."""
+        longest = defaults.HALF_LIFE_CYCLES * max((cycle.period for cycle in cycles), default=0)
         half_life = max(defaults.HALF_LIFE * self.setting.columns, longest)
         return 0.5 ** (np.arange(self.setting.columns)[::-1] / half_life)
 
@@ -209,6 +222,18 @@ class SeriesGroup:
         started = np.isfinite(np.take_along_axis(self.y, last, axis=1))
         outcomes[started & (before - last >= self.long_gaps[:, None])] = np.nan
         return outcomes
+
+    def with_shifts(self, values: Array) -> Array:
+        """Put the shifts back into values whose last four axes are (S, M, O, H)."""
+        if not (self.monitored and self.monitored.shifts.any()):
+            return values
+        values, shifts = values.copy(), self.splits.held_out(self.monitored.shifts)
+        for s, monitor in enumerate(self.monitors):
+            if monitor:
+                values[..., s, :, :, :] = monitor.transform.shifted(
+                    values[..., s, :, :, :], shifts[s]
+                )
+        return values
 
     @cached_property
     def long_gaps(self) -> IntArray:

@@ -18,7 +18,8 @@ def find_periods(y: Array) -> list[float]:
     if (seen := np.isfinite(y)).sum() < 12 or np.ptp(y[seen]) == 0:
         return []
     t, found = np.arange(len(y)), list[float]()
-    x = np.interp(t, t[seen], y[seen] / np.abs(y[seen]).max())
+    known = np.clip(y[seen], *np.sort(y[seen])[[2, -3]])  # so that outliers hide no period
+    x = np.interp(t, t[seen], known / (np.abs(known).max() or 1.0))
     x = x - np.polyval(np.polyfit(t, x, 1), t)
     for _ in range(2):
         if not (period := _best_period(x)):

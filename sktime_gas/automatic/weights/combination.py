@@ -67,7 +67,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     """
     group, series = candidates[0].model_class.group, np.arange(len(candidates[0].coef))
     splits, grid = group.splits, step_grid(group.splits.steps)
-    targets = [splits.held_out(found.model_class.winsorized) for found in candidates]
+    targets = [splits.held_out(found.model_class.target) for found in candidates]
     outcomes = np.where(np.isfinite(sum(targets)), group.outcomes, np.nan)
     weights, n_errors = splits.weights_for(outcomes)
     sigmas, by_step, growths = list[Array](), list[Array](), list[Array]()
@@ -109,7 +109,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         mu, log_variance, log_nu = f[:, series, best]
         own = model_class.from_y(centre)[:, 0]
         own = np.where(np.isfinite(own), own, mu)
-        errors, nu = splits.held_out(model_class.winsorized) - own, np.exp(log_nu[:, 0, 0])
+        errors, nu = splits.held_out(model_class.target) - own, np.exp(log_nu[:, 0, 0])
         errors[np.isnan(group.outcomes)] = np.nan
         calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth, group.pool)
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)

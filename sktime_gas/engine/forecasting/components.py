@@ -1,12 +1,12 @@
 """Splits a forecast's centre into its level, each season and each regressor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import has_location
 from sktime_gas.engine.links import Log
 from sktime_gas.engine.model.filter import Model
@@ -14,48 +14,51 @@ from sktime_gas.engine.model.specification import Spec
 
 
 class Components(NamedTuple):
-    """Parts, by name, that add or multiply to the centre at each step."""
+    """Parts, by name, that add up to the centre at each step. The first is the level."""
 
     parts: dict[str, Array]
     centre: Array
-    multiplicative: bool
+    multiplicative: bool  # whether they are better shown as factors
 
 
-def parts_of(
-    model: Model,
-    tape: Array,
-    known: list[tuple[str, Array]],
-    driven: int,
-    multiplicative: bool,
-    to_y: Callable[[Array], Array] = np.asarray,
+def with_own_seasons(
+    model: Model, tape: Array, known: Iterable[tuple[str, Array]], rows: IntArray
 ) -> dict[str, Array]:
-    """Return what the model's own seasons, and some `known` effects, do to its centre.
-
-    The effects add to the parameter `driven` on its link scale, with a value for each row of the
-    tape. They are taken out one by one, and a part is the ratio or the difference of the centres
-    before and after. `to_y` maps a centre to y's units.
-    """
+    """Return the model's seasons and some `known` effects by name, in these rows of the tape."""
     states = model.recursion.components.items()
-    effects = {name: tape[:, cells].sum(axis=1) for name, cells in states if "season" in name}
+    effects = {name: tape[rows][:, cells].sum(axis=1) for name, cells in states if "season" in name}
     for name, effect in known:
-        effects[name] = effects.get(name, 0.0) + effect
-    f, parts = model.recursion.linked(tape).T.copy(), dict[str, Array]()
+        effects[name] = effects.get(name, 0.0) + effect[rows]
+    return effects
+
+
+def centre_without(
+    spec: Spec, f: Array, driven: int, effects: dict[str, Array], left_out: Sequence[str]
+) -> Array:
+    """Return the centre once some effects are taken from the linked parameter `driven`."""
+    f = f.copy()
+    f[driven] -= sum(effects.get(name, 0.0) for name in left_out)
+    return centre_of(spec, f)
+
+
+def split(
+    centre: Array,
+    names: Sequence[str],
+    without: Callable[[Sequence[str]], Array],
+    multiplicative: bool,
+    is_positive: bool,
+) -> Components:
+    """Return what each effect adds to those before it, and as the level what they leave.
+
+    `without` gives a model's centre when the named effects are left out. The forecast's own
+    `centre` may be a larger mean or a smaller median, so for positive data the parts are scaled.
+    """
     with np.errstate(all="ignore"):
-        before = to_y(centre_of(model.spec, f))
-        for name, effect in effects.items():
-            f[driven] -= effect
-            after = to_y(centre_of(model.spec, f))
-            # A mean that underflows to 0 has no factors to show.
-            factor = np.clip(np.nan_to_num(before / after, nan=1.0), 1e-30, 1e30)
-            parts[name], before = factor if multiplicative else before - after, after
-    return parts
-
-
-def with_level(parts: dict[str, Array], centre: Array, multiplicative: bool) -> Components:
-    """Complete the parts with the level, which is what they leave of the centre."""
-    rest = list(parts.values())
-    level = centre / np.prod(rest, axis=0) if multiplicative else centre - np.sum(rest, axis=0)
-    return Components({"level": level} | parts, centre, multiplicative)
+        stages = np.array([without(names[count:]) for count in range(len(names) + 1)])
+        factor = np.where(is_positive & (centre > 0) & (stages[-1] > 0), centre / stages[-1], 1.0)
+        parts = np.nan_to_num(np.diff(stages, axis=0) * factor)
+    level = {"level": centre - parts.sum(axis=0)}
+    return Components(level | dict(zip(names, parts, strict=True)), centre, multiplicative)
 
 
 def centre_of(spec: Spec, f: Array) -> Array:

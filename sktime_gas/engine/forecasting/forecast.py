@@ -97,11 +97,6 @@ class Forecast(ABC):
     def components(self, centre: Array) -> Components:
         """Split a point forecast into its level, each season and each regressor."""
 
-    @property
-    def usual_point(self) -> str:
-        """What ``point="auto"`` means."""
-        return "mean"
-
     @cached_property
     def future(self) -> Array:
         """X without gaps, at every step from 1 to the last."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,10 +87,10 @@ class ModelForecast(Forecast):
 
     def components(self, centre: Array) -> components.Components:
         fitted, model, rows = self.fitted, self.fitted.model, self.steps + self.fitted.end - 1
-        tape, X = fitted.tape(self.future)[rows], np.vstack([fitted.arrays()[1], self.future])
+        tape, X = fitted.tape(self.future), np.vstack([fitted.arrays()[1], self.future])
         labels = components.regressor_labels(fitted.regressors, ["level"])
-        pairs = zip(labels, components.regressor_effects(model, X), strict=False)
-        effects = [(label, effect[rows]) for label, effect in pairs]
-        multiplicative = components.is_logarithmic(model.spec)
-        parts = components.parts_of(model, tape, effects, model.spec.primary, multiplicative)
-        return components.with_level(parts, centre, multiplicative)
+        known = zip(labels, components.regressor_effects(model, X), strict=False)
+        effects, spec = components.with_own_seasons(model, tape, known, rows), model.spec
+        f, multiplies = model.recursion.linked(tape[rows]).T, components.is_logarithmic(spec)
+        without = partial(components.centre_without, spec, f, spec.primary, effects)
+        return components.split(centre, list(effects), without, multiplies, multiplies)

@@ -16,10 +16,10 @@ from sktime_gas.engine.messages import warn
 
 
 def point(forecast: Forecast, kind: str) -> Array:
-    """Return the mean or the median, or under "auto" the one that suits the forecast."""
+    """Return the mean or the median."""
     # A centre, unlike a tail, can still be placed while most paths survive.
     forecast = replace(forecast, most_exploded=0.5)
-    if (forecast.usual_point if kind == "auto" else kind) == "median":
+    if kind == "median":
         return quantiles(forecast, [0.5])
     if not (finite := np.isfinite(values := means(forecast))).all():
         step = forecast.steps[finite.argmin()] - forecast.skipped
@@ -44,7 +44,7 @@ def quantiles(forecast: Forecast, levels: list[float], cumulative: bool = False)
     return np.vstack(list(forecast.quantiles(row)))
 
 
-def components(forecast: Forecast, kind: str = "auto") -> Components:
+def components(forecast: Forecast, kind: str) -> Components:
     """Split the point forecast of this kind into its level, each season and each regressor."""
     return forecast.components(point(forecast, kind)[:, 0])
 
