@@ -114,6 +114,13 @@ USUAL_RANK = 9  # from the top, of the error that gives that standard deviation
 ALLOWANCE = 1 / 3  # of the limit, beyond which errors of one sign add up to a shift
 LEVEL_MEMORY = 60  # a regression's level has at most this gain over its longest period
 LONG_PERIOD = 340
+STACKING = 0.0
+PILOT_ROWS = 2000
+LEAST_RECENCY = 0.1
+TOLERANCE = 0.01
+MACKAY=5
+STACK_ROUNDS = 6
+MOST_HALF_LIFE = 1e9
 OFF: set[str] = set()
 
 # Set: how the type of data is read.

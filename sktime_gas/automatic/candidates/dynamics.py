@@ -68,7 +68,7 @@ def location_dynamics(horizon: int) -> list[Dynamics]:
     ]
     if horizon >= defaults.LONG_HORIZON:
         dynamics.append(Dynamics("smooth level + transient", "level", smooth_transient, *fixed))
-    return dynamics
+    return [d for d in dynamics if d.name not in defaults.OFF]
 
 
 def scale_priors() -> dict[str, Prior]:

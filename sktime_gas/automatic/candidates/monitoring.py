@@ -10,6 +10,7 @@ from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.decomposition import best_gains
 from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored, error_sizes
 from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.pool import WITHOUT_LONG_SEASON
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array
 
@@ -20,7 +21,9 @@ def monitored(group: SeriesGroup, transforms: list[Transform]) -> SeriesGroup:
     The monitors need the effects, which outliers spoil. So where the cleaning removes more than the
     errors that it leaves, the effects are estimated once more on its result.
     """
-    model, raw = LocationModel(group, transforms), group.y
+    # What was seen only once is no season, so such a season must not excuse it.
+    without = WITHOUT_LONG_SEASON if group.setting.has_unrepeated_cycle else ""
+    model, raw = LocationModel(group, transforms, without), group.y
     result = _with_monitors(group, raw, model)
     removed = np.nan_to_num(model.target - LocationModel.targets(result, transforms)) ** 2
     limits = np.array([monitor.limit if monitor else np.inf for monitor in result.monitors])
@@ -29,7 +32,7 @@ def monitored(group: SeriesGroup, transforms: list[Transform]) -> SeriesGroup:
         return result
     y = np.where(spoiled[:, None], result.y, raw)
     group = replace(group, monitored=Monitored(y, np.zeros(y.shape), y), decompositions={})
-    return _with_monitors(group, raw, LocationModel(group, transforms))
+    return _with_monitors(group, raw, LocationModel(group, transforms, without))
 
 
 def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> SeriesGroup:
@@ -65,7 +68,7 @@ def _monitor(
     if not sd > 1e-9:
         return None
     limit = -sd * special.stdtrit(n / 2, special.ndtr(-defaults.OUTLIER_LIMIT))
-    signs = np.sign(errors - bias)
+    signs, drift = np.sign(errors - bias), gain * bias * (abs(bias) > 2 * sd / np.sqrt(n))
     allowance = defaults.ALLOWANCE + (1 - defaults.ALLOWANCE) * max(signs[1:] @ signs[:-1] / n, 0)
     transform = replace(transform, support="count") if is_count else transform
-    return Monitor(transform, row, float(gain), float(gain * bias), float(limit), float(allowance))
+    return Monitor(transform, row, float(gain), float(drift), float(limit), float(allowance))

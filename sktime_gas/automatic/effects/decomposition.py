@@ -126,7 +126,9 @@ def decompose(
     gains = np.full(
         len(group), min(defaults.LARGEST_WHITENING_GAIN / 2, defaults.LEVEL_MEMORY / longest)
     )
-    slopes = pilot_regression(whitened(terms, recency * precision, gains), count, least_noise)
+    rows = _latest(max(defaults.PILOT_ROWS, 3 * longest) * (1 + 3 * bool(lines or group.holidays)))
+    table = whitened(terms[:, rows], (recency * precision)[:, rows], gains)
+    slopes = pilot_regression(table, recency[:, rows].sum(axis=1).clip(1), least_noise)
     effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
     trend = terms[..., 1] * slopes[:, :1]
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
@@ -141,9 +143,10 @@ def decompose(
         lines = spline_bases(group, seen, per_unit)
         terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
-    table = whitened(terms, recency * precision, np.minimum(gains, largest_gain))
+    start = min(int((group.recency(wanted.cycles) > defaults.LEAST_RECENCY).argmax()), max(cuts[0] - 3 * int(longest), 0))
+    table = whitened(terms[:, start:], (recency * precision)[:, start:], np.minimum(gains, largest_gain))
     runs = term_groups(bases)
-    slopes, evidence = evidence_regression(table, count, runs, cuts, least_noise)
+    slopes, evidence = evidence_regression(table, count, runs, cuts - start, least_noise)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
@@ -156,6 +159,10 @@ def decompose(
         for s in np.flatnonzero(rule.values.any(axis=1)).tolist():
             found[s].append(rule._replace(values=rule.values[s].copy()))
     return Decomposition([Effects().plus(own) for own in found], total + days, [{}] * len(group))
+
+
+def _latest(count: float) -> slice:
+    return slice(-int(count), None)
 
 
 def as_far_as_supported(effect: Effect, chi_square: float) -> Effect:

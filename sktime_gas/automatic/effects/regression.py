@@ -98,7 +98,7 @@ def evidence_regression(
 
     scale = by_group(gram[:, 1 + terms, 1 + terms]) / sizes + _LEAST_RIDGE
     ridge = np.repeat(scale * np.maximum(0.1, p / count)[:, None], sizes, axis=1)
-    for iteration in range(_ITERATIONS):
+    for iteration in range(defaults.MACKAY):
         penalised = gram[:, 1:, 1:].copy()
         penalised[:, terms, terms] += ridge
         inverse = np.linalg.inv(penalised)

@@ -41,7 +41,7 @@ class Monitor(NamedTuple):
     transform: Transform
     first_row: int
     gain: float
-    drift: float
+    drift: float  # from each observed row to the next
     limit: float  # the size of error from which a row is an outlier
     allowance: float  # the share of that size which a run of errors must exceed to add up
 
@@ -89,7 +89,6 @@ def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
     shift = rises = falls = gap = seen = 0.0
     usual, since, last, before_last = least_limit, math.inf, level, level
     for t in range(len(z)):
-        level, last, before_last = level + drift, last + drift, before_last + drift
         shifts[t], kept[t] = shift, level + shift
         if z[t] != z[t]:
             gap += 1.0
@@ -114,4 +113,4 @@ def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
         if larger(rises, falls) > (_RUN - 0.01) * (1 - allowance):
             median = larger(smaller(last, before_last), smaller(larger(last, before_last), z[t]))
             shift, since, rises, falls, usual = median - level, _RUN, 0.0, 0.0, least_limit
-        last, before_last = z[t], last
+        level, last, before_last = level + drift, z[t] + drift, last + drift

@@ -72,9 +72,15 @@ class Setting(NamedTuple):
 
     @property
     def long_cycles(self) -> tuple[Cycle, ...]:
-        """The longest season, if it is so slow that the level could pass for it."""
+        """The longest season, if the level could pass for it: it is slow, or seen hardly twice."""
         last = self.cycles[-1:]
-        return tuple(c for c in last if c.period * (1 + (c.span == "year")) > defaults.LONG_PERIOD)
+        is_slow = any(c.period * (1 + (c.span == "year")) > defaults.LONG_PERIOD for c in last)
+        return last if is_slow or self.has_unrepeated_cycle else ()
+
+    @property
+    def has_unrepeated_cycle(self) -> bool:
+        """Whether a part of the longest season has been seen only once."""
+        return any(self.shortest < 2 * cycle.period for cycle in self.cycles)
 
     @property
     def takes_holidays(self) -> bool:
@@ -202,7 +208,7 @@ class SeriesGroup:
     def recency(self, cycles: Sequence[Cycle]) -> Array:
         """Return each column's weight in a regression on these seasons, which halves as it ages."""
         longest = defaults.HALF_LIFE_CYCLES * max((cycle.period for cycle in cycles), default=0)
-        half_life = max(defaults.HALF_LIFE * self.setting.columns, longest)
+        half_life = max(min(defaults.HALF_LIFE * self.setting.columns, defaults.MOST_HALF_LIFE), longest)
         return 0.5 ** (np.arange(self.setting.columns)[::-1] / half_life)
 
     @cached_property

@@ -16,7 +16,7 @@ from sktime_gas.automatic.weights.calibration import (
     step_grid,
     variance_growth,
 )
-from sktime_gas.automatic.weights.weighting import log_weights, normalised
+from sktime_gas.automatic.weights.weighting import log_weights, normalised, stacked
 from sktime_gas.engine.arrays import Array, IntArray
 
 
@@ -96,8 +96,8 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         by_scale = [[name for i in own for name in options[i]] for own in positions]
         scale_priors = group.pool.prior_weights(by_scale, scale_priors)
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
-    shares = normalised(logs, combine)
     centres = np.concatenate([found.model_class.to_y(found.f[0]) for found in candidates], axis=1)
+    shares = normalised(stacked(logs, outcomes[:, None] - centres, weights, splits.steps, n_errors) if defaults.STACKING else logs, combine)
     centre = _average(centres, shares[:, :, None])[:, None]
     logs = np.where(growth[..., :1] > 0, logs, -np.inf)
     growth = np.maximum(_average(growth, on_grid(normalised(logs, combine), splits.steps)), 1.0)
