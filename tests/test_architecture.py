@@ -130,7 +130,8 @@ def test_no_name_of_a_module_or_a_class_means_two_things():
 def test_methods_are_defined_under_their_own_names(name):
     for owner in getattr(sktime_gas, name).__mro__:
         for member, value in vars(owner).items() if "sktime_gas" in owner.__module__ else ():
-            if inspect.isfunction(function := getattr(value, "fget", value)):
+            function = getattr(value, "fget", value)
+            if inspect.isfunction(function) and member != "__annotate_func__":  # Python's own
                 assert function.__qualname__ == f"{owner.__name__}.{member}"
 
 
