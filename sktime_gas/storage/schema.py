@@ -129,7 +129,7 @@ ENSEMBLE = Record(
     Ensemble,
     "candidates limits never_falls whole:integer_valued findings:search_summary "
     "monitor persistence",
-    monitor=Record(Monitor, "transform first_row gain drift limit allowance", transform=TRANSFORM),
+    monitor=Record(Monitor, "transform first_row gain drift limit allowance horizon first_shift", transform=TRANSFORM),
 )
 
 # A pooled effect is a tuple of effects that hold it alone, and its loading's sd.

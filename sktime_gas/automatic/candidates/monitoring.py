@@ -31,23 +31,29 @@ def monitored(group: SeriesGroup, transforms: list[Transform]) -> SeriesGroup:
     if not (spoiled := removed.sum(axis=1) > noise / 4).any():
         return result
     y = np.where(spoiled[:, None], result.y, raw)
-    group = replace(group, monitored=Monitored(y, np.zeros(y.shape), y), decompositions={})
+    group = replace(group, monitored=Monitored.as_it_is(y), decompositions={})
     return _with_monitors(group, raw, LocationModel(group, transforms, without))
 
 
 def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> SeriesGroup:
     effects = model.designs[:, -1, :, 0]
-    gains, errors = best_gains((model.target - effects)[:, model.first :], True)
-    monitors, runs = [], []
+    gains, errors = best_gains((model.target - effects)[:, model.first :], True, defaults.MONITOR_GAIN)
+    monitors, runs, horizon = [], [], int(group.splits.steps[-1])
     for s, transform in enumerate(model.transforms):
         y, first_row = raw[s], max(int(group.rows[s, 0]), 0)
-        monitors.append(monitor := _monitor(transform, first_row, gains[s], errors[s], y))
-        runs.append(monitor.run(y, effects[s]) if monitor else (y, np.zeros(len(y)), y))
+        run = Monitored.as_it_is(y)
+        if monitor := _monitor(transform, first_row, gains[s], errors[s], y, horizon):
+            run = monitor.run(y, effects[s])
+        if monitor and (total := float(run.shifts[-1])):
+            monitor = monitor._replace(first_shift=-total)
+            run = monitor.run(y, effects[s])
+        monitors.append(monitor)
+        runs.append(run)
     return replace(group, monitors=monitors, monitored=Monitored(*np.stack(runs, axis=1)))
 
 
 def _monitor(
-    transform: Transform, row: int, gain: float, errors: Array, y: Array
+    transform: Transform, row: int, gain: float, errors: Array, y: Array, horizon: int
 ) -> Monitor | None:
     """Return the monitor that suits these one-step errors, or None if they are too few.
 
@@ -71,4 +77,4 @@ def _monitor(
     signs, drift = np.sign(errors - bias), gain * bias * (abs(bias) > 2 * sd / np.sqrt(n))
     allowance = defaults.ALLOWANCE + (1 - defaults.ALLOWANCE) * max(signs[1:] @ signs[:-1] / n, 0)
     transform = replace(transform, support="count") if is_count else transform
-    return Monitor(transform, row, float(gain), float(drift), float(limit), float(allowance))
+    return Monitor(transform, row, float(gain), float(drift), float(limit), float(allowance), horizon)

@@ -119,7 +119,7 @@ def decompose(
     # A quick level would take away the effects that build up slowly: those that a far horizon
     # needs, and a long season, which the little that was left could not pin down.
     longest = max((cycle.period for cycle in wanted.cycles), default=1)
-    reach = max(group.splits.steps[-1] / defaults.STEPS, 1)
+    reach = max(group.splits.steps[-1] / defaults.REACH, 1)
     largest_gain = min(defaults.LARGEST_WHITENING_GAIN / reach, defaults.LEVEL_MEMORY / longest)
 
     terms = regression_table(signal, calendar + lines)
@@ -134,7 +134,7 @@ def decompose(
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
 
     signal, precision = response(effect + days)
-    gains, innovations = best_gains(signal - effect - days - trend, robust)
+    gains, innovations = best_gains(signal - effect - days - trend, robust, defaults.LARGEST_WHITENING_GAIN)
     if robust:
         precision = robust_precision(innovations)
     if lines:
@@ -143,10 +143,9 @@ def decompose(
         lines = spline_bases(group, seen, per_unit)
         terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
-    start = min(int((group.recency(wanted.cycles) > defaults.LEAST_RECENCY).argmax()), max(cuts[0] - 3 * int(longest), 0))
-    table = whitened(terms[:, start:], (recency * precision)[:, start:], np.minimum(gains, largest_gain))
+    table = whitened(terms, recency * precision, np.minimum(gains, largest_gain))
     runs = term_groups(bases)
-    slopes, evidence = evidence_regression(table, count, runs, cuts - start, least_noise)
+    slopes, evidence = evidence_regression(table, count, runs, cuts, least_noise)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
@@ -193,9 +192,9 @@ def term_groups(bases: list[Basis], stacked: int = 1) -> TermGroups:
     return TermGroups(groups, np.r_[0, starts[:-1]], least, stacked * periods)
 
 
-def best_gains(residuals: Array, robust: bool) -> tuple[Array, Array]:
+def best_gains(residuals: Array, robust: bool, largest: float) -> tuple[Array, Array]:
     """Return the gain of the level that forecasts each series' residuals best, and its errors."""
-    gains, seen = defaults.LARGEST_WHITENING_GAIN * _GAINS, np.isfinite(residuals)
+    gains, seen = largest * _GAINS, np.isfinite(residuals)
     repeated = np.repeat(residuals, len(gains), axis=0)
     errors = whitened(repeated[..., None], 1.0 * np.isfinite(repeated), np.tile(gains, len(seen)))
     errors = errors.reshape(len(seen), len(gains), -1)

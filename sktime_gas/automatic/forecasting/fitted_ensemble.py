@@ -66,12 +66,11 @@ class FittedEnsemble(Fitted):
     def monitored(self) -> Monitored:
         """The rows up to the origin as the monitor leaves them, and one more that is missing."""
         y, monitor = np.append(self.arrays()[0], np.nan), self.ensemble.monitor
-        first = min(monitor.first_row, self.end) if monitor else len(y)
-        before = Monitored(y[:first], np.zeros(first), y[:first])
         if monitor is None:
-            return before
+            return Monitored.as_it_is(y)
+        first = min(monitor.first_row, self.end)
         effect = self.design(monitor.transform, first, self.arrays(0, 0)[1])[:, 0]
-        return Monitored(*np.hstack([before, monitor.run(y[first:], np.append(effect, 0.0))]))
+        return monitor.run(y, np.r_[np.full(first, np.nan), effect, 0.0])
 
     def inputs(self, member: Member, first: int, future: Array) -> tuple[Array, Array]:
         """Return a member's target and design from row `first`, and on through future rows of X.
@@ -79,7 +78,7 @@ class FittedEnsemble(Fitted):
         A model of counts takes the shifts in level as an offset. The others see y without them.
         """
         rows = np.minimum(np.arange(first, self.end + len(future)), self.end)
-        cleaned, shifts, adjusted = (values[rows] for values in self.monitored)
+        cleaned, shifts, adjusted = (values[rows] for values in self.monitored[:3])
         design = self.design(member.transform, first, future)
         if member.counts and shifts.any():
             design = design + shifts[:, None]

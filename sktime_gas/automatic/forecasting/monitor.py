@@ -15,6 +15,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.forecasting.transforms import Transform
@@ -23,6 +24,7 @@ from sktime_gas.engine.jit.cache import bare_kernel
 from sktime_gas.engine.jit.lanes import larger, smaller
 
 _RUN = 3.0  # the fewest rows that make a shift
+_RECOVERY = 50  # rows, after which a shift is taken to last
 _REJECTION = 3.0  # times the limit, at which an error no longer counts at all
 _ADAPTATION, _WIDENING = 0.03, 1.25  # of the limit: to each error, and after an outlier
 
@@ -33,6 +35,11 @@ class Monitored(NamedTuple):
     cleaned: Array  # with its outliers drawn in
     shifts: Array  # added up, on the monitor's scale
     adjusted: Array  # the cleaned values without them
+    roughness: Array  # the log of the recent size of changes over a horizon, before each row
+
+    @classmethod
+    def as_it_is(cls, y: Array) -> "Monitored":
+        return cls(y, np.zeros(y.shape), y, np.zeros(y.shape))
 
 
 class Monitor(NamedTuple):
@@ -44,20 +51,22 @@ class Monitor(NamedTuple):
     drift: float  # from each observed row to the next
     limit: float  # the size of error from which a row is an outlier
     allowance: float  # the share of that size which a run of errors must exceed to add up
+    horizon: int
+    first_shift: float = 0.0  # which makes the sum of the shifts 0 at the end of the estimation
 
     def run(self, y: Array, effect: Array) -> Monitored:
-        """Monitor these rows. The effect of the calendar and of X has a value for each."""
+        """Monitor these rows. The effect of the calendar and of X is NaN in those to pass over."""
         scale, is_zero = self.transform, (y == 0) & self.transform.amounts
         with np.errstate(all="ignore"):
             z = np.where(is_zero, np.nan, scale.forward(y) - effect)
-            stray = ~np.isfinite(z) & ~np.isnan(y) & (y != 0)  # such as -999 among prices
+            stray = ~np.isfinite(z) & ~np.isnan(y + effect) & (y != 0)  # such as -999 among prices
             z[~np.isfinite(z)] = np.nan
             kept, shifts = np.empty((2, len(y)))
             if not len(first := z[~np.isnan(z)][:3]):
-                return Monitored(y, np.zeros(len(y)), y)
+                first = np.zeros(1)
             settings = (
                 np.median(first),
-                *self[2:],
+                *self[2:6], self.first_shift,
                 defaults.OUTLIER_LIMIT,
                 scale.scale != "identity",
             )
@@ -67,7 +76,28 @@ class Monitor(NamedTuple):
             if scale.support == "count":
                 drawn_in = np.maximum(np.rint(drawn_in), 1)
             cleaned = np.where(is_outlier, drawn_in, y)
-        return Monitored(cleaned, shifts, np.where(is_zero, 0.0, scale.shifted(cleaned, -shifts)))
+        adjusted = np.where(is_zero, 0.0, scale.shifted(cleaned, -shifts))
+        return Monitored(cleaned, shifts, adjusted, self._roughness(kept - shifts + 0 * z))
+
+    def _roughness(self, z: Array) -> Array:
+        """Smooth ``abs(z[t] - z[t - horizon])`` exponentially, and return its log before each row."""
+        h, sizes = self.horizon, np.full(len(z), np.nan)
+        sizes[h + 1 :] = np.abs(z[h:-1] - z[: -h - 1] - h * self.drift)
+        seen = np.isfinite(sizes)
+        recursion = [1.0], [1.0, 1 / (defaults.ROUGHNESS_MEMORY * max(h, 12)) - 1]
+        total, count = signal.lfilter(*recursion, [np.where(seen, sizes, 0.0), seen])
+        return np.log((total + h * self.limit / defaults.OUTLIER_LIMIT) / (count + h))
+
+
+
+def widening(roughness: Array, steps: Array, horizon: int) -> Array:
+    """Return the factor by which the roughness at an origin widens the forecasts of these steps.
+
+    A model's own volatility sees one-step errors. So the power of this factor rises from 0 at step 1
+    to `ROUGHNESS_POWER` at the horizon, and stays there.
+    """
+    power = np.minimum(np.log(steps) / np.log(max(horizon, 2)), 1.0)
+    return np.exp(defaults.ROUGHNESS_POWER * power * roughness)
 
 
 def error_sizes(errors: Array, scale: str) -> Array:
@@ -79,38 +109,44 @@ def error_sizes(errors: Array, scale: str) -> Array:
 def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
     """Write what each row of z counts as, and the sum of the shifts before it.
 
-    With r for an error's size over the limit, the error counts fully up to r = 1, and then less
-    and less until `_REJECTION`, as under Hampel's psi function. The sums of ``min(r, 1) -
-    allowance`` on either side raise the alarm. The median of the last three rows then gives the new
-    level, and the n-th row after it refines that with the gain 1 / n. A missing row counts as what
-    was expected. The limit rises with the recent errors, so that a rougher spell is soon accepted.
+    With r for an error's size over the limit, the error counts fully up to r = 1, and then less and
+    less until `_REJECTION`, as under Hampel's psi function. A missing row counts as what was
+    expected. The limit rises with the recent errors, so that a rougher spell is soon accepted.
+
+    The sums of ``min(r, 1) - allowance`` on either side raise the alarm. The level then jumps to the
+    median of the last three rows, and the n-th row after that refines it with the gain 1 / n. For
+    `_RECOVERY` rows, the shift is what is left of that jump, so a gradual return undoes it.
     """
-    level, gain, drift, least_limit, allowance, in_sds, in_logs = settings
-    shift = rises = falls = gap = seen = 0.0
-    usual, since, last, before_last = least_limit, math.inf, level, level
+    level, gain, drift, least_limit, allowance, settled, in_sds, in_logs = settings
+    jump = shift = rises = falls = gap = since = 0.0
+    usual, before_jump, last, before_last = least_limit, level, level, level
     for t in range(len(z)):
-        shifts[t], kept[t] = shift, level + shift
+        shifts[t], kept[t] = settled + shift, level
         if z[t] != z[t]:
             gap += 1.0
             continue
-        error = z[t] - kept[t]
+        error = z[t] - level
         size = math.exp(abs(error) / 2) - math.exp(-abs(error) / 2) if in_logs > 0 else abs(error)
-        limit = larger(least_limit, usual) * math.sqrt(1 + gap / 4)
-        ratio, kept[t] = size / limit, z[t]
+        ratio, kept[t] = size / larger(least_limit, usual) / math.sqrt(1 + gap / 4), z[t]
+        signed = math.copysign(smaller(ratio, 1.0), error)
         if ratio > 1:
             error *= larger(_REJECTION - ratio, 0.0) / (_REJECTION - 1) / ratio
-            kept[t], usual = level + shift + error, _WIDENING * larger(least_limit, usual)
+            kept[t], usual = level + error, _WIDENING * larger(least_limit, usual)
         else:
             usual += _ADAPTATION * (in_sds * math.sqrt(math.pi / 2) * size - usual)
-        signed = math.copysign(smaller(ratio, 1.0), z[t] - level - shift)
-        rises, falls = (
-            larger(rises + signed - allowance, 0.0),
-            larger(falls - signed - allowance, 0.0),
-        )
-        seen, since, gap = seen + 1, since + 1, 0.0
-        level += larger(gain, 1 / seen) * error
-        shift += larger(1 / since - gain, 0.0) * error
+        rises = larger(rises + signed - allowance, 0.0)
+        falls = larger(falls - signed - allowance, 0.0)
+        since, gap = since + 1, 0.0
+        if jump == 0:
+            before_jump = level
+        level += larger(gain, 1 / since) * error
         if larger(rises, falls) > (_RUN - 0.01) * (1 - allowance):
-            median = larger(smaller(last, before_last), smaller(larger(last, before_last), z[t]))
-            shift, since, rises, falls, usual = median - level, _RUN, 0.0, 0.0, least_limit
-        level, last, before_last = level + drift, z[t] + drift, last + drift
+            level = larger(smaller(last, before_last), smaller(larger(last, before_last), z[t]))
+            jump, since, rises, falls, usual = level - before_jump, _RUN, 0.0, 0.0, least_limit
+        if jump != 0:
+            remaining = (level - before_jump) / jump
+            shift = jump * larger(remaining if gain * since < 1 else smaller(remaining, 1.0), 0.0)
+            if shift == 0 or since > _RECOVERY:
+                settled, shift, jump = settled + shift, 0.0, 0.0
+        level, before_jump = level + drift, before_jump + drift
+        last, before_last = z[t] + drift, last + drift

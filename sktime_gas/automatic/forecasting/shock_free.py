@@ -16,6 +16,7 @@ from sktime_gas.automatic.forecasting.maps import (
     Shift,
     TailCompression,
 )
+from sktime_gas.automatic.forecasting.monitor import widening
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, IntArray
@@ -200,6 +201,10 @@ class ShockFreeForecast:
         # The combined centre may lie outside the domain of this member's transform.
         centre = np.where(np.isfinite(centre), centre, params[0])
         scale, in_units = sigma * growth * np.exp(log_factor), transform.inverse(centre)
+        if monitor := self._ensemble.monitor:
+            recent = self._fitted.monitored.roughness
+            since = recent[self._fitted.end] - recent[min(self._fitted.n_estimated, self._fitted.end)]
+            scale = scale * widening(since, ahead, monitor.horizon)
         scale = np.hypot(scale, np.sqrt(self._unknown_variance(i, steps)))
         # After a jump, or on few rows, the scale can span many powers of ten.
         if transform.scale in _HEAVY_SCALES:

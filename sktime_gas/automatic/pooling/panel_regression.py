@@ -142,7 +142,7 @@ def _validated_effects(
     runs = term_groups(bases, (len(group) + 1) // 2)
     largest_gain = min(defaults.POOLED_GAIN, defaults.LEVEL_MEMORY / max(group.periods, default=1))
     for _ in range(2):  # the first fit only sets the gains and weights of the second
-        gains, innovations = best_gains(signal - fitted, True)
+        gains, innovations = best_gains(signal - fitted, True, defaults.LARGEST_WHITENING_GAIN)
         weights = (
             group.recency(group.setting.cycles)
             * np.isfinite(signal)

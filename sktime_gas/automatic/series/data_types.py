@@ -19,6 +19,7 @@ DATA_TYPES = {
 }
 _FEW = 3  # events that may well be chance: twos among ones, or zeros among real values
 _ENOUGH_TO_JUDGE = 10  # values, for a limit; three times as many may ignore one exception
+_HIGHER_BOUND, _LEAST_GAIN = 1.2, 0.06  # the latter in log-likelihood a row
 
 
 class DataType(NamedTuple):
@@ -99,10 +100,11 @@ def _is_running_total(changes: Array) -> bool:
 def _levels_off_below_one(y: Array) -> bool:
     """Test whether values between 0 and 1 change less as they come near 1, as shares must.
 
-    Normal changes of their logits must fit far better than those of the values or of their logs,
-    by the likelihood ratio. Being below 1 is no evidence, since other units would undo it.
+    Normal changes of their logits must fit better than those of the values, of their logs, and of
+    the logits under a higher bound. Being below 1 is no evidence, since other units would undo it.
     """
     y = y[(y > 0) & (y < 1)]
-    scales = (special.logit(y), np.log(y * (1 - y))), (np.log(y), np.log(y)), (y, 0 * y)
-    logliks = [-len(y) * np.log(np.diff(f).std()) - slopes[1:].sum() for f, slopes in scales]
-    return bool(logliks[0] - max(logliks[1:]) > -np.log(defaults.SIGNIFICANCE))
+    scales = [(special.logit(y / bound), y * (1 - y / bound)) for bound in (1.0, _HIGHER_BOUND)]
+    scales += [(np.log(y), y), (y, np.ones(len(y)))]  # each with the derivative of y by it
+    own, *others = (-np.log(np.diff(f).std() * slopes[1:]).mean() for f, slopes in scales)
+    return bool(own - max(others) > max(_LEAST_GAIN, -np.log(defaults.SIGNIFICANCE) / len(y)))

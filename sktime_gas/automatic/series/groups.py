@@ -13,7 +13,7 @@ import numpy as np
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.averages import latest_known
-from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored
+from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored, widening
 from sktime_gas.automatic.forecasting.special_days import Holidays
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.series.cross_validation import Splits, rolling_origin_splits
@@ -208,7 +208,7 @@ class SeriesGroup:
     def recency(self, cycles: Sequence[Cycle]) -> Array:
         """Return each column's weight in a regression on these seasons, which halves as it ages."""
         longest = defaults.HALF_LIFE_CYCLES * max((cycle.period for cycle in cycles), default=0)
-        half_life = max(min(defaults.HALF_LIFE * self.setting.columns, defaults.MOST_HALF_LIFE), longest)
+        half_life = max(defaults.HALF_LIFE * self.setting.columns, longest)
         return 0.5 ** (np.arange(self.setting.columns)[::-1] / half_life)
 
     @cached_property
@@ -228,6 +228,13 @@ class SeriesGroup:
         started = np.isfinite(np.take_along_axis(self.y, last, axis=1))
         outcomes[started & (before - last >= self.long_gaps[:, None])] = np.nan
         return outcomes
+
+    @property
+    def widening(self) -> Array:
+        """How much rougher each series was at each origin than it is now, as (S, O, H)."""
+        roughness = self.monitored.roughness if self.monitored else np.zeros(self.y.shape)
+        past = roughness.take(self.splits.origins, axis=1) - roughness[:, -1:]
+        return widening(past[..., None], self.splits.steps * 1.0, int(self.splits.steps[-1]))
 
     def with_shifts(self, values: Array) -> Array:
         """Put the shifts back into values whose last four axes are (S, M, O, H)."""

@@ -16,7 +16,7 @@ from sktime_gas.automatic.weights.calibration import (
     step_grid,
     variance_growth,
 )
-from sktime_gas.automatic.weights.weighting import log_weights, normalised, stacked
+from sktime_gas.automatic.weights.weighting import log_weights, normalised
 from sktime_gas.engine.arrays import Array, IntArray
 
 
@@ -97,7 +97,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         scale_priors = group.pool.prior_weights(by_scale, scale_priors)
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
     centres = np.concatenate([found.model_class.to_y(found.f[0]) for found in candidates], axis=1)
-    shares = normalised(stacked(logs, outcomes[:, None] - centres, weights, splits.steps, n_errors) if defaults.STACKING else logs, combine)
+    shares = normalised(logs, combine)
     centre = _average(centres, shares[:, :, None])[:, None]
     logs = np.where(growth[..., :1] > 0, logs, -np.inf)
     growth = np.maximum(_average(growth, on_grid(normalised(logs, combine), splits.steps)), 1.0)
@@ -111,7 +111,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         own = np.where(np.isfinite(own), own, mu)
         errors, nu = splits.held_out(model_class.target) - own, np.exp(log_nu[:, 0, 0])
         errors[np.isnan(group.outcomes)] = np.nan
-        calibrations = calibrate(splits, errors, np.exp(log_variance / 2), nu, growth, group.pool)
+        calibrations = calibrate(splits, errors, np.exp(log_variance / 2) * group.widening, nu, growth, group.pool)
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)
         drawers.append(Drawer(model_class, best, own[:, None], calibrations))
     # The combination takes the shape of its errors from the scale on which that does best.

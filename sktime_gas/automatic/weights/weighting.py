@@ -35,24 +35,3 @@ def normalised(logs: Array, combine: bool) -> Array:
     kept = (best | (combine & (overall >= defaults.SMALLEST_WEIGHT))) & (overall > 0)
     weights = (weights + 1e-12) * kept
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-
-
-def stacked(logs: Array, errors: Array, weights: Array, steps: IntArray, n_errors: Array) -> Array:
-    """Reward the candidates whose errors offset those of the combination."""
-    errors = np.where(np.isfinite(errors) & (weights[:, None] > 0), errors, 0.0)
-    distances = np.abs(np.log(steps[:, None] / steps))
-    shares = np.exp(-distances / defaults.STEP_BANDWIDTH) * steps[:, None] ** -defaults.STEP_POWER
-    shares /= shares.sum(axis=0)
-    evidence = defaults.STACKING * defaults.SHARPNESS * n_errors[:, None, None] ** defaults.EVIDENCE_POWER
-    weights = weights[:, None]
-    bonus = np.zeros(logs.shape)
-    for i in range(defaults.STACK_ROUNDS):
-        w = np.nan_to_num(special.softmax(logs + bonus, axis=1))
-        joint = (w[:, :, None] * errors).sum(axis=1, keepdims=True)
-        size = (np.abs(joint) * weights).sum(axis=2) + 1e-300
-        soft = (size / (weights.sum(axis=2) + 1e-300) / 2)[:, :, None] ** 2
-        root = np.sqrt(joint**2 + soft) + 1e-300
-        gap = (np.sqrt(errors**2 + soft) - (joint * errors + soft) / root) * weights
-        gap = (gap.sum(axis=2) / size) @ shares
-        bonus += (evidence * np.log1p(gap) * 1.0 - bonus) / (i + 2)
-    return logs + np.nan_to_num(bonus)
