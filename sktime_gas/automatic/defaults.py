@@ -7,8 +7,8 @@ The others are set by judgement. So are the constants that only one module uses,
 # Learned: the prior means of the gains.
 LEVEL_GAIN = 0.514
 SLOW_LEVEL_GAIN = 0.195  # of a level beside a transient
-SLOPE_GAIN = 0.0408
-SLOPE_DAMPING = 0.924
+SLOPE_GAIN = 0.4
+SLOPE_DAMPING = 0.96
 LOADING = 0.377  # of a transient or stationary deviation
 TRANSIENT_PERSISTENCE = 0.672
 STATIONARY_PERSISTENCE = 0.839
@@ -21,7 +21,7 @@ COUNT_LOADING = 0.162
 COUNT_PERSISTENCE = 0.978
 COUNT_MEAN_SHARE = 0.823  # of its past mean, to which a count's rate reverts
 ODDS_GAIN = 0.256  # of the level of a log odds
-ODDS_LOADING = 1.26
+SWITCHING_GAIN = 3.0
 
 # Learned: the gains of the two smooth candidates, which are not estimated.
 SMOOTH_LEVEL_GAIN = 0.917  # over the horizon
@@ -38,10 +38,9 @@ COUNT_SPREAD = 0.139
 # Learned: a candidate's prior weight, over that of a level on the identity scale.
 CONSTANT_WEIGHT = 0.326
 STATIONARY_WEIGHT = 0.301
-TRANSIENT_WEIGHT = 0.703
+TRANSIENT_WEIGHT = 2.0
 SMOOTH_WEIGHT = 0.582
 DRIFT_WEIGHT = 2.28
-DAMPED_WEIGHT = 0.759
 AUTOREGRESSION_WEIGHT = 1.12
 LOG_WEIGHT = 1.19
 COUNT_WEIGHT = 1.39
@@ -74,8 +73,6 @@ WIDTH_FACTOR = 1.09  # new errors over those that chose the models
 FEW_ERRORS_FACTOR = 0.343  # the same again in logs, over the number of errors
 WIDTH_PRIOR_SIZE = 4.47
 GROWTH_PRIOR_SIZE = 14.7
-STEP_PRIOR_SIZE = 152.0
-SHAPE_PRIOR_SIZE = 104.0
 
 # Learned: pooling.
 POOL_PRIOR_SIZE = 2.79  # the number of series that the priors above count as
@@ -115,14 +112,16 @@ ALLOWANCE = 1 / 3  # of the limit, beyond which errors of one sign add up to a s
 LEVEL_MEMORY = 60  # a regression's level has at most this gain over its longest period
 LONG_PERIOD = 340
 SPAN=30
-ROUGHNESS_POWER=0.8
-ROUGHNESS_MEMORY=10.0
+ROUGHNESS_POWER=0.95
+ROUGHNESS_MEMORY=4.0
+LOG_SKEW=0.8
+RROWS=5000
 MONITOR_GAIN=0.4
 REACH=8
 PILOT_ROWS = 2000
 TOLERANCE = 0.1
 MACKAY=3
-OFF: set[str] = {'damped'}
+OFF: set[str] = set()
 
 # Set: how the type of data is read.
 NEGLIGIBLE_SHARE = 0.01  # of the values, that may break the type's rule

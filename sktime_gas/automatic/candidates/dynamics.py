@@ -22,7 +22,7 @@ def share_prior(mean: float, spread: float, lower: float = 0.0, upper: float = 0
     return Prior(mean, spread * math.sqrt(mean * (1 - mean)), lower, upper)
 
 
-def location_dynamics(horizon: int) -> list[Dynamics]:
+def location_dynamics(horizon: int, with_damped: bool = False) -> list[Dynamics]:
     """Return the dynamics of a location.
 
     Each is a special case of this one, where s is the scaled score::
@@ -38,36 +38,28 @@ def location_dynamics(horizon: int) -> list[Dynamics]:
     spread = defaults.GAIN_SPREAD
     level = {"kappa_level": share_prior(defaults.LEVEL_GAIN, spread, upper=1.3)}
     loading = {"A1": share_prior(defaults.LOADING, spread, upper=1.3)}
-    transient = loading | {
-        "kappa_level": share_prior(defaults.SLOW_LEVEL_GAIN, spread),
-        "B1": share_prior(defaults.TRANSIENT_PERSISTENCE, spread, upper=0.98),
-    }
     stationary = loading | {"B1": share_prior(defaults.STATIONARY_PERSISTENCE, spread)}
-    slope = {
-        "kappa_slope": share_prior(defaults.SLOPE_GAIN, spread / 3, upper=0.5),
-        "damping": Prior(defaults.SLOPE_DAMPING),
-    }
+    transient = loading | {"kappa_level": share_prior(defaults.SLOW_LEVEL_GAIN, spread)}
+    transient["B1"] = share_prior(defaults.TRANSIENT_PERSISTENCE, spread, upper=0.98)
     smooth = {"kappa_level": Prior(defaults.SMOOTH_LEVEL_GAIN / max(horizon, 4))}
-    memory = defaults.SMOOTH_MEMORY * horizon
-    smooth_transient = {
-        "kappa_level": Prior(defaults.SMOOTH_MEMORY * defaults.SMOOTH_LEVEL_GAIN / horizon),
-        "A1": Prior(defaults.SMOOTH_LOADING),
-        "B1": Prior(math.exp(-1 / memory)),
-    }
     fixed = defaults.SMOOTH_WEIGHT, defaults.SMOOTH_SEASONAL_GAIN
-    both = defaults.DRIFT_WEIGHT * defaults.TRANSIENT_WEIGHT
     dynamics = [
         Dynamics("level", "level", level),
         Dynamics("stationary", None, stationary, defaults.STATIONARY_WEIGHT),
         Dynamics("constant", None, {}, defaults.CONSTANT_WEIGHT),
         Dynamics("smooth level", "level", smooth, *fixed),
-        Dynamics("level + transient", "level", transient, defaults.TRANSIENT_WEIGHT),
         Dynamics("drift", "linear", level, defaults.DRIFT_WEIGHT),
-        Dynamics("drift + transient", "linear", transient, both),
-        Dynamics("damped", "damped", level | slope, defaults.DAMPED_WEIGHT),
+        Dynamics("drift + transient", "linear", transient, defaults.TRANSIENT_WEIGHT),
     ]
     if horizon >= defaults.LONG_HORIZON:
-        dynamics.append(Dynamics("smooth level + transient", "level", smooth_transient, *fixed))
+        memory = defaults.SMOOTH_MEMORY
+        smooth = {"kappa_level": Prior(memory * defaults.SMOOTH_LEVEL_GAIN / horizon)}
+        smooth |= {"A1": Prior(defaults.SMOOTH_LOADING), "B1": Prior(math.exp(-1 / (memory * horizon)))}
+        dynamics.append(Dynamics("smooth level + transient", "level", smooth, *fixed))
+    if with_damped:
+        slope = {"kappa_slope": share_prior(defaults.SLOPE_GAIN, spread, upper=1.0)}
+        slope["damping"] = Prior(defaults.SLOPE_DAMPING)
+        dynamics.append(Dynamics("damped", "damped", level | slope, defaults.DRIFT_WEIGHT))
     return [d for d in dynamics if d.name not in defaults.OFF]
 
 
@@ -104,13 +96,7 @@ def count_dynamics() -> list[Dynamics]:
 
 def binary_dynamics() -> list[Dynamics]:
     """Return the dynamics of a log odds. Their bounds keep a probability from rounding to 1."""
-    gain = Prior(defaults.ODDS_GAIN, defaults.ODDS_GAIN, 0.0, 8.0)
-    loading = Prior(defaults.ODDS_LOADING, defaults.ODDS_LOADING, 0.0, 8.0)
-    persistence = share_prior(defaults.TRANSIENT_PERSISTENCE, defaults.GAIN_SPREAD, upper=0.98)
-    spells = {"kappa_level": gain, "A1": loading, "B1": persistence}
-    return [
-        Dynamics("constant", None, {}),
-        Dynamics("slow level", "level", {"kappa_level": gain}),
-        Dynamics("level + spells", "level", spells, defaults.TRANSIENT_WEIGHT),
-        Dynamics("switching", "level", {"kappa_level": loading}, defaults.TRANSIENT_WEIGHT),
-    ]
+    dynamics = [Dynamics("constant", None, {})]
+    for name, gain in (("slow level", defaults.ODDS_GAIN), ("switching", defaults.SWITCHING_GAIN)):
+        dynamics.append(Dynamics(name, "level", {"kappa_level": Prior(gain, gain, 0.0, 8.0)}))
+    return dynamics

@@ -44,9 +44,9 @@ def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> Seri
         run = Monitored.as_it_is(y)
         if monitor := _monitor(transform, first_row, gains[s], errors[s], y, horizon):
             run = monitor.run(y, effects[s])
-        if monitor and (total := float(run.shifts[-1])):
-            monitor = monitor._replace(first_shift=-total)
-            run = monitor.run(y, effects[s])
+            usual, total = run.roughness[group.splits.origins].mean(), run.shifts[-1]
+            monitor = monitor._replace(usual_roughness=float(usual), first_shift=-float(total))
+            run = monitor.run(y, effects[s]) if total else run._replace(roughness=run.roughness - usual)
         monitors.append(monitor)
         runs.append(run)
     return replace(group, monitors=monitors, monitored=Monitored(*np.stack(runs, axis=1)))

@@ -58,9 +58,9 @@ def screen_days(
     """
     count, n = residuals.shape
     found: list[SpecialDays] = []
-    total = np.zeros((count, len(cuts), n))
     if not rules:
-        return found, total
+        return found, np.zeros((count, len(cuts), 1))
+    total = np.zeros((count, len(cuts), n))
     seen = np.isfinite(residuals)
     deviations = np.where(seen, residuals - local_mean(residuals - known, _NEIGHBOURS), 0.0)
     noise = known_mean(np.where(seen, deviations - known, np.nan) ** 2)

@@ -33,7 +33,7 @@ from sktime_gas.engine.forecasting.forecast import EXTRAPOLATION
 # Values to which the effects add, and their precisions, given an estimate of the effects.
 Response = Callable[[Array | None], tuple[Array, Array | float]]
 _GAINS = 3.0 ** np.arange(-3, 1)  # of the level, over the largest
-_MOST_RANGES = 10
+_CHANCE, _MOST_RANGES = 4.0, 10.0
 _LOCAL_ROWS = 50  # that give the usual size of a value
 
 
@@ -143,9 +143,11 @@ def decompose(
         lines = spline_bases(group, seen, per_unit)
         terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
-    table = whitened(terms, recency * precision, np.minimum(gains, largest_gain))
+    start = 0 if lines or group.holidays else max(cuts[0] - max(defaults.RROWS, int(6 * longest)), 0)
+    weights, gains = (recency * precision)[:, start:], np.minimum(gains, largest_gain)
+    table, count = whitened(terms[:, start:], weights, gains), recency[:, start:].sum(axis=1).clip(1)
     runs = term_groups(bases)
-    slopes, evidence = evidence_regression(table, count, runs, cuts, least_noise)
+    slopes, evidence = evidence_regression(table, count, runs, cuts - start, least_noise)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
@@ -165,16 +167,16 @@ def _latest(count: float) -> slice:
 
 
 def as_far_as_supported(effect: Effect, chi_square: float) -> Effect:
-    """Extend a regressor's effect until its standard error is half its size over the past range.
+    """Extend a regressor's effect beyond its past range, by more the more precise its estimate is.
 
-    With the t-ratio ``sqrt(chi_square)``, that is t / 2 ranges away, and it stops at
-    `_MOST_RANGES`.
+    With the t-ratio ``t = sqrt(chi_square)``, its standard error at t / 2 ranges from the data is half
+    its whole past effect. The t-ratio of an effect that was selected is flattered, so the first
+    `_CHANCE` of it do not count.
     """
-    if not isinstance(effect, LinearSpline):
+    ranges = np.clip((np.sqrt(max(chi_square, 0.0)) - _CHANCE) / 2, 0.0, _MOST_RANGES)
+    if not (ranges and isinstance(effect, LinearSpline)):
         return effect
-    return effect.extended(
-        min(np.sqrt(max(chi_square, 1.0)) / 2, _MOST_RANGES) / (1 + 2 * EXTRAPOLATION)
-    )
+    return effect.extended(ranges / (1 + 2 * EXTRAPOLATION))
 
 
 def regression_table(signal: Array, bases: list[Basis]) -> Array:

@@ -21,15 +21,16 @@ UNLIMITED = (-np.inf, np.inf)
 class Calibration(NamedTuple):
     """What past errors say of a combination's distribution at each step.
 
-    At step h, y on the member's scale is ``centre + sigma * exp(log_factor(h)) * q(z)``. Here z is
-    drawn from the member's standard t, sigma is that t's scale if no shock comes, and q is the
-    piecewise linear map through the `knots`. Values between the `steps` are interpolated in log h.
+    At step h, y on the member's scale is ``centre + skewed(sigma * exp(log_factor(h)) * z)``. Here z is
+    drawn from the member's standard t, and sigma is that t's scale if no shock comes. Values between
+    the `steps` are interpolated in log h.
     """
 
     steps: Array
     log_factor: Array  # at those steps
-    knots: Array  # two rows: the t's quantiles, and the errors' at the same levels
     weights: Array  # of this member in the centre, at those steps
+    skew: float = 0.0
+    knots: Array | None = None  # two rows: the t's quantiles, and those that z is mapped to
 
     @property
     def by_rank(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
@@ -112,26 +113,41 @@ class Recalibration(MonotoneMap):
     """Standardises, maps quantiles piecewise linearly, and moves to y's centre and scale."""
 
     centres_and_scales: Array  # for each row: the old centre and scale, then the new
-    knots: Array  # standardised quantiles: the old, then the new
     transform: Transform
+    skew: float = 0.0
+    knots: Array | None = None  # standardised quantiles: the old, then the new
 
     def __call__(self, x: Array) -> Array:
         centre, scale, new_centre, new_scale = (along(own, x) for own in self.centres_and_scales.T)
-        z = _piecewise_linear((x - centre) * (1 / scale), *self.knots)
+        z = (x - centre) * (1 / scale)
+        z = z if self.knots is None else _piecewise_linear(z, *self.knots)
         with np.errstate(over="ignore"):
-            return self.transform.inverse(new_centre + new_scale * z)
+            return self.transform.inverse(new_centre + skewed(new_scale * z, self.skew))
 
     def preimage(self, y: Array) -> Preimage:
         centre, scale, new_centre, new_scale = (along(own, y) for own in self.centres_and_scales.T)
-        (old, new), (lower, upper) = self.knots, self.transform.inverse(np.array([-np.inf, np.inf]))
+        old, new = np.array([[-1.0, 1.0]] * 2) if self.knots is None else self.knots
+        lower, upper = self.transform.inverse(np.array([-np.inf, np.inf]))
         f = self.transform.forward(np.clip(y, lower, upper))
-        z = (f - new_centre) / new_scale
+        error = f - new_centre
+        stretch = self.skew * np.maximum(error, 0) if self.skew else 0.0
+        z = error * special.exprel(stretch) / new_scale
         x = centre + scale * _piecewise_linear(z, new, old)
         slope = (np.diff(new) / np.diff(old))[np.searchsorted(new[1:-1], z)] * new_scale / scale
-        return Preimage(x, x, np.log(slope) + self.transform.log_jacobian(f))
+        return Preimage(x, x, np.log(slope) - stretch + self.transform.log_jacobian(f))
 
     def take(self, rows: IntArray) -> "Recalibration":
         return replace(self, centres_and_scales=self.centres_and_scales[rows])
+
+
+def skewed(errors: Array, skew: float) -> Array:
+    """Draw the positive errors in, to ``log(1 + skew * error) / skew``.
+
+    For errors in logs, the upper tail is then that of a Box-Cox transform with the power `skew`.
+    """
+    if not skew:
+        return errors
+    return np.minimum(errors, 0) + np.log1p(skew * np.maximum(errors, 0)) / skew
 
 
 def _piecewise_linear(x: Array, old: Array, new: Array) -> Array:

@@ -52,6 +52,7 @@ class Monitor(NamedTuple):
     limit: float  # the size of error from which a row is an outlier
     allowance: float  # the share of that size which a run of errors must exceed to add up
     horizon: int
+    usual_roughness: float = 0.0
     first_shift: float = 0.0  # which makes the sum of the shifts 0 at the end of the estimation
 
     def run(self, y: Array, effect: Array) -> Monitored:
@@ -77,26 +78,31 @@ class Monitor(NamedTuple):
                 drawn_in = np.maximum(np.rint(drawn_in), 1)
             cleaned = np.where(is_outlier, drawn_in, y)
         adjusted = np.where(is_zero, 0.0, scale.shifted(cleaned, -shifts))
-        return Monitored(cleaned, shifts, adjusted, self._roughness(kept - shifts + 0 * z))
+        return Monitored(cleaned, shifts, adjusted, self._roughness(kept - shifts + 0 * z) - self.usual_roughness)
 
     def _roughness(self, z: Array) -> Array:
         """Smooth ``abs(z[t] - z[t - horizon])`` exponentially, and return its log before each row."""
         h, sizes = self.horizon, np.full(len(z), np.nan)
         sizes[h + 1 :] = np.abs(z[h:-1] - z[: -h - 1] - h * self.drift)
         seen = np.isfinite(sizes)
-        recursion = [1.0], [1.0, 1 / (defaults.ROUGHNESS_MEMORY * max(h, 12)) - 1]
+        recursion = [1.0], [1.0, 1 / _memory(h) - 1]
         total, count = signal.lfilter(*recursion, [np.where(seen, sizes, 0.0), seen])
         return np.log((total + h * self.limit / defaults.OUTLIER_LIMIT) / (count + h))
 
+
+
+def _memory(horizon: int) -> float:
+    return defaults.ROUGHNESS_MEMORY * max(horizon, 12)
 
 
 def widening(roughness: Array, steps: Array, horizon: int) -> Array:
     """Return the factor by which the roughness at an origin widens the forecasts of these steps.
 
     A model's own volatility sees one-step errors. So the power of this factor rises from 0 at step 1
-    to `ROUGHNESS_POWER` at the horizon, and stays there.
+    to `ROUGHNESS_POWER` at the horizon, and fades beyond it.
     """
     power = np.minimum(np.log(steps) / np.log(max(horizon, 2)), 1.0)
+    power = power * np.exp(-np.maximum(steps - horizon, 0) / _memory(horizon) * 2)
     return np.exp(defaults.ROUGHNESS_POWER * power * roughness)
 
 

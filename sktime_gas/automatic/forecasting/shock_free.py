@@ -27,7 +27,6 @@ from sktime_gas.engine.model.filter import Model
 _LEAST_AMOUNT = 1e-9  # of the largest; the hurdle alone makes zeros
 _COMPRESS_FROM = 4.0  # times the largest of the history and the centre
 _SCALES_TO_THRESHOLD = 1.5  # at the least, from the centre, on a log or asinh scale
-_UNBENT = np.array([[-1.0, 1.0]] * 2)  # knots that leave the quantiles as they are
 _HEAVY_SCALES = ("log", "asinh")  # the scales on which a t's tail has no mean
 
 
@@ -140,7 +139,7 @@ class ShockFreeForecast:
             added = centre**2 * np.expm1(added) if member.multiplies else added
             factor, ones = np.sqrt(1 + added / family.var(*params)), np.ones(len(steps))
             widths = np.column_stack([centre, ones, centre, np.nan_to_num(factor, nan=1.0)])
-            maps.append(Recalibration(widths, _UNBENT, Transform()))
+            maps.append(Recalibration(widths, Transform()))
             is_whole, support = False, SUPPORTS["real"]
         if shift := self.shift(i, steps):
             maps.append(shift)
@@ -202,13 +201,11 @@ class ShockFreeForecast:
         centre = np.where(np.isfinite(centre), centre, params[0])
         scale, in_units = sigma * growth * np.exp(log_factor), transform.inverse(centre)
         if monitor := self._ensemble.monitor:
-            recent = self._fitted.monitored.roughness
-            since = recent[self._fitted.end] - recent[min(self._fitted.n_estimated, self._fitted.end)]
-            scale = scale * widening(since, ahead, monitor.horizon)
+            scale = scale * widening(self._fitted.monitored.roughness[-1], ahead, monitor.horizon)
         scale = np.hypot(scale, np.sqrt(self._unknown_variance(i, steps)))
         # After a jump, or on few rows, the scale can span many powers of ten.
         if transform.scale in _HEAVY_SCALES:
             distance = transform.forward(self._compression_threshold(in_units)) - centre
             scale = np.fmin(scale, distance / _SCALES_TO_THRESHOLD)
         centres_and_scales = np.column_stack([params[0], own, centre, scale])
-        return Recalibration(centres_and_scales, calibration.knots, transform), in_units
+        return Recalibration(centres_and_scales, transform, *calibration[3:]), in_units

@@ -38,6 +38,7 @@ class SearchPlan(NamedTuple):
     setting: Setting
     approaches: tuple[Approach, ...]
     zeros: bool
+    never_falls: bool
     monitored_scale: str | None
     pool: Pool | None
 
@@ -153,7 +154,7 @@ class ModelSearch:
         suits = data.pool and is_same_frequency(setting.row_days, data.pool.row_days)
         pool = data.pool if suits else None
         return SearchPlan(
-            setting, approaches, data_type.zeros, monitored_scale(data_type), pool
+            setting, approaches, data_type.zeros, data_type.never_falls, monitored_scale(data_type), pool
         ), data_type
 
     def _search(

@@ -90,7 +90,8 @@ class Results:
             member = None
             if own or i in drawers:
                 by_step = combination.step_weights[s, i] + (not own)  # a fallback may have to serve
-                calibration = drawers.get(i, leader).calibrations.of(s, by_step)
+                drawer = drawers.get(i, leader)
+                calibration = drawer.calibrations.of(s, by_step, drawer.skew)
                 member = own, weight if i == leader.candidate[s] else 0.0, calibration
             yield found, d, own_loss, member
 

@@ -231,9 +231,9 @@ class SeriesGroup:
 
     @property
     def widening(self) -> Array:
-        """How much rougher each series was at each origin than it is now, as (S, O, H)."""
+        """How much rougher each series was at each origin than usual, as (S, O, H)."""
         roughness = self.monitored.roughness if self.monitored else np.zeros(self.y.shape)
-        past = roughness.take(self.splits.origins, axis=1) - roughness[:, -1:]
+        past = roughness.take(self.splits.origins, axis=1)
         return widening(past[..., None], self.splits.steps * 1.0, int(self.splits.steps[-1]))
 
     def with_shifts(self, values: Array) -> Array:

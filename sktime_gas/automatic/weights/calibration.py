@@ -1,6 +1,6 @@
-"""The one rule for a forecast's width at each step, and for the shape of its errors.
+"""The one rule for a forecast's width at each step.
 
-Both are what the cross-validated errors showed, shrunk toward what the models expected.
+It is what the cross-validated errors showed, shrunk toward what the models expected.
 """
 
 from typing import NamedTuple
@@ -15,33 +15,20 @@ from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.series.cross_validation import Splits
 from sktime_gas.engine.arrays import Array, IntArray
 
-_KNOT_LEVELS = np.array([0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975])
 _FAR_STEPS = np.rint(np.r_[2 ** np.arange(0, 8, 0.5), 2 ** np.arange(8, 24, 2)])
 
 
 class Calibrations(NamedTuple):
-    """Each series' `Calibration`, and the `scales` that it gives the past errors.
-
-    `log_factor` has the shape (S, steps), `knots` (S, 2, knots), `scales` (S, O, H) and `lines` (S,
-    2).
-    """
+    """Each series' `log_factor`, as (S, steps), and what it makes of the past errors."""
 
     steps: Array
     log_factor: Array
-    knots: Array
-    scales: Array
+    sizes: Array  # the mean size that the errors should have had, as (S, O, H)
     lines: Array  # the log of the errors' size over the expected one, as a line in the log step
 
-    def of(self, s: int, weights: Array) -> Calibration:
-        return Calibration(self.steps, self.log_factor[s].copy(), self.knots[s].copy(), weights)
 
-    def errors(self, levels: Array) -> Array:
-        """Return the errors' quantiles at levels that broadcast to series, 1, origin and step."""
-        scores, wanted = special.ndtri(_KNOT_LEVELS), special.ndtri(levels)
-        left = np.searchsorted(scores[1:-1], wanted)
-        series, knots = np.arange(len(self.knots))[:, None, None, None], self.knots[:, 1]
-        share = (wanted - scores[left]) / np.diff(scores)[left]
-        return self.scales[:, None] * (knots[series, left] + share * np.diff(knots)[series, left])
+    def of(self, s: int, weights: Array, skew: float) -> Calibration:
+        return Calibration(self.steps, self.log_factor[s].copy(), weights, skew)
 
 
 def on_grid(values: Array, steps: IntArray) -> Array:
@@ -85,8 +72,7 @@ def calibrate(
     """Compare `errors` with those of a t whose scale is ``sigma * sqrt(growth)``.
 
     At each step h, the log of their mean size over the t's is observed. A line in log h is fitted
-    to those by ridge regression toward the pool's line, or toward 0. A step's correction lies
-    between the line and its own value, by its number of errors. The errors and `sigma` have the
+    to those by ridge regression toward the pool's line, or toward 0. The errors and `sigma` have the
     shape (S, O, H), `nu` (S,) and `growth` (S, grid).
     """
     steps, grid = splits.steps, step_grid(splits.steps)
@@ -109,30 +95,8 @@ def calibrate(
     sizes = np.array([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE]) + pooled_errors
     sums = weighted @ observed[..., None] + (sizes * prior_line)[:, None]
     lines = np.linalg.solve(weighted @ basis + np.diag(sizes), sums)
-    line = (basis @ lines)[..., 0]
-    own = counts * len(steps)
-    correction = line + (observed - line) * own / (own + defaults.STEP_PRIOR_SIZE)
-    # After a jump, errors are huge only until the scale has grown, and must not count again.
-    errors = np.clip(errors, -limit, limit)
-    knots = _knots(errors / np.exp(correction[:, None]), weights, n_errors, nu)
+    line = (basis @ lines)[:, None, :, 0]
     # The same errors chose the gains and weights, so new ones will be a little larger.
     optimism = np.log(defaults.WIDTH_FACTOR) + defaults.FEW_ERRORS_FACTOR / (n_errors + 1)
-    log_factor = np.log(growth) / 2 + on_grid(correction[:, None], steps)[:, 0] + optimism
-    return Calibrations(grid, log_factor, knots, scale * np.exp(correction[:, None]), lines[..., 0])
-
-
-def _knots(errors: Array, weights: Array, n_errors: Array, nu: Array) -> Array:
-    """Return the t's quantiles and the errors', as (S, 2, knots). The latter are centred on 0.
-
-    The errors' own weighted quantiles count for ``n / (n + SHAPE_PRIOR_SIZE)``, and the t's for the
-    rest.
-    """
-    errors, weights = errors.reshape(len(nu), -1), weights.reshape(len(nu), -1)
-    order = np.argsort(errors, axis=1)
-    below = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
-    ranks = (below[:, None] < _KNOT_LEVELS[:, None]).sum(axis=2).clip(max=errors.shape[1] - 1)
-    empirical = np.take_along_axis(errors, np.take_along_axis(order, ranks, axis=1), axis=1)
-    theoretical = special.stdtrit(nu[:, None], _KNOT_LEVELS)
-    share = n_errors / (n_errors + defaults.SHAPE_PRIOR_SIZE)
-    shrunk = share * empirical + (1 - share) * theoretical
-    return np.stack([theoretical, shrunk - shrunk[:, [len(_KNOT_LEVELS) // 2]]], axis=1)
+    log_factor = np.log(growth) / 2 + on_grid(line, steps)[:, 0] + optimism
+    return Calibrations(grid, log_factor, scale * np.exp(line) * expected[:, None, None], lines[..., 0])

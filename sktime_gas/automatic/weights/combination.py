@@ -7,6 +7,7 @@ from scipy import special
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.candidates.fitting import BREAKS_DOWN, Candidates, ModelClass
+from sktime_gas.automatic.forecasting.maps import skewed
 from sktime_gas.automatic.pool import with_and_without_zeros
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.weights.calibration import (
@@ -33,8 +34,14 @@ class Drawer(NamedTuple):
     centre: Array  # the combination's, on that scale
     calibrations: Calibrations
 
+    @property
+    def skew(self) -> float:
+        """How much the errors above the centre are drawn in, which the log would make too large."""
+        return defaults.LOG_SKEW if self.model_class.transforms[0].scale == "log" else 0.0
+
     def quantiles(self, levels: Array) -> Array:
-        return self.model_class.to_y(self.centre + self.calibrations.errors(levels))
+        errors = self.calibrations.sizes[:, None] * unit_quantiles(levels)
+        return self.model_class.to_y(self.centre + skewed(errors, self.skew))
 
 
 class Combination(NamedTuple):
