@@ -21,6 +21,7 @@ COMPETITIONS = [
     for kind in ("monthly", "quarterly", "yearly")
 ]
 _HISTORY = 5000
+_CHANGES = {"totals": lambda y: y.fillna(0).cumsum(), "returns": lambda y: np.log(y).diff()}
 
 
 class Source(NamedTuple):
@@ -68,16 +69,21 @@ def source(folder: Path, name: str) -> Source:
     )
 
 
-def sample(folder: Path, name: str, rows: int, seed: int, aligned: bool = False) -> Panel:
+def sample(
+    folder: Path, name: str, rows: int, seed: int, aligned: bool = False, change: str = ""
+) -> Panel:
     """Draw histories with about this many rows in all, counting 150 more for each one's overhead.
 
-    The cutoffs lie in each series' later half, or if `aligned` equally far from its end.
+    The cutoffs lie in each series' later half, or if `aligned` equally far from its end. The
+    series may first `change` into their running "totals" or their "returns".
     """
     (series, horizon, period, sp), rng = source(folder, name), np.random.default_rng(seed)
     histories, regressors, outcomes, scales = {}, {}, [], []
     order = np.concatenate([rng.permutation(len(series)) for _ in range(1 if aligned else 50)])
     unused = rng.integers(np.median([len(one) for one in series]) // 4) if aligned else 0
     for one in (series[i] for i in order):
+        if change in _CHANGES:
+            one = one.assign(y=_CHANGES[change](one["y"]))
         last = max(len(one) - horizon - unused, 0)
         earliest = max(last // 2, 3 * horizon, 16) if name not in COMPETITIONS else last
         cut = last if aligned or earliest >= last else rng.integers(earliest, last + 1)

@@ -73,6 +73,7 @@ WIDTH_FACTOR = 1.09  # new errors over those that chose the models
 FEW_ERRORS_FACTOR = 0.343  # the same again in logs, over the number of errors
 WIDTH_PRIOR_SIZE = 4.47
 GROWTH_PRIOR_SIZE = 14.7
+LOG_SKEW = 0.8  # the Box-Cox power that the upper tail of errors in logs follows
 
 # Learned: pooling.
 POOL_PRIOR_SIZE = 2.79  # the number of series that the priors above count as
@@ -87,6 +88,7 @@ MOST_COLUMNS = 400  # of X
 MOST_HARMONICS = 84  # of a season: all those of a week of hours
 MOST_SPLINE_TERMS = 200
 ESTIMATION_ROWS = 1000  # for the gains
+REGRESSION_ROWS = 5000  # before the first origin, for short seasons and regressors
 ORIGINS, STEPS, FOLDS = 60, 16, 3
 HORIZONS = 4, 48, 800  # the least, the most by default, and the most, that are validated
 SMALLEST_WEIGHT = 0.03  # that is worth a model's time
@@ -106,22 +108,15 @@ SIGNIFICANCE = 1e-3  # of the tests for a period, a ceiling and a running total
 
 # Set: what keeps forecasts in bounds.
 DEGREES_OF_FREEDOM_RANGE = 3.0, 40.0
+LEVEL_MEMORY = 60  # a regression's level has at most this gain over its longest period
+LONG_PERIOD = 340  # rows, or half as many for a year, from which a season has to win
+
+# Set: the monitor of outliers and shifts.
 OUTLIER_LIMIT = 4.0  # standard deviations, beyond which an error is drawn in
 USUAL_RANK = 9  # from the top, of the error that gives that standard deviation
 ALLOWANCE = 1 / 3  # of the limit, beyond which errors of one sign add up to a shift
-LEVEL_MEMORY = 60  # a regression's level has at most this gain over its longest period
-LONG_PERIOD = 340
-SPAN=30
-ROUGHNESS_POWER=0.95
-ROUGHNESS_MEMORY=4.0
-LOG_SKEW=0.8
-RROWS=5000
-MONITOR_GAIN=0.4
-REACH=8
-PILOT_ROWS = 2000
-TOLERANCE = 0.1
-MACKAY=3
-OFF: set[str] = set()
+MONITOR_GAIN = 0.3  # the largest of its level
+ROUGHNESS_MEMORY = 4.0  # horizons, over which the recent size of changes is smoothed
 
 # Set: how the type of data is read.
 NEGLIGIBLE_SHARE = 0.01  # of the values, that may break the type's rule

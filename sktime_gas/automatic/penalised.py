@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.automatic import defaults
 from sktime_gas.engine.arrays import Array, Mask, Value
 from sktime_gas.engine.estimation.objective import Optimizer
 from sktime_gas.engine.jit import reparametrization as layout
@@ -14,7 +13,7 @@ from sktime_gas.engine.jit.sensitivity import SIGNS
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import recursion_of
 
-_TOLERANCE, _MOST_ITERATIONS = 0.01, 60  # a hundredth of a log-likelihood changes no forecast
+_TOLERANCE, _MOST_ITERATIONS = 0.1, 60  # a tenth of a log-likelihood hardly changes a forecast
 
 
 class Prior(NamedTuple):
@@ -76,7 +75,7 @@ def estimate_penalised(spec: Spec, inputs: Array, priors: Array, free: Mask) -> 
     )
     start = np.clip(0.0, boxes[:, 0], boxes[:, 1])
     jobs = Optimizer(recursion, mapping, boxes, batch).run(
-        np.arange(count), start, SEARCH, tol=defaults.TOLERANCE, max_iter=_MOST_ITERATIONS
+        np.arange(count), start, SEARCH, tol=_TOLERANCE, max_iter=_MOST_ITERATIONS
     )
     converged = jobs.records["status"] == CONVERGED
     return PenalisedEstimates(jobs.coef[:, : len(table)], jobs.records["loglik"], converged)

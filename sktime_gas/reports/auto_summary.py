@@ -117,7 +117,11 @@ def _interventions(y: pd.Series, fitted: FittedEnsemble) -> dict[str, str]:
     if len(outliers := y.index[np.abs(cleaned[:-1] - y.to_numpy()) > 0]):
         facts["Outliers"] = listing(map(format_label, outliers[::-1]))
     if (monitor := fitted.ensemble.monitor) and shifts.any():
-        row, total, scale = np.abs(np.diff(shifts)).argmax(), shifts[-1] - shifts[0], monitor.transform
+        row, total, scale = (
+            np.abs(np.diff(shifts)).argmax(),
+            shifts[-1] - shifts[0],
+            monitor.transform,
+        )
         size = (
             f"{total * scale.unit:+.3g}" if scale.scale == "identity" else f"{np.expm1(total):+.0%}"
         )

@@ -120,7 +120,9 @@ MEMBER = Record(
     older.member_of,
     "fit weight share gate:hurdle calibration candidate",
     fit=Codec(_save_fit, _load_fit),
-    calibration=Record(older.calibration_of, "steps log_factor knots weights by_rank skew").as_tuple(),
+    calibration=Record(
+        older.calibration_of, "steps log_factor knots weights by_rank skew"
+    ).as_tuple(),
 )
 # A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
 # seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
@@ -129,8 +131,11 @@ ENSEMBLE = Record(
     Ensemble,
     "candidates limits never_falls whole:integer_valued findings:search_summary "
     "monitor persistence",
-    monitor=Record(Monitor, "transform first_row gain drift limit allowance horizon "
-"usual_roughness first_shift", transform=TRANSFORM),
+    monitor=Record(
+        Monitor,
+        "transform first_row gain drift limit allowance horizon usual_roughness first_shift",
+        transform=TRANSFORM,
+    ),
 )
 
 # A pooled effect is a tuple of effects that hold it alone, and its loading's sd.

@@ -54,13 +54,16 @@ def location_dynamics(horizon: int, with_damped: bool = False) -> list[Dynamics]
     if horizon >= defaults.LONG_HORIZON:
         memory = defaults.SMOOTH_MEMORY
         smooth = {"kappa_level": Prior(memory * defaults.SMOOTH_LEVEL_GAIN / horizon)}
-        smooth |= {"A1": Prior(defaults.SMOOTH_LOADING), "B1": Prior(math.exp(-1 / (memory * horizon)))}
+        smooth |= {
+            "A1": Prior(defaults.SMOOTH_LOADING),
+            "B1": Prior(math.exp(-1 / (memory * horizon))),
+        }
         dynamics.append(Dynamics("smooth level + transient", "level", smooth, *fixed))
     if with_damped:
         slope = {"kappa_slope": share_prior(defaults.SLOPE_GAIN, spread, upper=1.0)}
         slope["damping"] = Prior(defaults.SLOPE_DAMPING)
         dynamics.append(Dynamics("damped", "damped", level | slope, defaults.DRIFT_WEIGHT))
-    return [d for d in dynamics if d.name not in defaults.OFF]
+    return dynamics
 
 
 def scale_priors() -> dict[str, Prior]:

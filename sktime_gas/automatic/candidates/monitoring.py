@@ -37,7 +37,9 @@ def monitored(group: SeriesGroup, transforms: list[Transform]) -> SeriesGroup:
 
 def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> SeriesGroup:
     effects = model.designs[:, -1, :, 0]
-    gains, errors = best_gains((model.target - effects)[:, model.first :], True, defaults.MONITOR_GAIN)
+    gains, errors = best_gains(
+        (model.target - effects)[:, model.first :], True, defaults.MONITOR_GAIN
+    )
     monitors, runs, horizon = [], [], int(group.splits.steps[-1])
     for s, transform in enumerate(model.transforms):
         y, first_row = raw[s], max(int(group.rows[s, 0]), 0)
@@ -46,7 +48,11 @@ def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> Seri
             run = monitor.run(y, effects[s])
             usual, total = run.roughness[group.splits.origins].mean(), run.shifts[-1]
             monitor = monitor._replace(usual_roughness=float(usual), first_shift=-float(total))
-            run = monitor.run(y, effects[s]) if total else run._replace(roughness=run.roughness - usual)
+            run = (
+                monitor.run(y, effects[s])
+                if total
+                else run._replace(roughness=run.roughness - usual)
+            )
         monitors.append(monitor)
         runs.append(run)
     return replace(group, monitors=monitors, monitored=Monitored(*np.stack(runs, axis=1)))
@@ -77,4 +83,6 @@ def _monitor(
     signs, drift = np.sign(errors - bias), gain * bias * (abs(bias) > 2 * sd / np.sqrt(n))
     allowance = defaults.ALLOWANCE + (1 - defaults.ALLOWANCE) * max(signs[1:] @ signs[:-1] / n, 0)
     transform = replace(transform, support="count") if is_count else transform
-    return Monitor(transform, row, float(gain), float(drift), float(limit), float(allowance), horizon)
+    return Monitor(
+        transform, row, float(gain), float(drift), float(limit), float(allowance), horizon
+    )

@@ -26,6 +26,7 @@ from sktime_gas.automatic.effects.regression import (
     whitened,
 )
 from sktime_gas.automatic.forecasting.known_effects import Effect, Effects, LinearSpline
+from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.series.groups import Cycle, SeriesGroup
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.forecasting.forecast import EXTRAPOLATION
@@ -33,6 +34,7 @@ from sktime_gas.engine.forecasting.forecast import EXTRAPOLATION
 # Values to which the effects add, and their precisions, given an estimate of the effects.
 Response = Callable[[Array | None], tuple[Array, Array | float]]
 _GAINS = 3.0 ** np.arange(-3, 1)  # of the level, over the largest
+_PILOT_ROWS, _NEAR_STEPS = 2000, 8
 _CHANCE, _MOST_RANGES = 4.0, 10.0
 _LOCAL_ROWS = 50  # that give the usual size of a value
 
@@ -56,12 +58,6 @@ class Wanted(NamedTuple):
     cycles: tuple[Cycle, ...]
     holidays: bool = False
     regressors: bool = False
-
-
-def no_effects(group: SeriesGroup) -> Decomposition:
-    """Return the decomposition of a model that does without effects."""
-    total = np.zeros((len(group), len(group.splits.cuts), group.setting.columns))
-    return Decomposition([Effects()] * len(group), total, [{}] * len(group))
 
 
 def less(response: Response, known: Array) -> Response:
@@ -101,53 +97,76 @@ def decompose(
 
     The level wanders, and `whitened` removes it. With `robust`, rows with large errors get less
     weight. `least_noise` is the noise's variance if there is no effect, for families whose mean
-    sets it.
+    sets it. Short seasons and regressors are estimated on the latest rows alone, to save time.
     """
-    setting, cuts, (signal, precision) = group.setting, group.splits.cuts, response(None)
+    longest = max((cycle.period for cycle in wanted.cycles), default=1)
+    start = max(group.splits.cuts[0] - max(defaults.REGRESSION_ROWS, int(6 * longest)), 0)
+    if not start or (wanted.holidays and group.holidays):
+        return _regress(group, 0, wanted, response, robust, least_noise)
+
+    def latest(effect: Array | None) -> tuple[Array, Array]:
+        signal, precision = response(
+            effect if effect is None else np.pad(effect, [(0, 0), (start, 0)])
+        )
+        return signal[:, start:], np.broadcast_to(precision, signal.shape)[:, start:]
+
+    found = _regress(group, start, wanted, latest, robust, least_noise)
+    total = np.pad(found.total, [(0, 0), (0, 0), (start, 0)])
+    for s, (data, effects) in enumerate(zip(group.series, found.effects, strict=True)):
+        rows = np.maximum(group.rows[s, :start], 0)
+        total[s, :, :start] = sum(effects.each(RowTimes(rows, data.timeline), data.X[rows]))
+    return found._replace(total=total)
+
+
+def _regress(
+    whole: SeriesGroup,
+    start: int,
+    wanted: Wanted,
+    response: Response,
+    robust: bool,
+    least_noise: Value,
+) -> Decomposition:
+    """Do as `decompose`, on the columns from `start`, which are those that the response has."""
+    group, cuts, (signal, precision) = whole.since(start), whole.splits.cuts - start, response(None)
     seen = np.where(np.isfinite(signal), 1.0, np.nan)
-    calendar = seasonal_bases(group, wanted.cycles) + (
-        holiday_bases(group) if wanted.holidays else []
-    )
+    calendar = seasonal_bases(group, wanted.cycles)
+    calendar += holiday_bases(group) if wanted.holidays else []
     lines = linear_bases(group, seen) if wanted.regressors else []
     if not calendar + lines:
-        return no_effects(group)
-    rules, recency = (
-        day_rules(group, wanted.cycles),
-        group.recency(wanted.cycles) * np.isfinite(signal),
-    )
-    count = np.maximum(recency.sum(axis=1), 1.0)
-    # A quick level would take away the effects that build up slowly: those that a far horizon
-    # needs, and a long season, which the little that was left could not pin down.
+        total = np.zeros((len(group), len(cuts), signal.shape[1]))
+        return Decomposition([Effects()] * len(group), total, [{}] * len(group))
+    recency = whole.recency(wanted.cycles)[start:] * np.isfinite(signal)
+    rules, count = day_rules(group, wanted.cycles), np.maximum(recency.sum(axis=1), 1.0)
+    # A quick level would take away a long season, and what was left could not pin it down.
     longest = max((cycle.period for cycle in wanted.cycles), default=1)
-    reach = max(group.splits.steps[-1] / defaults.REACH, 1)
-    largest_gain = min(defaults.LARGEST_WHITENING_GAIN / reach, defaults.LEVEL_MEMORY / longest)
+    largest_gain = min(defaults.LARGEST_WHITENING_GAIN, defaults.LEVEL_MEMORY / longest)
 
     terms = regression_table(signal, calendar + lines)
-    gains = np.full(
-        len(group), min(defaults.LARGEST_WHITENING_GAIN / 2, defaults.LEVEL_MEMORY / longest)
+    rows = slice(0 if lines or group.holidays else -max(_PILOT_ROWS, int(3 * longest)), None)
+    table = whitened(
+        terms[:, rows], (recency * precision)[:, rows], np.full(len(group), largest_gain / 2)
     )
-    rows = _latest(max(defaults.PILOT_ROWS, 3 * longest) * (1 + 3 * bool(lines or group.holidays)))
-    table = whitened(terms[:, rows], (recency * precision)[:, rows], gains)
     slopes = pilot_regression(table, recency[:, rows].sum(axis=1).clip(1), least_noise)
     effect = (terms[..., 2:] @ slopes[:, 1:, None])[..., 0]
     trend = terms[..., 1] * slopes[:, :1]
     days = screen_days(rules, signal - effect, 0.0, cuts[-1:])[1][:, 0]
 
     signal, precision = response(effect + days)
-    gains, innovations = best_gains(signal - effect - days - trend, robust, defaults.LARGEST_WHITENING_GAIN)
+    residuals = signal - effect - days - trend
+    gains, innovations = best_gains(residuals, robust, defaults.LARGEST_WHITENING_GAIN)
+    # A far horizon, too, needs the effects that build up slowly.
+    for_horizon = defaults.LARGEST_WHITENING_GAIN * _NEAR_STEPS / whole.splits.steps[-1]
+    gains = np.minimum(gains, min(largest_gain, for_horizon))
     if robust:
         precision = robust_precision(innovations)
     if lines:
-        extents = np.ptp(group.X[..., setting.used], axis=1)
+        extents = np.ptp(group.X[..., group.setting.used], axis=1)
         per_unit = slopes[:, -len(lines) :] / np.where(extents > 0, extents, np.inf)
         lines = spline_bases(group, seen, per_unit)
         terms = regression_table(signal, calendar + lines)
     bases, terms[..., 0] = calendar + lines, signal - days
-    start = 0 if lines or group.holidays else max(cuts[0] - max(defaults.RROWS, int(6 * longest)), 0)
-    weights, gains = (recency * precision)[:, start:], np.minimum(gains, largest_gain)
-    table, count = whitened(terms[:, start:], weights, gains), recency[:, start:].sum(axis=1).clip(1)
-    runs = term_groups(bases)
-    slopes, evidence = evidence_regression(table, count, runs, cuts - start, least_noise)
+    table, runs = whitened(terms, recency * precision, gains), term_groups(bases)
+    slopes, evidence = evidence_regression(table, count, runs, cuts, least_noise)
     total = slopes[..., 1:] @ terms[..., 2:].swapaxes(1, 2)
     special, days = screen_days(rules, signal - total[:, -1], days, cuts)
 
@@ -162,16 +181,12 @@ def decompose(
     return Decomposition([Effects().plus(own) for own in found], total + days, [{}] * len(group))
 
 
-def _latest(count: float) -> slice:
-    return slice(-int(count), None)
-
-
 def as_far_as_supported(effect: Effect, chi_square: float) -> Effect:
     """Extend a regressor's effect beyond its past range, by more the more precise its estimate is.
 
-    With the t-ratio ``t = sqrt(chi_square)``, its standard error at t / 2 ranges from the data is half
-    its whole past effect. The t-ratio of an effect that was selected is flattered, so the first
-    `_CHANCE` of it do not count.
+    With the t-ratio ``t = sqrt(chi_square)``, its standard error at t / 2 ranges from the data is
+    half its whole past effect. The t-ratio of an effect that was selected is flattered, so the
+    first `_CHANCE` of it do not count.
     """
     ranges = np.clip((np.sqrt(max(chi_square, 0.0)) - _CHANCE) / 2, 0.0, _MOST_RANGES)
     if not (ranges and isinstance(effect, LinearSpline)):

@@ -14,7 +14,7 @@ from sktime_gas.automatic import defaults
 from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.jit.cache import bare_kernel
 
-_ITERATIONS, _CLUSTERS = 5, 16
+_ITERATIONS, _CLUSTERS = 3, 16
 _LEAST_RIDGE, _NO_EFFECT = 1e-9, 1e30  # over a term's sum of squares
 
 
@@ -98,7 +98,7 @@ def evidence_regression(
 
     scale = by_group(gram[:, 1 + terms, 1 + terms]) / sizes + _LEAST_RIDGE
     ridge = np.repeat(scale * np.maximum(0.1, p / count)[:, None], sizes, axis=1)
-    for iteration in range(defaults.MACKAY):
+    for iteration in range(_ITERATIONS):
         penalised = gram[:, 1:, 1:].copy()
         penalised[:, terms, terms] += ridge
         inverse = np.linalg.inv(penalised)
@@ -143,7 +143,9 @@ def design_effects(table: Array, slopes: Array, runs: TermGroups, squares: Array
 
     For a term z and the errors e, the first is the sum over the clusters of ``sum(z * e)**2``, and
     the second is ``sum(z**2) * mean(e**2)``. The clusters are stretches of rows, so errors that
-    persist count against a slow effect. `squares` is each group's ``sum(z**2)``.
+    persist count against a slow effect. For any but a season it is at least 1, and is divided by
+    ``(1 - h)**2`` as in the jackknife, where h is the largest cluster's share of the terms. So one
+    stretch of rows cannot confirm itself. `squares` is each group's ``sum(z**2)``.
     """
     if runs.periods is None:
         return np.ones(squares.shape)
@@ -154,8 +156,12 @@ def design_effects(table: Array, slopes: Array, runs: TermGroups, squares: Array
     robust = np.add.reduceat((scores**2).sum(axis=1), runs.groups, axis=1)
     white = squares * (errors**2).mean(axis=1, keepdims=True) + 1e-300
     absorbed = np.clip(runs.periods / n, 1 / _CLUSTERS, 1 / defaults.LEAST_CYCLES)  # by the fit
-    least = np.where(runs.periods > 0, defaults.LEAST_DESIGN_EFFECT, 1.0)
-    return np.maximum(robust / white / (1 - absorbed), least)
+    ratios = np.maximum(robust / white / (1 - absorbed), defaults.LEAST_DESIGN_EFFECT)
+    for g in np.flatnonzero(runs.periods == 0):
+        own = (terms[..., slice(*np.r_[runs.groups, terms.shape[2]][g : g + 2])] ** 2).sum(axis=2)
+        leverage = np.add.reduceat(own, edges[:-1], axis=1).max(axis=1) / squares[:, g]
+        ratios[:, g] = np.maximum(ratios[:, g], 1) / np.maximum((1 - leverage) ** 2, 1 / _CLUSTERS)
+    return ratios
 
 
 def _solve(grams: Array, ridge: Array) -> Array:

@@ -21,9 +21,9 @@ UNLIMITED = (-np.inf, np.inf)
 class Calibration(NamedTuple):
     """What past errors say of a combination's distribution at each step.
 
-    At step h, y on the member's scale is ``centre + skewed(sigma * exp(log_factor(h)) * z)``. Here z is
-    drawn from the member's standard t, and sigma is that t's scale if no shock comes. Values between
-    the `steps` are interpolated in log h.
+    At step h, y on the member's scale is ``centre + skewed(sigma * exp(log_factor(h)) * z)``. Here
+    z is drawn from the member's standard t, and sigma is that t's scale if no shock comes. Values
+    between the `steps` are interpolated in log h.
     """
 
     steps: Array

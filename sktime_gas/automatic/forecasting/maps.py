@@ -119,7 +119,7 @@ class Recalibration(MonotoneMap):
 
     def __call__(self, x: Array) -> Array:
         centre, scale, new_centre, new_scale = (along(own, x) for own in self.centres_and_scales.T)
-        z = (x - centre) * (1 / scale)
+        z: Array = (x - centre) * (1 / scale)
         z = z if self.knots is None else _piecewise_linear(z, *self.knots)
         with np.errstate(over="ignore"):
             return self.transform.inverse(new_centre + skewed(new_scale * z, self.skew))

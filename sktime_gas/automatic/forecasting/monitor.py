@@ -67,7 +67,8 @@ class Monitor(NamedTuple):
                 first = np.zeros(1)
             settings = (
                 np.median(first),
-                *self[2:6], self.first_shift,
+                *self[2:6],
+                self.first_shift,
                 defaults.OUTLIER_LIMIT,
                 scale.scale != "identity",
             )
@@ -78,17 +79,18 @@ class Monitor(NamedTuple):
                 drawn_in = np.maximum(np.rint(drawn_in), 1)
             cleaned = np.where(is_outlier, drawn_in, y)
         adjusted = np.where(is_zero, 0.0, scale.shifted(cleaned, -shifts))
-        return Monitored(cleaned, shifts, adjusted, self._roughness(kept - shifts + 0 * z) - self.usual_roughness)
+        return Monitored(
+            cleaned, shifts, adjusted, self._roughness(kept - shifts + 0 * z) - self.usual_roughness
+        )
 
     def _roughness(self, z: Array) -> Array:
-        """Smooth ``abs(z[t] - z[t - horizon])`` exponentially, and return its log before each row."""
+        """Return the log of the exponentially smoothed ``abs(z[t] - z[t - horizon])``."""
         h, sizes = self.horizon, np.full(len(z), np.nan)
         sizes[h + 1 :] = np.abs(z[h:-1] - z[: -h - 1] - h * self.drift)
         seen = np.isfinite(sizes)
         recursion = [1.0], [1.0, 1 / _memory(h) - 1]
         total, count = signal.lfilter(*recursion, [np.where(seen, sizes, 0.0), seen])
         return np.log((total + h * self.limit / defaults.OUTLIER_LIMIT) / (count + h))
-
 
 
 def _memory(horizon: int) -> float:
@@ -98,12 +100,12 @@ def _memory(horizon: int) -> float:
 def widening(roughness: Array, steps: Array, horizon: int) -> Array:
     """Return the factor by which the roughness at an origin widens the forecasts of these steps.
 
-    A model's own volatility sees one-step errors. So the power of this factor rises from 0 at step 1
-    to `ROUGHNESS_POWER` at the horizon, and fades beyond it.
+    A model's own volatility sees one-step errors. So the power of this factor rises from 0 at step
+    1 to 1 at the horizon, and fades beyond it.
     """
     power = np.minimum(np.log(steps) / np.log(max(horizon, 2)), 1.0)
     power = power * np.exp(-np.maximum(steps - horizon, 0) / _memory(horizon) * 2)
-    return np.exp(defaults.ROUGHNESS_POWER * power * roughness)
+    return np.exp(power * roughness)
 
 
 def error_sizes(errors: Array, scale: str) -> Array:
@@ -119,9 +121,9 @@ def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
     less until `_REJECTION`, as under Hampel's psi function. A missing row counts as what was
     expected. The limit rises with the recent errors, so that a rougher spell is soon accepted.
 
-    The sums of ``min(r, 1) - allowance`` on either side raise the alarm. The level then jumps to the
-    median of the last three rows, and the n-th row after that refines it with the gain 1 / n. For
-    `_RECOVERY` rows, the shift is what is left of that jump, so a gradual return undoes it.
+    The sums of ``min(r, 1) - allowance`` on either side raise the alarm. The level then jumps to
+    the median of the last three rows, and the n-th row after that refines it with the gain 1 / n.
+    For `_RECOVERY` rows, the shift is what is left of that jump, so a gradual return undoes it.
     """
     level, gain, drift, least_limit, allowance, settled, in_sds, in_logs = settings
     jump = shift = rises = falls = gap = since = 0.0

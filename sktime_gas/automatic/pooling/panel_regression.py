@@ -102,15 +102,9 @@ def _sample(
     cycles = [cycle._replace(timetable=cycle.timetable or timetable) for cycle in common]
     cycles = sorted(cycle for cycle in {c.period: c for c in cycles}.values() if cycle.timetable)
     rows = sorted(setting.columns for setting in settings)[3 * len(settings) // 4]
-    rows = min(
-        rows,
-        defaults.POOLED_ROWS
-        // (
-            defaults.SEARCHED_SERIES
-            if usual.row_days < 0.9
-            else min(len(series), defaults.SEARCHED_SERIES)
-        ),
-    )
+    most_series = defaults.SEARCHED_SERIES  # a few days of finer data already show their seasons
+    sharing = most_series if 0 < usual.row_days < 0.9 else min(len(series), most_series)
+    rows = min(rows, defaults.POOLED_ROWS // sharing)
     cycles = [cycle for cycle in cycles if rows >= defaults.LEAST_CYCLES * cycle.period]
     used = usual.used[: defaults.MOST_POOLED_COLUMNS]
     setting = Setting(rows, rows, tuple(cycles), None, usual.row_days, used, (), None)

@@ -68,7 +68,7 @@ class GroupSearch:
     def __post_init__(self) -> None:
         self.components: list[Component] = []
         self.failures: list[tuple[str, ValueError]] = []
-        if (scale := monitored_scale(self.data_types[0])) and 'monitor' not in defaults.OFF:
+        if scale := monitored_scale(self.data_types[0]):
             self.group = monitored(self.group, self._transforms(scale, self.data_types[0].zeros))
         # Regressors and a long season can only help if every model also competes without them.
         setting, pool = self.group.setting, self.group.pool
@@ -102,28 +102,31 @@ class GroupSearch:
     def _allowed(self, dynamics: list[Dynamics]) -> list[Dynamics]:
         return [d for d in dynamics if self.trends is None or d.trend in self.trends]
 
-    def _dynamics(self) -> list[Dynamics]:
+    def _dynamics(self, scale: str = "identity") -> list[Dynamics]:
         """Return those of a location. A moving slope pays only for a running total."""
-        is_wanted = self.data_types[0].never_falls or "damped" in (self.trends or ())
+        is_total = self.data_types[0].never_falls and scale == "identity"
+        is_wanted = is_total or "damped" in (self.trends or ())
         return location_dynamics(self.group.splits.steps[-1], is_wanted)
 
     def _transforms(self, scale: str, amounts: bool = False) -> list[Transform]:
         return [transform_for(data.y, scale, amounts) for data in self.group.series]
 
     def _locations(self, approach: Approach) -> Iterator[Candidates]:
-        dynamics = self._allowed(self._dynamics())
+        """Fit the dynamics on each scale. The last scale alone competes without the long season."""
         plain = approach.kind == "fallback"
-        small = approach.scales[0] == "log"  # the amounts of small counts have little to show
+        few = (
+            plain or approach.scales[0] == "log"
+        )  # the amounts of small counts have little to show
         long = self.group.setting.shortest >= defaults.AUTOREGRESSION_ROWS
         for scale in approach.scales:
             transforms = self._transforms(scale, approach.amounts)
+            dynamics = self._allowed(self._dynamics(scale))[: 2 if few else None]
             for without in [""] if plain else self._variants:
                 if without == WITHOUT_LONG_SEASON and scale != approach.scales[-1]:
                     continue
                 model_class = LocationModel(self.group, transforms, without, plain)
-                own = [d for d in dynamics if scale == 'identity' or d.trend != 'damped' or self.trends]
-                yield model_class.fit(own[: 2 if plain or small else None])
-                if long and not (plain or small) and None in (self.trends or [None]):
+                yield model_class.fit(dynamics)
+                if long and not few and None in (self.trends or [None]):
                     yield fit_autoregression(model_class)
 
     def _separate(self, approach: Approach, without: str) -> Candidates | None:
@@ -147,7 +150,11 @@ class GroupSearch:
     def hurdles(self) -> tuple[list[Candidates], IntArray, Array]:
         """Models of the chance of a value other than 0, each series' best, and its forecasts."""
         splits, transforms = self.group.splits, self._transforms("hurdle")
-        classes = (BinaryModel(self.group, transforms, without) for without in self._variants if without != WITHOUT_LONG_SEASON)
+        classes = (
+            BinaryModel(self.group, transforms, without)
+            for without in self._variants
+            if without != WITHOUT_LONG_SEASON
+        )
         found = [model_class.fit(binary_dynamics()) for model_class in classes]
         f = np.concatenate([own.f[0] for own in found], axis=1)
         outcomes = splits.held_out(found[0].model_class.target)

@@ -154,7 +154,12 @@ class ModelSearch:
         suits = data.pool and is_same_frequency(setting.row_days, data.pool.row_days)
         pool = data.pool if suits else None
         return SearchPlan(
-            setting, approaches, data_type.zeros, data_type.never_falls, monitored_scale(data_type), pool
+            setting,
+            approaches,
+            data_type.zeros,
+            data_type.never_falls,
+            monitored_scale(data_type),
+            pool,
         ), data_type
 
     def _search(

@@ -71,10 +71,10 @@ def rolling_origin_splits(
     horizon = max(min(horizon, shortest // 3), 1)
     untested = max(int(_UNTESTED_SHARE * shortest), 3, int(period) + 1)
     longest = max((p for p in periods if shortest >= 2 * p), default=0)
-    span = max(defaults.SPAN * horizon, _LEAST_SPAN, int(longest))
+    span = max(_HORIZONS_SPANNED * horizon, _LEAST_SPAN, int(longest))
     span = max(min(shortest - untested, span), 1)
     ages = np.rint(np.linspace(span, 1, min(span, defaults.ORIGINS))).astype(np.int64)
-    if period.is_integer() and span >= 20 * period and horizon >= period > 12:
+    if period.is_integer() and span >= defaults.ORIGINS / 3 * period and horizon >= period > 12:
         # Forecasts made at midnight are best judged by others made at midnight.
         ages = np.unique(np.maximum(ages // int(period), 1))[::-1] * int(period)
     steps = np.rint(np.linspace(1, horizon, min(horizon, defaults.STEPS))).astype(np.int64)

@@ -139,6 +139,11 @@ class SeriesGroup:
     def __len__(self) -> int:
         return len(self.series)
 
+    def since(self, start: int) -> "SeriesGroup":
+        """Return the same series, without their first columns and unmonitored."""
+        setting = self.setting._replace(columns=self.setting.columns - start)
+        return SeriesGroup(setting, self.series, self.holidays) if start else self
+
     def padded(self, each: Sequence[Array]) -> Array:
         """Stack the last rows of one array for each series, with NaN before the short ones."""
         n = self.setting.columns

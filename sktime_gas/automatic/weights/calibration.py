@@ -26,7 +26,6 @@ class Calibrations(NamedTuple):
     sizes: Array  # the mean size that the errors should have had, as (S, O, H)
     lines: Array  # the log of the errors' size over the expected one, as a line in the log step
 
-
     def of(self, s: int, weights: Array, skew: float) -> Calibration:
         return Calibration(self.steps, self.log_factor[s].copy(), weights, skew)
 
@@ -72,8 +71,8 @@ def calibrate(
     """Compare `errors` with those of a t whose scale is ``sigma * sqrt(growth)``.
 
     At each step h, the log of their mean size over the t's is observed. A line in log h is fitted
-    to those by ridge regression toward the pool's line, or toward 0. The errors and `sigma` have the
-    shape (S, O, H), `nu` (S,) and `growth` (S, grid).
+    to those by ridge regression toward the pool's line, or toward 0. The errors and `sigma` have
+    the shape (S, O, H), `nu` (S,) and `growth` (S, grid).
     """
     steps, grid = splits.steps, step_grid(splits.steps)
     weights, n_errors = splits.weights_for(errors / sigma)
@@ -99,4 +98,6 @@ def calibrate(
     # The same errors chose the gains and weights, so new ones will be a little larger.
     optimism = np.log(defaults.WIDTH_FACTOR) + defaults.FEW_ERRORS_FACTOR / (n_errors + 1)
     log_factor = np.log(growth) / 2 + on_grid(line, steps)[:, 0] + optimism
-    return Calibrations(grid, log_factor, scale * np.exp(line) * expected[:, None, None], lines[..., 0])
+    return Calibrations(
+        grid, log_factor, scale * np.exp(line) * expected[:, None, None], lines[..., 0]
+    )

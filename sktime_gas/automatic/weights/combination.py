@@ -118,7 +118,9 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         own = np.where(np.isfinite(own), own, mu)
         errors, nu = splits.held_out(model_class.target) - own, np.exp(log_nu[:, 0, 0])
         errors[np.isnan(group.outcomes)] = np.nan
-        calibrations = calibrate(splits, errors, np.exp(log_variance / 2) * group.widening, nu, growth, group.pool)
+        calibrations = calibrate(
+            splits, errors, np.exp(log_variance / 2) * group.widening, nu, growth, group.pool
+        )
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)
         drawers.append(Drawer(model_class, best, own[:, None], calibrations))
     # The combination takes the shape of its errors from the scale on which that does best.
