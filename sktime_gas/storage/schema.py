@@ -133,7 +133,7 @@ ENSEMBLE = Record(
     "monitor persistence",
     monitor=Record(
         Monitor,
-        "transform first_row gain drift limit allowance horizon usual_roughness first_shift",
+        "transform first_row gain drift limit allowance horizon usual_change first_shift",
         transform=TRANSFORM,
     ),
 )

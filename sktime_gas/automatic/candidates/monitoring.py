@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from sktime_gas.automatic import defaults
+from sktime_gas.automatic.averages import known_mean
 from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.decomposition import best_gains
 from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored, error_sizes
@@ -44,22 +45,22 @@ def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> Seri
     for s, transform in enumerate(model.transforms):
         y, first_row = raw[s], max(int(group.rows[s, 0]), 0)
         run = Monitored.as_it_is(y)
-        if monitor := _monitor(transform, first_row, gains[s], errors[s], y, horizon):
+        if monitor := _monitor(transform, first_row, gains[s], errors[s], y):
+            z = (model.target[s] - effects[s])[group.splits.first :]
+            changes = np.abs(z[horizon:] - z[:-horizon] - horizon * monitor.drift)
+            usual = known_mean(np.minimum(changes, np.sqrt(horizon) * monitor.limit))[0]
+            monitor = monitor._replace(horizon=horizon, usual_change=float(usual) or np.nan)
             run = monitor.run(y, effects[s])
-            usual, total = run.roughness[group.splits.origins].mean(), run.shifts[-1]
-            monitor = monitor._replace(usual_roughness=float(usual), first_shift=-float(total))
-            run = (
-                monitor.run(y, effects[s])
-                if total
-                else run._replace(roughness=run.roughness - usual)
-            )
+            if run.shifts[-1]:
+                monitor = monitor._replace(first_shift=-float(run.shifts[-1]))
+                run = monitor.run(y, effects[s])
         monitors.append(monitor)
         runs.append(run)
     return replace(group, monitors=monitors, monitored=Monitored(*np.stack(runs, axis=1)))
 
 
 def _monitor(
-    transform: Transform, row: int, gain: float, errors: Array, y: Array, horizon: int
+    transform: Transform, row: int, gain: float, errors: Array, y: Array
 ) -> Monitor | None:
     """Return the monitor that suits these one-step errors, or None if they are too few.
 
@@ -83,6 +84,4 @@ def _monitor(
     signs, drift = np.sign(errors - bias), gain * bias * (abs(bias) > 2 * sd / np.sqrt(n))
     allowance = defaults.ALLOWANCE + (1 - defaults.ALLOWANCE) * max(signs[1:] @ signs[:-1] / n, 0)
     transform = replace(transform, support="count") if is_count else transform
-    return Monitor(
-        transform, row, float(gain), float(drift), float(limit), float(allowance), horizon
-    )
+    return Monitor(transform, row, float(gain), float(drift), float(limit), float(allowance))

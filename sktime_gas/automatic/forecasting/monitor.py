@@ -51,8 +51,8 @@ class Monitor(NamedTuple):
     drift: float  # from each observed row to the next
     limit: float  # the size of error from which a row is an outlier
     allowance: float  # the share of that size which a run of errors must exceed to add up
-    horizon: int
-    usual_roughness: float = 0.0
+    horizon: int = 1
+    usual_change: float = np.nan  # the mean size of a change over that many rows
     first_shift: float = 0.0  # which makes the sum of the shifts 0 at the end of the estimation
 
     def run(self, y: Array, effect: Array) -> Monitored:
@@ -79,18 +79,20 @@ class Monitor(NamedTuple):
                 drawn_in = np.maximum(np.rint(drawn_in), 1)
             cleaned = np.where(is_outlier, drawn_in, y)
         adjusted = np.where(is_zero, 0.0, scale.shifted(cleaned, -shifts))
-        return Monitored(
-            cleaned, shifts, adjusted, self._roughness(kept - shifts + 0 * z) - self.usual_roughness
-        )
+        without_shifts = np.where(np.isnan(z), np.nan, kept - shifts)
+        return Monitored(cleaned, shifts, adjusted, self._roughness(without_shifts))
 
     def _roughness(self, z: Array) -> Array:
-        """Return the log of the exponentially smoothed ``abs(z[t] - z[t - horizon])``."""
+        """Return the log of the recent size of changes over the usual size, before each row.
+
+        The changes are ``abs(z[t] - z[t - horizon])``. They are smoothed exponentially, from a
+        start at the usual size.
+        """
         h, sizes = self.horizon, np.full(len(z), np.nan)
-        sizes[h + 1 :] = np.abs(z[h:-1] - z[: -h - 1] - h * self.drift)
-        seen = np.isfinite(sizes)
-        recursion = [1.0], [1.0, 1 / _memory(h) - 1]
-        total, count = signal.lfilter(*recursion, [np.where(seen, sizes, 0.0), seen])
-        return np.log((total + h * self.limit / defaults.OUTLIER_LIMIT) / (count + h))
+        sizes[h + 1 :] = np.abs(z[h:-1] - z[: -h - 1] - h * self.drift) / self.usual_change
+        kept, seen = 1 - 1 / _memory(h), np.isfinite(sizes)
+        excess = signal.lfilter([1 - kept], [1, -kept], np.where(seen, sizes - 1, 0.0))
+        return np.log1p(np.maximum(excess, -0.9))
 
 
 def _memory(horizon: int) -> float:
