@@ -26,7 +26,7 @@ COUNTS = "negative_binomial_mean"
         (count_series(), {"t", "log_t", COUNTS}, 0, np.inf),
         (pd.Series(RNG.poisson(0.2, 80)), {"t", "log_t", COUNTS}, 0, np.inf),
         (pd.Series(np.arange(40) % 17 == 7), {"t", "log_t", COUNTS}, 0, np.inf),
-        (1 / (1 + np.exp(t_series())), {"t", "logit_t"}, 0, 1),
+        (1 / (1 + np.exp(3 * t_series())), {"t", "logit_t"}, 0, 1),
         (t_series().clip(0), {"t", "log_t"}, 0, np.inf),
         (t_series() > 0.5, {"t", "bernoulli"}, 0, 1),
     ],
@@ -168,7 +168,8 @@ def test_a_regressor_far_outside_its_range_is_held_with_a_warning():
     model = auto().fit(y, X)
     assert model.predict(1, X).iloc[0] == pytest.approx(np.exp(4), rel=0.1)
     with pytest.warns(GASWarning, match="far outside its past range in 'price'"):
-        assert model.predict([2], X).iloc[0] < 2 * y.max()
+        # The effect goes on for a quarter of the range, and then for a factor of e at most.
+        assert model.predict([2], X).iloc[0] == pytest.approx(np.exp(2 * 2.25 + 1), rel=0.15)
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e-6, 1e9, 1e200])
@@ -189,7 +190,7 @@ def test_regressors_gaps_and_two_seasons():
 def test_a_value_that_only_some_models_allow_drops_the_others():
     model = auto().fit(10 + t_series())
     with pytest.warns(GASWarning, match="dropped"):
-        model.update(pd.Series([-1.0], [300]), update_params=False)
+        model.update(pd.Series([-1.0, -2.0], [300, 301]), update_params=False)
     assert set(model.candidates_.query("weight > 0")["distribution"]) == {"t"}
     assert model.candidates_["weight"].sum() == pytest.approx(1)
 

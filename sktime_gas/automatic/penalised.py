@@ -13,7 +13,7 @@ from sktime_gas.engine.jit.sensitivity import SIGNS
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.engine.model.terms import recursion_of
 
-_TOLERANCE, _MOST_ITERATIONS = 0.1, 60  # a tenth of a log-likelihood hardly changes a forecast
+_TOLERANCE, _MOST_ITERATIONS = 0.01, 60  # a hundredth of a log-likelihood changes no forecast
 
 
 class Prior(NamedTuple):

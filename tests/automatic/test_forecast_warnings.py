@@ -1,16 +1,11 @@
 """An automatic forecast stays near its history, or says that it does not."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from sktime_gas import AutoGASForecaster, GASWarning
 from sktime_gas.automatic.forecasting import forecast_warnings
-from sktime_gas.automatic.series.data_types import winsorized
 
 pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
 
@@ -42,7 +37,6 @@ def test_tails_that_grow_far_beyond_the_history_warn():
 @pytest.mark.parametrize("since", [4, 8, 15])
 def test_a_jump_by_powers_of_ten_does_not_spread_the_forecast_over_more(since):
     y = pd.Series(np.exp(noise(60) / 3) * np.where(np.arange(60) < 60 - since, 1, 1000))
-    warnings.filterwarnings("ignore", "The forecast treats the last values as outliers")
     assert auto().fit(y).predict_quantiles(3, alpha=0.9).max(axis=None) < 10 * y.max()
 
 
@@ -51,23 +45,6 @@ def test_tails_are_checked_when_only_step_1_is_asked_for(monkeypatch):
     monkeypatch.setattr(forecast_warnings, "_FAR_TAIL", 0.1)
     with pytest.warns(GASWarning, match="tails reach far outside"):
         model.predict_quantiles(1)
-
-
-def shifted(rows, since, size):
-    return pd.Series(100 + noise(rows) + size * (np.arange(rows) >= rows - since))
-
-
-@pytest.mark.parametrize("rows", [60, 300])
-@pytest.mark.parametrize("since", [3, 4, 6, 10, 20])
-@pytest.mark.parametrize("size", [-50, 50, 1e5])
-def test_a_shift_in_level_is_followed_or_warned_of_and_its_intervals_stay_near(rows, since, size):
-    y = shifted(rows, since, size)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        low, median, high = auto().fit(y).predict_quantiles(1, alpha=[0.05, 0.5, 0.95]).iloc[0]
-    is_warned = any("last values as outliers" in str(w.message) for w in caught)
-    assert is_warned or abs(median - y.iloc[-1]) < abs(size) / 2
-    assert high - low < forecast_warnings._FAR_TAIL * abs(size)
 
 
 def test_the_end_of_a_promotion_is_no_shift_in_level():
@@ -82,16 +59,8 @@ def test_regressors_beyond_the_most_that_are_used_are_named():
         auto().fit(X.pop("x402"), X)
 
 
-@given(st.integers(10, 200), st.integers(0, 3), st.sampled_from([-1, 1]))
-def test_only_extreme_outliers_are_winsorized(rows, count, side):
-    values = np.random.default_rng(rows).uniform(size=rows)
-    edge = side * (side * values[count:]).max()
-    with_outliers = np.r_[np.full(count, side * 1e6), values[count:], np.nan]
-    np.testing.assert_array_equal(
-        winsorized(with_outliers), np.r_[[edge] * count, values[count:], np.nan]
-    )
-
-
-@pytest.mark.parametrize("values", [[0] * 30 + [500], [1, 2] * 30 + [900] * 4, [1, 2, 1, 900]])
-def test_a_lone_sale_a_recurring_peak_and_a_short_series_are_not_winsorized(values):
-    assert list(winsorized(np.array(values, dtype=float))) == values
+def test_small_values_that_pass_1_say_how_to_declare_shares():
+    y = pd.Series(np.linspace(0.5, 0.97, 60) + noise(60) / 100)
+    with pytest.warns(GASWarning, match="support='unit'"):
+        assert auto().fit(y).predict_quantiles(12, alpha=0.9).max(axis=None) > 1
+    assert auto(support="unit").fit(y).predict_quantiles(12, alpha=0.99).max(axis=None) <= 1

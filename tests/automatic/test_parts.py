@@ -15,7 +15,7 @@ from sktime_gas.automatic.candidates import autoregression
 from sktime_gas.automatic.candidates.dynamics import location_dynamics
 from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.borrowing import estimate_loadings
-from sktime_gas.automatic.effects.decomposition import decompose
+from sktime_gas.automatic.effects.decomposition import Wanted, decompose
 from sktime_gas.automatic.effects.regression import TermGroups, evidence_regression, whitened
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
@@ -67,7 +67,7 @@ def test_the_evidence_rule_leaves_a_strong_effect_whole_and_drops_useless_ones()
     X = rng.normal(size=(200, 400, 4))
     table = np.concatenate([2 * X[..., :1] + rng.normal(size=(200, 400, 1)), X], axis=2)
     runs = TermGroups(np.arange(4), np.arange(4), defaults.LEAST_EVIDENCE)
-    slopes = evidence_regression(table, np.full(200, 400.0), runs, np.array([400]))[:, 0]
+    slopes = evidence_regression(table, np.full(200, 400.0), runs, np.array([400]))[0][:, 0]
     assert slopes[:, 0].mean() == pytest.approx(2, abs=0.01)
     assert np.count_nonzero(slopes[:, 1:]) < 0.06 * slopes[:, 1:].size
 
@@ -77,7 +77,7 @@ def test_a_folds_slopes_come_from_earlier_rows():
     x = rng.normal(size=400)
     table = np.column_stack([np.where(np.arange(400) < 200, 1, 3) * x, x])[None]
     runs = TermGroups(np.arange(1), np.arange(1), 0.0)
-    slopes = evidence_regression(table, np.array([400.0]), runs, np.array([200, 400]))
+    slopes, _ = evidence_regression(table, np.array([400.0]), runs, np.array([200, 400]))
     assert_allclose(slopes[0, :, 0], [1, 2], atol=0.15)
 
 
@@ -92,7 +92,8 @@ def test_a_season_and_a_regressor_that_follows_it_are_told_apart():
         + rng.normal(0, 0.3, 5000)
     )
     group = group_of(y, X, [7.0])
-    effects = decompose(group, lambda _: (group.y, 1.0), True).effects[0]
+    wanted = Wanted(group.setting.cycles, regressors=True)
+    effects = decompose(group, wanted, lambda _: (group.y, 1.0), True).effects[0]
     season, effect = effects.each(RowTimes(time[:7], None), np.arange(7)[:, None] % 2.0)
     assert_allclose(season, pattern, atol=0.15)
     assert effect[1] - effect[0] == pytest.approx(2, abs=0.1)
@@ -101,7 +102,7 @@ def test_a_season_and_a_regressor_that_follows_it_are_told_apart():
 def test_the_gain_of_a_local_level_is_the_kalman_filters():
     rng = np.random.default_rng(0)
     y = rng.normal(0, 0.3, 1000).cumsum() + rng.normal(size=1000)
-    found = LocationModel(group_of(y), [Transform()], False).fit(location_dynamics(8)[:1])
+    found = LocationModel(group_of(y), [Transform()]).fit(location_dynamics(8)[:1])
     steady = (np.sqrt(0.09**2 + 4 * 0.09) - 0.09) / 2
     assert found.coefficient("kappa_level[mu]")[0, 0] == pytest.approx(steady, abs=0.05)
 
@@ -109,7 +110,7 @@ def test_the_gain_of_a_local_level_is_the_kalman_filters():
 def test_the_long_autoregression_recovers_its_coefficients():
     process = ArmaProcess([1, -0.5, 0, 0, 0, -0.3])
     y = process.generate_sample(4000, distrvs=np.random.default_rng(0).standard_normal)
-    found = autoregression.fit_autoregression(LocationModel(group_of(y), [Transform()], False))
+    found = autoregression.fit_autoregression(LocationModel(group_of(y), [Transform()]))
     slopes = [found.coefficient(f"B{lag}[mu]")[0, 0] for lag in range(1, 8)]
     assert_allclose(slopes, [0.5, 0, 0, 0, 0.3, 0, 0], atol=0.06)
 

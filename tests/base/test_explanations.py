@@ -121,8 +121,9 @@ def test_a_forecaster_saved_before_there_were_trials_explains_itself():
 def test_the_plot_has_a_panel_for_each_part_and_one_cycle_of_the_season(shop):
     figure = shop[0].plot_components()
     panels = {ax.get_ylabel(): ax.lines[0].get_ydata() for ax in figure.axes}
-    assert {"units", "level", "season7", HOSTILE} <= set(panels)
-    assert len(panels["season7"]) == 7 and len(panels["level"]) == len(DAYS) - 14
-    assert panels["season7"][-2:].min() > panels["season7"][:-2].max()
+    assert {"units", "level", HOSTILE} <= set(panels)
+    week = panels["weekly\n(7 steps)"]
+    assert len(week) == 7 and len(panels["level"]) == len(DAYS) - 14
+    assert week[-2:].min() > week[:-2].max()
     figure.canvas.draw()
     pyplot.close(figure)

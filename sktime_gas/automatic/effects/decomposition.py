@@ -186,12 +186,13 @@ def as_far_as_supported(effect: Effect, chi_square: float) -> Effect:
 
     With the t-ratio ``t = sqrt(chi_square)``, its standard error at t / 2 ranges from the data is
     half its whole past effect. The t-ratio of an effect that was selected is flattered, so the
-    first `_CHANCE` of it do not count.
+    first `_CHANCE` of it do not count. A line is itself a guess far from the data, so the extension
+    adds at most 1: the series' usual size, or in logs a factor of e.
     """
     ranges = np.clip((np.sqrt(max(chi_square, 0.0)) - _CHANCE) / 2, 0.0, _MOST_RANGES)
     if not (ranges and isinstance(effect, LinearSpline)):
         return effect
-    return effect.extended(ranges / (1 + 2 * EXTRAPOLATION))
+    return effect.extended(ranges / (1 + 2 * EXTRAPOLATION), 1.0)
 
 
 def regression_table(signal: Array, bases: list[Basis]) -> Array:

@@ -65,13 +65,17 @@ class LinearSpline(NamedTuple):
         padded = np.clip(np.r_[np.repeat(x[:1], self.memory), x], *self.knots[[0, -1]])
         return np.convolve(padded, np.full(self.window, 1 / self.window), "valid")[: len(x)]
 
-    def extended(self, ranges: float) -> "LinearSpline":
-        """Carry the outer segments on, for this many times the distance between the outer knots."""
+    def extended(self, ranges: float, most: float) -> "LinearSpline":
+        """Carry the outer segments on, for this many times the distance between the outer knots.
+
+        They stop sooner where they would add more than `most` to the effect.
+        """
         knots, first = np.unique(self.knots, return_index=True)
-        values, reach = self.values[:, first], ranges * np.ptp(knots)
+        values = self.values[:, first]
         slopes = (np.diff(values) / np.diff(knots))[:, [0, -1]]
-        ends = values[:, [0, -1]] + slopes * [-reach, reach]
-        knots = np.r_[knots[0] - reach, knots, knots[-1] + reach]
+        reach = np.minimum(ranges * np.ptp(knots), most / (np.abs(slopes).sum(axis=0) + 1e-300))
+        ends = values[:, [0, -1]] + slopes * reach * [-1, 1]
+        knots = np.r_[knots[0] - reach[0], knots, knots[-1] + reach[1]]
         return self._replace(knots=knots, values=np.c_[ends[:, 0], values, ends[:, 1]])
 
     def at(self, times: RowTimes, X: Array) -> Array:

@@ -146,10 +146,11 @@ def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
             usual += _ADAPTATION * (in_sds * math.sqrt(math.pi / 2) * size - usual)
         rises = larger(rises + signed - allowance, 0.0)
         falls = larger(falls - signed - allowance, 0.0)
+        own_gain = 1 - (1 - gain) / (1 + gap * gain * gain)  # the Kalman filter's after a gap
         since, gap = since + 1, 0.0
         if jump == 0:
             before_jump = level
-        level += larger(gain, 1 / since) * error
+        level += larger(own_gain, 1 / since) * error
         if larger(rises, falls) > (_RUN - 0.01) * (1 - allowance):
             level = larger(smaller(last, before_last), smaller(larger(last, before_last), z[t]))
             jump, since, rises, falls, usual = level - before_jump, _RUN, 0.0, 0.0, least_limit
