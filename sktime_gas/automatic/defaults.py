@@ -21,7 +21,7 @@ COUNT_LOADING = 0.162
 COUNT_PERSISTENCE = 0.978
 COUNT_MEAN_SHARE = 0.823  # of its past mean, to which a count's rate reverts
 ODDS_GAIN = 0.256  # of the level of a log odds
-SWITCHING_GAIN = 3.0
+SWITCHING_STEP = 3.0  # the gain of a quick one
 
 # Learned: the gains of the two smooth candidates, which are not estimated.
 SMOOTH_LEVEL_GAIN = 0.917  # over the horizon

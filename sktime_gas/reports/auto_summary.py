@@ -117,17 +117,11 @@ def _interventions(y: pd.Series, fitted: FittedEnsemble) -> dict[str, str]:
     if len(outliers := y.index[np.abs(cleaned[:-1] - y.to_numpy()) > 0]):
         facts["Outliers"] = listing(map(format_label, outliers[::-1]))
     if (monitor := fitted.ensemble.monitor) and shifts.any():
-        row, total, scale = (
-            np.abs(np.diff(shifts)).argmax(),
-            shifts[-1] - shifts[0],
-            monitor.transform,
-        )
-        size = (
-            f"{total * scale.unit:+.3g}" if scale.scale == "identity" else f"{np.expm1(total):+.0%}"
-        )
-        facts["Shifts in level"] = (
-            f"{size} in all; the largest was seen at {format_label(y.index[row])}"
-        )
+        total, scale = shifts[-1] - shifts[0], monitor.transform
+        in_units = scale.scale == "identity"
+        size = f"{total * scale.unit:+.3g}" if in_units else f"{np.expm1(total):+.0%}"
+        when = format_label(y.index[np.abs(np.diff(shifts)).argmax()])
+        facts["Shifts in level"] = f"{size} in all; the largest was seen at {when}"
     return facts
 
 

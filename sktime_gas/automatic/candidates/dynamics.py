@@ -100,6 +100,6 @@ def count_dynamics() -> list[Dynamics]:
 def binary_dynamics() -> list[Dynamics]:
     """Return the dynamics of a log odds. Their bounds keep a probability from rounding to 1."""
     dynamics = [Dynamics("constant", None, {})]
-    for name, gain in (("slow level", defaults.ODDS_GAIN), ("switching", defaults.SWITCHING_GAIN)):
+    for name, gain in (("slow level", defaults.ODDS_GAIN), ("switching", defaults.SWITCHING_STEP)):
         dynamics.append(Dynamics(name, "level", {"kappa_level": Prior(gain, gain, 0.0, 8.0)}))
     return dynamics

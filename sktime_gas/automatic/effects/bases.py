@@ -171,10 +171,8 @@ def spline_basis(
     unit = np.where(extent > 0, extent, np.inf)[..., None]
     x = np.clip(x, knots[:, :1], knots[:, -1:])
     if template.memory:
-        padded, window = (
-            np.hstack([np.repeat(x[:, :1], template.memory + 1, axis=1), x]),
-            template.window,
-        )
+        window = template.window
+        padded = np.hstack([np.repeat(x[:, :1], template.memory + 1, axis=1), x])
         running = np.cumsum(padded - x[:, :1], axis=1)
         x = x[:, :1] + (running[:, window:] - running[:, :-window])[:, : x.shape[1]] / window
     lines = np.maximum(x[..., None] - knots[:, None, :-1], 0) / unit

@@ -22,9 +22,8 @@ def explain(
     known = {m.transform: m for m in members}
     named = {transform: member.named_effects(*inputs) for transform, member in known.items()}
     effects: dict[int, dict[str, Array]] = {}
-    for i, tape in fitted.tapes(
-        {*weighted, *(members[i].hurdle for i in weighted)} - {-1}, 0, future
-    ):
+    needed = {*weighted, *(members[i].hurdle for i in weighted)} - {-1}
+    for i, tape in fitted.tapes(needed, 0, future):
         model, own = members[i].fit.model, named[members[i].transform]
         effects[i] = components.with_own_seasons(model, tape[-len(X) :], own, rows)
 
@@ -38,11 +37,8 @@ def explain(
         for i in weighted:
             amounts, hurdle = centre_of(i, left_out), members[i].hurdle
             amounts = shift(amounts) if (shift := run.shift(i, steps)) else amounts
-            total += (
-                run.weights(i, steps)
-                * amounts
-                * (centre_of(hurdle, left_out) if hurdle >= 0 else 1)
-            )
+            chance = centre_of(hurdle, left_out) if hurdle >= 0 else 1.0
+            total += run.weights(i, steps) * amounts * chance
         return total
 
     names = {name: None for i in sorted(effects) for name in effects[i]}

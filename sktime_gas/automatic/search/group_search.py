@@ -114,9 +114,8 @@ class GroupSearch:
     def _locations(self, approach: Approach) -> Iterator[Candidates]:
         """Fit the dynamics on each scale. The last scale alone competes without the long season."""
         plain = approach.kind == "fallback"
-        few = (
-            plain or approach.scales[0] == "log"
-        )  # the amounts of small counts have little to show
+        # The amounts of small counts have little to show.
+        few = plain or approach.scales[0] == "log"
         long = self.group.setting.shortest >= defaults.AUTOREGRESSION_ROWS
         for scale in approach.scales:
             transforms = self._transforms(scale, approach.amounts)
@@ -172,10 +171,8 @@ class GroupSearch:
         The quantiles are judged as users will get them: rounded, censored at the limits, and with
         any hurdle's zeros.
         """
-        splits, outcomes = (
-            self.group.splits,
-            self.group.with_shifts(self.group.outcomes[:, None])[:, 0],
-        )
+        splits = self.group.splits
+        outcomes = self.group.with_shifts(self.group.outcomes[:, None])[:, 0]
         weights, n_errors = splits.weights_for(outcomes)
         rules = np.array([(*t.limits, t.integer_valued) for t in self.data_types])
         lower, upper, whole = rules.T[..., None, None, None]

@@ -54,11 +54,8 @@ def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tu
 
 def monitored_scale(data_type: DataType) -> str | None:
     """Return the scale on which outliers and shifts are judged. Zeros and ones have neither."""
-    return (
-        None
-        if data_type.name == "binary"
-        else ["identity", *_NONLINEAR_SCALES.get(data_type.name, ["log"])][-1]
-    )
+    scales = ["identity", *_NONLINEAR_SCALES.get(data_type.name, ["log"])]
+    return None if data_type.name == "binary" else scales[-1]
 
 
 def named_approaches(
