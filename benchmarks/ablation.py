@@ -16,6 +16,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks import corpus
 from sktime_gas.automatic import defaults, pool
@@ -180,7 +181,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     arguments = parser.parse_args()
     kinds = cases(arguments.corpus)
-    with multiprocessing.Pool() as workers:
+    with multiprocessing.Pool(initializer=threadpool_limits, initargs=(1,)) as workers:
 
         def losses(chosen, part):
             jobs = [(arguments.corpus, *case, kinds[case], part) for case in chosen]

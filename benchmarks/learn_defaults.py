@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import special
+from threadpoolctl import threadpool_limits
 
 from benchmarks import corpus
 from sktime_gas.automatic import defaults
@@ -117,7 +118,7 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     start = to_point(np.array([getattr(defaults, name) for name in LEARNED]))
-    with multiprocessing.Pool() as workers:
+    with multiprocessing.Pool(initializer=threadpool_limits, initargs=(1,)) as workers:
         end = learn(workers, arguments.corpus, start, arguments.steps) if arguments.steps else start
         end = calibrated(workers, arguments.corpus, end)
         jobs = [
