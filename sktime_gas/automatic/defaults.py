@@ -6,11 +6,9 @@ The others are set by judgement. So are the constants that only one module uses,
 
 # Learned: the prior means of the gains.
 LEVEL_GAIN = 0.514
-SLOW_LEVEL_GAIN = 0.195  # of a level beside a transient
 SLOPE_GAIN = 0.4
 SLOPE_DAMPING = 0.96
-LOADING = 0.377  # of a transient or stationary deviation
-TRANSIENT_PERSISTENCE = 0.672
+LOADING = 0.377  # of a stationary deviation
 STATIONARY_PERSISTENCE = 0.839
 SEASONAL_GAIN = 0.154
 SEASONAL_DAMPING = 0.945
@@ -38,12 +36,11 @@ COUNT_SPREAD = 0.139
 # Learned: a candidate's prior weight, over that of a level on the identity scale.
 CONSTANT_WEIGHT = 0.326
 STATIONARY_WEIGHT = 0.301
-TRANSIENT_WEIGHT = 2.0
 SMOOTH_WEIGHT = 0.582
 DRIFT_WEIGHT = 2.28
 AUTOREGRESSION_WEIGHT = 1.12
 LOG_WEIGHT = 1.19
-COUNT_WEIGHT = 1.39
+COUNT_WEIGHT = 2.78
 
 # Learned: a drift.
 DRIFT_SHARE = 0.785  # of the past slope, that goes on

@@ -39,8 +39,6 @@ def location_dynamics(horizon: int, with_damped: bool = False) -> list[Dynamics]
     level = {"kappa_level": share_prior(defaults.LEVEL_GAIN, spread, upper=1.3)}
     loading = {"A1": share_prior(defaults.LOADING, spread, upper=1.3)}
     stationary = loading | {"B1": share_prior(defaults.STATIONARY_PERSISTENCE, spread)}
-    transient = loading | {"kappa_level": share_prior(defaults.SLOW_LEVEL_GAIN, spread)}
-    transient["B1"] = share_prior(defaults.TRANSIENT_PERSISTENCE, spread, upper=0.98)
     smooth = {"kappa_level": Prior(defaults.SMOOTH_LEVEL_GAIN / max(horizon, 4))}
     fixed = defaults.SMOOTH_WEIGHT, defaults.SMOOTH_SEASONAL_GAIN
     dynamics = [
@@ -49,7 +47,6 @@ def location_dynamics(horizon: int, with_damped: bool = False) -> list[Dynamics]
         Dynamics("constant", None, {}, defaults.CONSTANT_WEIGHT),
         Dynamics("smooth level", "level", smooth, *fixed),
         Dynamics("drift", "linear", level, defaults.DRIFT_WEIGHT),
-        Dynamics("drift + transient", "linear", transient, defaults.TRANSIENT_WEIGHT),
     ]
     if horizon >= defaults.LONG_HORIZON:
         memory = defaults.SMOOTH_MEMORY
@@ -88,13 +85,10 @@ def seasonal_priors(gain: float | None) -> dict[str, Prior]:
 
 def count_dynamics() -> list[Dynamics]:
     """Return the dynamics of a count's rate, which stays positive while A1 is below half of B1."""
-    loading, persistence = defaults.COUNT_LOADING, defaults.COUNT_PERSISTENCE
-    dynamics, spread = [], defaults.COUNT_SPREAD
-    for speed, factor in (("slow", 2**-0.5), ("fast", 2**0.5)):
-        priors = {"A1": share_prior(min(loading * factor, 0.39), spread, upper=0.39)}
-        priors["B1"] = share_prior(persistence**factor, spread, 0.8)
-        dynamics.append(Dynamics(f"{speed} smoother", None, priors, defaults.COUNT_WEIGHT))
-    return dynamics
+    spread = defaults.COUNT_SPREAD
+    priors = {"A1": share_prior(defaults.COUNT_LOADING, spread, upper=0.39)}
+    priors["B1"] = share_prior(defaults.COUNT_PERSISTENCE, spread, 0.8)
+    return [Dynamics("smoother", None, priors, defaults.COUNT_WEIGHT)]
 
 
 def binary_dynamics() -> list[Dynamics]:

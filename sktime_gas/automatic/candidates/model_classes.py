@@ -205,9 +205,8 @@ class CountModel(ModelClass):
         self.take_shifts_as_offsets()
         exposure = np.exp(self.designs[..., 0])
         self._log_dispersion = np.log(self._dispersion(exposure[:, -1]))[:, 0]
-        counts = self.fold_means(self.target[:, None]) + 0.25 / self.fold_counts.clip(
-            1
-        )  # a rate is never 0
+        # A rate is never 0.
+        counts = self.fold_means(self.target[:, None]) + 0.25 / self.fold_counts.clip(1)
         self._mean = counts / np.maximum(self.fold_means(exposure), self.fold_counts == 0)
 
     def _dispersion(self, exposure: Value) -> Array:
@@ -242,7 +241,7 @@ class CountModel(ModelClass):
 
 
 class BinaryModel(ModelClass):
-    """The log odds of a one, or of a value other than zero, with a level and one lag."""
+    """The log odds of a one, or of a value other than zero, with a level."""
 
     name, spec = "bernoulli", _BINARY
 

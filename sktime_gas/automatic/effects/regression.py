@@ -116,26 +116,9 @@ def evidence_regression(
     own = ((gram[:, 1:, 1:] * (owners == owners[:, None])) @ slopes[..., None])[..., 0]
     chi_square = slopes * own / np.repeat(np.maximum(noise, least_noise), sizes, axis=1)
     evidence = np.add.reduceat(chi_square - dof, effects, axis=1)
-    if runs.periods is not None and (longest := runs.periods.max()) > table.shape[1] / 3:
-        season = np.repeat(runs.periods == longest, sizes)
-        explained, places = _repeated_shares(table, slopes * season, longest)
-        own_evidence = chi_square * explained - dof * places
-        evidence[:, owners[season.argmax()]] = own_evidence[:, season].sum(axis=1)
     # The best of many useless effects shows more by chance.
     kept = (evidence > runs.least_evidence + np.log(len(effects)))[:, owners]
     return (_solve(grams, np.where(kept, ridge, _NO_EFFECT)) * kept).swapaxes(0, 1), evidence
-
-
-def _repeated_shares(table: Array, slopes: Array, period: float) -> tuple[Array, Array]:
-    """Return the shares of a season's sum of squares, and of its places, that were seen twice.
-
-    Only those are evidence that it repeats.
-    """
-    rows, first = np.arange(table.shape[1]), (table[..., 1] != 0).argmax(axis=1)[:, None]
-    once = (rows >= len(rows) - period) & (rows < first + period)
-    squares = (table[..., 1:] @ slopes[..., None])[..., 0] ** 2
-    lost = (squares * once).sum(axis=1) / (squares.sum(axis=1) + 1e-300)
-    return 1 - lost[:, None], 1 - once.sum(axis=1, keepdims=True) / period
 
 
 def design_effects(table: Array, slopes: Array, runs: TermGroups, squares: Array) -> Array:

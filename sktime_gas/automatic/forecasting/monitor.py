@@ -83,16 +83,16 @@ class Monitor(NamedTuple):
         return Monitored(cleaned, shifts, adjusted, self._roughness(without_shifts))
 
     def _roughness(self, z: Array) -> Array:
-        """Return the log of the recent size of changes over the usual size, before each row.
+        """Return the log of the recent size of changes over the usual size, but at least 0.
 
-        The changes are ``abs(z[t] - z[t - horizon])``. They are smoothed exponentially, from a
-        start at the usual size.
+        The changes are ``abs(z[t] - z[t - horizon])``, before each row. They are smoothed
+        exponentially, from a start at the usual size.
         """
         h, sizes = self.horizon, np.full(len(z), np.nan)
         sizes[h + 1 :] = np.abs(z[h:-1] - z[: -h - 1] - h * self.drift) / self.usual_change
         kept, seen = 1 - 1 / _memory(h), np.isfinite(sizes)
         excess = signal.lfilter([1 - kept], [1, -kept], np.where(seen, sizes - 1, 0.0))
-        return np.log1p(np.maximum(excess, -0.9))
+        return np.log1p(np.maximum(excess, 0.0))
 
 
 def _memory(horizon: int) -> float:
