@@ -64,3 +64,8 @@ def test_small_values_that_pass_1_say_how_to_declare_shares():
     with pytest.warns(GASWarning, match="support='unit'"):
         assert auto().fit(y).predict_quantiles(12, alpha=0.9).max(axis=None) > 1
     assert auto(support="unit").fit(y).predict_quantiles(12, alpha=0.99).max(axis=None) <= 1
+
+
+def test_rare_counts_that_never_passed_1_are_not_taken_for_shares():
+    y = pd.Series(np.arange(12) % 4 == 1, dtype=float)
+    assert auto(support="count").fit(y).predict_quantiles(12, alpha=0.999).max(axis=None) > 1

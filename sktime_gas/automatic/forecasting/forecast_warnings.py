@@ -42,7 +42,8 @@ def check_tails(fitted: FittedEnsemble, draws: Array) -> None:
             "quantiles are a guess. Give more rows or a shorter fh, or use the median."
         )
     low, high = fitted.range
-    if 0 <= low < high <= 1 and np.mean(draws > 1) > _TAIL_SHARE and fitted.ensemble.limits[0] == 0:
+    may_be_shares = 0 <= low < high <= 1 and not fitted.ensemble.integer_valued
+    if may_be_shares and fitted.ensemble.limits[0] == 0 and np.mean(draws > 1) > _TAIL_SHARE:
         warn(
             "y has stayed between 0 and 1, but shows no sign of a bound, so the forecast passes 1. "
             "If these are shares, say so with support='unit'."
