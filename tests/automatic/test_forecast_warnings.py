@@ -67,5 +67,5 @@ def test_small_values_that_pass_1_say_how_to_declare_shares():
 
 
 def test_rare_counts_that_never_passed_1_are_not_taken_for_shares():
-    y = pd.Series(np.arange(12) % 4 == 1, dtype=float)
-    assert auto(support="count").fit(y).predict_quantiles(12, alpha=0.999).max(axis=None) > 1
+    y = pd.Series([0.0, 1, 0, 0, 0, 0, 1, 1, 0, 0])
+    assert auto(sp=None).fit(y).predict_quantiles(12, alpha=0.999).max(axis=None) > 1
