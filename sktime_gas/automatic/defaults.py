@@ -112,7 +112,7 @@ LONG_PERIOD = 340  # rows, or half as many for a year, from which a season has t
 OUTLIER_LIMIT = 4.0  # standard deviations, beyond which an error is drawn in
 USUAL_RANK = 9  # from the top, of the error that gives that standard deviation
 ALLOWANCE = 1 / 3  # of the limit, beyond which errors of one sign add up to a shift
-MONITOR_GAIN = 0.3  # the largest of its level
+MONITOR_GAIN = 0.15  # the largest of its level
 ROUGHNESS_MEMORY = 4.0  # horizons, over which the recent size of changes is smoothed
 
 # Set: how the type of data is read.

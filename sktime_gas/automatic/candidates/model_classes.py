@@ -22,7 +22,7 @@ from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.links import Identity, Log, Logit
 from sktime_gas.engine.model.specification import Season, Spec
 
-_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t"}
+_NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t", "asinh": "asinh_t"}
 _LINKS, _ONE_LAG = (Identity(), Log(), Log()), ((1,), (1,))
 _LOCATION = Spec(
     FAMILIES["t"],

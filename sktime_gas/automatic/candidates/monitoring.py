@@ -38,9 +38,7 @@ def monitored(group: SeriesGroup, transforms: list[Transform]) -> SeriesGroup:
 
 def _with_monitors(group: SeriesGroup, raw: Array, model: LocationModel) -> SeriesGroup:
     effects = model.designs[:, -1, :, 0]
-    gains, errors = best_gains(
-        (model.target - effects)[:, model.first :], True, defaults.MONITOR_GAIN
-    )
+    gains, errors = best_gains(model.target - effects, True, defaults.MONITOR_GAIN)
     monitors, runs, horizon = [], [], int(group.splits.steps[-1])
     for s, transform in enumerate(model.transforms):
         y, first_row = raw[s], max(int(group.rows[s, 0]), 0)

@@ -36,6 +36,7 @@ Response = Callable[[Array | None], tuple[Array, Array | float]]
 _GAINS = 3.0 ** np.arange(-3, 1)  # of the level, over the largest
 _PILOT_ROWS, _NEAR_STEPS = 2000, 8
 _CHANCE, _MOST_RANGES = 4.0, 10.0
+_LARGEST_STEP = 10.0  # of a working response, in logs
 _LOCAL_ROWS = 50  # that give the usual size of a value
 
 
@@ -76,6 +77,9 @@ def log_link_response(y: Array, width: int, dispersion: Array | float) -> Respon
     Given the effects so far, the mean is ``m = level * exp(effect)``, where the level is local,
     over `width` columns. The response is ``log(m) + y / m - 1``. Its precision is a negative
     binomial's, ``1 / (1 / m + dispersion)``. All arrays have the shape (S, T).
+
+    One event where m is tiny would give an effect of y / m in logs. So that step is bounded, and its
+    precision raised in proportion, which leaves the likelihood's score as it is.
     """
 
     def response(effect: Array | None) -> tuple[Array, Array]:
@@ -84,8 +88,8 @@ def log_link_response(y: Array, width: int, dispersion: Array | float) -> Respon
         mean = factor * (0.9 * level + 0.1 * known_mean(y) / known_mean(factor) + 1e-300)
         # From afar Newton's step overshoots, so the first is bounded.
         step = 2 * np.log((1 + y / mean) / 2) if effect is None else y / mean - 1
-        precision = 1 / (1 / mean + dispersion)
-        return np.log(mean) + step, precision / known_mean(precision)
+        precision = np.maximum(step / _LARGEST_STEP, 1.0) / (1 / mean + dispersion)
+        return np.log(mean) + np.minimum(step, _LARGEST_STEP), precision / known_mean(precision)
 
     return response
 

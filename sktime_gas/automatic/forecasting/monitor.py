@@ -25,6 +25,8 @@ from sktime_gas.engine.jit.lanes import larger, smaller
 
 _RUN = 3.0  # the fewest rows that make a shift
 _RECOVERY = 50  # rows, after which a shift is taken to last
+_SLOWER = 6.0  # than the level, that the baseline moves
+_LEAST_SHIFT = 0.3  # of the limit
 _REJECTION = 3.0  # times the limit, at which an error no longer counts at all
 _ADAPTATION, _WIDENING = 0.03, 1.25  # of the limit: to each error, and after an outlier
 
@@ -119,29 +121,33 @@ def error_sizes(errors: Array, scale: str) -> Array:
 def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
     """Write what each row of z counts as, and the sum of the shifts before it.
 
-    With r for an error's size over the limit, the error counts fully up to r = 1, and then less and
-    less until `_REJECTION`, as under Hampel's psi function. A missing row counts as what was
-    expected. The limit rises with the recent errors, so that a rougher spell is soon accepted.
+    **Outliers.** Let r be the size of ``z[t] - level`` over the limit. Under Hampel's function the
+    error counts fully up to r = 1, and then less and less until `_REJECTION`. The limit rises with
+    the recent errors, so that a rougher spell is soon accepted. A missing row counts as the level.
 
-    The sums of ``min(r, 1) - allowance`` on either side raise the alarm. The level then jumps to
-    the median of the last three rows, and the n-th row after that refines it with the gain 1 / n.
-    For `_RECOVERY` rows, the shift is what is left of that jump, so a gradual return undoes it.
+    **Alarms.** Page's sums are ``rises = max(rises + min(r, 1) * sign - allowance, 0)``, and
+    likewise `falls`. At an alarm the level jumps to the median of the last three rows. The n-th row
+    after that refines it with the gain 1 / n.
+
+    **Shifts.** A dip drags the level along before it raises an alarm, and its end must not pass for
+    a rise. So a shift is the level's distance from the nearer of two: the level before the alarm,
+    and a slower baseline. For `_RECOVERY` rows it shrinks as the level returns, and is then settled.
     """
     level, gain, drift, least_limit, allowance, settled, in_sds, in_logs = settings
     jump = shift = rises = falls = gap = since = 0.0
-    usual, before_jump, last, before_last = least_limit, level, level, level
+    usual, before_jump, baseline, last, before_last = least_limit, level, level, level, level
     for t in range(len(z)):
         shifts[t], kept[t] = settled + shift, level
         if z[t] != z[t]:
             gap += 1.0
             continue
-        error = z[t] - level
+        error, limit = z[t] - level, larger(least_limit, usual)
         size = math.exp(abs(error) / 2) - math.exp(-abs(error) / 2) if in_logs > 0 else abs(error)
-        ratio, kept[t] = size / larger(least_limit, usual) / math.sqrt(1 + gap / 4), z[t]
+        ratio, kept[t] = size / limit / math.sqrt(1 + gap / 4), z[t]
         signed = math.copysign(smaller(ratio, 1.0), error)
         if ratio > 1:
             error *= larger(_REJECTION - ratio, 0.0) / (_REJECTION - 1) / ratio
-            kept[t], usual = level + error, _WIDENING * larger(least_limit, usual)
+            kept[t], usual = level + error, _WIDENING * limit
         else:
             usual += _ADAPTATION * (in_sds * math.sqrt(math.pi / 2) * size - usual)
         rises = larger(rises + signed - allowance, 0.0)
@@ -150,14 +156,20 @@ def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
         since, gap = since + 1, 0.0
         if jump == 0:
             before_jump = level
+            baseline += larger(gain / _SLOWER, 1 / since) * (level - baseline)
         level += larger(own_gain, 1 / since) * error
-        if larger(rises, falls) > (_RUN - 0.01) * (1 - allowance):
+        is_alarm = larger(rises, falls) > (_RUN - 0.01) * (1 - allowance)
+        if is_alarm:
             level = larger(smaller(last, before_last), smaller(larger(last, before_last), z[t]))
-            jump, since, rises, falls, usual = level - before_jump, _RUN, 0.0, 0.0, least_limit
-        if jump != 0:
-            remaining = (level - before_jump) / jump
-            shift = jump * larger(remaining if gain * since < 1 else smaller(remaining, 1.0), 0.0)
-            if shift == 0 or since > _RECOVERY:
-                settled, shift, jump = settled + shift, 0.0, 0.0
-        level, before_jump = level + drift, before_jump + drift
+            since, rises, falls, usual = _RUN, 0.0, 0.0, least_limit
+        if is_alarm or jump != 0:
+            rise = larger(level - larger(before_jump, baseline), 0.0)
+            distance = rise + smaller(level - smaller(before_jump, baseline), 0.0)
+            jump = distance if is_alarm or gain * since < 1 else jump
+            shift = math.copysign(smaller(abs(distance), abs(jump)), distance)
+            if abs(shift) < _LEAST_SHIFT * least_limit:
+                shift, jump, since = 0.0, 0.0, since + _RECOVERY
+            elif since > _RECOVERY:
+                settled, baseline, shift, jump = settled + shift, level, 0.0, 0.0
+        level, before_jump, baseline = level + drift, before_jump + drift, baseline + drift
         last, before_last = z[t] + drift, last + drift

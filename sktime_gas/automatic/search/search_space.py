@@ -33,7 +33,8 @@ def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tu
     name, zeros, observed = data_type.name, data_type.zeros, y[~np.isnan(y)]
     if support_given and name in _FAMILY_OF_SUPPORT:
         check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], y)
-    scales = ["identity", *_NONLINEAR_SCALES.get(name, ["log"])]
+    spiky = ["asinh"] if name in ("real", "positive") and _has_spikes(observed) else []
+    scales = ["identity", *spiky, *_NONLINEAR_SCALES.get(name, ["log"])]
     # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
     if name != "real" and (zeros or name == "binary" or not observed.any()):
         approaches = [Approach("fallback")]
@@ -79,11 +80,13 @@ def named_approaches(
 
 def transform_for(y: Array, scale: str, amounts: bool) -> Transform:
     """Return how a location, count or binary model sees y. Its unit keeps squares in range."""
-    unit = 1.0
-    if scale == "identity" and (sizes := np.sort(np.abs(y[(y != 0) & ~np.isnan(y)]))).size:
+    origin, unit = 0.0, 1.0
+    if scale == "asinh":
+        origin, unit = _median_and_scale(y[~np.isnan(y)])
+    elif scale == "identity" and (sizes := np.sort(np.abs(y[(y != 0) & ~np.isnan(y)]))).size:
         unit = float(max(sizes[len(sizes) // 2], sizes[-1] * 1e-100))
     support = _SUPPORTS.get(scale, "real")
-    return Transform(scale, amounts, unit=unit, support=support, strict_from=len(y))
+    return Transform(scale, amounts, origin=origin, unit=unit, support=support, strict_from=len(y))
 
 
 def _possible(scales: list[str], values: Array) -> tuple[str, ...]:
@@ -91,6 +94,19 @@ def _possible(scales: list[str], values: Array) -> tuple[str, ...]:
     counts = (int(SUPPORTS[_SUPPORTS.get(s, "real")].contains(values).sum()) for s in scales[1:])
     pairs = zip(scales[1:], counts, strict=True)
     return scales[0], *(s for s, n in pairs if n and is_negligible(len(values) - n, len(values)))
+
+
+def _median_and_scale(observed: Array) -> tuple[float, float]:
+    low, median, high = np.quantile(observed[-defaults.ESTIMATION_ROWS :], [0.25, 0.5, 0.75])
+    return float(median), float(high - low) / 1.349  # a normal's interquartile range
+
+
+def _has_spikes(observed: Array) -> bool:
+    """Tell whether a long series has tails heavier than a normal's, as electricity prices do."""
+    if len(observed) < defaults.ESTIMATION_ROWS:
+        return False
+    median, scale = _median_and_scale(observed)
+    return bool(np.quantile(np.abs(observed - median), 0.99) > 2.576 * scale > 0)
 
 
 def _are_returns(observed: Array) -> bool:
