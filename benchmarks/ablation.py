@@ -19,7 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import corpus
-from sktime_gas.automatic import defaults, pool
+from sktime_gas.automatic import defaults
 from sktime_gas.automatic.candidates import dynamics, model_classes
 from sktime_gas.automatic.effects import bases, decomposition, regression
 from sktime_gas.automatic.forecasting import shock_free
@@ -69,10 +69,6 @@ def no_widening():
     for module in (groups, shock_free):
         stack.enter_context(patch.object(module, "widening", lambda *_: 1.0))
     return stack
-
-
-def without_pooled_gains(original, own, name):
-    return {label: m for label, m in original(own, name).items() if label.startswith("omega")}
 
 
 def no_shocks(original, *arguments):
@@ -131,10 +127,7 @@ PARTS = {
         False,
         replacing(panel_regression, "_special_days", lambda *_: ()),
     ),
-    "pooled gains": ("panels", False, replacing(pool.Pool, "moments", without_pooled_gains)),
-    "pooled weights": ("panels", False, replacing(pool.Pool, "prior_weights", lambda f, *a: a[-1])),
-    "pooled slopes": ("panels", False, replacing(pool.Pool, "slope_prior", lambda f, *a: a[-1])),
-    "pooled widths": ("panels", False, setting(POOLED_ERRORS=1e-9)),
+    "young series' priors": ("panels", False, setting(YOUNG_ROWS=0)),
 }
 
 

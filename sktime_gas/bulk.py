@@ -139,7 +139,7 @@ class _Job:
         y, X = self.forecaster.clone()._read(parsed.y, parsed.X)
         fitter, executor, request = self.forecaster._prepare_fit(y, X, self.fh)
         tasks = fit_tasks(y, X, request, 0, executor.layout)
-        return learn_pools(pools, depth, tasks, fitter, executor)[0]
+        return learn_pools(pools, depth, tasks, fitter, executor.layout)
 
     def _parse(self, table: pd.DataFrame, table_format: TableFormat) -> ParsedTable:
         columns, keep_new = table_format.columns, self.pools is not None

@@ -74,7 +74,6 @@ LOG_SKEW = 0.8  # the Box-Cox power that the upper tail of errors in logs follow
 
 # Learned: pooling.
 POOL_PRIOR_SIZE = 2.79  # the number of series that the priors above count as
-POOLED_ERRORS = 0.425  # of a series' own, that each series of its pool counts as
 POOLED_GAIN = 0.343  # the largest of a level, under pooled effects
 LEAST_LOADING_SD = 0.115  # of a pooled effect, between series
 LEAST_LOADING = 0.156  # at which a series keeps a pooled effect
@@ -90,14 +89,14 @@ ORIGINS, STEPS, FOLDS = 60, 16, 3
 HORIZONS = 4, 48, 800  # the least, the most by default, and the most, that are validated
 SMALLEST_WEIGHT = 0.03  # that is worth a model's time
 POOLED_SERIES, POOLED_ROWS, MOST_POOLED_COLUMNS = 128, 32_000, 32  # behind a pool's effects
-SEARCHED_SERIES = 24  # behind its other priors
+SEARCHED_SERIES = 24  # behind the priors of young series
 
 # Set: the evidence that it takes to try something.
 LEAST_CYCLES = 1.5  # for a season
 MONTH_EVIDENCE = 5.0  # beyond LEAST_EVIDENCE, for a monthly cycle, which few series have
 LONG_SERIES = 250  # rows, for leverage
 AUTOREGRESSION_ROWS = 150
-YOUNG_ROWS = 9  # below which a series has only its pool's effects to go by
+YOUNG_ROWS = 16  # below which a series has only its pool's effects to go by
 MATURE_ROWS = 48  # to be in a pool's sample, unless no series has twice as many
 ROWS_PER_KNOT = 40
 LONG_HORIZON = 16  # steps, for the smooth candidate with a transient
@@ -112,7 +111,7 @@ LONG_PERIOD = 340  # rows, or half as many for a year, from which a season has t
 OUTLIER_LIMIT = 4.0  # standard deviations, beyond which an error is drawn in
 USUAL_RANK = 9  # from the top, of the error that gives that standard deviation
 ALLOWANCE = 1 / 3  # of the limit, beyond which errors of one sign add up to a shift
-MONITOR_GAIN = 0.15  # the largest of its level
+MONITOR_GAIN = 0.2  # the largest of its level
 ROUGHNESS_MEMORY = 4.0  # horizons, over which the recent size of changes is smoothed
 
 # Set: how the type of data is read.

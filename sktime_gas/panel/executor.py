@@ -34,7 +34,7 @@ class Executor(NamedTuple):
             return {key: task(*job) for key, job in jobs.items()}
         # Alone, each series is a batch of its own, so that an error stops the run at once.
         rows = None if self._is_serial else 1
-        return self.run_batched(partial(_one_by_one, task), jobs, rows, description, {})[0]
+        return self.run_batched(partial(_one_by_one, task), jobs, rows, description)[0]
 
     def attempts(self, task: BatchTask, jobs: Mapping[Any, Any], rows: int) -> dict[Any, Attempt]:
         """Do as `run_batched`, but report and raise nothing."""
@@ -58,26 +58,20 @@ class Executor(NamedTuple):
         return size if self._is_serial else max(1, min(size, count // _FEWEST_BATCHES))
 
     def run_batched(
-        self,
-        task: BatchTask,
-        jobs: Mapping[Key, Any],
-        rows: int | None,
-        description: str,
-        done: Mapping[Key, Attempt],
+        self, task: BatchTask, jobs: Mapping[Key, Any], rows: int | None, description: str
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
         """Return each series' result, and the message of each that failed.
 
-        The task takes a list of jobs, of which some may be `done` already. The batches are sized by
+        The task takes a list of jobs. The batches are sized by
         the number of `rows` in all the jobs, and without that each job is a batch.
         """
-        items, results, failures = [job for key, job in jobs.items() if key not in done], {}, {}
+        items, results, failures = list(jobs.values()), {}, {}
         with (
             reporting(self.layout) as report,
             progress(len(items), description, "series") as advance,
             closing(self._start(task, items, rows, advance)) as attempts,
         ):
-            for key in jobs:
-                result, error, messages = done[key] if key in done else next(attempts)
+            for key, (result, error, messages) in zip(jobs, attempts, strict=True):
                 report.add(key, messages)
                 if error is None:
                     results[key] = result

@@ -17,7 +17,7 @@ from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
-from sktime_gas.engine.messages import Attempt, about, warn
+from sktime_gas.engine.messages import about, warn
 from sktime_gas.engine.model.specification import Spec
 from sktime_gas.panel.executor import Executor, reporting
 from sktime_gas.panel.layout import Key, Layout, join, split, split_regressors, split_targets
@@ -120,7 +120,7 @@ class FittedPanel:
 
     def pool_of(self, key: Key) -> Pool | None:
         """Return the priors that a series takes from the others."""
-        return self.pools.of(key, self.layout) if self.pools else None
+        return self.pools.of(key) if self.pools else None
 
     def with_new_series(
         self, X: pd.DataFrame | None, fitter: Callable[[], Fitter], executor: Executor
@@ -259,14 +259,13 @@ def _run(
     description: str,
 ) -> tuple[dict[Key, FittedSeries], dict[Key, str], Pools | None]:
     """Run each task with its pool, and return the series, the failures and the pools."""
-    done: dict[Key, Attempt] = {}
     if pools:
         for depth in range(learn * (1 + bool(pools.levels))):
-            pools, done = learn_pools(pools, depth, jobs, fitter, executor)
-        jobs = {key: job._replace(pool=pools.of(key, executor.layout)) for key, job in jobs.items()}
+            pools = learn_pools(pools, depth, jobs, fitter, executor.layout)
+        jobs = {key: job._replace(pool=pools.of(key)) for key, job in jobs.items()}
     if executor.layout.is_single:
         return {key: run_task(job, fitter) for key, job in jobs.items()}, {}, pools
-    return *executor.run_batched(partial(fit_batch, fitter), jobs, rows, description, done), pools
+    return *executor.run_batched(partial(fit_batch, fitter), jobs, rows, description), pools
 
 
 def _usual_frequency(y: pd.DataFrame, X: pd.DataFrame | None) -> Frequency | None:

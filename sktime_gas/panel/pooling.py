@@ -5,16 +5,14 @@ their split into partitions changes it.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.search.model_search import ModelSearch
-from sktime_gas.engine.messages import Attempt, attempt, listing, warn
-from sktime_gas.panel.executor import Executor
+from sktime_gas.engine.messages import attempt, listing, warn
 from sktime_gas.panel.layout import Key, Layout
-from sktime_gas.panel.tasks import Task, fit_batch
+from sktime_gas.panel.tasks import Task
 
 Group = tuple[Any, ...]
 
@@ -32,13 +30,10 @@ class Pools(NamedTuple):
         whole = (column,) if instance else ()
         return [whole, (*whole, *(instance[i] for i in self.levels))][: 1 + bool(self.levels)]
 
-    def of(self, key: Key, layout: Layout) -> Pool | None:
+    def of(self, key: Key) -> Pool | None:
         """Return the priors of one series."""
         known = [self.by_group[group] for group in self.groups_of(key) if group in self.by_group]
-        if not known:
-            return None
-        # A series that was taken out of a panel has no key, and brought its own priors along.
-        return known[-1] if layout.is_single else known[-1].for_series(layout.hash(key))
+        return known[-1] if known else None
 
 
 def read_pools(pool: Any, layout: Layout) -> Pools | None:
@@ -66,13 +61,12 @@ def pooling_sample(n_observed: Mapping[Key, int], layout: Layout) -> list[Key]:
 
 
 def learn_pools(
-    pools: Pools, depth: int, tasks: Mapping[Key, Task], search: ModelSearch, executor: Executor
-) -> tuple[Pools, dict[Key, Attempt]]:
-    """Learn the pools of the whole, at depth 0, or of the groups. Return the searches too."""
-    layout, members = executor.layout, dict[Group, dict[Key, int]]()
+    pools: Pools, depth: int, tasks: Mapping[Key, Task], search: ModelSearch, layout: Layout
+) -> Pools:
+    """Learn the pools of the whole, at depth 0, or of the groups."""
+    members, learned = dict[Group, dict[Key, int]](), dict[Group, Pool]()
     for key, task in tasks.items():
         members.setdefault(pools.groups_of(key)[depth], {})[key] = task.n_observed
-    learned, searched = dict[Group, tuple[Pool, Pool | None, list[Key]]](), dict[Key, Task]()
     stamps = [] if pools.last_stamp is None or not depth else [pools.last_stamp]
     for group, n_observed in members.items():
         keys, calendars = pooling_sample(n_observed, layout), dict[bytes, Any]()
@@ -90,12 +84,5 @@ def learn_pools(
             warn(f"Nothing could be learned from the series {names} together: {error}")
             continue
         stamps += [aligned[key].calendar.stamp(aligned[key].history.end - 1) for key in keys]
-        learned[group] = pool, parent, keys[: defaults.SEARCHED_SERIES]
-        searched |= {key: tasks[key]._replace(pool=pool) for key in learned[group][2]}
-    rows = sum(task.n_observed for task in searched.values())
-    attempts, by_group = executor.attempts(partial(fit_batch, search), searched, rows), {}
-    for group, (pool, parent, keys) in learned.items():
-        found = {layout.hash(key): attempts[key].result for key in keys if attempts[key].result}
-        by_group[group] = pool.with_searches({h: s.ensemble for h, s in found.items()}, parent)
-    last_stamp = max(stamps, default=pools.last_stamp)
-    return Pools(pools.levels, pools.by_group | by_group, last_stamp), attempts
+        learned[group] = pool
+    return Pools(pools.levels, pools.by_group | learned, max(stamps, default=pools.last_stamp))

@@ -10,6 +10,7 @@ from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.unknown_regressors import continued, persistence_of
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.search.model_search import ModelSearch
+from sktime_gas.automatic.series.data_types import launch_row
 from sktime_gas.automatic.series.groups import SearchData
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency
@@ -49,7 +50,9 @@ class Unfitted(NamedTuple):
         history, rows = self.history, self.history.data.between(0, self.history.end)
         persistence = persistence_of(rows[:, 1:])
         X = continued(rows[:, 1:], history.fill_values, persistence)[0]
-        return SearchData(rows[:, 0], X, history.timeline, self.horizon, self.pool, persistence)
+        launch = launch_row(rows[:, 0])
+        y = np.r_[np.full(launch, np.nan), rows[launch:, 0]]
+        return SearchData(y, X, history.timeline, self.horizon, self.pool, persistence, launch)
 
     def fitted(self, found: Attempt) -> FittedSeries:
         """Return the series with what a fitter has found, or raise the fitter's error."""

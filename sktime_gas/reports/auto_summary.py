@@ -106,14 +106,18 @@ def _borrowed(borrowed: Mapping[str, Any], index: pd.Index, columns: list[str]) 
     words = [f"{name}, at {loading:.1f} times the usual effect" for name, loading in parts.items()]
     if borrowed.get("empty"):
         words.insert(0, "the whole distribution, since it has no value yet")
-    elif borrowed["share"]:
-        words.append(f"priors for its gains and weights, and {borrowed['share']:.0%} of its widths")
+    elif borrowed.get("young"):
+        words.append("priors for its drift and its spread, since it has few rows")
     return f"from {borrowed['series']:,} series: {'; '.join(words)}" if words else "nothing"
 
 
 def _interventions(y: pd.Series, fitted: FittedEnsemble) -> dict[str, str]:
     """Name the latest rows that the monitor drew in, and say what its shifts amount to."""
     (cleaned, shifts, *_), facts = fitted.monitored, {}
+    if launch := fitted.ensemble.launch:
+        facts["Launch"] = (
+            f"{format_label(y.index[min(launch, len(y) - 1)])}; earlier zeros are left out"
+        )
     if len(outliers := y.index[np.abs(cleaned[:-1] - y.to_numpy()) > 0]):
         facts["Outliers"] = listing(map(format_label, outliers[::-1]))
     if (monitor := fitted.ensemble.monitor) and shifts.any():

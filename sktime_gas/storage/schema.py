@@ -18,7 +18,7 @@ from sktime_gas.automatic.forecasting.ensemble import Ensemble
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.known_effects import Effects, LinearSpline, SeasonalPattern
 from sktime_gas.automatic.forecasting.monitor import Monitor
-from sktime_gas.automatic.pool import Moments, Pool, PooledEffect
+from sktime_gas.automatic.pool import Pool, PooledEffect
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.calendars.seasons import CalendarTimeline
@@ -126,11 +126,11 @@ MEMBER = Record(
 )
 # A candidate is a row of candidates_. The findings have the keys kind, support, zeros, seasons,
 # seasons_tried, regressors, origins, horizon, loss, naive_loss, naive_period and since format 3
-# ceiling, holidays, slopes, width_line and borrowed, or none.
+# ceiling, holidays and borrowed, or none.
 ENSEMBLE = Record(
     Ensemble,
     "candidates limits never_falls whole:integer_valued findings:search_summary "
-    "monitor persistence",
+    "monitor persistence launch",
     monitor=Record(
         Monitor,
         "transform first_row gain drift limit allowance horizon usual_change first_shift",
@@ -143,15 +143,8 @@ _POOLED_EFFECT = Codec(
     lambda pooled: (EFFECTS.save(Effects().plus([pooled.effect])), pooled.loading_sd),
     lambda saved: PooledEffect(EFFECTS.load(saved[0]).all[0], saved[1]),
 )
-_MOMENTS = by_key(Record(Moments, "n mean sd").as_tuple())
 _POOL = Record(
-    Pool,
-    "n_series n_rows row_days scale effects adjusted searched weights coefficients "
-    "slopes width_line",
-    effects=each(_POOLED_EFFECT),
-    searched=Codec(sorted, frozenset),
-    coefficients=by_key(_MOMENTS),
-    slopes=_MOMENTS,
+    Pool, "n_series n_rows row_days scale effects adjusted", effects=each(_POOLED_EFFECT)
 )
 POOLS = Record(Pools, "levels by_group last_stamp", by_group=by_key(_POOL))
 

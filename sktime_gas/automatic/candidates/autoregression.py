@@ -12,7 +12,6 @@ from sktime_gas.automatic.candidates.fitting import Candidates
 from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.decomposition import robust_precision
 from sktime_gas.automatic.effects.regression import TermGroups, evidence_regression
-from sktime_gas.automatic.pool import Name
 from sktime_gas.automatic.series.cross_validation import cross_validate
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Mask
@@ -49,12 +48,9 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     table *= np.sqrt(recency * precision)[..., None]
     cuts, count = np.maximum(group.splits.cuts - rows[0], 0), recency.sum(axis=1).clip(1)
     dynamics = [Dynamics("long autoregression", None, {}, defaults.AUTOREGRESSION_WEIGHT)]
-    prior = _pooled_slopes(group, location.candidate_name(dynamics[0]), lags)
-    table[..., 0] -= table[..., 1:] @ prior
     groups = TermGroups(runs, runs[:1], defaults.LEAST_EVIDENCE)
     slopes = evidence_regression(table, count, groups, cuts)[0]
     errors = table[..., 0] - (table[..., 1:] @ slopes[:, -1, :, None])[..., 0]
-    slopes += prior
     variance = np.maximum((errors**2).sum(axis=1) / count, 1e-24)
     reversion = np.maximum(slopes[..., 0], _LEAST_REVERSION)
     slopes[..., 0] = 1 - reversion - slopes[..., 1:].sum(axis=2)
@@ -77,13 +73,6 @@ def fit_autoregression(location: LocationModel) -> Candidates:
     loglik, n_coefficients = loglik[:, None] + location.jacobian(first), by_series * (len(lags) + 2)
     outcome = loglik, n_coefficients, by_series, notes.astype(object)[:, None]
     return Candidates(location, dynamics, spec, coef[:, -1], f, *outcome)
-
-
-def _pooled_slopes(group: SeriesGroup, name: Name, lags: IntArray) -> Array:
-    """Return the slopes' prior means: those of the pool, drawn toward a random walk's zeros."""
-    found = group.pool.moments(name) if group.pool else {}
-    means = {label: moments.share * moments.mean for label, moments in found.items()}
-    return np.array([0.0, *(means.get(f"B{lag}[mu]", 0.0) for lag in lags[1:])])
 
 
 def _lags(group: SeriesGroup) -> tuple[IntArray, IntArray]:

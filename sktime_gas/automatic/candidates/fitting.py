@@ -14,7 +14,6 @@ from sktime_gas.automatic.effects.borrowing import decompose_with_pool
 from sktime_gas.automatic.effects.decomposition import Decomposition, Response, Wanted, less
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.automatic.penalised import Prior, estimate_penalised
-from sktime_gas.automatic.pool import WITHOUT_LONG_SEASON, WITHOUT_X, ZEROS, Name
 from sktime_gas.automatic.series.cross_validation import cross_validate
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
@@ -22,6 +21,8 @@ from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 BREAKS_DOWN = "Its filter breaks down."
+# What the name of the dynamics may end in.
+ZEROS, WITHOUT_X, WITHOUT_LONG_SEASON = " + zeros", ", without X", ", without the long season"
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,6 @@ class Candidates:
     n_coefficients: Array
     converged: Mask
     notes: Array  # why a model failed, or ""
-
-    @property
-    def names(self) -> list[Name]:
-        return [self.model_class.candidate_name(dynamics) for dynamics in self.dynamics]
 
     def coefficient(self, label: str) -> Array:
         return self.coef[..., coefficients_of(self.spec).position[label]]
@@ -68,7 +65,6 @@ class ModelClass(ABC):
 
     name: str
     spec: Spec
-    takes_pooled_priors = True  # which needs coefficients that are free of y's unit
 
     def __init__(
         self, group: SeriesGroup, transforms: Sequence[Transform], without: str = "", y: Any = None
@@ -117,9 +113,10 @@ class ModelClass(ABC):
             self.target = self.targets(self.group, self.transforms, monitored.cleaned)
             self.designs[..., 0] += monitored.shifts[:, None]
 
-    def candidate_name(self, dynamics: Dynamics) -> Name:
-        """Return the distribution and the dynamics, as `candidates_` gives them."""
-        return self.name, dynamics.name + ZEROS * self.transforms[0].amounts + self.without
+    def pooled(self, dynamics: Dynamics, label: str, prior: Prior) -> Prior:
+        """Return a prior as the group's pool leaves it."""
+        pool = self.group.pool
+        return pool.prior((self.name, dynamics.name, label), prior) if pool else prior
 
     @abstractmethod
     def priors(self, dynamics: Dynamics) -> dict[str, Prior]:
@@ -156,11 +153,9 @@ class ModelClass(ABC):
         shape = len(group), len(dynamics), len(table)
         priors, free = np.zeros((len(Prior._fields), *shape)), np.zeros(len(table), dtype=bool)
         for d, own in enumerate(dynamics):
-            name = self.candidate_name(own)
             for label, prior in self.priors(own).items():
                 free[table.position[label]] |= not (np.isscalar(prior.sd) and prior.sd == 0)
-                if group.pool and self.takes_pooled_priors:
-                    prior = group.pool.prior(name, label, prior)
+                prior = self.pooled(own, label, prior)
                 for field, value in zip(priors, prior, strict=True):
                     field[:, d, table.position[label]] = value
         states = self._states(dynamics, np.full(len(group), first))

@@ -16,6 +16,7 @@ from sktime_gas.automatic.effects.borrowing import slope_at
 from sktime_gas.automatic.effects.decomposition import log_link_response
 from sktime_gas.automatic.forecasting.transforms import OFFSETS, Transform, probability_offset
 from sktime_gas.automatic.penalised import Prior
+from sktime_gas.automatic.pool import SLOPE
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.distributions import FAMILIES
@@ -86,9 +87,7 @@ class TrendModel(ModelClass):
         if dynamics.trend == "damped":
             rise = (1 - defaults.SLOPE_DAMPING**rise) / (1 - defaults.SLOPE_DAMPING)
         slope = slope * (defaults.DRIFT_SHARE if dynamics.trend == "linear" else 1.0)
-        prior = Prior(0.0, defaults.SLOPE_SD * self.slope_unit)
-        if self.group.pool and self.takes_pooled_priors:
-            prior = self.group.pool.slope_prior(self.name, prior)
+        prior = self.pooled(dynamics, SLOPE, Prior(0.0, defaults.SLOPE_SD * self.slope_unit))
         shrunk = prior.mean + (slope - prior.mean) / (1 + variance / prior.sd**2)
         slope = shrunk * (dynamics.trend != "level")
         return {f"level0[{name}]": level - slope * rise, f"slope0[{name}]": slope}
@@ -168,7 +167,7 @@ class LocationModel(TrendModel):
 
     @property
     def _has_pooled_spread(self) -> bool:
-        return bool(self.group.pool and self.group.pool.coefficients)
+        return bool(self.group.pool and self.group.pool.young)
 
     @cached_property
     def _log_variance(self) -> tuple[Array, Array]:

@@ -7,11 +7,11 @@ from scipy import special
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.averages import known_mean
+from sktime_gas.automatic.candidates.fitting import WITHOUT_LONG_SEASON
 from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.decomposition import best_gains
 from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored, error_sizes
 from sktime_gas.automatic.forecasting.transforms import Transform
-from sktime_gas.automatic.pool import WITHOUT_LONG_SEASON
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array
 

@@ -41,8 +41,6 @@ def _structure(family: Distribution, leverage: bool) -> Spec:
 class FamilyModel(TrendModel):
     """A family whose first level follows the dynamics. Its other parameters have vague priors."""
 
-    takes_pooled_priors = False
-
     def __init__(
         self,
         group: SeriesGroup,
@@ -91,6 +89,10 @@ class FamilyModel(TrendModel):
         if spec.leverage:
             priors["leverage1[sigma2]"] = Prior(0.0, priors["A1[sigma2]"].upper)
         return priors
+
+    def pooled(self, dynamics: Dynamics, label: str, prior: Prior) -> Prior:
+        """Leave the prior alone, since these coefficients depend on y's unit."""
+        return prior
 
     def fit(self, dynamics: list[Dynamics]) -> Candidates:
         """Also allow for the error in the estimates, and rule out models whose paths explode."""

@@ -78,8 +78,8 @@ def log_link_response(y: Array, width: int, dispersion: Array | float) -> Respon
     over `width` columns. The response is ``log(m) + y / m - 1``. Its precision is a negative
     binomial's, ``1 / (1 / m + dispersion)``. All arrays have the shape (S, T).
 
-    One event where m is tiny would give an effect of y / m in logs. So that step is bounded, and its
-    precision raised in proportion, which leaves the likelihood's score as it is.
+    One event where m is tiny would give an effect of y / m in logs. So that step is bounded, and
+    its precision raised in proportion, which leaves the likelihood's score as it is.
     """
 
     def response(effect: Array | None) -> tuple[Array, Array]:

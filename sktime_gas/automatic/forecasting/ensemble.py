@@ -105,6 +105,7 @@ class Ensemble(NamedTuple):
     never_falls: bool = False  # and then they are censored at the last value too
     monitor: Monitor | None = None
     persistence: Array | None = None  # of each regressor; without it, a gap counts as the mean
+    launch: int = 0  # the row before which y counts as missing
 
     @property
     def drawing(self) -> list[int]:

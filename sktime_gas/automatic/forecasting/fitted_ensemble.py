@@ -66,6 +66,7 @@ class FittedEnsemble(Fitted):
     def monitored(self) -> Monitored:
         """The rows up to the origin as the monitor leaves them, and one more that is missing."""
         y, monitor = np.append(self.arrays()[0], np.nan), self.ensemble.monitor
+        y[: self.ensemble.launch] = np.nan
         if monitor is None:
             return Monitored.as_it_is(y)
         first = min(monitor.first_row, self.end)

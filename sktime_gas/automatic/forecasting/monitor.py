@@ -131,7 +131,8 @@ def _follow(z: Array, settings: Array, kept: Array, shifts: Array) -> None:
 
     **Shifts.** A dip drags the level along before it raises an alarm, and its end must not pass for
     a rise. So a shift is the level's distance from the nearer of two: the level before the alarm,
-    and a slower baseline. For `_RECOVERY` rows it shrinks as the level returns, and is then settled.
+    and a slower baseline. For `_RECOVERY` rows it shrinks as the level returns, and is then
+    settled.
     """
     level, gain, drift, least_limit, allowance, settled, in_sds, in_logs = settings
     jump = shift = rises = falls = gap = since = 0.0

@@ -46,7 +46,7 @@ def with_pooled_effects(
     members = tuple(m._replace(transform=transforms[m.transform]) for m in ensemble.members)
     kept = effects_kept(members, regressors)
     loadings = {effect_name(effect): 1.0 for effect, _ in pool.effects}
-    borrowed = {"series": pool.n_series, "loadings": loadings, "share": 1.0, "empty": True}
+    borrowed = {"series": pool.n_series, "loadings": loadings, "empty": True}
     summary = ensemble.search_summary | kept | {"origins": 0, "borrowed": borrowed}
     summary["holidays"] = kept["holidays"] or None
     rows = tuple(row | {"sp": tuple(kept["seasons"])} for row in ensemble.candidates)

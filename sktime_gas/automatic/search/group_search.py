@@ -16,12 +16,16 @@ from sktime_gas.automatic.candidates.dynamics import (
     count_dynamics,
     location_dynamics,
 )
-from sktime_gas.automatic.candidates.fitting import BREAKS_DOWN, Candidates
+from sktime_gas.automatic.candidates.fitting import (
+    BREAKS_DOWN,
+    WITHOUT_LONG_SEASON,
+    WITHOUT_X,
+    Candidates,
+)
 from sktime_gas.automatic.candidates.model_classes import BinaryModel, CountModel, LocationModel
 from sktime_gas.automatic.candidates.monitoring import monitored
 from sktime_gas.automatic.candidates.named_families import FamilyModel
 from sktime_gas.automatic.forecasting.transforms import Transform
-from sktime_gas.automatic.pool import WITHOUT_LONG_SEASON, WITHOUT_X, Name
 from sktime_gas.automatic.search.search_space import Approach, monitored_scale, transform_for
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DataType
@@ -43,12 +47,6 @@ class Component(NamedTuple):
     combination: Combination | None
     quantiles: Callable[[Array], Array]  # by level, series, forecast, origin and step
     priors: list[float]
-
-    @property
-    def options(self) -> list[list[Name]]:
-        """The candidates behind each of its forecasts."""
-        names = [name for found in self.candidates for name in found.names]
-        return [names] if self.combination else [[name] for name in names]
 
     @property
     def has_hurdle(self) -> bool:
@@ -201,8 +199,6 @@ class GroupSearch:
             losses.append(own)
         by_step = np.concatenate(losses, axis=1)
         priors = np.concatenate([component.priors for component in self.components])
-        if pool := self.group.pool:
-            priors = pool.prior_weights([own for c in self.components for own in c.options], priors)
         logs = log_weights(by_step, splits.steps, n_errors, priors, defaults.MIXTURE_SHARPNESS)
         shares = normalised(logs.mean(axis=2, keepdims=True), self.combine)
         return shares[..., 0], by_step.sum(axis=2)

@@ -108,11 +108,16 @@ class ModelSearch:
         Its errors hold all that the pool's effects miss. So these priors come from mature series
         that are searched with no other effects.
         """
-        sample = pool.adjusted[: defaults.SEARCHED_SERIES]
         search = ModelSearch(None, None, self.trends, self.support, self.combine, 0, ())
-        attempts = search.fit([SearchData(y, np.empty((len(y), 0)), None, horizon) for y in sample])
-        found = {i: own.result for i, own in enumerate(attempts) if own.result}
-        return pool.with_searches(found, None).for_young()
+        alike, estimates = dict[SearchPlan, list[tuple[SearchData, DataType]]](), []
+        for y in pool.adjusted[: defaults.SEARCHED_SERIES]:
+            data = SearchData(y, np.empty((len(y), 0)), None, horizon)
+            if planned := attempt(search._plan, data).result:
+                alike.setdefault(planned[0], []).append((data, planned[1]))
+        for plan, pairs in alike.items():
+            if found := attempt(search._results, plan, *zip(*pairs, strict=True)).result:
+                estimates += [c for s in range(len(pairs)) for c in found.shared_coefficients(s)]
+        return pool.for_young(estimates)
 
     def _for_new(self, pool: Pool) -> Attempt:
         """Return the models of a series with no values."""

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.automatic.averages import latest_known
-from sktime_gas.automatic.candidates.fitting import Candidates
+from sktime_gas.automatic.candidates.fitting import ZEROS, Candidates
 from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member, effects_kept
+from sktime_gas.automatic.pool import SLOPE, SPREADS, Coefficient
 from sktime_gas.automatic.search.group_search import Component, GroupSearch
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DATA_TYPES
@@ -61,9 +62,8 @@ class Results:
         own, summary = search.data_types[s], self._summary(s, members)
         monitor = search.group.monitors[s] if search.group.monitors else None
         rules = own.limits, own.integer_valued, summary, own.never_falls
-        return Ensemble(
-            tuple(members), tuple(rows), *rules, monitor, search.group.series[s].persistence
-        )
+        data = search.group.series[s]
+        return Ensemble(tuple(members), tuple(rows), *rules, monitor, data.persistence, data.launch)
 
     def _parts(
         self, component: Component, s: int, forecasts: Iterator[tuple[float, float]]
@@ -100,7 +100,7 @@ class Results:
         transform = model_class.transforms[s]
         loglik = float(found.loglik[s, d])
         count = float(found.n_coefficients[s, d])
-        name = model_class.candidate_name(dynamics)[1]
+        name = dynamics.name + ZEROS * transform.amounts + model_class.without
         row: dict[str, Any] = {"distribution": model_class.name, "dynamics": name}
         row |= {"weight": weight, "note": found.notes[s, d]}
         if row["note"]:
@@ -134,25 +134,22 @@ class Results:
             "loss": float((self._weights[s, chosen] * self._losses[s, chosen]).sum()),
             "naive_loss": float(self._naive_losses[s]),
             "naive_period": self._period,
-            **self._for_pools(s),
             "borrowed": self._borrowed(s, members),
         }
 
-    def _for_pools(self, s: int) -> dict[str, Any]:
-        """Return what a pool learns from a series besides its members."""
-        slopes, line = {}, None
-        for candidates, combination, *_ in self._search.components:
-            if combination is None:
-                continue
-            line = combination.drawers[combination.leader[s]].calibrations.lines[s].tolist()
-            for found in reversed(candidates):  # so that those with X have the last word
-                if "drift" in (names := [dynamics.name for dynamics in found.dynamics]):
-                    slope = found.coefficient("slope0[mu]")[s, names.index("drift")]
-                    slopes[found.model_class.name] = float(slope)
-        return {"slopes": slopes, "width_line": line}
+    def shared_coefficients(self, s: int) -> Iterator[tuple[Coefficient, float]]:
+        """Yield what young series learn from this one: slopes, and long-run log spreads."""
+        for found in (own for c in self._search.components for own in c.candidates):
+            labels = coefficients_of(found.spec).labels
+            for d in np.flatnonzero(found.notes[s] == ""):
+                values = dict(zip(labels, found.coef[s, d].tolist(), strict=True))
+                if "B1[sigma2]" in values:
+                    values["omega[sigma2]"] /= 1 - values["B1[sigma2]"]
+                for label in values.keys() & {SLOPE, *SPREADS}:
+                    yield (found.model_class.name, found.dynamics[d].name, label), values[label]
 
     def _borrowed(self, s: int, members: list[Member]) -> dict[str, Any] | None:
-        """Return the pool's size, its effects' loadings, and its share in the widths."""
+        """Return the pool's size, its effects' loadings, and whether it gave other priors."""
         group = self._search.group
         if group.pool is None:
             return None
@@ -161,9 +158,11 @@ class Results:
         loadings: dict[str, float] = {}
         for member in (m for m in reversed(members) if m.weight):  # the heaviest last
             loadings |= by_transform[member.transform]
-        pooled = group.pool.n_errors
-        share = pooled and pooled / (pooled + group.splits.n_errors)
-        return {"series": group.pool.n_series, "loadings": loadings, "share": share}
+        return {
+            "series": group.pool.n_series,
+            "loadings": loadings,
+            "young": bool(group.pool.young),
+        }
 
 
 def _as_fit(found: Candidates, s: int, d: int) -> Fit:

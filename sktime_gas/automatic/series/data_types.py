@@ -38,6 +38,21 @@ def is_negligible(exceptions: int, n: int) -> bool:
     return exceptions <= max(defaults.NEGLIGIBLE_SHARE * n, n >= _FEW * _ENOUGH_TO_JUDGE)
 
 
+def launch_row(y: Array) -> int:
+    """Return the first row that is not zero, if the zeros before it are a time of no sales yet.
+
+    They must last twice as long as any later zeros, so that a season is not taken for a launch. It
+    must also be unlikely that so many other values would all come after them by chance.
+    """
+    rows = np.flatnonzero(~np.isnan(y))
+    sales = np.flatnonzero(y[rows])
+    is_flag = len(np.unique(y[rows[sales]])) < 2
+    if is_flag or len(sales) < _FEW or sales[0] <= 2 * np.diff(sales, append=len(rows)).max():
+        return 0
+    p_value = np.prod(1 - sales[0] / (len(rows) - np.arange(len(sales))))
+    return int(rows[sales[0]]) if p_value < defaults.SIGNIFICANCE else 0
+
+
 def infer_data_type(y: Array, given: str) -> DataType:
     """Infer the type from nearly all the observations, unless given, and the limits from all."""
     ordered, zeros, free = np.sort(y), int((y == 0).sum()), given == "auto"

@@ -37,6 +37,7 @@ class SearchData(NamedTuple):
     horizon: int | None = None  # the furthest step that fit was told of
     pool: Pool | None = None  # the priors that it takes from its panel
     persistence: Array | None = None  # of each column of X, by which its gaps were filled
+    launch: int = 0  # the row before which y was all zeros, and is NaN here
 
     @property
     def row_days(self) -> float:

@@ -11,7 +11,6 @@ from scipy import special
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.candidates.fitting import Candidates
 from sktime_gas.automatic.forecasting.ensemble import Calibration
-from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.series.cross_validation import Splits
 from sktime_gas.engine.arrays import Array, IntArray
 
@@ -24,7 +23,6 @@ class Calibrations(NamedTuple):
     steps: Array
     log_factor: Array
     sizes: Array  # the mean size that the errors should have had, as (S, O, H)
-    lines: Array  # the log of the errors' size over the expected one, as a line in the log step
 
     def of(self, s: int, weights: Array, skew: float) -> Calibration:
         return Calibration(self.steps, self.log_factor[s].copy(), weights, skew)
@@ -57,7 +55,7 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
     response = level + slope * carried + loading * persistence**lags
     # A trend that was estimated on few rows has a larger error with every step.
     rows = found.model_class.fold_counts[:, -1, None, None].clip(1)
-    if (pool := found.model_class.group.pool) and pool.is_for_young:
+    if (pool := found.model_class.group.pool) and pool.young:
         rows = np.maximum(rows, pool.n_rows)
     drifts = np.array([d.trend == "linear" for d in found.dynamics])[:, None]
     added = np.cumsum(response**2 * np.diff(grid), axis=2)
@@ -66,12 +64,12 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
 
 
 def calibrate(
-    splits: Splits, errors: Array, sigma: Array, nu: Array, growth: Array, pool: Pool | None
+    splits: Splits, errors: Array, sigma: Array, nu: Array, growth: Array
 ) -> Calibrations:
     """Compare `errors` with those of a t whose scale is ``sigma * sqrt(growth)``.
 
     At each step h, the log of their mean size over the t's is observed. A line in log h is fitted
-    to those by ridge regression toward the pool's line, or toward 0. The errors and `sigma` have
+    to those by ridge regression toward 0. The errors and `sigma` have
     the shape (S, O, H), `nu` (S,) and `growth` (S, grid).
     """
     steps, grid = splits.steps, step_grid(splits.steps)
@@ -89,15 +87,10 @@ def calibrate(
     counts = n_errors * by_step * np.sqrt((1 + steps[-1]) / (2 * steps))
     basis = np.column_stack([np.ones(len(steps)), np.log(steps) - 1])
     weighted = basis.T * counts[:, None]
-    prior_line = pool.width_line if pool else (0.0, 0.0)
-    pooled_errors = pool.n_errors if pool else 0.0
-    sizes = np.array([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE]) + pooled_errors
-    sums = weighted @ observed[..., None] + (sizes * prior_line)[:, None]
-    lines = np.linalg.solve(weighted @ basis + np.diag(sizes), sums)
+    ridge = np.diag([defaults.WIDTH_PRIOR_SIZE, defaults.GROWTH_PRIOR_SIZE])
+    lines = np.linalg.solve(weighted @ basis + ridge, weighted @ observed[..., None])
     line = (basis @ lines)[:, None, :, 0]
     # The same errors chose the gains and weights, so new ones will be a little larger.
     optimism = np.log(defaults.WIDTH_FACTOR) + defaults.FEW_ERRORS_FACTOR / (n_errors + 1)
     log_factor = np.log(growth) / 2 + on_grid(line, steps)[:, 0] + optimism
-    return Calibrations(
-        grid, log_factor, scale * np.exp(line) * expected[:, None, None], lines[..., 0]
-    )
+    return Calibrations(grid, log_factor, scale * np.exp(line) * expected[:, None, None])

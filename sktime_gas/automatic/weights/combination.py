@@ -8,7 +8,6 @@ from scipy import special
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.candidates.fitting import BREAKS_DOWN, Candidates, ModelClass
 from sktime_gas.automatic.forecasting.maps import skewed
-from sktime_gas.automatic.pool import with_and_without_zeros
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.weights.calibration import (
     Calibrations,
@@ -96,12 +95,6 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     priors = priors * np.where(scales == "log", defaults.LOG_WEIGHT, 1.0)
     distinct_scales = list(dict.fromkeys(scales.tolist()))
     scale_priors = np.array([priors[(scales == name).argmax()] for name in distinct_scales])
-    if group.pool:
-        options = [with_and_without_zeros(name) for found in candidates for name in found.names]
-        priors = group.pool.prior_weights(options, priors)
-        positions = (np.flatnonzero(scales == scale) for scale in distinct_scales)
-        by_scale = [[name for i in own for name in options[i]] for own in positions]
-        scale_priors = group.pool.prior_weights(by_scale, scale_priors)
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
     centres = np.concatenate([found.model_class.to_y(found.f[0]) for found in candidates], axis=1)
     shares = normalised(logs, combine)
@@ -119,7 +112,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
         errors, nu = splits.held_out(model_class.target) - own, np.exp(log_nu[:, 0, 0])
         errors[np.isnan(group.outcomes)] = np.nan
         calibrations = calibrate(
-            splits, errors, np.exp(log_variance / 2) * group.widening, nu, growth, group.pool
+            splits, errors, np.exp(log_variance / 2) * group.widening, nu, growth
         )
         best = np.where((scales[best] == scale_name) & (logs[series, best] > -np.inf), best, -1)
         drawers.append(Drawer(model_class, best, own[:, None], calibrations))
