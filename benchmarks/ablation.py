@@ -78,17 +78,16 @@ def no_shocks(original, *arguments):
 # Each part's own kind of data, whether it acts on any other, and what turns it off.
 PARTS = {
     "stationary": ("counts", True, without_dynamics("stationary")),
-    "constant": ("counts", True, without_dynamics("constant")),
     "smooth level": ("weekly", True, without_dynamics("smooth level")),
     "drift": ("yearly", True, without_dynamics("drift")),
     "smooth level + transient": ("daily", True, without_dynamics("smooth level + transient")),
     "damped": ("totals", False, without_dynamics("damped")),
     "long autoregression": ("sub-daily", True, setting(AUTOREGRESSION_ROWS=np.inf)),
     "log scale": ("monthly", True, replacing(search_space, "_possible", lambda f, *a: f(*a)[:1])),
+    "asinh scale": ("sub-daily", True, replacing(search_space, "_has_spikes", lambda *_: False)),
     "negative binomial": ("counts", False, without_approach(lambda a: a.kind == "counts")),
     "hurdle": ("counts", False, without_approach(lambda a: a.amounts)),
-    "slow hurdle": ("counts", False, without_dynamics("slow level", "binary_dynamics")),
-    "switching hurdle": ("counts", False, without_dynamics("switching", "binary_dynamics")),
+    "moving hurdle": ("counts", False, without_dynamics("level", "binary_dynamics")),
     "skewed t with leverage": ("returns", False, without_approach(lambda a: a.kind == "returns")),
     "seasonal autoregression": (
         "monthly",

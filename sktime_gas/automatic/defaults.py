@@ -18,8 +18,7 @@ DEGREES_OF_FREEDOM = 11.8
 COUNT_LOADING = 0.162
 COUNT_PERSISTENCE = 0.978
 COUNT_MEAN_SHARE = 0.823  # of its past mean, to which a count's rate reverts
-ODDS_GAIN = 0.256  # of the level of a log odds
-SWITCHING_STEP = 3.0  # the gain of a quick one
+ODDS_GAIN = 2.0  # of the level of a log odds
 
 # Learned: the gains of the two smooth candidates, which are not estimated.
 SMOOTH_LEVEL_GAIN = 0.917  # over the horizon
@@ -34,8 +33,7 @@ SCALE_SPREAD = 0.119
 COUNT_SPREAD = 0.139
 
 # Learned: a candidate's prior weight, over that of a level on the identity scale.
-CONSTANT_WEIGHT = 0.326
-STATIONARY_WEIGHT = 0.301
+STATIONARY_WEIGHT = 0.5
 SMOOTH_WEIGHT = 0.582
 DRIFT_WEIGHT = 2.28
 AUTOREGRESSION_WEIGHT = 1.12

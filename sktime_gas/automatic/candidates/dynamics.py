@@ -44,7 +44,6 @@ def location_dynamics(horizon: int, with_damped: bool = False) -> list[Dynamics]
     dynamics = [
         Dynamics("level", "level", level),
         Dynamics("stationary", None, stationary, defaults.STATIONARY_WEIGHT),
-        Dynamics("constant", None, {}, defaults.CONSTANT_WEIGHT),
         Dynamics("smooth level", "level", smooth, *fixed),
         Dynamics("drift", "linear", level, defaults.DRIFT_WEIGHT),
     ]
@@ -93,7 +92,5 @@ def count_dynamics() -> list[Dynamics]:
 
 def binary_dynamics() -> list[Dynamics]:
     """Return the dynamics of a log odds. Their bounds keep a probability from rounding to 1."""
-    dynamics = [Dynamics("constant", None, {})]
-    for name, gain in (("slow level", defaults.ODDS_GAIN), ("switching", defaults.SWITCHING_STEP)):
-        dynamics.append(Dynamics(name, "level", {"kappa_level": Prior(gain, gain, 0.0, 8.0)}))
-    return dynamics
+    level = {"kappa_level": Prior(defaults.ODDS_GAIN, defaults.ODDS_GAIN, 0.0, 8.0)}
+    return [Dynamics("constant", None, {}), Dynamics("level", "level", level)]

@@ -37,7 +37,7 @@ from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution, support_of
 
 _FALLBACK_WEIGHT = 0.05
-_FAMILY_DYNAMICS = "constant", "stationary", "level", "drift", "damped"
+_FAMILY_DYNAMICS = "stationary", "level", "drift", "damped"
 
 
 class Component(NamedTuple):
