@@ -25,7 +25,9 @@ from sktime_gas.automatic import defaults
 
 FILE = Path(defaults.__file__)
 LEARNED = re.findall(r"^([A-Z_]+) = ", FILE.read_text().partition("# Set")[0], re.MULTILINE)
-_BELOW_ONE = "(?<!SMOOTH_LEVEL)_GAIN|PERSISTENCE|DAMPING|SHARE|LOADING(?!_SD)|POWER|OLD|DESIGN|SKEW"
+_BELOW_ONE = (
+    "(?<!SMOOTH_LEVEL)(?<!ODDS)_GAIN|PERSISTENCE|DAMPING|SHARE|LOADING(?!_SD)|POWER|OLD|DESIGN|SKEW"
+)
 IS_SHARE = np.array([bool(re.search(_BELOW_ONE, name)) for name in LEARNED])
 IS_FOR_POOLS = np.arange(len(LEARNED)) >= LEARNED.index("POOL_PRIOR_SIZE")
 # A few settings act on the loss far more than the others, so they move less.

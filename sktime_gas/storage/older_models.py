@@ -45,7 +45,7 @@ class Format1Transform(Transform):
 
 
 @dataclass(frozen=True, eq=False)
-class Format2Transform(Transform):
+class SpreadTransform(Transform):
     """The model has a second regressor: the effects on its `spread`, whose sum has a `bound`.
 
     In format 2, all effects also follow one `clock`, and those on counts are `shares` of the mean.
@@ -110,7 +110,7 @@ class OlderMember(Member):
         if isinstance(self.transform, Format1Transform):
             labels = regressor_labels(regressors, ["level"])
             return list(zip(labels, regressor_effects(self.fit.model, X), strict=False))
-        if isinstance(self.transform, Format2Transform):
+        if isinstance(self.transform, SpreadTransform):
             times = self.transform.clocked(times)
         return super().named_effects(times, X, regressors, means)
 
@@ -126,7 +126,7 @@ def transform_of(**saved: Any) -> Transform:
         return Format1Transform(cycle=saved.get("cycle", ()))
     if saved["scale"] == "count":
         saved |= {"scale": "rate", "shares": True}
-    return Format2Transform(**saved) if "spread" in saved else Transform(**saved)
+    return SpreadTransform(**saved) if "spread" in saved else Transform(**saved)
 
 
 def calibration_of(by_rank: bool = True, **rest: Any) -> Calibration:

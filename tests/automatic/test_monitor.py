@@ -11,6 +11,7 @@ from sktime_gas import AutoGASForecaster
 from sktime_gas.automatic.forecasting import forecast_warnings
 from sktime_gas.automatic.forecasting.monitor import Monitor
 from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.series.data_types import launch_row
 
 pytestmark = pytest.mark.filterwarnings("error::sktime_gas.GASWarning")
 MONITOR = Monitor(Transform(), first_row=0, gain=0.1, drift=0.0, limit=4.0, allowance=1 / 3)
@@ -102,3 +103,36 @@ def test_one_code_for_unknown_among_positive_values_drops_no_model():
     model = fitted(y, True)
     assert "log_t" in set(model.candidates_.query("weight > 0")["distribution"])
     assert_allclose(model.predict(2), 10, rtol=0.1)
+
+
+@pytest.mark.parametrize("depth", [8, 15, 40])
+def test_dips_that_build_up_gradually_leave_no_shift_behind(depth):
+    dip = np.r_[np.linspace(0, -depth, 8), np.zeros(112)]
+    shifts = MONITOR.run(
+        noise(1300) + np.r_[np.zeros(100), np.tile(dip, 10)], np.zeros(1300)
+    ).shifts
+    assert abs(shifts[-1]) < MONITOR.limit
+
+
+@pytest.mark.parametrize("mean", [8, 100, 5000])
+def test_the_zeros_before_a_launch_do_not_widen_the_forecast(mean):
+    sales = np.random.default_rng(mean).poisson(mean, 20) * 1.0
+    launched = AutoGASForecaster(None, random_state=0).fit(pd.Series(np.r_[np.zeros(40), sales]))
+    expected = mean + np.array([-1.645, 1.645]) * mean**0.5
+    assert_allclose(
+        launched.predict_quantiles(1, alpha=[0.05, 0.95]).iloc[0], expected, atol=mean**0.5 * 1.2
+    )
+    assert launched.summary().facts["Launch"].startswith("40;")
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        [0] * 11 + [5, 9, 4] + [0] * 9 + [7, 3, 8],
+        [0] * 50 + [3],
+        [0] * 30 + [1] * 9,
+        [0, 0, 4, 5, 6],
+    ],
+)
+def test_a_season_a_lone_sale_a_flag_or_a_few_zeros_are_no_launch(y):
+    assert launch_row(np.array(y, dtype=float)) == 0

@@ -15,7 +15,7 @@ from sktime_gas.automatic.candidates import autoregression
 from sktime_gas.automatic.candidates.dynamics import location_dynamics
 from sktime_gas.automatic.candidates.model_classes import LocationModel
 from sktime_gas.automatic.effects.borrowing import estimate_loadings
-from sktime_gas.automatic.effects.decomposition import Wanted, decompose
+from sktime_gas.automatic.effects.decomposition import Wanted, decompose, log_link_response
 from sktime_gas.automatic.effects.regression import TermGroups, evidence_regression, whitened
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
@@ -150,7 +150,7 @@ def test_widths_follow_the_errors_where_the_models_expected_otherwise(power):
     shape, grid = (100, *splits.columns.shape), calibration.step_grid(splits.steps)
     errors = 2 * splits.steps**power * np.random.default_rng(0).standard_t(10, shape)
     flat, nu = np.ones((100, len(grid))), np.full(100, 10.0)
-    found = calibration.calibrate(splits, errors, np.ones(shape), nu, flat, None)
+    found = calibration.calibrate(splits, errors, np.ones(shape), nu, flat)
     assert_allclose(np.exp(found.log_factor[:, :8]).mean(axis=0), 2 * splits.steps**power, rtol=0.2)
 
 
@@ -219,3 +219,23 @@ def test_rare_events_make_no_season_and_no_far_quantile(rows):
     model = AutoGASForecaster(12 if rows < 100 else 52.18, pool=False, n_paths=500).fit(y)
     assert model.summary().series["seasons"].map(len).mean() < 0.1
     assert model.predict_quantiles(range(1, 13), alpha=0.975).max().max() < 3 * y.max().max()
+
+
+def test_an_event_in_a_quiet_season_has_a_bounded_response_and_keeps_its_score():
+    y = np.zeros((1, 200))
+    y[0, 100] = 3.0
+    effect = np.where(np.arange(200) == 100, -3.0, 0.0)[None]
+    signal, precision = log_link_response(y, 24, 0.0)(effect)
+    assert signal.max() < 10
+    assert precision[0, 100] > np.median(precision)
+
+
+def test_spiky_prices_are_also_tried_on_the_asinh_scale():
+    rng = np.random.default_rng(0)
+    calm = 40 + np.convolve(rng.normal(size=1529), 0.8 ** np.arange(30), "valid")
+    for y, is_tried in (
+        (40 + np.sinh((calm - 40) / 1.5), True),
+        (rng.uniform(30, 50, 1500), False),
+    ):
+        candidates = AutoGASForecaster(None).fit(pd.Series(y)).candidates_
+        assert (candidates["distribution"][0] == "asinh_t") == is_tried

@@ -230,7 +230,7 @@ def test_the_summaries_say_what_was_shared():
     model = fitted(sales())[0]
     facts = model.get_series("a", 0).summary().facts
     assert facts["Series"] == "(a, 0)"
-    assert all(word in facts["Borrowed"] for word in ("26 series", "weekly", "promo", "widths"))
+    assert all(word in facts["Borrowed"] for word in ("26 series", "weekly", "promo", "spread"))
     summary = model.summary()
     assert summary.facts["Seasons kept"] == "weekly (7 steps) in 28"
     assert summary.facts["Regressors kept"] == "promo in 28"
