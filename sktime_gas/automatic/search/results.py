@@ -80,7 +80,7 @@ class Results:
             losses = losses * (loss / losses.min() if losses.min() else 1.0)
         drawers = {int(leader.candidate[s]): leader} if weight else {}
         first = combination.drawers[0]
-        takes_any_value = first.model_class.transforms[s].scale == "identity"
+        takes_any_value = first.model_class.transforms[s].support == "real"
         if takes_any_value and (weight or not component.has_hurdle):
             drawers.setdefault(int(first.candidate[s]), first)
         weights = (weight * combination.weights[s]).tolist()

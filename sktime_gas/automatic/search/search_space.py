@@ -33,8 +33,8 @@ def default_approaches(y: Array, data_type: DataType, support_given: bool) -> tu
     name, zeros, observed = data_type.name, data_type.zeros, y[~np.isnan(y)]
     if support_given and name in _FAMILY_OF_SUPPORT:
         check_support(FAMILIES[_FAMILY_OF_SUPPORT[name]], y)
-    spiky = ["asinh"] if name in ("real", "positive") and _has_spikes(observed) else []
-    scales = ["identity", *spiky, *_NONLINEAR_SCALES.get(name, ["log"])]
+    spiky = name in ("real", "positive") and not data_type.never_falls and _has_spikes(observed)
+    scales = ["asinh" if spiky else "identity", *_NONLINEAR_SCALES.get(name, ["log"])]
     # Beside the models made for zeros, ones and small counts, the plain t is only a fallback.
     if name != "real" and (zeros or name == "binary" or not observed.any()):
         approaches = [Approach("fallback")]
