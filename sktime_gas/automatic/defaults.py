@@ -5,76 +5,76 @@ The others are set by judgement. So are the constants that only one module uses,
 """
 
 # Learned: the prior means of the gains.
-LEVEL_GAIN = 0.519
-SLOPE_GAIN = 0.407
-SLOPE_DAMPING = 0.961
-LOADING = 0.394  # of a stationary deviation
-STATIONARY_PERSISTENCE = 0.854
-SEASONAL_GAIN = 0.146
-SEASONAL_DAMPING = 0.954
-SCALE_LOADING = 0.0361
-SCALE_PERSISTENCE = 0.966
-DEGREES_OF_FREEDOM = 12.8
-COUNT_LOADING = 0.154
-COUNT_PERSISTENCE = 0.981
-COUNT_MEAN_SHARE = 0.827  # of its past mean, to which a count's rate reverts
+LEVEL_GAIN = 0.514
+SLOPE_GAIN = 0.4
+SLOPE_DAMPING = 0.96
+LOADING = 0.377  # of a stationary deviation
+STATIONARY_PERSISTENCE = 0.839
+SEASONAL_GAIN = 0.154
+SEASONAL_DAMPING = 0.945
+SCALE_LOADING = 0.04
+SCALE_PERSISTENCE = 0.964
+DEGREES_OF_FREEDOM = 11.8
+COUNT_LOADING = 0.162
+COUNT_PERSISTENCE = 0.978
+COUNT_MEAN_SHARE = 0.823  # of its past mean, to which a count's rate reverts
 ODDS_GAIN = 1.28  # of the level of a log odds
 
 # Learned: the gains of the two smooth candidates, which are not estimated.
-SMOOTH_LEVEL_GAIN = 0.921  # over the horizon
-SMOOTH_SEASONAL_GAIN = 0.421
-SMOOTH_LOADING = 0.687
-SMOOTH_MEMORY = 0.426  # of the transient, in horizons
+SMOOTH_LEVEL_GAIN = 0.917  # over the horizon
+SMOOTH_SEASONAL_GAIN = 0.344
+SMOOTH_LOADING = 0.691
+SMOOTH_MEMORY = 0.317  # of the transient, in horizons
 
 # Learned: the priors' sds, over the root of mean * (1 - mean).
-GAIN_SPREAD = 0.891
-SEASONAL_SPREAD = 0.358
-SCALE_SPREAD = 0.136
-COUNT_SPREAD = 0.127
+GAIN_SPREAD = 0.997
+SEASONAL_SPREAD = 0.368
+SCALE_SPREAD = 0.119
+COUNT_SPREAD = 0.139
 
 # Learned: a candidate's prior weight, over that of a level on the identity scale.
 STATIONARY_WEIGHT = 0.534
-SMOOTH_WEIGHT = 0.643
-DRIFT_WEIGHT = 2.35
-AUTOREGRESSION_WEIGHT = 1.1
-LOG_WEIGHT = 1.27
+SMOOTH_WEIGHT = 0.582
+DRIFT_WEIGHT = 2.28
+AUTOREGRESSION_WEIGHT = 1.12
+LOG_WEIGHT = 1.19
 COUNT_WEIGHT = 2.69
 
 # Learned: a drift.
-DRIFT_SHARE = 0.79  # of the past slope, that goes on
-LINE_SHARE = 0.315  # of that slope, that comes from a fitted line and not from the two ends
-SLOPE_SD = 0.143  # its prior's, in logs or in the series' usual size
-SLOPE_SHRINKAGE = 6.06  # the squared t-ratio at which it is halved
+DRIFT_SHARE = 0.785  # of the past slope, that goes on
+LINE_SHARE = 0.279  # of that slope, that comes from a fitted line and not from the two ends
+SLOPE_SD = 0.155  # its prior's, in logs or in the series' usual size
+SLOPE_SHRINKAGE = 5.7  # the squared t-ratio at which it is halved
 
 # Learned: the regression on seasons, holidays and regressors.
-SHRINKAGE = 0.421  # how many times the ridge that maximises the evidence
-LEAST_EVIDENCE = 3.2  # chi-square beyond its degrees of freedom, for an effect to be kept
-HALF_LIFE = 0.47  # of a row's weight, as a share of the rows
-HALF_LIFE_CYCLES = 5.56  # and at least this many of the longest period
-OUTLIER_SCALE = 3.4  # mean absolute errors at which a row's weight is halved
-LARGEST_WHITENING_GAIN = 0.48
-LEAST_DESIGN_EFFECT = 0.101  # of a season; that of other effects is 1
+SHRINKAGE = 0.579  # how many times the ridge that maximises the evidence
+LEAST_EVIDENCE = 2.9  # chi-square beyond its degrees of freedom, for an effect to be kept
+HALF_LIFE = 0.322  # of a row's weight, as a share of the rows
+HALF_LIFE_CYCLES = 5.2  # and at least this many of the longest period
+OUTLIER_SCALE = 4.89  # mean absolute errors at which a row's weight is halved
+LARGEST_WHITENING_GAIN = 0.583
+LEAST_DESIGN_EFFECT = 0.1  # of a season; that of other effects is 1
 
 # Learned: the weights. A log weight falls by sharpness * errors ** power * log loss.
-SHARPNESS = 1.04  # between centres that are averaged
-MIXTURE_SHARPNESS = 2.22  # between distributions that are mixed
-EVIDENCE_POWER = 0.779
-STEP_POWER = 0.555  # a step's loss counts as one over this power of the step
-STEP_BANDWIDTH = 1.01  # the distance in log steps over which losses are shared
-OLDEST_ORIGIN_WEIGHT = 0.187
+SHARPNESS = 1.14  # between centres that are averaged
+MIXTURE_SHARPNESS = 1.75  # between distributions that are mixed
+EVIDENCE_POWER = 0.788
+STEP_POWER = 0.522  # a step's loss counts as one over this power of the step
+STEP_BANDWIDTH = 0.802  # the distance in log steps over which losses are shared
+OLDEST_ORIGIN_WEIGHT = 0.188
 
 # Learned: the widths. A prior's size is the number of errors that it counts as.
-WIDTH_FACTOR = 1.14  # new errors over those that chose the models
-FEW_ERRORS_FACTOR = 0.293  # the same again in logs, over the number of errors
-WIDTH_PRIOR_SIZE = 4.41
-GROWTH_PRIOR_SIZE = 12.1
-LOG_SKEW = 0.795  # the Box-Cox power that the upper tail of errors in logs follows
+WIDTH_FACTOR = 1.09  # new errors over those that chose the models
+FEW_ERRORS_FACTOR = 0.343  # the same again in logs, over the number of errors
+WIDTH_PRIOR_SIZE = 4.47
+GROWTH_PRIOR_SIZE = 14.7
+LOG_SKEW = 0.8  # the Box-Cox power that the upper tail of errors in logs follows
 
 # Learned: pooling.
-POOL_PRIOR_SIZE = 2.76  # the number of series that the priors above count as
-POOLED_GAIN = 0.324  # the largest of a level, under pooled effects
-LEAST_LOADING_SD = 0.129  # of a pooled effect, between series
-LEAST_LOADING = 0.163  # at which a series keeps a pooled effect
+POOL_PRIOR_SIZE = 2.79  # the number of series that the priors above count as
+POOLED_GAIN = 0.343  # the largest of a level, under pooled effects
+LEAST_LOADING_SD = 0.115  # of a pooled effect, between series
+LEAST_LOADING = 0.156  # at which a series keeps a pooled effect
 
 # Set: what bounds the work.
 MOST_ROWS = 20_000  # the latest rows, which the search sees

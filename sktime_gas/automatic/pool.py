@@ -13,7 +13,8 @@ from sktime_gas.automatic.penalised import Prior
 from sktime_gas.engine.arrays import Array
 
 Coefficient = tuple[str, str, str]  # a candidate's distribution and dynamics, and a label
-SLOPE, SPREADS = "slope0[mu]", ("omega[sigma2]", "omega[dispersion]")
+SLOPE, GAIN = "slope0[mu]", "kappa_level[mu]"
+SHARED = {SLOPE, GAIN, "omega[sigma2]", "omega[dispersion]"}
 _LEAST_SLOPE_SD = 1e-6
 _TAIL_DEGREES = 4  # of a t prior, which lets a series unlike the rest go its own way
 
@@ -55,24 +56,27 @@ class Pool:
         return bool(np.isfinite(y).sum() < min(defaults.YOUNG_ROWS, self.n_rows / 2))
 
     def for_young(self, estimates: Iterable[tuple[Coefficient, float]]) -> "Pool":
-        """Add the moments of mature series' slopes and spreads."""
+        """Add the moments of mature series' gains, slopes and spreads."""
         values = defaultdict[Coefficient, list[float]](list)
         for coefficient, value in estimates:
             values[coefficient].append(value)
         return replace(self, young={key: _moments(own) for key, own in values.items()})
 
     def prior(self, coefficient: Coefficient, usual: Prior) -> Prior:
-        """Move the prior of a young series' slope or spread to where the pool's estimates lie.
+        """Move the prior of a young series' gain, slope or spread to where the pool's estimates lie.
 
-        A slope's prior is the pool's, with the weight ``n / (n + POOL_PRIOR_SIZE)``. The usual mean
-        of a spread is the series' own rough estimate, at the distance d from the pool's. There the
-        pool is a t prior with 4 degrees of freedom and the variance v, so the new variance is
-        ``(4 * v + d**2) / 5``. A series that is far from the others therefore keeps its own.
+        A gain's or slope's prior is the pool's, with the weight ``n / (n + POOL_PRIOR_SIZE)``. The
+        usual mean of a spread is the series' own rough estimate, at the distance d from the pool's.
+        There the pool is a t prior with 4 degrees of freedom and the variance v, so the new
+        variance is ``(4 * v + d**2) / 5``. A series that is far from the others therefore keeps its
+        own.
         """
         if (found := (self.young or {}).get(coefficient)) is None:
             return usual
+        share = found.n / (found.n + defaults.POOL_PRIOR_SIZE)
+        if coefficient[2] == GAIN:
+            return usual._replace(mean=usual.mean + share * (found.mean - usual.mean))
         if coefficient[2] == SLOPE:
-            share = found.n / (found.n + defaults.POOL_PRIOR_SIZE)
             # The series' slopes were shrunk, so their spread alone would be too small.
             sd = np.hypot(found.sd, found.mean) + _LEAST_SLOPE_SD
             return Prior(share * found.mean, sd**share * usual.sd ** (1 - share))

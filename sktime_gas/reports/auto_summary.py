@@ -107,7 +107,7 @@ def _borrowed(borrowed: Mapping[str, Any], index: pd.Index, columns: list[str]) 
     if borrowed.get("empty"):
         words.insert(0, "the whole distribution, since it has no value yet")
     elif borrowed.get("young"):
-        words.append("priors for its drift and its spread, since it has few rows")
+        words.append("priors for its gain, drift and spread, since it has few rows")
     return f"from {borrowed['series']:,} series: {'; '.join(words)}" if words else "nothing"
 
 

@@ -110,7 +110,7 @@ class GroupSearch:
         return [transform_for(data.y, scale, amounts) for data in self.group.series]
 
     def _locations(self, approach: Approach) -> Iterator[Candidates]:
-        """Fit the dynamics on each scale. The last scale alone competes without the long season."""
+        """Fit the dynamics on each scale. The last alone competes without X or the long season."""
         plain = approach.kind == "fallback"
         # The amounts of small counts have little to show.
         few = plain or approach.scales[0] == "log"
@@ -118,12 +118,11 @@ class GroupSearch:
         for scale in approach.scales:
             transforms = self._transforms(scale, approach.amounts)
             dynamics = self._allowed(self._dynamics(scale))[: 2 if few else None]
-            for without in [""] if plain else self._variants:
-                if without == WITHOUT_LONG_SEASON and scale != approach.scales[-1]:
-                    continue
+            variants = self._variants if scale == approach.scales[-1] and not plain else [""]
+            for without in variants:
                 model_class = LocationModel(self.group, transforms, without, plain)
                 yield model_class.fit(dynamics)
-                if long and not few and None in (self.trends or [None]):
+                if long and not few and not without and None in (self.trends or [None]):
                     yield fit_autoregression(model_class)
 
     def _separate(self, approach: Approach, without: str) -> Candidates | None:

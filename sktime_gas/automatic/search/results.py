@@ -10,7 +10,7 @@ import numpy as np
 from sktime_gas.automatic.averages import latest_known
 from sktime_gas.automatic.candidates.fitting import ZEROS, Candidates
 from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member, effects_kept
-from sktime_gas.automatic.pool import SLOPE, SPREADS, Coefficient
+from sktime_gas.automatic.pool import SHARED, Coefficient
 from sktime_gas.automatic.search.group_search import Component, GroupSearch
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DATA_TYPES
@@ -138,14 +138,14 @@ class Results:
         }
 
     def shared_coefficients(self, s: int) -> Iterator[tuple[Coefficient, float]]:
-        """Yield what young series learn from this one: slopes, and long-run log spreads."""
+        """Yield what young series learn from this one: gains, slopes and long-run log spreads."""
         for found in (own for c in self._search.components for own in c.candidates):
             labels = coefficients_of(found.spec).labels
             for d in np.flatnonzero(found.notes[s] == ""):
                 values = dict(zip(labels, found.coef[s, d].tolist(), strict=True))
                 if "B1[sigma2]" in values:
                     values["omega[sigma2]"] /= 1 - values["B1[sigma2]"]
-                for label in values.keys() & {SLOPE, *SPREADS}:
+                for label in values.keys() & SHARED:
                     yield (found.model_class.name, found.dynamics[d].name, label), values[label]
 
     def _borrowed(self, s: int, members: list[Member]) -> dict[str, Any] | None:

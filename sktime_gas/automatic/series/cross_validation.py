@@ -57,20 +57,21 @@ class Splits(NamedTuple):
 
 
 def rolling_origin_splits(
-    n: int, shortest: int, periods: Sequence[float], requested: int | None
+    n: int, shortest: int, periods: Sequence[float], requested: int | None, year: float = 0.0
 ) -> Splits:
     """Spread origins over the last of `n` columns, of which every series has `shortest`.
 
     The horizon is the `requested` one or else the first period, but at most a third of the rows. An
     origin's weight is ``OLDEST_ORIGIN_WEIGHT**(age / span)``, where the span is the oldest one's
     age. Forecasts that overlap share their errors, so ``2 * span / (1 + horizon)`` count as
-    independent.
+    independent. The origins span a `year` of rows if there is one, so that the widths do not depend
+    on the month of the fit.
     """
     period, (least, usual, most) = periods[0] if periods else 1.0, defaults.HORIZONS
     horizon = min(max(requested or min(int(period), usual), least), most)
     horizon = max(min(horizon, shortest // 3), 1)
     untested = max(int(_UNTESTED_SHARE * shortest), 3, int(period) + 1)
-    longest = max((p for p in periods if shortest >= 2 * p), default=0)
+    longest = max([year, *(p for p in periods if shortest >= 2 * p)])
     span = max(_HORIZONS_SPANNED * horizon, _LEAST_SPAN, int(longest))
     span = max(min(shortest - untested, span), 1)
     ages = np.rint(np.linspace(span, 1, min(span, defaults.ORIGINS))).astype(np.int64)

@@ -219,9 +219,10 @@ class SeriesGroup:
 
     @cached_property
     def splits(self) -> Splits:
-        columns, shortest, cycles, horizon, *_ = self.setting
+        columns, shortest, cycles, horizon, row_days, *_ = self.setting
         periods = [cycle.period for cycle in cycles if cycle.span != "month"]
-        return rolling_origin_splits(columns, shortest, periods, horizon)
+        year = YEAR / row_days if columns * row_days >= YEAR else 0.0
+        return rolling_origin_splits(columns, shortest, periods, horizon, year)
 
     @cached_property
     def outcomes(self) -> Array:

@@ -19,6 +19,8 @@ from sktime_gas.automatic.weights.calibration import (
 from sktime_gas.automatic.weights.weighting import log_weights, normalised
 from sktime_gas.engine.arrays import Array, IntArray
 
+_NO_PRIOR = 1e-9
+
 
 def unit_quantiles(levels: Array) -> Array:
     """Return the quantiles of errors whose mean size is 1, taken to be logistic."""
@@ -93,6 +95,9 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     scales = np.array([model_class.transforms[0].scale for model_class in classes])
     priors = np.array([d.weight for found in candidates for d in found.dynamics])
     priors = priors * np.where(scales == "log", defaults.LOG_WEIGHT, 1.0)
+    if (pool := group.pool) and pool.young and pool.effects and pool.scale in scales:
+        # The pool's effects are exact only on its scale, and a few rows cannot show that.
+        priors = np.where(scales == pool.scale, priors, _NO_PRIOR)
     distinct_scales = list(dict.fromkeys(scales.tolist()))
     scale_priors = np.array([priors[(scales == name).argmax()] for name in distinct_scales])
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
