@@ -27,7 +27,12 @@ from sktime_gas.automatic.pooling import panel_regression
 from sktime_gas.automatic.search import group_search, model_search, search_space
 from sktime_gas.automatic.series import groups
 
-ROWS = {"sub-daily": 60_000, "daily": 25_000, "panels": 15_000}  # of a file; others have 10_000
+ROWS = {
+    "sub-daily": 60_000,
+    "daily": 25_000,
+    "panels": 15_000,
+    "competitions": 30_000,
+}  # of a file; others have 10_000
 TOTALS = ["fluBYBW", "nrw_infections", "measlesDE", "salmNewport", "wikipedia"]
 RETURNS = ["gafa_stock", "m4_daily_sample"]
 
@@ -126,6 +131,11 @@ PARTS = {
         False,
         replacing(panel_regression, "_special_days", lambda *_: ()),
     ),
+    "pooled gains and weights": (
+        "competitions",
+        False,
+        lambda: patch.object(model_search, "_FEWEST_TO_SEARCH", np.inf),
+    ),
     "young series' priors": ("panels", False, setting(YOUNG_ROWS=0)),
 }
 
@@ -143,7 +153,9 @@ def cases(folder: Path) -> dict[tuple[str, str], set[str]]:
         small = np.mean([(one["y"] == 0).any() for one in series[:50]]) > 0.25
         found[name, ""] = kinds | ({"counts"} if small and "sub-daily" not in kinds else set())
     panels = [name for name in corpus.names(folder, 20) if name in index.index]
-    for kind, names in {"totals": TOTALS, "returns": RETURNS, "panels": panels}.items():
+    changed = {"totals": TOTALS, "returns": RETURNS, "panels": panels}
+    changed["competitions"] = corpus.COMPETITIONS
+    for kind, names in changed.items():
         found |= {(name, kind): {kind} for name in names}
     return found
 
@@ -156,7 +168,7 @@ def loss(folder: Path, name: str, change: str, kinds: set[str], part: str | None
     if change == "panels":
         panel, scored = corpus.with_young_series(panel, 7)
     with PARTS[part][2]() if part else contextlib.nullcontext():
-        found = corpus.quantiles(panel, n_paths=500, pool=change == "panels")
+        found = corpus.quantiles(panel, n_paths=500, pool=change in ("panels", "competitions"))
     return float(corpus.losses(panel, found)[scored].mean())
 
 

@@ -50,7 +50,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         ("NYSE"), a list of dates, or a table of dates and names. Each holiday and the days around
         it get an effect. An exchange's code also keeps its closed days out of future labels.
     pool : "auto", False, or one or more level names, default="auto"
-        Let a panel's series share seasons and effects, as priors that fade as a
+        Let a panel's series share seasons, effects and gains, as priors that fade as a
         series' own rows come in. Names of index levels pool within those groups, and small groups
         lean on the whole. False fits each series alone.
     combine : bool, default=True

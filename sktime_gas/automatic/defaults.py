@@ -33,7 +33,7 @@ SCALE_SPREAD = 0.119
 COUNT_SPREAD = 0.139
 
 # Learned: a candidate's prior weight, over that of a level on the identity scale.
-STATIONARY_WEIGHT = 0.534
+STATIONARY_WEIGHT = 0.301
 SMOOTH_WEIGHT = 0.582
 DRIFT_WEIGHT = 2.28
 AUTOREGRESSION_WEIGHT = 1.12
@@ -87,14 +87,14 @@ ORIGINS, STEPS, FOLDS = 60, 16, 3
 HORIZONS = 4, 48, 800  # the least, the most by default, and the most, that are validated
 SMALLEST_WEIGHT = 0.03  # that is worth a model's time
 POOLED_SERIES, POOLED_ROWS, MOST_POOLED_COLUMNS = 128, 32_000, 32  # behind a pool's effects
-SEARCHED_SERIES = 24  # behind the priors of young series
+SEARCHED_SERIES = 24  # behind its other priors
 
 # Set: the evidence that it takes to try something.
 LEAST_CYCLES = 1.5  # for a season
 MONTH_EVIDENCE = 5.0  # beyond LEAST_EVIDENCE, for a monthly cycle, which few series have
 LONG_SERIES = 250  # rows, for leverage
 AUTOREGRESSION_ROWS = 150
-YOUNG_ROWS = 16  # below which a series has only its pool's effects to go by
+YOUNG_ROWS = 9  # below which a series has only its pool's effects to go by
 MATURE_ROWS = 48  # to be in a pool's sample, unless no series has twice as many
 ROWS_PER_KNOT = 40
 LONG_HORIZON = 16  # steps, for the smooth candidate with a transient

@@ -71,14 +71,14 @@ def learn_pools(
     for group, n_observed in members.items():
         keys, calendars = pooling_sample(n_observed, layout), dict[bytes, Any]()
         aligned = {key: attempt(tasks[key].align, search, calendars).result for key in keys}
-        keys = [key for key in keys if aligned[key]]
+        keys, size = [key for key in keys if aligned[key]], len(keys)
         least = min(defaults.MATURE_ROWS, max(map(n_observed.__getitem__, keys), default=0) / 2)
         parent = pools.by_group.get(pools.groups_of(keys[0])[0]) if depth and keys else None
         least = defaults.MATURE_ROWS if parent and parent.n_rows > 4 * least else least
         if not (keys := [key for key in keys if n_observed[key] >= least]):
             continue
         sample = [aligned[key].search_data() for key in keys]
-        pool, error, _ = attempt(search.learn_effects, sample, parent)
+        pool, error, _ = attempt(search.learn_pool, sample, parent, size)
         if error:
             names = listing(map(layout.describe, keys))
             warn(f"Nothing could be learned from the series {names} together: {error}")

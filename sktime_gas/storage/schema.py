@@ -18,7 +18,7 @@ from sktime_gas.automatic.forecasting.ensemble import Ensemble
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.known_effects import Effects, LinearSpline, SeasonalPattern
 from sktime_gas.automatic.forecasting.monitor import Monitor
-from sktime_gas.automatic.pool import Pool, PooledEffect
+from sktime_gas.automatic.pool import Moments, Pool, PooledEffect
 from sktime_gas.calendars.calendar import Calendar
 from sktime_gas.calendars.frequency import Frequency
 from sktime_gas.calendars.seasons import CalendarTimeline
@@ -144,7 +144,10 @@ _POOLED_EFFECT = Codec(
     lambda saved: PooledEffect(EFFECTS.load(saved[0]).all[0], saved[1]),
 )
 _POOL = Record(
-    Pool, "n_series n_rows row_days scale effects adjusted", effects=each(_POOLED_EFFECT)
+    Pool,
+    "n_series n_rows row_days scale effects adjusted estimates",
+    effects=each(_POOLED_EFFECT),
+    estimates=by_key(Record(Moments, "n mean sd").as_tuple()),
 )
 POOLS = Record(Pools, "levels by_group last_stamp", by_group=by_key(_POOL))
 

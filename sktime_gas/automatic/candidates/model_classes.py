@@ -167,7 +167,7 @@ class LocationModel(TrendModel):
 
     @property
     def _has_pooled_spread(self) -> bool:
-        return bool(self.group.pool and self.group.pool.young)
+        return bool(self.group.pool and self.group.pool.is_for_young)
 
     @cached_property
     def _log_variance(self) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
 from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
 
 _MOST_SERIES, _MOST_ROWS = 64, 20_000  # of a group, so that its arrays stay in the cache
+_FEWEST_TO_SEARCH = 3  # times the series that are searched for a pool
 
 
 class SearchPlan(NamedTuple):
@@ -97,10 +99,27 @@ class ModelSearch:
                         results[i] = own._replace(messages=results[i].messages + own.messages)
         return results
 
-    def learn_effects(self, sample: Sequence[SearchData], parent: Pool | None) -> Pool:
-        """Return the pool of a sample of series, which adds to the effects of a parent."""
+    def learn_pool(self, sample: Sequence[SearchData], parent: Pool | None, size: int) -> Pool:
+        """Return the pool of a sample of series, which adds to what a parent shows.
+
+        Only a group of some `size` repays the time of searching some of its series twice.
+        """
         with np.errstate(all="ignore"):
-            return learn_effects(sample, self.periods, self.support, self.holidays, parent)
+            pool = learn_effects(sample, self.periods, self.support, self.holidays, parent)
+            if size < _FEWEST_TO_SEARCH * defaults.SEARCHED_SERIES:
+                return replace(pool, estimates=parent.estimates) if parent else pool
+            return self._searched(pool, [data._replace(pool=pool) for data in sample])
+
+    def _searched(self, pool: Pool, sample: Sequence[SearchData]) -> Pool:
+        """Return the pool with the estimates from searches of the first of these series."""
+        alike, estimates = dict[SearchPlan, list[tuple[SearchData, DataType]]](), []
+        for data in sample[: defaults.SEARCHED_SERIES]:
+            if planned := attempt(self._plan, data).result:
+                alike.setdefault(planned[0], []).append((data, planned[1]))
+        for plan, pairs in alike.items():
+            if found := attempt(self._results, plan, *zip(*pairs, strict=True)).result:
+                estimates += [one for s in range(len(pairs)) for one in found.estimates(s)]
+        return pool.with_estimates(estimates)
 
     def _for_young(self, pool: Pool, horizon: int | None) -> Pool:
         """Return the priors of a series that is too short for effects of its own.
@@ -109,15 +128,8 @@ class ModelSearch:
         that are searched with no other effects.
         """
         search = ModelSearch(None, None, self.trends, self.support, self.combine, 0, ())
-        alike, estimates = dict[SearchPlan, list[tuple[SearchData, DataType]]](), []
-        for y in pool.adjusted[: defaults.SEARCHED_SERIES]:
-            data = SearchData(y, np.empty((len(y), 0)), None, horizon)
-            if planned := attempt(search._plan, data).result:
-                alike.setdefault(planned[0], []).append((data, planned[1]))
-        for plan, pairs in alike.items():
-            if found := attempt(search._results, plan, *zip(*pairs, strict=True)).result:
-                estimates += [c for s in range(len(pairs)) for c in found.shared_coefficients(s)]
-        return pool.for_young(estimates)
+        sample = [SearchData(y, np.empty((len(y), 0)), None, horizon) for y in pool.adjusted]
+        return replace(search._searched(pool, sample), is_for_young=True)
 
     def _for_new(self, pool: Pool) -> Attempt:
         """Return the models of a series with no values."""

@@ -10,7 +10,7 @@ import numpy as np
 from sktime_gas.automatic.averages import latest_known
 from sktime_gas.automatic.candidates.fitting import ZEROS, Candidates
 from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member, effects_kept
-from sktime_gas.automatic.pool import SHARED, Coefficient
+from sktime_gas.automatic.pool import SLOPE, SPREADS, WEIGHT, Coefficient
 from sktime_gas.automatic.search.group_search import Component, GroupSearch
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DATA_TYPES
@@ -20,6 +20,8 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.model.specification import Spec, coefficients_of
+
+_GAINS = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
 
 
 class Results:
@@ -137,16 +139,22 @@ class Results:
             "borrowed": self._borrowed(s, members),
         }
 
-    def shared_coefficients(self, s: int) -> Iterator[tuple[Coefficient, float]]:
-        """Yield what young series learn from this one: gains, slopes and long-run log spreads."""
-        for found in (own for c in self._search.components for own in c.candidates):
-            labels = coefficients_of(found.spec).labels
-            for d in np.flatnonzero(found.notes[s] == ""):
-                values = dict(zip(labels, found.coef[s, d].tolist(), strict=True))
+    def estimates(self, s: int) -> Iterator[tuple[Coefficient, float]]:
+        """Yield what a pool learns from a series: weights, slopes, gains and long-run spreads."""
+        for candidates, combination, *_ in self._search.components:
+            each = [(own, d) for own in candidates for d in range(len(own.dynamics))]
+            for i, (found, d) in enumerate(each):
+                name, model = (found.model_class.name, found.dynamics[d].name), found.model(s, d)
+                table = coefficients_of(model.spec)
+                values = dict(zip(table.labels, model.coef.tolist(), strict=True))
+                values[WEIGHT] = float(combination.weights[s, i]) if combination else 1.0
                 if "B1[sigma2]" in values:
                     values["omega[sigma2]"] /= 1 - values["B1[sigma2]"]
-                for label in values.keys() & SHARED:
-                    yield (found.model_class.name, found.dynamics[d].name, label), values[label]
+                # A candidate without weight says little about the gains of those that have some.
+                gains = [c.label for c in table.all if c.kind in _GAINS and values[WEIGHT]]
+                for label in (WEIGHT, SLOPE, *SPREADS, *gains):
+                    if label in values and not found.notes[s, d]:
+                        yield (*name, label), values[label]
 
     def _borrowed(self, s: int, members: list[Member]) -> dict[str, Any] | None:
         """Return the pool's size, its effects' loadings, and whether it gave other priors."""
@@ -161,7 +169,7 @@ class Results:
         return {
             "series": group.pool.n_series,
             "loadings": loadings,
-            "young": bool(group.pool.young),
+            "young": group.pool.is_for_young,
         }
 
 

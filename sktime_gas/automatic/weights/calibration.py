@@ -55,7 +55,7 @@ def variance_growth(found: Candidates, grid: Array) -> Array:
     response = level + slope * carried + loading * persistence**lags
     # A trend that was estimated on few rows has a larger error with every step.
     rows = found.model_class.fold_counts[:, -1, None, None].clip(1)
-    if (pool := found.model_class.group.pool) and pool.young:
+    if (pool := found.model_class.group.pool) and pool.is_for_young:
         rows = np.maximum(rows, pool.n_rows)
     drifts = np.array([d.trend == "linear" for d in found.dynamics])[:, None]
     added = np.cumsum(response**2 * np.diff(grid), axis=2)

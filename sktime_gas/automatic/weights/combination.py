@@ -95,11 +95,14 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     scales = np.array([model_class.transforms[0].scale for model_class in classes])
     priors = np.array([d.weight for found in candidates for d in found.dynamics])
     priors = priors * np.where(scales == "log", defaults.LOG_WEIGHT, 1.0)
-    if (pool := group.pool) and pool.young and pool.effects and pool.scale in scales:
+    if pool := group.pool:
+        names = [(found.model_class.name, d.name) for found in candidates for d in found.dynamics]
+        priors = pool.prior_weights(names, priors)
+    if pool and pool.is_for_young and pool.effects and pool.scale in scales:
         # The pool's effects are exact only on its scale, and a few rows cannot show that.
         priors = np.where(scales == pool.scale, priors, _NO_PRIOR)
     distinct_scales = list(dict.fromkeys(scales.tolist()))
-    scale_priors = np.array([priors[(scales == name).argmax()] for name in distinct_scales])
+    scale_priors = np.array([priors[scales == name].mean() for name in distinct_scales])
     logs = log_weights(losses, splits.steps, n_errors, priors, defaults.SHARPNESS)
     centres = np.concatenate([found.model_class.to_y(found.f[0]) for found in candidates], axis=1)
     shares = normalised(logs, combine)
