@@ -8,11 +8,13 @@ import functools
 import warnings
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from sktime_gas import AutoGASForecaster
+from sktime_gas.panel.endings import Endings
 
 LEVELS = np.array([0.025, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.975])
 COMPETITIONS = [
@@ -120,8 +122,13 @@ def with_young_series(panel: Panel, seed: int) -> tuple[Panel, np.ndarray]:
 
 def quantiles(panel: Panel, **arguments) -> np.ndarray:
     """Return forecasts by series, step and level."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    # The histories are cut at dates of their own, so none lags behind the others.
+    unrelated = {"endings_of": lambda *_: Endings({}, [], None)}
+    with (
+        warnings.catch_warnings(action="ignore"),
+        patch.multiple("sktime_gas.panel.fitted_panel", **unrelated),
+        patch.multiple("sktime_gas.panel.pooling", **unrelated),
+    ):
         model = AutoGASForecaster(panel.sp, **{"random_state": 0, "n_paths": 512} | arguments)
         model.fit(panel.y, panel.X, fh=np.arange(1, panel.outcomes.shape[1] + 1))
         found = model.predict_quantiles(X=panel.X, alpha=list(LEVELS))

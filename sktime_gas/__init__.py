@@ -6,6 +6,7 @@ The names in ``__all__`` are the public API. Every submodule is internal.
 from sktime_gas.auto import AutoGASForecaster
 from sktime_gas.bulk import forecast_table
 from sktime_gas.comparison.grid import compare_models
+from sktime_gas.comparison.report import plot_scores, score_forecasts
 from sktime_gas.engine.distributions.base import Distribution, Parameter
 from sktime_gas.engine.distributions.special import trigamma
 from sktime_gas.engine.links import Link, Log, Logit
@@ -30,6 +31,8 @@ __all__ = [
     "compare_models",
     "forecast_table",
     "from_table",
+    "plot_scores",
     "plot_violations",
+    "score_forecasts",
     "trigamma",
 ]

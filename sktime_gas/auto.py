@@ -16,7 +16,7 @@ from sktime_gas.panel.pooling import Pools, read_pools
 from sktime_gas.reports import plots
 from sktime_gas.reports.auto_summary import AutoSummary, season_name, summarise_choices
 from sktime_gas.reports.panel_summary import PanelSummary, summarise_panel
-from sktime_gas.tables.holiday_lists import read_holidays
+from sktime_gas.tables.holiday_lists import kept_through_cloning, read_holidays
 
 _CANDIDATE_COLUMNS = [
     *["distribution", "dynamics", "trend", "sp", "time_varying"],
@@ -47,8 +47,9 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         ceiling and no running total is read from them.
     holidays : str, sequence of dates or DataFrame, optional
         A code of the ``holidays`` library for a country ("US"), a region ("DE-BY") or an exchange
-        ("NYSE"), a list of dates, or a table of dates and names. Each holiday and the days around
-        it get an effect. An exchange's code also keeps its closed days out of future labels.
+        ("NYSE"), a calendar of that library, a list of dates, or a table of dates with names or a
+        flag. Each holiday and the days around it get an effect. An exchange's code also keeps its
+        closed days out of future labels.
     pool : "auto", False, or one or more level names, default="auto"
         Let a panel's series share seasons, effects and gains, as priors that fade as a
         series' own rows come in. Names of index levels pool within those groups, and small groups
@@ -108,7 +109,7 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         self.distributions = distributions
         self.trends = trends
         self.support = support
-        self.holidays = holidays
+        self.holidays = kept_through_cloning(holidays)
         self.pool = pool
         self.combine = combine
         self.parameter_uncertainty = parameter_uncertainty

@@ -26,7 +26,7 @@ from sktime_gas.tables.long_table import ParsedTable, parse_table, read_table
 from sktime_gas.tables.profile import TableFormat
 from sktime_gas.tables.regressors import encode, regressor_names, vocabulary
 
-_SERIES_AT_ONCE = 1024
+_SERIES_AT_ONCE, _ENDS_KEPT = 1024, 128
 
 
 def forecast_table(
@@ -57,7 +57,8 @@ def forecast_table(
     time, target, keys, regressors, absent, dayfirst, encoding
         As in `from_table`.
     fh : int, list or ForecastingHorizon
-        The steps to forecast, after each series' last row.
+        The steps to forecast, after the table's last value. For a series that has stopped, they
+        count from its own.
     alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
         The levels of the quantiles.
 
@@ -121,7 +122,10 @@ class _Job:
         numbers, starts = np.unique(parsed.numbers[0], return_index=True)
         if not len(numbers):
             return table[:0]
-        instances, chosen = [label[:-1] for label in parsed.y.index[starts]], []
+        instances = [label[:-1] for label in parsed.y.index[starts]]
+        # The series that lag decide where the pools' rows end.
+        ends = parsed.y.index.codes[-1][np.r_[starts[1:], len(parsed.y)] - 1]
+        chosen = numbers[np.unique(ends, return_index=True)[1][-_ENDS_KEPT:]].tolist()
         for column in self.layout.columns:
             counts = np.add.reduceat(parsed.y[column].notna().to_numpy(int), starts).tolist()
             keys = dict(zip(((i, column) for i in instances), numbers, strict=True))
@@ -131,15 +135,17 @@ class _Job:
 
     def learn(self, sample_rows: pd.DataFrame, table_format: TableFormat) -> Pools | None:
         """Return the whole table's pools."""
-        return self._learned(self._parse(sample_rows, table_format), self.pools, 0)
+        return self._learned(self._parse(sample_rows, table_format), table_format, self.pools, 0)
 
-    def _learned(self, parsed: ParsedTable, pools: Pools | None, depth: int) -> Pools | None:
+    def _learned(
+        self, parsed: ParsedTable, table_format: TableFormat, pools: Pools | None, depth: int
+    ) -> Pools | None:
         if pools is None or not len(parsed.y):
             return pools
         y, X = self.forecaster.clone()._read(parsed.y, parsed.X)
         fitter, executor, request = self.forecaster._prepare_fit(y, X, self.fh)
         tasks = fit_tasks(y, X, request, 0, executor.layout)
-        return learn_pools(pools, depth, tasks, fitter, executor.layout)
+        return learn_pools(pools, tasks, fitter, executor.layout, _cutoff(table_format), [depth])
 
     def _parse(self, table: pd.DataFrame, table_format: TableFormat) -> ParsedTable:
         columns, keep_new = table_format.columns, self.pools is not None
@@ -159,9 +165,9 @@ class _Job:
         columns, tables, parsed = table_format.columns, [], self._parse(table, table_format)
         count = len(np.unique(parsed.numbers[0]))
         if pools is None and count > _SERIES_AT_ONCE:  # else the one fit learns them
-            pools = self._learned(parsed, self.pools, 0)
+            pools = self._learned(parsed, table_format, self.pools, 0)
         if pools and pools.levels:
-            pools = self._learned(parsed, pools, 1)
+            pools = self._learned(parsed, table_format, pools, 1)
         with reporting(self.layout) as report, progress(count, "Forecasting", "series") as advance:
             for key, reason in parsed.errors.items():
                 for target in columns.targets:
@@ -171,6 +177,7 @@ class _Job:
             for y, X, size in parsed.chunks(_SERIES_AT_ONCE):
                 with contextlib.suppress(EverySeriesFailed):  # the report has the reasons
                     model = self.forecaster.clone()
+                    model._table_end = _cutoff(table_format)
                     if pools:
                         model.pool = pools
                     model.fit(y, X, self.fh)
@@ -196,6 +203,11 @@ class _Job:
         table[time] = pd.Series(index=table.index, dtype="Int64" if dtype.kind == "i" else dtype)
         table[self.error] = pd.array(list(failures.values()), dtype="string")
         return table
+
+
+def _cutoff(table_format: TableFormat) -> int:
+    """Return the stamp of the whole table's last observed time."""
+    return int(TimeLabels.of(table_format.times).stamps[max(table_format.end - 1, 0)])
 
 
 def _as_polars(result: pd.DataFrame, table: Any, rows: pd.DataFrame, columns: Columns) -> Any:

@@ -4,6 +4,7 @@ import copy
 import functools
 import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -108,6 +109,10 @@ class JointGASForecaster(ForecastMixin):
     def _margins(self) -> BaseGASForecaster:
         return self.forecaster_
 
+    @property
+    def _skips(self) -> bool:
+        return getattr(self.forecaster, "on_error", None) == "skip"
+
     def _fit_series(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
         given = AutoGASForecaster() if self.forecaster is None else self.forecaster
         if not isinstance(given, GASForecaster | AutoGASForecaster):
@@ -162,6 +167,9 @@ class JointGASForecaster(ForecastMixin):
             Laid out as by the wrapped forecaster. A path's number is one scenario in all series.
         """
         scenarios = self._scenarios(fh, X, n_paths)
+        scenarios = replace(
+            scenarios, panel=scenarios.panel.running(scenarios.request, scenarios.exog)
+        )
         paths = pd.RangeIndex(scenarios.request.n_paths, name="path")
         return join(scenarios.panel.layout, scenarios.each(), paths)
 
@@ -272,6 +280,9 @@ class JointGASForecaster(ForecastMixin):
         alpha: Any = (0.05, 0.5, 0.95),
         refit_every: int | None = None,
         weights: Any = None,
+        *,
+        every: int = 1,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Forecast each new row of a portfolio, or of each series, from the rows before it.
 
@@ -279,7 +290,7 @@ class JointGASForecaster(ForecastMixin):
 
         Parameters
         ----------
-        y, X, fh, alpha, refit_every
+        y, X, fh, alpha, refit_every, every, cumulative
             As in `GASForecaster.rolling_forecast`. A refit includes the copula.
         weights : dict, Series, sequence or float, optional
             The portfolio, as in `predict_totals`. Without it, each series is forecast alone.
@@ -291,8 +302,10 @@ class JointGASForecaster(ForecastMixin):
             its series is missing, and its log score is a kernel estimate from the scenarios.
         """
         if weights is None:
-            return super().rolling_forecast(y, X, fh, alpha, refit_every)
-        rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every)
+            return super().rolling_forecast(
+                y, X, fh, alpha, refit_every, every=every, cumulative=cumulative
+            )
+        rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every, every, cumulative)
         start = copy.copy(self)._scenarios(1, X)
         holdings = grouped(start.panel, None, weights)[1][()]
         rows = NewRows.read(start.panel, y, X)

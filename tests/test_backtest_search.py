@@ -15,7 +15,7 @@ from sktime.split import (
 from statsmodels.api import OLS
 
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning, compare_models
-from sktime_gas.comparison.diebold_mariano import diebold_mariano
+from sktime_gas.comparison.losses import diebold_mariano
 from tests.helpers import count_series, panel, t_series
 
 FOLDS = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=90, step_length=9)

@@ -38,6 +38,7 @@ EXAMPLES = {
     "paper_hydropower": ("-779.7753", "ane_northeastern"),  # recomputed; the paper has -779.7883
     "paper_garch": ("beta = 0.8059", "bg96"),
 }
+SHOWN = ("Skipped 1 of 6", "Series ziti: y stopped")
 
 
 def manual(name):
@@ -45,7 +46,7 @@ def manual(name):
 
 
 def unexpected(warnings):
-    """Return what a reader would see, but for the one warning that a page sets out to show."""
+    """Return what a reader would see, but for the warnings that a page sets out to show."""
     # Python hides these, unless they point at the script itself.
     hidden = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
     shown = [
@@ -53,7 +54,7 @@ def unexpected(warnings):
         for w in warnings
         if not issubclass(w.category, hidden) or re.search(r"\.md$|examples.\w+\.py$", w.filename)
     ]
-    return [message for message in shown if not message.startswith("Skipped 1 of 6")]
+    return [message for message in shown if not message.startswith(SHOWN)]
 
 
 @pytest.fixture(autouse=True)

@@ -23,6 +23,7 @@ class PooledEffect(NamedTuple):
 
     effect: Effect
     loading_sd: float
+    is_relative: bool = False  # whether it takes a regressor over the series' own mean of it
 
 
 class Moments(NamedTuple):
@@ -49,7 +50,7 @@ class Pool:
     @property
     def has_validated_X(self) -> bool:
         """Whether it has validated regressors for a series that is too young to do so itself."""
-        return self.is_for_young and any(isinstance(e, LinearSpline) for e, _ in self.effects)
+        return self.is_for_young and any(isinstance(e, LinearSpline) for e, *_ in self.effects)
 
     def is_young(self, y: Array) -> bool:
         """Tell whether a series is short, and much shorter than the pool's."""

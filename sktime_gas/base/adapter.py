@@ -2,7 +2,7 @@
 
 import copy
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
@@ -22,7 +22,7 @@ from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import check_name, check_whole, warn
-from sktime_gas.panel.executor import Executor
+from sktime_gas.panel.executor import Executor, reporting
 from sktime_gas.panel.fitted_panel import FittedPanel
 from sktime_gas.panel.layout import Key, Layout, join, join_by_level
 from sktime_gas.panel.pooling import Pools
@@ -69,6 +69,8 @@ class BaseGASForecaster(BaseForecaster):
     random_state: Any
     verbose: int
     _fitted_panel: FittedPanel
+    _table_end: int | None = None  # the cutoff that `forecast_table` gives each part of its table
+    _unforecast: Mapping[Key, str] = {}  # the errors of the series that the last forecast skipped
 
     def _fitter(self, regressors: list[Any]) -> tuple[Fitter, list[Any]]:
         """Check the arguments; return how to fit a series, and the columns of X that it uses."""
@@ -87,6 +89,11 @@ class BaseGASForecaster(BaseForecaster):
         return self
 
     @property
+    def _skips(self) -> bool:
+        """Whether a series that fails is skipped."""
+        return self.on_error == "skip"
+
+    @property
     def _panel(self) -> FittedPanel:
         self.check_is_fitted()
         return self._margins._fitted_panel
@@ -102,7 +109,10 @@ class BaseGASForecaster(BaseForecaster):
     def _fit_series(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
         fitter, executor, request = self._prepare_fit(y, X, fh)
         entropy, pools = self._entropy(), self._pools(executor.layout)
-        self._fitted_panel = FittedPanel.fit(y, X, request, fitter, entropy, executor, pools)
+        self._fitted_panel = FittedPanel.fit(
+            y, X, request, fitter, entropy, executor, pools, self._table_end
+        )
+        self.__dict__.pop("_unforecast", None)
 
     def _prepare_fit(
         self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any
@@ -135,7 +145,7 @@ class BaseGASForecaster(BaseForecaster):
 
     def _check_X_y(self, X: Any = None, y: Any = None, **kwargs: Any) -> Any:
         """Check pandas input directly, since sktime's general checks take as long as a fit."""
-        X, y = prepare(X, "X"), prepare(y, "y")
+        X, y = prepare(X, "X", self._skips), prepare(y, "y", self._skips)
         given = [data for data in (X, y) if data is not None]
         if all(map(is_plain_pandas, given)) and len({d.index.nlevels for d in given}) > 1:
             raise TypeError(
@@ -192,7 +202,7 @@ class BaseGASForecaster(BaseForecaster):
         layout = layout or self._panel.layout
         config = {} if layout.is_single else self.get_config()
         backend = config.get("backend:parallel"), config.get("backend:parallel:params")
-        return Executor(layout, *backend, self._margins.on_error == "skip")
+        return Executor(layout, *backend, self._skips)
 
     def _narrowed_to(self, key: Key) -> Self:
         """Return a forecaster of this one series."""
@@ -270,6 +280,8 @@ class BaseGASForecaster(BaseForecaster):
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Merge new or revised rows by label, and move the cutoff to the last of them.
 
+        In a panel, old rows are corrections, and move no series back. Only rows that all lie before
+        the cutoff, and hold every running series, take the whole panel back to them.
         If this fails, the forecaster stays as it was.
 
         Parameters
@@ -343,7 +355,7 @@ class BaseGASForecaster(BaseForecaster):
         """
         refuse_unlabelled(y)
         cv = check_cv(ExpandingWindowSplitter(initial_window=1) if cv is None else cv)
-        panel, model, y = self._panel, copy.copy(self), prepare(y, "y")
+        panel, model, y = self._panel, copy.copy(self), prepare(y, "y", self._skips)
         frame, X = model._read(y, X)
         y = y if is_plain_pandas(y) else frame
         if panel.counts_rows:
@@ -402,7 +414,13 @@ class BaseGASForecaster(BaseForecaster):
         executor = self._executor()
         fitter = partial(self._margins._fitter, self._panel.layout.regressors)
         panel = self._panel.with_new_series(X, lambda: fitter()[0], executor)
-        return panel.forecast_each(summarise, request, X, executor)
+        if not executor.skip_failures:
+            return panel.forecast_each(summarise, request, X, executor)
+        with reporting(panel.layout) as report:
+            results = panel.forecast_each(summarise, request, X, executor)
+        if report.failures != self._unforecast:
+            self._unforecast = dict(report.failures)
+        return results
 
     def _tabulate(
         self, summarise: Callable[[Forecast], Array], fh: Any, X: Any, *levels: list[Any]

@@ -57,6 +57,9 @@ class ForecastMixin(BaseGASForecaster):
         fh: Any = 1,
         alpha: Any = (0.05, 0.5, 0.95),
         refit_every: int | None = None,
+        *,
+        every: int = 1,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Forecast each new row from the rows before it, as if they arrived one by one.
 
@@ -75,16 +78,21 @@ class ForecastMixin(BaseGASForecaster):
             The levels of the quantiles and expected shortfalls.
         refit_every : int, optional
             Estimate again, on all rows so far, after every so many steps. By default, never.
+        every : int, default=1
+            The rows from one cutoff to the next. The first is the forecaster's own.
+        cumulative : bool, default=False
+            Forecast and score the total from step 1 to each step, such as a lead time's demand.
 
         Returns
         -------
         DataFrame
             The table of `predict_table`, for each cutoff and each step that falls on a row of y. It
             also has ``cutoff``, ``outcome``, the expected shortfalls ``es0.05`` and so on, and
-            ``log_score``: the log of the forecast's density or mass at the outcome.
+            the outcome's ``log_score``, ``crps`` and ``pit``. ``naive_crps`` is the loss of the
+            seasonal naive forecast. `score_forecasts` sums the table up.
         """
         panel, layout = self._panel, self._panel.layout
-        rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every)
+        rolling, y, X = self._read_rolling_origin(y, X, fh, alpha, refit_every, every, cumulative)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
         known = panel.series.keys() | panel.failures.keys()
         if unknown := [key for key in targets if key not in known]:
@@ -92,7 +100,7 @@ class ForecastMixin(BaseGASForecaster):
             warn(f"y has series that fit did not see, which are left out: {names}.")
         fitted = {key: series for key, series in panel.series.items() if key in targets}
         jobs = {
-            k: (s, targets[k], exog.get(k[0]), panel.narrowed_to(k).pools)
+            k: (s, targets[k], exog.get(k[0]), panel.pools and panel.pools.narrowed_to(k))
             for k, s in fitted.items()
         }
         results = self._executor().run(rolling.forecast_series, jobs, "Rolling forecasts")
@@ -106,7 +114,14 @@ class ForecastMixin(BaseGASForecaster):
         return flat_table(layout, forecasts, rolling.columns, [r.cutoffs for r in rolled.values()])
 
     def _read_rolling_origin(
-        self, y: Any, X: Any, fh: Any, alpha: Any, refit_every: int | None
+        self,
+        y: Any,
+        X: Any,
+        fh: Any,
+        alpha: Any,
+        refit_every: int | None,
+        every: int,
+        cumulative: bool,
     ) -> tuple[RollingOrigin, pd.DataFrame, pd.DataFrame | None]:
         """Check the arguments of a rolling forecast."""
         layout, reader = self._panel.layout, copy.copy(self)  # reading records fh and y's type
@@ -115,6 +130,8 @@ class ForecastMixin(BaseGASForecaster):
             raise ValueError("rolling_forecast needs y, the rows that follow the cutoff.")
         if refit_every is not None:
             check_whole("refit_every", refit_every, 1)
+        check_name("cumulative", cumulative, [False, True])
+        every = check_whole("every", every, 1)
         y, X = reader._read(y, X)
         request, X = reader._inputs(1 if fh is None else fh, X)
         counts_steps = request.relative and request.horizon.dtype.kind in "iu"
@@ -123,7 +140,11 @@ class ForecastMixin(BaseGASForecaster):
         steps = request.horizon.to_numpy(np.int64)
         fitter = self._margins._fitter(layout.regressors)[0]
         simulation = request.n_paths, request.draw_coefficients
-        return RollingOrigin(steps, levels, *simulation, refit_every, fitter), y, X
+        return (
+            RollingOrigin(steps, levels, *simulation, refit_every, fitter, every, cumulative),
+            y,
+            X,
+        )
 
     def simulate(self, fh: Any = None, X: Any = None, n_paths: int | None = None) -> pd.DataFrame:
         """Draw joint scenarios of the future.
@@ -195,7 +216,7 @@ class ForecastMixin(BaseGASForecaster):
 
     @property
     def failures_(self) -> dict[Any, str]:
-        """The error of each series that ``on_error="skip"`` passed over in `fit` or `update`."""
-        labels = map(self._panel.layout.label, self._panel.failures)
-        pairs = zip(labels, self._panel.failures.values(), strict=True)
+        """The error of each series that ``on_error="skip"`` passed over, forecasts included."""
+        failures = {**self._unforecast, **self._panel.failures}
+        pairs = zip(map(self._panel.layout.label, failures), failures.values(), strict=True)
         return {label if len(label) > 1 else label[0]: reason for label, reason in pairs}

@@ -12,14 +12,18 @@ from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.messages import warn
 from sktime_gas.tables.dates import read_labels
 from sktime_gas.tables.numbers import is_number
-from sktime_gas.tables.validation import clean, is_plain_pandas
+from sktime_gas.tables.regressors import count_words, holds_words
+from sktime_gas.tables.validation import as_numbers, clean, is_plain_pandas, is_text
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _USE_FROM_TABLE = "y, X = sktime_gas.from_table(table, time=..., target=..., keys=...)"
 
 
-def prepare(data: Any, name: str) -> Any:
-    """Return y or X as cleaned pandas data, or in a container that sktime converts."""
+def prepare(data: Any, name: str, skips: bool = False) -> Any:
+    """Return y or X as cleaned pandas data, or in a container that sktime converts.
+
+    If a series that fails `skips`, a bad row of a panel is left for its own series to refuse.
+    """
     if _is_list_of_numbers(data):
         data = pd.Series(data, dtype=float)
     elif isinstance(data, dict | list | tuple) and data and not _is_list_of_frames(data):
@@ -36,7 +40,26 @@ def prepare(data: Any, name: str) -> Any:
             raise TypeError(f"{name} is a Polars table. Read it first: {_USE_FROM_TABLE}.")
     if name == "y" and isinstance(data, pd.DataFrame) and is_plain_pandas(data):
         _check_not_long(data)
+    is_panel = is_plain_pandas(data) and (data.index.nlevels > 1 or data.shape[1:] > (1,))
+    if skips and is_panel:
+        return clean(_with_misprints_as_inf(data), name, strict=False)
     return clean(data, name)
+
+
+def _with_misprints_as_inf(data: pd.Series | pd.DataFrame) -> Any:
+    """Return columns of numbers with inf for any text among them."""
+
+    def read(column: pd.Series) -> pd.Series:
+        if not is_text(column.dtype) or holds_words(
+            count_words(column), column.dtype == "category"
+        ):
+            return column
+        numbers = as_numbers(column)
+        return numbers.mask(numbers.isna() & column.notna(), np.inf)
+
+    if data.ndim == 1:
+        return read(data)
+    return data.apply(read) if any(map(is_text, data.dtypes)) else data
 
 
 def _is_bare_polars(data: Any) -> bool:

@@ -19,6 +19,10 @@ from sktime_gas.reports import plots
 from sktime_gas.reports.diagnostics import residual_tests
 
 
+def _tests_of(series: FittedSeries, lags: int | None) -> pd.DataFrame:
+    return residual_tests(one_step_residuals(series.in_sample(), "quantile")[:, 0], lags)
+
+
 class SeriesMixin(BaseGASForecaster):
     """The methods of a forecaster that models each series alone."""
 
@@ -80,9 +84,15 @@ class SeriesMixin(BaseGASForecaster):
         -------
         DataFrame
             One row a test, with its statistic and p-value. A small p-value is evidence of misfit.
+            A panel has such rows for each series, under its keys.
         """
-        in_sample = self._only("diagnostics").in_sample()
-        return residual_tests(one_step_residuals(in_sample, "quantile")[:, 0], lags)
+        panel = self._panel
+        jobs = {key: (series, lags) for key, series in panel.series.items()}
+        tables = self._executor().run(_tests_of, jobs, "Testing")
+        if panel.layout.is_single:
+            return tables.popitem()[1]
+        names = [*panel.layout.series_index(tables).names, "hypothesis"]
+        return pd.concat(tables.values(), keys=[*map(panel.layout.label, tables)], names=names)
 
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Split the forecast into its level and what each season and regressor adds, in y's units.

@@ -1,8 +1,5 @@
 """Warnings about a time index that probably does not mean what it says."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from sktime_gas.calendars.calendar import Calendar
@@ -12,11 +9,6 @@ from sktime_gas.engine.messages import warn
 
 _FEWEST_ABSENT = 3
 _HOLIDAY_SHARE = 0.06  # more closed days than this are not just holidays
-ENDED_EARLY = (
-    "y ended before the other series did, so the forecasts are for earlier periods than theirs. "
-    "To forecast from the same time, add the later rows as NaN, or as zeros with "
-    "from_table(..., absent='zero')."
-)
 
 
 def check_index(time: TimeLabels, y: Array, calendar: Calendar) -> None:
@@ -75,11 +67,3 @@ def _are_swapped_dates(time: TimeLabels, absent: int) -> bool:
 def _are_counts_without_zero(y: Array) -> bool:
     y = y[~np.isnan(y)]
     return bool(len(y) > 2 and 1 <= y.min() <= 2 and np.all(y == np.round(y)))
-
-
-def ended_early(calendars: Mapping[Any, Calendar]) -> list[Any]:
-    """Return the keys of the series whose next period the others already have."""
-    ends = {key: calendar.stamp(len(calendar) - 1) for key, calendar in calendars.items()}
-    latest = max(ends.values(), default=0)
-    earlier = {key: calendars[key] for key, end in ends.items() if end < latest}
-    return [key for key, own in earlier.items() if own.stamps_at(np.array([len(own)]))[0] <= latest]

@@ -14,7 +14,7 @@ from sktime.utils.validation.forecasting import check_cv
 from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.calendars.horizon import ForecastRequest
 from sktime_gas.calendars.labels import LabelledArray, format_label
-from sktime_gas.comparison.diebold_mariano import diebold_mariano
+from sktime_gas.comparison.losses import P_VALUE, against_the_best, holds, overlap
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.forecasting.marginals.integrals import crps
 from sktime_gas.engine.messages import Attempt, attempt, kind_of, listing, warn, without_model
@@ -25,7 +25,7 @@ from sktime_gas.panel.series import FittedSeries, naming_rows
 from sktime_gas.panel.tasks import FitTask, fit_batch
 from sktime_gas.tables.regressors import read_sources
 
-STATISTICS = ["crps", "coverage_80", "coverage_95", "diebold_mariano_p_value"]
+STATISTICS = ["crps", "coverage_80", "coverage_95", P_VALUE]
 _ENDS = np.array([[0.1, 0.025, 0.9, 0.975]])  # of those intervals
 _MOST_FOLDS, _MOST_STEPS = 20, 12  # by default
 _ROWS_AT_ONCE = 500_000  # of training data, whose fits are kept for the larger models to start from
@@ -71,9 +71,11 @@ def score(
             losses[i] = totals[:, 1] / totals[:, 0]
             shares = totals[:, 2:].sum(axis=0) / totals[:, 0].sum()
             rows[i] |= dict(zip(STATISTICS, [losses[i].mean(), *shares], strict=False))
-    best = min(losses.values(), key=np.mean, default=np.empty(0))
-    for i, own_losses in losses.items():
-        rows[i][STATISTICS[-1]] = diebold_mariano(own_losses - best, _overlap(splits))
+    cuts, ends = np.transpose([(train[-1], test[-1]) for train, test in splits])
+    for i, p_value in zip(
+        losses, against_the_best([*losses.values()], overlap(cuts, ends)), strict=True
+    ):
+        rows[i][P_VALUE] = p_value
     return rows
 
 
@@ -85,13 +87,6 @@ def _default_splitter(n_rows: int) -> ExpandingWindowSplitter:
     count = min(_MOST_FOLDS, (n_rows // 2 - horizon) // step + 1)
     first = n_rows - horizon - (count - 1) * step
     return ExpandingWindowSplitter(np.arange(1, horizon + 1), first, step)
-
-
-def _overlap(splits: list[tuple[IntArray, IntArray]]) -> int:
-    """Count the most later folds that start within one's horizon, and so share its shocks."""
-    cutoffs = np.sort([train[-1] for train, _ in splits])
-    within = (np.searchsorted(cutoffs, [train[-1], test[-1]]) for train, test in splits)
-    return max(max(int(stop - start) - 1 for start, stop in within), 0)
 
 
 def _folds(
@@ -192,7 +187,7 @@ def _totals(
         for marginal, x in forecast.marginals_with(outcomes, densities=False):
             totals[1] += crps(marginal, x).sum()
             lower, upper = np.hsplit(marginal.ppf(_ENDS), 2)
-            totals[2:] += ((lower <= x[:, None]) & (x[:, None] <= upper)).sum(axis=0)
+            totals[2:] += holds(lower, x[:, None], upper).sum(axis=0)
     if not np.isfinite(totals).all():
         raise ValueError("The forecast's CRPS is not finite.")
     return totals

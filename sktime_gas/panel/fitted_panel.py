@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.automatic.pool import Pool
 from sktime_gas.calendars.calendar import FEW_ROWS
 from sktime_gas.calendars.frequency import Frequency, infer_frequency
 from sktime_gas.calendars.horizon import ForecastRequest
-from sktime_gas.calendars.index_checks import ENDED_EARLY, ended_early
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import about, warn
 from sktime_gas.engine.model.specification import Spec
-from sktime_gas.panel.executor import Executor, reporting
+from sktime_gas.panel.endings import STOPPED, Endings, endings_of
+from sktime_gas.panel.executor import EverySeriesFailed, Executor, reporting
 from sktime_gas.panel.layout import Key, Layout, join, split, split_regressors, split_targets
 from sktime_gas.panel.pooling import Pools, learn_pools
 from sktime_gas.panel.series import FittedSeries, naming_rows
@@ -35,6 +34,7 @@ class FittedPanel:
     failures: dict[Key, str]
     pools: Pools | None = None
     name: str = ""  # of one series that was taken out of a panel
+    table_end: int | None = None  # the cutoff, if these series are only a part of a table
 
     @property
     def series_name(self) -> Any:
@@ -54,15 +54,12 @@ class FittedPanel:
         entropy: int,
         executor: Executor,
         pools: Pools | None,
+        table_end: int | None = None,
     ) -> "FittedPanel":
         """Estimate on each series of y. Any `pools` are learned first, if they are empty."""
         layout, jobs = executor.layout, fit_tasks(y, X, fh, entropy, executor.layout)
-        with reporting(layout) as report:
-            learn = bool(pools and not pools.by_group)
-            series, failures, pools = _run(jobs, fitter, executor, pools, learn, y.size, "Fitting")
-            for key in ended_early({key: one.calendar for key, one in series.items()}):
-                report.add(key, [ENDED_EARLY])
-        return cls(layout, series, failures, pools)
+        empty, learn = cls(layout, {}, {}, pools, "", table_end), bool(pools and not pools.by_group)
+        return empty._run(jobs, fitter, executor, learn, y.size, "Fitting")
 
     def updated(
         self,
@@ -75,25 +72,62 @@ class FittedPanel:
         """Merge rows by label, estimating again if asked to `refit`, and fit any new series."""
         layout = self.layout.widened(y)
         targets, exog = split_targets(y, layout), split_regressors(X, layout)
+        rewinds = self._is_rewound_by(targets)
         jobs: dict[Key, Task] = {
-            key: UpdateTask(self.series[key], rows, exog.get(key[0]), refit)
+            key: UpdateTask(self.series[key], rows, exog.get(key[0]), refit, rewinds=rewinds)
             for key, rows in targets.items()
             if key in self.series
         }
         size = y.size + refit * sum(len(self.series[key].calendar) for key in jobs)
         if new := [key for key in targets if key not in jobs]:
             jobs |= self._fit_tasks({key: targets[key] for key in new}, exog, layout)
+        # A few series must not replace what the whole panel has shown.
+        learn = refit and not layout.is_single and 2 * (len(jobs) - len(new)) > len(self.series)
+        widened, executor = replace(self, layout=layout), executor._replace(layout=layout)
+        return widened._run(jobs, fitter, executor, learn, size, "Updating")
+
+    def _is_rewound_by(self, targets: Mapping[Key, LabelledArray]) -> bool:
+        """Tell whether these rows take the whole panel back, and are not just corrections.
+
+        They do if they all lie before the cutoff, and hold every series that was running then.
+        """
+        if self.layout.is_single:
+            return True
+        latest = self.last_to_end
+        ends = TimeLabels.concatenate([rows.time[-1:] for rows in targets.values()])
+        last = int(latest.calendar.stamps_of(ends, "y").max())
+        others = (series for key, series in self.series.items() if key not in targets)
+        is_whole = not any(s.calendar.stamp(0) <= last < s.last_stamp() for s in others)
+        return is_whole and last < latest.last_stamp()
+
+    def _run(
+        self,
+        jobs: Mapping[Key, Task],
+        fitter: Any,
+        executor: Executor,
+        learn: bool,
+        rows: int,
+        description: str,
+    ) -> "FittedPanel":
+        """Return the panel after these tasks, for which it may first `learn` its pools."""
+        pools, layout = self.pools, self.layout
+        if pools and learn:
+            pools = learn_pools(pools, jobs, fitter, layout, self.table_end)
+        if pools:
+            jobs = {
+                key: job._replace(pool=pools.of(key, job.last_stamp)) for key, job in jobs.items()
+            }
+        if layout.is_single:
+            return replace(self, series={k: run_task(job, fitter) for k, job in jobs.items()})
         with reporting(layout) as report:
-            executor = executor._replace(layout=layout)
-            # A few series must not replace what the whole panel has shown.
-            learn = refit and not layout.is_single and 2 * (len(jobs) - len(new)) > len(self.series)
-            done, failures, pools = _run(
-                jobs, fitter, executor, self.pools, learn, size, "Updating"
-            )
+            done, failed = executor.run_batched(partial(fit_batch, fitter), jobs, rows, description)
+            failures = {k: v for k, v in self.failures.items() if k not in done} | failed
+            panel = replace(self, series=self.series | done, failures=failures, pools=pools)
             for key in [k for k in self.failures if k in done and k not in self.series]:
                 report.add(key, ["It was skipped before, so its model knows only these rows."])
-        failures = {k: v for k, v in self.failures.items() if k not in done} | failures
-        return FittedPanel(layout, self.series | done, failures, pools, self.name)
+            for key in panel.endings.stopped:
+                report.add(key, [STOPPED])
+        return panel
 
     def _fit_tasks(
         self, targets: dict[Key, LabelledArray], exog: dict[Any, LabelledArray], layout: Layout
@@ -110,17 +144,35 @@ class FittedPanel:
             tasks[key] = FitTask(y, X, seed, fitted.regressors, calendar.frequency, fh)
         return tasks
 
+    @cached_property
+    def endings(self) -> Endings:
+        """The series that lag behind the cutoff, and those that have stopped."""
+        rows = {key: (series.calendar, series.fitted) for key, series in self.series.items()}
+        return endings_of(rows, self.table_end)
+
+    def running(self, request: ForecastRequest, exog: Mapping[Any, LabelledArray]) -> "FittedPanel":
+        """Return the panel to forecast from, with the lagging series carried on to the cutoff.
+
+        A series that has stopped is left out if it needs future regressors, and has none.
+        """
+        (late, stopped, _), series = self.endings, dict(self.series)
+        for key, stamps in late.items():
+            series[key] = series[key].carried_forward(stamps, exog.get(key[0]))
+        is_future = not request.relative or request.horizon.astype(np.int64).max() > 0
+        for key in stopped if self.layout.regressors and is_future else ():
+            if not series[key].has_future_rows(series[key].calendar, exog.get(key[0])):
+                del series[key]
+        return replace(self, series=series) if late or stopped else self
+
     def narrowed_to(self, key: Key) -> "FittedPanel":
         """Return this one series as a panel of its own, which keeps its pool."""
         layout = self.layout._replace(index_names=self.layout.index_names[-1:], columns=[key[1]])
         name = self.layout.describe(key) if key[0] else self.name
-        pool = self.pool_of(key)
-        pools = Pools((), {(): pool}, self.pools.last_stamp) if self.pools and pool else None
-        return FittedPanel(layout, {((), key[1]): self.series[key]}, {}, pools, name)
-
-    def pool_of(self, key: Key) -> Pool | None:
-        """Return the priors that a series takes from the others."""
-        return self.pools.of(key) if self.pools else None
+        pools = self.pools and self.pools.narrowed_to(key)
+        series = self.series[key]
+        if key in self.endings.late:
+            series = series.carried_forward(self.endings.late[key], None)
+        return FittedPanel(layout, {((), key[1]): series}, {}, pools, name)
 
     def with_new_series(
         self, X: pd.DataFrame | None, fitter: Callable[[], Fitter], executor: Executor
@@ -135,12 +187,12 @@ class FittedPanel:
             if any(key in self.series or key in self.failures for key in keys):
                 continue
             if last.calendar.stamps_of(rows.time[:1], "X")[0] > last.last_stamp():
-                targets |= dict.fromkeys(filter(self.pool_of, keys), no_value)
+                targets |= dict.fromkeys(filter(self.pools.of, keys), no_value)
         if not targets:
             return self
         jobs = self._fit_tasks(targets, {}, self.layout)
-        new = _run(jobs, fitter(), executor, self.pools, False, len(jobs), "Fitting")[0]
-        return replace(self, series=self.series | new)
+        new = self._run(jobs, fitter(), executor, False, len(jobs), "Fitting").series
+        return replace(self, series=new)
 
     def only(self, method: str) -> FittedSeries:
         """Return the one series that a method describes, or say how to pick one."""
@@ -214,7 +266,9 @@ class FittedPanel:
     ) -> dict[Key, LabelledArray]:
         """Apply a function to each series' forecast."""
         exog = split_regressors(X, self.layout)
-        jobs = {key: (series, exog.get(key[0])) for key, series in self.series.items()}
+        if not (running := self.running(request, exog).series):
+            raise EverySeriesFailed("Every series has stopped, and X has no future row for any.")
+        jobs = {key: (series, exog.get(key[0])) for key, series in running.items()}
         return executor.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")
 
     def errors(
@@ -247,25 +301,6 @@ def fit_tasks(
         key: FitTask(rows, exog.get(key[0]), layout.seed(entropy, key), names, usual, fh)
         for key, rows in split_targets(y, layout).items()
     }
-
-
-def _run(
-    jobs: Mapping[Key, Task],
-    fitter: Any,
-    executor: Executor,
-    pools: Pools | None,
-    learn: bool,
-    rows: int,
-    description: str,
-) -> tuple[dict[Key, FittedSeries], dict[Key, str], Pools | None]:
-    """Run each task with its pool, and return the series, the failures and the pools."""
-    if pools:
-        for depth in range(learn * (1 + bool(pools.levels))):
-            pools = learn_pools(pools, depth, jobs, fitter, executor.layout)
-        jobs = {key: job._replace(pool=pools.of(key)) for key, job in jobs.items()}
-    if executor.layout.is_single:
-        return {key: run_task(job, fitter) for key, job in jobs.items()}, {}, pools
-    return *executor.run_batched(partial(fit_batch, fitter), jobs, rows, description), pools
 
 
 def _usual_frequency(y: pd.DataFrame, X: pd.DataFrame | None) -> Frequency | None:

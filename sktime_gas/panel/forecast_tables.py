@@ -1,7 +1,6 @@
 """Forecasts as one flat table, with a row for each series and time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,10 +29,7 @@ def forecast_rows(forecast: Forecast, levels: list[float], cumulative: bool) -> 
     steps = forecast.steps - forecast.skipped
     if cumulative:
         quantiles = summaries.quantiles(forecast, levels, True)
-        # Adding up the steps' own means is less noisy than averaging the paths' sums.
-        every = replace(forecast, steps=forecast.skipped + np.arange(1, steps[-1] + 1))
-        means = summaries.means(every).cumsum()[steps - 1]
-        values = np.column_stack([means, quantiles])
+        values = np.column_stack([summaries.cumulative_means(forecast), quantiles])
     else:
         values = np.vstack([mean_and_quantiles(m, levels) for m in forecast.marginals()])
     summaries.warn_if_not_finite(values[:, 0], "mean")

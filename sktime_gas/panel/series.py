@@ -13,7 +13,7 @@ from sktime_gas.automatic.forecasting.ensemble_forecast import EnsembleForecast
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.calendars.calendar import NOWHERE, Calendar
 from sktime_gas.calendars.horizon import ForecastRequest, steps_of
-from sktime_gas.calendars.labels import LabelledArray
+from sktime_gas.calendars.labels import LabelledArray, format_label
 from sktime_gas.calendars.seasons import CalendarTimeline
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
@@ -84,6 +84,15 @@ class FittedSeries:
         timeline = self.fitted.timeline if same else CalendarTimeline(calendar)
         return replace(self, calendar=calendar, fitted=self.fitted.following(timeline, stop))
 
+    def carried_forward(self, stamps: IntArray, X: LabelledArray | None) -> "FittedSeries":
+        """Return the series with missing values at its next rows, which have these stamps."""
+        calendar = self.calendar.including(stamps)[0]
+        values = np.full((len(stamps), 1 + len(self.fitted.regressors)), np.nan)
+        if self.fitted.regressors:
+            copy_by_label(values[:, 1:], stamps, calendar, X)
+        series = self.on(calendar)
+        return replace(series, fitted=series.fitted.updated(self.fitted.end, values))
+
     @property
     def history(self) -> IntArray:
         """The stamps of the rows up to the cutoff."""
@@ -108,6 +117,7 @@ class FittedSeries:
         """Return the stamps of the horizon, and the forecast of those not before the first row."""
         calendar, fitted = self.calendar, self.fitted
         if X is not None:
+            check_rows(X, "X")
             calendar = calendar.expecting(calendar.stamps_of(X.time, "X"))
         calendar, steps = steps_of(request, calendar, fitted.end)
         stamps = calendar.stamps_at(steps + fitted.end - 1)
@@ -129,9 +139,13 @@ class FittedSeries:
             copy_by_label(values, stamps, calendar, X)
             gaps = (np.isnan(values) & fitted.needed_regressors(steps)).any(axis=1)
             if X is not None and self.is_empty:  # it may be launched later than the first step
-                return np.where(np.isnan(values), known_mean(X.values.T).T, values)
+                usual = known_mean(X.values.T)[:, 0]
+                values = np.where(np.isnan(values), usual, values)
+                relative = self.ensemble.search_summary["borrowed"].get("relative", [])
+                values[:, relative] /= np.where(usual > 0, usual, np.nan)[relative]
+                return values
             # With no future row at all, X was forgotten or is misaligned.
-            if gaps.any() and not (self.is_automatic and self._has_future_rows(calendar, X)):
+            if gaps.any() and not (self.is_automatic and self.has_future_rows(calendar, X)):
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[gaps])}. "
                     f"Pass X with the columns {list(fitted.regressors)} for every step in fh, and "
@@ -145,11 +159,25 @@ class FittedSeries:
                 )
         return values
 
-    def _has_future_rows(self, calendar: Calendar, X: LabelledArray | None) -> bool:
+    def has_future_rows(self, calendar: Calendar, X: LabelledArray | None) -> bool:
+        """Tell whether X has a row after the cutoff."""
         if X is None:
             return False
         stamps = calendar.stamps_of(X.time, "X")
         return bool(np.any(calendar.rows_of(stamps[stamps > self.last_stamp()]) != NOWHERE))
+
+
+def check_rows(rows: LabelledArray, name: str) -> None:
+    """Refuse the bad rows that `on_error="skip"` lets pass when a whole panel is read."""
+    stamps, is_infinite = rows.time.stamps, np.isinf(rows.values)
+    if is_infinite.any():
+        label = format_label(rows.time[np.nonzero(is_infinite)[0]].to_index()[0])
+        raise ValueError(
+            f"{name} is infinite or no number at row {label}. Correct it, or give NaN."
+        )
+    if (repeated := stamps[1:] == stamps[:-1]).any():
+        label = format_label(rows.time[1:][repeated].to_index()[0])
+        raise ValueError(f"{name} has the repeated (duplicate) time label {label}. Keep one row.")
 
 
 def copy_by_label(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktime_gas.automatic.averages import known_mean
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.unknown_regressors import continued, persistence_of
 from sktime_gas.automatic.pool import Pool
@@ -26,7 +27,7 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.history import History, history_up_to
 from sktime_gas.engine.messages import Attempt, attempt, result_of, warn
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.panel.series import FittedSeries, copy_by_label, naming_rows
+from sktime_gas.panel.series import FittedSeries, check_rows, copy_by_label, naming_rows
 
 Fitter = SingleModelFitter | ModelSearch
 Calendars = dict[bytes, tuple[CalendarTimeline, IntArray]]  # with each label's row, by the labels
@@ -45,11 +46,15 @@ class Unfitted(NamedTuple):
         """Return what one model is estimated on."""
         return TrainingData(*self.history.arrays(), self.history.timeline, self.previous)
 
-    def search_data(self) -> SearchData:
-        """Return what the automatic search works on."""
+    def search_data(self, until: int | None = None) -> SearchData:
+        """Return what the automatic search works on, or its rows up to a stamp."""
         history, rows = self.history, self.history.data.between(0, self.history.end)
+        fill_values = history.fill_values
+        if until is not None:
+            rows = rows[: np.searchsorted(self.calendar.stamps.between(), until, "right")]
+            fill_values = known_mean(rows[:, 1:].T)[:, 0]
         persistence = persistence_of(rows[:, 1:])
-        X = continued(rows[:, 1:], history.fill_values, persistence)[0]
+        X = continued(rows[:, 1:], fill_values, persistence)[0]
         launch = launch_row(rows[:, 0])
         y = np.r_[np.full(launch, np.nan), rows[launch:, 0]]
         return SearchData(y, X, history.timeline, self.horizon, self.pool, persistence, launch)
@@ -79,9 +84,15 @@ class FitTask(NamedTuple):
         """The values that the series has."""
         return int(np.isfinite(self.y.values).sum())
 
+    @property
+    def last_stamp(self) -> int:
+        """Where the series ends."""
+        return int(self.y.time.stamps[-1])
+
     def align(self, fitter: Fitter | None, calendars: Calendars) -> Unfitted:
         """Put its values in rows. Series with the same labels share one of the `calendars`."""
         y, is_automatic = self.y, isinstance(fitter, ModelSearch)
+        check_rows(y, "y")
         if (labels := y.time.stamps.tobytes()) not in calendars:
             calendar, rows = Calendar.of(y.time, self.usual)
             if isinstance(fitter, ModelSearch) and fitter.closures is not None:
@@ -111,19 +122,30 @@ class UpdateTask(NamedTuple):
     X: LabelledArray | None
     refit: bool = False
     pool: Pool | None = None
+    rewinds: bool = (
+        True  # whether the series ends at the last of these rows, even if that is earlier
+    )
+
+    @property
+    def last_stamp(self) -> int:
+        """Where the series ends once the rows are merged."""
+        last = int(self.series.calendar.stamps_of(self.y.time[-1:], "y")[0])
+        return last if self.rewinds else max(last, self.series.last_stamp())
 
     @property
     def n_observed(self) -> int:
         """The values that the series has once the rows are merged."""
         series, new = self.series, self.series.calendar.stamps_of(self.y.time, "y")
-        kept = (series.history < new[-1]) & ~np.isin(series.history, new)
+        kept = (series.history <= self.last_stamp) & ~np.isin(series.history, new)
         return int(np.isfinite(np.r_[series.fitted.arrays()[0][kept], self.y.values]).sum())
 
     def align(self, fitter: Fitter | None, _: Calendars) -> FittedSeries | Unfitted:
-        """Merge the rows by label, and end at the last of them."""
+        """Merge the rows by label."""
         series, y, fitted = self.series, self.y, self.series.fitted
+        check_rows(y, "y")
         calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
         start, end = min(int(rows[0]), len(fitted.data)), int(rows[-1]) + 1
+        end = end if self.rewinds else max(end, fitted.end)
         values = np.full((end - start, 1 + len(fitted.regressors)), np.nan)
         known = fitted.data.between(start, end)
         values[: len(known)] = known
@@ -178,6 +200,8 @@ def _fill(
     values[rows - start, 0] = y.values
     if not regressors:
         return
+    if X is not None:
+        check_rows(X, "X")
     stamps = calendar.stamps.between(start, start + len(values))
     found = copy_by_label(values[:, 1:], stamps, calendar, X)
     lacking = np.isnan(values[:, 1:]) & ~np.isnan(values[:, :1])

@@ -13,7 +13,6 @@ from sktime_gas.engine.dependence import sums
 from sktime_gas.engine.dependence.copula_estimation import to_t
 from sktime_gas.engine.dependence.discrete_margins import ScoreBounds
 from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
-from sktime_gas.engine.forecasting.summaries import warn_if_not_finite
 from sktime_gas.engine.messages import without_repeated_warnings
 from sktime_gas.panel.layout import Key
 from sktime_gas.panel.progress import progress
@@ -47,6 +46,8 @@ class RollingPortfolio:
             fitted = {key[0] for key in self.new.targets}
             labels = np.where([label[:-1] in fitted for label in y.index], labels, stamps[0] - 1)
         outcomes = np.sum([w * self.new.values(key) for key, w in self.weights.items()], axis=0)
+        history = self._past_sums(now, calendar.stamps.between())
+        history[rows] = outcomes
         refits, done, results = elapsed // (self.rolling.refit_every or elapsed[-1] + 1), 0, []
         with without_repeated_warnings(), progress(len(rows), "Rolling", "rows") as advance:
             while done < len(rows):
@@ -60,10 +61,11 @@ class RollingPortfolio:
                 else:
                     forecasts, end = self._by_paths(now, elapsed, done), done + 1
                 for cutoff, targets, draws in forecasts:
-                    marginal, x = sums.marginal_of(draws, infinite_tails), outcomes[targets]
-                    summary, score = self.rolling.summarise(marginal), sums.log_density(marginal, x)
-                    steps = elapsed[1 + targets] - cutoff
-                    results.append(np.column_stack([targets, steps, x, summary, score]))
+                    if cutoff % self.rolling.every == 0:
+                        steps = elapsed[1 + targets] - cutoff
+                        x = self.rolling.outcomes(history, rows[targets], steps)
+                        scores = self.rolling.scores(sums.marginal_of(draws, infinite_tails), x)
+                        results.append(np.column_stack([targets, steps, x, scores]))
                 if end < len(rows):
                     seen = y[(labels >= stamps[done]) & (labels <= stamps[end - 1])]
                     now = self._updated(now, seen, X, refit=refits[end] > refits[done])
@@ -73,11 +75,22 @@ class RollingPortfolio:
             first = self.rolling.steps[0]
             raise ValueError(f"y has no row at step {first} or later after the cutoff.")
         table = np.vstack(results)
-        warn_if_not_finite(table[:, 3:-1], "mean or an expected shortfall")
         targets, steps = table[:, :2].T.astype(np.int64)
         cutoffs = calendar.times(calendar.stamps_at(rows[targets] - steps))
-        labelled = LabelledArray(calendar.times(stamps[targets]), table[:, 1:])
-        return RollingForecasts(labelled, cutoffs)
+        table = self.rolling.completed(
+            table[:, 3:], table[:, 2], history, rows[targets], steps, last
+        )
+        return RollingForecasts(LabelledArray(calendar.times(stamps[targets]), table), cutoffs)
+
+    def _past_sums(self, now: JointScenarios, stamps: IntArray) -> Array:
+        """Return the weighted sum at these stamps, which is NaN where any series is not known."""
+        total = np.zeros(len(stamps))
+        for key, weight in self.weights.items():
+            series, own = now.panel.series[key], np.full(len(stamps), np.nan)
+            _, at, rows = np.intersect1d(stamps, series.history, return_indices=True)
+            own[at] = series.fitted.arrays()[0][rows]
+            total += weight * own
+        return total
 
     def _updated(
         self, now: JointScenarios, y: pd.DataFrame, X: pd.DataFrame | None, refit: bool
@@ -99,9 +112,13 @@ class RollingPortfolio:
         """
         for cutoff in range(elapsed[done], elapsed[done + 1]):
             targets = np.flatnonzero(np.isin(elapsed[1:], cutoff + self.rolling.steps))
-            if len(targets):
+            if len(targets) and cutoff % self.rolling.every == 0:
                 ahead = now.at(elapsed[1 + targets] - elapsed[done])
-                yield cutoff, targets, ahead.totals({(): self.weights}, False, np.copy)[1][0]
+                yield (
+                    cutoff,
+                    targets,
+                    ahead.totals({(): self.weights}, self.rolling.cumulative, np.copy)[1][0],
+                )
 
     def _is_regular(self, now: JointScenarios, elapsed: IntArray, start: int, stop: int) -> bool:
         """Tell whether each of these rows is every series' next, as one pass needs."""

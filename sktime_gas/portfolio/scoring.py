@@ -1,6 +1,7 @@
 """Rows after a panel's cutoff, lined up by label, and their joint log score."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ class NewRows:
         for j, key in enumerate(keys):
             if key in rolled:
                 time, values = rolled[key].forecasts
-                put_by_stamp(table[:, j], self.stamps, time.stamps, values[:, 2:])
+                put_by_stamp(table[:, j], self.stamps, time.stamps, values)
                 missing = np.isnan(self.values(key))
                 table[missing, j, :2] = table[missing, j, -1] = np.nan
         return table
@@ -93,6 +94,9 @@ class _RollingScoreBounds(RollingOrigin):
 
     def _score(self, forecast: Forecast, outcomes: Array) -> Array:
         return score_bounds(forecast, np.nan_to_num(outcomes), np.array(self.levels))
+
+    def completed(self, scores: Array, *_: Any, **__: Any) -> Array:
+        return scores
 
 
 def log_score(

@@ -64,7 +64,10 @@ def grouped(panel: FittedPanel, by: Any, weights: Any) -> tuple[list[Any], Group
             levels.append(names.index(level))
     levels = list(dict.fromkeys(levels))
     groups: dict[tuple[Any, ...], dict[Key, float]] = {}
-    for key, weight in read_weights(panel, weights).items():
+    running = read_weights(panel, weights)
+    for key in panel.endings.stopped:
+        del running[key]
+    for key, weight in running.items():
         groups.setdefault(tuple((*key[0], key[1])[i] for i in levels), {})[key] = weight
     # A series without weight need not be drawn, unless its total would then have no series.
     return [names[i] for i in levels], {

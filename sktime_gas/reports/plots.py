@@ -222,6 +222,29 @@ def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float
     return figure
 
 
+def scores_by_step(reports: Mapping[str, pd.DataFrame]) -> "Figure":
+    """Draw each model's loss, beside the coverage of its intervals and their nominal levels."""
+    figure, (loss, coverage) = mosaic_figure(4, [["loss", "coverage"]], sharex=True)
+    lines = []
+    for number, report in enumerate(reports.values()):
+        style = {"color": f"C{number}", "marker": ".", "linewidth": 1.2}
+        lines += loss.plot(report["crps"], **style)
+        for name, shares in report.filter(like="coverage_").items():
+            coverage.plot(100 * shares, **style)
+            coverage.axhline(float(name.removeprefix("coverage_")), color=GREY, ls="--", lw=0.8)
+    lines += loss.plot(report["crps"] / report["relative_to_naive"], ":", color=GREY)
+    loss.set(title="Loss", xlabel="Step", ylabel="Mean CRPS", ylim=(0, None))
+    coverage.set(title="Coverage, against the dashed levels", xlabel="Step", ylabel="%")
+    loss.xaxis.get_major_locator().set_params(integer=True)
+    names = [*reports, "Seasonal naive"]
+    legend = figure.legend(
+        lines, ["-"] * len(lines), loc="outside upper center", ncols=4, frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
+    return figure
+
+
 def diagnostics_chart(residuals: pd.Series) -> "Figure":
     """Draw quantile residuals over time, their distribution and their autocorrelations."""
     mosaic = [["path", "path"], ["pit", "normal"], ["levels", "squares"]]

@@ -130,7 +130,7 @@ MEMBER = Record(
 ENSEMBLE = Record(
     Ensemble,
     "candidates limits never_falls whole:integer_valued findings:search_summary "
-    "monitor persistence launch",
+    "monitor persistence launch lasting_share",
     monitor=Record(
         Monitor,
         "transform first_row gain drift limit allowance horizon usual_change first_shift",
@@ -138,10 +138,11 @@ ENSEMBLE = Record(
     ),
 )
 
-# A pooled effect is a tuple of effects that hold it alone, and its loading's sd.
+# A pooled effect is a tuple of effects that hold it alone, its loading's sd and, since
+# format 4, whether it is relative.
 _POOLED_EFFECT = Codec(
-    lambda pooled: (EFFECTS.save(Effects().plus([pooled.effect])), pooled.loading_sd),
-    lambda saved: PooledEffect(EFFECTS.load(saved[0]).all[0], saved[1]),
+    lambda pooled: (EFFECTS.save(Effects().plus([pooled.effect])), *pooled[1:]),
+    lambda saved: PooledEffect(EFFECTS.load(saved[0]).all[0], *saved[1:]),
 )
 _POOL = Record(
     Pool,

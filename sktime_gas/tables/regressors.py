@@ -88,7 +88,7 @@ def encode(X: pd.DataFrame, sources: Sources, in_fit: bool = False) -> Array:
 
 def _block(column: pd.Series, words: Sequence[str] | None, in_fit: bool) -> Array:
     if words is None:
-        return column_as_floats(column, f"X[{column.name!r}]").to_numpy()
+        return column_as_floats(column, f"X[{column.name!r}]", is_text(column.dtype)).to_numpy()
     codes, distinct = pd.factorize(column)
     given = np.array([*map(word_of, distinct), ""], dtype=object)  # a missing value has code -1
     if (unseen := sorted(set(given) - {*words, ""})) and not in_fit:

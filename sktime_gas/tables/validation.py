@@ -14,8 +14,11 @@ from sktime_gas.tables.dates import read_labels
 from sktime_gas.tables.numbers import BOOLEANS, plain
 
 
-def clean(data: Any, name: str) -> Any:
-    """Return a Series or DataFrame cleaned. Other containers, and text in X, stay as they are."""
+def clean(data: Any, name: str, strict: bool = True) -> Any:
+    """Return a Series or DataFrame cleaned. Other containers, and text in X, stay as they are.
+
+    Unless it is `strict`, repeated labels and infinite values pass.
+    """
     if not is_plain_pandas(data):
         return data
     if not len(data):
@@ -26,7 +29,8 @@ def clean(data: Any, name: str) -> Any:
     absent = np.min(data.index.codes, axis=0) < 0 if data.index.nlevels > 1 else data.index.isna()
     if absent.any():
         raise ValueError(f"Row {absent.argmax()} of {name} has a missing label. Drop or label it.")
-    return _as_floats(_in_time_order(_with_time_index(data, name), name), name, name)
+    data = _in_time_order(_with_time_index(data, name), name, strict)
+    return _as_floats(data, name, name, strict)
 
 
 def is_plain_pandas(data: Any) -> bool:
@@ -109,7 +113,7 @@ def _looks_like_dates(values: pd.Index, iso_only: bool) -> bool:
     return all(re.match(shape, text) for text in sample) and bool(are_dates(sample).all())
 
 
-def _in_time_order(data: Any, name: str) -> Any:
+def _in_time_order(data: Any, name: str, strict: bool) -> Any:
     index = data.index
     if index.nlevels > 1:
         time = index.levels[-1]
@@ -122,7 +126,7 @@ def _in_time_order(data: Any, name: str) -> Any:
         return data
     else:
         order = index.argsort()
-    if not index.is_unique:
+    if strict and not index.is_unique:
         repeated = index[index.duplicated()].unique()
         raise ValueError(
             f"{name} has repeated (duplicate) time labels: {listing(map(format_label, repeated))}. "
@@ -132,29 +136,39 @@ def _in_time_order(data: Any, name: str) -> Any:
     return data.iloc[order]
 
 
-def _as_floats(data: Any, name: str, label: str) -> Any:
+def _as_floats(data: Any, name: str, label: str, strict: bool) -> Any:
     if isinstance(data, pd.Series):
-        return data if name == "X" and is_text(data.dtype) else column_as_floats(data, label)
+        return (
+            data if name == "X" and is_text(data.dtype) else column_as_floats(data, label, strict)
+        )
     if all(dtype == np.float64 for dtype in data.dtypes) and not np.isinf(data.to_numpy()).any():
         return data
-    columns = [_as_floats(column, name, f"{name}[{own!r}]").array for own, column in data.items()]
+    columns = [
+        _as_floats(column, name, f"{name}[{own!r}]", strict).array for own, column in data.items()
+    ]
     return pd.DataFrame(dict(enumerate(columns)), data.index).set_axis(data.columns, axis=1)
 
 
-def column_as_floats(column: pd.Series, name: str) -> pd.Series:
+def as_numbers(column: pd.Series) -> pd.Series:
+    """Return the numbers that a column of text spells plainly, and NaN for its other cells."""
+    text = column.astype(object).map(lambda value: BOOLEANS.get(plain(value), value))
+    return pd.to_numeric(text, errors="coerce")
+
+
+def column_as_floats(column: pd.Series, name: str, strict: bool = True) -> pd.Series:
     """Return a column of numbers, or of text that spells them plainly, as floats."""
     numbers = column
     if column.dtype.kind not in "biuf":
         readable = column.dtype.kind in "OU" and column.dtype != "category"
-        text = column.astype(object).map(lambda value: BOOLEANS.get(plain(value), value))
-        numbers = pd.to_numeric(text, errors="coerce")
+        numbers = as_numbers(column)
         if len(unread := column[column.notna() & ~(numbers.notna() & readable)]):
             raise TypeError(
                 f"{name} must be numeric, but holds text or categorical values: {unread.iloc[0]!r} "
                 f"at row {format_label(unread.index[0])}. Use NaN for gaps; from_table reads "
                 "'1,234.50' and the like. If a regressor holds words, give it the type 'category'."
             )
-    if (infinite := np.isinf(values := numbers.to_numpy(dtype=float, na_value=np.nan))).any():
+    values = numbers.to_numpy(dtype=float, na_value=np.nan)
+    if strict and (infinite := np.isinf(values)).any():
         row = format_label(column.index[infinite.argmax()])
         raise ValueError(f"{name} is infinite at row {row}. Replace inf with a number or NaN.")
     return column if column.dtype == float else pd.Series(values, column.index, name=column.name)

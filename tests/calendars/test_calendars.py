@@ -237,7 +237,7 @@ MONTHS = dates("MS")
         (t_series(64, index=dates("D").strftime("%Y%m%d").astype(int)), "look like a year"),
         (t_series(64, index=pd.to_datetime(MONTHS.strftime("%Y-01-%m"))), "dayfirst=True"),
         (t_series(200).drop(range(30, 170)), "mostly absent: 140 of its 200"),
-        (pd.concat({"a": SPARSE, "b": SPARSE[:-1]}).to_frame(), "Series b: y ended before"),
+        (pd.concat({"a": SPARSE, "b": SPARSE[:-11]}).to_frame(), "Series b: y stopped"),
     ],
 )
 def test_an_index_that_looks_misread_gets_a_warning(y, message):

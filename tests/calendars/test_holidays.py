@@ -1,13 +1,19 @@
 """Holiday effects against a known truth, and the ways to name holidays."""
 
+import copy
+import datetime
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sktime.transformations.series.boxcox import LogTransformer
 
 from sktime_gas import AutoGASForecaster, GASWarning
+from sktime_gas.tables import holiday_lists
+from sktime_gas.tables.holiday_lists import read_holidays
 
 holidays = pytest.importorskip("holidays")
 US = holidays.US(years=range(2015, 2026))
@@ -111,3 +117,103 @@ def test_what_is_unknown_is_named(given, message):
 def test_holidays_need_close_dates(index):
     with pytest.raises(ValueError, match="holidays needs an index of dates"):
         fitted("US", pd.Series(np.arange(50.0), index))
+
+
+def kinds_by_day(given):
+    found = read_holidays(given)[0]
+    return pd.Series(found.kinds, found.days.astype("M8[D]")).groupby(level=0).agg(set)
+
+
+def test_a_calendar_survives_a_pipelines_clone_and_is_left_as_it_was():
+    calendar, y = holidays.US(), sales(pd.date_range("2021-01-01", "2023-12-20"))
+    calendar.append({"2023-12-22": "Stocktaking"})
+    before = copy.deepcopy(calendar)
+    pipeline = (LogTransformer() * AutoGASForecaster().set_params(holidays=calendar)).clone()
+    assert pipeline.fit(y).predict([5]).item() == pytest.approx(500, rel=0.15)
+    assert (calendar.years, dict(calendar)) == (before.years, dict(before))
+    assert pd.Timestamp("2023-12-22") in kinds_by_day(pipeline.forecaster_.holidays).index
+
+
+@pytest.mark.parametrize(
+    ("code", "days"),
+    [
+        ("US", ["2021-12-24", "2023-12-25"]),  # observed
+        ("KR", ["2024-05-06", "2026-05-05"]),  # an alternative day
+        ("AE", ["2022-05-02", "2035-12-01"]),  # estimated, and joined with another
+        ("AU-NSW", ["2022-06-13", "2023-06-12"]),  # the Queen's birthday, then the King's
+    ],
+)
+def test_a_holiday_keeps_its_identity(code, days):
+    first, second = kinds_by_day(code)[days]
+    assert len(first) == 1
+    assert first <= second
+
+
+def test_two_holidays_on_one_day_each_add_their_own_effect():
+    days, starts = pd.date_range("2022-01-01", periods=900), np.arange(10, 880, 40)
+    fairs, matches = days[[*starts, 890]], days[[*(starts + 17), 890]]
+    factors = np.where(days.isin(fairs), 2, 1) * np.where(days.isin(matches), 0.5, 1)
+    names = (
+        dict.fromkeys(fairs, "Fair") | dict.fromkeys(matches, "Match") | {days[890]: "Fair; Match"}
+    )
+    y = pd.Series(100 * factors * np.random.default_rng(0).lognormal(0, 0.02, 900), days)
+    assert fitted(names, y[:890]).predict([1]).item() == pytest.approx(100, rel=0.15)
+
+
+def test_a_saved_pool_works_when_the_library_has_other_names_and_days(monkeypatch):
+    days = pd.date_range("2021-01-01", "2023-12-20")
+    extra = np.where((days.month == 12) & (days.day == 25), 0.4, 1)
+    y = pd.concat({i: sales(days) * extra * (1 + i) for i in range(6)}).to_frame("y")
+    saved = pickle.dumps(fitted("US", y))
+    old = holiday_lists._of_code("US")
+    names = tuple(name[::-1] for name in old.names)
+    new = holiday_lists.HolidayCalendar((*old.days, 30_000), (*names, "A new day"), False)
+    monkeypatch.setattr(holiday_lists, "_of_code", lambda _: new)
+    model = pickle.loads(saved).update(pd.concat({9: sales(days)[-8:]}).to_frame("y"))
+    model.update(y.loc[[0]])
+    assert_allclose(model.predict([5]).loc[[0, 9], "y"], 200, rtol=0.2)
+
+
+ALL_DAYS = pd.date_range("2023-01-01", periods=400)
+FLAG = ALL_DAYS.isin(DATES)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.Series(FLAG, ALL_DAYS),
+        pd.DataFrame({"Feiertag": np.where(FLAG, "Yes", "no"), "Datum": ALL_DAYS}),
+        pd.DataFrame(
+            {"date": ALL_DAYS, "weekend": ALL_DAYS.dayofweek > 4, "Is Holiday": FLAG * 1.0}
+        ),
+        pd.DataFrame({"date": ALL_DAYS, "event": np.where(FLAG, "closed", None)}),
+        pd.DataFrame(
+            {"ds": ALL_DAYS[FLAG], "holiday": "x", "upper_window": np.arange(FLAG.sum()) % 2}
+        ),
+    ],
+    ids=["series", "words", "named flag", "blank names", "a list with windows"],
+)
+def test_a_table_is_read_by_what_marks_its_holidays(table):
+    assert list(kinds_by_day(table).index) == list(ALL_DAYS[FLAG])
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"sale": FLAG, "closed": FLAG[::-1]}, "the flags 'sale', 'closed'"),
+        ({"is_open": ~FLAG}, "marks too many"),
+        ({"weekday": ALL_DAYS.day_name()}, "no column that marks"),
+        ({"end": ALL_DAYS + pd.Timedelta("1D")}, "other dates in 'end'"),
+    ],
+)
+def test_a_table_that_could_mean_several_things_is_refused(columns, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_holidays(pd.DataFrame({"date": ALL_DAYS, **columns}))
+
+
+@pytest.mark.parametrize("code", ["JP", "KR", "CN", "IN"])
+def test_a_calendar_of_fewer_years_is_read_in_silence(code):
+    with warnings.catch_warnings(action="error"):
+        days = kinds_by_day(getattr(holidays, code)()).index
+    assert days[0].date() > datetime.date(1940, 1, 1)
+    assert 2030 in days.year

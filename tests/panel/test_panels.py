@@ -80,7 +80,7 @@ def test_regressors_and_partial_updates_go_to_their_own_series():
         model().fit(y.loc["s1"][:90], X.loc["s1"]).update(y.loc["s1"][90:95], X.loc["s1"], False)
     )
     forecast = fitted.predict(1, X).sort_index()
-    assert list(forecast.index) == [("s0", 90), ("s1", 95)]
+    assert list(forecast.index) == [("s0", 95), ("s1", 95)]
     assert_allclose(forecast.loc["s1"], alone.predict(1, X.loc["s1"]))
 
 

@@ -200,15 +200,14 @@ def test_rolling_forecasts_never_see_another_series_future():
     pd.testing.assert_frame_equal(*(own.query("shop == 'a'") for own in tables))
 
 
-def test_a_series_that_ends_early_is_rolled_without_its_pool():
-    table = sales(items=3, young=20)
+def test_a_series_that_has_stopped_is_fitted_and_rolled_without_its_pool():
+    table = sales(items=3, young=40)
     y = table.set_index(["shop", "item", "day"])[["y"]].rename(columns={"y": "sales"})
-    table.loc[(table["item"] == 0) & (table["day"] > DAYS[PAST - 9]), "sales"] = np.nan
-    with pytest.warns(GASWarning, match="ended before"):
+    table.loc[(table["item"] == 0) & (table["day"] > DAYS[PAST - 19]), "sales"] = np.nan
+    with pytest.warns(GASWarning, match="y stopped"):
         (pooled, X), alone = fitted(table), fitted(table, pool=False)[0]
-    with pytest.warns(GASWarning, match="fitted alone"):
-        found = pooled.rolling_forecast(y, X).query("item == 0")
-    pd.testing.assert_frame_equal(found, alone.rolling_forecast(y, X).query("item == 0"))
+    found, expected = (model.rolling_forecast(y, X, refit_every=9) for model in (pooled, alone))
+    pd.testing.assert_frame_equal(found.query("item == 0"), expected.query("item == 0"))
 
 
 def test_a_refit_is_a_new_fit():

@@ -84,6 +84,11 @@ class TrendModel(ModelClass):
         middle, elapsed = columns.shape[1] // 2, 1.0 + np.sort(columns, axis=1) - first[:, None]
         level = np.where(later.any(axis=1, keepdims=True), early[..., middle], mean)
         rise = elapsed[:, [middle]]
+        if self.group.short_histories:  # all of so few rows count alike
+            level, rise = (
+                mean,
+                self.fold_means(1.0 + np.arange(later.shape[1]) - first[:, None, None]),
+            )
         if dynamics.trend == "damped":
             rise = (1 - defaults.SLOPE_DAMPING**rise) / (1 - defaults.SLOPE_DAMPING)
         slope = slope * (defaults.DRIFT_SHARE if dynamics.trend == "linear" else 1.0)
@@ -155,6 +160,11 @@ class LocationModel(TrendModel):
             for stem, prior in seasonal_priors(dynamics.seasonal_gain).items():
                 own = prior._replace(mean=prior.mean * kept, sd=prior.sd * kept)
                 priors[f"{stem}_{season.name}[mu]"] = own
+        pool, validated = self.group.pool, self.group.short_histories
+        if pool and validated and pool.scale == self.transforms[0].scale:
+            size = validated.first_size(self._adjusted[:, -1])
+            log_variance = np.log(np.pi / 2 * size**2)  # as for normal errors
+            return priors | {"omega[sigma2]": Prior(log_variance), "A1[sigma2]": Prior(0.0)}
         log_variance, varies = self._log_variance
         mean, sd, lower, upper = _LOG_SPREAD
         own = Prior(mean + log_variance, sd * varies, lower + log_variance, upper + log_variance)

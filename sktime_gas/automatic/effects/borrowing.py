@@ -19,6 +19,7 @@ from sktime_gas.automatic.forecasting.known_effects import (
 )
 from sktime_gas.automatic.forecasting.special_days import HolidayEffect, SpecialDays, day_names
 from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.pool import PooledEffect
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, Value
 
@@ -44,7 +45,7 @@ def decompose_with_pool(
     if not pool or not shared or slopes is None:
         return decompose(group, wanted, response, robust, least_noise)
     factors = np.nan_to_num(slope_at(Transform(pool.scale), group.usual_level) / slopes, posinf=0.0)
-    terms = np.stack([effect_values(group, one.effect) for one in shared], axis=2)
+    terms = np.stack([pooled_values(group, one) for one in shared], axis=2)
     terms *= factors[:, None, None]
     signal, precision = response(terms.sum(axis=2))
     weights = np.nan_to_num(group.recency(wanted.cycles) * np.isfinite(signal) * precision)
@@ -54,8 +55,9 @@ def decompose_with_pool(
     loadings = estimate_loadings(table, weights.sum(axis=1), sds)[0]
     loadings[~(loadings > defaults.LEAST_LOADING) | (factors == 0)[:, None]] = 0.0
     offset, effects, named = (terms @ loadings[..., None])[..., 0], [], []
-    for row, factor in zip(loadings.tolist(), factors.tolist(), strict=True):
-        kept = [(one.effect, loading) for one, loading in zip(shared, row, strict=True) if loading]
+    for s, (row, factor) in enumerate(zip(loadings.tolist(), factors.tolist(), strict=True)):
+        pairs = zip(shared, row, strict=True)
+        kept = [(_for_series(one, group, s), loading) for one, loading in pairs if loading]
         effects.append(Effects().plus(e._replace(values=e.values * (factor * k)) for e, k in kept))
         named.append({effect_name(effect): loading for effect, loading in reversed(kept)})
     own = decompose(group, wanted, less(response, offset), robust, least_noise)
@@ -83,15 +85,33 @@ def slope_at(transform: Transform, y: Array) -> Array:
     return np.exp(transform.log_jacobian(transform.forward(y)))
 
 
-def effect_values(group: SeriesGroup, effect: Effect) -> Array:
+def _for_series(pooled: PooledEffect, group: SeriesGroup, s: int) -> Effect:
+    """Return a pooled effect as a function of one series' own regressors."""
+    effect = pooled.effect
+    if isinstance(effect, LinearSpline) and pooled.is_relative:
+        return effect._replace(knots=effect.knots * group.usual_X[s, effect.column])
+    if isinstance(effect, HolidayEffect) and group.holidays:  # the list may have changed since
+        return effect.for_holidays(group.holidays)
+    return effect
+
+
+def pooled_values(group: SeriesGroup, pooled: PooledEffect) -> Array:
     """Return a pooled effect by series and column."""
+    effect = pooled.effect
+    if isinstance(effect, LinearSpline):
+        unit = group.usual_X[:, [effect.column]] if pooled.is_relative else 1.0
+        return np.interp(group.X[..., effect.column] / unit, effect.knots, effect.values[0])
+    return calendar_values(group, _for_series(pooled, group, 0))
+
+
+def calendar_values(group: SeriesGroup, effect: Effect) -> Array:
+    """Return an effect of the calendar by series and column."""
     if isinstance(effect, SeasonalPattern):
         return effect.values[effect.bins(group.places(effect.timetable))]
-    if isinstance(effect, LinearSpline):
-        return np.interp(group.X[..., effect.column], effect.knots, effect.values[0])
     walls, positions = group.distinct_walls
     if isinstance(effect, SpecialDays):
         return effect.values[day_names(effect.rule, walls)][positions]
+    assert isinstance(effect, HolidayEffect)
     return np.array([effect.on(wall) for wall in walls])[positions]
 
 

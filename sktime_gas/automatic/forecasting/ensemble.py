@@ -106,6 +106,7 @@ class Ensemble(NamedTuple):
     monitor: Monitor | None = None
     persistence: Array | None = None  # of each regressor; without it, a gap counts as the mean
     launch: int = 0  # the row before which y counts as missing
+    lasting_share: float = 0.0  # of the variance, that is due to a level which is not known yet
 
     @property
     def drawing(self) -> list[int]:

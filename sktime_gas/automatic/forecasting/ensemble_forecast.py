@@ -22,6 +22,7 @@ from sktime_gas.engine.forecasting.model_forecast import ModelBlock
 from sktime_gas.engine.model.simulation import Origin, Paths
 
 _LEAST_RANKS = 500  # paths to order, however few are kept
+_LEVEL = 10_000  # a random stream that no member has
 _MOST_EXPLODED = 0.9  # of the paths of several models, whose survivors stand in for the others
 _MOST_FALLING = 0.02  # of a running total's paths, at one step
 
@@ -99,10 +100,18 @@ class EnsembleForecast(Forecast):
     def _run(self, chunks: list[IntArray], with_params: bool) -> Iterator[MixedBlock]:
         runs = [self._run_part(i, chunks, with_params) for i in self._path_counts]
         for steps, *parts in zip(chunks, *runs, strict=True):
-            block = MixedBlock(parts)
+            block = MixedBlock(parts, self._order(steps))
             if steps is chunks[-1]:
                 check_tails(self.fitted, block.last_amounts())
             yield block
+
+    def _order(self, steps: IntArray) -> Array | None:
+        """Return a level for each path plus noise for each step, if the level is not known yet."""
+        if not (share := self.fitted.ensemble.lasting_share):
+            return None
+        seeds = ([*self.fitted.seed, PATHS, _LEVEL, step] for step in [0, *steps.tolist()])
+        level, *noise = (np.random.default_rng(seed).normal(size=self.n_paths) for seed in seeds)
+        return np.sqrt(share) * level + np.sqrt(1 - share) * np.array(noise)
 
     def _run_part(self, i: int, chunks: list[IntArray], with_params: bool) -> Iterator[Part]:
         """Simulate one member's share of the paths, with its hurdle if it has one."""

@@ -134,7 +134,9 @@ class Effects(NamedTuple):
             elif isinstance(one, SpecialDays):
                 special_days += (one,)
             else:
-                holidays = one._replace(values=one.values + holidays.values) if holidays else one
+                holidays = holidays or one._replace(values=0 * one.values)
+                added = one.for_holidays(holidays.terms.holidays).values
+                holidays = holidays._replace(values=holidays.values + added)
         return Effects(patterns, splines, special_days, holidays)
 
     def each(self, times: RowTimes, X: Array) -> list[Array]:

@@ -42,11 +42,15 @@ class MixedBlock:
     """A few steps of all the members' paths, side by side."""
 
     parts: list[Part]
+    order: Array | None = None  # values whose ranks at each step the paths take
 
     @cached_property
     def draws(self) -> Array:
         each = [part.draws() for part in self.parts]
-        return np.hstack(each) if len(each) > 1 else each[0]
+        draws = np.hstack(each) if len(each) > 1 else each[0]
+        if self.order is None:
+            return draws
+        return np.take_along_axis(np.sort(draws), self.order.argsort().argsort(), axis=1)
 
     @property
     def n_exploded(self) -> int:

@@ -47,7 +47,7 @@ class SpecialDays(NamedTuple):
 
 
 class Holidays(NamedTuple):
-    """Sorted, distinct days since 1970, and the position of each one's name among `names`."""
+    """Sorted days since 1970, and each one's position among `names`. Two may share a day."""
 
     days: IntArray
     kinds: IntArray
@@ -91,7 +91,10 @@ class HolidayTerms(NamedTuple):
         edges = np.cumsum([0, *self.layers])[:-1]
         layers = zip(edges, within, strict=False)
         columns = [(edge + own) * len(offsets) + offset for edge, own in layers]
-        return np.tile(rows, len(columns)), np.concatenate(columns)
+        # Of two holidays on one day, the second adds only its own effect.
+        is_first = np.diff(self.holidays.days, prepend=self.holidays.days[0] - 1)[holiday] > 0
+        kept = np.concatenate([is_first | (layer == 1) for layer in range(len(columns))])
+        return np.tile(rows, len(columns))[kept], np.concatenate(columns)[kept]
 
 
 class HolidayEffect(NamedTuple):
@@ -102,6 +105,20 @@ class HolidayEffect(NamedTuple):
 
     def at(self, times: RowTimes) -> Array:
         return self.on(times.wall)
+
+    def for_holidays(self, holidays: Holidays) -> "HolidayEffect":
+        """Return the effect under another list. Holidays are matched by their dates."""
+        old, terms = self.terms.holidays, self.terms._replace(holidays=holidays)
+        if old is holidays:
+            return self
+        shared_days = np.zeros((len(holidays.names), len(old.names)))
+        new_at, old_at = np.nonzero(holidays.days[:, None] == old.days)
+        np.add.at(shared_days, (holidays.kinds[new_at], old.kinds[old_at]), 1)
+        shared_days += 0.5 * np.equal.outer(holidays.names, old.names)  # to settle a tie
+        by_offset = self.values.reshape(-1, len(terms.offsets))
+        common, own, rest = np.split(by_offset, [1, 1 + len(old.names)])
+        own = own[shared_days.argmax(axis=1)] * shared_days.any(axis=1, keepdims=True)
+        return HolidayEffect(terms, np.vstack([common, own, rest]).ravel())
 
     def on(self, wall: IntArray) -> Array:
         """Return the effect at these rising times."""

@@ -18,7 +18,7 @@ from sktime_gas.automatic.effects.bases import (
     seasonal_bases,
     spline_basis,
 )
-from sktime_gas.automatic.effects.borrowing import effect_values, estimate_loadings
+from sktime_gas.automatic.effects.borrowing import calendar_values, estimate_loadings, pooled_values
 from sktime_gas.automatic.effects.day_screening import day_rules, screen_days
 from sktime_gas.automatic.effects.decomposition import (
     Response,
@@ -76,7 +76,7 @@ def learn_effects(
 
 
 def _total(group: SeriesGroup, effects: Sequence[PooledEffect]) -> Array:
-    return sum((effect_values(group, one.effect) for one in effects), np.zeros(group.y.shape))
+    return sum((pooled_values(group, one) for one in effects), np.zeros(group.y.shape))
 
 
 def _adjusted(group: SeriesGroup, transform: Transform, effect: Array) -> Array:
@@ -129,7 +129,9 @@ def _validated_effects(
     """Fit each half of the series, and yield the effects that carry over to the other half."""
     signal, half = response(None)[0] - offset, np.arange(len(group)) % 2
     bases = seasonal_bases(group, group.setting.cycles)
-    bases += holiday_bases(group) + [_stacked_spline(group, signal, j) for j in group.setting.used]
+    relative = [j for j in group.setting.used if _has_own_level(group.X[..., j] + 0 * signal)]
+    splines = [_stacked_spline(group, signal, j, j in relative) for j in group.setting.used]
+    bases += holiday_bases(group) + splines
     if not bases:
         return
     terms, fitted = regression_table(signal, bases), np.zeros(signal.shape)
@@ -167,7 +169,9 @@ def _validated_effects(
         for effect, own, variance in zip(effects, loadings.T, variances.T, strict=True):
             mean, error, sd = random_effects(np.clip(own, *_LOADING_RANGE), variance)
             if mean > 2 * error:
-                yield PooledEffect(effect._replace(values=effect.values * mean), sd / mean)
+                is_relative = isinstance(effect, LinearSpline) and effect.column in relative
+                effect = effect._replace(values=effect.values * mean)
+                yield PooledEffect(effect, sd / mean, is_relative)
 
 
 def _sizes(innovations: Array) -> Array:
@@ -184,9 +188,22 @@ def _stacked(table: Array) -> Array:
     return pairs.transpose(1, 2, 0, 3).reshape(2, -1, table.shape[2])
 
 
-def _stacked_spline(group: SeriesGroup, signal: Array, column: int) -> Basis:
+def _has_own_level(x: Array) -> bool:
+    """Tell whether a regressor is positive, and more like a price than like the weather.
+
+    That is, less than half of its variance in logs is shared by all the series at each time.
+    """
+    if not np.nanmin(x, initial=np.inf) > 0:
+        return False
+    logs = np.log(x) - known_mean(np.log(x).ravel())
+    shared = known_mean(logs.T)[:, 0] + 0 * logs
+    return bool(np.nansum(shared**2) <= np.nansum(logs**2) / 2 + np.nansum(logs**2) / len(x) / 2)
+
+
+def _stacked_spline(group: SeriesGroup, signal: Array, column: int, is_relative: bool) -> Basis:
     """Return one curve for all the series: in logs if the regressor is positive, as a price is."""
     x, seen = group.X[..., column], np.where(np.isfinite(signal), 1.0, np.nan)
+    x = x / group.usual_X[:, [column]] if is_relative else x
     lows, highs = np.sort([np.fmin.reduce(x * seen, axis=1), np.fmax.reduce(x * seen, axis=1)])
     known = int(np.isfinite(lows).sum())
     spare = int(known > 2)  # no one series sets the range
@@ -231,7 +248,7 @@ def _special_days(
     rules = day_rules(halves, group.setting.cycles)
     known = screen_days(rules, np.array(totals), 0.0, cuts)[1][:, 0]
     for days in screen_days(rules, np.array(totals), known, cuts)[0]:
-        each = [effect_values(group, days._replace(values=values)) for values in days.values]
+        each = [calendar_values(group, days._replace(values=values)) for values in days.values]
         yield days._replace(values=days.values.mean(axis=0)), np.where(half[:, None], *each)
 
 

@@ -26,6 +26,7 @@ from sktime_gas.automatic.candidates.model_classes import BinaryModel, CountMode
 from sktime_gas.automatic.candidates.monitoring import monitored
 from sktime_gas.automatic.candidates.named_families import FamilyModel
 from sktime_gas.automatic.forecasting.transforms import Transform
+from sktime_gas.automatic.penalised import Prior
 from sktime_gas.automatic.search.search_space import Approach, monitored_scale, transform_for
 from sktime_gas.automatic.series.cross_validation import LEVEL_AXIS, pinball, weighted_sums
 from sktime_gas.automatic.series.data_types import DataType
@@ -104,7 +105,11 @@ class GroupSearch:
         """Return those of a location. A moving slope pays only for a running total."""
         is_total = self.data_types[0].never_falls and scale == "identity"
         is_wanted = is_total or "damped" in (self.trends or ())
-        return location_dynamics(self.group.splits.steps[-1], is_wanted)
+        dynamics = location_dynamics(self.group.splits.steps[-1], is_wanted)
+        if (validated := self.group.short_histories) and not is_wanted and self.trends is None:
+            gain = {"kappa_level": Prior(validated.gain)}
+            return [own._replace(priors=gain) for own in dynamics if own.name in ("level", "drift")]
+        return dynamics
 
     def _transforms(self, scale: str, amounts: bool = False) -> list[Transform]:
         return [transform_for(data.y, scale, amounts) for data in self.group.series]

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_gas.automatic import defaults
-from sktime_gas.automatic.averages import latest_known
+from sktime_gas.automatic.averages import known_mean, latest_known
 from sktime_gas.automatic.forecasting.monitor import Monitor, Monitored, widening
 from sktime_gas.automatic.forecasting.special_days import Holidays
 from sktime_gas.automatic.pool import Pool
 from sktime_gas.automatic.series.cross_validation import Splits, rolling_origin_splits
 from sktime_gas.automatic.series.periods import find_periods
+from sktime_gas.automatic.series.short_histories import ShortHistories, validate_short_histories
 from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.estimation.initialization import long_gap_of
 from sktime_gas.engine.model.specification import Season
@@ -180,6 +181,12 @@ class SeriesGroup:
         return np.array([data.X[rows] for data, rows in pairs])
 
     @cached_property
+    def usual_X(self) -> Array:
+        """Each series' mean of each regressor, or 1 where that is not positive."""
+        means = known_mean(np.where(self.rows[:, None] < 0, np.nan, self.X.swapaxes(1, 2)))[..., 0]
+        return np.where(means > 0, means, 1.0)
+
+    @cached_property
     def wall(self) -> IntArray:
         """The seconds on the wall clock. Series that share their dates work them out once."""
         known: dict[tuple[Timeline, int], IntArray] = {}
@@ -223,6 +230,15 @@ class SeriesGroup:
         periods = [cycle.period for cycle in cycles if cycle.span != "month"]
         year = YEAR / row_days if columns * row_days >= YEAR else 0.0
         return rolling_origin_splits(columns, shortest, periods, horizon, year)
+
+    @cached_property
+    def short_histories(self) -> ShortHistories | None:
+        """What the pool says of forecasts from so few rows, if these series are young."""
+        if not (self.pool and self.pool.is_for_young):
+            return None
+        rows = min(self.setting.columns, defaults.YOUNG_ROWS)
+        horizon = self.setting.horizon or defaults.LONG_HORIZON
+        return validate_short_histories(self.pool, rows, horizon)
 
     @cached_property
     def outcomes(self) -> Array:

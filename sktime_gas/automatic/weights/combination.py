@@ -109,6 +109,12 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     centre = _average(centres, shares[:, :, None])[:, None]
     logs = np.where(growth[..., :1] > 0, logs, -np.inf)
     growth = np.maximum(_average(growth, on_grid(normalised(logs, combine), splits.steps)), 1.0)
+    if validated := group.short_histories:
+        steps = 1.0 + np.arange(len(validated.sizes))
+        beyond = growth / growth[:, [np.searchsorted(grid, steps[-1])]]
+        growth = np.interp(grid, steps, (validated.sizes / validated.sizes[0]) ** 2) * np.maximum(
+            beyond, 1.0
+        )
     logs = logs.mean(axis=2)
     f, drawers = np.concatenate([found.f for found in candidates], axis=2), []
     for scale_name in distinct_scales:

@@ -73,7 +73,11 @@ class Fitted(History, ABC):
     @cached_property
     def at_last_observation(self) -> Self:
         """The series with its origin before any missing last rows."""
-        return replace(self, end=self.end - self.n_missing_at_end, last_states={})
+        return self.rewound(self.n_missing_at_end)
+
+    def rewound(self, rows: int) -> Self:
+        """Return the series with its origin so many rows earlier."""
+        return replace(self, end=self.end - rows, last_states={})
 
     def updated(self, start: int, values: Array) -> Self:
         """Merge rows from `start`, move the origin past them, and filter from the first change."""

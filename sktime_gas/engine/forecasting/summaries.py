@@ -36,6 +36,13 @@ def means(forecast: Forecast) -> Array:
     return np.concatenate([marginal.mean() for marginal in forecast.marginals()])[:, None]
 
 
+def cumulative_means(forecast: Forecast) -> Array:
+    """Return the mean of the sum from step 1. Adding up means is less noisy than averaging sums."""
+    steps = forecast.steps - forecast.skipped
+    every = replace(forecast, steps=forecast.skipped + np.arange(1, steps[-1] + 1))
+    return means(every).cumsum()[steps - 1]
+
+
 def quantiles(forecast: Forecast, levels: list[float], cumulative: bool = False) -> Array:
     """Return one column for each level, of y or of its sum from step 1."""
     row = np.array([levels], dtype=float)

@@ -137,6 +137,10 @@ class Simulated(Empirical):
         return self.marginal.atoms()
 
     def infinite_tails(self) -> Mask:
+        return self._own_infinite_tails
+
+    @cached_property
+    def _own_infinite_tails(self) -> Mask:
         return self.marginal.infinite_tails()
 
     def path_means(self) -> Array:

@@ -48,7 +48,9 @@ def tail_mean(marginal: Marginal, alpha: float) -> Array:
         if isinstance(marginal, Empirical):
             values, weights, levels = marginal.quadrature()
             shares = np.clip(side * (levels - alpha) + weights / 2, 0, weights)
-            result = values[:, shares > 0] @ shares[shares > 0] / shares.sum()
+            count = np.count_nonzero(shares)
+            tail_ranks = slice(len(shares) - count, None) if side > 0 else slice(count)
+            result = values[:, tail_ranks] @ shares[tail_ranks] / shares.sum()
         else:
             quantile = marginal.ppf(np.array([[alpha]]))[:, 0]
             result = quantile + side * marginal.partial_moment(quantile, side) / tail

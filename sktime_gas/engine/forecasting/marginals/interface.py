@@ -1,6 +1,7 @@
 """What every forecast distribution offers, and the quadrature of its integrals."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -111,20 +112,24 @@ class Marginal(ABC):
         excess = np.maximum(side * (values - x[:, None]), 0)
         return np.where(weights > 0, weights * excess, 0).sum(axis=1)
 
+    @cached_property
+    def _masses(self) -> Quadrature | None:
+        """The masses of a discrete distribution, unless they are too many."""
+        low, high = self.ppf(np.array([[1e-12, 1 - 1e-12]])).T
+        if not (width := (high - low).max() + 1) * max(len(self), 50) <= _MOST_ATOMS:
+            return None
+        values = low[:, None] + np.arange(width)
+        below = self.cdf(values)
+        weights = np.diff(below, prepend=0.0, axis=1)
+        return Quadrature(values, weights, below - weights / 2)
+
     def quadrature(self, *splits: Value, start: Value = 0.0, stop: Value = 1.0) -> Quadrature:
         """Return the masses, or the nodes of a quadrature that breaks at these levels.
 
         Those outside the levels from `start` to `stop` may be left out.
         """
-        rows = len(self)
-        if self.discrete:
-            ends = np.column_stack(np.broadcast_arrays(0.0, stop))
-            low, high = self.ppf(np.clip(ends, 1e-12, 1 - 1e-12)).T
-            if (width := (high - low).max() + 1) * max(rows, 50) <= _MOST_ATOMS:
-                values = low[:, None] + np.arange(width)
-                below = self.cdf(values)
-                weights = np.diff(below, prepend=0.0, axis=1)
-                return Quadrature(values, weights, below - weights / 2)
+        if self.discrete and self._masses:
+            return self._masses
         breaks = [0.0, 1.0, *splits, *self.kinks()]
         for at in self.distinct_atoms():
             top = self.cdf(at)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from sktime_gas.engine.arrays import Array, IntArray, Mask, Value
 from sktime_gas.engine.distributions.base import (
@@ -68,7 +67,10 @@ class Parametric(Marginal):
             return np.full(x.shape, -np.inf)
         logs = self._each(partial(log_density, self._fast_family), x)
         if logs.shape[-1] > 1:
-            logs = special.logsumexp(logs, axis=-1, keepdims=True) - np.log(logs.shape[-1])
+            # SciPy's logsumexp takes longer than the densities themselves.
+            top = np.nan_to_num(logs.max(axis=-1, keepdims=True), neginf=0.0)
+            with np.errstate(divide="ignore"):
+                logs = top + np.log(np.exp(logs - top).mean(axis=-1, keepdims=True))
         return np.where(wanted, logs[..., 0], -np.inf)
 
     def _is_atom(self, x: Array) -> Mask:

@@ -1,9 +1,31 @@
-"""Diebold and Mariano's test of whether two forecasts are equally good."""
+"""What a search by backtest and a backtest's report share: coverage, and tests of equal loss."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sktime_gas.engine.arrays import Array
+
+P_VALUE = "diebold_mariano_p_value"
+
+
+def holds(lower: Any, outcome: Any, upper: Any) -> Any:
+    """Tell whether an interval holds its outcome. Its ends count, as they must for counts."""
+    return (lower <= outcome) & (outcome <= upper)
+
+
+def overlap(cutoffs: Any, ends: Any) -> int:
+    """Count the most later cutoffs that lie within one's horizon, and share its shocks."""
+    ordered = cutoffs[cutoffs.argsort()]
+    return max(int((ordered.searchsorted(ends) - ordered.searchsorted(cutoffs)).max()) - 1, 0)
+
+
+def against_the_best(losses: Sequence[Array], overlapping: int) -> list[float]:
+    """Return each model's p-value against that with the least loss, from their losses by cutoff."""
+    best = min(losses, key=np.mean, default=np.empty(0))
+    return [diebold_mariano(own - best, overlapping) for own in losses]
 
 
 def diebold_mariano(differences: Array, overlap: int) -> float:
