@@ -7,6 +7,7 @@ nav:
   - The model: model.md
   - Choosing a family: families.md
   - Choosing lags: lags.md
+  - Recipes from the literature: recipes.md
   - Pipelines, backtests and tuning: pipelines.md
   - Tables, regressors, gaps and calendars: data.md
   - Trend and seasons: components.md
@@ -20,7 +21,7 @@ nav:
   - Many series: many-series.md
   - Portfolios and hierarchies: joint.md
   - Benchmarks: benchmarks.md
-  - Moving from Julia, R and arch: migrating.md
+  - Moving from Julia, R, arch and pyflux: migrating.md
   - Limits and error messages: limits.md
   - API reference: api.md
 validation:

@@ -96,7 +96,26 @@ def random_model(rng):
         trend=pick(rng, None, None, None, "level", "damped", "linear"),
         sp=pick(rng, None, None, None, 4, 12, 7.5),
     )
+    other = [p.name for p in family.parameters if p.role == "spread"]
+    if other and model.time_varying_params is None and rng.random() < 0.3:
+        argument, value = pick(
+            rng, ("score_lags", 2), ("ar_lags", 0), ("trend", "level"), ("sp", 4)
+        )
+        model.set_params(**{argument: {other[0]: value}})
+    if "sigma2" in other and model.time_varying_params is None and model.score_lags:
+        model.set_params(leverage=pick(rng, False, False, True, "sign"))
+    if "trials" in family.names:
+        model.set_params(known={"trials": "size"})
+    elif family.support == "count" and levels[0] in ("mean", "rate") and rng.random() < 0.3:
+        model.set_params(known={"exposure": "size"})
     return model, family.support
+
+
+def with_sizes(rng, X, series, index):
+    """Add trials or an exposure that allow every series' counts, and are sometimes 0."""
+    least = pd.concat(series, axis=1).max(axis=1).reindex(index).fillna(0)
+    sizes = least + rng.poisson(pick(rng, 0.5, 20, 1e4), len(index))
+    return (pd.DataFrame(index=index) if X is None else X).assign(size=sizes)
 
 
 def random_auto(rng):
@@ -134,6 +153,11 @@ def random_case(seed):
         (with_an_event(rng, y, support) if automatic else y).set_axis(index[:n]) for y in series
     ]
     X = awkward_regressors(rng, index, automatic) if rng.random() < 0.2 else None
+    if not automatic and X is not None and isinstance(model.time_varying_params, str):
+        first = model.time_varying_params
+        model.set_params(time_varying_params=[first, f"beta[{first},{pick(rng, 'noise', 'flag')}]"])
+    if not automatic and model.known:
+        X = with_sizes(rng, X, series, index)
     is_dense = isinstance(index, pd.DatetimeIndex) and index.freqstr != "MS"
     if automatic and is_dense and n > 5 and rng.random() < 0.3:
         model.set_params(holidays=pick(rng, "US", list(index[:: pick(rng, 9, 40)].normalize())))

@@ -49,7 +49,9 @@ if __name__ == "__main__":
     describe_machine()
     warnings.simplefilter("ignore")
     print(f"{'Median ratio':<27}series  fit  point  quantiles  slowest fit")
-    for name in sys.argv[1:] or FAMILIES:
+    for name in sys.argv[1:] or [
+        name for name, family in FAMILIES.items() if "trials" not in family.names
+    ]:
         found = []
         for seed in range(SERIES):
             with contextlib.suppress(ValueError):  # the series or its paths may explode

@@ -57,10 +57,11 @@ def fit_and_update(model, y, X, seed):
     return model.fit(y[early], X).update(y[~early], X, update_params=seed % 2 == 0)
 
 
-def check_estimates(model, y):
+def check_estimates(model, y, X):
     require(np.isfinite([model.loglik_, *model.coef_]), "quiet NaN")
     if "Long gaps" not in model.summary().facts:  # each takes a row out of the likelihood
-        constant = GASForecaster(model.distribution, 0, 0).fit(y)
+        constant = GASForecaster(model.distribution, 0, 0, known=model.known, exog_params=[])
+        constant.fit(y, X)
         require(model.loglik_ > constant.loglik_ - 0.01, "worse than the constant model")
 
 
@@ -94,7 +95,7 @@ def check(seed, caught):
     model, y, X = random_case(seed)
     fit_and_update(model, y, X, seed)
     if isinstance(model, GASForecaster) and isinstance(y, pd.Series) and seed % 6 != 3:
-        check_estimates(model, y)
+        check_estimates(model, y, X)
         if seed % 10 == 1:
             check_comparison(model, y, X)
     steps = STEPS[isinstance(model, JointGASForecaster) :]  # joint scenarios are of the future

@@ -18,12 +18,14 @@ from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
 from sktime_gas.engine.messages import check_whole, warn
 from sktime_gas.engine.model.arguments import specify, unused_arguments
+from sktime_gas.engine.model.known import checked_known
 from sktime_gas.engine.model.simulation import draw_series
 from sktime_gas.panel.layout import split_regressors
 from sktime_gas.tables.validation import clean
 
 _STRUCTURE = signature(specify).parameters.keys() - {"enforce_stability", "regressors"}
 _SETTINGS = signature(Options).parameters.keys()
+_Lags = int | Sequence[int]
 
 
 class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin):
@@ -33,19 +35,23 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     ``g[t+1] = omega + sum(A_i * s[t-i+1]) + sum(B_j * g[t-j+1])``, where ``s`` is the scaled score
     of the last observation. Regressors, a trend and seasons add to that.
 
+    `score_lags`, `ar_lags`, `exog_params`, `trend`, `sp` and `harmonics` also take a dict by
+    parameter, such as ``score_lags={"mu": [1, 12]}``. One that is not named keeps the default.
+
     Parameters
     ----------
     distribution : str or Distribution, default="normal"
         The family, such as "t", "gamma_mean", "negative_binomial_mean" or "beta_mean".
-    score_lags : int or sequence of int, default=1
+    score_lags : int, sequence of int or dict, default=1
         The lags of the score: n means 1 to n, a sequence means just those, and 0 none.
-    ar_lags : int or sequence of int, default=1
+    ar_lags : int, sequence of int or dict, default=1
         The autoregressive lags, likewise.
     scaling : {0, 0.5, 1}, default=1.0
         The power of the inverse Fisher information that scales the score.
     time_varying_params : str, sequence of str, "first" or "all", optional
         By default, all parameters but tail shapes and the ends of the support. "first" is the first
-        of those in any family, so that one grid can span families.
+        of those in any family, so that one grid can span families. A label such as
+        "beta[mu,market]" lets that regression coefficient move.
     links : dict, optional
         Maps parameters to "identity", "log", "logit" or a `Link`. By default each link keeps its
         parameter in range.
@@ -75,22 +81,25 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         Stop when less log-likelihood than this is left to gain. By default 1e-7.
     max_iter : int, optional
         The most iterations from each start.
-    exog_params : str, sequence of str or "all", optional
-        The parameters that the columns of X move. By default the first time-varying one; an empty
-        list ignores X.
+    exog_params : str, sequence of str, "all" or dict, optional
+        The parameters that the columns of X move, or a dict of each one's columns. By default the
+        first time-varying one has all the columns that have no other use. An empty list ignores X.
     exog_mode : {"separate", "joint"}, default="separate"
         Add the regressors after the recursion, or inside it, where their effect lingers.
-    leverage : bool, default=False
-        Let the sign of a shock move `sigma2`.
+    known : dict, optional
+        The column of X that holds each known quantity, as in ``{"trials": "cases"}`` for a binomial
+        or ``{"exposure": "km"}`` for other counts. It enters the density, with no coefficient.
+    leverage : bool or "sign", default=False
+        Let the sign of a shock move `sigma2`: True as in EGARCH, and "sign" as in Beta-t-EGARCH.
     parameter_uncertainty : bool, default=False
         Carry the error in the estimated coefficients into every forecast.
-    trend : {None, "level", "damped", "linear"}, default=None
+    trend : {None, "level", "damped", "linear"} or dict, default=None
         A score-driven trend in the first time-varying parameter.
-    sp : float or sequence of float, optional
+    sp : float, sequence of float or dict, optional
         Seasonal periods of that parameter, such as 12, 52.18 or [48, 336].
     seasonal : {"auto", "dummy", "trigonometric"}, default="auto"
         "auto" uses dummies for the shortest period if it is whole and at most 24, and else waves.
-    harmonics : int or sequence of int, optional
+    harmonics : int, sequence of int or dict, optional
         The number of harmonics of each trigonometric period. By default up to 10.
     point : {"mean", "median"}, default="mean"
         What `predict` returns. Where a few paths decide the mean, the median takes its place, with
@@ -109,7 +118,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     -----
     With score ``d`` and information ``I``, both on the link scale, ``s = I**-scaling @ d``.
     Leverage adds a multiple of ``-(z / 2) / sqrt(1 + (z / 10)**2)``, for the standardised error
-    ``z``.
+    ``z``. With ``leverage="sign"`` that term is ``sign(-z) * (d + 1/2)``.
 
     References
     ----------
@@ -117,6 +126,9 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     applications. Journal of Applied Econometrics 28(5), 777-795.
 
     Harvey (2013). Dynamic Models for Volatility and Heavy Tails. Cambridge University Press.
+
+    Harvey and Sucarrat (2014). EGARCH models with fat tails, skewness and leverage. Computational
+    Statistics & Data Analysis 76, 320-338.
 
     Bodin, Saavedra, Fernandes and Street (2020). ScoreDrivenModels.jl: a Julia package for
     generalized autoregressive score models. arXiv:2008.05506.
@@ -138,8 +150,8 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
     def __init__(
         self,
         distribution: str | Distribution = "normal",
-        score_lags: int | Sequence[int] = 1,
-        ar_lags: int | Sequence[int] = 1,
+        score_lags: _Lags | Mapping[str, _Lags] = 1,
+        ar_lags: _Lags | Mapping[str, _Lags] = 1,
         scaling: float = 1.0,
         time_varying_params: str | Sequence[str] | None = None,
         *,
@@ -154,14 +166,15 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         n_starts: int = 3,
         tol: float | None = None,
         max_iter: int | None = None,
-        exog_params: str | Sequence[str] | None = None,
+        exog_params: str | Sequence[str] | Mapping[str, Any] | None = None,
         exog_mode: str = "separate",
-        leverage: bool = False,
+        known: Mapping[str, Any] | None = None,
+        leverage: bool | str = False,
         parameter_uncertainty: bool = False,
-        trend: str | None = None,
-        sp: float | Sequence[float] | None = None,
+        trend: str | Mapping[str, str | None] | None = None,
+        sp: float | Sequence[float] | Mapping[str, Any] | None = None,
         seasonal: str = "auto",
-        harmonics: int | Sequence[int] | None = None,
+        harmonics: int | Sequence[int] | Mapping[str, Any] | None = None,
         point: str = "mean",
         n_paths: int = 10_000,
         on_error: str = "raise",
@@ -186,6 +199,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         self.max_iter = max_iter
         self.exog_params = exog_params
         self.exog_mode = exog_mode
+        self.known = known
         self.leverage = leverage
         self.parameter_uncertainty = parameter_uncertainty
         self.trend = trend
@@ -244,6 +258,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
             model, values = fitter.without_data(), X[columns].to_numpy(dtype=float)
         if len(X) != n_rows or np.isnan(values).any():
             raise ValueError(f"X must have {n_rows} rows, one for each to draw, and no NaN.")
+        checked_known(model.spec, np.full(n_rows, np.nan), values)
         y = draw_series(model, values, 1, [self._entropy()])[:, 0]
         if np.isnan(y).any():
             raise ValueError(

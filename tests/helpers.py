@@ -144,7 +144,7 @@ def _nbinom(mean, d):
     return stats.nbinom(1 / d, 1 / (1 + d * mean))
 
 
-# For each family: typical parameters, and the same distribution from SciPy.
+# For each family without a known quantity: typical parameters, and its twin from SciPy.
 SCIPY = {
     "normal": ([0.5, 2.0], lambda m, v: stats.norm(m, v**0.5)),
     "t": ([0.5, 2.0, 7.0], lambda m, v, nu: stats.t(nu, m, v**0.5)),
@@ -207,6 +207,10 @@ SCIPY = {
         ),
     ),
     "birnbaum_saunders": ([2.0, 0.6], lambda scale, c: stats.fatiguelife(c, scale=scale)),
+    "generalized_pareto": ([2.0, 0.1], lambda scale, c: stats.genpareto(c, scale=scale)),
+    "gev": ([0.5, 2.0, -0.1], lambda m, scale, c: stats.genextreme(-c, m, scale)),
+    "f": ([2.0, 9.0, 14.0], lambda scale, a, b: stats.f(a, b, scale=scale)),
+    "von_mises": ([0.5, 3.0], lambda m, kappa: stats.vonmises_line(kappa, m)),
 }
 
 

@@ -13,10 +13,9 @@ from sktime.split import ExpandingWindowSplitter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning, compare_models
-from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.estimation import single_model
 from sktime_gas.engine.model.arguments import specify
-from tests.helpers import count_series, panel, t_series
+from tests.helpers import SCIPY, count_series, panel, t_series
 
 LAGS = [{"score_lags": [lags], "ar_lags": [lags]} for lags in (1, 2, 3, [1, 12])]
 TRUTHS = [
@@ -153,7 +152,7 @@ def test_an_explicit_seasonal_start_keeps_the_papers_count_and_says_so():
     assert "24 fitted to the data, which AIC and BIC leave out" in facts["Starting values"]
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", SCIPY)
 def test_first_is_the_first_parameter_that_varies_by_default(name):
     assert specify(name, time_varying_params="first").varying == specify(name).varying[:1]
 

@@ -117,9 +117,11 @@ def test_the_papers_data_come_from_the_web_or_else_with_a_plain_message(monkeypa
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_table_of_families_is_true(name):
-    spec = specify(name)
+    known = {p.name: "n" for p in FAMILIES[name].parameters if p.role == "known"}
+    spec = specify(name, known=known, regressors=("n",))
     names = [f"**{p}**" if i in spec.varying else p for i, p in enumerate(spec.family.names)]
-    links = [type(link).__name__.lower() for link in spec.links]
+    links = [type(link).__name__.lower() for link in spec.links][: len(spec.unknown)]
+    names = [f"*{p}*" if p in known else p for p in names]
     [row] = re.findall(rf"^\| `{name}` \| (.*?) \|.*\| (.*?) \|$", manual("families"), re.MULTILINE)
     assert row == (", ".join(names), ", ".join(links))
 

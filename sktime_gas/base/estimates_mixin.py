@@ -8,15 +8,14 @@ import pandas as pd
 from scipy import special
 
 from sktime_gas.base.adapter import BaseGASForecaster
+from sktime_gas.base.series_mixin import tests_of
 from sktime_gas.engine.estimation.criteria import information_criteria
 from sktime_gas.engine.estimation.inference import COVARIANCE_KINDS, Covariance, refit_drawn
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.history import BOOTSTRAP
-from sktime_gas.engine.forecasting.residuals import one_step_residuals
 from sktime_gas.engine.messages import about, check_levels, check_name, check_whole, warn
 from sktime_gas.engine.model.specification import coefficients_of
 from sktime_gas.panel.progress import progress
-from sktime_gas.reports.diagnostics import residual_tests
 from sktime_gas.reports.summary import Summary, summarise
 
 
@@ -172,5 +171,4 @@ class EstimatesMixin(BaseGASForecaster):
         """
         series = self._only("summary")
         check_name("kind", kind, COVARIANCE_KINDS)
-        tests = residual_tests(one_step_residuals(series.in_sample(), "quantile")[:, 0], None)
-        return summarise(series.filter, self._panel.series_name, kind, tests)
+        return summarise(series.filter, self._panel.series_name, kind, tests_of(series, None))

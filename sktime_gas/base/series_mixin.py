@@ -10,6 +10,7 @@ import pandas as pd
 from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.calendars.labels import LabelledArray
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.estimation.constancy import constancy_tests
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
 from sktime_gas.engine.messages import listing
@@ -19,8 +20,13 @@ from sktime_gas.reports import plots
 from sktime_gas.reports.diagnostics import residual_tests
 
 
-def _tests_of(series: FittedSeries, lags: int | None) -> pd.DataFrame:
-    return residual_tests(one_step_residuals(series.in_sample(), "quantile")[:, 0], lags)
+def tests_of(series: FittedSeries, lags: int | None) -> pd.DataFrame:
+    """Return the tests of a series' residuals and, for one model, of its constant parameters."""
+    tests = residual_tests(one_step_residuals(series.in_sample(), "quantile")[:, 0], lags)
+    if not series.is_automatic:
+        for name, result in constancy_tests(series.filter.model, series.filter.tape()).items():
+            tests.loc[f"constant {name}"] = "Lagrange multiplier", *result
+    return tests
 
 
 class SeriesMixin(BaseGASForecaster):
@@ -69,11 +75,14 @@ class SeriesMixin(BaseGASForecaster):
 
         if kind == "score":
             spec = self._panel.spec
-            return self._panel.in_sample_frame(read, [spec.family.names[i] for i in spec.varying])
+            return self._panel.in_sample_frame(read, [spec.names[i] for i in spec.varying])
         return self._panel.in_sample_frame(read).squeeze(axis="columns")
 
     def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
         """Test the residuals for uniformity, normality and leftover autocorrelation.
+
+        A `GASForecaster` also tests each parameter that no score drives for being constant, by
+        the Lagrange multiplier test of Calvori, Creal, Koopman and Lucas (2017).
 
         Parameters
         ----------
@@ -88,7 +97,7 @@ class SeriesMixin(BaseGASForecaster):
         """
         panel = self._panel
         jobs = {key: (series, lags) for key, series in panel.series.items()}
-        tables = self._executor().run(_tests_of, jobs, "Testing")
+        tables = self._executor().run(tests_of, jobs, "Testing")
         if panel.layout.is_single:
             return tables.popitem()[1]
         names = [*panel.layout.series_index(tables).names, "hypothesis"]

@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -87,3 +89,21 @@ def default_link(lower: float, upper: float) -> Link:
     if math.isinf(lower):
         return Identity()
     return Log(lower) if math.isinf(upper) else Logit(lower, upper)
+
+
+class MovingBeta(NamedTuple):
+    """Three parameters by position: ``coefficient * regressor`` adds to the linked `owner`."""
+
+    owner: int
+    coefficient: int
+    regressor: int
+
+
+def natural_parameters(
+    links: Sequence[Link], moving_betas: Sequence[MovingBeta], f: Sequence[Value]
+) -> list[Value]:
+    """Map parameters, which are arrays or symbols, from the link scale."""
+    f = list(f)
+    for owner, coefficient, regressor in moving_betas:
+        f[owner] = f[owner] + f[coefficient] * f[regressor]
+    return [link.inverse(value) for link, value in zip(links, f, strict=True)]

@@ -350,4 +350,5 @@ def _errors(
     if len(forecast.steps) < len(y.time):
         raise ValueError("y starts before the fitted series, where there is no forecast.")
     with naming_rows(series.calendar), about(series.fitted.description):
-        return LabelledArray(y.time, y.values[:, np.newaxis] - summaries.point(forecast, point))
+        outcomes = forecast.aligned(y.values)[:, np.newaxis]
+        return LabelledArray(y.time, outcomes - summaries.point(forecast, point))

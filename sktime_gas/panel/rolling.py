@@ -9,6 +9,7 @@ from sktime_gas.automatic.pool import Pool
 from sktime_gas.calendars.labels import LabelledArray, TimeLabels
 from sktime_gas.engine.arrays import Array, IntArray, Mask
 from sktime_gas.engine.dependence import sums
+from sktime_gas.engine.distributions.base import is_circular
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical, Simulated
 from sktime_gas.engine.forecasting.marginals.integrals import crps, tail_mean
@@ -102,7 +103,7 @@ class RollingOrigin(NamedTuple):
         ):
             y = LabelledArray(times[1:], values)
             for forecast, target, step in self._forecasts(series, y, X, given, pool, advance):
-                outcomes.append(self.outcomes(values, target, step))
+                outcomes.append(forecast.aligned(self.outcomes(values, target, step)))
                 scored.append(self._score(forecast, outcomes[-1]))
                 targets.append(target)
                 steps.append(step)
@@ -110,6 +111,8 @@ class RollingOrigin(NamedTuple):
             return None
         target, step, table = np.hstack(targets), np.hstack(steps), np.vstack(scored)
         history = np.r_[series.fitted.arrays()[0], values]
+        if is_circular(series.fitted.model.spec.family):  # for the naive forecast's errors
+            history[~np.isnan(history)] = np.unwrap(history[~np.isnan(history)])
         table = self.completed(table, np.hstack(outcomes), history, start + target, step, series)
         order = np.lexsort((step, target - step))
         target, step, table = target[order], step[order], table[order]
@@ -227,10 +230,10 @@ class RollingOrigin(NamedTuple):
 
 def _naive_period(series: FittedSeries) -> int:
     """Return the calendar's shortest season, or without dates the model's, if it was seen twice."""
-    fitted = series.fitted
+    fitted, spec = series.fitted, series.fitted.model.spec
     if (periods := fitted.timeline.periods(fitted.end)) is None:
         tried = series.ensemble.search_summary.get("seasons_tried") if series.is_automatic else None
-        periods = tried or tuple(season.period for season in fitted.model.spec.seasons)
+        periods = tried or tuple(s.period for s in spec.seasons_of(spec.primary))
     period = round(min(periods, default=1))
     return period if fitted.end >= 2 * period else 1
 

@@ -21,6 +21,7 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.model_forecast import ModelForecast
 from sktime_gas.engine.messages import RowError, warn
+from sktime_gas.engine.model.known import checked_known
 
 
 @contextlib.contextmanager
@@ -123,6 +124,9 @@ class FittedSeries:
         stamps = calendar.stamps_at(steps + fitted.end - 1)
         wanted = np.arange(1, steps[-1] + 1) if request.cumulative and steps[0] > 0 else steps
         future = self._future_regressors(calendar, wanted, X)
+        if not self.is_automatic and fitted.model.spec.known:
+            with naming_rows(calendar):
+                checked_known(fitted.model.spec, np.full(len(future), np.nan), future, fitted.end)
         fitted = self.on(calendar, fitted.end + int(steps[-1])).fitted
         steps = steps[steps > -fitted.end]
         simulation = request.n_paths, request.draw_coefficients
@@ -149,8 +153,9 @@ class FittedSeries:
                 raise ValueError(
                     f"X is missing or NaN at the future rows {calendar.names(stamps[gaps])}. "
                     f"Pass X with the columns {list(fitted.regressors)} for every step in fh, and "
-                    "for the steps before them if exog_mode is 'joint' or the forecast is of a "
-                    "sum. An array is numbered from 0, so it needs the training rows too."
+                    "for the steps before them if exog_mode is 'joint', a quantity is known, a "
+                    "coefficient moves or the forecast is of a sum. An array is numbered from 0, "
+                    "so it needs the training rows too."
                 )
             if gaps.any():
                 warn(

@@ -27,6 +27,8 @@ from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.history import History, history_up_to
 from sktime_gas.engine.messages import Attempt, attempt, result_of, warn
 from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.known import checked_known
+from sktime_gas.engine.model.specification import Spec
 from sktime_gas.panel.series import FittedSeries, check_rows, copy_by_label, naming_rows
 
 Fitter = SingleModelFitter | ModelSearch
@@ -103,6 +105,8 @@ class FitTask(NamedTuple):
         check_index(y.time, y.values, calendar)
         values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
         _fill(values, calendar, 0, rows, y, self.X, self.regressors, is_automatic)
+        if isinstance(fitter, SingleModelFitter):
+            _check_known(fitter.spec, values, calendar, 0)
         data = ChunkedArray(values)
         history = history_up_to(len(data), data, self.regressors, self.seed, timeline)
         return Unfitted(calendar, history, self._horizon(calendar), self.pool)
@@ -150,6 +154,8 @@ class UpdateTask(NamedTuple):
         known = fitted.data.between(start, end)
         values[: len(known)] = known
         _fill(values, calendar, start, rows, y, self.X, fitted.regressors, series.is_automatic)
+        if not series.is_automatic:
+            _check_known(fitted.model.spec, values, calendar, start)
         # A series that had no values has no model of its own to keep.
         if not (self.refit or (fitter and self.pool and series.is_empty)):
             with naming_rows(calendar):
@@ -183,6 +189,13 @@ def fit_batch(fitter: Fitter | None, tasks: list[Task]) -> list[Attempt]:
 def run_task(task: Task, fitter: Fitter | None = None) -> FittedSeries:
     """Run one task, with its warnings and errors."""
     return result_of(*fit_batch(fitter, [task]))
+
+
+def _check_known(spec: Spec, values: Array, calendar: Calendar, start: int) -> None:
+    """Check any trials or exposure, and let a row that has none count as missing."""
+    if spec.known:
+        with naming_rows(calendar):
+            values[:, 0] = checked_known(spec, values[:, 0], values[:, 1:], start)
 
 
 def _fill(

@@ -17,15 +17,18 @@ _FAILURES = {
     "autocorrelation": "one error helps to predict the next, so a pattern is left unused",
     "autocorrelation of squares": "large errors come in runs, so intervals are too narrow in "
     "rough spells and too wide in calm ones",
+    "constant": "that parameter's scores predict each other, so it seems to move",
 }
-_SIGNIFICANCE = 0.01  # with four tests, a right model fails one less than 4% of the time
+_SIGNIFICANCE = 0.01  # with five tests, a right model fails one less than 5% of the time
 
 
 def report_tests(tests: pd.DataFrame, remedies: Mapping[str, str]) -> list[Block]:
     """Return the table of tests for a summary, then what each failure means and what to try."""
     failed = tests.index[tests["p_value"] < _SIGNIFICANCE]
+    kinds = {name: name if name in _FAILURES else "constant" for name in failed}
     failures = [
-        f"The test of {n} fails: {_FAILURES[n]}. {remedies.get(n, '')}".strip() for n in failed
+        f"The test of {name} fails: {_FAILURES[kind]}. {remedies.get(kind, '')}".strip()
+        for name, kind in kinds.items()
     ]
     return [tests.set_axis(["Test", "Statistic", "p-value"], axis=1), failures]
 

@@ -200,6 +200,18 @@ def _draw_cycle(ax: Any, season: pd.Series, period: float) -> None:
         ax.xaxis.get_major_locator().set_params(integer=True)
 
 
+def news_impact(responses: pd.DataFrame) -> "Figure":
+    """Draw each parameter against the value of y that it follows, which is the index."""
+    figure, axes = mosaic_figure(3.5, [list(range(responses.shape[1]))])
+    name = responses.index.name
+    for ax, (parameter, values) in zip(axes, responses.items(), strict=True):
+        ax.plot(values.index, values.to_numpy(), color=NAVY, marker="." * (len(values) < 30))
+        ax.set_xlabel(f"Next {'y' if name in (0, None) else name}", parse_math=False)
+        ax.set_ylabel(f"{parameter} after it", parse_math=False)
+    figure.suptitle("News impact")
+    return figure
+
+
 def violations(y: pd.Series, limits: Mapping[str, Array], hit: Mask, rate: float) -> "Figure":
     """Draw outcomes against their limits, above the running count of violations."""
     mosaic = [["top"], ["count"]]

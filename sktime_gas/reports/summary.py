@@ -11,6 +11,7 @@ from sktime_gas.engine.distributions.student_t import degrees_of_freedom
 from sktime_gas.engine.estimation.checks import ON_THE_EDGE
 from sktime_gas.engine.estimation.criteria import fitted_starting_values, information_criteria
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
+from sktime_gas.engine.messages import listing
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 from sktime_gas.reports.diagnostics import report_tests
 from sktime_gas.reports.page import Block, Page
@@ -20,7 +21,9 @@ _REMEDIES = {
     "normality": "Try a family with heavier tails or with skew.",
     "autocorrelation": "Try more lags, a trend, a season or a regressor.",
     "autocorrelation of squares": "Let the spread vary over time, or give it more lags.",
+    "constant": "Add it to time_varying_params.",
 }
+_CLEAR_LOADING = 0.05  # the p-value below which a loading counts as other than 0
 
 
 @dataclass(repr=False, eq=False)
@@ -73,11 +76,9 @@ def _in_words(estimate: float, lower: float, upper: float, meaning: str) -> str:
 
 def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     """Map the intercepts of the constant parameters, and their intervals, by the inverse link."""
-    moving = {*spec.exog_params, *(spec.varying if spec.largest_lag else ())}
-    moving |= {spec.primary} if spec.has_components else set()
     rows = {}
-    for i, name in enumerate(spec.family.names):
-        if i not in moving:
+    for i, name in enumerate(spec.names):
+        if i in spec.unknown and i not in spec.moving:
             estimate, error = table.loc[f"omega[{name}]", ["estimate", "std_error"]]
             margin = special.ndtri(0.975) * error
             with np.errstate(over="ignore"):
@@ -87,17 +88,47 @@ def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper", "meaning"])
 
 
+def _unidentified(spec: Spec, table: pd.DataFrame) -> list[str]:
+    """Name the estimated B of each parameter to which nothing clearly passes a shock.
+
+    The B then have no effect on the likelihood (Davies 1977). Several loadings share the level of
+    the test, by Bonferroni's rule.
+    """
+    coefficients, labels = coefficients_of(spec), []
+    for i in spec.varying:
+        kinds = ["A", "leverage"] + ["beta"] * spec.joint
+        loadings = table.iloc[[c for kind in kinds for c in coefficients.of(kind, i)]]
+        held = (loadings["note"] == "fixed") & (loadings["estimate"] != 0)
+        if not (held | (loadings["p_value"] * len(loadings) < _CLEAR_LOADING)).any():
+            labels += list(table.iloc[coefficients.of("B", i)].dropna(subset="p_value").index)
+    return labels
+
+
 def _describe(spec: Spec) -> dict[str, str]:
+    def listed(texts: dict[int, str], usual: tuple[int, ...]) -> str:
+        """Name each text's parameter, unless just the `usual` ones have it."""
+        if tuple(texts) == usual and len({*texts.values()}) < 2:
+            return next(iter(texts.values()), "none")
+        return "; ".join(f"{spec.names[i]}: {text}" for i, text in texts.items())
+
+    lags, components = {}, {}
+    for i in spec.varying:
+        score_lags, ar_lags, trend, _ = spec.equations[i]
+        lags[i] = f"{list(score_lags)}, {list(ar_lags)}"
+        if parts := [f"{trend} trend"] * bool(trend) + [s.name for s in spec.seasons_of(i)]:
+            components[i] = ", ".join(parts)
     facts = {
         "Distribution": spec.family.name,
-        "Time-varying": ", ".join(spec.family.names[i] for i in spec.varying) or "none",
-        "Score lags, AR lags": f"{list(spec.score_lags)}, {list(spec.ar_lags)}",
+        "Time-varying": ", ".join(spec.names[i] for i in spec.varying) or "none",
+        "Score lags, AR lags": listed(lags, spec.varying),
         "Scaling": f"{spec.scaling:g}",
         "Initialization": spec.initialization,
     }
-    if spec.has_components:
-        parts = [f"{spec.trend} trend"] * bool(spec.trend) + [s.name for s in spec.seasons]
-        facts["Components"] = ", ".join(parts)
+    if components:
+        facts["Components"] = listed(components, spec.varying[:1])
+    for i, column in spec.known.items():
+        if i < len(spec.family.parameters):
+            facts[f"Known {spec.names[i]}"] = spec.regressors[column]
     return facts
 
 
@@ -121,13 +152,15 @@ def summarise(fitted: FittedFilter, name: Any, kind: str, tests: pd.DataFrame) -
     table = pd.DataFrame({"estimate": coef, "std_error": errors}, labels)
     table["z"] = table["estimate"] / table["std_error"]
     table = table.assign(p_value=2 * special.ndtr(-table["z"].abs()), note=covariance.flags)
+    unidentified = _unidentified(fit.model.spec, table)
+    table.loc[unidentified, ["z", "p_value", "note"]] = np.nan, np.nan, "no clear loading"
     facts = {} if name == 0 else {"Series": str(name)}
     facts |= _describe(fit.model.spec)
     facts["Observations"] = str(fitted.n_obs)
     facts |= _interventions(fitted)
     facts["Estimated coefficients"] = str(fit.n_free - len(starts))
     if len(starts):
-        names = (fit.model.spec.family.names[i] for i in fit.model.spec.fitted_starts)
+        names = (fit.model.spec.names[i] for i in fit.model.spec.fitted_starts)
         values = ", ".join(f"{n} = {value:.6g}" for n, value in zip(names, starts, strict=True))
         facts["Starting values"] = f"{values} on the link scale, fitted and counted in AIC and BIC"
     if count := len(fitted_starting_values(fit.model)):
@@ -140,5 +173,11 @@ def summarise(fitted: FittedFilter, name: Any, kind: str, tests: pd.DataFrame) -
     edge = ", on the edge of stability" * (ON_THE_EDGE in fit.warnings)
     facts |= {"Converged": ("yes" if fit.converged else "no") + edge, "Standard errors": kind}
     notes = [*fit.warnings, *covariance.warnings(labels)]
+    if unidentified:
+        notes.append(
+            f"There is no p-value for {listing(unidentified)}. A persistence is not identified "
+            "when its loadings are 0, and these data do not rule that out, so the usual test would "
+            "mislead. Try that parameter as a constant."
+        )
     states = [c.label for c in coefficients_of(fit.model.spec).all if c.kind == "season0"]
     return Summary(facts, table, tests, notes, _constants(fit.model.spec, table), states)

@@ -50,7 +50,9 @@ def unpack(saved: dict[str, Any]) -> dict[str, Any]:
         if version == 1:  # regressors held numbers only
             layout = layout | {"sources": tuple((name, None) for name in layout["regressors"])}
             records = {key: _from_format_1(record) for key, record in records.items()}
-        series = {key: load_series(_from_format_3(record)) for key, record in records.items()}
+        if version < 4:
+            records = {key: _from_format_3(record) for key, record in records.items()}
+        series = {key: load_series(record) for key, record in records.items()}
         pools = (saved_pools := state.pop("_pools", None)) and schema.POOLS.load(saved_pools)
         failures, name = state.pop("_failures"), state.pop("_name", "")
         layout = schema.LAYOUT.load(layout)
@@ -75,11 +77,9 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
 
 def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
     """Up to format 3, one model was an ensemble of one, and a known cycle a part of its spec."""
-    if "fit" in record:
-        return record
     members, views = list(map(_member_from_format_3, record["members"])), list(record["views"])
     if not record["candidates"]:
-        return record | {"fit": members[0]["fit"]}
+        return record | {"fit": _by_parameter(members[0]["fit"])}
     for v, view in enumerate(views):
         if "spread" in (view["effects"] or ()):
             spread = view["effects"]["spread"]
@@ -88,7 +88,20 @@ def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
         for owner, cycle in member["fit"]["spec"].get("offsets", ()):  # at most one
             member |= {"fit": _with_regressor(member["fit"], owner), "view": len(views)}
             views.append({"scale": "identity", "effects": None, "cycle": cycle})
+    members = [member | {"fit": _by_parameter(member["fit"])} for member in members]
     return record | {"members": members, "views": views}
+
+
+def _by_parameter(fit: dict[str, Any]) -> dict[str, Any]:
+    """Up to format 3, parameters shared their lags and regressors, and one had the components."""
+    spec, equations = fit["spec"], []
+    primary, columns = (*spec["varying"], 0)[0], tuple(range(len(spec["regressors"])))
+    for i in range(len(spec["links"])):
+        lags = (spec["score_lags"], spec["ar_lags"]) if i in spec["varying"] else ((), ())
+        trend = spec["trend"] if i == primary else None
+        equations.append((*lags, trend, columns if i in spec["exog_params"] else ()))
+    seasons = [Season(*one)._replace(owner=primary) for one in spec["seasons"]]
+    return fit | {"spec": spec | {"equations": equations, "seasons": seasons}}
 
 
 def _member_from_format_3(member: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,9 @@ from sktime_gas.automatic.forecasting.known_effects import Effects
 from sktime_gas.automatic.forecasting.row_times import RowTimes
 from sktime_gas.automatic.forecasting.transforms import Transform
 from sktime_gas.engine.arrays import Array, Value
+from sktime_gas.engine.distributions.base import Parameter
+from sktime_gas.engine.distributions.derived import ReparametrizedFamily
+from sktime_gas.engine.distributions.negative_binomial import NegativeBinomialMean
 from sktime_gas.engine.distributions.student_t import LogT
 from sktime_gas.engine.estimation.inference import Curvature
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
@@ -29,6 +32,26 @@ class TrimmedLogT(LogT):
     """The log-t of format 1, whose tail the forecast compresses."""
 
     name = "trimmed_log_t"
+
+
+class ExposedCounts(ReparametrizedFamily):
+    """The negative binomial of format 3, whose `exposure` is a parameter that an offset sets."""
+
+    name = "exposed_counts"
+    base = NegativeBinomialMean()
+    parameters = (Parameter("rate", 0), base.parameters[1], Parameter("exposure", 0, role="shape"))
+    support = "count"
+
+    def to_base(self, rate: Value, dispersion: Value, exposure: Value) -> Value:
+        return rate * exposure, dispersion
+
+    def information(self, rate: Value, dispersion: Value, exposure: Value) -> list[list[Value]]:
+        # Half way to a usual row's exposure, so that a quiet row says little about the rate.
+        own = exposure * (1 + exposure) / 2 / self.var(rate, dispersion, exposure)
+        return [[own], [0, 1], [0, 0, 1]]
+
+    def guess(self, y: Array) -> list[float]:
+        return [*self.base.guess(y), 1.0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +132,10 @@ class OlderMember(Member):
     ) -> list[tuple[str, Array]]:
         if isinstance(self.transform, Format1Transform):
             labels = regressor_labels(regressors, ["level"])
-            return list(zip(labels, regressor_effects(self.fit.model, X), strict=False))
+            model = self.fit.model
+            X = np.c_[X, np.zeros(len(X))]  # any cycle is no regressor of the user's
+            effects = regressor_effects(model, X, model.spec.primary)
+            return [(labels[j], effect) for j, effect in effects.items() if j < len(labels)]
         if isinstance(self.transform, SpreadTransform):
             times = self.transform.clocked(times)
         return super().named_effects(times, X, regressors, means)

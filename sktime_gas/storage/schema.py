@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.automatic.candidates.counts import ExposedCounts
 from sktime_gas.automatic.forecasting import special_days as days
 from sktime_gas.automatic.forecasting.ensemble import Ensemble
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
@@ -28,11 +27,12 @@ from sktime_gas.engine.dependence.correlation_filter import CopulaCoefficients
 from sktime_gas.engine.dependence.elliptical_copula import EllipticalCopula
 from sktime_gas.engine.dependence.empirical_copula import EmpiricalCopula
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.exposure import Exposed
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
-from sktime_gas.engine.links import NAMED_LINKS
+from sktime_gas.engine.links import NAMED_LINKS, MovingBeta
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
+from sktime_gas.engine.model.specification import Equation, Season, Spec, coefficients_of
 from sktime_gas.engine.model.timeline import Timetable
 from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.pooling import Pools
@@ -41,27 +41,43 @@ from sktime_gas.portfolio.panel_copula import PanelCopula
 from sktime_gas.storage import older_models as older
 from sktime_gas.storage.records import Codec, Record, by_key, each
 
-_FAMILIES = FAMILIES | {family.name: family for family in (older.TrimmedLogT(), ExposedCounts())}
+_FAMILIES = FAMILIES | {
+    family.name: family for family in (older.TrimmedLogT(), older.ExposedCounts())
+}
 _FAMILY_NAMES = {type(family): name for name, family in _FAMILIES.items()}
 _LINKS = {link: name for name, link in NAMED_LINKS.items()}
 _ROWS = Codec(ChunkedArray.between, ChunkedArray)
 _TIMETABLE = Record(Timetable, "length starts rate").as_tuple()
 
+
+def _save_family(family: Any) -> Any:
+    if isinstance(family, Exposed):
+        return {"exposed": _save_family(family.base)}
+    return _FAMILY_NAMES.get(type(family), family)
+
+
+def _load_family(saved: Any) -> Any:
+    if isinstance(saved, dict):
+        return Exposed(_load_family(saved["exposed"]))
+    return _FAMILIES[saved] if isinstance(saved, str) else saved
+
+
 # One model. A built-in family is saved as its name, and a built-in link as its name and arguments.
-FAMILY = Codec(
-    lambda family: _FAMILY_NAMES.get(type(family), family),
-    lambda saved: _FAMILIES[saved] if isinstance(saved, str) else saved,
-)
+FAMILY = Codec(_save_family, _load_family)
 _LINK = Codec(
     lambda link: (_LINKS[type(link)], dict(vars(link))) if type(link) in _LINKS else link,
     lambda saved: NAMED_LINKS[saved[0]](**saved[1]) if isinstance(saved, tuple) else saved,
 )
-SEASON = Record(Season, "period harmonics autoregressive timetable clock", timetable=_TIMETABLE)
+SEASON = Record(
+    Season, "period harmonics autoregressive timetable clock owner", timetable=_TIMETABLE
+)
 # The last five keys came with format 4. Without them a model has the textbook recursion.
 SPEC = Record(
     Spec,
-    "family links varying score_lags ar_lags scaling fisher initialization leverage trend seasons "
-    "regressors exog_params joint limited fitted_starts first_observed long_gap restarts",
+    "family links equations varying scaling fisher initialization leverage seasons regressors "
+    "moving_betas joint limited fitted_starts first_observed long_gap restarts",
+    equations=each(Record(Equation, "score_lags ar_lags trend columns").as_tuple()),
+    moving_betas=each(Record(MovingBeta, "owner coefficient regressor").as_tuple()),
     family=FAMILY,
     links=each(_LINK),
     seasons=each(SEASON.as_tuple()),

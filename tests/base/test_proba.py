@@ -38,7 +38,7 @@ def test_skpro_checks():
     }
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "log_t"])
+@pytest.mark.parametrize("name", [name for name in SCIPY if name != "log_t"])
 @pytest.mark.parametrize("level", [0.2, 0.9])
 def test_crps_and_log_loss_match_their_definitions(name, level):
     family, params = FAMILIES[name], SCIPY[name][0]

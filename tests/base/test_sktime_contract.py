@@ -38,7 +38,7 @@ def test_no_check_is_switched_off():
         assert not cls.get_class_tag("tests:skip_all")
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", SCIPY)
 def test_every_family_keeps_the_contract_on_its_own_data(name):
     """sktime's data suit only real and positive families."""
     import pickle

@@ -115,11 +115,22 @@ def automatic_with_a_gap():
     return AutoGASForecaster().fit(t_series(160).cumsum().mask(np.arange(160) // 30 == 4))
 
 
+def by_parameter():
+    varying = ["sigma2", "beta[mu,wave]"]
+    model = GASForecaster("t", {"sigma2": 2}, 1, 1, varying, sp={"sigma2": 5}, leverage="sign")
+    return model.fit(t_series(120, index=DAYS[:120]), X)
+
+
+def with_an_exposure():
+    model = GASForecaster("poisson", known={"exposure": "wave"})
+    return model.fit(count_series(120).set_axis(DAYS[:120]), X + 2)
+
+
 SINCE = {  # by the first format
     1: [*CASES, automatic_with_seasonal_zeros],
     2: [automatic_with_zeros, automatic_counts, joint],
     3: [automatic_with_holidays, pooled_panel],
-    4: [wandering_with_gaps, automatic_with_a_gap],
+    4: [wandering_with_gaps, automatic_with_a_gap, by_parameter, with_an_exposure],
 }
 FILES = [
     (version, case)
@@ -129,13 +140,19 @@ FILES = [
 ]
 
 
+def regressors_of(model):
+    if getattr(model, "known", None):
+        return X + 2
+    return X if str(model.cutoff[0]) == str(DAYS[119]) else None
+
+
 def report(model):
     """Return what a user can read of a forecaster, short of simulated numbers."""
     if isinstance(model, JointGASForecaster):
         return report(model.forecaster_) | {
             "fit": np.ravel(model.filtered_correlation_[-2:]).tolist()
         }
-    regressors = X if str(model.cutoff[0]) == str(DAYS[119]) else None
+    regressors = regressors_of(model)
     fit = model.candidates_[["aic", "weight"]] if hasattr(model, "combine") else model.coef_
     return {
         "labels": [str(label) for label in model.predict([1, 2], regressors).index],
@@ -158,7 +175,7 @@ def test_files_of_every_released_format_open_whole(version, case):
 def future_quantiles(model):
     """Return the 5%, 50% and 95% quantiles of a few future steps, from 100,000 paths."""
     getattr(model, "forecaster_", model).n_paths = 100_000
-    regressors = X if str(model.cutoff[0]) == str(DAYS[119]) else None
+    regressors = regressors_of(model)
     steps, levels = [1, 2, 6, 13] if regressors is None else [1, 2], [0.05, 0.5, 0.95]
     rows = [model.predict_quantiles(steps, regressors, alpha=levels).to_numpy().reshape(-1, 3)]
     if isinstance(model, JointGASForecaster):
@@ -180,7 +197,7 @@ def test_files_forecast_as_the_release_that_wrote_them_did(version, case):
 def test_an_old_file_is_saved_again_in_the_current_format_without_loss(version, case):
     old = pickle.loads((SAVED / f"{case.__name__}_v{version}.pickle").read_bytes())
     again = pickle.loads(pickle.dumps(old))
-    regressors = X if str(old.cutoff[0]) == str(DAYS[119]) else None
+    regressors = regressors_of(old)
     before, after = (model.predict_table([-3, 1, 2], regressors) for model in (old, again))
     assert after.equals(before)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from sktime_gas import AutoGASForecaster, GASForecaster, GASWarning
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import support_of
-from tests.helpers import count_series, t_series
+from tests.helpers import SCIPY, count_series, t_series
 
 DAYS = pd.date_range("2022-01-01", periods=305)
 
@@ -281,7 +281,7 @@ HARD = {
 
 @pytest.mark.filterwarnings("ignore::sktime_gas.GASWarning")
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", SCIPY)
 def test_hard_series_give_ordered_forecasts_or_a_clear_error(family):
     for name, values in HARD.items():
         y, domain = pd.Series(values, dtype=float), support_of(FAMILIES[family])

@@ -15,7 +15,7 @@ from sktime_gas.automatic.effects.regression import TermGroups, evidence_regress
 from sktime_gas.automatic.series.cross_validation import cross_validate
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Mask
-from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.engine.model.specification import Equation, Spec, coefficients_of
 
 _NEARLY_NORMAL = 1e5  # degrees of freedom; the t then ignores only what is absurd
 _LEAST_REVERSION = 1e-4
@@ -99,7 +99,8 @@ def _lags(group: SeriesGroup) -> tuple[IntArray, IntArray]:
 @lru_cache(maxsize=64)
 def _spec(location: Spec, lags: tuple[int, ...]) -> Spec:
     family, links, regressors = location.family, location.links, location.regressors
-    return Spec(family, links, (0,), lags, lags, 1.0, regressors=regressors, exog_params=(0,))
+    equations = Equation(lags, lags, columns=(0,)), Equation(), Equation()
+    return Spec(family, links, equations, (0,), 1.0, regressors=regressors)
 
 
 def _is_stationary(coefficients: Array, lags: IntArray) -> Mask:

@@ -9,7 +9,7 @@ from scipy import special
 
 from sktime_gas.automatic import defaults
 from sktime_gas.automatic.averages import known_mean, latest_known, local_mean
-from sktime_gas.automatic.candidates.counts import ExposedCounts, sum_count_masses
+from sktime_gas.automatic.candidates.counts import sum_count_masses
 from sktime_gas.automatic.candidates.dynamics import Dynamics, scale_priors, seasonal_priors
 from sktime_gas.automatic.candidates.fitting import ModelClass
 from sktime_gas.automatic.effects.borrowing import slope_at
@@ -20,33 +20,37 @@ from sktime_gas.automatic.pool import SLOPE
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array, IntArray, Value
 from sktime_gas.engine.distributions import FAMILIES
+from sktime_gas.engine.distributions.exposure import Exposed
 from sktime_gas.engine.links import Identity, Log, Logit
-from sktime_gas.engine.model.specification import Season, Spec
+from sktime_gas.engine.model.specification import Equation, Season, Spec
 
 _NAMES = {"identity": "t", "log": "log_t", "logit": "logit_t", "asinh": "asinh_t"}
-_LINKS, _ONE_LAG = (Identity(), Log(), Log()), ((1,), (1,))
+_LINKS, _LAGGED = (Identity(), Log(), Log()), Equation((1,), (1,))
 _LOCATION = Spec(
     FAMILIES["t"],
     _LINKS,
+    (_LAGGED._replace(trend="damped", columns=(0,)), _LAGGED, Equation()),
     (0, 1),
-    *_ONE_LAG,
     1.0,
     "diagonal",
-    trend="damped",
     regressors=OFFSETS,
-    exog_params=(0,),
 )
+# The offset is the logarithm of the exposure, which seasons and regressors set.
 _COUNTS = Spec(
-    ExposedCounts(), _LINKS, (0,), *_ONE_LAG, 1.0, "diagonal", regressors=OFFSETS, exog_params=(2,)
+    Exposed(FAMILIES["negative_binomial_mean"]),
+    _LINKS,
+    (_LAGGED, Equation(), Equation(columns=(0,))),
+    (0,),
+    1.0,
+    "diagonal",
+    regressors=OFFSETS,
 )
 _BINARY = Spec(
     FAMILIES["bernoulli"],
     (Logit(),),
+    (_LAGGED._replace(trend="level", columns=(0,)),),
     (0,),
-    *_ONE_LAG,
-    trend="level",
     regressors=OFFSETS,
-    exog_params=(0,),
 )
 _LOG_SPREAD = Prior(0.0, 1.5, -8.0, 8.0)  # of a variance or a dispersion, over its rough estimate
 _LOCAL_ROWS = 24  # that give a count's usual level
@@ -230,11 +234,10 @@ class CountModel(ModelClass):
         mean, sd, lower, upper = _LOG_SPREAD
         rough = self._log_dispersion
         dispersion = Prior(mean + rough, sd, lower / 2 + rough, upper / 2 + rough)
-        others = {"omega[dispersion]": dispersion, "beta[exposure,offset]": Prior(1.0)}
-        return labelled(dynamics.priors, "rate") | others
+        return labelled(dynamics.priors, "mean") | {"omega[dispersion]": dispersion}
 
     def states(self, dynamics: Dynamics, first: IntArray) -> dict[str, Array]:
-        return {"omega[rate]": defaults.COUNT_MEAN_SHARE * self._mean}
+        return {"omega[mean]": defaults.COUNT_MEAN_SHARE * self._mean}
 
     def quantiles(self, f: Array, levels: Value) -> Array:
         """Add up the first masses, and beyond them take a gamma with the same mean and variance.

@@ -14,6 +14,7 @@ from sktime_gas.automatic.penalised import Prior
 from sktime_gas.automatic.series.groups import SeriesGroup
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.base import Distribution, has_location, scale_index, support_of
+from sktime_gas.engine.distributions.exposure import has_information
 from sktime_gas.engine.estimation.pilot import pseudo_observations
 from sktime_gas.engine.estimation.samples import sample_of, scales_at
 from sktime_gas.engine.model.arguments import specify
@@ -31,9 +32,8 @@ def _structure(family: Distribution, leverage: bool) -> Spec:
     # Only the t's bounded score makes a moving spread safe from outliers.
     if "nu" in family.names and family.name != "ged" and scale_index(family) is not None:
         varying += ["sigma2"]
-    has_information = type(family).information is not Distribution.information
     # In standard units, one large count among zeros cannot move a log link far.
-    scaling = has_information * (0.5 if support_of(family).closed else 1.0)
+    scaling = has_information(family) * (0.5 if support_of(family).closed else 1.0)
     options: dict[str, Any] = {"fisher": "diagonal", "trend": "damped", "enforce_stability": True}
     return specify(family, 1, 1, scaling, varying, leverage=leverage, regressors=OFFSETS, **options)
 

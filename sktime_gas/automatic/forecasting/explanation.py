@@ -25,12 +25,14 @@ def explain(
     needed = {*weighted, *(members[i].hurdle for i in weighted)} - {-1}
     for i, tape in fitted.tapes(needed, 0, future):
         model, own = members[i].fit.model, named[members[i].transform]
-        effects[i] = components.with_own_seasons(model, tape[-len(X) :], own, rows)
+        effects[i] = components.with_own_seasons(
+            model, tape[-len(X) :], own, rows, model.spec.primary
+        )
 
     def centre_of(i: int, left_out: Sequence[str]) -> Array:
         spec, transform, f = members[i].fit.model.spec, members[i].transform, run.linked(i, steps)
-        driven = spec.exog_params[0] if transform.scale == "rate" else spec.primary
-        return transform.inverse(components.centre_without(spec, f, driven, effects[i], left_out))
+        driven = (*spec.known, *spec.exog_params)[0] if transform.scale == "rate" else spec.primary
+        return transform.inverse(components.centre_without(spec, f, {driven: effects[i]}, left_out))
 
     def combined(left_out: Sequence[str]) -> Array:
         total = np.zeros(len(steps))

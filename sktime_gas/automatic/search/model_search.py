@@ -27,8 +27,10 @@ from sktime_gas.automatic.search.search_space import (
 )
 from sktime_gas.automatic.series.data_types import DATA_TYPES, DataType, infer_data_type
 from sktime_gas.automatic.series.groups import SearchData, SeriesGroup, Setting, setting_of
+from sktime_gas.engine.distributions.base import is_circular
 from sktime_gas.engine.messages import Attempt, attempt, check_name, warn
-from sktime_gas.engine.model.arguments import as_list, find_family, periods_in
+from sktime_gas.engine.model.arguments import find_family, periods_in
+from sktime_gas.engine.model.parameters import as_list
 
 _MOST_SERIES, _MOST_ROWS = 64, 20_000  # of a group, so that its arrays stay in the cache
 _FEWEST_TO_SEARCH = 3  # times the series that are searched for a pool
@@ -69,6 +71,12 @@ class ModelSearch:
         self.closures = holidays.days if holidays and is_exchange else None
         named = [] if distributions is None else as_list(distributions, "distributions")
         self.families = list(map(find_family, named))
+        for family in self.families:
+            if is_circular(family) or family.parameters[-1].role == "known":
+                raise ValueError(
+                    f"The search takes no directions and no known quantities, so it cannot use "
+                    f"{family.name}. Use GASForecaster({family.name!r})."
+                )
         self.trends = None if trends is None else as_list(trends, "trends")
         for trend in self.trends or []:
             check_name("trend", trend, [None, "level", "damped", "linear"])

@@ -81,7 +81,7 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     sigmas, by_step, growths = list[Array](), list[Array](), list[Array]()
     for found, target in zip(candidates, targets, strict=True):
         # The long autoregression follows the dynamics of its class, and borrows their volatility.
-        structural = found.spec.has_components
+        structural = bool(found.spec.with_components)
         sigmas.append(np.exp(found.f[1] / 2) if structural else sigmas[-1][:, :1])
         growths.append(variance_growth(found, grid) if structural else 0 * growths[-1][:, :1])
         sizes = weighted_sums(np.abs(target[:, None] - found.f[0]) / sigmas[-1], weights)

@@ -3,7 +3,10 @@
 from sktime_gas.engine.distributions.base import Distribution
 from sktime_gas.engine.distributions.bernoulli import Bernoulli
 from sktime_gas.engine.distributions.beta import Beta, BetaLocationScale, BetaMean, Kumaraswamy
+from sktime_gas.engine.distributions.binomial import BetaBinomial, Binomial
 from sktime_gas.engine.distributions.double_poisson import DoublePoisson
+from sktime_gas.engine.distributions.extremes import GeneralizedExtremeValue, GeneralizedPareto
+from sktime_gas.engine.distributions.f import ScaledF
 from sktime_gas.engine.distributions.gamma import Exponential, Gamma, GammaMean, GeneralizedGamma
 from sktime_gas.engine.distributions.laplace import AsymmetricLaplace, GeneralizedError, Laplace
 from sktime_gas.engine.distributions.logistic import Logistic
@@ -13,6 +16,7 @@ from sktime_gas.engine.distributions.poisson import Poisson, Skellam
 from sktime_gas.engine.distributions.skew_t import AsymmetricT, SkewT
 from sktime_gas.engine.distributions.student_t import LogT, StandardT, StudentT
 from sktime_gas.engine.distributions.survival import BirnbaumSaunders, Burr, Weibull
+from sktime_gas.engine.distributions.von_mises import VonMises
 from sktime_gas.engine.distributions.zero_inflated import (
     ZeroAdjustedGamma,
     ZeroInflatedNegativeBinomial,
@@ -33,6 +37,8 @@ FAMILIES: dict[str, Distribution] = {
         AsymmetricLaplace(),
         Logistic(),
         GeneralizedError(),
+        GeneralizedExtremeValue(),
+        VonMises(),
         LogNormal(),
         LogT(),
         Exponential(),
@@ -42,6 +48,8 @@ FAMILIES: dict[str, Distribution] = {
         GeneralizedGamma(),
         Burr(),
         BirnbaumSaunders(),
+        GeneralizedPareto(),
+        ScaledF(),
         ZeroAdjustedGamma(),
         LogitNormal(),
         Beta(),
@@ -55,6 +63,8 @@ FAMILIES: dict[str, Distribution] = {
         ZeroInflatedPoisson(),
         ZeroInflatedNegativeBinomial(),
         Bernoulli(),
+        Binomial(),
+        BetaBinomial(),
         Skellam(),
         ZeroInflatedSkellam(),
     )

@@ -26,9 +26,11 @@ class Parameter:
         Its name in `time_varying_params`, `links` and the coefficient labels.
     lower, upper : float, default=-inf and inf
         Its open range, which also picks its default link: identity, log or logit.
-    role : {"level", "spread", "shape"}, default="level"
+    role : {"level", "spread", "shape", "known"}, default="level"
         A "level" moves the centre of the distribution and a "spread" its width; both vary over
         time by default. A "shape" (a tail shape or an end of the support) is constant by default.
+        A "known" quantity, such as a number of trials, is read from the column of X that the
+        forecaster's `known` names. List these last.
     """
 
     name: str
@@ -37,7 +39,7 @@ class Parameter:
     role: str = "level"
 
     def __post_init__(self) -> None:
-        check_name("role", self.role, ["level", "spread", "shape"])
+        check_name("role", self.role, ["level", "spread", "shape", "known"])
 
 
 class Distribution(ValueObject, ABC):
@@ -82,13 +84,16 @@ class Distribution(ValueObject, ABC):
         """Return the variance, or inf where it does not exist."""
 
     @abstractmethod
-    def guess(self, y: Array) -> Sequence[float]:
-        """Return rough parameters for a sample, from which the static fit starts."""
+    def guess(self, y: Array, /, *known: Value) -> Sequence[float]:
+        """Return rough parameters for a sample, from which the static fit starts.
+
+        It is given any known quantities of those rows, and returns the other parameters.
+        """
 
     def information(self, *params: Value) -> Sequence[Sequence[Value]] | None:
         """Return the Fisher information as rows; only the lower triangle is read.
 
-        A family without it runs under ``scaling=0`` only.
+        Known quantities have no row. A family without it runs under ``scaling=0`` only.
         """
         return None
 
@@ -141,10 +146,15 @@ class Irregular(Distribution):
     information_note = ""  # where the information does not exist
     floors: dict[str, float] = {}  # the lower ends that `allows` raises, by parameter
     summed: tuple[str, ...] = ()  # the methods that add up many terms, so are worth compiling
+    circular = False  # whether y is a direction
 
     def allows(self, *params: Value) -> Value:
         """Tell whether the parameters meet conditions beyond each one's own range."""
         return True
+
+    def scored_logpdf(self, y: Value, *params: Value) -> Value:
+        """Return what the score is the gradient of. It must be finite beyond a moving support."""
+        return self.logpdf(y, *params)
 
 
 def spread_of(y: Array) -> float:
@@ -174,9 +184,8 @@ def scale_index(family: Distribution) -> int | None:
     return names.index("sigma2") if has_location(family) and "sigma2" in names else None
 
 
-def range_of(family: Distribution, i: int) -> tuple[float, float]:
+def range_of(family: Distribution, parameter: Parameter) -> tuple[float, float]:
     """Return the open range in which a parameter gives a distribution."""
-    parameter = family.parameters[i]
     floors = family.floors if isinstance(family, Irregular) else {}
     return floors.get(parameter.name, parameter.lower), parameter.upper
 
@@ -186,10 +195,29 @@ def is_kinked(family: Distribution) -> bool:
     return isinstance(family, Irregular) and family.kinked
 
 
+def is_circular(family: Distribution) -> bool:
+    """Tell whether y is a direction."""
+    return isinstance(family, Irregular) and family.circular
+
+
+def may_be_zero(family: Distribution, parameter: Parameter) -> bool:
+    """Tell whether this is a known size, such as trials or an exposure, whose 0 makes y 0."""
+    has_zero = support_of(family).discrete or support_of(family).closed
+    return parameter.role == "known" and parameter.lower == 0 and has_zero
+
+
+def in_range(
+    family: Distribution, parameter: Parameter, value: Value, largest: float = math.inf
+) -> Value:
+    """Tell whether a value is in its parameter's range, and smaller in size than `largest`."""
+    lower, upper = max(parameter.lower, -largest), min(parameter.upper, largest)
+    return (value >= lower if may_be_zero(family, parameter) else value > lower) & (value < upper)
+
+
 def is_valid(family: Distribution, *params: Value) -> Value:
     """Tell whether the parameters are in their range."""
     pairs = zip(family.parameters, params, strict=True)
-    inside = reduce(operator.and_, ((value > p.lower) & (value < p.upper) for p, value in pairs))
+    inside = reduce(operator.and_, (in_range(family, p, value) for p, value in pairs))
     return inside & family.allows(*params) if isinstance(family, Irregular) else inside
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.distributions.base import Irregular, Parameter
 from sktime_gas.engine.distributions.poisson import positive_mean
-from sktime_gas.engine.distributions.special import rejection_sample, series
+from sktime_gas.engine.distributions.special import count_node, rejection_sample, series
 
 _NODES = 48
 _LOG_CUTOFF = 24.0  # masses whose log is this far below the largest are left out
@@ -42,17 +42,10 @@ def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
 
 
 def _total(of: Callable[..., Value], rate: Value, dispersion: Value, stop: Value = None) -> Value:
-    """Sum ``of(y, rate)`` times the weights, over the counts up to `stop`.
-
-    The middle of a wide window is smooth, so there the nodes spread out and each stands for many.
-    They follow Korobov's transformation, the cdf of a beta(6, 6), which is flat at both ends.
-    """
+    """Sum ``of(y, rate)`` times the weights, over the counts up to `stop`."""
 
     def term(index: Value, rate: Value, dispersion: Value, low: Value, high: Value) -> Value:
-        extra, t = np.maximum(high - low - (_NODES - 1), 0), index / (_NODES - 1)
-        beta_cdf = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
-        y = low + index + extra * beta_cdf
-        stride = (y < high + 0.5) * (1 + extra * 2772 * (t * (1 - t)) ** 5 / (_NODES - 1))
+        y, stride = count_node(index, _NODES, low, high)
         factor, exponent = _unnormalised_mass(y, rate, dispersion)
         return stride * factor * np.exp(exponent) * of(y, rate)
 

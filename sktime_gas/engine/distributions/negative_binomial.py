@@ -1,4 +1,4 @@
-"""The negative binomial family: by mean, by trials, and with an exposure."""
+"""The negative binomial family: by mean, and by trials."""
 
 import numpy as np
 from scipy import special

@@ -54,6 +54,18 @@ def series(term: Callable[..., Value], count: int, *params: Value) -> Value:
     return term(np.arange(count), *columns).sum(axis=-1)
 
 
+def count_node(index: Value, nodes: int, low: Value, high: Value) -> tuple[Value, Value]:
+    """Return a node of a sum over the counts from `low` to `high`, and how many it stands for.
+
+    The middle of a wide window is smooth, so there the nodes spread out. They follow Korobov's
+    transformation, the cdf of a beta(6, 6), which is flat at both ends.
+    """
+    extra, t = np.maximum(high - low - (nodes - 1), 0), index / (nodes - 1)
+    beta_cdf = t**6 * (462 + t * (-1980 + t * (3465 + t * (-3080 + t * (1386 - 252 * t)))))
+    y = low + index + extra * beta_cdf
+    return y, (y < high + 0.5) * (1 + extra * 2772 * (t * (1 - t)) ** 5 / (nodes - 1))
+
+
 def rejection_sample(propose: Callable[..., Value], rng: Value, size: int, *params: Value) -> Value:
     """Draw until ``propose(rng, size, *params)``, a value and whether to reject it, is kept."""
     if (symbol := _symbol_among(*params)) is not None:

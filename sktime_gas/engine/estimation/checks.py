@@ -51,18 +51,21 @@ def idle_coefficients(spec: Spec, options: Options, X: Array) -> list[Coefficien
     """Return the effects to hold at 0, given X where y is observed, and warn of them."""
     table = coefficients_of(spec)
     free = [c for c in table.all if c.kind == "beta" and c.label not in options.fixed]
-    redundant = redundant_columns(X, sorted({c.detail for c in free})) if len(X) else {}
-    names = [repr(name) for name in spec.regressors]
-    if constant := [names[j] for j, others in redundant.items() if not others]:
-        warn(f"The regressor {listing(constant)} is constant where y is observed. {_LEFT_OUT}")
-    for j, others in redundant.items():
-        if others:
-            kept = listing((names[i] for i in others), 12)
-            warn(
-                f"The regressor {names[j]} is collinear with {kept} and the intercept, so their "
-                f"effects cannot be told apart. {_LEFT_OUT}"
-            )
-    return [c for c in free if c.detail in redundant]
+    names, idle = [repr(name) for name in spec.regressors], []
+    by_owner = {i: tuple(c.detail for c in free if c.owner == i) for i in spec.exog_params}
+    for columns in dict.fromkeys(by_owner.values()) if len(X) else ():
+        redundant = redundant_columns(X, list(columns))
+        idle += [c for c in free if by_owner[c.owner] == columns and c.detail in redundant]
+        if constant := [names[j] for j, others in redundant.items() if not others]:
+            warn(f"The regressor {listing(constant)} is constant where y is observed. {_LEFT_OUT}")
+        for j, others in redundant.items():
+            if others:
+                kept = listing((names[i] for i in others), 12)
+                warn(
+                    f"The regressor {names[j]} is collinear with {kept} and the intercept, so "
+                    f"their effects cannot be told apart. {_LEFT_OUT}"
+                )
+    return idle
 
 
 def redundant_columns(X: Array, columns: list[int]) -> dict[int, list[int]]:
@@ -118,11 +121,12 @@ def fit_warnings(
 
 def _at_largest_persistence(model: Model, options: Options) -> list[str]:
     """Name each lone B that the search has taken as far as it may go."""
-    if not options.enforce_stability or len(model.spec.ar_lags) != 1:
+    if not options.enforce_stability:
         return []
-    pairs = zip(model.recursion.coefficients.all, model.coef.tolist(), strict=True)
-    labels = (c.label for c, value in pairs if c.kind == "B" and value > LARGEST_PERSISTENCE - 1e-7)
-    return [label for label in labels if label not in options.fixed]
+    table = model.recursion.coefficients
+    pairs = zip(table.all, model.coef.tolist(), strict=True)
+    largest = (c for c, value in pairs if c.kind == "B" and value > LARGEST_PERSISTENCE - 1e-7)
+    return [c.label for c in largest if table.is_alone(c) and c.label not in options.fixed]
 
 
 def _collapsed(model: Model, sample: Sample) -> bool:

@@ -32,7 +32,8 @@ _DAMPING = (0.8, 0.98)
 
 def _is_estimable(spec: Spec, i: int) -> bool:
     """Tell whether a start is searched. A spread's could shrink onto the first row's error."""
-    return i == spec.primary and spec.family.parameters[i].role == "level"
+    is_coefficient = i >= len(spec.family.parameters)
+    return is_coefficient or (i == spec.primary and spec.parameters[i].role == "level")
 
 
 class Coordinates:
@@ -52,7 +53,7 @@ class Coordinates:
         table, stable_only = self.table, options.enforce_stability
         free = [c for c, label in enumerate(table.labels) if label not in options.fixed]
         place = {c: a for a, c in enumerate(free)}
-        is_tanh = [c.kind == "B" and len(spec.ar_lags) == 1 and stable_only for c in table.all]
+        is_tanh = [c.kind == "B" and table.is_alone(c) and stable_only for c in table.all]
         self.free = np.array(free, dtype=np.int64)
         self._through_tanh = [place[c] for c in free if is_tanh[c]]
         self._modes = [self._mode(i) for i in range(len(spec.links))]
@@ -95,7 +96,7 @@ class Coordinates:
 
     def _mode(self, i: int) -> int:
         spec, options = self.spec, self.options
-        label = f"omega[{spec.family.names[i]}]"
+        label = f"omega[{spec.names[i]}]"
         if label in options.fixed or label in options.bounds:
             return DIRECT
         anchored = spec.initialization in ("auto", "unconditional") and i not in spec.fitted_starts
@@ -104,7 +105,7 @@ class Coordinates:
     def _bounds(
         self, c: Coefficient, scales: ParameterScales, samples: Sequence[Sample]
     ) -> Sequence[Value]:
-        spec, options, parameter = self.spec, self.options, self.spec.family.parameters[c.owner]
+        spec, options, parameter = self.spec, self.options, self.spec.parameters[c.owner]
         if c.label in options.bounds:
             return options.bounds[c.label]
         limited = any(parameter.name in sample.limits for sample in samples)
@@ -123,9 +124,9 @@ class Coordinates:
             return -np.inf, np.inf
         # A spread that swings from row to row, or shrinks after a large shock, meets a larger one.
         is_level = parameter.role == "level"
-        if c.kind == "B" and len(spec.ar_lags) == 1:
+        if c.kind == "B" and self.table.is_alone(c):
             return -LARGEST_PERSISTENCE if is_level else 0.0, LARGEST_PERSISTENCE
-        if c.kind == "A" and len(spec.score_lags) == 1 and not is_level:
+        if c.kind == "A" and self.table.is_alone(c) and not is_level:
             in_logs = spec.scaling == 1 and isinstance(spec.links[c.owner], Log)
             return 0.0, _LARGEST_LOG_LOADING if in_logs else np.inf
         return -np.inf, np.inf

@@ -27,7 +27,7 @@ def fitted_starting_values(model: Model) -> list[tuple[slice, int]]:
     if spec.initialization == "static":
         return [(slice(None), i) for i in spec.varying]
     positions = range(period if spec.initialization == "seasonal" else 0)
-    return [(slice(row, None, period), i) for row in positions for i in range(len(spec.links))]
+    return [(slice(row, None, period), i) for row in positions for i in spec.unknown]
 
 
 def starting_degrees_of_freedom(model: Model, y: Array, X: Array, first_row: int) -> float:
@@ -37,7 +37,7 @@ def starting_degrees_of_freedom(model: Model, y: Array, X: Array, first_row: int
     value v is about the mean of its m observed rows, so it adds sum(d f[t] / dv) / m over those
     rows. That is 1 if the filter keeps it for good, and near 0 if the filter soon forgets it.
     """
-    values, k = fitted_starting_values(model), len(model.spec.links)
+    values, k = fitted_starting_values(model), len(model.spec.unknown)
     if not values or model.initial is None:
         return 0.0
     every = math.ceil(len(values) / (k * _MOST_POSITIONS))

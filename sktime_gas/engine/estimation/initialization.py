@@ -11,6 +11,7 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.pilot import wanders
 from sktime_gas.engine.estimation.samples import sample_of
 from sktime_gas.engine.estimation.static import static_fits
+from sktime_gas.engine.links import default_link
 from sktime_gas.engine.messages import check_name
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 
@@ -54,7 +55,8 @@ def choose_initialization(
     fitted: set[int] = set()
     if choice == "auto":
         fitted = {*unit_roots, *spec.exog_params * spec.joint, *[spec.primary] * wandering}
-        fitted &= set(spec.varying[bool(spec.trend) :])  # a trend has a start of its own
+        # A trend has a start of its own.
+        fitted &= {i for i, own in enumerate(spec.equations) if own.largest_lag and not own.trend}
     first = int(rows[0]) if fitted and len(rows) else 0
     starts = tuple(sorted(fitted))
     return replace(spec, initialization=choice, fitted_starts=starts, first_observed=first), None
@@ -72,7 +74,8 @@ def _fixed_unit_roots(spec: Spec, options: Options) -> list[int]:
 
 
 def _given(spec: Spec, values: Any) -> Array:
-    family, shape = spec.family, (spec.largest_lag, len(spec.links))
+    family, shape = spec.family, (spec.largest_lag, len(spec.unknown))
+    names = ", ".join(spec.names[i] for i in spec.unknown)
     try:
         params = np.atleast_2d(np.array(values, dtype=float))
         found = f"has shape {params.shape}"
@@ -81,30 +84,34 @@ def _given(spec: Spec, values: Any) -> Array:
     if params.shape != shape:
         raise ValueError(
             f"initialization {found}, but needs shape {shape}: one row for each lag up to the "
-            f"largest, and one column for each of {', '.join(family.names)}."
+            f"largest, and one column for each of {names}."
         )
-    f = spec.to_link(params.T).T
-    valid = is_valid(family, *params.T) & np.isfinite(f).all(axis=1)
+    # The filter reads known quantities from X, so any value in their range will do here.
+    within = [default_link(p.lower, p.upper).inverse(0.0) for p in spec.parameters]
+    complete = np.tile(within, (len(params), 1))
+    complete[:, spec.unknown] = params
+    f = spec.to_link(complete.T).T
+    valid = is_valid(family, *complete.T[: len(family.parameters)]) & np.isfinite(f).all(axis=1)
     if not np.all(valid):
         row = int(np.argmin(valid))
         raise ValueError(
             f"Row {row} of initialization, {params[row].tolist()}, is outside the range of "
-            f"{', '.join(family.names)} or of their links. Give values on the natural scale."
+            f"{names} or of their links. Give values on the natural scale."
         )
     return f
 
 
-def initial_from_data(spec: Spec, y: Array) -> Array | None:
+def initial_from_data(spec: Spec, y: Array, X: Array) -> Array | None:
     """Return the opening rows' parameters for the static and seasonal starts, on the link scale."""
     if spec.initialization == "static":
-        return np.tile(static_fits(spec, [sample_of(spec, y, y[:0])]), (spec.largest_lag, 1))
+        return np.tile(static_fits(spec, [sample_of(spec, y, X)]), (spec.largest_lag, 1))
     if spec.initialization != "seasonal":
         return None
-    groups = [y[row :: spec.largest_lag] for row in range(spec.largest_lag)]
-    groups = [group[~np.isnan(group)] for group in groups]
+    rows = np.flatnonzero(~np.isnan(y))
+    groups = [rows[rows % spec.largest_lag == place] for place in range(spec.largest_lag)]
     if min(map(len, groups)) < 2:
         raise ValueError(
             f"initialization='seasonal' needs two observations at each of the {len(groups)} "
             "positions in the cycle. Give more rows, or use initialization='static'."
         )
-    return static_fits(spec, [sample_of(spec, group, y[:0]) for group in groups])
+    return static_fits(spec, [sample_of(spec, y[group], X[group]) for group in groups])

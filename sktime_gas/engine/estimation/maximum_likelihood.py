@@ -15,7 +15,7 @@ from sktime_gas.engine.estimation.initialization import initial_from_data
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.problem import Problem
 from sktime_gas.engine.estimation.safeguards import prefer_moderate
-from sktime_gas.engine.estimation.samples import Sample, TrainingData, sample_of
+from sktime_gas.engine.estimation.samples import Sample, TrainingData, is_flat, sample_of
 from sktime_gas.engine.estimation.search import Search
 from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.messages import Attempt, attempt
@@ -63,7 +63,7 @@ def _prepare(spec: Spec, options: Options, data: TrainingData) -> Fit | Sample:
     """Check a series, and return it ready for a search, or its fit if it needs none."""
     labels = coefficients_of(spec).labels
     check_sample(spec, options, data.y)
-    initial = initial_from_data(spec, data.y) if data.initial is None else data.initial
+    initial = initial_from_data(spec, data.y, data.X) if data.initial is None else data.initial
     if len(options.fixed) < len(labels):
         return sample_of(spec, data.y, data.X, initial)
     model = Model(spec, np.array([options.fixed[label] for label in labels]), initial)
@@ -91,7 +91,7 @@ def _solve(problem: Problem, data: list[TrainingData]) -> list[Attempt]:
     spec, options, samples = problem.spec, problem.options, problem.samples
     search = Search(problem, options.verbose)
     best, everyone = search.best, np.arange(len(samples))
-    flat = np.array([sample.observed.min() == sample.observed.max() for sample in samples])
+    flat = np.array([is_flat(spec, sample) for sample in samples])
     if flat.any():
         best.put(flat, search.starts.constant(everyone[flat]))
         flat &= best.value < np.inf

@@ -208,12 +208,13 @@ class Objective(Optimizer):
         sizes = np.zeros((len(samples), recursion.plan.width))
         for column, (owner, size) in recursion.states.items():
             sizes[:, column] = size * scales.move[:, owner]
-        for column in recursion.components.get("slope", []):
-            sizes[:, column] /= self.lengths
+        for own in recursion.components:
+            for column in own.get("slope", []):
+                sizes[:, column] /= self.lengths
         table = recursion.coefficients
         fixed_ar = any(c.kind == "B" and c.label in options.fixed for c in table.all)
-        limit = 3.0 * (spec.has_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
-        has_edge = options.enforce_stability and bool(spec.largest_lag or spec.has_components)
+        limit = 3.0 * bool(spec.with_components or fixed_ar) + math.log(max(spec.largest_lag, 1))
+        has_edge = options.enforce_stability and bool(spec.largest_lag or spec.with_components)
         limit = limit if has_edge else math.inf
         batch = SeriesBatch(inputs, edges, initial, sizes, SIGNS, limit, True, FEASIBLE)
         super().__init__(recursion, self.coordinates.mapping, self.coordinates.boxes, batch)

@@ -7,7 +7,8 @@ from scipy import special
 from scipy.signal import lfilter
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.distributions.base import has_location, support_of
+from sktime_gas.engine.distributions.base import has_location, is_circular, support_of
+from sktime_gas.engine.model.known import at_usual_size
 from sktime_gas.engine.model.specification import Spec
 
 _MOST_ROWS = 20_000
@@ -39,9 +40,9 @@ def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
     Where y can lie on an end of its support, it is first shrunk a little towards its mean.
     """
     family, primary, link = spec.family, spec.primary, spec.links[spec.primary]
-    if family.parameters[primary].role != "level" or family.support == "integer":
+    if spec.parameters[primary].role != "level" or family.support == "integer":
         return None
-    params = spec.to_natural(centre)
+    params = spec.family_params(centre)
     with np.errstate(all="ignore"):
         if has_location(family):
             signal = link.forward(params[primary] + family.deviation(y, *params))
@@ -53,7 +54,7 @@ def pseudo_observations(spec: Spec, y: Array, centre: Array) -> Array | None:
         values = transform(y + shrinkage * (mean - y))
         moved = centre.copy()
         moved[primary] += 1e-4 * (abs(centre[primary]) or 1.0)
-        centres = [transform(family.mean(*spec.to_natural(f))) for f in (centre, moved)]
+        centres = [transform(family.mean(*spec.family_params(f))) for f in (centre, moved)]
         slope = (centres[1] - centres[0]) / (moved[primary] - centre[primary])
         slope = slope if np.isfinite(slope) else 1.0
         signal = centre[primary] + (values - transform(mean)) / slope
@@ -86,8 +87,9 @@ def moving_average(values: Array, period: float) -> Array:
 
 
 def seasonal_basis(spec: Spec, n: int) -> Array:
-    """Return the effect of every initial seasonal state on the first n rows."""
-    return np.hstack([np.empty((n, 0)), *(season.basis(np.arange(n)) for season in spec.seasons)])
+    """Return the effect of the primary parameter's initial seasonal states on the first n rows."""
+    seasons = spec.seasons_of(spec.primary)
+    return np.hstack([np.empty((n, 0)), *(season.basis(np.arange(n)) for season in seasons)])
 
 
 def wanders(spec: Spec, y: Array, X: Array) -> bool:
@@ -97,13 +99,15 @@ def wanders(spec: Spec, y: Array, X: Array) -> bool:
     regressors and seasons leave. The outer 1% on either side is winsorised first. For a gain g, the
     smoothing errors are e[t] = y[t] - y[t - 1] + (1 - g) e[t - 1].
     """
-    if not spec.varying or spec.family.parameters[spec.primary].role != "level":
+    if not spec.varying or spec.parameters[spec.primary].role != "level":
         return False
     y, X, support = y[:_MOST_ROWS], X[:_MOST_ROWS], support_of(spec.family)
-    observed = support.contains(y)
-    if spec.trend or observed.sum() < 4:
-        return bool(spec.trend)
-    values = y[observed]
+    observed, equation = support.contains(y), spec.equations[spec.primary]
+    if equation.trend or observed.sum() < 4:
+        return bool(equation.trend)
+    values = at_usual_size(spec, y, X)[observed]
+    if is_circular(spec.family):
+        values = spec.family.deviation(values, *spec.family.guess(values))
     if support.lower == 0:
         values = np.sqrt(values) if support.closed else np.log(values)
     ordered, outer = np.sort(values), 1 + len(values) // 100
@@ -111,8 +115,8 @@ def wanders(spec: Spec, y: Array, X: Array) -> bool:
     if low == high:
         return False
     values = (np.clip(values, low, high) - low) / (high - low)
-    X = X if spec.primary in spec.exog_params else X[:, :0]
-    design = np.hstack([X, seasonal_basis(spec, len(y))])
+    moving = (spec.known[beta.regressor] for beta in spec.moving_betas)
+    design = np.hstack([X[:, [*equation.columns, *moving]], seasonal_basis(spec, len(y))])
     if design.size:
         design = np.column_stack([np.ones(len(y)), design - design.mean(axis=0)])[observed]
         values = values - design @ least_squares(design, values)
@@ -129,12 +133,13 @@ def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
     """
     signal, X = signal[:_MOST_ROWS], X[:_MOST_ROWS]
     n, mean = len(signal), float(np.nanmean(signal))
-    X = X - X.mean(axis=0) if spec.primary in spec.exog_params else X[:, :0]
+    score_lags, ar_lags, trend, columns = spec.equations[spec.primary]
+    X = (X - X.mean(axis=0)).take(np.array(columns, dtype=int), axis=1)
     design, rest = np.hstack([X, seasonal_basis(spec, n)]), signal - mean
     effects: Array = np.empty(0)
     if design.size:
-        period = max([season.period for season in spec.seasons], default=12.0)
-        if spec.trend and n >= 2 * period:
+        period = max([season.period for season in spec.seasons_of(spec.primary)], default=12.0)
+        if trend and n >= 2 * period:
             smooth = [moving_average(column, period) for column in (rest, *X.T)]
             trends = np.array(smooth[1:]).reshape(-1, n).T
             detrended = np.hstack([X - trends, design[:, X.shape[1] :]])
@@ -143,16 +148,16 @@ def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:
             effects = least_squares(np.column_stack([np.ones(n), design]), rest)[1:]
         rest = rest - design @ effects
 
-    early = np.flatnonzero(np.isfinite(rest))[: 12 if spec.trend in ("damped", "linear") else 4]
+    early = np.flatnonzero(np.isfinite(rest))[: 12 if trend in ("damped", "linear") else 4]
     line = np.array([rest[early].mean(), 0.0])
-    if spec.trend in ("damped", "linear") and len(early) > 2:
+    if trend in ("damped", "linear") and len(early) > 2:
         line = least_squares(np.column_stack([np.ones(len(early)), early + 1.0]), rest[early])
-    lags = (1, 2, 3) if spec.trend else spec.ar_lags[:50] or (1,)
+    lags = (1, 2, 3) if trend else ar_lags[:50] or (1,)
     lagged = np.full((n, len(lags)), np.nan)
     for column, lag in enumerate(lags):
         lagged[lag:, column] = rest[:-lag]
     ar = least_squares(lagged, rest) if n > 2 * len(lags) + lags[-1] else np.zeros(len(lags))
-    error = rest - lagged @ ar if spec.trend or spec.score_lags else rest
+    error = rest - lagged @ ar if trend or score_lags else rest
     known, variance = error[np.isfinite(error)], float(np.nanvar(signal))
     return PilotEstimates(
         mean=mean,

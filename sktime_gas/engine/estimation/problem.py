@@ -11,6 +11,7 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.pilot import PilotEstimates, pilot_estimates, pseudo_observations
 from sktime_gas.engine.estimation.samples import Sample, scales_at
 from sktime_gas.engine.estimation.static import guesses, static_fits
+from sktime_gas.engine.model.known import at_usual_size
 from sktime_gas.engine.model.specification import Spec
 
 _ROUGH = 1e-3  # tolerance of the constant fits, which only seed the search
@@ -22,11 +23,11 @@ class Problem:
 
     def __init__(self, spec: Spec, options: Options, samples: Sequence[Sample]) -> None:
         self.spec, self.options, self.samples = spec, options, samples
-        constant = (name for i, name in enumerate(spec.family.names) if i not in spec.varying)
+        constant = (name for i, name in enumerate(spec.names) if i not in spec.varying)
         labels = {f"omega[{name}]" for name in constant}
         self._held = {label: value for label, value in options.fixed.items() if label in labels}
         # A location family's own guess is as good a start as its constant fit, and far cheaper.
-        if has_location(spec.family):
+        if has_location(spec.family) and not spec.known:
             self.static = guesses(spec, samples, self._held)
         else:
             self.static = static_fits(spec, samples, self._held, tol=_ROUGH)
@@ -56,8 +57,12 @@ class Problem:
     def _pilot(self, sample: Sample, static: Array) -> PilotEstimates | None:
         spec = self.spec
         moving = spec.primary in spec.varying or spec.primary in spec.exog_params
-        signal = pseudo_observations(spec, sample.y, static) if moving else None
-        return None if signal is None else pilot_estimates(spec, signal, sample.X)
+        y, X = at_usual_size(spec, sample.y, sample.X), sample.X
+        if not moving or (signal := pseudo_observations(spec, y, static)) is None:
+            return None
+        for owner, coefficient, regressor in spec.moving_betas:
+            signal -= (owner == spec.primary) * static[coefficient] * X[:, spec.known[regressor]]
+        return pilot_estimates(spec, signal, X)
 
     def _centres(self) -> Array:
         """Take the primary parameter's moves out of the constant fit, where they are noise."""
@@ -67,7 +72,7 @@ class Problem:
             for s, pilot in enumerate(self.pilots)
             if pilot is not None and 0.3 < pilot.explained < _EXACT
         }
-        if offsets and scale_index(spec.family) is None:
+        if offsets and (spec.known or scale_index(spec.family) is None):
             samples = [self.samples[s]._replace(guess=centre[s]) for s in offsets]
             centre[[*offsets]] = static_fits(spec, samples, self._held, [*offsets.values()], _ROUGH)
         elif "omega[sigma2]" not in self._held:

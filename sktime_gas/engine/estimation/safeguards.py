@@ -95,7 +95,7 @@ def _swings_wider(spec: Spec, coef: Array) -> Mask:
 def _moderate_bounds(problem: Problem, coef: Array, clear: Mask) -> tuple[dict[str, Array], Mask]:
     """Return the largest moderate value of each coefficient, and which series are far outside."""
     spec, options = problem.spec, problem.options
-    levels = [i for i in spec.varying if spec.family.parameters[i].role == "level"]
+    levels = [i for i in spec.varying if spec.parameters[i].role == "level"]
     bounds, suspect = {}, np.zeros(len(clear), dtype=bool)
     for c, value in zip(problem.objective.coordinates.table.all, coef.T, strict=True):
         level = levels == [c.owner]  # two levels can offset each other
@@ -105,7 +105,7 @@ def _moderate_bounds(problem: Problem, coef: Array, clear: Mask) -> tuple[dict[s
         if c.kind == "B":
             largest = np.full(len(value), 0.999)
         elif c.kind == "A":
-            largest = loading * (1.0 if level else 0.5 / len(spec.score_lags))
+            largest = loading * (1.0 if level else 0.5 / len(spec.equations[c.owner].score_lags))
         elif c.kind in _GAINS:
             largest = loading * _GAINS[c.kind]
         else:

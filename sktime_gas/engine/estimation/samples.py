@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, Value
 from sktime_gas.engine.model.filter import Model
+from sktime_gas.engine.model.known import at_usual_size
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 from sktime_gas.engine.model.timeline import Timeline
 
@@ -35,18 +36,34 @@ class Sample(NamedTuple):
 
 def sample_of(spec: Spec, y: Array, X: Array, initial: Array | None = None) -> Sample:
     """Ask the family for its guess and its limits, and check them."""
-    family, observed = spec.family, y[~np.isnan(y)]
+    family, seen = spec.family, ~np.isnan(y)
+    observed, unknown = y[seen], [p for p in family.parameters if p.role != "known"]
+    centre, columns = np.zeros(len(spec.links)), {i: X[seen, j] for i, j in spec.known.items()}
     with np.errstate(all="ignore"):
-        guess = np.array(family.guess(observed), dtype=float)
-        pairs = zip(family.parameters, guess.ravel().tolist(), strict=False)
-        if guess.shape != (len(spec.links),) or not all(p.lower < v < p.upper for p, v in pairs):
+        known = (spec.links[i].inverse(x) for i, x in columns.items() if i < len(family.parameters))
+        guess = np.array(family.guess(observed, *known), dtype=float)
+        pairs = zip(unknown, guess.ravel().tolist(), strict=False)
+        if guess.shape != (len(unknown),) or not all(p.lower < v < p.upper for p, v in pairs):
             raise ValueError(
                 f"{family.name} found no valid parameters for these data (its guess was {guess}). "
                 "Check y for extreme values, rescale it, or try another family."
             )
-        centre, limits = spec.to_link(guess), family.search_limits(observed)
+        centre[: len(guess)] = [link.forward(p) for link, p in zip(spec.links, guess, strict=False)]
+        limits = family.search_limits(observed)
     centre[~np.isfinite(centre)] = 0.0  # the guess is outside the range of a user's link
+    centre[list(columns)] = [x.mean() for x in columns.values()]
     return Sample(y, X, observed, centre, limits, initial)
+
+
+def is_flat(spec: Spec, sample: Sample) -> bool:
+    """Tell whether y is constant, so that the likelihood has no maximum.
+
+    A constant count other than 0 still tells of its rate, if its trials or exposure vary.
+    """
+    least, most = sample.observed.min(), sample.observed.max()
+    if least == most != 0 and spec.known:
+        return bool(np.nanvar(at_usual_size(spec, sample.y, sample.X)) == 0)
+    return bool(least == most)
 
 
 class ParameterScales(NamedTuple):
@@ -67,30 +84,59 @@ def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> Parameter
 
     So a score of one standard deviation, once scaled and loaded, makes one move. The range matters
     where a parameter is weakly identified. If the family gives no I, the mean squared score does.
+    A moving coefficient makes its owner's move at the root mean square of its regressor.
     """
-    family, f = spec.family, np.ascontiguousarray(centre.T)
-    perturbation, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f.shape, np.nan)
-    points = np.stack([f, f + perturbation, f - perturbation], 1)
-    params, above, below = spec.to_natural(points).swapaxes(0, 1)
+    f = np.ascontiguousarray(centre.T)
+    params, slope, information = link_information(spec, f)
+    move, loading, n = np.ones(f.shape), np.ones(f.shape), len(params)
     with np.errstate(all="ignore"):
-        slope = (above - below) / (2 * perturbation)
-        for i, row in zip(range(len(f)), family.information(*params) or (), strict=False):
-            information[i] = row[i] * slope[i] ** 2 if len(row) > i else np.nan
         for i, s in zip(*np.nonzero(~((information > 0) & (information < np.inf))), strict=True):
-            information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s].observed)
-        lower, upper = np.array([[[p.lower], [p.upper]] for p in family.parameters]).swapaxes(0, 1)
+            information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s])
+        lower, upper = np.array([[[p.lower], [p.upper]] for p in spec.parameters[:n]]).swapaxes(
+            0, 1
+        )
         to_boundary = np.minimum(params - lower, upper - params)
-        move = np.minimum(1 / np.sqrt(information), np.abs(to_boundary / slope))
-    loading = move * np.sqrt(information) ** round(2 * spec.scaling - 1)
+        move[:n] = np.minimum(1 / np.sqrt(information), np.abs(to_boundary / slope))
+    loading[:n] = move[:n] * np.sqrt(information) ** round(2 * spec.scaling - 1)
+    for owner, i, regressor in spec.moving_betas:
+        columns = (s.X[~np.isnan(s.y), spec.known[regressor]] for s in samples)
+        square = np.array([np.mean(x * x) or 1.0 for x in columns])
+        move[i], loading[i] = move[owner] / np.sqrt(square), loading[owner] / square
     return ParameterScales(centre, move.T, loading.T)
 
 
-def _mean_squared_score(spec: Spec, centre: Array, i: int, y: Array) -> float:
-    perturbation = np.zeros(len(centre))
-    perturbation[i] = 1e-7 * (abs(centre[i]) or y.std() or 1.0)
-    above = spec.family.logpdf(y, *spec.to_natural(centre + perturbation))
-    below = spec.family.logpdf(y, *spec.to_natural(centre - perturbation))
-    result = float(np.mean(((above - below) / (2 * perturbation[i])) ** 2))
+def link_information(spec: Spec, f: Array) -> tuple[Array, Array, Array]:
+    """Return the family's unknown parameters, their slopes by f, and the information about f.
+
+    f is (parameters, points), on the link scale. The information is NaN if the family gives none.
+    """
+    n = sum(p.role != "known" for p in spec.family.parameters)
+    perturbation, information = 1e-6 * np.maximum(1.0, np.abs(f)), np.full(f[:n].shape, np.nan)
+    perturbation[n:] = 0.0
+    points = np.stack([f, f + perturbation, f - perturbation], 1)
+    params, above, below = spec.family_params(points).swapaxes(0, 1)
+    with np.errstate(all="ignore"):
+        slope = (above - below)[:n] / (2 * perturbation[:n])
+        for i, row in zip(range(n), spec.family.information(*params) or (), strict=False):
+            information[i] = row[i] * slope[i] ** 2 if len(row) > i else np.nan
+    return params[:n], slope, information
+
+
+def numerical_score(spec: Spec, f: Array, y: Array, i: int, step: Value) -> Array:
+    """Return each row's score for one parameter, at the linked f of shape (parameters, rows)."""
+    perturbation = np.zeros(f.shape)
+    perturbation[i] = step
+    with np.errstate(all="ignore"):
+        above = spec.family.logpdf(y, *spec.family_params(f + perturbation))
+        below = spec.family.logpdf(y, *spec.family_params(f - perturbation))
+        return np.asarray((above - below) / (2 * step))
+
+
+def _mean_squared_score(spec: Spec, centre: Array, i: int, sample: Sample) -> float:
+    y = sample.observed
+    f = spec.with_known(centre, sample.X[~np.isnan(sample.y)]) if spec.known else centre[:, None]
+    score = numerical_score(spec, f, y, i, 1e-7 * (abs(centre[i]) or y.std() or 1.0))
+    result = float(np.mean(score**2))
     return result if 0 < result < np.inf else 1.0
 
 

@@ -177,7 +177,7 @@ class Search:
     def _smooth(self, series: IntArray) -> Array:
         """Tell where one first-order parameter and a long sample make the likelihood smooth."""
         spec = self._problem.spec
-        simple = len(spec.varying) == spec.largest_lag == 1 and not spec.has_components
+        simple = len(spec.varying) == spec.largest_lag == 1 and not spec.with_components
         long = self._objective.lengths[series] >= _LONG * self.best.z.shape[1]
         return long & simple & (self._options.optimizer == "auto")
 

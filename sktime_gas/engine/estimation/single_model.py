@@ -1,7 +1,8 @@
 """Fits the one model that a user has described."""
 
 import copy
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,21 +24,40 @@ from sktime_gas.engine.model.specification import Spec, coefficients_of
 
 _MOST_PAIRS = 4  # of a score lag and an AR lag, up to which the two lists are shortened in turn
 _MOST_LAGS = 13  # that are dropped one by one; more are halved, so that the time stays in bounds
+_Lags = tuple[int, ...]
 
 
-def nested_specs(spec: Spec) -> list[Spec]:
-    """Return the next smaller models, which lack the last lags. Each list keeps its first."""
-    score, ar = spec.score_lags, spec.ar_lags
+def nested_specs(spec: Spec, by_parameter: bool) -> list[Spec]:
+    """Return the next smaller models, which lack the last lags. Each list keeps its first.
+
+    The parameters lose their lags together, or else one at a time. Two long lists would then have
+    too many combinations, so those are still shortened together.
+    """
+    lags = {i: spec.equations[i][:2] for i in spec.varying}
+    long = tuple(i for i, (score, ar) in lags.items() if len(score) * len(ar) > _MOST_PAIRS)
+    groups = [long, *((i,) for i in lags if i not in long)] if by_parameter else [spec.varying]
+    smaller = []
+    for group in groups:
+        for shorter in itertools.zip_longest(*(_shortened(*lags[i]) for i in group)):
+            equations = list(spec.equations)
+            for i, own in zip(group, shorter, strict=True):
+                score, ar = own or lags[i]
+                equations[i] = equations[i]._replace(score_lags=score, ar_lags=ar)
+            smaller.append(replace(spec, equations=tuple(equations)))
+    return smaller
+
+
+def _shortened(score: _Lags, ar: _Lags) -> list[tuple[_Lags, _Lags]]:
     if len(score) * len(ar) <= _MOST_PAIRS and len(score) + len(ar) <= _MOST_LAGS:
         pairs = [(score[:-1] or score, ar), (score, ar[:-1] or ar)]
     else:
         lags = sorted({*score[1:], *ar[1:]})
         dropped = lags[len(lags) // 2 :] if len(lags) >= _MOST_LAGS else lags[-1:]
         pairs = [(_without(score, dropped), _without(ar, dropped))]
-    return [replace(spec, score_lags=a, ar_lags=b) for a, b in pairs if (a, b) != (score, ar)]
+    return [pair for pair in pairs if pair != (score, ar)]
 
 
-def _without(lags: tuple[int, ...], dropped: list[int]) -> tuple[int, ...]:
+def _without(lags: _Lags, dropped: list[int]) -> _Lags:
     return lags[:1] + tuple(lag for lag in lags[1:] if lag < dropped[0])
 
 
@@ -66,6 +86,8 @@ class SingleModelFitter:
         stable = settings["enforce_stability"]
         self.spec = specify(**structure, enforce_stability=stable, regressors=regressors)
         self.options = check_options(self.spec, **settings)
+        lags = structure["score_lags"], structure["ar_lags"]
+        self._lags_by_parameter = any(isinstance(own, Mapping) for own in lags)
         self.initialization = checked_initialization(self.spec, initialization)
         self.shared = shared  # the fits that several fitters have made, so that none is made twice
 
@@ -79,12 +101,12 @@ class SingleModelFitter:
     def _fit_upwards(
         self, batch: Sequence[TrainingData], known: dict[Any, list[Attempt]]
     ) -> list[Attempt]:
-        key = self.spec, repr(self.options), repr(self.initialization)
+        key = self.spec, self._lags_by_parameter, repr(self.options), repr(self.initialization)
         if key not in known:
             refitting = all(data.previous for data in batch)
             n_free = len(coefficients_of(self.spec)) - len(self.options.fixed)
             searching = 0 < n_free <= MAX_COEFFICIENTS and not refitting  # too many are refused
-            nested = nested_specs(self.spec) if searching and self.spec.varying else []
+            nested = nested_specs(self.spec, self._lags_by_parameter) if searching else []
             fits = [self._narrowed(spec)._fit_upwards(batch, known) for spec in nested]
             starting = [
                 data._replace(nested=tuple(fit.result.model for fit in own if fit.result))

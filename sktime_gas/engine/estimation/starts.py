@@ -15,9 +15,12 @@ from sktime_gas.engine.jit.reparametrization import REGRESSOR_MEAN, UNIT
 # Pairs of a loading, in units of a large one, and a persistence.
 _LEVEL_GRID = ((0.03, 0.98), (0.1, 0.9), (0.3, 0.95), (0.8, 0.98), (0.2, 0.5), (0.6, 0.6))
 _SPREAD_GRID = ((0.06, 0.98), (0.08, 0.9), (0.1, 0.6))
-_LEVEL_GAINS = (0.03, 0.2, 0.5, 0.9)
+# Pairs of a trend's gain, and the persistence of any lags beside it.
+_LEVEL_TREND_GRID = ((0.03, 0.3), (0.2, 0.3), (0.5, 0.3), (0.9, 0.3))
+_SPREAD_TREND_GRID = ((0.01, 0.9), (0.05, 0.5), (0.2, 0.3))
 _SHOCKS = ("A", "leverage", "kappa_level", "kappa_slope", "kappa_season")
 _WEAKENING = dict.fromkeys(_SHOCKS, 0.3) | {"B": 0.9}
+_FIRST_VALUES = ("level0", "start")
 _SPARE_ATTEMPTS = 10
 
 
@@ -35,7 +38,9 @@ class Starts:
         self._problem, self._objective, self._spec = problem, problem.objective, problem.spec
         self._box = problem.objective.coordinates
         self._table, self._n = self._box.table, len(self._box.table)
-        self._first_values = self._of("level0") + self._of("start")
+        self._first_values = self._of("level0") + self._of("start")  # of the primary parameter
+        self._levels = [c for c, own in enumerate(self._table.all) if own.kind in _FIRST_VALUES]
+        self._level_owners = [self._table.all[c].owner for c in self._levels]
         self._screened: tuple[dict[bytes, int], Any] = {}, None
         self.refused: set[int] = set()  # the series that cannot start from the user's values
 
@@ -46,7 +51,7 @@ class Starts:
 
     def _constant_guess(self, static: Array) -> Array:
         guess = np.hstack([np.zeros((len(static), self._n)), static])
-        guess[:, self._first_values] = static[:, [self._spec.primary]]
+        guess[:, self._levels] = static[:, self._level_owners]
         return guess
 
     def rough_constant_value(self, series: IntArray, coef: Array) -> Array:
@@ -157,9 +162,8 @@ class Starts:
 
     def _without_dynamics(self) -> Array:
         """Return models with regressors and initial states, but no dynamics."""
-        centre, primary = self._problem.scales.centre, self._spec.primary
-        guess = np.hstack([np.zeros((len(centre), self._n)), centre])
-        guess[:, self._of("damping")], guess[:, self._first_values] = 0.95, centre[:, [primary]]
+        guess = self._constant_guess(self._problem.scales.centre)
+        guess[:, [c for c, own in enumerate(self._table.all) if own.kind == "damping"]] = 0.95
         beta, means = self._of("beta"), self._box.mapping.scales[:, REGRESSOR_MEAN]
         for s, pilot in enumerate(self._problem.pilots):
             if pilot and (beta or self._spec.seasons or self._first_values):
@@ -179,21 +183,23 @@ class Starts:
             values = dict(zip(a, [unit * value for value in loadings], strict=False))
             return seasons | values | dict(zip(b, persistence, strict=False))
 
-        if i == spec.primary and spec.trend:
+        score_lags, ar_lags, trend, _ = equation = spec.equations[i]
+        is_level = spec.parameters[i].role == "level"
+        if trend:
             return [
                 _StartingValues(
                     gain,
-                    lagged([0.1], [0.3])
-                    | dict.fromkeys(self._of("kappa_level"), gain * unit)
-                    | dict.fromkeys(self._of("kappa_slope"), 0.02 * gain * unit),
+                    lagged([0.1 if is_level else 0.03], [persistence])
+                    | dict.fromkeys(self._of("kappa_level", i), gain * unit)
+                    | dict.fromkeys(self._of("kappa_slope", i), 0.02 * gain * unit),
                 )
-                for gain in _LEVEL_GAINS
+                for gain, persistence in (_LEVEL_TREND_GRID if is_level else _SPREAD_TREND_GRID)
             ]
         if not a:
             return [_StartingValues(0, lagged([], [0.5]))] if seasons or b else []
-        grid = _LEVEL_GRID if spec.family.parameters[i].role == "level" else _SPREAD_GRID
+        grid = _LEVEL_GRID if is_level else _SPREAD_GRID
         choices = [_StartingValues(round(p, 1), lagged([gain], [p])) for gain, p in grid]
-        if spec.ar_lags[:2] == spec.score_lags[:2] == (1, 2):
+        if ar_lags[:2] == score_lags[:2] == (1, 2):
             # A slow component (0.02, 0.995) plus a fast one (0.04, 0.9), multiplied out.
             choices.append(_StartingValues("two", lagged([0.06, -0.0578], [1.895, -0.8955])))
         if i == spec.primary and b and any(pilots):
@@ -203,11 +209,11 @@ class Starts:
             choices.append(_StartingValues("walk", lagged([0.8], [0.995]) | {self._n + i: mean}))
             lacking = next(filter(None, pilots)).ar * np.nan
             ar = np.array([s.ar if s else lacking for s in pilots]).T
-            by_lag = dict(zip(spec.ar_lags, ar, strict=False))
-            for share in (1.0, 0.5) if spec.largest_lag > 1 else (1.0,):
-                loadings = [share * by_lag.get(lag, 0.0) for lag in spec.score_lags]
+            by_lag = dict(zip(ar_lags, ar, strict=False))
+            for share in (1.0, 0.5) if equation.largest_lag > 1 else (1.0,):
+                loadings = [share * by_lag.get(lag, 0.0) for lag in score_lags]
                 choices.append(_StartingValues(("ar", share), lagged(loadings, ar)))
-        if omega := self._box.options.fixed.get(f"omega[{spec.family.names[i]}]"):
+        if omega := self._box.options.fixed.get(f"omega[{spec.names[i]}]"):
             persistence = 1 - omega / np.where(centre, centre, np.nan)
             choices.append(_StartingValues("mean", lagged([0.05], [persistence])))
         return choices

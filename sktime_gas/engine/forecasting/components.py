@@ -21,11 +21,27 @@ class Components(NamedTuple):
     multiplicative: bool  # whether they are better shown as factors
 
 
+def parts_of(model: Model, tape: Array, i: int) -> dict[str, Array]:
+    """Split one parameter, on the link scale, into parts with a value for each row of the tape."""
+    spec, recursion, equation = model.spec, model.recursion, model.spec.equations[i]
+    parts = {name: tape[:, cells].sum(axis=1) for name, cells in recursion.components[i].items()}
+    X, beta = tape[:, recursion.regressors], model.coef[recursion.coefficients.of("beta", i)]
+    effects = [X[:, equation.columns] @ beta] if equation.columns and not spec.joint else []
+    f = recursion.linked(tape).T
+    moving = [f[b.coefficient] * f[b.regressor] for b in spec.moving_betas if b.owner == i]
+    explained = sum(values for name, values in parts.items() if name != "slope") + sum(effects)
+    if effects or moving:
+        parts["regressors"] = np.sum(effects + moving, axis=0)
+    if equation.largest_lag or not equation.trend or (equation.columns and spec.joint):
+        parts["dynamic"] = f[i] - explained
+    return parts
+
+
 def with_own_seasons(
-    model: Model, tape: Array, known: Iterable[tuple[str, Array]], rows: IntArray
+    model: Model, tape: Array, known: Iterable[tuple[str, Array]], rows: IntArray, i: int
 ) -> dict[str, Array]:
-    """Return the model's seasons and some `known` effects by name, in these rows of the tape."""
-    states = model.recursion.components.items()
+    """Return a parameter's seasons and some `known` effects by name, in these rows of the tape."""
+    states = model.recursion.components[i].items()
     effects = {name: tape[rows][:, cells].sum(axis=1) for name, cells in states if "season" in name}
     for name, effect in known:
         effects[name] = effects.get(name, 0.0) + effect[rows]
@@ -33,11 +49,12 @@ def with_own_seasons(
 
 
 def centre_without(
-    spec: Spec, f: Array, driven: int, effects: dict[str, Array], left_out: Sequence[str]
+    spec: Spec, f: Array, effects: dict[int, dict[str, Array]], left_out: Sequence[str]
 ) -> Array:
-    """Return the centre once some effects are taken from the linked parameter `driven`."""
+    """Return the centre once some effects, given by parameter, are taken from the linked f."""
     f = f.copy()
-    f[driven] -= sum(effects.get(name, 0.0) for name in left_out)
+    for i, own in effects.items():
+        f[i] -= sum(own.get(name, 0.0) for name in left_out)
     return centre_of(spec, f)
 
 
@@ -63,7 +80,7 @@ def split(
 
 def centre_of(spec: Spec, f: Array) -> Array:
     """Return the mean, or else the median, under linked parameters of shape (parameters, rows)."""
-    params = spec.to_natural(f)
+    params = spec.family_params(f)
     with np.errstate(all="ignore"):
         means = spec.family.mean(*params) + np.zeros(f.shape[1])
         if np.isfinite(means).all():
@@ -76,25 +93,25 @@ def regressor_labels(names: Sequence[str], taken: list[str]) -> list[str]:
     return [f"{name} (X)" if name in taken or name.startswith("season") else name for name in names]
 
 
-def regressor_effects(model: Model, X: Array) -> list[Array]:
-    """Return what each column of X adds to the primary parameter, on its link scale, in each row.
+def regressor_effects(model: Model, X: Array, i: int) -> dict[int, Array]:
+    """Return what each column of X adds to a parameter, on its link scale, in each row.
 
     That is ``beta * x[t]``. Inside the recursion the lags carry it on, as
     ``e[t] = beta * x[t] + sum(B_j * e[t - j])``.
     """
     spec, table = model.spec, model.recursion.coefficients
     lags = np.zeros(spec.largest_lag + 1)
-    for c in table.of("B", spec.primary) if spec.joint else ():
+    for c in table.of("B", i) if spec.joint else ():
         lags[table.all[c].detail] = -model.coef[c]
     lags[0] = 1.0
-    betas = model.coef[table.of("beta", spec.primary)]
-    return [signal.lfilter([beta], lags, x) for beta, x in zip(betas, X.T, strict=False)]
+    betas = zip(spec.equations[i].columns, model.coef[table.of("beta", i)], strict=True)
+    return {j: signal.lfilter([beta], lags, X[:, j]) for j, beta in betas}
 
 
 def is_logarithmic(spec: Spec) -> bool:
     """Tell whether an effect on the primary parameter multiplies y."""
     family, link = spec.family, spec.links[spec.primary]
-    if family.parameters[spec.primary].role != "level":
+    if spec.parameters[spec.primary].role != "level":
         return False
     if has_location(family):
         return family.support == "positive"

@@ -118,7 +118,7 @@ def check_overflow(new_rows: Array) -> None:
     """Warn if these rows of a tape hold a value that has no likelihood."""
     if np.isinf(new_rows[:, LOG_DENSITY]).any():
         warn(
-            "A new value of y is so far out that its density cannot be computed. The filter passes "
-            "over it, and the log-likelihood is -inf. Check the new rows, or estimate the "
-            "coefficients again."
+            "A new value of y is beyond the end of the fitted distribution, or so far out that its "
+            "density cannot be computed. The filter goes on, but the log-likelihood is -inf. Check "
+            "the new rows, or estimate the coefficients again."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from sktime_gas.engine.arrays import Array, ChunkedArray, IntArray, Mask
 from sktime_gas.engine.estimation.inference import Covariance, Curvature
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
+from sktime_gas.engine.forecasting.components import parts_of
 from sktime_gas.engine.forecasting.fitted import Fitted, check_overflow
 from sktime_gas.engine.forecasting.history import COEFFICIENTS
 from sktime_gas.engine.jit.step import LOG_DENSITY
@@ -53,7 +54,10 @@ class FittedFilter(Fitted):
         spec, used = self.model.spec, np.zeros(len(self.regressors), dtype=bool)
         pairs = zip(self.model.recursion.coefficients.all, self.model.coef, strict=True)
         used[[c.detail for c, value in pairs if c.kind == "beta" and value]] = True
-        lingers = spec.joint and spec.ar_lags and set(spec.exog_params) & set(spec.varying)
+        used[list(spec.known.values())] = True
+        lingers = spec.joint and any(spec.equations[i].ar_lags for i in spec.exog_params)
+        # A known quantity sets the size of its row's shock.
+        lingers = lingers or bool(spec.known and (spec.largest_lag or spec.with_components))
         return used, np.inf if lingers else 0
 
     def _with_specs(self, change: Callable[[Spec], Spec]) -> Self:
@@ -79,15 +83,15 @@ class FittedFilter(Fitted):
         return float(self.tape()[:, LOG_DENSITY].sum())
 
     def components(self) -> dict[str, Array]:
-        """Split the primary parameter, on the link scale, into parts with a value for each row."""
-        model, tape = self.model, self.tape()
-        spec, recursion = model.spec, model.recursion
-        parts = {name: tape[:, cells].sum(axis=1) for name, cells in recursion.components.items()}
-        if (beta := recursion.coefficients.of("beta", spec.primary)) and not spec.joint:
-            parts["regressors"] = tape[:, recursion.regressors] @ model.coef[beta]
-        if spec.largest_lag or not spec.trend or (beta and spec.joint):
-            explained = sum(values for name, values in parts.items() if name != "slope")
-            parts["dynamic"] = recursion.linked(tape)[:, spec.primary] - explained
+        """Split the primary parameter, and any other that has components, into parts by row.
+
+        They are on the link scale. The parts of those others are labelled like ``level[sigma2]``.
+        """
+        spec, tape = self.model.spec, self.tape()
+        parts = parts_of(self.model, tape, spec.primary)
+        for i in spec.with_components:
+            own = parts_of(self.model, tape, i) if i != spec.primary else {}
+            parts |= {f"{name}[{spec.names[i]}]": values for name, values in own.items()}
         return parts
 
     def curvature(self) -> Curvature:

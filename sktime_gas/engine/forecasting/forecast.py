@@ -13,6 +13,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
+from sktime_gas.engine.distributions.base import is_circular
 from sktime_gas.engine.forecasting.components import Components
 from sktime_gas.engine.forecasting.fitted import Fitted
 from sktime_gas.engine.forecasting.history import IN_SAMPLE
@@ -120,8 +121,8 @@ class Forecast(ABC):
         shape differs between steps or paths, where the whole `marginals` are needed after all.
         """
         spec = self.fitted.model.spec
-        roles = [spec.family.parameters[i].role for i in spec.varying + spec.exog_params]
-        if "shape" in roles or self.draw_coefficients:
+        roles = [spec.parameters[i].role for i in spec.varying + spec.exog_params]
+        if "shape" in roles or self.draw_coefficients or is_circular(spec.family):
             yield from self.marginals()
             return
         yield from self._known_marginals()
@@ -137,8 +138,14 @@ class Forecast(ABC):
     ) -> Iterator[tuple[Marginal, Array]]:
         """Yield each of `marginals` with the outcomes of its steps, sooner without `densities`."""
         for marginal in self.marginals() if densities else self._marginals_of_draws():
-            yield marginal, outcomes[: len(marginal)]
+            yield marginal, marginal.aligned(outcomes[: len(marginal)])
             outcomes = outcomes[len(marginal) :]
+
+    def aligned(self, outcomes: Array) -> Array:
+        """Return the steps' outcomes, with each direction on the turn of its forecast."""
+        if not is_circular(self.fitted.model.spec.family):
+            return outcomes
+        return np.concatenate([x for _, x in self.marginals_with(outcomes)])
 
     def quantiles(self, levels: Array) -> Iterator[Array]:
         """Yield the quantiles of `marginals`, sooner, since draws need no parameters."""

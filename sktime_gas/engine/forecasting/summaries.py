@@ -103,7 +103,7 @@ def draws(forecast: Forecast) -> Array:
 
 def parameter_paths(forecast: ModelForecast) -> Array:
     """Return the parameters behind `draws`: all paths of the first, then of the next."""
-    k, paths = len(forecast.fitted.model.spec.links), np.arange(forecast.n_paths)
+    k, paths = len(forecast.fitted.model.spec.unknown), np.arange(forecast.n_paths)
     forecast.check_storage(k)
     blocks = (
         np.hstack([p[:, paths % p.shape[1]] for p in params])

@@ -78,6 +78,7 @@ def node(op: str, *args: Expr, data: Any = None) -> Value:
 def symbol(name: str) -> Value:
     """Return an input. One whose name starts with "steady" is the same in every row.
 
+    One that starts with "known" is data, by which nothing is differentiated.
     Names are hashed, and hashes order the arithmetic, so a new name changes the rounding.
     """
     return node("symbol", data=name)
@@ -234,7 +235,7 @@ _derivatives: dict[tuple[bytes, str], Expr] = {}
 
 def derivative(expr: Expr, name: str) -> Value:
     """Differentiate an expression by the symbol called `name`."""
-    if name not in expr.symbols:
+    if name not in expr.symbols or name.startswith("known"):
         return ZERO
     key = (expr.digest, name)
     if key not in _derivatives:

@@ -81,9 +81,11 @@ class LinkRange(NamedTuple):
 
 
 def can_overreact(formulas: Formulas, i: int) -> bool:
-    """Tell whether a parameter acts through an exponential, or is moved by other scores."""
+    """Tell whether a parameter acts through an exponential or a regressor, or by other scores."""
     name = formulas.names[i]
-    if formulas.params[i] is not symbol(name) or formulas.borrowed_shock(i) is not ZERO:
+    if any(i == beta.coefficient for beta in formulas.signature.moving_betas):
+        return True
+    if derivative(formulas.params[i], name) is not ONE or formulas.borrowed_shock(i) is not ZERO:
         return True
     return any(e.op in ("exp", "expm1") and name in e.symbols for e in in_order([formulas.logpdf]))
 
@@ -93,7 +95,7 @@ class StepLimits(NamedTuple):
 
     ranges: tuple[tuple[int, LinkRange], ...]  # of each parameter that moves
     damped: tuple[int, ...]  # the parameters whose large steps are damped
-    logits: tuple[int, ...]  # those of them whose link is exponential in the odds
+    logits: tuple[int, ...]  # those whose link is exponential in the odds
     restarts: bool  # whether any row follows a long gap
 
     @property
@@ -143,14 +145,22 @@ class Limiter:
         place = {i: c for c, i in enumerate(formulas.signature.varying)}
         for i in self._limits.damped:
             name, loading, shock = formulas.names[i], symbol(f"loading{i}"), shocks[place[i]]
-            slope = derivative(formulas.params[i], name)
-            curvature = ONE if i in self._limits.logits else derivative(slope, name) / slope
+            curvature = self._curvature(i)
             size = formulas.borrowed_shock(i) if curvature is ZERO else shock * curvature
             steps[i] = ZERO if size is ZERO else loading * abs(size)
             overshoots[i] = loading * abs(derivative(shock, name)) - 1
         levels = [i for i in formulas.levels if i in steps]
         steps |= dict.fromkeys(levels, sum((steps[i] for i in levels), ZERO))
         return {place[i]: [steps[i], overshoots[i]] for i in steps}
+
+    def _curvature(self, i: int) -> Value:
+        """Return h''(f) / h'(f). A moving coefficient has its owner's, times its regressor."""
+        formulas = self._formulas
+        for owner, coefficient, regressor in formulas.signature.moving_betas:
+            if i == coefficient:
+                return self._curvature(owner) * formulas.params[regressor]
+        slope = derivative(formulas.params[i], name := formulas.names[i])
+        return ONE if i in self._limits.logits else derivative(slope, name) / slope
 
     def is_clear(self) -> Value:
         """Tell whether the row is no restart, and its parameters need no holding."""
@@ -183,7 +193,7 @@ class Limiter:
             size = _smooth_maximum(*sizes)
             shocks[c] *= where(size <= _LARGEST_STEP, 1, damped(size) / size)
         logpdf = where(self._restart, 0, formulas.logpdf)
-        usable &= abs(logpdf) < LARGEST
+        usable &= abs(where(self._restart, 0, formulas.scored)) < LARGEST
         for shock in shocks:
             usable &= abs(shock) < _HUGE
         observed = LIVE & HAS_Y

@@ -69,7 +69,7 @@ def _outputs(
     """
     shocks, usable = formulas.shocks()
     observed = HAS_Y if drawing else LIVE & HAS_Y
-    for value in shocks if drawing else (formulas.logpdf, *shocks):
+    for value in shocks if drawing else (formulas.scored, *shocks):
         usable &= abs(value) < LARGEST
     unusual = ZERO
     if limiter:

@@ -10,11 +10,18 @@ import numpy as np
 
 from sktime_gas.engine.distributions import FAMILIES
 from sktime_gas.engine.distributions.base import Distribution, Parameter, scale_index
+from sktime_gas.engine.distributions.exposure import has_information
 from sktime_gas.engine.distributions.support import SUPPORTS
 from sktime_gas.engine.limits import MAX_LAG, MAX_SEASONAL_STATES, check_limit
-from sktime_gas.engine.links import NAMED_LINKS, Link, default_link
 from sktime_gas.engine.messages import check_name, check_whole
-from sktime_gas.engine.model.specification import Season, Spec
+from sktime_gas.engine.model.parameters import (
+    as_list,
+    by_parameter,
+    model_at_rest,
+    regressor_columns,
+    varying_parameters,
+)
+from sktime_gas.engine.model.specification import Equation, Season, Spec
 
 _LONGEST_DUMMY_PERIOD = 24
 _DEFAULT_HARMONICS = 10
@@ -30,6 +37,7 @@ def specify(
     fisher: Any = "auto",
     exog_params: Any = None,
     exog_mode: Any = "separate",
+    known: Any = None,
     leverage: Any = False,
     trend: Any = None,
     sp: Any = None,
@@ -39,35 +47,47 @@ def specify(
     regressors: tuple[str, ...] = (),
 ) -> Spec:
     """Return the model that these arguments of `GASForecaster` describe."""
-    family = find_family(distribution)
     check_name("scaling", scaling, [0, 0.5, 1])
     check_name("fisher", fisher, ["auto", "varying", "full", "diagonal"])
     check_name("exog_mode", exog_mode, ["separate", "joint"])
-    check_name("trend", trend, [None, "level", "damped", "linear"])
-    check_name("leverage", leverage, [False, True])
-    varying = tuple(i for i, p in enumerate(family.parameters) if p.role != "shape") or (0,)
+    check_name("leverage", leverage, [False, True, "sign"])
+    check_name("seasonal", seasonal, ["auto", "dummy", "trigonometric"])
+    dynamics = {"score_lags": score_lags, "ar_lags": ar_lags, "trend": trend, "sp": sp}
+    named = [name for value in dynamics.values() if isinstance(value, Mapping) for name in value]
     if time_varying_params is not None:
-        varying = _parameters(family, time_varying_params, "time_varying_params", varying[:1])
-    driven = varying[:1] or (0,)
-    if exog_params is not None:
-        driven = _parameters(family, exog_params, "exog_params", driven)
+        named = as_list(time_varying_params, "time_varying_params")
+    base = model_at_rest(find_family(distribution), links, known, named, regressors)
+    varying = varying_parameters(base, time_varying_params, dynamics)
+    columns = regressor_columns(base, varying, exog_params)
+    equations = list(base.equations)
+    for i in base.unknown:
+        equations[i] = Equation(columns=columns.get(i, ()))
+    for argument in ("score_lags", "ar_lags"):
+        given = by_parameter(base, dynamics[argument], argument, varying)
+        for i in varying:
+            lags: dict[str, Any] = {argument: _lags(given.get(i, 1), argument)}
+            equations[i] = equations[i]._replace(**lags)
+    trends = by_parameter(base, trend, "trend", varying[:1] or (0,))
+    for i, kind in trends.items():
+        check_name("trend", kind, [None, "level", "damped", "linear"])
+        equations[i] = equations[i]._replace(trend=kind)
+    periods = by_parameter(base, sp, "sp", varying[:1] or (0,))
+    counts = by_parameter(base, harmonics, "harmonics", periods)
     if fisher == "auto":
         # The joint scores of two levels nearly cancel, so unequal loadings send the mean astray.
-        levels = [i for i in varying if family.parameters[i].role == "level"]
+        levels = [i for i in varying if base.parameters[i].role == "level"]
         fisher = "diagonal" if enforce_stability and len(levels) > 1 else "varying"
     spec = Spec(
-        family=family,
-        links=_links(family, links),
+        family=base.family,
+        links=base.links,
+        equations=tuple(equations),
         varying=varying,
-        score_lags=_lags(score_lags, "score_lags"),
-        ar_lags=_lags(ar_lags, "ar_lags"),
         scaling=float(scaling),
         fisher=fisher,
-        leverage=bool(leverage),
-        trend=trend,
-        seasons=_seasons(sp, seasonal, harmonics),
-        regressors=regressors if driven else (),
-        exog_params=driven if regressors else (),
+        leverage=leverage if leverage == "sign" else bool(leverage),
+        seasons=tuple(s for i in periods for s in _seasons(i, periods[i], seasonal, counts.get(i))),
+        regressors=regressors if any(equation.columns for equation in equations) else (),
+        moving_betas=base.moving_betas,
         joint=exog_mode == "joint",
         limited=bool(enforce_stability),
     )
@@ -88,12 +108,17 @@ def find_family(distribution: Any) -> Distribution:
     check_name("support", distribution.support, SUPPORTS)
     if len(set(distribution.names)) < len(parameters):
         raise ValueError(f"{distribution.name} has two parameters of one name. Rename one.")
+    is_known = [parameter.role == "known" for parameter in parameters]
+    if is_known[0] or is_known != sorted(is_known):
+        raise ValueError(
+            f"{distribution.name} must list its known quantities after its parameters."
+        )
     return copy.deepcopy(distribution)  # later changes to the user's object must not reach a fit
 
 
 def _check_combination(spec: Spec) -> None:
     family = spec.family
-    if spec.has_components and not spec.varying:
+    if spec.with_components and not spec.varying:
         raise ValueError("trend and sp drive a time-varying parameter, so name at least one.")
     if spec.leverage and scale_index(family) is None:
         able = [name for name, other in FAMILIES.items() if scale_index(other) is not None]
@@ -101,9 +126,9 @@ def _check_combination(spec: Spec) -> None:
             f"leverage needs a family with a location and a scale, which {family.name} is not. "
             f"Choose from: {', '.join(able)}."
         )
-    if spec.leverage and not (scale_index(family) in spec.varying and spec.score_lags):
+    if spec.leverage and not spec.equations[scale_index(family) or 0].score_lags:
         raise ValueError("leverage needs sigma2 in time_varying_params, and a score lag.")
-    if spec.scaling and spec.varying and type(family).information is Distribution.information:
+    if spec.scaling and spec.varying and not has_information(family):
         raise ValueError(f"{family.name} defines no information. Define it, or use scaling=0.")
 
 
@@ -120,7 +145,7 @@ def unused_arguments(spec: Spec, given: Mapping[str, Any]) -> dict[str, str]:
         unused["exog_mode"] = "the model has no lags"
     if not spec.varying:
         unused |= dict.fromkeys(["score_lags", "ar_lags", "scaling"], "no parameter varies")
-    elif not (spec.score_lags or spec.has_components):
+    elif not (spec.with_components or any(own.score_lags for own in spec.equations)):
         unused["scaling"] = "no score enters the model"
     if not spec.largest_lag:
         unused["initialization"] = "the model has no lags"
@@ -135,27 +160,7 @@ _ARGUMENTS = signature(specify).parameters
 def _is_set(name: str, value: Any) -> bool:
     """Tell whether an argument is neither its default nor 0."""
     default = "auto" if name == "initialization" else _ARGUMENTS[name].default
-    return np.ndim(value) > 0 or value not in (default, None, 0)
-
-
-def as_list(value: Any, argument: str) -> list[Any]:
-    """Return the items of a collection, or a single value as a list of one."""
-    if isinstance(value, Mapping):
-        raise TypeError(
-            f"{argument} takes a value or a list, not the dict {value!r}. List what applies."
-        )
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-
-
-def _parameters(
-    family: Distribution, names: Any, argument: str, first: tuple[int, ...]
-) -> tuple[int, ...]:
-    if isinstance(names, str) and names == "first" and names not in family.names:
-        return first
-    names = family.names if isinstance(names, str) and names == "all" else as_list(names, argument)
-    for name in names:
-        check_name(f"parameter of {family.name} in {argument}:", name, family.names)
-    return tuple(i for i, name in enumerate(family.names) if name in names)
+    return (np.iterable(value) and not isinstance(value, str)) or value not in (default, None, 0)
 
 
 def _lags(lags: Any, argument: str) -> tuple[int, ...]:
@@ -171,20 +176,6 @@ def _lags(lags: Any, argument: str) -> tuple[int, ...]:
     return tuple(sorted(chosen))
 
 
-def _links(family: Distribution, links: Any) -> tuple[Link, ...]:
-    if not isinstance(links, Mapping | None):
-        raise TypeError("links must map parameters to links, such as {'sigma2': 'identity'}.")
-    chosen = {p.name: default_link(p.lower, p.upper) for p in family.parameters}
-    for name, link in (links or {}).items():
-        check_name(f"parameter of {family.name} in links:", name, family.names)
-        if not isinstance(link, Link):
-            check_name("link", link, NAMED_LINKS)
-            named = NAMED_LINKS[link]
-            link = chosen[name] if type(chosen[name]) is named else named()
-        chosen[name] = copy.deepcopy(link)
-    return tuple(chosen.values())
-
-
 def periods_in(sp: Any) -> list[float]:
     """Return the seasonal periods in `sp`, in its order. A period of 1 means no season."""
     periods = [] if sp is None else as_list(sp, "sp")
@@ -197,9 +188,8 @@ def periods_in(sp: Any) -> list[float]:
     return [float(period) for period in periods if period != 1]
 
 
-def _seasons(sp: Any, seasonal: Any, harmonics: Any) -> tuple[Season, ...]:
-    """Return the seasonal components, shortest first, with no frequency in two of them."""
-    check_name("seasonal", seasonal, ["auto", "dummy", "trigonometric"])
+def _seasons(owner: int, sp: Any, seasonal: Any, harmonics: Any) -> tuple[Season, ...]:
+    """Return a parameter's seasons, shortest first, with no frequency in two of them."""
     periods = periods_in(sp)
     several = np.iterable(harmonics)
     counts = as_list(harmonics, "harmonics") if several else [harmonics] * len(periods)
@@ -218,5 +208,5 @@ def _seasons(sp: Any, seasonal: Any, harmonics: Any) -> tuple[Season, ...]:
         check_limit("The number of seasonal states", 2 * count, MAX_SEASONAL_STATES, remedy)
         new = tuple(j for j in range(1, count + 1) if round(j / period, 12) not in taken)
         taken.update(round(j / period, 12) for j in new)
-        seasons.append(Season(period, () if dummy else new))
+        seasons.append(Season(period, () if dummy else new, owner=owner))
     return tuple(seasons)

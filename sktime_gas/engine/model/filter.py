@@ -118,7 +118,8 @@ class Model:
 
 def _describe_breakdown(spec: Spec, y: float, params: Array) -> str:
     family = spec.family
-    shown = ", ".join(f"{n}={value:.4g}" for n, value in zip(family.names, params, strict=True))
+    shown = ", ".join(f"{n}={value:.4g}" for n, value in zip(spec.names, params, strict=True))
+    params = params[: len(family.parameters)]
     if not is_valid(family, *params):
         cause = "the parameters are outside their range"
     elif not np.isfinite(log_density(family, y, *params)):

@@ -18,6 +18,7 @@ from sktime_gas.engine.jit.lanes import WIDTH
 from sktime_gas.engine.jit.recursion import PathBlocks, run_paths
 from sktime_gas.engine.jit.step import EXPLOSION_LIMIT, Step, Y
 from sktime_gas.engine.limits import MAX_STORED_VALUES, check_limit
+from sktime_gas.engine.links import natural_parameters
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.workspace import fill_inputs, new_workspace
 
@@ -94,12 +95,11 @@ class Paths:
 
     def _params(self, cells: Sequence[Array], shared: list[bool]) -> list[Array]:
         """Return the natural parameters, with one column for each that all paths share."""
-        params = []
-        for i, (link, same) in enumerate(zip(self._model.spec.links, shared, strict=True)):
-            own = [values[:, :1] for values in cells] if same else cells
-            with np.errstate(all="ignore"):
-                params.append(np.array(link.inverse(self._model.recursion.held(i, own))))
-        return params
+        spec, held = self._model.spec, self._model.recursion.held
+        firsts = [values[:, :1] for values in cells]
+        f = [held(i, firsts if same else cells) for i, same in enumerate(shared)]
+        with np.errstate(all="ignore"):
+            return [*map(np.array, natural_parameters(spec.links, spec.moving_betas, f))]
 
     def _advance(
         self, X: Array, keep: IntArray, columns: list[int], step: Step, given: Array = _NOTHING
@@ -139,6 +139,7 @@ class Paths:
         spec, recursion = self._model.spec, self._model.recursion
         cells = self._advance(X, np.zeros(1, dtype=np.int64), recursion.parameter_columns, Step())
         params = np.vstack(self._params(list(cells), [False] * len(spec.links)))
+        params = params[: len(spec.family.parameters)]
         alive = np.flatnonzero(is_valid(spec.family, *params) & ~self._exploded)
         y = np.full(len(self._keys), np.nan)
         if len(alive):

@@ -1,5 +1,6 @@
 """A model's structure, and the coefficients that it has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.distributions.base import Distribution, scale_index
-from sktime_gas.engine.links import Link, default_link
+from sktime_gas.engine.distributions.base import Distribution, Parameter, scale_index
+from sktime_gas.engine.links import Link, MovingBeta, default_link, natural_parameters
 from sktime_gas.engine.model.timeline import Clock, Timeline, Timetable, clock_of, clock_time
 from sktime_gas.engine.values import value_key
 
@@ -21,6 +22,7 @@ class Season(NamedTuple):
     autoregressive: bool = False  # in the deviations one period back; it starts at zero
     timetable: Timetable | None = None  # if a row's place follows from its date
     clock: Clock = ()  # the places that this makes the rows skip
+    owner: int = 0  # the parameter that has it
 
     @property
     def name(self) -> str:
@@ -52,23 +54,34 @@ class Season(NamedTuple):
         return np.column_stack(columns)
 
 
-@dataclass(frozen=True, eq=False)
-class Spec:
-    """Everything about a model but its numbers. Parameters are referred to by position."""
+class Equation(NamedTuple):
+    """What moves one parameter, apart from its seasons. A known quantity is its one column of X."""
 
-    family: Distribution
-    links: tuple[Link, ...]
-    varying: tuple[int, ...] = ()
     score_lags: tuple[int, ...] = ()
     ar_lags: tuple[int, ...] = ()
+    trend: str | None = None
+    columns: tuple[int, ...] = ()  # of X
+
+    @property
+    def largest_lag(self) -> int:
+        return max(self.score_lags + self.ar_lags, default=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """Everything about a model but its numbers. It refers to its `parameters` by position."""
+
+    family: Distribution
+    links: tuple[Link, ...]  # one for each parameter
+    equations: tuple[Equation, ...]  # likewise
+    varying: tuple[int, ...] = ()
     scaling: float = 0.0
     fisher: str = "varying"
     initialization: str = "unconditional"  # or "auto", "static", "seasonal", "given"
-    leverage: bool = False
-    trend: str | None = None
+    leverage: bool | str = False
     seasons: tuple[Season, ...] = ()
     regressors: tuple[str, ...] = ()
-    exog_params: tuple[int, ...] = ()
+    moving_betas: tuple[MovingBeta, ...] = ()
     joint: bool = False
     limited: bool = False  # whether large steps are damped, and parameters held in range
     # Under "auto", these parameters start at a coefficient of their own and not at their long-run
@@ -98,9 +111,41 @@ class Spec:
     def __reduce__(self) -> Any:
         return Spec, tuple(getattr(self, field.name) for field in fields(self))
 
-    @property
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The family's parameters, then each moving coefficient and its regressor."""
+        parameters = list(self.family.parameters)
+        for beta in self.moving_betas:
+            column = self.regressors[self.equations[beta.regressor].columns[0]]
+            parameters.append(
+                Parameter(beta_label(parameters[beta.owner].name, column), role="spread")
+            )
+            parameters.append(Parameter(column, role="known"))
+        return tuple(parameters)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @cached_property
+    def known(self) -> dict[int, int]:
+        """The parameters that are read from X, each with its column."""
+        known = (i for i, parameter in enumerate(self.parameters) if parameter.role == "known")
+        return {i: self.equations[i].columns[0] for i in known}
+
+    @cached_property
+    def unknown(self) -> list[int]:
+        """The other parameters, which are estimated and shown."""
+        return [i for i in range(len(self.links)) if i not in self.known]
+
+    @cached_property
+    def exog_params(self) -> tuple[int, ...]:
+        """The parameters that regressors move."""
+        return tuple(i for i in self.unknown if self.equations[i].columns)
+
+    @cached_property
     def largest_lag(self) -> int:
-        return max(self.score_lags + self.ar_lags, default=0) if self.varying else 0
+        return max(equation.largest_lag for equation in self.equations)
 
     @property
     def opening_rows(self) -> int:
@@ -109,37 +154,64 @@ class Spec:
 
     @property
     def primary(self) -> int:
-        """The first time-varying parameter, which the components drive."""
+        """The first time-varying parameter, which has the components by default."""
         return self.varying[0] if self.varying else 0
 
-    @property
-    def has_components(self) -> bool:
-        return bool(self.trend or self.seasons)
+    @cached_property
+    def with_components(self) -> list[int]:
+        """The parameters that have a trend or a season."""
+        trending = (i for i, equation in enumerate(self.equations) if equation.trend)
+        return sorted({*trending, *(season.owner for season in self.seasons)})
+
+    @cached_property
+    def moving(self) -> list[int]:
+        """The unknown parameters that differ from row to row."""
+        lagged = (i for i in self.varying if self.equations[i].largest_lag)
+        owners = (beta.owner for beta in self.moving_betas)
+        return sorted({*lagged, *owners, *self.with_components, *self.exog_params})
+
+    def seasons_of(self, i: int) -> list[Season]:
+        """Return one parameter's seasons."""
+        return [season for season in self.seasons if season.owner == i]
 
     @property
     def block(self) -> tuple[int, ...]:
         """The parameters whose information scales the score."""
         everything = self.fisher == "full" and self.scaling and self.varying
-        return tuple(range(len(self.links))) if everything else self.varying
+        return tuple(self.unknown) if everything else self.varying
 
     @cached_property
     def description(self) -> str:
         """The model as a call of `GASForecaster`, with the arguments that a search may vary."""
-        names = self.family.names
-        links = zip(self.family.parameters, self.links, strict=True)
+        names, varying, equations = self.names, self.varying, self.equations
+        pairs = zip(self.family.parameters, self.links, strict=False)
+        links = ((p, link) for p, link in pairs if p.role != "known")
+
+        def by_parameter(values: dict[int, Any], usual: Sequence[int]) -> Any:
+            """Return the one value that just the `usual` parameters have, or else a dict."""
+            first = next(iter(values.values()), 0)
+            shared = not values or values == dict.fromkeys(usual, first)
+            return first if shared else {names[i]: value for i, value in values.items()}
+
+        trends = {i: equations[i].trend for i in varying if equations[i].trend}
+        periods = {s.owner: [own.period for own in self.seasons_of(s.owner)] for s in self.seasons}
         arguments: dict[str, Any] = {
-            "score_lags": _short(self.score_lags),
-            "ar_lags": _short(self.ar_lags),
+            "score_lags": by_parameter(
+                {i: _short(equations[i].score_lags) for i in varying}, varying
+            ),
+            "ar_lags": by_parameter({i: _short(equations[i].ar_lags) for i in varying}, varying),
             "scaling": self.scaling,
-            "time_varying_params": [names[i] for i in self.varying],
+            "time_varying_params": [names[i] for i in varying],
         }
+        declared = (i for i in self.known if i < len(self.family.parameters))
         optional = {
             "links": {p.name: link for p, link in links if link != default_link(p.lower, p.upper)},
             "fisher": self.fisher != "varying" and self.fisher,
             "exog_mode": self.joint and "joint",
+            "known": {names[i]: self.regressors[self.known[i]] for i in declared},
             "leverage": self.leverage,
-            "trend": self.trend,
-            "sp": [season.period for season in self.seasons],
+            "trend": by_parameter(trends, varying[:1]),
+            "sp": by_parameter(periods, varying[:1]),
         }
         arguments |= {name: value for name, value in optional.items() if value}
         listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
@@ -147,8 +219,15 @@ class Spec:
 
     @cached_property
     def constant(self) -> "Spec":
-        """The model with no dynamics, and one regressor for the primary parameter."""
-        return Spec(self.family, self.links, regressors=("offset",), exog_params=(self.primary,))
+        """The model with no dynamics. Its X has the known columns, then the primary's offset."""
+        columns = {i: (j,) for j, i in enumerate([*self.known, self.primary])}
+        return Spec(
+            self.family,
+            self.links,
+            tuple(Equation(columns=columns.get(i, ())) for i in range(len(self.links))),
+            regressors=(*(self.regressors[j] for j in self.known.values()), "offset"),
+            moving_betas=self.moving_betas,
+        )
 
     def on_timeline(self, timeline: Timeline | None) -> "Spec":
         """Return the model whose seasons follow these dates."""
@@ -177,12 +256,28 @@ class Spec:
     def to_natural(self, f: Array) -> Array:
         """Map parameters, on the first axis, from the link scale."""
         with np.errstate(all="ignore"):
-            return np.array([link.inverse(row) for link, row in zip(self.links, f, strict=True)])
+            return np.array(natural_parameters(self.links, self.moving_betas, list(f)))
+
+    def family_params(self, f: Array) -> Array:
+        """Return those of `to_natural` that the family's methods take."""
+        return self.to_natural(f)[: len(self.family.parameters)]
+
+    def with_known(self, f: Array, X: Array) -> Array:
+        """Repeat linked parameters for each row of X, with that row's known quantities."""
+        rows = np.repeat(f[:, None], len(X), axis=1)
+        for i, column in self.known.items():
+            rows[i] = X[:, column]
+        return rows
 
     def to_link(self, params: Array) -> Array:
         """Map parameters, on the first axis, to the link scale."""
         with np.errstate(all="ignore"):
             return np.array([link.forward(p) for link, p in zip(self.links, params, strict=True)])
+
+
+def beta_label(parameter: str, column: str) -> str:
+    """Return the label of a regressor's coefficient, which is also its name if it moves."""
+    return f"beta[{parameter},{column}]"
 
 
 def _short(lags: tuple[int, ...]) -> int | list[int]:
@@ -212,7 +307,7 @@ class CoefficientTable:
     """
 
     def __init__(self, spec: Spec) -> None:
-        names, primary = spec.family.names, spec.primary
+        names, equations = spec.names, spec.equations
         self.all: list[Coefficient] = []
         self._positions: dict[tuple[str, int], list[int]] = {}
 
@@ -220,30 +315,30 @@ class CoefficientTable:
             self._positions.setdefault((kind, owner), []).append(len(self.all))
             self.all.append(Coefficient(f"{stem}[{names[owner]}{suffix}]", kind, owner, detail))
 
-        for i in range(len(names)):
-            if not (spec.trend and i == primary):  # the level takes the place of an intercept
+        for i in spec.unknown:
+            if not equations[i].trend:  # the level takes the place of an intercept
                 add("omega", "omega", i)
         levered = [i for i in spec.varying if spec.leverage and i == scale_index(spec.family)]
-        for kind, lags, owners in (
-            ("A", spec.score_lags, spec.varying),
-            ("B", spec.ar_lags, spec.varying),
-            ("leverage", spec.score_lags, levered),
+        for kind, lagged in (
+            ("A", [(lag, i) for i in spec.varying for lag in equations[i].score_lags]),
+            ("B", [(lag, i) for i in spec.varying for lag in equations[i].ar_lags]),
+            ("leverage", [(lag, i) for i in levered for lag in equations[i].score_lags]),
         ):
-            for lag in lags:
-                for i in owners:
-                    add(f"{kind}{lag}", kind, i, lag)
+            for lag, i in sorted(lagged):
+                add(f"{kind}{lag}", kind, i, lag)
         for i in spec.exog_params:
-            for j, column in enumerate(spec.regressors):
-                add("beta", "beta", i, j, f",{column}")
-        for kind in _TREND_COEFFICIENTS[spec.trend]:
-            add(kind, kind, primary)
+            for j in equations[i].columns:
+                add("beta", "beta", i, j, f",{spec.regressors[j]}")
+        for i in spec.varying:
+            for kind in _TREND_COEFFICIENTS[equations[i].trend]:
+                add(kind, kind, i)
         for j, season in enumerate(spec.seasons):
-            add(f"kappa_{season.name}", "kappa_season", primary, j)
+            add(f"kappa_{season.name}", "kappa_season", season.owner, j)
             if season.autoregressive:
-                add(f"damping_{season.name}", "damping_season", primary, j)
+                add(f"damping_{season.name}", "damping_season", season.owner, j)
         for j, season in enumerate(spec.seasons):
             for stem in season.state_names:
-                add(stem, "season0", primary, j)
+                add(stem, "season0", season.owner, j)
         self.shown = [c.label for c in self.all]
         for i in spec.fitted_starts:
             add("start", "start", i)
@@ -256,6 +351,10 @@ class CoefficientTable:
     def of(self, kind: str, owner: int) -> list[int]:
         """Return the positions of one parameter's coefficients of one kind."""
         return self._positions.get((kind, owner), [])
+
+    def is_alone(self, c: Coefficient) -> bool:
+        """Tell whether a coefficient is its parameter's only one of its kind."""
+        return len(self.of(c.kind, c.owner)) == 1
 
 
 _TREND_COEFFICIENTS: dict[str | None, tuple[str, ...]] = {

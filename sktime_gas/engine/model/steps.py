@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from sktime_gas.engine.distributions.base import range_of
+from sktime_gas.engine.distributions.exposure import without_exposure
 from sktime_gas.engine.jit.formulas import Formulas, StepSignature
 from sktime_gas.engine.jit.limiter import LinkRange, StepLimits, can_overreact
 from sktime_gas.engine.jit.step import Step, compile_step
@@ -25,9 +26,11 @@ def limits_of(spec: Spec) -> StepLimits | None:
     moving = formulas.signature.moving
     damped = tuple(i for i in spec.varying if can_overreact(formulas, i))
     return StepLimits(
-        ranges=tuple((i, LinkRange.of(links[i], *range_of(spec.family, i))) for i in moving),
+        ranges=tuple(
+            (i, LinkRange.of(links[i], *range_of(spec.family, spec.parameters[i]))) for i in moving
+        ),
         damped=damped,
-        logits=tuple(i for i in damped if isinstance(links[i], Logit)),
+        logits=tuple(i for i, link in enumerate(links) if isinstance(link, Logit)),
         restarts=bool(spec.restarts),
     )
 
@@ -35,7 +38,7 @@ def limits_of(spec: Spec) -> StepLimits | None:
 @lru_cache(maxsize=512)
 def _is_ours(spec: Spec) -> bool:
     """Tell whether the formulas may be kept. A user's may read constants that change."""
-    return all(map(is_built_in, (spec.family, *spec.links)))
+    return all(map(is_built_in, (without_exposure(spec.family), *spec.links)))
 
 
 def _formulas_of(spec: Spec) -> Formulas:
@@ -46,7 +49,14 @@ def _traced(spec: Spec) -> Formulas:
     moving = tuple(sorted({*spec.varying, *spec.exog_params}))
     diagonal = spec.fisher == "diagonal" or len(spec.block) < 2
     signature = StepSignature(
-        moving, spec.varying, spec.block, spec.scaling, diagonal, spec.leverage
+        moving,
+        spec.varying,
+        spec.block,
+        spec.scaling,
+        diagonal,
+        spec.leverage,
+        tuple(spec.known),
+        spec.moving_betas,
     )
     return (_shared_formulas if _is_ours(spec) else Formulas)(spec.family, spec.links, signature)
 

@@ -66,25 +66,31 @@ class Recursion:
         self.params = slice(PARAMS, PARAMS + k)
         self.shocks = slice(first := PARAMS + k + len(inputs), first + len(spec.varying))
         self._shock = {i: first + c for c, i in enumerate(spec.varying)}
-        self._correction = {i: c for c, i in enumerate(corrected, self.shocks.stop + spec.leverage)}
-        channels = len(spec.varying) + spec.leverage + len(corrected)
+        levered = bool(spec.leverage)
+        self._correction = {i: c for c, i in enumerate(corrected, self.shocks.stop + levered)}
+        channels = len(spec.varying) + levered + len(corrected)
         self._width = first + channels + len(spec.regressors)
         self.regressors = slice(first + channels, self._width)
-        self.components: dict[str, list[int]] = {}  # the columns that add up to each
+        # By parameter and name, the columns that add up to each component.
+        self.components: list[dict[str, list[int]]] = [{} for _ in range(k)]
         self.states: dict[int, tuple[int, float]] = {}  # column: its parameter, its relative size
         self._jumps: list[tuple[int, int, Equations]] = []  # rows whose equations differ
         self._own: dict[int, int] = {}
         self._opening: Equations = {}
         self._later: Equations = {}
         self._seeds: list[Term] = []
-        if spec.trend:
-            self._add_trend()
+        for i in spec.varying:
+            if spec.equations[i].trend:
+                self._add_trend(i)
         for j, season in enumerate(spec.seasons):
             self._add_season(j, season)
         self._add_limiter_inputs()
         self._opening.update(self._later)
-        for i in range(k):
+        for i in spec.unknown:
             self._add_parameter(i)
+        for i, column in spec.known.items():
+            given = [Term(self.regressors.start + column, self._one)]
+            self._opening[PARAMS + i] = self._later[PARAMS + i] = given
         self.plan = self._assemble(first - PARAMS, channels)
 
     def _new_state(self, owner: int, size: float = 1.0) -> int:
@@ -98,35 +104,35 @@ class Recursion:
             self._own[i] = self._new_state(i)
         return self._own[i]
 
-    def _coef(self, kind: str, owner: int | None = None) -> list[int]:
-        return self.coefficients.of(kind, self.spec.primary if owner is None else owner)
+    def _coef(self, kind: str, owner: int) -> list[int]:
+        return self.coefficients.of(kind, owner)
 
-    def _add_trend(self) -> None:
+    def _add_trend(self, i: int) -> None:
         """Add the states of a trend.
 
-        With the primary parameter's shock s, and its correction c if it has one::
+        With its parameter's shock s, and its correction c if it has one::
 
             level[t] = level[t - 1] + slope[t - 1] + kappa_level * s[t - 1] + c[t - 1]
             slope[t] = damping * slope[t - 1] + kappa_slope * s[t - 1]
         """
-        primary = self.spec.primary
-        level, shock = self._new_state(primary), self._shock[primary]
-        self.components["level"] = [level]
-        [kappa] = self._coef("kappa_level")
+        level, shock = self._new_state(i), self._shock[i]
+        self.components[i]["level"] = [level]
+        [kappa] = self._coef("kappa_level", i)
         self._later[level] = [Term(level, self._one, 1), Term(shock, kappa, 1)]
-        if primary in self._correction:
-            self._later[level].append(Term(self._correction[primary], self._one, 1))
-        self._seeds.append(Term(level, self._coef("level0")[0], 1))
-        if self.spec.trend != "level":
-            slope = self._new_state(primary)
-            self.components["slope"] = [slope]
+        if i in self._correction:
+            self._later[level].append(Term(self._correction[i], self._one, 1))
+        self._seeds.append(Term(level, self._coef("level0", i)[0], 1))
+        if self.spec.equations[i].trend != "level":
+            slope = self._new_state(i)
+            self.components[i]["slope"] = [slope]
             self._later[level].insert(1, Term(slope, self._one, 1))
-            [damping], [kappa] = self._coef("damping") or [self._one], self._coef("kappa_slope")
+            [damping] = self._coef("damping", i) or [self._one]
+            [kappa] = self._coef("kappa_slope", i)
             self._later[slope] = [Term(slope, damping, 1), Term(shock, kappa, 1)]
-            self._seeds.append(Term(slope, self._coef("slope0")[0], 1))
+            self._seeds.append(Term(slope, self._coef("slope0", i)[0], 1))
 
     def _add_season(self, j: int, season: Season) -> None:
-        """Add the states x of a season of period m, which the primary parameter's shock s drives.
+        """Add the states x of a season of period m, which its parameter's shock s drives.
 
         With g that parameter's own autoregression, and R the rotation by 2 pi harmonic / m::
 
@@ -138,16 +144,17 @@ class Recursion:
         what it means for dummies. Where the clock skips places, the lag or the angle changes to
         match.
         """
-        primary, kappa = self.spec.primary, self._coef("kappa_season")[j]
-        shock, clock, name = self._shock[primary], season.clock, self.spec.family.names[primary]
-        initial = [c for c in self._coef("season0") if self.coefficients.all[c].detail == j]
-        columns = self.components[season.name] = []
+        i, clock = season.owner, season.clock
+        shock, name = self._shock[i], self.spec.names[i]
+        kappa = self.coefficients.position[f"kappa_{season.name}[{name}]"]
+        initial = [c for c in self._coef("season0", i) if self.coefficients.all[c].detail == j]
+        columns = self.components[i][season.name] = []
 
         def repeated(state: int, lag: int) -> Equations:
             if not season.autoregressive:
                 return {state: [Term(state, self._one, lag), Term(shock, kappa, lag)]}
             damping = self.coefficients.position[f"damping_{season.name}[{name}]"]
-            deviation = [Term(shock, kappa, lag), Term(self._own_state(primary), kappa, lag)]
+            deviation = [Term(shock, kappa, lag), Term(self._own_state(i), kappa, lag)]
             return {state: [Term(state, damping, lag), *deviation]}
 
         def turned(waves: list[int], angle: float) -> Equations:
@@ -162,7 +169,7 @@ class Recursion:
             }
 
         if not season.harmonics:
-            m, state = int(season.period), self._new_state(primary)
+            m, state = int(season.period), self._new_state(i)
             columns.append(state)
             self._later |= repeated(state, m)
             for position, c in enumerate(initial):
@@ -170,7 +177,7 @@ class Recursion:
             self._jumps += [(a, b, repeated(state, lag)) for a, b, lag in _unusual_lags(season)]
         unseeded = iter(initial)
         for harmonic in season.harmonics:
-            waves = [self._new_state(primary, 1 / len(initial)) for _ in season.waves(harmonic)]
+            waves = [self._new_state(i, 1 / len(initial)) for _ in season.waves(harmonic)]
             columns.append(waves[0])
             angle = 2 * math.pi * harmonic / season.period
             self._later |= turned(waves, angle)
@@ -202,7 +209,7 @@ class Recursion:
         last = [PARAMS + i, self._correction[i]]
         terms = [Term(column, self._one, 1, _SHARE_OF_LAST) for column in last]
         from_end = [Term(ONES, self._one, 0, -_SHARE_OF_LAST * end)]
-        if i not in spec.exog_params and not (i == spec.primary and spec.has_components):
+        if i not in spec.exog_params and i not in spec.with_components:
             terms += [Term(ONES, c, 0, 0.5) for c in self._coef("omega", i)]
             from_end += [Term(ONES, c, 0, end / 2) for c in self._coef("B", i)]
             from_end.append(Term(ONES, self._one, 0, -end / 2))
@@ -219,19 +226,19 @@ class Recursion:
         start, unless initial values give f.
         """
         spec, table, f = self.spec, self.coefficients.all, PARAMS + i
-        varying = i in spec.varying and spec.largest_lag > 0
+        equation = spec.equations[i]
+        varying = equation.largest_lag > 0
         exog = [Term(self.regressors.start + table[c].detail, c) for c in self._coef("beta", i)]
         inside, outside = (exog, []) if spec.joint or not varying else ([], exog)
-        if i == spec.primary:
-            parts = (columns for name, columns in self.components.items() if name != "slope")
-            outside += [Term(column, self._one) for columns in parts for column in columns]
+        parts = (columns for name, columns in self.components[i].items() if name != "slope")
+        outside += [Term(column, self._one) for columns in parts for column in columns]
         if i in spec.varying:
             self.states[f] = (i, 1.0)
         g = self._own_state(i) if outside and varying else f
         own = [Term(ONES, c) for c in self._coef("omega", i)] + inside
         own += [Term(g, c, table[c].detail) for c in self._coef("B", i)]
         own += [Term(self._shock[i], c, table[c].detail) for c in self._coef("A", i)]
-        if i in self._correction and not (i == spec.primary and spec.trend):
+        if i in self._correction and not equation.trend:
             own += [Term(self._correction[i], c, table[c].detail) for c in self._coef("B", i)]
         own += [Term(self.shocks.stop, c, table[c].detail) for c in self._coef("leverage", i)]
 
@@ -241,7 +248,9 @@ class Recursion:
         self._later |= equations(own)
         [start] = self._coef("start", i) or [self._one + 1 + i]
         if varying and spec.initialization == "auto":
-            self._seeds += [Term(g, start, lag) for lag in range(1, max(spec.ar_lags, default=0))]
+            self._seeds += [
+                Term(g, start, lag) for lag in range(1, max(equation.ar_lags, default=0))
+            ]
             if spec.first_observed:
                 self._jumps.append((1, spec.first_observed + 1, equations([Term(ONES, start)])))
         given = spec.initialization in ("seasonal", "given")
@@ -331,7 +340,7 @@ class Recursion:
     @cached_property
     def _means(self) -> list[tuple[int, int, list[int]]]:
         """List the parameters that open at their long-run mean, with their omega and their B."""
-        moving = self.spec.varying if self.spec.largest_lag else ()
+        moving = (i for i in self.spec.varying if self.spec.equations[i].largest_lag)
         return [(i, c, self._coef("B", i)) for i in moving for c in self._coef("omega", i)]
 
     def step(self, lanes: int, drawing: bool = False) -> Step:

@@ -1,4 +1,4 @@
-"""One suite over every family."""
+"""One suite over every family that needs no known quantity."""
 
 import functools
 
@@ -21,7 +21,7 @@ from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import coefficients_of
 from tests.helpers import SCIPY, scipy_logpdf
 
-pytestmark = [pytest.mark.parametrize("name", FAMILIES), pytest.mark.filterwarnings("ignore")]
+pytestmark = [pytest.mark.parametrize("name", SCIPY), pytest.mark.filterwarnings("ignore")]
 LEVELS = np.array([0.003, 0.11, 0.33, 0.52, 0.77, 0.99])
 
 
@@ -192,7 +192,7 @@ def test_gradient_matches_finite_differences(name, scaling, fisher):
 
 
 def test_known_coefficients_are_recovered(name):
-    scaling = list(FAMILIES).index(name) % 3 / 2  # by turns, since each compiles steps of its own
+    scaling = list(SCIPY).index(name) % 3 / 2  # by turns, since each compiles steps of its own
     family = FAMILIES[name]
     # The Laplace location's score is a sign, so its likelihood has no usable curvature.
     chosen = "sigma2" if "laplace" in name else "alpha" if "location" in name else family.names[0]

@@ -110,7 +110,7 @@ def check_everything(model, last, infinite_tails=(False, False)):
     assert np.all(pit <= (in_sample <= last).mean(axis=1, keepdims=True) + 0.012)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", SCIPY)
 def test_every_family(name):
     gain = 0.005 if name == "standard_t" else 0.08  # or nu would fall below 1 on some paths
     check_everything(*known_model(name, gain=gain), infinite_tails=(False, name == "log_t"))

@@ -1,5 +1,7 @@
 """Lanes side by side give what each gives alone, and never disturb each other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,7 @@ from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.forecasting.marginals.empirical import Empirical
 from sktime_gas.engine.model.arguments import specify
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.specification import Season, Spec
+from sktime_gas.engine.model.specification import Season
 from sktime_gas.engine.model.timeline import clock_time
 from tests.helpers import count_series, t_series
 
@@ -79,7 +81,7 @@ def test_a_family_is_traced_again_when_a_constant_elsewhere_changes():
 @pytest.mark.parametrize("clock", [((3, 1),), ((20, 1), (41, -1)), ((20, -2),)])
 def test_seasons_follow_the_wall_clock(season, clock):
     base = specify("normal", 0, 0, time_varying_params="mu")
-    spec = Spec(base.family, base.links, (0,), scaling=1.0, seasons=(season._replace(clock=clock),))
+    spec = replace(base, seasons=(season._replace(clock=clock),))
     rng, times = np.random.default_rng(0), clock_time(clock, np.arange(70))
     y, states = rng.normal(size=70), rng.normal(size=5)
     model = Model(spec, np.r_[0.0, 0.0, 0.3, states])

@@ -88,6 +88,8 @@ STRUCTURES = [
     {"trend": "linear", "sp": [4, 9.5], "seasonal": "trigonometric", "score_lags": 0, "ar_lags": 0},
     {"exog_mode": "joint", "links": {"sigma2": Log(0.01), "nu": Logit(2, 40)}, "sp": 3},
     {"links": {"sigma2": "identity"}, "leverage": True, "fisher": "full"},
+    {"score_lags": {"mu": [1, 3]}, "ar_lags": {"mu": 0}, "exog_params": {"sigma2": "a"}},
+    {"trend": {"sigma2": "damped"}, "sp": {"mu": 3, "sigma2": 4}, "leverage": "sign"},
 ]
 
 

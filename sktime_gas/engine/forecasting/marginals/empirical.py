@@ -124,6 +124,9 @@ class Simulated(Empirical):
     def take(self, rows: IntArray) -> "Simulated":
         return Simulated(self.marginal.take(rows), self.draws[rows], self._unit)
 
+    def aligned(self, x: Array) -> Array:
+        return self.marginal.aligned(x)
+
     def cdf(self, x: Array) -> Array:
         return self.marginal.cdf(x)
 

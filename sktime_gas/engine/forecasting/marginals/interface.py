@@ -79,6 +79,10 @@ class Marginal(ABC):
         """Return the probability of exactly x."""
         return np.exp(self.log_mass(x))
 
+    def aligned(self, x: Array) -> Array:
+        """Return outcomes as the distribution sees them, which matters only to directions."""
+        return x
+
     def log_density(self, x: Array) -> Array:
         """Return the log of the mass where there is one, and else of the density."""
         log_mass = self.log_mass(x)

@@ -23,7 +23,7 @@ _DOMINANT_SHARE = 0.25
 
 
 class Parametric(Marginal):
-    """Each parameter has shape (rows, variants or 1)."""
+    """Each parameter has shape (rows, variants or 1). Any beyond the family's own are carried."""
 
     def __init__(self, family: Distribution, params: Sequence[Array]) -> None:
         self.family, self.params, self._support = family, params, support_of(family)
@@ -33,7 +33,11 @@ class Parametric(Marginal):
         return len(self.params[0])
 
     def take(self, rows: IntArray) -> "Parametric":
-        return Parametric(self.family, [p[rows] for p in self.params])
+        return type(self)(self.family, [p[rows] for p in self.params])
+
+    @property
+    def _own(self) -> Sequence[Array]:
+        return self.params[: len(self.family.parameters)]
 
     @property
     def _fast_family(self) -> Distribution:
@@ -44,7 +48,7 @@ class Parametric(Marginal):
         """Evaluate ``function(*args, *params)``, with the variants on a new last axis."""
         extra = (1,) * (args[0].ndim - 1) if args else ()
         # Passing a constant shape once spares SciPy from solving for a quantile in every row.
-        params = [p[:1] if p.shape[1] == 1 and (p == p[0]).all() else p for p in self.params]
+        params = [p[:1] if p.shape[1] == 1 and (p == p[0]).all() else p for p in self._own]
         params = [p.reshape(len(p), *extra, -1) for p in params]
         with np.errstate(all="ignore"):
             values = np.asarray(function(*(arg[..., None] for arg in args), *params), dtype=float)
@@ -94,7 +98,7 @@ class Parametric(Marginal):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         variants = rng.integers(max(p.shape[1] for p in self.params), size=(len(self), count))
-        params = [np.take_along_axis(p, variants % p.shape[1], axis=1).ravel() for p in self.params]
+        params = [np.take_along_axis(p, variants % p.shape[1], axis=1).ravel() for p in self._own]
         return checked_sample(self.family, rng, variants.size, *params).reshape(variants.shape)
 
     def path_means(self) -> Array:
