@@ -46,8 +46,9 @@ def test_the_information_of_the_gev_is_the_gumbels_at_a_shape_of_zero():
 def test_the_filter_follows_values_beyond_the_end_of_the_support(name, stable):
     y = pd.Series(BOUNDED[name].rvs(560, random_state=0)) * (1 + 0.5 * np.sin(np.arange(560) / 30))
     model = GASForecaster(name, 0, 0, 1, "first", trend="level", enforce_stability=stable)
+    later = 4 * y[500:].mask(y.index[500:] == 500, y.max())
     with pytest.warns(GASWarning, match="beyond the end"):
-        model.fit(y[:500]).update(later := 4 * y[500:], update_params=False)
+        model.fit(y[:500]).update(later, update_params=False)
     assert model.predict([1]).item() == pytest.approx(later[-20:].mean(), rel=0.6)
     assert np.isfinite(model.update(later).loglik_)
 
