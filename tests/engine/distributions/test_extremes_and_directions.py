@@ -49,7 +49,8 @@ def test_the_filter_follows_values_beyond_the_end_of_the_support(name, stable):
     later = 4 * y[500:].mask(y.index[500:] == 500, y.max())
     with pytest.warns(GASWarning, match="beyond the end"):
         model.fit(y[:500]).update(later, update_params=False)
-    assert model.predict([1]).item() == pytest.approx(later[-20:].mean(), rel=0.6)
+    # The textbook's step overshoots such a value, and takes longer to come back.
+    assert 0.5 < model.predict([1]).item() / later[-20:].mean() < (1.5 if stable else 3)
     assert np.isfinite(model.update(later).loglik_)
 
 
