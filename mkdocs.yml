@@ -20,6 +20,7 @@ nav:
   - Adding a family: extending.md
   - Many series: many-series.md
   - Portfolios and hierarchies: joint.md
+  - Shares, counts by category and rankings: multivariate.md
   - Benchmarks: benchmarks.md
   - Moving from Julia, R, arch and pyflux: migrating.md
   - Limits and error messages: limits.md

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.base import load
 
-from sktime_gas import JointGASForecaster, forecast_table
+from sktime_gas import JointGASForecaster, forecast_table, score_forecasts
 
 LEVELS = [0.01, 0.25, 0.5, 0.75, 0.99]
 
@@ -127,6 +127,35 @@ def replaying(case):
     require_equal(quantiles_of(model, case.steps, case.X), case.quantiles, "two updates", size)
 
 
+def week_after_week(case):
+    """Correct an old row of one series and undo that, then let the others move on without it."""
+    if case.y.index.nlevels == 1 or len(own := case.y.loc[[0]].dropna()) < 8:
+        return
+    model, cutoff = copy.deepcopy(case.model), case.model.cutoff
+    for row in own[4:5] * np.nan, own[4:5]:
+        model.update(row, case.X, update_params=False)
+        require(model.cutoff == cutoff, "a correction moves the cutoff")
+    size = np.ptp(case.quantiles[:, 1:4])
+    if not hasattr(
+        getattr(model, "forecaster", model), "pool"
+    ):  # a search may drop models for good
+        require_equal(quantiles_of(model, case.steps, case.X), case.quantiles, "a correction", size)
+    labels = model.predict_quantiles([1], case.X, 0.5).index[1:]
+    model.update(pd.DataFrame(np.nan, labels, case.y.columns), case.X, update_params=False)
+    forecast = model.predict_quantiles([1], case.X, LEVELS)
+    require(np.isfinite(forecast), "quiet NaN")
+
+
+def backtest_report(case):
+    """Roll over the last rows, by steps or by totals, and score that."""
+    if case.y.index.nlevels > 1 or case.y[:-6].count() < 30 or case.y[-6:].isna().any():
+        return
+    model = case.model.clone().fit(case.y[:-6], case.X)
+    table = model.rolling_forecast(case.y[-6:], case.X, 3, every=2, cumulative=len(case.y) > 60)
+    require(table["pit"].between(0, 1), "a PIT outside its range")
+    require(score_forecasts(table, by="step")["crps"] >= 0, "a backtest with no loss")
+
+
 def rolling(case):
     """Fail an update, then roll one row on, which must give step 1."""
     step = case.quantiles[case.steps.index(1) :: len(case.steps)]
@@ -158,6 +187,8 @@ def reports(case):
     one = case.model.get_series(0) if case.y.index.nlevels > 1 else case.model
     pit = one.residuals("pit").dropna()
     require(pit.between(0, 1), "a PIT outside its range")
+    if hasattr(one, "smoothed_params"):
+        require(one.smoothed_params().notna(), "quiet NaN")
     for model in [one, case.model][: 1 + case.is_joint]:
         require("nan" not in repr(model.summary()).split(), "NaN in the summary")
 
@@ -173,4 +204,6 @@ BY_TURNS = [
     rolling,
     without_models,
     reports,
+    week_after_week,
+    backtest_report,
 ]

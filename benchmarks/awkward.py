@@ -149,9 +149,11 @@ def random_case(seed):
     n = pick(rng, *sizes, *[1, 2, 5] * automatic)
     index = awkward_index(rng, n)
     series = [awkward_series(rng, support, n) for _ in range(count)]
-    series = [
-        (with_an_event(rng, y, support) if automatic else y).set_axis(index[:n]) for y in series
-    ]
+    events = [with_an_event(rng, y, support) for y in series]
+    if not automatic:  # one model takes only the events that its family allows
+        possible = [(SUPPORTS[support].contains(y) | y.isna()).all() for y in events]
+        events = [new if ok else y for new, y, ok in zip(events, series, possible, strict=True)]
+    series = [y.set_axis(index[:n]) for y in events]
     X = awkward_regressors(rng, index, automatic) if rng.random() < 0.2 else None
     if not automatic and X is not None and isinstance(model.time_varying_params, str):
         first = model.time_varying_params

@@ -13,7 +13,12 @@ import numpy as np
 import pandas as pd
 from common import describe_machine
 
-from sktime_gas import AutoGASForecaster, GASForecaster, JointGASForecaster
+from sktime_gas import (
+    AutoGASForecaster,
+    GASForecaster,
+    JointGASForecaster,
+    MultivariateGASForecaster,
+)
 
 MOST_BYTES, MOST_SECONDS = 8 * 10**9, 300
 
@@ -52,6 +57,11 @@ def words(size):
     X = pd.DataFrame({"shop": [f"shop {row * 7 % size}" for row in range(3012)]})
     for model in level(), AutoGASForecaster():
         model.fit(wavy(3000), X).predict_quantiles(12, X)
+
+
+def parts(size):
+    shares = pd.DataFrame(np.random.default_rng(0).dirichlet(np.full(size, 5.0), 1000))
+    MultivariateGASForecaster().fit(shares).predict_quantiles(12)
 
 
 def furthest_step(size):
@@ -95,6 +105,7 @@ LIMITS = {
     dense_lags: 1000,
     seasonal_states: 500,
     words: 200,
+    parts: 500,
     furthest_step: 5_000_000,
     automatic_step: 5_000_000,
     paths_times_step: 10**9,

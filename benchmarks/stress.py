@@ -14,6 +14,7 @@ import pandas as pd
 
 from benchmarks.agreements import BY_TURNS, Fault, Fitted, quantiles_of, require, scenarios
 from benchmarks.awkward import HORIZON, random_case
+from benchmarks.awkward_vectors import check_vectors
 from sktime_gas import (
     AutoGASForecaster,
     GASForecaster,
@@ -33,6 +34,7 @@ ANY_REFUSAL = {"no observed value": "no observations", "more rows than series": 
 REFUSALS = ANY_REFUSAL | {
     "needs at least": "too few rows",
     "full cycle": "too few rows",
+    "tells two of its parts apart": "no observations",
     "breaks down": "filter breaks down",
     "explode": "paths explode",
     "mean does not exist": "no mean",
@@ -59,7 +61,9 @@ def fit_and_update(model, y, X, seed):
 
 def check_estimates(model, y, X):
     require(np.isfinite([model.loglik_, *model.coef_]), "quiet NaN")
-    if "Long gaps" not in model.summary().facts:  # each takes a row out of the likelihood
+    summary = model.summary()
+    has_maximum = not any("spread collapses" in note for note in summary.notes)
+    if has_maximum and "Long gaps" not in summary.facts:  # each takes a row out of the likelihood
         constant = GASForecaster(model.distribution, 0, 0, known=model.known, exog_params=[])
         constant.fit(y, X)
         require(model.loglik_ > constant.loglik_ - 0.01, "worse than the constant model")
@@ -91,7 +95,13 @@ def check_not_wild(case, caught):
     require(distance <= WILD_TAIL * room, "a tail far outside the history")
 
 
+def is_of_vectors(seed):
+    return seed % 11 == 10
+
+
 def check(seed, caught):
+    if is_of_vectors(seed):
+        return check_vectors(seed)
     model, y, X = random_case(seed)
     fit_and_update(model, y, X, seed)
     if isinstance(model, GASForecaster) and isinstance(y, pd.Series) and seed % 6 != 3:
@@ -122,7 +132,7 @@ def outcome(seed):
             fault = str(error)
         except Exception as error:
             automatic = isinstance(margins(random_case(seed)[0]), AutoGASForecaster)
-            allowed = ANY_REFUSAL if automatic else REFUSALS
+            allowed = ANY_REFUSAL if automatic and not is_of_vectors(seed) else REFUSALS
             reasons = [reason for words, reason in allowed.items() if words in str(error)]
             if isinstance(error, ValueError) and reasons:
                 return f"refused: {reasons[0]}"

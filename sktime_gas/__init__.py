@@ -13,6 +13,7 @@ from sktime_gas.engine.links import Link, Log, Logit
 from sktime_gas.engine.messages import GASWarning
 from sktime_gas.forecaster import GASForecaster
 from sktime_gas.joint import JointGASForecaster
+from sktime_gas.multivariate import MultivariateGASForecaster
 from sktime_gas.reports.risk import backtest_value_at_risk, plot_violations
 from sktime_gas.tables.long_table import from_table
 
@@ -26,6 +27,7 @@ __all__ = [
     "Link",
     "Log",
     "Logit",
+    "MultivariateGASForecaster",
     "Parameter",
     "backtest_value_at_risk",
     "compare_models",

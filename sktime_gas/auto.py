@@ -120,7 +120,8 @@ class AutoGASForecaster(SeriesMixin, ForecastMixin):
         self.verbose = verbose
         super().__init__()
 
-    def _fitter(self, regressors: list[Any]) -> tuple[ModelSearch, list[Any]]:
+    def _fitter(self, layout: Layout) -> tuple[ModelSearch, list[Any]]:
+        regressors = layout.regressors
         choices = self.sp, self.distributions, self.trends, self.support, self.combine
         names, holidays = tuple(map(str, regressors)), read_holidays(self.holidays)
         return ModelSearch(*choices, self.verbose, names, *holidays), regressors

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_gas.base.estimates_mixin import EstimatesMixin
+from sktime_gas.base.estimates_mixin import InferenceMixin
 from sktime_gas.base.forecast_mixin import ForecastMixin
 from sktime_gas.base.parameters_mixin import ParametersMixin
 from sktime_gas.base.series_mixin import SeriesMixin
@@ -20,7 +20,7 @@ from sktime_gas.engine.messages import check_whole, warn
 from sktime_gas.engine.model.arguments import specify, unused_arguments
 from sktime_gas.engine.model.known import checked_known
 from sktime_gas.engine.model.simulation import draw_series
-from sktime_gas.panel.layout import split_regressors
+from sktime_gas.panel.layout import Layout, split_regressors
 from sktime_gas.tables.validation import clean
 
 _STRUCTURE = signature(specify).parameters.keys() - {"enforce_stability", "regressors"}
@@ -28,7 +28,7 @@ _SETTINGS = signature(Options).parameters.keys()
 _Lags = int | Sequence[int]
 
 
-class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin):
+class GASForecaster(InferenceMixin, ParametersMixin, SeriesMixin, ForecastMixin):
     """A generalized autoregressive score (GAS) model, estimated by maximum likelihood.
 
     Each time-varying parameter of the distribution follows, on the scale of its link,
@@ -213,7 +213,8 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         self.verbose = verbose
         super().__init__()
 
-    def _fitter(self, regressors: list[Any]) -> tuple[SingleModelFitter, list[Any]]:
+    def _fitter(self, layout: Layout) -> tuple[SingleModelFitter, list[Any]]:
+        regressors = layout.regressors
         structure = {name: getattr(self, name) for name in _STRUCTURE}
         settings = {name: getattr(self, name) for name in _SETTINGS}
         start, names = self.initialization, tuple(map(str, regressors))
@@ -254,7 +255,7 @@ class GASForecaster(EstimatesMixin, ParametersMixin, SeriesMixin, ForecastMixin)
             model = self._only("draw_series").fitted.model
             values = split_regressors(X, self._panel.layout)[()].values
         else:
-            fitter, columns = self._fitter(list(X.columns))
+            fitter, columns = self._fitter(Layout([None], [0], list(X.columns)))
             model, values = fitter.without_data(), X[columns].to_numpy(dtype=float)
         if len(X) != n_rows or np.isnan(values).any():
             raise ValueError(f"X must have {n_rows} rows, one for each to draw, and no NaN.")

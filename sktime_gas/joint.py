@@ -426,7 +426,7 @@ class JointGASForecaster(ForecastMixin):
         layout = self._panel.layout
         return summarise_copula(self._dependence, layout, type(self.forecaster_).__name__)
 
-    def get_series(self, *label: Any) -> GASForecaster | AutoGASForecaster:
+    def get_series(self, *label: Any) -> Any:
         """Return the fitted forecaster of one series, with its own `summary` and plots.
 
         Parameters

@@ -17,7 +17,15 @@ import sktime_gas
 from tests.helpers import ROOT, run_python
 
 # Each part may import those before it.
-ENGINE = ["distributions", "jit", "model", "estimation", "forecasting", "dependence"]
+ENGINE = [
+    "distributions",
+    "jit",
+    "model",
+    "estimation",
+    "forecasting",
+    "dependence",
+    "multivariate",
+]
 AUTOMATIC = [
     *["defaults", "averages", "forecasting", "penalised", "pool", "series", "effects"],
     *["candidates", "weights", "pooling", "search"],
@@ -26,7 +34,7 @@ LAYERS = [
     *(f"engine.{part}" for part in ENGINE),
     *(f"automatic.{part}" for part in AUTOMATIC),
     *["calendars", "tables", "panel", "portfolio", "storage", "reports", "base"],
-    *["forecaster", "auto", "joint", "bulk", "comparison"],
+    *["forecaster", "auto", "joint", "multivariate", "bulk", "comparison"],
 ]
 # The distribution that installs a module, where the two names differ.
 PACKAGES = {"sklearn": "scikit-learn", "skbase": "scikit-base", "distributed": "dask"}

@@ -72,9 +72,13 @@ class BaseGASForecaster(BaseForecaster):
     _table_end: int | None = None  # the cutoff that `forecast_table` gives each part of its table
     _unforecast: Mapping[Key, str] = {}  # the errors of the series that the last forecast skipped
 
-    def _fitter(self, regressors: list[Any]) -> tuple[Fitter, list[Any]]:
-        """Check the arguments; return how to fit a series, and the columns of X that it uses."""
+    def _fitter(self, layout: Layout) -> tuple[Fitter, list[Any]]:
+        """Check the arguments; return how to fit a series, and the regressors that it uses."""
         raise NotImplementedError
+
+    def _layout_of(self, y: pd.DataFrame) -> Layout:
+        """Return which series y holds."""
+        return Layout(list(y.index.names), list(y.columns), [])
 
     def _check_unused(self, fitter: Any) -> None:
         """Warn of any argument that has no effect on this fitter."""
@@ -122,9 +126,10 @@ class BaseGASForecaster(BaseForecaster):
         check_name("parameter_uncertainty", self.parameter_uncertainty, [False, True])
         check_whole("n_paths", self.n_paths, 1)
         sources = () if X is None else read_sources(X, y)
-        fitter, regressors = self._fitter(regressor_names(sources))
+        layout = self._layout_of(y)._replace(regressors=regressor_names(sources), sources=sources)
+        fitter, regressors = self._fitter(layout)
         self._check_unused(fitter)
-        executor = self._executor(Layout(list(y.index.names), list(y.columns), regressors, sources))
+        executor = self._executor(layout._replace(regressors=regressors))
         request = None if fh is None else ForecastRequest(fh.to_pandas(), fh.is_relative, 1, False)
         return fitter, executor, request
 
@@ -132,7 +137,7 @@ class BaseGASForecaster(BaseForecaster):
         """Bind new objects and change none, so that a failure can be undone."""
         panel = self._panel
         estimates = update_params or panel.pools or not panel.layout.is_single or y.shape[1] > 1
-        fitter: Any = self._fitter(panel.layout.regressors)[0] if estimates else None
+        fitter: Any = self._fitter(panel.layout)[0] if estimates else None
         self._fitted_panel = panel.updated(y, X, fitter, update_params, self._executor())
 
     def reset(self) -> Self:
@@ -396,7 +401,8 @@ class BaseGASForecaster(BaseForecaster):
     ) -> tuple[ForecastRequest, pd.DataFrame | None]:
         """Check the arguments of any method that forecasts."""
         layout, fh, X = self._panel.layout, self._check_fh(fh), self._read(None, X)[1]
-        if X is not None and not layout.regressors and self._margins._fitter(list(X.columns))[1]:
+        is_unused = X is not None and not layout.regressors
+        if is_unused and self._margins._fitter(layout._replace(regressors=list(X.columns)))[1]:
             warn("X is ignored, because fit was given no regressors. Pass X to fit as well.")
         return self._request(fh.to_pandas(), fh.is_relative, n_paths), X
 
@@ -412,7 +418,7 @@ class BaseGASForecaster(BaseForecaster):
         request, X = self._inputs(fh, X, n_paths)
         request = request._replace(cumulative=cumulative)
         executor = self._executor()
-        fitter = partial(self._margins._fitter, self._panel.layout.regressors)
+        fitter = partial(self._margins._fitter, self._panel.layout)
         panel = self._panel.with_new_series(X, lambda: fitter()[0], executor)
         if not executor.skip_failures:
             return panel.forecast_each(summarise, request, X, executor)

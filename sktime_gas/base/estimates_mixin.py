@@ -11,11 +11,11 @@ from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.base.series_mixin import tests_of
 from sktime_gas.engine.estimation.criteria import information_criteria
 from sktime_gas.engine.estimation.inference import COVARIANCE_KINDS, Covariance, refit_drawn
-from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.forecasting.history import BOOTSTRAP
 from sktime_gas.engine.messages import about, check_levels, check_name, check_whole, warn
 from sktime_gas.engine.model.specification import coefficients_of
 from sktime_gas.panel.progress import progress
+from sktime_gas.panel.series import Estimated
 from sktime_gas.reports.summary import Summary, summarise
 
 
@@ -28,11 +28,9 @@ class EstimatesMixin(BaseGASForecaster):
     def _labels(self) -> list[str]:
         return coefficients_of(self._panel.spec).shown
 
-    def _read_each(
-        self, read: Callable[[FittedFilter], Any], labels: list[str] | None = None
-    ) -> Any:
+    def _read_each(self, read: Callable[[Estimated], Any], labels: list[str] | None = None) -> Any:
         """Return a value, or one under each label, for the only series or for each."""
-        values = [read(series.filter) for series in self._panel.series.values()]
+        values = [read(series.estimated) for series in self._panel.series.values()]
         if self._panel.layout.is_single:
             return values[0] if labels is None else pd.Series(values[0], labels, copy=True)
         index = self._panel.layout.series_index(self._panel.series)
@@ -49,7 +47,7 @@ class EstimatesMixin(BaseGASForecaster):
         """The log-likelihood of all observed rows up to the cutoff."""
         return self._read_each(lambda fitted: fitted.loglik)
 
-    def _criteria(self, fitted: FittedFilter) -> dict[str, float]:
+    def _criteria(self, fitted: Estimated) -> dict[str, float]:
         return information_criteria(fitted.loglik, fitted.fit.n_free, fitted.n_obs)
 
     @property
@@ -76,7 +74,7 @@ class EstimatesMixin(BaseGASForecaster):
         """Whether the optimizer reached an optimum, which may lie on the edge of stability."""
         return self._read_each(lambda fitted: fitted.fit.converged)
 
-    def _covariance(self, fitted: FittedFilter, kind: str) -> Covariance:
+    def _covariance(self, fitted: Estimated, kind: str) -> Covariance:
         check_name("kind", kind, COVARIANCE_KINDS)
         covariance = fitted.covariance(kind)
         with about(fitted.description):
@@ -113,7 +111,7 @@ class EstimatesMixin(BaseGASForecaster):
         -------
         DataFrame
         """
-        matrix = self._covariance(self._only("covariance").filter, kind).matrix
+        matrix = self._covariance(self._only("covariance").estimated, kind).matrix
         return pd.DataFrame(matrix, self._labels, self._labels)
 
     def confidence_intervals(self, coverage: float = 0.95, kind: str = "hessian") -> pd.DataFrame:
@@ -135,6 +133,10 @@ class EstimatesMixin(BaseGASForecaster):
         critical = special.ndtri(0.5 + check_levels(coverage, "coverage")[0] / 2)
         margin = critical * self.standard_errors(kind)
         return pd.DataFrame({"lower": self.coef_ - margin, "upper": self.coef_ + margin})
+
+
+class InferenceMixin(EstimatesMixin):
+    """What a model of one column adds to those."""
 
     def bootstrap(self, n_draws: int = 200) -> pd.DataFrame:
         """Estimate the coefficients again on series drawn from the fitted model.

@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,29 @@ from sktime_gas.panel.layout import join, join_by_level, split_regressors, split
 from sktime_gas.panel.rolling import RollingOrigin
 
 
-class ForecastMixin(BaseGASForecaster):
+class TableMixin(BaseGASForecaster):
     """The methods that all the forecasters share."""
+
+    def get_series(self, *label: Any) -> Self:
+        """Return the fitted forecaster of one series of a panel, hierarchy or wide frame.
+
+        Parameters
+        ----------
+        *label
+            The series' labels on the index levels, then its column if y has several.
+
+        Returns
+        -------
+        forecaster
+            It forecasts as this one does for that series, and has `summary` and the plots.
+        """
+        layout = self._panel.layout
+        matches = (key for key in self._panel.series if layout.label(key) in (label, *label[:1]))
+        key = next(matches, None)
+        if key is None:
+            known = listing(map(layout.label, self._panel.series))
+            raise KeyError(f"No fitted series has the labels {label}. Choose from: {known}.")
+        return self._narrowed_to(key)
 
     def predict_table(
         self,
@@ -49,6 +70,31 @@ class ForecastMixin(BaseGASForecaster):
         summarise = partial(forecast_rows, levels=levels, cumulative=cumulative)
         results = self._forecast_each(summarise, fh, X, cumulative=cumulative)
         return flat_table(self._panel.layout, results, forecast_columns(levels))
+
+    def simulate(self, fh: Any = None, X: Any = None, n_paths: int | None = None) -> pd.DataFrame:
+        """Draw joint scenarios of the future.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps to return.
+        X : DataFrame, optional
+            The regressors at the steps that the forecasts depend on.
+        n_paths : int, optional
+            By default the forecaster's own, which gives the paths behind its quantiles.
+
+        Returns
+        -------
+        DataFrame
+            One row a step and one column a path. A path is NaN once it has exploded.
+        """
+        results = self._forecast_each(summaries.draws, fh, X, n_paths)
+        paths = pd.RangeIndex(n_paths or self._margins.n_paths, name="path")
+        return join(self._panel.layout, results, paths)
+
+
+class ForecastMixin(TableMixin):
+    """The methods of the forecasters whose series are each one column."""
 
     def rolling_forecast(
         self,
@@ -138,34 +184,13 @@ class ForecastMixin(BaseGASForecaster):
         if not counts_steps or request.horizon.min() < 1:
             raise ValueError("fh must count steps after each cutoff, such as 1 or [1, 7].")
         steps = request.horizon.to_numpy(np.int64)
-        fitter = self._margins._fitter(layout.regressors)[0]
+        fitter = self._margins._fitter(layout)[0]
         simulation = request.n_paths, request.draw_coefficients
         return (
             RollingOrigin(steps, levels, *simulation, refit_every, fitter, every, cumulative),
             y,
             X,
         )
-
-    def simulate(self, fh: Any = None, X: Any = None, n_paths: int | None = None) -> pd.DataFrame:
-        """Draw joint scenarios of the future.
-
-        Parameters
-        ----------
-        fh : int, list or ForecastingHorizon
-            The steps to return.
-        X : DataFrame, optional
-            The regressors at the steps that the forecasts depend on.
-        n_paths : int, optional
-            By default the forecaster's own, which gives the paths behind its quantiles.
-
-        Returns
-        -------
-        DataFrame
-            One row a step and one column a path. A path is NaN once it has exploded.
-        """
-        results = self._forecast_each(summaries.draws, fh, X, n_paths)
-        paths = pd.RangeIndex(n_paths or self._margins.n_paths, name="path")
-        return join(self._panel.layout, results, paths)
 
     def value_at_risk(
         self, fh: Any = None, X: Any = None, alpha: Any = 0.05, cumulative: bool = False

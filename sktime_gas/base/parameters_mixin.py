@@ -48,7 +48,7 @@ class ParametersMixin(BaseGASForecaster):
         References
         ----------
         Buccheri, Bormetti, Corsi and Lillo (2021). Filtering and smoothing with score-driven
-        models. SSRN working paper 3139666.
+        models.
         """
         shown = self._panel.spec.unknown
         return self._panel.in_sample_frame(
@@ -190,4 +190,4 @@ class ParametersMixin(BaseGASForecaster):
 def _with_median(series: FittedSeries) -> Array:
     """Return y beside its one-step medians."""
     medians = summaries.quantiles(series.in_sample(), [0.5])
-    return np.column_stack([series.fitted.arrays()[0], medians])
+    return np.column_stack([series.in_sample().aligned(series.fitted.arrays()[0]), medians])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ import pandas as pd
 from sktime_gas.base.adapter import BaseGASForecaster
 from sktime_gas.calendars.labels import LabelledArray
 from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.distributions.base import is_circular
+from sktime_gas.engine.distributions.von_mises import wrapped
 from sktime_gas.engine.estimation.constancy import constancy_tests
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.residuals import one_step_residuals
-from sktime_gas.engine.messages import listing
 from sktime_gas.panel.layout import join
 from sktime_gas.panel.series import FittedSeries
 from sktime_gas.reports import plots
@@ -31,27 +32,6 @@ def tests_of(series: FittedSeries, lags: int | None) -> pd.DataFrame:
 
 class SeriesMixin(BaseGASForecaster):
     """The methods of a forecaster that models each series alone."""
-
-    def get_series(self, *label: Any) -> Self:
-        """Return the fitted forecaster of one series of a panel, hierarchy or wide frame.
-
-        Parameters
-        ----------
-        *label
-            The series' labels on the index levels, then its column if y has several.
-
-        Returns
-        -------
-        forecaster
-            It forecasts as this one does for that series, and has `summary` and the plots.
-        """
-        layout = self._panel.layout
-        matches = (key for key in self._panel.series if layout.label(key) in (label, *label[:1]))
-        key = next(matches, None)
-        if key is None:
-            known = listing(map(layout.label, self._panel.series))
-            raise KeyError(f"No fitted series has the labels {label}. Choose from: {known}.")
-        return self._narrowed_to(key)
 
     def residuals(self, kind: str = "quantile") -> pd.Series | pd.DataFrame:
         """Return the one-step residuals up to the cutoff.
@@ -175,6 +155,10 @@ class SeriesMixin(BaseGASForecaster):
         widths, levels = plots.fan_levels(coverage)
         fan = self._tabulate(partial(summaries.quantiles, levels=levels), fh, X, levels)
         history = self._panel.observations().iloc[:, 0]
+        if is_circular(self._panel.spec.family):  # draw all directions on the forecast's turn
+            centre = fan.iloc[0, 0]
+            history = centre + wrapped(history - centre)
+            y_true = None if y_true is None else centre + wrapped(y_true - centre)
         scenarios = self.simulate(fh, X, n_scenarios) if n_scenarios else None
 
         def mean() -> Array:

@@ -43,7 +43,7 @@ class _Fold(NamedTuple):
 
 
 def score(
-    candidates: list[Any], y: pd.DataFrame, X: pd.DataFrame | None, cv: Any
+    forecaster: Any, candidates: list[Any], y: pd.DataFrame, X: pd.DataFrame | None, cv: Any
 ) -> list[dict[str, Any]]:
     """Return each candidate's `STATISTICS` and note."""
     times = y.index.get_level_values(-1).unique().sort_values()
@@ -51,7 +51,7 @@ def score(
     splits = [(train, test) for train, test in splitter.split(times) if len(train) and len(test)]
     if not splits:
         raise ValueError(f"cv gives no fold of y's {len(times)} rows. Use a shorter window or fh.")
-    layout = Layout(list(y.index.names), list(y.columns), [])
+    layout = forecaster._layout_of(y)
     results: list[dict[Cell, Attempt]] = [{} for _ in candidates]
     with progress(len(candidates) * len(splits), "Backtesting", "folds") as advance:
         for folds in _batches(_folds(y, X, times, splits)):
@@ -139,13 +139,13 @@ def _backtest(
         future = attempt(split_regressors, fold.future, layout)
         messages, trained = fitted.messages + future.messages, split(fold.y.index, fold.y.values)
         for key, outcomes in split_targets(fold.outcomes, layout).items():
-            if key[0] not in trained or np.isnan(outcomes.values).all():
+            seen = ~np.isnan(outcomes.values.reshape(len(outcomes.time), -1)[:, 0])
+            if key[0] not in trained or not seen.any():
                 continue
             fit = fits.get((fold.number, key), fitted)
             if error := fit.error or future.error:
                 results[fold.number, key] = Attempt(None, error, [])
                 continue
-            seen = ~np.isnan(outcomes.values)
             labels, X = outcomes.time[seen].to_index(), future.result.get(key[0])
             request = candidate._request(labels, relative=False)
             scored = attempt(_totals, fit.result, request, X, outcomes.values[seen])
@@ -181,11 +181,11 @@ def _totals(
     series: FittedSeries, request: ForecastRequest, X: LabelledArray | None, outcomes: Array
 ) -> Array:
     """Return the number of outcomes, the sum of their CRPS, and how many each interval holds."""
-    totals = np.array([len(outcomes), 0.0, 0.0, 0.0])
+    totals = np.zeros(4)
     with naming_rows(series.calendar):
         forecast = series.forecast(request, X)[1]
         for marginal, x in forecast.marginals_with(outcomes, densities=False):
-            totals[1] += crps(marginal, x).sum()
+            totals[:2] += len(x), crps(marginal, x).sum()
             lower, upper = np.hsplit(marginal.ppf(_ENDS), 2)
             totals[2:] += holds(lower, x[:, None], upper).sum(axis=0)
     if not np.isfinite(totals).all():

@@ -12,10 +12,13 @@ from sktime_gas.auto import AutoGASForecaster
 from sktime_gas.comparison import by_backtest, by_criterion
 from sktime_gas.engine.messages import check_name, warn
 from sktime_gas.forecaster import GASForecaster
+from sktime_gas.multivariate import MultivariateGASForecaster
+
+_Comparable = GASForecaster | AutoGASForecaster | MultivariateGASForecaster
 
 
 def compare_models(
-    forecaster: GASForecaster | AutoGASForecaster,
+    forecaster: _Comparable,
     grid: Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]],
     y: Any,
     X: Any = None,
@@ -28,7 +31,7 @@ def compare_models(
 
     Parameters
     ----------
-    forecaster : GASForecaster or AutoGASForecaster
+    forecaster : GASForecaster, AutoGASForecaster or MultivariateGASForecaster
         It supplies the arguments that the grid leaves out, and is left as it is. An
         `AutoGASForecaster` has no likelihood, so it needs ``criterion="crps"``.
     grid : dict of lists, or a list of them
@@ -90,7 +93,10 @@ def compare_models(
         raise ValueError("compare_models needs y, the series to fit.")
     candidates = [_candidate(forecaster, own) for own in arguments]
     if criterion == "crps":
-        statistics, rows = by_backtest.STATISTICS, by_backtest.score(candidates, y, X, cv)
+        statistics, rows = (
+            by_backtest.STATISTICS,
+            by_backtest.score(forecaster, candidates, y, X, cv),
+        )
     else:
         statistics, rows = by_criterion.STATISTICS, by_criterion.score(candidates, y, X)
     if rows and not any(criterion in row for row in rows):
@@ -104,9 +110,10 @@ def compare_models(
 
 def _check_request(forecaster: Any, criterion: str, cv: Any) -> None:
     check_name("criterion", criterion, [*by_criterion.CRITERIA, "crps"])
-    if not isinstance(forecaster, GASForecaster | AutoGASForecaster):
+    if not isinstance(forecaster, _Comparable):
         raise TypeError(
-            f"compare_models takes a GASForecaster or an AutoGASForecaster, not {forecaster!r}. "
+            "compare_models takes a GASForecaster, an AutoGASForecaster or a "
+            f"MultivariateGASForecaster, not {forecaster!r}. "
             "Compare pipelines and other forecasters with sktime's ForecastingGridSearchCV."
         )
     if criterion != "crps" and isinstance(forecaster, AutoGASForecaster):

@@ -21,6 +21,11 @@ class ChunkedArray:
     def __len__(self) -> int:
         return self._length
 
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return self._chunks[0].shape[1]
+
     def _pieces(self, start: int, stop: int) -> list[NDArray[Any]]:
         pieces, offset = [], 0
         for chunk in self._chunks:

@@ -17,9 +17,18 @@ from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.messages import about, warn
 from sktime_gas.engine.model.specification import Spec
+from sktime_gas.engine.multivariate.part_forecast import PartForecast
 from sktime_gas.panel.endings import STOPPED, Endings, endings_of
 from sktime_gas.panel.executor import EverySeriesFailed, Executor, reporting
-from sktime_gas.panel.layout import Key, Layout, join, split, split_regressors, split_targets
+from sktime_gas.panel.layout import (
+    Key,
+    Layout,
+    join,
+    split,
+    split_parts,
+    split_regressors,
+    split_targets,
+)
 from sktime_gas.panel.pooling import Pools, learn_pools
 from sktime_gas.panel.series import FittedSeries, naming_rows
 from sktime_gas.panel.tasks import FitTask, Fitter, Task, UpdateTask, fit_batch, run_task
@@ -89,7 +98,7 @@ class FittedPanel:
     def _is_rewound_by(self, targets: Mapping[Key, LabelledArray]) -> bool:
         """Tell whether these rows take the whole panel back, and are not just corrections.
 
-        They do if they all lie before the cutoff, and hold every series that was running then.
+        They do if they all lie before the cutoff, and hold every series that goes on beyond them.
         """
         if self.layout.is_single:
             return True
@@ -97,7 +106,7 @@ class FittedPanel:
         ends = TimeLabels.concatenate([rows.time[-1:] for rows in targets.values()])
         last = int(latest.calendar.stamps_of(ends, "y").max())
         others = (series for key, series in self.series.items() if key not in targets)
-        is_whole = not any(s.calendar.stamp(0) <= last < s.last_stamp() for s in others)
+        is_whole = not any(last < series.last_stamp() for series in others)
         return is_whole and last < latest.last_stamp()
 
     def _run(
@@ -227,10 +236,11 @@ class FittedPanel:
             if series := self.series.get(key):
                 first = series.calendar.stamps_of(rows.time[:1], "y")
                 calendar, row = series.calendar.including(first)
-                value = np.append(series.fitted.data.between(row[0] - 1, row[0])[:, 0], np.nan)
+                known = series.fitted.targets(row[0] - 1, row[0])
+                value = np.vstack([known, np.full((1, known.shape[1]), np.nan)])
                 time = calendar.times(calendar.stamps_at(row - 1))
-                before[key] = LabelledArray(time, value[:1, None])
-        return join(self.layout, before, None)
+                before[key] = LabelledArray(time, value[:1])
+        return join(self.layout, split_parts(self.layout, before), None)
 
     @property
     def last_to_end(self) -> FittedSeries:
@@ -251,11 +261,11 @@ class FittedPanel:
             for key, series in self.series.items()
         }
         columns = pd.Index(columns) if isinstance(columns, list) else columns
-        return join(self.layout, results, columns)
+        return join(self.layout, split_parts(self.layout, results), columns)
 
     def observations(self) -> pd.DataFrame:
         """Return y up to each series' cutoff."""
-        return self.in_sample_frame(lambda series: series.fitted.arrays()[0][:, None])
+        return self.in_sample_frame(lambda series: series.fitted.targets())
 
     def forecast_each(
         self,
@@ -269,7 +279,8 @@ class FittedPanel:
         if not (running := self.running(request, exog).series):
             raise EverySeriesFailed("Every series has stopped, and X has no future row for any.")
         jobs = {key: (series, exog.get(key[0])) for key, series in running.items()}
-        return executor.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")
+        results = executor.run(partial(_forecast_one, summarise, request), jobs, "Forecasting")
+        return split_parts(self.layout, results)
 
     def errors(
         self,
@@ -284,7 +295,7 @@ class FittedPanel:
         fitted = filter(self.series.__contains__, targets)
         jobs = {key: (self.series[key], targets[key], exog.get(key[0])) for key in fitted}
         errors = executor.run(partial(_errors, point, request), jobs, "Forecasting")
-        return join(self.layout, errors, None)
+        return join(self.layout, split_parts(self.layout, errors), None)
 
 
 def fit_tasks(
@@ -319,6 +330,14 @@ def _distinct_times(index: pd.Index) -> pd.Index:
     return index if index.nlevels == 1 else index.levels[-1].dropna().sort_values()
 
 
+def _summarised(summarise: Callable[[Forecast], Any], forecast: Forecast) -> Any:
+    """Apply a function to a forecast, or to that of each part, as `split_parts` takes them."""
+    if not isinstance(forecast, PartForecast):
+        return summarise(forecast)
+    results = [summarise(part) for part in forecast.each_part()]
+    return np.hstack(results) if isinstance(results[0], np.ndarray) else results
+
+
 def _forecast_one(
     summarise: Callable[[Forecast], Any],
     request: ForecastRequest,
@@ -333,7 +352,7 @@ def _forecast_one(
             raise ValueError(f"{message}, and no forecast exists there. Ask for later steps.")
         warn(f"{message}. The forecasts there are NaN.")
     with naming_rows(series.calendar), about(series.fitted.description):
-        values = summarise(forecast)
+        values = _summarised(summarise, forecast)
     if len(early) and isinstance(values, np.ndarray):
         values = np.vstack([np.full((len(early), values.shape[1]), np.nan), values])
     return LabelledArray(series.calendar.times(stamps), values)
@@ -350,5 +369,7 @@ def _errors(
     if len(forecast.steps) < len(y.time):
         raise ValueError("y starts before the fitted series, where there is no forecast.")
     with naming_rows(series.calendar), about(series.fitted.description):
-        outcomes = forecast.aligned(y.values)[:, np.newaxis]
-        return LabelledArray(y.time, outcomes - summaries.point(forecast, point))
+        outcomes = forecast.aligned(y.values).reshape(len(y.time), -1)
+        return LabelledArray(
+            y.time, outcomes - _summarised(partial(summaries.point, kind=point), forecast)
+        )

@@ -48,6 +48,7 @@ def flat_table(
     cutoffs: Sequence[TimeLabels] = (),
 ) -> pd.DataFrame:
     """Return the keys, the time and the results' columns, of which the first must be the step."""
+    layout = layout.by_part
     values = np.concatenate([result.values for result in results.values()])
     table = pd.DataFrame(values, columns=columns, copy=False)
     table["step"] = table["step"].astype("Int64" if np.isnan(values[:, 0]).any() else np.int64)

@@ -25,11 +25,17 @@ class Layout(NamedTuple):
     columns: list[Any]
     regressors: list[Any]  # as the models know them, with a column for each word
     sources: Sources = ()  # the columns of X behind those
+    parts: Sequence[Any] = ()  # the columns of y, if they form one vector in the only column
 
     @property
     def is_single(self) -> bool:
         """Whether y was one plain series."""
         return len(self.index_names) == len(self.columns) == 1
+
+    @property
+    def by_part(self) -> "Layout":
+        """The layout of results, in which each part of a vector is a column."""
+        return self._replace(columns=list(self.parts), parts=()) if self.parts else self
 
     def label(self, key: Key) -> tuple[Any, ...]:
         """Return the parts of a key that tell its series from the others."""
@@ -57,7 +63,11 @@ class Layout(NamedTuple):
         given = list(y.columns)
         old = [find_column(column, given) for column in self.columns]
         new = [column for at, column in enumerate(given) if at not in old]
-        return self if None in old or not new else self._replace(columns=[*self.columns, *new])
+        return (
+            self
+            if None in old or not new or self.parts
+            else self._replace(columns=[*self.columns, *new])
+        )
 
     def series_index(self, keys: Iterable[Key]) -> pd.Index:
         """Return an index with one entry for each series."""
@@ -84,6 +94,8 @@ def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, LabelledArray]:
         raise ValueError(
             f"y has {y.index.nlevels} index levels, but had {len(layout.index_names)} in fit."
         )
+    if layout.parts:
+        return _split_vectors(same_columns(y, list(layout.parts), "y"), layout)
     if len(layout.columns) > 1 or y.shape[1] > 1:
         y = same_columns(y, layout.columns, "y")
     return {
@@ -91,6 +103,28 @@ def split_targets(y: pd.DataFrame, layout: Layout) -> dict[Key, LabelledArray]:
         for instance, rows in split(y.index, y.to_numpy(dtype=float)).items()
         for j, column in enumerate(layout.columns)
     }
+
+
+def _split_vectors(y: pd.DataFrame, layout: Layout) -> dict[Key, LabelledArray]:
+    """Put each row's total before its parts. A row with nothing in it counts as missing."""
+    parts = y.to_numpy(dtype=float)
+    totals = np.nansum(parts, axis=1)
+    values = np.column_stack([np.where(totals == 0, np.nan, totals), parts])
+    return {
+        (instance, layout.columns[0]): rows for instance, rows in split(y.index, values).items()
+    }
+
+
+def split_parts(layout: Layout, results: dict[Key, LabelledArray]) -> dict[Key, LabelledArray]:
+    """Key the results of vectors by part. Each is a list, or an array of the parts side by side."""
+    if not layout.parts:
+        return results
+    by_part: dict[Key, LabelledArray] = {}
+    for (instance, _), (time, values) in results.items():
+        own = np.hsplit(values, len(layout.parts)) if isinstance(values, np.ndarray) else values
+        pairs = zip(layout.parts, own, strict=True)
+        by_part |= {(instance, part): LabelledArray(time, value) for part, value in pairs}
+    return by_part
 
 
 def split_regressors(
@@ -122,7 +156,7 @@ def join(
     layout: Layout, results: Mapping[Key, LabelledArray], columns: pd.Index | None
 ) -> pd.DataFrame:
     """Return one frame of all results. `columns` label each result's own, below y's column."""
-    frames = {}
+    layout, frames = layout.by_part, {}
     by_column: dict[Any, dict[Instance, LabelledArray]] = {name: {} for name in layout.columns}
     for (instance, name), result in results.items():
         by_column[name][instance] = result
@@ -144,7 +178,7 @@ def join_by_level(
     """Join results as sktime does its quantiles, with y's column on top even if it is alone."""
     table = join(layout, results, pd.RangeIndex(math.prod(map(len, levels))))
     present = {column for _, column in results}
-    names = tuple(column for column in layout.columns if column in present)
+    names = tuple(column for column in layout.by_part.columns if column in present)
     table.columns = _product(repr((names, levels)), names, *map(tuple, levels)).copy()
     return table
 

@@ -22,6 +22,10 @@ from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.forecasting.model_forecast import ModelForecast
 from sktime_gas.engine.messages import RowError, warn
 from sktime_gas.engine.model.known import checked_known
+from sktime_gas.engine.multivariate.fitted_vectors import FittedVectors
+from sktime_gas.engine.multivariate.part_forecast import PartForecast
+
+Estimated = FittedFilter | FittedVectors
 
 
 @contextlib.contextmanager
@@ -39,13 +43,25 @@ class FittedSeries:
     """What was fitted to a series, and its calendar. Neither changes, so copies can share them."""
 
     calendar: Calendar
-    fitted: FittedFilter | FittedEnsemble
+    fitted: FittedFilter | FittedEnsemble | FittedVectors
     horizon: int | None = None  # the furthest step that fit was told of
 
     @property
     def filter(self) -> FittedFilter:
         """The fit of a forecaster that has one model."""
         assert isinstance(self.fitted, FittedFilter)
+        return self.fitted
+
+    @property
+    def vectors(self) -> FittedVectors:
+        """The fit of a multivariate forecaster."""
+        assert isinstance(self.fitted, FittedVectors)
+        return self.fitted
+
+    @property
+    def estimated(self) -> Estimated:
+        """Either of those, which have coefficients and a likelihood."""
+        assert not isinstance(self.fitted, FittedEnsemble)
         return self.fitted
 
     @property
@@ -73,6 +89,8 @@ class FittedSeries:
     @property
     def forecast_class(self) -> type[Forecast]:
         """The kind of forecast that it makes."""
+        if isinstance(self.fitted, FittedVectors):
+            return PartForecast
         return EnsembleForecast if self.is_automatic else ModelForecast
 
     def in_sample(self, first: int = 0) -> Forecast:
@@ -88,9 +106,9 @@ class FittedSeries:
     def carried_forward(self, stamps: IntArray, X: LabelledArray | None) -> "FittedSeries":
         """Return the series with missing values at its next rows, which have these stamps."""
         calendar = self.calendar.including(stamps)[0]
-        values = np.full((len(stamps), 1 + len(self.fitted.regressors)), np.nan)
+        values = np.full((len(stamps), self.fitted.data.width), np.nan)
         if self.fitted.regressors:
-            copy_by_label(values[:, 1:], stamps, calendar, X)
+            copy_by_label(values[:, self.fitted.n_targets :], stamps, calendar, X)
         series = self.on(calendar)
         return replace(series, fitted=series.fitted.updated(self.fitted.end, values))
 

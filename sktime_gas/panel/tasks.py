@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_gas.automatic.averages import known_mean
+from sktime_gas.automatic.forecasting.ensemble import Ensemble
 from sktime_gas.automatic.forecasting.fitted_ensemble import FittedEnsemble
 from sktime_gas.automatic.forecasting.unknown_regressors import continued, persistence_of
 from sktime_gas.automatic.pool import Pool
@@ -29,9 +30,12 @@ from sktime_gas.engine.messages import Attempt, attempt, result_of, warn
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.known import checked_known
 from sktime_gas.engine.model.specification import Spec
+from sktime_gas.engine.multivariate.fitted_vectors import FittedVectors
+from sktime_gas.engine.multivariate.vector_fitter import VectorFit, VectorFitter
 from sktime_gas.panel.series import FittedSeries, check_rows, copy_by_label, naming_rows
 
-Fitter = SingleModelFitter | ModelSearch
+Fitter = SingleModelFitter | ModelSearch | VectorFitter
+_FITTED: dict[type, Any] = {Fit: FittedFilter, VectorFit: FittedVectors, Ensemble: FittedEnsemble}
 Calendars = dict[bytes, tuple[CalendarTimeline, IntArray]]  # with each label's row, by the labels
 
 
@@ -46,7 +50,9 @@ class Unfitted(NamedTuple):
 
     def training_data(self) -> TrainingData:
         """Return what one model is estimated on."""
-        return TrainingData(*self.history.arrays(), self.history.timeline, self.previous)
+        history, (y, X) = self.history, self.history.arrays()
+        y = history.targets() if history.n_targets > 1 else y
+        return TrainingData(y, X, history.timeline, self.previous)
 
     def search_data(self, until: int | None = None) -> SearchData:
         """Return what the automatic search works on, or its rows up to a stamp."""
@@ -65,7 +71,7 @@ class Unfitted(NamedTuple):
         """Return the series with what a fitter has found, or raise the fitter's error."""
         with naming_rows(self.calendar):
             estimates = result_of(found)
-        kind: Any = FittedFilter if isinstance(estimates, Fit) else FittedEnsemble
+        kind = _FITTED[type(estimates)]
         rows = [getattr(self.history, field.name) for field in fields(History)]
         return FittedSeries(self.calendar, kind(*rows, estimates), self.horizon)
 
@@ -102,8 +108,9 @@ class FitTask(NamedTuple):
             calendars[labels] = CalendarTimeline(calendar), rows
         timeline, rows = calendars[labels]
         calendar = timeline.calendar
-        check_index(y.time, y.values, calendar)
-        values = np.full((len(calendar), 1 + len(self.regressors)), np.nan)
+        targets = y.values.reshape(len(rows), -1)
+        check_index(y.time, y.values if y.values.ndim == 1 else np.empty(0), calendar)
+        values = np.full((len(calendar), targets.shape[1] + len(self.regressors)), np.nan)
         _fill(values, calendar, 0, rows, y, self.X, self.regressors, is_automatic)
         if isinstance(fitter, SingleModelFitter):
             _check_known(fitter.spec, values, calendar, 0)
@@ -150,7 +157,7 @@ class UpdateTask(NamedTuple):
         calendar, rows = series.calendar.including(series.calendar.stamps_of(y.time, "y"))
         start, end = min(int(rows[0]), len(fitted.data)), int(rows[-1]) + 1
         end = end if self.rewinds else max(end, fitted.end)
-        values = np.full((end - start, 1 + len(fitted.regressors)), np.nan)
+        values = np.full((end - start, fitted.data.width), np.nan)
         known = fitted.data.between(start, end)
         values[: len(known)] = known
         _fill(values, calendar, start, rows, y, self.X, fitted.regressors, series.is_automatic)
@@ -209,15 +216,15 @@ def _fill(
     allows_missing_X: bool,
 ) -> None:
     """Write y and X into the rows from `start`, and ask for X wherever y is observed."""
-    seen = ~np.isnan(values[:, 0])
-    values[rows - start, 0] = y.values
+    seen, width = ~np.isnan(values[:, 0]), values.shape[1] - len(regressors)
+    values[rows - start, :width] = y.values.reshape(-1, width)
     if not regressors:
         return
     if X is not None:
         check_rows(X, "X")
     stamps = calendar.stamps.between(start, start + len(values))
-    found = copy_by_label(values[:, 1:], stamps, calendar, X)
-    lacking = np.isnan(values[:, 1:]) & ~np.isnan(values[:, :1])
+    found = copy_by_label(values[:, width:], stamps, calendar, X)
+    lacking = np.isnan(values[:, width:]) & ~np.isnan(values[:, :1])
     if allows_missing_X:
         lacking &= (lacking.all(axis=1) & ~found & ~seen)[:, None]
         if lacking.any() and (found & ~seen).any():  # else X was forgotten, or is misaligned

@@ -248,13 +248,16 @@ def scores_by_step(reports: Mapping[str, pd.DataFrame]) -> "Figure":
     loss.set(title="Loss", xlabel="Step", ylabel="Mean CRPS", ylim=(0, None))
     coverage.set(title="Coverage, against the dashed levels", xlabel="Step", ylabel="%")
     loss.xaxis.get_major_locator().set_params(integer=True)
-    names = [*reports, "Seasonal naive"]
-    legend = figure.legend(
-        lines, ["-"] * len(lines), loc="outside upper center", ncols=4, frameon=False
-    )
+    legend_of(figure, lines, [*reports, "Seasonal naive"], 4)
+    return figure
+
+
+def legend_of(figure: "Figure", lines: list[Any], names: list[str], columns: int) -> None:
+    """Put a legend on top, with the names as plain text even if they start with an underscore."""
+    style = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+    legend = figure.legend(lines, ["-"] * len(lines), **style)  # type: ignore[call-overload]
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)
-    return figure
 
 
 def diagnostics_chart(residuals: pd.Series) -> "Figure":

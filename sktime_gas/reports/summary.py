@@ -1,5 +1,6 @@
 """The printed summary of a fitted model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,12 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.distributions.student_t import degrees_of_freedom
 from sktime_gas.engine.estimation.checks import ON_THE_EDGE
 from sktime_gas.engine.estimation.criteria import fitted_starting_values, information_criteria
+from sktime_gas.engine.estimation.inference import Covariance
 from sktime_gas.engine.forecasting.fitted_filter import FittedFilter
 from sktime_gas.engine.messages import listing
 from sktime_gas.engine.model.specification import Spec, coefficients_of
+from sktime_gas.panel.series import Estimated
 from sktime_gas.reports.diagnostics import report_tests
 from sktime_gas.reports.page import Block, Page
 
@@ -24,6 +28,7 @@ _REMEDIES = {
     "constant": "Add it to time_varying_params.",
 }
 _CLEAR_LOADING = 0.05  # the p-value below which a loading counts as other than 0
+_Dynamics = tuple[list[str], list[str]]
 
 
 @dataclass(repr=False, eq=False)
@@ -88,20 +93,41 @@ def _constants(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper", "meaning"])
 
 
-def _unidentified(spec: Spec, table: pd.DataFrame) -> list[str]:
-    """Name the estimated B of each parameter to which nothing clearly passes a shock.
+def estimates_table(
+    labels: list[str], coef: Array, covariance: Covariance, dynamics: Iterable[_Dynamics]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table of estimates, and notes on the errors and p-values that it lacks.
 
-    The B then have no effect on the likelihood (Davies 1977). Several loadings share the level of
-    the test, by Bonferroni's rule.
+    `dynamics` has the labels of each parameter's loadings and of its B. Where no loading is clearly
+    other than 0, the B have no effect on the likelihood (Davies 1977), and get no p-value. Several
+    loadings share the level of that test, by Bonferroni's rule.
     """
-    coefficients, labels = coefficients_of(spec), []
-    for i in spec.varying:
-        kinds = ["A", "leverage"] + ["beta"] * spec.joint
-        loadings = table.iloc[[c for kind in kinds for c in coefficients.of(kind, i)]]
-        held = (loadings["note"] == "fixed") & (loadings["estimate"] != 0)
-        if not (held | (loadings["p_value"] * len(loadings) < _CLEAR_LOADING)).any():
-            labels += list(table.iloc[coefficients.of("B", i)].dropna(subset="p_value").index)
-    return labels
+    errors, unidentified = np.sqrt(np.diag(covariance.matrix)), []
+    table = pd.DataFrame({"estimate": coef[: len(labels)], "std_error": errors}, labels)
+    table["z"] = table["estimate"] / table["std_error"]
+    table = table.assign(p_value=2 * special.ndtr(-table["z"].abs()), note=covariance.flags)
+    for loadings, persistences in dynamics:
+        own = table.loc[loadings]
+        held = (own["note"] == "fixed") & (own["estimate"] != 0)
+        if not (held | (own["p_value"] * len(own) < _CLEAR_LOADING)).any():
+            unidentified += list(table.loc[persistences].dropna(subset="p_value").index)
+    table.loc[unidentified, ["z", "p_value", "note"]] = np.nan, np.nan, "no clear loading"
+    reason = (
+        f"There is no p-value for {listing(unidentified)}. A persistence is not identified when "
+        "its loadings are 0, and these data do not rule that out, so the usual test would mislead. "
+        "Try that parameter as a constant."
+    )
+    return table, covariance.warnings(labels) + [reason] * bool(unidentified)
+
+
+def fit_facts(fitted: Estimated, kind: str) -> dict[str, str]:
+    """Return the likelihood, the criteria and how the search ended."""
+    fit = fitted.fit
+    criteria = information_criteria(fitted.loglik, fit.n_free, fitted.n_obs)
+    facts = {"Log-likelihood": f"{fitted.loglik:.4f}"}
+    facts |= {name.upper(): f"{criteria[name]:.4f}" for name in ("aic", "bic")}
+    edge = ", on the edge of stability" * (ON_THE_EDGE in fit.warnings)
+    return facts | {"Converged": ("yes" if fit.converged else "no") + edge, "Standard errors": kind}
 
 
 def _describe(spec: Spec) -> dict[str, str]:
@@ -145,15 +171,17 @@ def _interventions(fitted: FittedFilter) -> dict[str, str]:
 
 def summarise(fitted: FittedFilter, name: Any, kind: str, tests: pd.DataFrame) -> Summary:
     """Return the summary of a filter's model, with standard errors of this kind."""
-    fit, covariance = fitted.fit, fitted.covariance(kind)
-    labels = coefficients_of(fit.model.spec).shown
-    coef, starts = np.split(fit.model.coef, [len(labels)])
-    errors = np.sqrt(np.diag(covariance.matrix))
-    table = pd.DataFrame({"estimate": coef, "std_error": errors}, labels)
-    table["z"] = table["estimate"] / table["std_error"]
-    table = table.assign(p_value=2 * special.ndtr(-table["z"].abs()), note=covariance.flags)
-    unidentified = _unidentified(fit.model.spec, table)
-    table.loc[unidentified, ["z", "p_value", "note"]] = np.nan, np.nan, "no clear loading"
+    fit, spec, coefficients = fitted.fit, fitted.model.spec, coefficients_of(fitted.model.spec)
+
+    def labels(i: int, *kinds: str) -> list[str]:
+        return [coefficients.labels[c] for kind in kinds for c in coefficients.of(kind, i)]
+
+    loadings = ["A", "leverage"] + ["beta"] * spec.joint
+    dynamics = [(labels(i, *loadings), labels(i, "B")) for i in spec.varying]
+    table, notes = estimates_table(
+        coefficients.shown, fit.model.coef, fitted.covariance(kind), dynamics
+    )
+    starts = fit.model.coef[len(table) :]
     facts = {} if name == 0 else {"Series": str(name)}
     facts |= _describe(fit.model.spec)
     facts["Observations"] = str(fitted.n_obs)
@@ -167,17 +195,6 @@ def summarise(fitted: FittedFilter, name: Any, kind: str, tests: pd.DataFrame) -
         facts["Starting values"] = (
             f"{count} fitted to the data, which AIC and BIC leave out, so they flatter this model"
         )
-    criteria = information_criteria(fitted.loglik, fit.n_free, fitted.n_obs)
-    facts["Log-likelihood"] = f"{fitted.loglik:.4f}"
-    facts |= {name.upper(): f"{criteria[name]:.4f}" for name in ("aic", "bic")}
-    edge = ", on the edge of stability" * (ON_THE_EDGE in fit.warnings)
-    facts |= {"Converged": ("yes" if fit.converged else "no") + edge, "Standard errors": kind}
-    notes = [*fit.warnings, *covariance.warnings(labels)]
-    if unidentified:
-        notes.append(
-            f"There is no p-value for {listing(unidentified)}. A persistence is not identified "
-            "when its loadings are 0, and these data do not rule that out, so the usual test would "
-            "mislead. Try that parameter as a constant."
-        )
-    states = [c.label for c in coefficients_of(fit.model.spec).all if c.kind == "season0"]
-    return Summary(facts, table, tests, notes, _constants(fit.model.spec, table), states)
+    facts |= fit_facts(fitted, kind)
+    states = [c.label for c in coefficients.all if c.kind == "season0"]
+    return Summary(facts, table, tests, [*fit.warnings, *notes], _constants(spec, table), states)

@@ -34,6 +34,10 @@ from sktime_gas.engine.links import NAMED_LINKS, MovingBeta
 from sktime_gas.engine.model.filter import Model
 from sktime_gas.engine.model.specification import Equation, Season, Spec, coefficients_of
 from sktime_gas.engine.model.timeline import Timetable
+from sktime_gas.engine.multivariate.fitted_vectors import FittedVectors
+from sktime_gas.engine.multivariate.vector_families import VECTOR_FAMILIES
+from sktime_gas.engine.multivariate.vector_fitter import VectorFit
+from sktime_gas.engine.multivariate.vector_model import VectorDesign, VectorModel
 from sktime_gas.panel.layout import Layout
 from sktime_gas.panel.pooling import Pools
 from sktime_gas.panel.series import FittedSeries
@@ -101,6 +105,22 @@ def _load_fit(record: dict[str, Any]) -> Fit:
     coef = np.array([record["coef"][label] for label in coefficients_of(spec).labels])
     return _ESTIMATION.load(record, model=Model(spec, coef, record["initial"]))
 
+
+# A model of vectors. Its family is a name and that family's fields.
+_VECTOR_FIT = Record(
+    VectorFit,
+    "model free n_free converged warnings",
+    model=Record(
+        VectorModel,
+        "spec family design coef means initial",
+        spec=SPEC,
+        family=Codec(
+            lambda family: (family.name, dict(vars(family))),
+            lambda saved: VECTOR_FAMILIES[saved[0]](**saved[1]),
+        ),
+        design=Record(VectorDesign, "parts columns total"),
+    ),
+)
 
 # An automatic fit. Holidays are a tuple of days, kinds, names, the days of a row, and values.
 SEASONAL_PATTERN = Record(
@@ -178,7 +198,7 @@ def _name_of(dtype: Any) -> Any:
     return dtype
 
 
-LAYOUT = Record(Layout, "index_names columns regressors sources")
+LAYOUT = Record(Layout, "index_names columns regressors sources parts")
 FREQUENCY = Record(Frequency, "stride offset weekdays times by_row months day closed holidays")
 _DTYPE = Codec(_name_of, pd.api.types.pandas_dtype)
 _CALENDAR = Record(
@@ -190,11 +210,13 @@ _HISTORY = Record(dict, "data regressors end n_estimated seed filler:fill_values
 def save_series(series: FittedSeries) -> dict[str, Any]:
     """Return one record of a series' calendar, its history and its estimates.
 
-    The estimates are a "fit", or else an ensemble with its "members" and its "views". Those are the
-    distinct transforms, and each member's "view" is a position among them.
+    The estimates are a "fit", a "vector_fit", or else an ensemble with its "members" and its
+    "views". Those are the distinct transforms, and each member's "view" is a position among them.
     """
     record = _CALENDAR.save(series.calendar) | _HISTORY.save(series.fitted)
     record["horizon"] = series.horizon
+    if isinstance(series.fitted, FittedVectors):
+        return record | {"vector_fit": _VECTOR_FIT.save(series.fitted.fit)}
     if not series.is_automatic:
         return record | {"fit": _save_fit(series.filter.fit)}
     members = series.ensemble.members
@@ -207,6 +229,9 @@ def load_series(record: dict[str, Any]) -> FittedSeries:
     """Return the series of a record."""
     calendar, horizon = _CALENDAR.load(record), record.get("horizon")
     history = _HISTORY.load(record, timeline=CalendarTimeline(calendar))
+    if "vector_fit" in record:
+        vectors = FittedVectors(**history, fit=_VECTOR_FIT.load(record["vector_fit"]))
+        return FittedSeries(calendar, vectors, horizon)
     if "fit" in record:
         fitted = FittedFilter(**history, fit=_load_fit(record["fit"]))
         return FittedSeries(calendar, fitted, horizon)

@@ -19,6 +19,7 @@ from sktime_gas import (
     bulk,
     forecast_table,
 )
+from tests.helpers import t_series
 
 WEEKS = pd.date_range("2021-01-04", periods=130, freq="W-MON", name="week")
 MODELS = {
@@ -253,3 +254,10 @@ def test_a_panels_diagnostics_are_those_of_each_series(new):
     table = model.diagnostics()
     assert table.index.names == ["item", "hypothesis"]
     assert_frame_equal(table.loc["b"], model.get_series("b").diagnostics(), check_names=False)
+
+
+def test_a_correction_from_before_the_other_series_began_moves_nothing_back():
+    y = pd.concat({"old": t_series(100), "young": t_series(100, 1)[40:]}).to_frame()
+    model = GASForecaster(random_state=0).fit(y)
+    before = model.predict_interval([1])
+    assert model.update(y[5:6], update_params=False).predict_interval([1]).equals(before)

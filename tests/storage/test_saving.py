@@ -16,7 +16,14 @@ from numpy.testing import assert_allclose
 from sktime.base import load
 
 from examples.custom_family import Gumbel, Softplus
-from sktime_gas import AutoGASForecaster, GASForecaster, JointGASForecaster, Log, Logit
+from sktime_gas import (
+    AutoGASForecaster,
+    GASForecaster,
+    JointGASForecaster,
+    Log,
+    Logit,
+    MultivariateGASForecaster,
+)
 from sktime_gas.automatic.forecasting.ensemble import Ensemble, Member
 from sktime_gas.automatic.forecasting.known_effects import LinearSpline, SeasonalPattern
 from sktime_gas.automatic.forecasting.transforms import Transform
@@ -126,11 +133,29 @@ def with_an_exposure():
     return model.fit(count_series(120).set_axis(DAYS[:120]), X + 2)
 
 
+def counts_by_category():
+    y = pd.DataFrame({name: count_series(120, seed) for seed, name in enumerate("abc")})
+    model = MultivariateGASForecaster("multinomial", trend="level", sp=5)
+    return model.fit(y.set_axis(DAYS[:120]), X)
+
+
+def rounded_shares():
+    y = pd.DataFrame({name: count_series(120, seed).cumsum() for seed, name in enumerate("abc")})
+    return MultivariateGASForecaster().fit((100 * y.div(y.sum(axis=1), axis=0)).round())
+
+
 SINCE = {  # by the first format
     1: [*CASES, automatic_with_seasonal_zeros],
     2: [automatic_with_zeros, automatic_counts, joint],
     3: [automatic_with_holidays, pooled_panel],
-    4: [wandering_with_gaps, automatic_with_a_gap, by_parameter, with_an_exposure],
+    4: [
+        wandering_with_gaps,
+        automatic_with_a_gap,
+        by_parameter,
+        with_an_exposure,
+        counts_by_category,
+        rounded_shares,
+    ],
 }
 FILES = [
     (version, case)
@@ -156,7 +181,7 @@ def report(model):
     fit = model.candidates_[["aic", "weight"]] if hasattr(model, "combine") else model.coef_
     return {
         "labels": [str(label) for label in model.predict([1, 2], regressors).index],
-        "failures": list(model.failures_),
+        "failures": list(getattr(model, "failures_", [])),
         "fit": np.ravel(fit).tolist(),
         "quantiles": np.ravel(model.predict_quantiles([-3, 0], alpha=[0.1, 0.9])).tolist(),
     }

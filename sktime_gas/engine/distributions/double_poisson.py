@@ -36,7 +36,7 @@ def _window(rate: Value, dispersion: Value) -> tuple[Value, Value]:
     third = _LOG_CUTOFF * dispersion / 3
     below, above = np.sqrt(6 * rate * third), third + np.sqrt(third * (third + 6 * rate))
     # That bound is loose for a small rate. There, a count this large has a large enough deviance.
-    small_rate_bound = 3 * third / np.maximum(-np.log(rate) - 1, 1e-9) + 1
+    small_rate_bound = 3 * third / np.maximum(-np.log(rate) - 1, 1e-100) + 1
     high = np.minimum(rate + above, small_rate_bound)
     return np.maximum(np.floor(rate - below) - 1, 0), np.floor(high) + 2
 

@@ -9,7 +9,7 @@ from sktime_gas.engine.distributions.base import Distribution, Irregular, Parame
 from sktime_gas.engine.distributions.derived import ReparametrizedFamily
 
 _RATES = ("mean", "rate", "rate1", "rate2")
-_LEAST = 1e-200  # stands in for an exposure of 0, at which no formula holds
+_LEAST = 1e-200  # stands in for a mean of 0, at which no formula holds
 
 
 class Exposed(ReparametrizedFamily, Irregular):
@@ -26,10 +26,11 @@ class Exposed(ReparametrizedFamily, Irregular):
         self.summed = base.summed if isinstance(base, Irregular) else ()
 
     def _factors(self, exposure: Value) -> list[Value]:
-        return [np.maximum(exposure, _LEAST) if name in _RATES else 1 for name in self.base.names]
+        return [exposure if name in _RATES else 1 for name in self.base.names]
 
     def to_base(self, *params: Value) -> Value:
-        return [p * factor for p, factor in zip(params, self._factors(params[-1]), strict=False)]
+        pairs = zip(self.base.names, params, strict=False)
+        return [np.maximum(p * params[-1], _LEAST) if name in _RATES else p for name, p in pairs]
 
     def information(self, *params: Value) -> list[list[Value]] | None:
         if (rows := self.base.information(*self.to_base(*params))) is None:

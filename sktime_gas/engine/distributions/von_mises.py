@@ -29,7 +29,7 @@ class VonMises(LocationFamily, Irregular):
     """
 
     name = "von_mises"
-    parameters = (Parameter("mu"), Parameter("kappa", 0, role="spread"))
+    parameters = (Parameter("mu"), Parameter("kappa", 0, role="shape"))
     circular = True
 
     def deviation(self, y: Value, mu: Value, *others: Value) -> Value:

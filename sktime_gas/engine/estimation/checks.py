@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sktime_gas.engine.arrays import Array
-from sktime_gas.engine.distributions.base import support_of
+from sktime_gas.engine.distributions.base import is_circular, support_of
 from sktime_gas.engine.estimation.coordinates import LARGEST_PERSISTENCE
 from sktime_gas.engine.estimation.objective import is_on_edge
 from sktime_gas.engine.estimation.options import Options
@@ -101,15 +101,14 @@ def fit_warnings(
     if is_on_edge(record):
         warnings.append(ON_THE_EDGE)
     elif names := _at_largest_persistence(model, options):
-        warnings.append(
-            f"The persistence {listing(names)} is on its bound, so that parameter has no long-run "
-            "mean to return to. If it is the level, add a trend, such as trend='level' or 'linear'."
-        )
+        warnings.append(at_its_bound(names))
     if len(sample.observed) <= n_free:
         warnings.append(
             f"There are {n_free} coefficients to estimate from only {len(sample.observed)} "
             "observations. Give more rows, or use a simpler model."
         )
+    if is_circular(model.spec.family) and 90 <= np.abs(sample.observed).max() <= 360:
+        warnings.append("y looks like degrees, but is read as radians. If so, give np.radians(y).")
     if not support_of(model.spec.family).closed and _collapsed(model, sample):
         warnings.append(
             "The fitted spread collapses onto values that repeat or that the model fits exactly, "
@@ -117,6 +116,14 @@ def fit_warnings(
             "Set filler values to NaN, or try a family for counts or zeros, or a constant spread."
         )
     return converged, tuple(warnings)
+
+
+def at_its_bound(labels: list[str]) -> str:
+    """Return the warning about these B, which are as large as they may be."""
+    return (
+        f"The persistence {listing(labels)} is on its bound, so that parameter has no long-run "
+        "mean to return to. If it is the level, add a trend, such as trend='level' or 'linear'."
+    )
 
 
 def _at_largest_persistence(model: Model, options: Options) -> list[str]:

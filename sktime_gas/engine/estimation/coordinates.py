@@ -27,7 +27,7 @@ from sktime_gas.engine.model.terms import recursion_of
 LARGEST_PERSISTENCE = 0.9999
 _LARGEST_LOG_LOADING = 0.5  # of a spread; an error of two sds then multiplies a variance by 4
 _TANH_UNIT = 0.5
-_DAMPING = (0.8, 0.98)
+DAMPING = (0.8, 0.98)
 
 
 def _is_estimable(spec: Spec, i: int) -> bool:
@@ -119,7 +119,7 @@ class Coordinates:
         if c.kind.startswith("kappa"):
             return 0.0, np.inf
         if c.kind == "damping":
-            return _DAMPING
+            return DAMPING
         if not options.enforce_stability:
             return -np.inf, np.inf
         # A spread that swings from row to row, or shrinks after a large shock, meets a larger one.

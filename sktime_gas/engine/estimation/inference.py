@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ class Covariance(NamedTuple):
             "not identified": "the information matrix is singular or not positive definite there",
         }
         return [
-            f"No standard error for {listing(named, 8)}: {reason}. "
-            "A simpler model may fit as well, and bootstrap() does not need the Hessian."
+            f"No standard error for {listing(named, 8)}: {reason}. A simpler model may fit as well."
             for flag, reason in reasons.items()
             if (named := [c for c, given in zip(labels, self.flags, strict=True) if given == flag])
         ]
@@ -118,17 +117,10 @@ class Curvature:
         multipliers, directions = self._along_edge()
         products = directions.T @ self._products @ directions
         information = products if kind == "opg" else self._hessian(directions, multipliers)
-        inverse, lost = _partial_inverse(information)
-        if kind == "sandwich":
-            inverse = inverse @ products @ inverse
-        jacobian, free = self._jacobian @ directions, self.coordinates.free
-        matrix = jacobian @ inverse @ jacobian.T
-        flags = np.full(len(matrix), "fixed", dtype=object)
+        free, flags = self.coordinates.free, np.full(len(self._jacobian), "fixed", dtype=object)
         flags[free] = "on a bound"
         flags[free[directions.any(axis=1)]] = ""
-        flags[(flags == "") & (np.abs(jacobian[:, lost]) > 0).any(axis=1)] = "not identified"
-        matrix[flags != ""] = matrix[:, flags != ""] = np.nan
-        return Covariance(matrix, list(flags))
+        return delta_method(kind, information, products, self._jacobian @ directions, flags)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Draw (count, coefficients) from the estimates' normal approximation, among stable models.
@@ -157,6 +149,19 @@ class Curvature:
                 stable &= found.records[name] > level
             draws[waiting[stable]], waiting = found.coef[stable], waiting[~stable]
         return draws
+
+
+def delta_method(
+    kind: str, information: Array, products: Array, jacobian: Array, flags: Any
+) -> Covariance:
+    """Return the covariance of the coefficients that have no flag, and flag those it lacks."""
+    inverse, lost = _partial_inverse(information)
+    if kind == "sandwich":
+        inverse = inverse @ products @ inverse
+    matrix, flags = jacobian @ inverse @ jacobian.T, np.array(flags, dtype=object)
+    flags[(flags == "") & (np.abs(jacobian[:, lost]) > 0).any(axis=1)] = "not identified"
+    matrix[flags != ""] = matrix[:, flags != ""] = np.nan
+    return Covariance(matrix, list(flags))
 
 
 def _partial_inverse(matrix: Array) -> tuple[Array, Mask]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sktime_gas.engine.arrays import Array
+from sktime_gas.engine.arrays import Array, IntArray
 from sktime_gas.engine.distributions.base import is_valid
 from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.pilot import wanders
@@ -15,6 +15,7 @@ from sktime_gas.engine.links import default_link
 from sktime_gas.engine.messages import check_name
 from sktime_gas.engine.model.specification import Spec, coefficients_of
 
+INITIALIZATIONS = ("auto", "unconditional", "static", "seasonal")
 _LONG_GAP = 5  # missing rows, in usual distances from one observation to the next
 
 
@@ -28,7 +29,7 @@ def checked_initialization(spec: Spec, choice: Any) -> str | list[list[float]]:
     """Return the name of a way to start, or the given values on the link scale."""
     if not isinstance(choice, str):
         return _given(spec, choice).tolist()
-    check_name("initialization", choice, ["auto", "unconditional", "static", "seasonal"])
+    check_name("initialization", choice, INITIALIZATIONS)
     return choice
 
 
@@ -107,11 +108,17 @@ def initial_from_data(spec: Spec, y: Array, X: Array) -> Array | None:
         return np.tile(static_fits(spec, [sample_of(spec, y, X)]), (spec.largest_lag, 1))
     if spec.initialization != "seasonal":
         return None
+    groups = seasonal_groups(y, spec.largest_lag)
+    return static_fits(spec, [sample_of(spec, y[group], X[group]) for group in groups])
+
+
+def seasonal_groups(y: Array, period: int) -> list[IntArray]:
+    """Return the observed rows at each position in a cycle."""
     rows = np.flatnonzero(~np.isnan(y))
-    groups = [rows[rows % spec.largest_lag == place] for place in range(spec.largest_lag)]
+    groups = [rows[rows % period == place] for place in range(period)]
     if min(map(len, groups)) < 2:
         raise ValueError(
-            f"initialization='seasonal' needs two observations at each of the {len(groups)} "
+            f"initialization='seasonal' needs two observations at each of the {period} "
             "positions in the cycle. Give more rows, or use initialization='static'."
         )
-    return static_fits(spec, [sample_of(spec, y[group], X[group]) for group in groups])
+    return groups

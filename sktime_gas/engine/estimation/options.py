@@ -29,10 +29,11 @@ class Options:
 
 def check_options(spec: Spec, fixed: Any, bounds: Any, start: Any, **settings: Any) -> Options:
     """Return the options that these arguments of `GASForecaster` describe."""
+    labels = coefficients_of(spec).labels
     options = Options(
-        {k: _number("fixed", k, v) for k, v in _by_label(spec, "fixed", fixed).items()},
-        {k: _interval(k, v) for k, v in _by_label(spec, "bounds", bounds).items()},
-        {k: _number("start", k, v) for k, v in _by_label(spec, "start", start).items()},
+        checked_values("fixed", fixed, labels),
+        {k: _interval(k, v) for k, v in _by_label("bounds", bounds, labels).items()},
+        checked_values("start", start, labels),
         **settings,
     )
     check_name("optimizer", options.optimizer, OPTIMIZERS)
@@ -54,14 +55,19 @@ def check_options(spec: Spec, fixed: Any, bounds: Any, start: Any, **settings: A
     return options
 
 
-def _by_label(spec: Spec, argument: str, values: Any) -> Mapping[str, Any]:
+def checked_values(argument: str, values: Any, labels: list[str]) -> dict[str, float]:
+    """Return an argument that gives a number for some of these coefficients."""
+    return {k: _number(argument, k, v) for k, v in _by_label(argument, values, labels).items()}
+
+
+def _by_label(argument: str, values: Any, labels: list[str]) -> Mapping[str, Any]:
     if values is None:
         return {}
     if not hasattr(values, "items"):
         raise TypeError(f"{argument} must be a dict keyed by coefficient label, such as 'A1[mu]'.")
     values = dict(values.items())
     for label in values:
-        check_name(f"coefficient in {argument}:", label, coefficients_of(spec).labels)
+        check_name(f"coefficient in {argument}:", label, labels)
     return values
 
 

@@ -117,11 +117,19 @@ def wanders(spec: Spec, y: Array, X: Array) -> bool:
     values = (np.clip(values, low, high) - low) / (high - low)
     moving = (spec.known[beta.regressor] for beta in spec.moving_betas)
     design = np.hstack([X[:, [*equation.columns, *moving]], seasonal_basis(spec, len(y))])
+    return strays(values, design[observed])
+
+
+def strays(values: Array, design: Array) -> bool:
+    """Tell whether smoothing predicts most of what a design leaves of one column, or of several."""
     if design.size:
-        design = np.column_stack([np.ones(len(y)), design - design.mean(axis=0)])[observed]
-        values = values - design @ least_squares(design, values)
-    errors = (lfilter([1.0], [1.0, gain - 1], np.diff(values)) for gain in _SMOOTHING_GAINS)
-    return bool(min(own @ own for own in errors) < _WANDERING * (len(values) - 1) * values.var())
+        design = np.column_stack([np.ones(len(design)), design - design.mean(axis=0)])
+        effects = [least_squares(design, own) for own in np.atleast_2d(values.T)]
+        values = values - (design @ np.transpose(effects)).reshape(values.shape)
+    changes = np.diff(values, axis=0)
+    errors = (lfilter([1.0], [1.0, gain - 1], changes, axis=0).ravel() for gain in _SMOOTHING_GAINS)
+    variance = values.var(axis=0).sum()
+    return bool(min(own @ own for own in errors) < _WANDERING * len(changes) * variance)
 
 
 def pilot_estimates(spec: Spec, signal: Array, X: Array) -> PilotEstimates:

@@ -20,7 +20,7 @@ from sktime_gas.engine.model.terms import recursion_of
 
 _SHORT = 30  # observations a coefficient
 _CLEAR = 1 / SENSITIVITY_UNIT  # of the edge of invertibility, by a factor of e
-_GAINS = {"kappa_level": 1.0, "kappa_slope": 0.3, "kappa_season": 0.5}
+MODERATE_GAINS = {"kappa_level": 1.0, "kappa_slope": 0.3, "kappa_season": 0.5}
 
 
 def prefer_moderate(
@@ -106,8 +106,8 @@ def _moderate_bounds(problem: Problem, coef: Array, clear: Mask) -> tuple[dict[s
             largest = np.full(len(value), 0.999)
         elif c.kind == "A":
             largest = loading * (1.0 if level else 0.5 / len(spec.equations[c.owner].score_lags))
-        elif c.kind in _GAINS:
-            largest = loading * _GAINS[c.kind]
+        elif c.kind in MODERATE_GAINS:
+            largest = loading * MODERATE_GAINS[c.kind]
         else:
             continue
         bounds[c.label] = largest

@@ -57,13 +57,40 @@ def scipy_search(
         value = jobs.records["value"][0]
         if allowed and value < best.value[0]:
             best = objective.solutions(jobs)
-        if simplex:
-            return value - first
-        if value - first < 1e3 + d and jobs.records["status"][0] == CONVERGED:
-            return value - first, jobs.gradient[0] / scale
-        return 1e3 + d, np.zeros(d)  # these line searches cannot back away from infinity
+        is_valid = simplex or jobs.records["status"][0] == CONVERGED
+        return value - first if is_valid else np.inf, jobs.gradient[0] / scale
 
-    counter, bounds = itertools.count(1), optimize.Bounds((lower - z) * scale, (upper - z) * scale)
+    counter, ends = itertools.count(1), (np.array([lower, upper]) - z) * scale
+    callback = (lambda *_: report(next(counter), best.value[0])) if report else None
+    result = minimize_scaled(function, ends, method, tol, max_iter, callback)
+    exhausted = max_iter is not None and result.nit >= max_iter
+    failure = OUT_OF_ITERATIONS if exhausted else STALLED
+    best.records["status"] = CONVERGED if result.success else failure
+    best.records["iterations"] = result.nit
+    return best
+
+
+def minimize_scaled(
+    function: Callable[[Array], tuple[float, Array]],
+    ends: Array,
+    method: str,
+    tol: float,
+    max_iter: int | None,
+    callback: Any = None,
+) -> Any:
+    """Minimise from 0 within (2, d) `ends`, where the value is 0 and the curvature about 1.
+
+    The function returns its value, which is infinite where it is invalid, and its gradient.
+    """
+    (lower, upper), d, simplex = ends, ends.shape[1], method == "nelder-mead"
+
+    def bounded(u: Array) -> Any:
+        value, gradient = function(u)
+        if simplex:
+            return value
+        # These line searches cannot back away from infinity.
+        return (value, gradient) if value < 1e3 + d else (1e3 + d, np.zeros(d))
+
     settings: dict[str, dict[str, Any]] = {
         "nelder-mead": {"fatol": tol, "xatol": 1e-2, "adaptive": d > 4},
         "l-bfgs-b": {"ftol": 0.0, "gtol": math.sqrt(tol) / 30, "maxcor": 30},
@@ -71,25 +98,20 @@ def scipy_search(
         "trust-constr": {"gtol": tol, "xtol": 1e-8},
     }
     if simplex:
-        above, below = np.minimum(bounds.ub, 1), np.minimum(-bounds.lb, 1)
+        above, below = np.minimum(upper, 1), np.minimum(-lower, 1)
         inward = np.where(above >= below, above, -below)
         settings[method]["initial_simplex"] = np.vstack([np.zeros(d), np.diag(inward)])
     with np.errstate(all="ignore"):
-        result = optimize.minimize(
-            function,
+        return optimize.minimize(
+            bounded,
             np.zeros(d),
             method=method,
             jac=not simplex or None,
             hess=_QuietBFGS() if method == "trust-constr" else None,
-            bounds=bounds,
+            bounds=optimize.Bounds(lower, upper),
             options=settings[method] | {"maxiter": max_iter or (1000 * d if simplex else 2000)},
-            callback=(lambda *_: report(next(counter), best.value[0])) if report else None,
+            callback=callback,
         )
-    exhausted = max_iter is not None and result.nit >= max_iter
-    failure = OUT_OF_ITERATIONS if exhausted else STALLED
-    best.records["status"] = CONVERGED if result.success else failure
-    best.records["iterations"] = result.nit
-    return best
 
 
 def polish(objective: Objective, start: Solutions, max_iter: int | None = None) -> Solutions:

@@ -97,7 +97,9 @@ class Fitted(History, ABC):
                 return spec.with_restarts(data.between(0, end)[:, 0])
             return spec
 
-        return base._with_specs(restarted)._filtered(data, new[:, 0], base.filled(new[:, 1:]))
+        return base._with_specs(restarted)._filtered(
+            data, new[:, 0], base.filled(new[:, self.n_targets :])
+        )
 
     def _remember(self, model: Model, tape: Array) -> None:
         """Keep a model's last states, which are the padding of this tape from the origin."""

@@ -78,9 +78,13 @@ class FittedFilter(Fitted):
         moved._remember(self.model, tape[len(y) :])
         return moved
 
+    @property
+    def log_densities(self) -> Array:
+        return self.tape()[:, LOG_DENSITY]
+
     @cached_property
     def loglik(self) -> float:
-        return float(self.tape()[:, LOG_DENSITY].sum())
+        return float(self.log_densities.sum())
 
     def components(self) -> dict[str, Array]:
         """Split the primary parameter, and any other that has components, into parts by row.

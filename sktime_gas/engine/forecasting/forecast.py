@@ -66,7 +66,7 @@ class Forecast(ABC):
     ) -> Self:
         """Return the forecasts at steps after the cutoff, made at the last observation."""
         if skipped := fitted.n_missing_at_end:
-            past = fitted.data.between(fitted.end - skipped, fitted.end)[:, 1:]
+            past = fitted.data.between(fitted.end - skipped, fitted.end)[:, fitted.n_targets :]
             fitted, steps = fitted.at_last_observation, steps + skipped
             X = np.vstack([past, X])[: steps.max(initial=0)]
         return cls(fitted, steps, X, n_paths, draw_coefficients, skipped)
@@ -185,9 +185,9 @@ class Forecast(ABC):
                 draws = resample_exploded(sums[wanted])
                 yield Empirical(draws, self.discrete, infinite_tails[wanted])
 
-    def check_storage(self, values_kept: int) -> None:
+    def check_storage(self, values_kept: float) -> None:
         """Refuse to keep this many values for each step and path, if they would not fit."""
-        what = f"n_paths times the steps in fh times {values_kept} stored values"
+        what = f"n_paths times the steps in fh times {values_kept:.0f} stored values"
         size = self.n_paths * len(self.steps) * values_kept
         check_limit(what, size, MAX_STORED_VALUES, "Lower n_paths, or ask for fewer steps.")
 
@@ -241,7 +241,7 @@ class Forecast(ABC):
 
     def _trusted_range(self) -> tuple[Array, Array]:
         """Return the least and the largest value of each regressor whose effect is known."""
-        low, high = self.fitted.extent[:, 1:]
+        low, high = self.fitted.extent[:, self.fitted.n_targets :]
         return low - EXTRAPOLATION * (high - low), high + EXTRAPOLATION * (high - low)
 
     def _check_regressors(self, X: Array, low: Array, high: Array, outcome: str) -> None:

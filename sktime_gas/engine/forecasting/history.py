@@ -18,7 +18,7 @@ class History:
     """A series' values, one row for each period. It never changes."""
 
     regressors: tuple[str, ...]
-    data: ChunkedArray  # y, then the regressors; NaN where missing
+    data: ChunkedArray  # y, any parts that add up to it, then the regressors; NaN where missing
     fill_values: Array  # stands in for a missing regressor
     end: int  # forecasts use the rows before this one, which is called the origin
     n_estimated: int  # and the coefficients are estimated on the rows before this one
@@ -28,7 +28,17 @@ class History:
     def arrays(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
         """Return y and X for these rows, up to the origin by default. X has no gaps."""
         values = self.data.between(start, self.end if stop is None else stop)
-        return values[:, 0], self.filled(values[:, 1:])
+        return values[:, 0], self.filled(values[:, self.n_targets :])
+
+    @property
+    def n_targets(self) -> int:
+        """The columns of the data before the regressors."""
+        return self.data.width - len(self.regressors)
+
+    def targets(self, start: int = 0, stop: int | None = None) -> Array:
+        """Return what the user gave as y in these rows: its one column, or else its parts."""
+        values = self.data.between(start, self.end if stop is None else stop)
+        return values[:, int(self.n_targets > 1) : self.n_targets]
 
     def filled(self, X: Array) -> Array:
         """Return rows of X with the fill values in their gaps."""
@@ -79,7 +89,9 @@ def history_up_to(
     timeline: Timeline,
 ) -> History:
     """Return a series to estimate on its rows before `end`, whose means fill the gaps in X."""
-    means = _column_means(data.between(0, end)[:, 1:]) if regressors else np.empty(0)
+    means = (
+        _column_means(data.between(0, end)[:, -len(regressors) :]) if regressors else np.empty(0)
+    )
     return History(regressors, data, means, end, end, seed, timeline)
 
 

@@ -14,10 +14,11 @@ from sktime_gas.engine.jit.expression import ONE, ZERO, derivative, in_order, sy
 from sktime_gas.engine.jit.formulas import HAS_Y, LARGEST, LIVE, Formulas
 from sktime_gas.engine.links import Link
 
-_LARGEST_STEP = math.log(4)  # that is not damped
+LARGEST_STEP = math.log(4)  # that is not damped
 _ROUNDING = 0.1
 _TINY, _HUGE = 1e-300, 1e300
 MARGINS = ("lower_margin", "upper_margin")
+USUAL, _SMALL_ROW = "known_usual", 0.1  # a size's recent average, and a small share of it
 
 
 def damped(size: Value) -> Value:
@@ -27,7 +28,7 @@ def damped(size: Value) -> Value:
     tends to 4 + x. The last term lets it join the textbook step with two equal derivatives, which
     the constraint of invertibility needs to be smooth.
     """
-    excess = size - _LARGEST_STEP
+    excess = size - LARGEST_STEP
     return np.log(4 + excess + 3 * excess / (1 - 2 / 3 * excess + 4 * excess**2))
 
 
@@ -97,13 +98,15 @@ class StepLimits(NamedTuple):
     damped: tuple[int, ...]  # the parameters whose large steps are damped
     logits: tuple[int, ...]  # those whose link is exponential in the odds
     restarts: bool  # whether any row follows a long gap
+    sizes: tuple[int, ...] = ()  # the trials or exposures by which a small row's shocks are reduced
 
     @property
     def inputs(self) -> list[tuple[str, int]]:
         """List what the step reads after the parameters, each with its parameter."""
         ends = ((i, side) for i, own in self.ranges for side in (0, 1) if own.exposed[side])
         margins = [(MARGINS[side], i) for i, side in ends]
-        return margins + [("loading", i) for i in self.damped] + [("restart", 0)] * self.restarts
+        loadings, usual = [("loading", i) for i in self.damped], [(USUAL, i) for i in self.sizes]
+        return margins + loadings + usual + [("restart", 0)] * self.restarts
 
     @property
     def corrected(self) -> list[int]:
@@ -123,6 +126,11 @@ class Limiter:
         self._restart = symbol("restart0") if limits.restarts else ZERO
         self.held = {i: own.hold(*self._unheld(i)) for i, own in limits.ranges}
         self.n_corrections = len(limits.corrected)
+        # The inverse information would give a tiny row as much say as any other.
+        self._weight: Value = ONE
+        for i in limits.sizes:
+            size, small = formulas.params[i], _SMALL_ROW * symbol(f"{USUAL}{i}")
+            self._weight *= where(size < small, size / small, 1)
 
     def _unheld(self, i: int) -> tuple[Value, list[Value]]:
         return symbol(f"raw{i}"), [symbol(f"{margin}{i}") for margin in MARGINS]
@@ -163,8 +171,8 @@ class Limiter:
         return ONE if i in self._limits.logits else derivative(slope, name) / slope
 
     def is_clear(self) -> Value:
-        """Tell whether the row is no restart, and its parameters need no holding."""
-        clear = where(self._restart, 0, 1)
+        """Tell whether the row is no restart and not tiny, and its parameters need no holding."""
+        clear = where(self._restart, 0, ONE if self._weight is ONE else self._weight >= 1)
         for i, own in self._limits.ranges:
             clear &= own.is_clear(*self._unheld(i))
         return clear
@@ -174,7 +182,7 @@ class Limiter:
         small = ONE
         for sizes in self._sizes(shocks).values():
             for size in sizes:
-                small &= ONE if size is ZERO else size <= _LARGEST_STEP - _ROUNDING
+                small &= ONE if size is ZERO else size <= LARGEST_STEP - _ROUNDING
         return small
 
     def outputs(self) -> tuple[list[Value], Value, list[Value]]:
@@ -189,9 +197,10 @@ class Limiter:
         if self._limits.restarts:
             pairs = zip(formulas.shocks_after_a_gap(), shocks, strict=True)
             shocks = [where(self._restart, *pair) for pair in pairs]
+        shocks = [shock * self._weight for shock in shocks]
         for c, sizes in self._sizes(shocks).items():
             size = _smooth_maximum(*sizes)
-            shocks[c] *= where(size <= _LARGEST_STEP, 1, damped(size) / size)
+            shocks[c] *= where(size <= LARGEST_STEP, 1, damped(size) / size)
         logpdf = where(self._restart, 0, formulas.logpdf)
         usable &= abs(where(self._restart, 0, formulas.scored)) < LARGEST
         for shock in shocks:

@@ -77,7 +77,7 @@ class Spec:
     varying: tuple[int, ...] = ()
     scaling: float = 0.0
     fisher: str = "varying"
-    initialization: str = "unconditional"  # or "auto", "static", "seasonal", "given"
+    initialization: str = "unconditional"  # or "auto", "before", "static", "seasonal", "given"
     leverage: bool | str = False
     seasons: tuple[Season, ...] = ()
     regressors: tuple[str, ...] = ()
@@ -150,6 +150,8 @@ class Spec:
     @property
     def opening_rows(self) -> int:
         """The number of first rows that take starting values, and not the recursion's."""
+        if self.initialization == "before":  # the recursion runs from a state before the first row
+            return 0
         return min(self.largest_lag, 1) if self.initialization == "auto" else self.largest_lag
 
     @property

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from sktime_gas.engine.distributions.base import range_of
+from sktime_gas.engine.distributions.base import may_be_zero, range_of
 from sktime_gas.engine.distributions.exposure import without_exposure
 from sktime_gas.engine.jit.formulas import Formulas, StepSignature
 from sktime_gas.engine.jit.limiter import LinkRange, StepLimits, can_overreact
@@ -25,6 +25,7 @@ def limits_of(spec: Spec) -> StepLimits | None:
     formulas, links = _formulas_of(spec), spec.links
     moving = formulas.signature.moving
     damped = tuple(i for i in spec.varying if can_overreact(formulas, i))
+    sizes = (i for i in spec.known if may_be_zero(spec.family, spec.parameters[i]))
     return StepLimits(
         ranges=tuple(
             (i, LinkRange.of(links[i], *range_of(spec.family, spec.parameters[i]))) for i in moving
@@ -32,6 +33,7 @@ def limits_of(spec: Spec) -> StepLimits | None:
         damped=damped,
         logits=tuple(i for i, link in enumerate(links) if isinstance(link, Logit)),
         restarts=bool(spec.restarts),
+        sizes=tuple(sizes) if spec.scaling == 1 and spec.varying else (),
     )
 
 

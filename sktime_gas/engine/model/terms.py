@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_gas.engine.arrays import Array, IntArray
-from sktime_gas.engine.jit.limiter import MARGINS
+from sktime_gas.engine.jit.limiter import MARGINS, USUAL
 from sktime_gas.engine.jit.plan import SPAN, TERM, Plan
 from sktime_gas.engine.jit.step import ONES, PARAMS, Step
 from sktime_gas.engine.model.specification import Season, Spec, coefficients_of
@@ -19,6 +19,7 @@ from sktime_gas.engine.model.timeline import clock_time
 
 _FOREVER = 2**62
 _SHARE_OF_LAST = 0.02
+_SIZE_GAIN = 0.1
 
 
 class Term(NamedTuple):
@@ -188,6 +189,9 @@ class Recursion:
         for (kind, i), column in self._inputs.items():
             if kind in MARGINS:
                 self._later[column] = self._margin(i, MARGINS.index(kind))
+            elif kind == USUAL:
+                size = Term(self.regressors.start + self.spec.known[i], self._one, 1, _SIZE_GAIN)
+                self._later[column] = [Term(column, self._one, 1, 1 - _SIZE_GAIN), size]
             elif kind == "loading":
                 self._later[column] = [Term(ONES, self._one + 1 + len(self.spec.links) + i)]
             else:
@@ -247,12 +251,11 @@ class Recursion:
 
         self._later |= equations(own)
         [start] = self._coef("start", i) or [self._one + 1 + i]
-        if varying and spec.initialization == "auto":
-            self._seeds += [
-                Term(g, start, lag) for lag in range(1, max(equation.ar_lags, default=0))
-            ]
+        if varying and spec.initialization in ("auto", "before"):
+            earlier = max(equation.ar_lags, default=0) - spec.opening_rows
+            self._seeds += [Term(g, start, lag) for lag in range(1, earlier + 1)]
             if spec.first_observed:
-                self._jumps.append((1, spec.first_observed + 1, equations([Term(ONES, start)])))
+                self._jumps.append((0, spec.first_observed + 1, equations([Term(ONES, start)])))
         given = spec.initialization in ("seasonal", "given")
         if not (given or (spec.initialization == "static" and i in spec.varying)):
             self._opening |= equations([Term(ONES, start)] if varying else own)

@@ -140,3 +140,7 @@ def test_the_information_about_nu_survives_cancellation():
     assert scaled[0] == pytest.approx(scaled[1], rel=1e-5)
     # Near the normal, the score is (z^4 - 2 z^2 - 1) / (4 nu^2), whose variance is 3.5 / nu^4.
     assert scaled[2:] == pytest.approx(3.5, rel=1e-5)
+
+
+def test_the_double_poisson_takes_a_huge_rate():
+    assert FAMILIES["double_poisson"].var(1e11, 0.9) == pytest.approx(9e10, rel=1e-2)

@@ -74,6 +74,11 @@ def test_directions_may_lie_on_any_turn():
     )
 
 
+def test_degrees_are_noticed():
+    with pytest.warns(GASWarning, match="looks like degrees"):
+        GASForecaster("von_mises").fit(np.degrees(winds(3.0)))
+
+
 def test_a_direction_has_a_circular_mean_and_quantiles_around_it():
     model = GASForecaster("von_mises", 0, 0, 1, "mu", trend="level", random_state=0)
     draws = model.fit(winds(3.0) % (2 * np.pi)).simulate([60]).to_numpy().ravel()

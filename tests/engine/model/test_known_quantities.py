@@ -177,9 +177,10 @@ def test_one_huge_regressor_does_not_throw_its_coefficient():
 @pytest.mark.parametrize("name", MODELS)
 def test_gradient_matches_finite_differences(name):
     model, y = MODELS[name]
-    y = y[:80].mask(np.arange(80) % 17 == 3)
-    spec, only = model._fitter(list(X))[0].spec, np.array([0])
-    problem = Problem(spec, Options(), [sample_of(spec, y.to_numpy(), X[:80].to_numpy())])
+    y = y[:80].mask(np.arange(80) % 17 == 3).mask(np.arange(80) == 40, 1)
+    small = X[:80].mask((X.index[:80] == 40)[:, None] & (X.columns == "n"), 1)
+    spec, only = model.clone().fit(y, X)._panel.spec, np.array([0])
+    problem = Problem(spec, Options(), [sample_of(spec, y.to_numpy(), small.to_numpy())])
     objective, z = problem.objective, Starts(problem).best(only, 1).z
     values = [
         objective.at(only, z + h).value - objective.at(only, z - h).value
@@ -288,6 +289,16 @@ def test_an_impossible_row_is_named(name, size, message):
 def test_a_model_that_cannot_be_is_refused(model, regressors, message):
     with pytest.raises(ValueError, match=message):
         model.fit(COUNTS, regressors)
+
+
+def test_one_event_on_a_tiny_exposure_hardly_moves_the_rate():
+    model = GASForecaster("poisson", **EXPOSURE).fit(COUNTS, X[["n"]])
+    rows, before = (
+        pd.DataFrame({"n": [0.001, 30]}, [ROWS, ROWS + 1]),
+        model.filtered_params_["rate"],
+    )
+    model.update(pd.Series([1.0], [ROWS]), rows, update_params=False)
+    assert model.predict(1, rows).item() < 1.5 * 30 * before[-3:].max()
 
 
 def test_a_forecast_needs_the_future_trials():
