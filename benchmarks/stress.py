@@ -61,9 +61,7 @@ def fit_and_update(model, y, X, seed):
 
 def check_estimates(model, y, X):
     require(np.isfinite([model.loglik_, *model.coef_]), "quiet NaN")
-    summary = model.summary()
-    has_maximum = not any("spread collapses" in note for note in summary.notes)
-    if has_maximum and "Long gaps" not in summary.facts:  # each takes a row out of the likelihood
+    if "Long gaps" not in model.summary().facts:  # each takes a row out of the likelihood
         constant = GASForecaster(model.distribution, 0, 0, known=model.known, exog_params=[])
         constant.fit(y, X)
         require(model.loglik_ > constant.loglik_ - 0.01, "worse than the constant model")
