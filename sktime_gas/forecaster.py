@@ -16,7 +16,7 @@ from sktime_gas.engine.estimation.options import Options
 from sktime_gas.engine.estimation.single_model import SingleModelFitter
 from sktime_gas.engine.limits import MAX_HORIZON, check_limit
 from sktime_gas.engine.links import Link
-from sktime_gas.engine.messages import check_whole, warn
+from sktime_gas.engine.messages import check_whole
 from sktime_gas.engine.model.arguments import specify, unused_arguments
 from sktime_gas.engine.model.known import checked_known
 from sktime_gas.engine.model.simulation import draw_series
@@ -221,12 +221,11 @@ class GASForecaster(InferenceMixin, ParametersMixin, SeriesMixin, ForecastMixin)
         fitter = SingleModelFitter(structure, settings, start, names, self._shared_fits)
         return fitter, regressors if fitter.spec.regressors else []
 
-    def _check_unused(self, fitter: SingleModelFitter) -> None:
+    def _unused_arguments(self, fitter: SingleModelFitter) -> dict[str, str]:
         unused = unused_arguments(fitter.spec, vars(self))
         for label in fitter.options.start.keys() & fitter.options.fixed.keys():
             unused[f"start[{label!r}]"] = "that coefficient is fixed"
-        for name, reason in unused.items():
-            warn(f"The argument {name} has no effect, because {reason}.")
+        return unused
 
     def draw_series(self, n_rows: int, X: pd.DataFrame | None = None) -> pd.Series:
         """Draw a new series from the fitted coefficients or, before `fit`, from those in `fixed`.

@@ -15,7 +15,7 @@ from sktime_gas.engine.estimation.inference import COVARIANCE_KINDS
 from sktime_gas.engine.forecasting import summaries
 from sktime_gas.engine.forecasting.forecast import Forecast
 from sktime_gas.engine.limits import MAX_PARTS, check_limit
-from sktime_gas.engine.messages import check_levels, check_name, listing, warn
+from sktime_gas.engine.messages import check_levels, check_name, listing
 from sktime_gas.engine.model.arguments import unused_arguments
 from sktime_gas.engine.multivariate.vector_fitter import VectorFitter
 from sktime_gas.engine.multivariate.vector_model import VectorDesign
@@ -65,9 +65,10 @@ class MultivariateGASForecaster(EstimatesMixin, TableMixin):
         ``{"trials": column}`` names the column of X that holds each row's total, so that counts
         are forecast. Without it, "multinomial" forecasts shares. ``"total"`` means the same.
     initialization : {"auto", "unconditional", "static", "seasonal"} or array, default="auto"
-        The first two start before the sample at the long-run means, but "auto" at estimated
-        strengths where shares wander. The others set the first L rows, for the largest lag L. An
-        array holds shares, and has the shape (L, parts).
+        "unconditional" starts the recursion before the sample, at the strengths' long-run means. So
+        does "auto", but it estimates the starting strengths if the shares wander. "static" and
+        "seasonal" give the first L rows, for the largest lag L, the strengths of constant fits: to
+        all rows, or to every L-th. An array of shape (L, parts) gives those rows' shares.
     fixed : dict, optional
         Coefficients to hold, by label.
     point : {"mean", "median"}, default="mean"
@@ -76,6 +77,15 @@ class MultivariateGASForecaster(EstimatesMixin, TableMixin):
         The simulated paths behind the forecasts.
     random_state : int, optional
         Seeds the simulations.
+
+    Notes
+    -----
+    Shares are Dirichlet with the parameters ``precision * probability``, and counts are
+    Dirichlet-multinomial with the same. One constant precision serves all parts.
+
+    The estimates maximise the likelihood, less two weak penalties: on a season's first states and,
+    if the start is estimated, on steep drifts. `loglik_` and the criteria leave the penalties out,
+    and the Hessian behind the standard errors includes them.
 
     References
     ----------
@@ -153,10 +163,8 @@ class MultivariateGASForecaster(EstimatesMixin, TableMixin):
     def _update_series(self, y: pd.DataFrame, X: pd.DataFrame | None, update_params: bool) -> None:
         super()._update_series(y, _zero_where_absent(X, y), update_params)
 
-    def _check_unused(self, fitter: VectorFitter) -> None:
-        given = vars(self) | {"exog_params": None, "fisher": "auto"}
-        for name, reason in unused_arguments(fitter.spec, given).items():
-            warn(f"The argument {name} has no effect, because {reason}.")
+    def _unused_arguments(self, fitter: VectorFitter) -> dict[str, str]:
+        return unused_arguments(fitter.spec, vars(self) | {"exog_params": None, "fisher": "auto"})
 
     @property
     def _labels(self) -> list[str]:

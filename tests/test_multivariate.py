@@ -205,6 +205,30 @@ def test_a_path_is_what_the_filter_makes_of_it(family):
     assert_allclose(model.update(path[:5], X, update_params=False).predict([1], X), last)
 
 
+def test_the_first_rows_take_the_shares_that_are_given_or_fitted():
+    given = [[0.4, 0.3, 0.2, 0.1], [0.1, 0.2, 0.3, 0.4]]
+    static = [new("dirichlet", 0, 0).fit(SHARES).predict(1).iloc[0]] * 2
+    seasonal = [
+        new("dirichlet", 0, 0).fit(SHARES[row::2].to_numpy()).predict(1)[0] for row in (0, 1)
+    ]
+    for start, expected in ((given, given), ("static", static), ("seasonal", seasonal)):
+        model = new("dirichlet", 1, 2, initialization=start).fit(SHARES)
+        assert_allclose(model.filtered_params_[:2], expected, atol=1e-4)
+
+
+@FAMILIES
+def test_the_seed_decides_the_scenarios(family):
+    first, again, other = (
+        new(family, random_state=seed).fit(DATA[family]).simulate(3) for seed in (1, 1, 2)
+    )
+    assert first.equals(again) and not first.equals(other)
+
+
+def test_an_argument_without_effect_is_named():
+    with pytest.warns(GASWarning, match="harmonics has no effect"):
+        new(harmonics=2).fit(SHARES)
+
+
 def test_a_known_total_gives_counts():
     y = DATA["multinomial"]
     sizes = y.sum(axis=1).reindex(MONTHS).to_frame("n")

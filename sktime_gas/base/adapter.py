@@ -80,8 +80,9 @@ class BaseGASForecaster(BaseForecaster):
         """Return which series y holds."""
         return Layout(list(y.index.names), list(y.columns), [])
 
-    def _check_unused(self, fitter: Any) -> None:
-        """Warn of any argument that has no effect on this fitter."""
+    def _unused_arguments(self, fitter: Any) -> dict[str, str]:
+        """Return each argument that has no effect on this fitter, with the reason."""
+        return {}
 
     def _pools(self, layout: Layout) -> Pools | None:
         """Return how the series are to be pooled, if at all."""
@@ -128,7 +129,8 @@ class BaseGASForecaster(BaseForecaster):
         sources = () if X is None else read_sources(X, y)
         layout = self._layout_of(y)._replace(regressors=regressor_names(sources), sources=sources)
         fitter, regressors = self._fitter(layout)
-        self._check_unused(fitter)
+        for name, reason in self._unused_arguments(fitter).items():
+            warn(f"The argument {name} has no effect, because {reason}.")
         executor = self._executor(layout._replace(regressors=regressors))
         request = None if fh is None else ForecastRequest(fh.to_pandas(), fh.is_relative, 1, False)
         return fitter, executor, request

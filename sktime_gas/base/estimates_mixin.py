@@ -136,7 +136,7 @@ class EstimatesMixin(BaseGASForecaster):
 
 
 class InferenceMixin(EstimatesMixin):
-    """What a model of one column adds to those."""
+    """The bootstrap and the summary, for a model whose series are each one column."""
 
     def bootstrap(self, n_draws: int = 200) -> pd.DataFrame:
         """Estimate the coefficients again on series drawn from the fitted model.

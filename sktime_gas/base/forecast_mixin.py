@@ -186,11 +186,8 @@ class ForecastMixin(TableMixin):
         steps = request.horizon.to_numpy(np.int64)
         fitter = self._margins._fitter(layout)[0]
         simulation = request.n_paths, request.draw_coefficients
-        return (
-            RollingOrigin(steps, levels, *simulation, refit_every, fitter, every, cumulative),
-            y,
-            X,
-        )
+        rolling = RollingOrigin(steps, levels, *simulation, refit_every, fitter, every, cumulative)
+        return rolling, y, X
 
     def value_at_risk(
         self, fh: Any = None, X: Any = None, alpha: Any = 0.05, cumulative: bool = False

@@ -189,5 +189,6 @@ class ParametersMixin(BaseGASForecaster):
 
 def _with_median(series: FittedSeries) -> Array:
     """Return y beside its one-step medians."""
-    medians = summaries.quantiles(series.in_sample(), [0.5])
-    return np.column_stack([series.in_sample().aligned(series.fitted.arrays()[0]), medians])
+    in_sample = series.in_sample()
+    medians = summaries.quantiles(in_sample, [0.5])
+    return np.column_stack([in_sample.aligned(series.fitted.arrays()[0]), medians])

@@ -72,9 +72,8 @@ def score(
             shares = totals[:, 2:].sum(axis=0) / totals[:, 0].sum()
             rows[i] |= dict(zip(STATISTICS, [losses[i].mean(), *shares], strict=False))
     cuts, ends = np.transpose([(train[-1], test[-1]) for train, test in splits])
-    for i, p_value in zip(
-        losses, against_the_best([*losses.values()], overlap(cuts, ends)), strict=True
-    ):
+    p_values = against_the_best([*losses.values()], overlap(cuts, ends))
+    for i, p_value in zip(losses, p_values, strict=True):
         rows[i][P_VALUE] = p_value
     return rows
 

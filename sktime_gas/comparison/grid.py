@@ -93,10 +93,8 @@ def compare_models(
         raise ValueError("compare_models needs y, the series to fit.")
     candidates = [_candidate(forecaster, own) for own in arguments]
     if criterion == "crps":
-        statistics, rows = (
-            by_backtest.STATISTICS,
-            by_backtest.score(forecaster, candidates, y, X, cv),
-        )
+        statistics = by_backtest.STATISTICS
+        rows = by_backtest.score(forecaster, candidates, y, X, cv)
     else:
         statistics, rows = by_criterion.STATISTICS, by_criterion.score(candidates, y, X)
     if rows and not any(criterion in row for row in rows):

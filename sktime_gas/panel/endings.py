@@ -25,9 +25,7 @@ class Endings(NamedTuple):
 
     late: dict[Key, IntArray]  # the stamps up to the cutoff that each lagging series lacks
     stopped: list[Key]
-    shared: (
-        int | None
-    )  # the last stamp that all but the stopped have reached, if they share a clock
+    shared: int | None  # the last stamp that all running series have reached, if on one clock
 
 
 def endings_of(series: Mapping[Key, tuple[Calendar, History]], cutoff: int | None) -> Endings:

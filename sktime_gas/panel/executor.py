@@ -62,8 +62,8 @@ class Executor(NamedTuple):
     ) -> tuple[dict[Key, Any], dict[Key, str]]:
         """Return each series' result, and the message of each that failed.
 
-        The task takes a list of jobs. The batches are sized by
-        the number of `rows` in all the jobs, and without that each job is a batch.
+        The task takes a list of jobs. The batches are sized by the number of `rows` in all the
+        jobs, and without that each job is a batch.
         """
         items, results, failures = list(jobs.values()), {}, {}
         with (

@@ -81,9 +81,8 @@ class RollingOrigin(NamedTuple):
         pool = pools.by_group[()] if pools else None
         if pools and pools.last_stamp is not None and pools.last_stamp > series.last_stamp():
             pool = None
-            if series.ensemble.search_summary.get(
-                "borrowed"
-            ):  # an older release let it learn from those
+            # In a file of format 3, the series may have borrowed from those later rows.
+            if series.ensemble.search_summary.get("borrowed"):
                 warn(_POOL_LOOKS_AHEAD)
                 cutoff = series.calendar.times(series.history[-1:])
                 last = LabelledArray(cutoff, series.fitted.arrays()[0][-1:])

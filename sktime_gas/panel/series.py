@@ -60,7 +60,7 @@ class FittedSeries:
 
     @property
     def estimated(self) -> Estimated:
-        """Either of those, which have coefficients and a likelihood."""
+        """The fit of a forecaster that has coefficients and a likelihood."""
         assert not isinstance(self.fitted, FittedEnsemble)
         return self.fitted
 

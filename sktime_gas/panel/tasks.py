@@ -133,9 +133,7 @@ class UpdateTask(NamedTuple):
     X: LabelledArray | None
     refit: bool = False
     pool: Pool | None = None
-    rewinds: bool = (
-        True  # whether the series ends at the last of these rows, even if that is earlier
-    )
+    rewinds: bool = True  # whether the series ends at the last of these rows, even if earlier
 
     @property
     def last_stamp(self) -> int:

@@ -137,12 +137,8 @@ def _describe(spec: Spec) -> dict[str, str]:
             return next(iter(texts.values()), "none")
         return "; ".join(f"{spec.names[i]}: {text}" for i, text in texts.items())
 
-    lags, components = {}, {}
-    for i in spec.varying:
-        score_lags, ar_lags, trend, _ = spec.equations[i]
-        lags[i] = f"{list(score_lags)}, {list(ar_lags)}"
-        if parts := [f"{trend} trend"] * bool(trend) + [s.name for s in spec.seasons_of(i)]:
-            components[i] = ", ".join(parts)
+    lags = {i: spec.equations[i].describe_lags() for i in spec.varying}
+    components = {i: text for i in spec.varying if (text := spec.describe_components(i))}
     facts = {
         "Distribution": spec.family.name,
         "Time-varying": ", ".join(spec.names[i] for i in spec.varying) or "none",
@@ -152,9 +148,8 @@ def _describe(spec: Spec) -> dict[str, str]:
     }
     if components:
         facts["Components"] = listed(components, spec.varying[:1])
-    for i, column in spec.known.items():
-        if i < len(spec.family.parameters):
-            facts[f"Known {spec.names[i]}"] = spec.regressors[column]
+    for i, column in spec.known_to_family.items():
+        facts[f"Known {spec.names[i]}"] = spec.regressors[column]
     return facts
 
 

@@ -14,31 +14,22 @@ _MOST_LINES = 10  # as many as there are colours
 def summarise_vectors(fitted: FittedVectors, kind: str) -> Summary:
     """Return the summary of a model, with standard errors of this kind."""
     fit, model, covariance = fitted.fit, fitted.fit.model, fitted.covariance(kind)
-    structure, spec, (score_lags, ar_lags, trend, _) = (
-        model.structure,
-        model.spec,
-        model.spec.equations[0],
-    )
+    structure, spec = model.structure, model.spec
 
     def labels(*kinds: str) -> list[str]:
-        return [
-            structure.labels[slot] for slot in np.unique(structure.slots[structure.rows(*kinds)])
-        ]
+        slots = np.unique(structure.slots[structure.rows(*kinds)])
+        return [structure.labels[slot] for slot in slots]
 
     dynamics = [(labels("A", *["beta"] * spec.joint), labels("B"))]
     table, notes = estimates_table(structure.shown, model.coef, covariance, dynamics)
-    start = (
-        "estimated"
-        if spec.fitted_starts
-        else spec.initialization.replace("before", "unconditional")
-    )
+    start = spec.initialization.replace("before", "unconditional")
     facts = {
         "Distribution": model.family.name,
         "Parts": str(len(model.design.parts)),
-        "Score lags, AR lags": f"{list(score_lags)}, {list(ar_lags)}",
+        "Score lags, AR lags": spec.equations[0].describe_lags(),
         "Scaling": f"{spec.scaling:g}",
-        "Initialization": start,
-        "Components": ", ".join([f"{trend} trend"] * bool(trend) + [s.name for s in spec.seasons]),
+        "Initialization": "estimated" if spec.fitted_starts else start,
+        "Components": spec.describe_components(0),
         "Observations": str(fitted.n_obs),
         "Long gaps": str(len(spec.restarts) or ""),
         "Precision": f"{model.precision:.4g}" * bool(fit.free[structure.labels.index(PRECISION)]),

@@ -40,10 +40,8 @@ def _without_renamings(dates: dict[str, set[int]]) -> dict[str, set[int]]:
     kind_of = {name: name for name in dates}
     for start, name in sorted(starts):
         if earlier := [start - gap for gap in _A_YEAR if start - gap in ends]:
-            old, new = (
-                kind_of[ends.pop(min(earlier, key=lambda end: abs(start - end - 365)))],
-                kind_of[name],
-            )
+            nearest = min(earlier, key=lambda end: abs(start - end - 365))
+            old, new = kind_of[ends.pop(nearest)], kind_of[name]
             kind_of = {own: old if kind == new else kind for own, kind in kind_of.items()}
     kinds = defaultdict[str, set[int]](set)
     for name, kind in kind_of.items():

@@ -89,10 +89,8 @@ class TrendModel(ModelClass):
         level = np.where(later.any(axis=1, keepdims=True), early[..., middle], mean)
         rise = elapsed[:, [middle]]
         if self.group.short_histories:  # all of so few rows count alike
-            level, rise = (
-                mean,
-                self.fold_means(1.0 + np.arange(later.shape[1]) - first[:, None, None]),
-            )
+            level = mean
+            rise = self.fold_means(1.0 + np.arange(later.shape[1]) - first[:, None, None])
         if dynamics.trend == "damped":
             rise = (1 - defaults.SLOPE_DAMPING**rise) / (1 - defaults.SLOPE_DAMPING)
         slope = slope * (defaults.DRIFT_SHARE if dynamics.trend == "linear" else 1.0)

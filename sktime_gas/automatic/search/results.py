@@ -19,9 +19,7 @@ from sktime_gas.automatic.weights.combination import unit_quantiles
 from sktime_gas.engine.arrays import Array
 from sktime_gas.engine.estimation.maximum_likelihood import Fit
 from sktime_gas.engine.estimation.options import Options
-from sktime_gas.engine.model.specification import Spec, coefficients_of
-
-_GAINS = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
+from sktime_gas.engine.model.specification import DYNAMIC_KINDS, Spec, coefficients_of
 
 
 class Results:
@@ -151,7 +149,7 @@ class Results:
                 if "B1[sigma2]" in values:
                     values["omega[sigma2]"] /= 1 - values["B1[sigma2]"]
                 # A candidate without weight says little about the gains of those that have some.
-                gains = [c.label for c in table.all if c.kind in _GAINS and values[WEIGHT]]
+                gains = [c.label for c in table.all if c.kind in DYNAMIC_KINDS and values[WEIGHT]]
                 for label in (WEIGHT, SLOPE, *SPREADS, *gains):
                     if label in values and not found.notes[s, d]:
                         yield (*name, label), values[label]

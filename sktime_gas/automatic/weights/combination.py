@@ -112,9 +112,8 @@ def combine_centres(candidates: list[Candidates], combine: bool) -> Combination:
     if validated := group.short_histories:
         steps = 1.0 + np.arange(len(validated.sizes))
         beyond = growth / growth[:, [np.searchsorted(grid, steps[-1])]]
-        growth = np.interp(grid, steps, (validated.sizes / validated.sizes[0]) ** 2) * np.maximum(
-            beyond, 1.0
-        )
+        observed = np.interp(grid, steps, (validated.sizes / validated.sizes[0]) ** 2)
+        growth = observed * np.maximum(beyond, 1.0)
     logs = logs.mean(axis=2)
     f, drawers = np.concatenate([found.f for found in candidates], axis=2), []
     for scale_name in distinct_scales:

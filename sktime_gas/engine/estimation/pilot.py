@@ -117,11 +117,11 @@ def wanders(spec: Spec, y: Array, X: Array) -> bool:
     values = (np.clip(values, low, high) - low) / (high - low)
     moving = (spec.known[beta.regressor] for beta in spec.moving_betas)
     design = np.hstack([X[:, [*equation.columns, *moving]], seasonal_basis(spec, len(y))])
-    return strays(values, design[observed])
+    return residuals_wander(values, design[observed])
 
 
-def strays(values: Array, design: Array) -> bool:
-    """Tell whether smoothing predicts most of what a design leaves of one column, or of several."""
+def residuals_wander(values: Array, design: Array) -> bool:
+    """Tell whether exponential smoothing predicts most of a regression's residual variance."""
     if design.size:
         design = np.column_stack([np.ones(len(design)), design - design.mean(axis=0)])
         effects = [least_squares(design, own) for own in np.atleast_2d(values.T)]

@@ -40,7 +40,7 @@ def sample_of(spec: Spec, y: Array, X: Array, initial: Array | None = None) -> S
     observed, unknown = y[seen], [p for p in family.parameters if p.role != "known"]
     centre, columns = np.zeros(len(spec.links)), {i: X[seen, j] for i, j in spec.known.items()}
     with np.errstate(all="ignore"):
-        known = (spec.links[i].inverse(x) for i, x in columns.items() if i < len(family.parameters))
+        known = (spec.links[i].inverse(columns[i]) for i in spec.known_to_family)
         guess = np.array(family.guess(observed, *known), dtype=float)
         pairs = zip(unknown, guess.ravel().tolist(), strict=False)
         if guess.shape != (len(unknown),) or not all(p.lower < v < p.upper for p, v in pairs):
@@ -92,9 +92,8 @@ def scales_at(spec: Spec, centre: Array, samples: Sequence[Sample]) -> Parameter
     with np.errstate(all="ignore"):
         for i, s in zip(*np.nonzero(~((information > 0) & (information < np.inf))), strict=True):
             information[i, s] = _mean_squared_score(spec, centre[s], int(i), samples[s])
-        lower, upper = np.array([[[p.lower], [p.upper]] for p in spec.parameters[:n]]).swapaxes(
-            0, 1
-        )
+        ends = np.array([[[p.lower], [p.upper]] for p in spec.parameters[:n]])
+        lower, upper = ends.swapaxes(0, 1)
         to_boundary = np.minimum(params - lower, upper - params)
         move[:n] = np.minimum(1 / np.sqrt(information), np.abs(to_boundary / slope))
     loading[:n] = move[:n] * np.sqrt(information) ** round(2 * spec.scaling - 1)

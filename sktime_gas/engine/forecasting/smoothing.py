@@ -8,9 +8,7 @@ from sktime_gas.engine.estimation.samples import link_information
 from sktime_gas.engine.jit.step import Y
 from sktime_gas.engine.links import Identity, Log
 from sktime_gas.engine.model.filter import Model
-from sktime_gas.engine.model.specification import Equation, Spec, coefficients_of
-
-_DYNAMIC = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
+from sktime_gas.engine.model.specification import DYNAMIC_KINDS, Equation, Spec, coefficients_of
 
 
 def smoothed(model: Model, tape: Array) -> Array:
@@ -26,10 +24,9 @@ def smoothed(model: Model, tape: Array) -> Array:
     """
     spec, recursion = model.spec, model.recursion
     f, observed = recursion.linked(tape).T.copy(), ~np.isnan(tape[:, Y])
-    responses = _responses(spec, f, tape[:, recursion.shocks].T, observed)
-    for i, shock, response in zip(
-        spec.varying, tape[:, recursion.shocks].T, responses, strict=True
-    ):
+    shocks = tape[:, recursion.shocks].T
+    responses = _responses(spec, f, shocks, observed)
+    for i, shock, response in zip(spec.varying, shocks, responses, strict=True):
         if not (spec.equations[i].score_lags or i in spec.with_components):
             continue
         # A row cannot tell more than its whole error.
@@ -95,7 +92,7 @@ def _backwards(model: Model, i: int, shock: Array, response: Array) -> Array:
     table = coefficients_of(normal)
     coef = np.zeros(len(table))
     coef[table.of("beta", 1)] = 1.0
-    for kind in _DYNAMIC:
+    for kind in DYNAMIC_KINDS:
         coef[table.of(kind, 0)] = model.coef[model.recursion.coefficients.of(kind, i)]
     informative = response > 0
     response = np.where(informative, response, 1.0)

@@ -17,7 +17,7 @@ from sktime_gas.engine.messages import check_name, check_whole
 from sktime_gas.engine.model.parameters import (
     as_list,
     by_parameter,
-    model_at_rest,
+    model_without_dynamics,
     regressor_columns,
     varying_parameters,
 )
@@ -56,7 +56,7 @@ def specify(
     named = [name for value in dynamics.values() if isinstance(value, Mapping) for name in value]
     if time_varying_params is not None:
         named = as_list(time_varying_params, "time_varying_params")
-    base = model_at_rest(find_family(distribution), links, known, named, regressors)
+    base = model_without_dynamics(find_family(distribution), links, known, named, regressors)
     varying = varying_parameters(base, time_varying_params, dynamics)
     columns = regressor_columns(base, varying, exog_params)
     equations = list(base.equations)

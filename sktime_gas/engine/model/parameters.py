@@ -22,10 +22,10 @@ def as_list(value: Any, argument: str) -> list[Any]:
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
-def model_at_rest(
+def model_without_dynamics(
     family: Distribution, links: Any, known: Any, named: list[Any], regressors: tuple[str, ...]
 ) -> Spec:
-    """Return the model with its known quantities and the `named` moving coefficients, at rest."""
+    """Return the model with its known quantities and `named` moving coefficients, but no lags."""
     if not isinstance(known, Mapping | None):
         raise TypeError("known must map a quantity to a column of X, such as {'trials': 'cases'}.")
     known = known or {}
@@ -127,7 +127,7 @@ def regressor_columns(
     """
     owners = {beta.coefficient: beta.owner for beta in base.moving_betas}
     first = min((owners.get(i, i) for i in varying), default=0)
-    known = {j for i, j in base.known.items() if i < len(base.family.parameters)}
+    known = base.known_to_family.values()
     spare = [j for j in range(len(base.regressors)) if j not in known]
     if isinstance(exog_params, Mapping):
         given = by_parameter(base, exog_params, "exog_params", ()).items()

@@ -13,6 +13,9 @@ from sktime_gas.engine.links import Link, MovingBeta, default_link, natural_para
 from sktime_gas.engine.model.timeline import Clock, Timeline, Timetable, clock_of, clock_time
 from sktime_gas.engine.values import value_key
 
+# The kinds of coefficient that say how a parameter moves, as opposed to where it lies.
+DYNAMIC_KINDS = ("A", "B", "kappa_level", "kappa_slope", "kappa_season", "damping")
+
 
 class Season(NamedTuple):
     """A seasonal component: trigonometric with these harmonics, or dummy if there are none."""
@@ -65,6 +68,10 @@ class Equation(NamedTuple):
     @property
     def largest_lag(self) -> int:
         return max(self.score_lags + self.ar_lags, default=0)
+
+    def describe_lags(self) -> str:
+        """Return the score lags, then the autoregressive ones, as a summary shows them."""
+        return f"{list(self.score_lags)}, {list(self.ar_lags)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +140,14 @@ class Spec:
         known = (i for i, parameter in enumerate(self.parameters) if parameter.role == "known")
         return {i: self.equations[i].columns[0] for i in known}
 
+    @property
+    def known_to_family(self) -> dict[int, int]:
+        """The family's own known quantities, without the regressors of moving coefficients."""
+        return {i: j for i, j in self.known.items() if i < len(self.family.parameters)}
+
     @cached_property
     def unknown(self) -> list[int]:
-        """The other parameters, which are estimated and shown."""
+        """The parameters that are not read from X, and so are estimated and shown."""
         return [i for i in range(len(self.links)) if i not in self.known]
 
     @cached_property
@@ -176,6 +188,12 @@ class Spec:
         """Return one parameter's seasons."""
         return [season for season in self.seasons if season.owner == i]
 
+    def describe_components(self, i: int) -> str:
+        """Return one parameter's trend and seasons in words, or "" if it has none."""
+        trend = self.equations[i].trend
+        seasons = [season.name for season in self.seasons_of(i)]
+        return ", ".join([f"{trend} trend", *seasons] if trend else seasons)
+
     @property
     def block(self) -> tuple[int, ...]:
         """The parameters whose information scales the score."""
@@ -205,12 +223,11 @@ class Spec:
             "scaling": self.scaling,
             "time_varying_params": [names[i] for i in varying],
         }
-        declared = (i for i in self.known if i < len(self.family.parameters))
         optional = {
             "links": {p.name: link for p, link in links if link != default_link(p.lower, p.upper)},
             "fisher": self.fisher != "varying" and self.fisher,
             "exog_mode": self.joint and "joint",
-            "known": {names[i]: self.regressors[self.known[i]] for i in declared},
+            "known": {names[i]: self.regressors[j] for i, j in self.known_to_family.items()},
             "leverage": self.leverage,
             "trend": by_parameter(trends, varying[:1]),
             "sp": by_parameter(periods, varying[:1]),

@@ -44,10 +44,8 @@ class FittedVectors(Fitted):
         """Filter from the first row, and on through future rows of X."""
         y, X = self.targets(), self.arrays()[1]
         if future is not None:
-            y, X = (
-                np.vstack([y, np.full((len(future), y.shape[1]), np.nan)]),
-                np.vstack([X, future]),
-            )
+            y = np.vstack([y, np.full((len(future), y.shape[1]), np.nan)])
+            X = np.vstack([X, future])
         return self.fit.model.filter(y, X)
 
     @cached_property
@@ -61,7 +59,7 @@ class FittedVectors(Fitted):
 
     @cached_property
     def dropouts(self) -> Array:
-        """What future strengths gain: -inf for a share or a count that has lately been absent."""
+        """An offset to each future strength: -inf for a share or count lately absent, or else 0."""
         is_ranking = isinstance(self.fit.model.family, PlackettLuce)
         return np.where(np.isfinite(self.recent_rows).any(axis=0) | is_ranking, 0.0, -np.inf)
 

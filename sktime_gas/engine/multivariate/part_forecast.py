@@ -27,7 +27,7 @@ from sktime_gas.engine.multivariate.vector_paths import (
 _IN_SAMPLE_DRAWS = 2000
 
 
-class Drawn(Empirical):
+class LazyDraws(Empirical):
     """Known means, with draws that are made only if they are needed."""
 
     def __init__(self, means: Array, draw: Callable[[], Array], discrete: bool) -> None:
@@ -42,10 +42,10 @@ class Drawn(Empirical):
         return self._draw()
 
     def __reduce__(self) -> Any:
-        return Drawn, (self._means, partial(np.asarray, self.draws), self.discrete)
+        return LazyDraws, (self._means, partial(np.asarray, self.draws), self.discrete)
 
-    def take(self, rows: IntArray) -> "Drawn":
-        return Drawn(self._means[rows], lambda: self.draws[rows], self.discrete)
+    def take(self, rows: IntArray) -> "LazyDraws":
+        return LazyDraws(self._means[rows], lambda: self.draws[rows], self.discrete)
 
     def path_means(self) -> Array:
         return self._means[:, None]
@@ -67,7 +67,7 @@ class PartBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class PartForecast(Forecast):
-    """The forecast of one `part`. Its copies for the other parts share what is `joint`."""
+    """The forecast of one `part`. All parts' forecasts keep their common simulation in `joint`."""
 
     fitted: FittedVectors
     part: int = 0
@@ -99,10 +99,8 @@ class PartForecast(Forecast):
 
     def _check_future(self, X: Array) -> None:
         if (total := self.fitted.model.design.total) is not None:
-            sizes, problem = (
-                self.X[:, total],
-                "X has the total {value} at row {row}, which is no count.",
-            )
+            sizes = self.X[:, total]
+            problem = "X has the total {value} at row {row}, which is no count."
             refuse_rows((sizes < 0) | (sizes % 1 > 0), sizes, problem, self.fitted.end)
         if X.size and not self.part:
             low, high = self._trusted_range()
@@ -127,9 +125,8 @@ class PartForecast(Forecast):
         for j, row in enumerate((steps + fitted.end - 1).tolist()):
             rng = np.random.default_rng([*fitted.seed, IN_SAMPLE, row])
             own = y[row : row + 1] if np.nansum(y[row]) > 0 else recent
-            draws[j] = draw_row(
-                fitted.model, rng, f[j], X[j], own[rng.integers(len(own), size=count)]
-            )[0].T
+            examples = own[rng.integers(len(own), size=count)]
+            draws[j] = draw_row(fitted.model, rng, f[j], X[j], examples)[0].T
         return draws
 
     def _marginal(self, p: Array, X: Array, means: Array, draw: Callable[[], Array]) -> Marginal:
@@ -144,38 +141,29 @@ class PartForecast(Forecast):
             return Parametric(
                 FAMILIES["beta_binomial"], [p, model.precision * ones, X[:, [model.design.total]]]
             )
-        return Drawn(means, draw, self.discrete)
+        return LazyDraws(means, draw, self.discrete)
 
     def _exact(self, steps: IntArray) -> Marginal:
-        (f, X, means), count = (
-            self._shared(self._filtered, steps),
-            min(self.n_paths, _IN_SAMPLE_DRAWS),
-        )
+        f, X, means = self._shared(self._filtered, steps)
+        count = min(self.n_paths, _IN_SAMPLE_DRAWS)
 
         def draw() -> Array:
             return np.asarray(self._shared(self._past_draws, steps, count)[:, self.part])
 
-        return self._marginal(
-            special.softmax(f, axis=1)[:, [self.part]], X, means[:, self.part], draw
-        )
+        p = special.softmax(f, axis=1)[:, [self.part]]
+        return self._marginal(p, X, means[:, self.part], draw)
 
     def _paths(self, steps: IntArray) -> tuple[Array, Array, Array]:
         """Return the probabilities and the draws as (steps, parts, paths), and the means."""
-        fitted, X, parts = (
-            self.fitted,
-            self.future[: steps[-1]],
-            len(self.fitted.model.design.parts),
-        )
+        fitted, X = self.fitted, self.future[: steps[-1]]
+        parts = len(fitted.model.design.parts)
         states = len(fitted.model.structure.recursion.carried)
         self.check_storage(parts * (2 + states / len(self.steps)))
         p, draws = np.empty((2, len(steps), parts, self.n_paths))
-        means, wanted = (
-            np.empty((len(steps), parts)),
-            {step: j for j, step in enumerate(steps.tolist())},
-        )
-        for step, (f, drawn) in enumerate(
-            simulate_rows(fitted, X, self.n_paths, fitted.rng(PATHS)), 1
-        ):
+        means = np.empty((len(steps), parts))
+        wanted = {step: j for j, step in enumerate(steps.tolist())}
+        rows = simulate_rows(fitted, X, self.n_paths, fitted.rng(PATHS))
+        for step, (f, drawn) in enumerate(rows, 1):
             if (j := wanted.get(step)) is not None:
                 p[j], draws[j] = special.softmax(f, axis=1).T, drawn.T
                 means[j] = expected_row(fitted.model, f, X[step - 1], drawn)
@@ -211,7 +199,5 @@ class PartForecast(Forecast):
         family, draws = self.fitted.model.family, self._shared(self._paths, self.steps)[1]
         for own, y in zip(draws, self.aligned(outcomes)[:, None], strict=True):
             observed = np.isfinite(y[0])
-            yield (
-                Empirical(family.like(own.T, y).T[observed], self.discrete),
-                family.like(y, y)[0, observed],
-            )
+            marginal = Empirical(family.as_recorded(own.T, y).T[observed], self.discrete)
+            yield marginal, family.as_recorded(y, y)[0, observed]

@@ -60,7 +60,7 @@ class VectorFamily(ABC):
         """Return what the step leaves out of the log-density of each prepared row."""
         return np.zeros(len(y))
 
-    def like(self, drawn: Array, examples: Array) -> Array:
+    def as_recorded(self, drawn: Array, examples: Array) -> Array:
         """Return the draws as they would be recorded in rows such as these."""
         return drawn + 0 * examples
 
@@ -105,7 +105,7 @@ class Dirichlet(VectorFamily):
         filled = np.where(is_zero, self.least, y)
         return np.log(filled / np.nansum(filled, axis=1, keepdims=True)) * np.where(is_zero, -1, 1)
 
-    def like(self, drawn: Array, examples: Array) -> Array:
+    def as_recorded(self, drawn: Array, examples: Array) -> Array:
         return np.where(drawn < self.least, 0.0, drawn) + 0 * examples
 
     def information(self, precision: Value, share: float, size: float) -> Value:
@@ -169,7 +169,7 @@ class PlackettLuce(VectorFamily):
         """Rank the parts by exponential waiting times, whose rates are their strengths."""
         return _ranks(np.log(rng.standard_exponential(f.shape)) - f, "ordinal")
 
-    def like(self, drawn: Array, examples: Array) -> Array:
+    def as_recorded(self, drawn: Array, examples: Array) -> Array:
         last = np.fmax.reduce(_ranks(examples, "min"), axis=1, keepdims=True)
         return np.minimum(_ranks(drawn + 0 * examples, "min"), last)
 

@@ -20,7 +20,7 @@ from sktime_gas.engine.estimation.initialization import (
     seasonal_groups,
 )
 from sktime_gas.engine.estimation.options import Options, checked_values
-from sktime_gas.engine.estimation.pilot import seasonal_basis, strays
+from sktime_gas.engine.estimation.pilot import residuals_wander, seasonal_basis
 from sktime_gas.engine.estimation.samples import TrainingData
 from sktime_gas.engine.estimation.single_model import nested_specs
 from sktime_gas.engine.messages import Attempt, attempt, check_name, naming_model, warn
@@ -114,7 +114,7 @@ class VectorFitter:
         if is_one_hot or isinstance(family, PlackettLuce):
             held = {PRECISION: 0.0} | held  # one draw a row cannot show overdispersion
         fit = self._upwards(self._started(model, rows, data), held, data, {})
-        warnings = self._doubts(fit, int((rows == 0).sum()))
+        warnings = self._warnings(fit, int((rows == 0).sum()))
         for warning in warnings:
             warn(naming_model(warning, fit.model.description))
         return replace(fit, warnings=warnings)
@@ -138,7 +138,7 @@ class VectorFitter:
         if not (wanders or isinstance(model.family, PlackettLuce)) and observed.sum() > 3:
             y = np.nan_to_num(data.y[observed])
             design = np.hstack([data.X, seasonal_basis(spec, len(rows))])[observed]
-            wanders = strays(np.sqrt(y / y.sum(axis=1, keepdims=True)), design)
+            wanders = residuals_wander(np.sqrt(y / y.sum(axis=1, keepdims=True)), design)
         if wanders:
             given = np.where(np.nansum(data.y, axis=1) > 0, 0.0, np.nan)
             spec = replace(spec, long_gap=long_gap_of(given)).with_restarts(given)
@@ -195,24 +195,24 @@ class VectorFitter:
             raise ValueError("No stable model has the values in fixed. Give others, or none.")
         estimated = replace(model, coef=objective.coefficients(point))
         on_edge = not objective.is_stable(point, objective.largest_root**1.01 - 1e-4)
-        doubts = (ON_THE_EDGE,) * on_edge
-        known[model.spec] = value, VectorFit(estimated, free, objective.n_free, converged, doubts)
+        warnings = (ON_THE_EDGE,) * on_edge
+        known[model.spec] = value, VectorFit(estimated, free, objective.n_free, converged, warnings)
         return known[model.spec][1]
 
-    def _doubts(self, fit: VectorFit, n_rows: int) -> tuple[str, ...]:
-        structure, doubts = fit.model.structure, [*fit.warnings]
+    def _warnings(self, fit: VectorFit, n_rows: int) -> tuple[str, ...]:
+        structure, warnings = fit.model.structure, [*fit.warnings]
         if not fit.converged:
-            doubts.append(
+            warnings.append(
                 "The optimizer did not converge, so the estimates may not be the best. Try fewer "
                 "lags or components, or merge the rarest parts."
             )
         slots = structure.slots[structure.rows("B"), 0]
         is_on_bound = fit.model.coef[slots].sum() > LARGEST_PERSISTENCE - 1e-7
         if is_on_bound and fit.free[slots].all() and not structure.rows("kappa_level"):
-            doubts.append(at_its_bound([structure.labels[slot] for slot in slots]))
+            warnings.append(at_its_bound([structure.labels[slot] for slot in slots]))
         if (size := n_rows * (len(self.design.parts) - 1)) <= fit.n_free:
-            doubts.append(
+            warnings.append(
                 f"There are {fit.n_free} coefficients to estimate from only {size} free values. "
                 "Give more rows, or use a simpler model."
             )
-        return tuple(doubts)
+        return tuple(warnings)

@@ -145,15 +145,12 @@ class VectorStructure:
         plan, cells = self.recursion.plan, run.tape.reshape(-1, y.shape[1])
         (settings, weights), counted = self.weights(extended), np.ones(len(y))
         counted[list(self.spec.restarts)] = 0.0
-        by_cell, by_weight, by_settings = adjoints = tuple(
-            map(np.zeros_like, (cells, weights, settings))
-        )
+        adjoints = np.zeros_like(cells), np.zeros_like(weights), np.zeros_like(settings)
+        by_cell, by_weight, by_settings = adjoints
         inputs = self._plan, self.family.kind, y, settings, weights, cells, run.memos
         differentiate_vectors(*inputs, counted, adjoints)
-        gradient, by_seed = (
-            np.zeros(extended.shape),
-            by_cell[plan.pad * plan.width + plan.seeds["offset"]],
-        )
+        gradient = np.zeros(extended.shape)
+        by_seed = by_cell[plan.pad * plan.width + plan.seeds["offset"]]
         for terms, slopes in ((plan.terms, by_weight), (plan.seeds, by_seed)):
             np.add.at(gradient, terms["coef"], terms["factor"][:, None] * slopes)
         gradient[LOADING_ROW, 0] = by_settings[vector_steps.LOADING]

@@ -21,7 +21,10 @@ _FORGETTING = 12.0  # the log of how much a disturbance must shrink over the sam
 
 
 def _is_stationary(ar: Array) -> bool:
-    """Run Durbin and Levinson's recursion backwards, until the answer is plain."""
+    """Tell whether an autoregression is stationary, by the Durbin-Levinson recursion in reverse.
+
+    It stops once the coefficients' sizes sum to less than 1, which is sufficient.
+    """
     while np.abs(ar).sum() >= 1:
         if abs(ar[-1]) >= 1:
             return False
@@ -45,10 +48,11 @@ class VectorObjective:
         self.centred = self._whole & self.structure.is_own
         self.n_free = int(free.sum() - self.centred.sum())
         # Each row's own estimate of the probabilities, on which the strengths are centred.
-        values = np.exp(-np.abs(self.y)) if isinstance(model.family, Dirichlet) else self.y
-        values = (1 + 0 * values if isinstance(model.family, PlackettLuce) else values)[
-            self.observed
-        ]
+        values = self.y[self.observed]
+        if isinstance(model.family, Dirichlet):
+            values = np.exp(-np.abs(values))
+        elif isinstance(model.family, PlackettLuce):
+            values = 1 + 0 * values
         self.sizes, present, rows = np.nansum(values, axis=1), np.isfinite(values), len(values)
         self.shares = np.nan_to_num(values) / self.sizes[:, None]
         self.size = float(np.median(self.sizes)) if rows else 1.0
@@ -58,10 +62,10 @@ class VectorObjective:
         is_new = ~present.any(axis=0) & bool(rows)
         self.usual = np.where(is_new, np.exp(np.log(usual[~is_new]).mean()), usual)
         logs = np.log(np.where(values == 0, 0.5, values) / self.sizes[:, None])
-        self._highest = np.fmax.reduce([*logs, np.log(self.usual)]) - np.log(self.usual)
-        self._range = (
-            self._highest + np.log(self.usual) - np.fmin.reduce([*logs, np.log(self.usual)])
-        )
+        log_usual = np.log(self.usual)
+        logs = np.vstack([logs, log_usual])
+        self._highest = np.fmax.reduce(logs) - log_usual
+        self._range = self._highest + log_usual - np.fmin.reduce(logs)
         self.lower, self.upper = self._bounds()
         spec, lags = model.spec, self.structure.rows("A", "B")
         self.drifts = bool(spec.fitted_starts) or spec.initialization != "before"

@@ -22,7 +22,7 @@ def draw_row(
     sizes = np.nansum(examples, axis=1) if total is None else np.full(len(examples), x[total])
     drawn = family.draw(rng, np.broadcast_to(f, examples.shape), model.precision, sizes)
     as_shares = isinstance(family, Multinomial) and total is None
-    return drawn / sizes[:, None] if as_shares else drawn, family.like(drawn, examples)
+    return drawn / sizes[:, None] if as_shares else drawn, family.as_recorded(drawn, examples)
 
 
 def expected_row(model: VectorModel, f: Array, x: Array, drawn: Array | None) -> Array:
@@ -59,8 +59,9 @@ def simulate_rows(
         given = model.initial is not None and t < len(model.initial)
         f = np.asarray(model.initial)[t : t + 1] if given else cells[row + PARAMS]
         examples = recent[rng.integers(len(recent), size=n_paths)]
-        drawn, seen = draw_row(model, rng, f + fitted.dropouts, x, examples)
-        yield f + fitted.dropouts, drawn
+        present = f + fitted.dropouts
+        drawn, seen = draw_row(model, rng, present, x, examples)
+        yield present, drawn
         shocks, each = np.zeros(drawn.shape), f + np.zeros(drawn.shape)
         shocks_of_paths(
             model.family.kind, each, model.family.prepared(seen), settings, memo, shocks
